@@ -1,0 +1,52 @@
+// Installs and builds whatever is missing, so that `npm start` and `npm test` work on a fresh clone.
+// It uses nothing but Node, and prints only to stderr.
+import { spawnSync } from 'node:child_process'
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+
+const root = join(dirname(fileURLToPath(import.meta.url)), '..')
+const at = (path) => join(root, path)
+// Packing needs the bundler, but not the native module, which takes over a minute to compile.
+const packing = process.env.npm_lifecycle_event === 'prepare'
+
+function run(program, args) {
+  // An enclosing `npm install --global` hands its settings down, and they must not apply here.
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^npm_config_(global|prefix|location|dry_run)$/i.test(name),
+  )
+  const { status } = spawnSync(program, args, {
+    cwd: root,
+    env: Object.fromEntries(inherited),
+    stdio: ['ignore', 2, 2],
+  })
+  if (status !== 0) process.exit(status ?? 1)
+}
+
+function npm(...args) {
+  const cli = process.env.npm_execpath
+  run(cli ? process.execPath : 'npm', cli ? [cli, ...args] : args)
+}
+
+function isInstalled() {
+  const { packages } = JSON.parse(readFileSync(at('package-lock.json'), 'utf8'))
+  const direct = Object.keys({ ...packages[''].dependencies, ...packages[''].devDependencies })
+  return direct.every((name) => {
+    const manifest = at(`node_modules/${name}/package.json`)
+    return (
+      existsSync(manifest) &&
+      JSON.parse(readFileSync(manifest, 'utf8')).version === packages[`node_modules/${name}`].version
+    )
+  })
+}
+
+function isBuilt() {
+  const built = statSync(at('dist/types/index.d.ts'), { throwIfNoEntry: false })?.mtimeMs ?? 0
+  const sources = ['scripts/build.mjs', ...readdirSync(at('src'), { recursive: true }).map((name) => join('src', name))]
+  return sources.every((path) => statSync(at(path)).mtimeMs < built)
+}
+
+if (!isInstalled()) npm('ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund')
+if (!packing && !existsSync(at('node_modules/better-sqlite3/build/Release/better_sqlite3.node')))
+  npm('rebuild', 'better-sqlite3')
+if (!isBuilt()) run(process.execPath, ['scripts/build.mjs'])
