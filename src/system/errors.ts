@@ -1,0 +1,111 @@
+/** What went wrong, as a name that programs can rely on. */
+export type ErrorCode =
+  | 'usage'
+  | 'invalid-id'
+  | 'invalid-source'
+  | 'invalid-file'
+  | 'package-not-found'
+  | 'version-not-found'
+  | 'import-not-found'
+  | 'ambiguous-package'
+  | 'import-cycle'
+  | 'tool-not-found'
+  | 'target-not-installed'
+  | 'fetch-failed'
+  | 'offline'
+  | 'locked'
+  | 'checksum-mismatch'
+  | 'invalid-archive'
+  | 'cargo-failed'
+  | 'compile-failed'
+  | 'script-failed'
+  | 'no-such-target'
+  | 'file-conflict'
+  | 'not-installed'
+  | 'still-needed'
+  | 'io'
+  | 'cancelled'
+  | 'internal'
+
+/** Every failure that tpkg reports. Its texts never hold a URL's credentials. */
+export class TpkgError extends Error {
+  override readonly name = 'TpkgError'
+  readonly code: ErrorCode
+  /** What to do about it. */
+  readonly hint: string | undefined
+  /** Further lines: the place, what was searched, another program's own words. */
+  readonly details: readonly string[]
+
+  constructor(code: ErrorCode, message: string, more: { hint?: string; details?: string[]; cause?: unknown } = {}) {
+    super(redact(message), { cause: more.cause })
+    this.code = code
+    this.hint = more.hint && redact(more.hint)
+    this.details = (more.details ?? []).map(redact)
+  }
+
+  /** The exit code of the command line for this error. */
+  get exitCode(): number {
+    if (this.code === 'cancelled') return 130
+    return this.code === 'usage' || this.code === 'invalid-id' ? 2 : 65
+  }
+}
+
+/** Removes the user name and password from every URL in `text`, apart from a bare ssh user. */
+export function redact(text: string): string {
+  return text.replace(/\b([a-z][a-z0-9+.-]*:\/\/)([^\s/]*)@/gi, (whole, scheme: string, user: string) =>
+    scheme.includes('ssh') && !user.includes(':') ? whole : scheme,
+  )
+}
+
+export function errno(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | undefined)?.code
+  return typeof code === 'string' ? code : undefined
+}
+
+export function messageOf(error: unknown): string {
+  return (error instanceof Error && (error.message || errno(error))) || String(error)
+}
+
+export function cancelled(): TpkgError {
+  return new TpkgError('cancelled', 'interrupted')
+}
+
+export function throwIfCancelled(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw cancelled()
+}
+
+/** The last lines that another program printed, as `details`. */
+export function outputLines(text: string, most = 200): string[] {
+  return text.trim() === '' ? [] : text.trimEnd().split(/\r?\n/).slice(-most)
+}
+
+const FULL = ['no space left on the device', 'free some space; `tpkg cache gc` trims the cache'] as const
+const DENIED = ['permission denied', 'check the permissions, or choose another place'] as const
+const IO_CAUSES: Record<string, readonly [cause: string, hint: string]> = {
+  EACCES: DENIED,
+  EPERM: DENIED,
+  EROFS: ['read-only file system', 'choose a place that can be written'],
+  ENOSPC: FULL,
+  EDQUOT: FULL,
+  ENOTDIR: ['a file stands where a directory is needed', 'move that file away'],
+  EEXIST: ['something else is in the way', 'move it away'],
+  EISDIR: ['a directory stands where a file is needed', 'move that directory away'],
+  ENOENT: ['no such file or directory', 'check the path'],
+}
+
+/** Turns anything thrown into the one error class. */
+export function toTpkgError(error: unknown): TpkgError {
+  if (error instanceof TpkgError) return error
+  const { syscall, path, dest } = (error ?? {}) as { syscall?: string; path?: string; dest?: string }
+  if (syscall === undefined) {
+    if (error instanceof Error && error.name === 'AbortError') return cancelled()
+    return new TpkgError('internal', messageOf(error), {
+      hint: 'this is a fault in tpkg; please report it',
+      cause: error,
+    })
+  }
+  const [cause, hint] = IO_CAUSES[errno(error) ?? ''] ?? [messageOf(error), undefined]
+  const target = dest ?? path
+  const verb = /^(read|scandir|l?stat|realpath)/.test(syscall) ? 'read' : syscall === 'open' ? 'open' : 'write'
+  return new TpkgError('io', `cannot ${verb} ${target ? `\`${target}\`` : 'a file'}: ${cause}`, { hint, cause: error })
+}

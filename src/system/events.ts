@@ -1,0 +1,38 @@
+import type { TpkgError } from './errors'
+
+export type UnitKind = 'lib' | 'bin' | 'test' | 'bench' | 'example' | 'script' | 'script-run' | 'doc'
+
+/** `compiled`: it ran. `restored`: an earlier result was put in place. `fresh`: it was in place already. */
+export type UnitStatus = 'compiled' | 'restored' | 'fresh'
+
+/** One run of rustc, rustdoc or a script. */
+export interface UnitName {
+  package: string
+  version: string
+  kind: UnitKind
+  name: string
+}
+
+export interface UnitReport extends UnitName {
+  status: UnitStatus
+  /** Why it ran, or why it did not have to. */
+  reason: string
+  /** The files that it left under `build/`. */
+  outputs: string[]
+}
+
+/** What an operation tells `onEvent` while it works. */
+export type TpkgEvent =
+  | { type: 'status'; verb: string; subject: string }
+  | { type: 'fetch'; subject: string; percent: number }
+  | { type: 'plan'; units: number }
+  | { type: 'unit-start'; id: string; unit: UnitName; reason: string }
+  | { type: 'unit-end'; id: string; unit: UnitReport }
+  | { type: 'diagnostic'; unit: UnitName; level: string; rendered: string }
+  | { type: 'cargo-message'; message: Record<string, unknown> }
+  | { type: 'built'; compiled: number; restored: number; remote: number; fresh: number; seconds: number }
+  | { type: 'command'; program: string; args: string[]; cwd: string }
+  | { type: 'output'; stream: 'stdout' | 'stderr'; text: string }
+  | { type: 'warning'; message: string }
+  | { type: 'hint'; message: string }
+  | { type: 'failure'; error: TpkgError }

@@ -1,0 +1,115 @@
+/**
+ * The few ways in which tpkg looks at the file system, without memory. They are shared by the observer, which records
+ * what it saw, and by the replay, which looks again; so this file stays small and quick to load.
+ */
+import { readdirSync, realpathSync, statSync, type Stats } from 'node:fs'
+
+export type Env = Record<string, string | undefined>
+export type Kind = 'file' | 'dir' | 'none'
+
+export interface Entry {
+  name: string
+  kind: Kind | 'link'
+}
+
+/** Size, mtime, ctime and inode, folded into one number. Equal stamps mean that a file need not be hashed again. */
+export type Stamp = number
+
+/** The stamp of a file that was written too recently for its stamp to vouch for it. It equals no real stamp. */
+export const UNTRUSTED: Stamp = -1
+export const MISSING: Stamp = 0
+
+/** Something that an operation saw and relied on. */
+export type Fact = [how: 'content' | 'listing' | 'kind' | 'realpath', path: string, stamp: Stamp, value: string]
+
+export function statOf(path: string): Stats | undefined {
+  try {
+    return statSync(path, { throwIfNoEntry: false })
+  } catch {
+    return undefined
+  }
+}
+
+export function kindOf(stats: Stats | undefined): Kind {
+  if (stats?.isFile()) return 'file'
+  return stats?.isDirectory() ? 'dir' : 'none'
+}
+
+export function realpathOf(path: string): string {
+  try {
+    return realpathSync.native(path)
+  } catch {
+    return path
+  }
+}
+
+/** Sorted; empty if unreadable. Leaves out `.git` and `.rust`, which change with every commit and build. */
+export function entriesOf(dir: string): Entry[] {
+  try {
+    return readdirSync(dir, { withFileTypes: true })
+      .filter(({ name }) => name !== '.git' && name !== '.rust')
+      .map((it): Entry => {
+        const kind = it.isFile() ? 'file' : it.isDirectory() ? 'dir' : it.isSymbolicLink() ? 'link' : 'none'
+        return { name: it.name, kind }
+      })
+      .sort((a, b) => (a.name < b.name ? -1 : 1))
+  } catch {
+    return []
+  }
+}
+
+export function listingOf(entries: Entry[]): string {
+  return fingerprint(entries.map(({ name, kind }) => `${name}/${kind}`).join('/'))
+}
+
+const floats = new Float64Array(4)
+const words = new Uint32Array(floats.buffer)
+
+export function stampOf(stats: Stats | undefined): Stamp {
+  if (!stats) return MISSING
+  floats[0] = stats.size
+  floats[1] = stats.mtimeMs
+  floats[2] = stats.ctimeMs
+  floats[3] = stats.ino
+  return fold(words)
+}
+
+/** How far the file system's clock may lag. A whole second suggests one that keeps no fractions. */
+export function clockSlack(stats: Stats): number {
+  return stats.ctimeMs % 1000 === 0 ? 2000 : 0
+}
+
+/** The stamp, unless another write within the same tick of the file system's clock could leave it unchanged. */
+export function trustedStampOf(stats: Stats | undefined): Stamp {
+  return stats && Date.now() - stats.ctimeMs < 20 + clockSlack(stats) ? UNTRUSTED : stampOf(stats)
+}
+
+/** A quick 53-bit hash, to notice change. It is no defence against an adversary and never part of a key. */
+export function fingerprint(text: string): string {
+  return fold(Buffer.from(text)).toString(36)
+}
+
+function fold(values: Uint32Array | Uint8Array): number {
+  let high = 0x811c9dc5
+  let low = values.length
+  for (const value of values) {
+    high = Math.imul(high ^ value, 0x9e3779b1)
+    high ^= high >>> 15
+    low = Math.imul(low ^ value, 0x85ebca6b) + high
+    low ^= low >>> 13
+  }
+  return (high >>> 11) * 2 ** 32 + (low >>> 0) + 1
+}
+
+/** A fingerprint of some variables. A name that ends in `*` stands for all that begin so. */
+export function variablesOf(env: Env, names: string[]): string {
+  const values = names.map((name) => (name.endsWith('*') ? withPrefix(env, name.slice(0, -1)) : (env[name] ?? null)))
+  return fingerprint(JSON.stringify(values))
+}
+
+export function withPrefix(env: Env, prefix: string): [string, string][] {
+  return Object.keys(env)
+    .filter((name) => name.startsWith(prefix) && env[name] !== undefined)
+    .sort()
+    .map((name) => [name, env[name] ?? ''])
+}

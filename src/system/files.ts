@@ -1,0 +1,120 @@
+import { randomBytes } from 'node:crypto'
+import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync } from 'node:fs'
+import { symlinkSync, writeFileSync, type Stats } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { errno } from './errors'
+import { entriesOf } from './facts'
+import { isWithin } from './paths'
+
+const TEMPORARY = /^\.tpkg-tmp-(\d+)-[0-9a-f]{16}$/
+
+export function randomName(): string {
+  return randomBytes(8).toString('hex')
+}
+
+export function makeDir(dir: string): string {
+  mkdirSync(dir, { recursive: true })
+  return dir
+}
+
+/** A free name beside `path`, from which a rename is atomic. */
+export function temporaryBeside(path: string): string {
+  return join(makeDir(dirname(path)), `.tpkg-tmp-${process.pid}-${randomName()}`)
+}
+
+/** Removes the temporary files in `dir` whose process is gone. */
+export function sweepTemporaries(dir: string): void {
+  for (const { name } of entriesOf(dir)) {
+    const owner = TEMPORARY.exec(name)?.[1]
+    try {
+      if (owner) process.kill(Number(owner), 0)
+    } catch (error) {
+      if (errno(error) === 'ESRCH') remove(join(dir, name))
+    }
+  }
+}
+
+function replace(path: string, create: (temporary: string) => void): void {
+  const temporary = temporaryBeside(path)
+  try {
+    create(temporary)
+    renameSync(temporary, path)
+  } catch (error) {
+    rmSync(temporary, { force: true })
+    throw Object.assign(error as Error, { dest: path })
+  }
+}
+
+/** Readers see the old content or the new, never a part. `durable` also waits for the disk. */
+export function writeAtomically(path: string, data: string | Uint8Array, durable = false): void {
+  replace(path, (temporary) => writeFileSync(temporary, data, { flush: durable }))
+}
+
+export function linkAtomically(path: string, target: string): void {
+  replace(path, (temporary) => symlinkSync(target, temporary))
+}
+
+export function lstatOf(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false })
+  } catch {
+    return undefined
+  }
+}
+
+/** Bookkeeping that tpkg can do without: anything unreadable counts as absent. */
+export function readJson(path: string): unknown {
+  try {
+    return JSON.parse(readFileSync(path, 'utf8'))
+  } catch {
+    return undefined
+  }
+}
+
+/** Removes a file or tree of tpkg's own, even one in which a script left read-only directories. */
+export function remove(path: string): void {
+  try {
+    rmSync(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 10 })
+  } catch {
+    for (const { name, stats } of walk(path)) if (stats.isDirectory()) chmodSync(join(path, name), 0o700)
+    rmSync(path, { recursive: true, force: true })
+  }
+}
+
+/** Removes `dir` and then its parents below `stop`, for as long as they are empty. */
+export function pruneEmpty(dir: string, stop: string): void {
+  for (let at = dir; at !== stop && isWithin(at, stop); at = dirname(at)) {
+    try {
+      rmdirSync(at)
+    } catch (error) {
+      if (errno(error) !== 'ENOENT') return
+    }
+  }
+}
+
+/** Everything below `root`, parents first, in a fixed order. Links are not followed. */
+export function* walk(
+  root: string,
+  skip: (name: string) => boolean = () => false,
+  prefix = '',
+): Generator<{ name: string; stats: Stats }> {
+  let names: string[]
+  try {
+    names = readdirSync(join(root, prefix)).sort()
+  } catch {
+    return
+  }
+  for (const base of names) {
+    const name = prefix + base
+    const stats = skip(base) ? undefined : lstatOf(join(root, name))
+    if (!stats) continue
+    yield { name, stats }
+    if (stats.isDirectory()) yield* walk(root, skip, `${name}/`)
+  }
+}
+
+export function sizeOfTree(root: string): number {
+  let size = 0
+  for (const { stats } of walk(root)) if (stats.isFile()) size += stats.size
+  return size
+}

@@ -1,0 +1,102 @@
+/** HTTP with the caller's proxy variables, time-outs and redirects. Load it only when it is needed. */
+import http, { type Agent, type IncomingMessage } from 'node:http'
+import https from 'node:https'
+import { pipeline, type Readable } from 'node:stream'
+import { HttpProxyAgent } from 'http-proxy-agent'
+import { HttpsProxyAgent } from 'https-proxy-agent'
+import type { Env } from './facts'
+
+export interface Request {
+  method: 'GET' | 'HEAD' | 'PUT'
+  url: URL
+  headers?: Record<string, string>
+  /** Called again after a redirect. */
+  body?: { size: number; open: () => Readable }
+}
+
+const MOST_REDIRECTS = 10
+
+export class HttpClient {
+  private readonly agents = new Map<string, Agent>()
+
+  constructor(
+    private readonly env: Env,
+    /** How long a connection may stay silent. */
+    private readonly timeoutMs: number,
+    private readonly signal: AbortSignal | undefined,
+  ) {}
+
+  /** Credentials, in the URL or a header, go to the first URL's origin and to no other. */
+  async send(request: Request): Promise<IncomingMessage> {
+    const { username, password, origin } = request.url
+    const basic = username || password ? `${decodeURIComponent(username)}:${decodeURIComponent(password)}` : undefined
+    const { authorization = basic && `Basic ${Buffer.from(basic).toString('base64')}`, ...open } = request.headers ?? {}
+    let url = new URL(request.url)
+    for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
+      url.username = url.password = ''
+      const headers = authorization && url.origin === origin ? { ...open, authorization } : open
+      const response = await this.exchange({ ...request, url, headers })
+      const { location } = response.headers
+      if (!location || ![301, 302, 303, 307, 308].includes(response.statusCode ?? 0)) return response
+      response.resume()
+      const next = new URL(location, url)
+      if (next.protocol !== 'https:' && next.protocol !== url.protocol) {
+        throw new Error(`refusing a redirect from ${url.protocol} to ${next.protocol}`)
+      }
+      url = next
+    }
+    throw new Error('too many redirects')
+  }
+
+  close(): void {
+    for (const agent of this.agents.values()) agent.destroy()
+  }
+
+  private exchange({ method, url, headers, body }: Request): Promise<IncomingMessage> {
+    return new Promise((resolve, reject) => {
+      let response: IncomingMessage | undefined
+      const length = body ? { 'content-length': String(body.size) } : {}
+      const outgoing = (url.protocol === 'https:' ? https : http).request(url, {
+        method,
+        headers: { 'user-agent': 'tpkg', ...headers, ...length },
+        agent: this.agentFor(url),
+        signal: this.signal,
+        timeout: this.timeoutMs,
+      })
+      const giveUp = (): void => {
+        const error = new Error(`no answer within ${this.timeoutMs / 1000} s`)
+        ;(response ?? outgoing).destroy(error)
+        reject(error)
+      }
+      // A proxy's tunnel has no socket yet that could time out.
+      const connecting = setTimeout(giveUp, this.timeoutMs).unref()
+      outgoing.on('socket', () => clearTimeout(connecting))
+      outgoing.on('timeout', giveUp).on('error', reject)
+      outgoing.on('response', (incoming) => resolve((response = incoming)))
+      if (body) pipeline(body.open(), outgoing, (error) => error && reject(error))
+      else outgoing.end()
+    })
+  }
+
+  private agentFor(url: URL): Agent {
+    let agent = this.agents.get(url.origin)
+    if (!agent) {
+      const proxy = proxyFor(url, this.env)
+      const secure = url.protocol === 'https:'
+      if (proxy) agent = secure ? new HttpsProxyAgent(proxy) : new HttpProxyAgent(proxy)
+      else agent = new (secure ? https : http).Agent({ keepAlive: true })
+      this.agents.set(url.origin, agent)
+    }
+    return agent
+  }
+}
+
+function proxyFor(url: URL, env: Env): string | undefined {
+  const read = (name: string): string | undefined => env[name] || env[name.toUpperCase()]
+  const exempt = (read('no_proxy') ?? '').split(/[\s,]+/).some((entry) => {
+    const domain = entry.replace(/^\*?\./, '').toLowerCase()
+    return entry === '*' || [url.host, url.hostname].some((host) => domain && `.${host}`.endsWith(`.${domain}`))
+  })
+  const proxy = exempt ? undefined : read(`${url.protocol.slice(0, -1)}_proxy`) || read('all_proxy')
+  return proxy && (proxy.includes('://') ? proxy : `http://${proxy}`)
+}

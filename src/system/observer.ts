@@ -1,0 +1,153 @@
+import { readFileSync, type Stats } from 'node:fs'
+import { errno } from './errors'
+import type { Entry, Env, Fact, Kind, Stamp } from './facts'
+import { entriesOf, kindOf, listingOf, realpathOf, stampOf, statOf, trustedStampOf, withPrefix } from './facts'
+import { UNTRUSTED } from './facts'
+import { digestFile, sha256, type Digest } from './hash'
+import { decodeText } from './text'
+
+/** Digests that earlier runs worked out. */
+export interface DigestMemory {
+  recall(path: string, stamp: Stamp): Digest | undefined
+  remember(path: string, stamp: Stamp, digest: Digest): void
+}
+
+/**
+ * The recording layer. Every file, directory and variable that a build consults is read through it, so that the list
+ * of what a result depends on is complete by construction. If none of it changes, the result still holds.
+ */
+export class Observer {
+  memory: DigestMemory | undefined
+  private readonly seen = { content: new Map(), listing: new Map(), kind: new Map(), realpath: new Map() } as Record<
+    Fact[0],
+    Map<string, Fact>
+  >
+  private readonly variables = new Set<string>()
+  private readonly earlier = new Map<string, Fact>()
+  private repeatable = true
+  private overtaken = false
+
+  constructor(
+    /** For handing to child processes. Read single variables with `env`. */
+    readonly environment: Env,
+    earlier: Fact[] = [],
+  ) {
+    for (const fact of earlier) if (fact[0] === 'content') this.earlier.set(fact[1], fact)
+  }
+
+  env(name: string): string | undefined {
+    this.variables.add(name)
+    return this.environment[name]
+  }
+
+  envWithPrefix(prefix: string): [name: string, value: string][] {
+    this.variables.add(`${prefix}*`)
+    return withPrefix(this.environment, prefix)
+  }
+
+  kind(path: string): Kind {
+    const kind = kindOf(statOf(path))
+    this.note(['kind', path, UNTRUSTED, kind])
+    return kind
+  }
+
+  isFile(path: string): boolean {
+    return this.kind(path) === 'file'
+  }
+
+  isDir(path: string): boolean {
+    return this.kind(path) === 'dir'
+  }
+
+  realpath(path: string): string {
+    const real = realpathOf(path)
+    this.note(['realpath', path, UNTRUSTED, real])
+    return real
+  }
+
+  /** The entries of a directory, with links followed. */
+  list(dir: string): (Entry & { linked?: boolean })[] {
+    const stamp = trustedStampOf(statOf(dir))
+    const entries = entriesOf(dir)
+    this.note(['listing', dir, stamp, listingOf(entries)])
+    return entries.map((it) =>
+      it.kind === 'link' ? { ...it, kind: this.kind(`${dir}/${it.name}`), linked: true } : it,
+    )
+  }
+
+  /** A UTF-8 file with its byte-order mark, if it has one; `undefined` if there is no such file. */
+  text(path: string): string | undefined {
+    const stats = statOf(path)
+    const stamp = trustedStampOf(stats)
+    const bytes = stats?.isFile() ? readFileSync(path) : undefined
+    this.note(['content', path, stamp, bytes ? sha256(bytes) : kindOf(stats)])
+    return bytes && decodeText(bytes, path)
+  }
+
+  /** The digest of a file; else `dir` or `none`. The stamp decides whether the file is read. */
+  digest(path: string): string {
+    const stats = statOf(path)
+    const stamp = trustedStampOf(stats)
+    const value = stats?.isFile() ? (this.recall(path, stampOf(stats)) ?? this.hash(path, stats, stamp)) : undefined
+    const known = value ?? { stamp, digest: kindOf(stats) }
+    this.note(['content', path, known.stamp, known.digest])
+    return known.digest
+  }
+
+  /** Takes note of a file that tpkg has just written, with an mtime that no other writer would give it. */
+  wrote(path: string, digest: Digest): void {
+    const stats = statOf(path)
+    const stamp = stats && stats.mtimeMs % 1000 !== 0 ? stampOf(stats) : UNTRUSTED
+    this.seen.content.set(path, ['content', path, stamp, digest])
+    if (stamp !== UNTRUSTED) this.memory?.remember(path, stamp, digest)
+  }
+
+  /** Drops what was seen of a path that tpkg itself is about to change. */
+  forget(path: string): void {
+    for (const facts of Object.values(this.seen)) facts.delete(path)
+  }
+
+  /** Says that this run depended on something that cannot be recorded, such as the network. */
+  unrepeatable(): void {
+    this.repeatable = false
+  }
+
+  /** Says that an input changed while it was being used, so that the result may be out of date already. */
+  overtake(): void {
+    this.overtaken = true
+  }
+
+  /** `repeatable` is false also if something changed between two looks at it. */
+  record(): { facts: Fact[]; variables: string[]; repeatable: boolean; overtaken: boolean } {
+    const facts = Object.values(this.seen).flatMap((it) => [...it.values()])
+    return {
+      facts,
+      variables: [...this.variables],
+      repeatable: this.repeatable && !this.overtaken,
+      overtaken: this.overtaken,
+    }
+  }
+
+  private recall(path: string, stamp: Stamp): { stamp: Stamp; digest: Digest } | undefined {
+    const fact = this.seen.content.get(path) ?? this.earlier.get(path)
+    const digest = fact?.[2] === stamp ? fact[3] : this.memory?.recall(path, stamp)
+    return digest === undefined ? undefined : { stamp, digest }
+  }
+
+  private hash(path: string, stats: Stats, stamp: Stamp): { stamp: Stamp; digest: Digest } {
+    try {
+      const digest = digestFile(path, stats.size)
+      if (stamp !== UNTRUSTED) this.memory?.remember(path, stamp, digest)
+      return { stamp, digest }
+    } catch (error) {
+      return { stamp: UNTRUSTED, digest: errno(error) === 'ENOENT' ? 'none' : 'unreadable' }
+    }
+  }
+
+  private note(fact: Fact): void {
+    const facts = this.seen[fact[0]]
+    const before = facts.get(fact[1])
+    if (before && before[3] !== fact[3]) this.repeatable = false
+    facts.set(fact[1], fact)
+  }
+}

@@ -1,0 +1,17 @@
+/** All that `roots` reach, each after what it depends on. It keeps its own stack, so any depth will do. */
+export function dependenciesFirst<T>(roots: Iterable<T>, dependenciesOf: (item: T) => Iterable<T>): T[] {
+  const order: T[] = []
+  const seen = new Set<T>()
+  const stack: [item: T | undefined, rest: Iterator<T>][] = [[undefined, roots[Symbol.iterator]()]]
+  for (let top; (top = stack.at(-1));) {
+    const next = top[1].next()
+    if (next.done) {
+      stack.pop()
+      if (top[0] !== undefined) order.push(top[0])
+    } else if (!seen.has(next.value)) {
+      seen.add(next.value)
+      stack.push([next.value, dependenciesOf(next.value)[Symbol.iterator]()])
+    }
+  }
+  return order
+}

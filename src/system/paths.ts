@@ -1,0 +1,58 @@
+import { homedir } from 'node:os'
+import { delimiter, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
+import type { Context } from './context'
+import { statOf } from './facts'
+
+/** Whether `path` is `dir` or lies below it. Both are absolute. */
+export function isWithin(path: string, dir: string): boolean {
+  return path.startsWith(dir) && (path.length === dir.length || path[dir.length] === sep || dir.endsWith(sep))
+}
+
+/** `dir` and each of its parents, nearest first. */
+export function ancestors(dir: string): string[] {
+  const all = [dir]
+  for (let parent = dirname(dir); parent !== all.at(-1); parent = dirname(parent)) all.push(parent)
+  return all
+}
+
+/** Whether a `/`-separated name from an untrusted source stays below the directory that it is joined to. */
+export function isConfined(name: string): boolean {
+  return (
+    !isAbsolute(name) && name.split(/[\\/]/).every((part) => !['', '.', '..'].includes(part) && !part.includes('\0'))
+  )
+}
+
+/** Whether a link at `name` points into its own tree. A `..` after a name could follow another link out, so none may. */
+export function staysInside(name: string, target: string): boolean {
+  const parts = target.split('/').filter((part) => part !== '' && part !== '.')
+  const up = parts.lastIndexOf('..') + 1
+  return !isAbsolute(target) && up < name.split('/').length && parts.slice(0, up).every((part) => part === '..')
+}
+
+export function homeDir({ observer }: Context): string {
+  return observer.env('HOME') || observer.env('USERPROFILE') || homedir()
+}
+
+/** A path as the user typed it, made absolute; a leading `~` is the home directory. */
+export function userPath(context: Context, path: string): string {
+  return /^~($|[\\/])/.test(path) ? join(homeDir(context), path.slice(1), '.') : resolve(context.cwd, path)
+}
+
+/** A path for a message: relative where that is short, and always one that opens from the current directory. */
+export function displayPath({ cwd }: { cwd: string }, path: string): string {
+  const near = relative(cwd, path)
+  return near.length <= path.length ? near || '.' : path
+}
+
+/** The file that starting `program` would run. */
+export function which({ observer, cwd }: Context, program: string): string | undefined {
+  const dirs = /[\\/]/.test(program) ? [cwd] : (observer.env('PATH') ?? '').split(delimiter).filter(Boolean)
+  const name = process.platform === 'win32' && !program.endsWith('.exe') ? `${program}.exe` : program
+  return dirs.map((dir) => resolve(cwd, dir, name)).find((path) => observer.isFile(path))
+}
+
+/** A file or directory that ships with tpkg. */
+export function shipped(name: string): string {
+  const root = ancestors(__dirname).find((dir) => statOf(join(dir, 'package.json')))
+  return join(root ?? __dirname, name)
+}

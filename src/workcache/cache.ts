@@ -1,0 +1,114 @@
+import { accessSync, constants, mkdtempSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import type { Context } from '../system/context'
+import { messageOf, toTpkgError, TpkgError } from '../system/errors'
+import { entriesOf, realpathOf } from '../system/facts'
+import { makeDir, remove } from '../system/files'
+import { Database } from './database'
+import type { Remote } from './remote'
+import { Results } from './results'
+import { Scratch } from './scratch'
+import { cacheHome, versionedDir } from './settings'
+import { Shelves } from './shelves'
+import { Store } from './store'
+import { adoptStrays, trim } from './trim'
+
+/** A context with an open cache: what everything that fetches, probes or builds is given. */
+export interface Session extends Context {
+  cache: Cache
+}
+
+/** One process's connection to the cache, which holds its parts together. */
+export class Cache {
+  readonly db: Database
+  readonly results: Results
+  readonly store: Store
+  readonly shelves: Shelves
+  readonly scratch: Scratch
+  remote: Remote | undefined
+  private readonly warned = new Set<string>()
+
+  private constructor(
+    private readonly context: Context,
+    readonly dir: string,
+    readonly maxSize: number,
+    /** It stands in for a cache that cannot be used, and goes when it is closed. */
+    readonly temporary: boolean,
+  ) {
+    const blobs = join(dir, 'blobs')
+    const hadBlobs = entriesOf(blobs).length > 0
+    this.db = new Database(join(dir, 'workcache.db'), (problem) => this.warn('damage', problem))
+    this.scratch = new Scratch(join(dir, 'tmp'))
+    this.results = new Results(this.db, () => this.damaged())
+    this.store = new Store(blobs, () => this.scratch.dir)
+    this.shelves = new Shelves(dir, this.db, this.scratch, context)
+    if (this.db.created) {
+      if (hadBlobs) this.warn('damage', 'the cache database was missing and has been started afresh')
+      writeFileSync(join(dir, 'CACHEDIR.TAG'), 'Signature: 8a477f597d28d172789f06886806bc55\n')
+      adoptStrays(this)
+    }
+    context.observer.memory = {
+      recall: (path, stamp) =>
+        this.db.get<{ digest: string }>('SELECT digest FROM stamps WHERE path = ? AND stamp = ?', path, stamp)?.digest,
+      remember: (path, stamp, digest) =>
+        this.db.defer('INSERT OR REPLACE INTO stamps VALUES (?, ?, ?, ?)', path, stamp, digest, Date.now()),
+    }
+  }
+
+  /** Opens the cache that the environment names, or a temporary one if that cannot be written. */
+  static async open(context: Context, { offline = false } = {}): Promise<Cache> {
+    const { observer } = context
+    const home = cacheHome((name) => observer.env(name), context.cwd)
+    const maxSize = parseSize(observer.env('TPKG_CACHE_MAX') || '20G', 'TPKG_CACHE_MAX')
+    const wantsRemote = !offline && observer.env('TPKG_REMOTE_CACHE')
+    const remote = wantsRemote ? await import('./remote') : undefined
+    const settings = remote?.remoteSettings(observer)
+    let cache: Cache
+    try {
+      const dir = realpathOf(makeDir(versionedDir(home)))
+      accessSync(dir, constants.W_OK)
+      cache = new Cache(context, dir, maxSize, false)
+    } catch (error) {
+      const cause = (error as { syscall?: string }).syscall ? toTpkgError(error).message : messageOf(error)
+      context.emit({ type: 'warning', message: `going on without the cache at \`${home}\`: ${cause}` })
+      observer.unrepeatable()
+      cache = new Cache(context, realpathOf(mkdtempSync(join(tmpdir(), 'tpkg-'))), Infinity, true)
+    }
+    if (remote && settings) cache.remote = new remote.Remote(context, cache, settings)
+    return cache
+  }
+
+  /** Warns once about each topic. */
+  warn(topic: string, message: string): void {
+    if (!this.warned.has(topic)) this.context.emit({ type: 'warning', message })
+    this.warned.add(topic)
+  }
+
+  damaged(): void {
+    this.warn('damage', 'a file in the cache was damaged or missing; what needed it is built again')
+  }
+
+  /** Finishes uploads, and trims the cache if it has grown. */
+  async close(): Promise<void> {
+    try {
+      await this.remote?.close()
+      this.db.flush()
+      if (!this.temporary && (this.results.grew || this.shelves.grew)) trim(this, this.maxSize)
+    } finally {
+      this.context.observer.memory = undefined
+      this.db.close()
+      this.scratch.close()
+      if (this.temporary) remove(this.dir)
+    }
+  }
+}
+
+/** `500M`, `20G`, `1.5GiB` or a number of bytes. */
+export function parseSize(text: string, from: string): number {
+  const [, amount, unit = ''] = /^\s*(\d+(?:\.\d+)?)\s*([KMGT]?)(?:i?B)?\s*$/i.exec(text) ?? []
+  if (amount === undefined) {
+    throw new TpkgError('usage', `${from} is \`${text}\`, which is not a size`, { hint: 'write it as `500M` or `20G`' })
+  }
+  return Math.floor(Number(amount) * 1024 ** ['', 'K', 'M', 'G', 'T'].indexOf(unit.toUpperCase()))
+}

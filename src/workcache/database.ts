@@ -1,0 +1,129 @@
+import { rmSync } from 'node:fs'
+import type Sqlite from 'better-sqlite3'
+import { errno, messageOf } from '../system/errors'
+import { remembered } from '../system/memo'
+import { openSqlite } from '../system/sqlite'
+
+const SCHEMA = `
+  CREATE TABLE IF NOT EXISTS results (id TEXT PRIMARY KEY, key TEXT NOT NULL, body TEXT NOT NULL);
+  CREATE INDEX IF NOT EXISTS results_by_key ON results (key);
+  CREATE TABLE IF NOT EXISTS uses (id TEXT PRIMARY KEY, used REAL NOT NULL, size INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS blobs (digest TEXT PRIMARY KEY, size INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS holds (result TEXT, digest TEXT, PRIMARY KEY (result, digest)) WITHOUT ROWID;
+  CREATE INDEX IF NOT EXISTS holds_by_digest ON holds (digest);
+  CREATE TABLE IF NOT EXISTS shelves (name TEXT PRIMARY KEY, used REAL NOT NULL, size INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS stamps (path TEXT PRIMARY KEY, stamp REAL, digest TEXT, used REAL) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS history (slot TEXT PRIMARY KEY, result TEXT, declared TEXT, ms REAL, used REAL);
+  CREATE TABLE IF NOT EXISTS counters (name TEXT PRIMARY KEY, count INTEGER NOT NULL) WITHOUT ROWID;
+  PRAGMA user_version = 1;
+`
+
+type Value = string | number
+
+/**
+ * The workcache's SQLite database. Nothing in it is precious, so no failure of it fails a build: a damaged file is
+ * replaced, and any other error makes a read find nothing and a write do nothing.
+ */
+export class Database {
+  /** Whether it was empty when opened. */
+  created = false
+  private db: Sqlite.Database
+  private statements = new Map<string, Sqlite.Statement>()
+  private deferred: [sql: string, values: Value[]][] = []
+
+  constructor(
+    private readonly path: string,
+    private readonly onTrouble: (problem: string) => void,
+  ) {
+    try {
+      this.db = this.open()
+    } catch (error) {
+      if (!isDamage(error)) throw error
+      this.db = this.replace()
+    }
+  }
+
+  all<Row>(sql: string, ...values: Value[]): Row[] {
+    return this.guard(() => this.statement(sql).all(...values) as Row[]) ?? []
+  }
+
+  get<Row>(sql: string, ...values: Value[]): Row | undefined {
+    return this.guard(() => this.statement(sql).get(...values) as Row | undefined)
+  }
+
+  /** Runs the statements in one transaction. */
+  write(statements: [sql: string, values: Value[]][]): void {
+    if (statements.length === 0) return
+    const runAll = (): void => statements.forEach(([sql, values]) => this.statement(sql).run(...values))
+    this.guard(() => this.db.transaction(runAll).immediate())
+  }
+
+  /** Queues a write that may be lost without harm, for `flush`. */
+  defer(sql: string, ...values: Value[]): void {
+    this.deferred.push([sql, values])
+  }
+
+  flush(): void {
+    this.write(this.deferred.splice(0))
+  }
+
+  /** Replaces the database if SQLite finds fault with it. */
+  check(): boolean {
+    if (this.get<{ quick_check: string }>('PRAGMA quick_check')?.quick_check === 'ok') return true
+    this.db.close()
+    this.db = this.replace()
+    return false
+  }
+
+  close(): void {
+    this.flush()
+    this.db.close()
+  }
+
+  private open(): Sqlite.Database {
+    for (let attempt = 1; ; attempt++) {
+      const db = openSqlite(this.path, 30_000)
+      try {
+        db.exec('PRAGMA synchronous = OFF')
+        if (db.pragma('user_version', { simple: true }) === 0) {
+          this.created = true
+          db.exec(`PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; BEGIN IMMEDIATE; ${SCHEMA} COMMIT`)
+        }
+        return db
+      } catch (error) {
+        db.close()
+        // Changing the journal mode does not wait for other processes that are creating the same file.
+        if (!errno(error)?.startsWith('SQLITE_BUSY') || attempt === 100) throw error
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5 + Math.random() * 20)
+      }
+    }
+  }
+
+  private replace(): Sqlite.Database {
+    this.onTrouble('the cache database was damaged and has been started afresh')
+    for (const suffix of ['-wal', '-shm', '']) rmSync(this.path + suffix, { force: true })
+    this.statements = new Map()
+    return this.open()
+  }
+
+  private statement(sql: string): Sqlite.Statement {
+    return remembered(this.statements, sql, () => this.db.prepare(sql))
+  }
+
+  private guard<T>(action: () => T): T | undefined {
+    try {
+      return action()
+    } catch (error) {
+      if (!errno(error)?.startsWith('SQLITE_')) throw error
+      if (isDamage(error)) {
+        this.db.close()
+        this.db = this.replace()
+      } else this.onTrouble(`cannot use the cache database: ${messageOf(error)}`)
+      return undefined
+    }
+  }
+}
+
+function isDamage(error: unknown): boolean {
+  return /^SQLITE_(CORRUPT|NOTADB|IOERR_SHORT_READ|ERROR)/.test(errno(error) ?? '')
+}

@@ -1,0 +1,92 @@
+/** The one description of what work depends on. Keys, lookups and explanations all read it, so they cannot disagree. */
+import { sha256 } from '../system/hash'
+import type { Observer } from '../system/observer'
+import { compareText } from '../system/text'
+import type { Roots } from './roots'
+import { listTree, type TreeFilter } from './tree'
+
+/**
+ * What is known before the work runs, by a label that can stand in "… changed". Lists keep their order. A label in
+ * parentheses is for something that follows from the others, and is mentioned only if nothing else changed.
+ */
+export type Declared = Record<string, string | string[]>
+
+/** The digest of the declared inputs. */
+export type ActionKey = string & { readonly brand: 'ActionKey' }
+
+/** Something that the work turned out to depend on. */
+export interface Input {
+  /** `file`: its bytes. `exists`: its kind. `list`, `tree`: the names in or below it. `root`: where that root is. */
+  kind: 'file' | 'exists' | 'list' | 'tree' | 'env' | 'root'
+  name: string
+  /** A digest or a plain word; never a variable's value. */
+  value: string
+  filter?: TreeFilter
+}
+
+/** What inputs are judged against. */
+export interface World {
+  observer: Observer
+  roots: Roots
+  env: (name: string) => string | undefined
+}
+
+export function actionKey(declared: Declared): ActionKey {
+  return sha256(JSON.stringify(Object.entries(declared).sort((a, b) => compareText(a[0], b[0])))) as ActionKey
+}
+
+/** Stands for a variable's value where that must not be shown or stored. */
+export function concealed(name: string, value: string | undefined): string {
+  return value === undefined ? 'unset' : sha256(`${name}=${value}`)
+}
+
+export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, { observer, roots, env }: World): string {
+  switch (kind) {
+    case 'file':
+      return observer.digest(roots.path(name))
+    case 'exists':
+      return observer.kind(roots.path(name))
+    case 'list':
+      return sha256(JSON.stringify(observer.list(roots.path(name))))
+    case 'tree':
+      return sha256(listTree(observer, roots.path(name), filter).join('\0'))
+    case 'env':
+      return concealed(name, env(name))
+    case 'root':
+      return sha256(roots.dirs[name] ?? '')
+  }
+}
+
+/** Says how an input differs from the present. `all` are the inputs that were recorded with it. */
+export function describeChange(input: Input, all: Input[], world: World, show: (path: string) => string): string {
+  const now = currentValue(input, world)
+  if (input.kind === 'root') return `the stored result holds the path of another ${input.name} directory`
+  if (input.kind === 'env') {
+    const verb = now === 'unset' ? 'was unset' : input.value === 'unset' ? 'was set' : 'changed'
+    return `variable ${input.name} ${verb}`
+  }
+  const path = world.roots.path(input.name)
+  if (input.kind === 'tree') {
+    const known = new Set(all.map(({ name }) => name))
+    const added = listTree(world.observer, path, input.filter).find((name) => !known.has(`${input.name}/${name}`))
+    if (added) return `file ${show(`${path}/${added}`)} appeared`
+  }
+  if (input.kind === 'tree' || input.kind === 'list') return `the files in ${show(path)} changed`
+  return `file ${show(path)} ${now === 'none' ? 'is gone' : input.value === 'none' ? 'appeared' : 'changed'}`
+}
+
+/** Says how two sets of declared inputs differ. */
+export function describeDeclared(before: Declared, after: Declared): string {
+  const changes = Object.keys({ ...after, ...before }).flatMap((label) => {
+    const [old, now] = [before[label], after[label]]
+    if (JSON.stringify(old) === JSON.stringify(now)) return []
+    if (old === undefined || now === undefined) return `${label} ${now === undefined ? 'is gone' : 'was added'}`
+    if (!Array.isArray(old) || !Array.isArray(now)) return `${label} changed`
+    const added = now.filter((it) => !old.includes(it)).map((it) => `added \`${it}\``)
+    const removed = old.filter((it) => !now.includes(it)).map((it) => `removed \`${it}\``)
+    return `${label} changed (${[...added, ...removed].join(', ') || 'another order'})`
+  })
+  const causes = changes.filter((change) => !change.startsWith('('))
+  if (causes.length === 0) return changes.join('; ').replace(/[()]/g, '')
+  return causes.slice(0, 4).join('; ') + (causes.length > 4 ? `; and ${causes.length - 4} more` : '')
+}

@@ -1,0 +1,88 @@
+/**
+ * What a command line looked at and printed the last time. If none of that has changed, the answer is known, and nothing
+ * else of tpkg has to load. So this file imports next to nothing.
+ */
+import { fstatSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { fingerprint, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
+import type { Command } from '../system/process'
+import { recheck } from '../system/recheck'
+import { cacheHome, REPLAYS, versionedDir } from './settings'
+
+export interface Answer {
+  variables: string[]
+  /** A fingerprint of their values. */
+  values: string
+  stdout: string
+  stderr: string
+  /** A program to start afterwards. */
+  launch?: Command
+}
+
+export interface Replay<Call> {
+  /** What the arguments were parsed to, which spares parsing them again even when something has changed. */
+  call: Call
+  facts: Fact[]
+  /** Absent if the last run failed, or cannot be repeated. */
+  answer?: Answer
+}
+
+export class ReplaySlot<Call> {
+  private readonly signature: string
+  private readonly path: string
+
+  /** `program` is the file that tpkg runs from: another release never trusts this one's replays. */
+  constructor(
+    args: string[],
+    cwd: string,
+    private readonly env: Env,
+    program: string,
+  ) {
+    const streams = [1, 2].map((fd) => isDevice(fd))
+    this.signature = JSON.stringify([args, cwd, streams, stampOf(statOf(program))])
+    const name = fingerprint(JSON.stringify([args, cwd, streams]))
+    this.path = join(versionedDir(cacheHome((variable) => env[variable], cwd)), REPLAYS, name)
+  }
+
+  read(): Replay<Call> | undefined {
+    try {
+      const { signature, ...replay } = JSON.parse(readFileSync(this.path, 'utf8')) as Replay<Call> & {
+        signature: string
+      }
+      return signature === this.signature ? replay : undefined
+    } catch {
+      return undefined
+    }
+  }
+
+  /** The answer, if it still holds. */
+  async answer(replay: Replay<Call>): Promise<Answer | undefined> {
+    const { answer, facts } = replay
+    if (!answer || variablesOf(this.env, answer.variables) !== answer.values) return undefined
+    const verdict = await recheck(facts)
+    if (verdict === 'touched') this.write(replay)
+    return verdict === 'changed' ? undefined : answer
+  }
+
+  /** A replay only saves time, so one that cannot be written is done without. */
+  write(replay: Replay<Call>): void {
+    try {
+      const temporary = `${this.path}.${process.pid}`
+      mkdirSync(dirname(this.path), { recursive: true })
+      writeFileSync(temporary, JSON.stringify({ signature: this.signature, ...replay }), { mode: 0o600 })
+      renameSync(temporary, this.path)
+    } catch {
+      return
+    }
+  }
+}
+
+/** Tells a terminal from a pipe, a file and `/dev/null` without loading Node's terminal support. */
+function isDevice(fd: number): boolean {
+  try {
+    const stats = fstatSync(fd)
+    return stats.isCharacterDevice() && stats.rdev !== statOf('/dev/null')?.rdev
+  } catch {
+    return false
+  }
+}

@@ -1,0 +1,93 @@
+/** Puts stored outputs where users and scripts can reach them: always as copies, so that no write harms the store. */
+import { chmodSync, constants, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs'
+import { copyFile } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import { errno } from '../system/errors'
+import { statOf } from '../system/facts'
+import { makeDir, temporaryBeside } from '../system/files'
+import { digestLargeFile } from '../system/hash'
+import type { Session } from './cache'
+import { filesOf, type FileOutput, type StoredResult } from './results'
+import { StoreMiss } from './store'
+
+/** A file to copy out. One that is not `trusted`, as one just made is, is hashed on the way. */
+export interface Source {
+  path: string
+  file: FileOutput
+  trusted: boolean
+}
+
+async function copyOut({ cache }: Session, { path, file, trusted }: Source, to: string): Promise<void> {
+  try {
+    const copying = copyFile(path, to, constants.COPYFILE_FICLONE)
+    const [digest] = await Promise.all([trusted ? file.digest : digestLargeFile(path, file.size), copying])
+    if (digest !== file.digest) {
+      cache.store.remove(file.digest)
+      cache.damaged()
+      throw new StoreMiss()
+    }
+  } catch (error) {
+    rmSync(to, { force: true })
+    throw errno(error) === 'ENOENT' && !statOf(path) ? new StoreMiss() : error
+  }
+  chmodSync(to, file.executable ? 0o755 : 0o644)
+}
+
+/**
+ * Prepares a copy beside `path`, unless the right bytes are there already. Calling `commit` moves it into place, with
+ * a current mtime and by a rename, so that a program that is running is not disturbed.
+ */
+export async function stage(session: Session, source: Source, path: string): Promise<Staged | undefined> {
+  const { observer } = session
+  const runnable = !source.file.executable || ((statOf(path)?.mode ?? 0) & 0o100) !== 0
+  if (runnable && observer.digest(path) === source.file.digest) return undefined
+  observer.forget(path)
+  const temporary = temporaryBeside(path)
+  await copyOut(session, source, temporary).catch((error: unknown) => {
+    throw Object.assign(error as Error, { dest: path })
+  })
+  return {
+    commit: () => {
+      const now = (Date.now() + Math.random()) / 1000
+      utimesSync(temporary, now, now)
+      renameSync(temporary, path)
+      observer.wrote(path, source.file.digest)
+    },
+    abandon: () => rmSync(temporary, { force: true }),
+  }
+}
+
+export interface Staged {
+  commit: () => void
+  abandon: () => void
+}
+
+/** Returns whether the file had to be written. */
+export async function restoreFile(session: Session, source: Source, path: string): Promise<boolean> {
+  const staged = await stage(session, source, path)
+  try {
+    staged?.commit()
+  } catch (error) {
+    staged?.abandon()
+    throw error
+  }
+  return staged !== undefined
+}
+
+/** Fills an empty directory. Links are made last, so that nothing is written through one. */
+export async function restoreTree(session: Session, result: StoredResult, dir: string): Promise<void> {
+  const { store, results } = session.cache
+  for (const output of result.outputs) makeDir(join(dir, output.type === 'dir' ? output.name : dirname(output.name)))
+  try {
+    for (const file of filesOf(result)) {
+      await copyOut(session, { path: store.path(file.digest), file, trusted: false }, join(dir, file.name))
+    }
+  } catch (error) {
+    if (error instanceof StoreMiss && results.get(result.id)) {
+      session.cache.damaged()
+      results.remove([result.id])
+    }
+    throw error
+  }
+  for (const output of result.outputs) if (output.type === 'link') symlinkSync(output.target, join(dir, output.name))
+}

@@ -1,0 +1,114 @@
+import { sha256, type Digest } from '../system/hash'
+import type { Database } from './database'
+import type { ActionKey, Declared, Input } from './inputs'
+import type { Blob } from './store'
+
+/** One thing that work made. Only a `file` has a blob. */
+export type Output =
+  | ({ type: 'file'; name: string; executable: boolean } & Blob)
+  | { type: 'dir'; name: string }
+  | { type: 'link'; name: string; target: string }
+
+export type FileOutput = Extract<Output, { type: 'file' }>
+
+/** One recorded run of a piece of work. */
+export interface Result {
+  key: ActionKey
+  inputs: Input[]
+  outputs: Output[]
+  value: unknown
+  /** It depends on something that only this machine has. */
+  local: boolean
+}
+
+export interface StoredResult extends Result {
+  /** The digest of the result as JSON. */
+  id: Digest
+}
+
+/** What last happened in a slot: one piece of work in one checkout, whatever its inputs. */
+export interface History {
+  result: Digest
+  declared: string
+  /** How long it took when it last ran. */
+  ms: number
+}
+
+/** Lookups try every result of a key, so their number is bounded. The least recently used go first. */
+const MOST_PER_KEY = 256
+
+export function filesOf({ outputs }: { outputs: Output[] }): FileOutput[] {
+  return outputs.filter((output) => output.type === 'file')
+}
+
+export function serialise({ key, inputs, outputs, value, local }: Result): string {
+  return JSON.stringify({ key, inputs, outputs, value, local })
+}
+
+/** The tables of results and history. */
+export class Results {
+  /** Whether anything was added, so that the cache may need trimming. */
+  grew = false
+
+  constructor(
+    private readonly db: Database,
+    private readonly onDamage: () => void,
+  ) {}
+
+  /** The results of a key, most recently used first. */
+  *of(key: ActionKey): Generator<StoredResult> {
+    const sql = 'SELECT id FROM results JOIN uses USING (id) WHERE key = ? ORDER BY used DESC'
+    for (const { id } of this.db.all<{ id: Digest }>(sql, key)) {
+      const result = this.get(id)
+      if (result) yield result
+    }
+  }
+
+  get(id: Digest): StoredResult | undefined {
+    const row = this.db.get<{ body: string }>('SELECT body FROM results WHERE id = ?', id)
+    if (!row) return undefined
+    if (sha256(String(row.body)) === id) return { ...(JSON.parse(row.body) as Result), id }
+    this.onDamage()
+    this.remove([id])
+    return undefined
+  }
+
+  add(result: StoredResult): void {
+    const { id, key } = result
+    const body = serialise(result)
+    this.db.write([
+      ['INSERT OR REPLACE INTO results VALUES (?, ?, ?)', [id, key, body]],
+      ['INSERT OR REPLACE INTO uses VALUES (?, ?, ?)', [id, Date.now(), body.length]],
+      ...filesOf(result).flatMap(({ digest, size }): [string, (string | number)[]][] => [
+        ['INSERT OR REPLACE INTO blobs VALUES (?, ?)', [digest, size]],
+        ['INSERT OR IGNORE INTO holds VALUES (?, ?)', [id, digest]],
+      ]),
+    ])
+    const surplus = 'SELECT id FROM results JOIN uses USING (id) WHERE key = ? ORDER BY used DESC LIMIT -1 OFFSET ?'
+    this.remove(this.db.all<{ id: Digest }>(surplus, key, MOST_PER_KEY).map((row) => row.id))
+    this.grew = true
+  }
+
+  /** Their blobs stay until the next trim. */
+  remove(ids: Digest[]): void {
+    const tables = ['results WHERE id', 'uses WHERE id', 'holds WHERE result']
+    this.db.write(ids.flatMap((id) => tables.map((from): [string, string[]] => [`DELETE FROM ${from} = ?`, [id]])))
+  }
+
+  touch(id: Digest): void {
+    this.db.defer('UPDATE uses SET used = ? WHERE id = ?', Date.now(), id)
+  }
+
+  history(slot: string): History | undefined {
+    return this.db.get<History>('SELECT result, declared, ms FROM history WHERE slot = ?', slot)
+  }
+
+  recordHistory(slot: string, result: Digest, declared: Declared, ms: number): void {
+    const sql = 'INSERT OR REPLACE INTO history VALUES (?, ?, ?, ?, ?)'
+    this.db.defer(sql, slot, result, JSON.stringify(declared), ms, Date.now())
+  }
+
+  count(name: 'hits' | 'misses'): void {
+    this.db.defer('INSERT INTO counters VALUES (?, 1) ON CONFLICT DO UPDATE SET count = count + 1', name)
+  }
+}

@@ -1,0 +1,25 @@
+/** Where the cache is. The replay needs this before anything else loads, so it imports next to nothing. */
+import { homedir } from 'node:os'
+import { join, resolve } from 'node:path'
+
+/** Raise it when anything stored changes its meaning; the cache then starts afresh beside the old one. */
+const FORMAT = 'v1'
+
+export function cacheHome(env: (name: string) => string | undefined, cwd: string): string {
+  const home = env('HOME') || homedir()
+  const chosen = env('TPKG_CACHE_DIR')
+  if (chosen)
+    return resolve(
+      cwd,
+      chosen.replace(/^~(?=$|\/)/, () => home),
+    )
+  if (process.platform === 'darwin') return join(home, 'Library', 'Caches', 'tpkg')
+  if (process.platform === 'win32') return join(env('LOCALAPPDATA') || home, 'tpkg')
+  return resolve(home, env('XDG_CACHE_HOME') || '.cache', 'tpkg')
+}
+
+export function versionedDir(home: string): string {
+  return join(home, FORMAT)
+}
+
+export const REPLAYS = 'replays'

@@ -1,0 +1,99 @@
+import { chmodSync, constants, copyFileSync, linkSync, renameSync, rmSync, statSync, utimesSync } from 'node:fs'
+import { copyFile } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import { errno } from '../system/errors'
+import { statOf } from '../system/facts'
+import { makeDir, randomName } from '../system/files'
+import { digestFile, digestLargeFile, type Digest } from '../system/hash'
+
+export interface Blob {
+  digest: Digest
+  size: number
+}
+
+/**
+ * Every stored file is given this mtime, in seconds. Any write moves it, so one `stat` tells an untouched file from a
+ * suspect one. The ctime cannot serve, since linking to a file changes it.
+ */
+const SEAL = 1_000_000_000
+
+/** Thrown when something that a lookup promised turns out to be gone or damaged. Looking up again is a miss. */
+export class StoreMiss extends Error {}
+
+/** Files named by their digest. */
+export class Store {
+  constructor(
+    readonly dir: string,
+    private readonly scratch: () => string,
+  ) {}
+
+  path(digest: Digest): string {
+    return join(this.dir, digest.slice(0, 2), digest)
+  }
+
+  /** Stores a file. Unless `copy` is set, it shares its bytes with the store, and nobody may write to it again. */
+  async add(file: string, copy = false): Promise<Blob> {
+    const temporary = join(this.scratch(), randomName())
+    if (copy || statSync(file).nlink > 1) await copyFile(file, temporary, constants.COPYFILE_FICLONE)
+    else linkOrCopy(file, temporary)
+    const { size } = statSync(temporary)
+    const blob = { digest: await digestLargeFile(temporary, size), size }
+    this.adopt(temporary, blob)
+    return blob
+  }
+
+  /** Moves in a file whose digest the caller has checked. */
+  adopt(temporary: string, { digest }: Blob): void {
+    chmodSync(temporary, 0o755)
+    utimesSync(temporary, SEAL, SEAL)
+    makeDir(dirname(this.path(digest)))
+    renameSync(temporary, this.path(digest))
+  }
+
+  /** Whether a blob is there and whole. One that is not whole is removed. `thorough` distrusts the seal. */
+  has({ digest, size }: Blob, thorough = false): boolean {
+    const path = this.path(digest)
+    const stats = statOf(path)
+    if (!stats) return false
+    if (!thorough && stats.size === size && stats.mtimeMs === SEAL * 1000) return true
+    try {
+      if (stats.isFile() && digestFile(path, stats.size) === digest) {
+        utimesSync(path, SEAL, SEAL)
+        return stats.size === size
+      }
+    } catch (error) {
+      if (errno(error) === 'ENOENT') return false
+    }
+    this.remove(digest)
+    return false
+  }
+
+  /** Makes a blob readable at `path`, where trimming cannot take it away. Only tpkg's own children may see that path. */
+  hold({ digest }: Blob, path: string): void {
+    holdFile(this.path(digest), path)
+  }
+
+  remove(digest: Digest): void {
+    rmSync(this.path(digest), { force: true, recursive: true })
+  }
+}
+
+export function holdFile(file: string, path: string): void {
+  try {
+    linkOrCopy(file, path)
+  } catch (error) {
+    if (errno(error) === 'EEXIST') rmSync(path)
+    else if (errno(error) === 'ENOENT' && statOf(file)) makeDir(dirname(path))
+    else throw errno(error) === 'ENOENT' ? new StoreMiss() : error
+    holdFile(file, path)
+  }
+}
+
+function linkOrCopy(from: string, to: string): void {
+  try {
+    linkSync(from, to)
+  } catch (error) {
+    if (['EEXIST', 'ENOENT'].includes(errno(error) ?? '')) throw error
+    copyFileSync(from, to, constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL)
+  }
+}

@@ -1,0 +1,64 @@
+import { join, relative } from 'node:path'
+import ignore, { type Ignore } from 'ignore'
+import type { Observer } from '../system/observer'
+import { ancestors } from '../system/paths'
+
+/** Which files below a directory count. With no filter, all do. */
+export interface TreeFilter {
+  /** Obey `.gitignore` files, those above the directory included. */
+  gitignore?: boolean
+  /** Further patterns to leave out, in the same syntax. */
+  exclude?: string[]
+  /** Leave out a sub-directory that holds a file of one of these names. */
+  stopAt?: string[]
+}
+
+interface Rules {
+  base: string
+  patterns: Ignore
+}
+
+/** The files below `root`, as sorted relative names. Links are followed, but not in a circle. */
+export function listTree(observer: Observer, root: string, filter: TreeFilter = {}): string[] {
+  const found: string[] = []
+  const rulesIn = (base: string, text = observer.text(join(base, '.gitignore'))): Rules[] =>
+    text ? [{ base, patterns: ignore({ ignorecase: false, allowRelativePaths: true }).add(text) }] : []
+  const excluded = filter.exclude ? rulesIn(root, filter.exclude.join('\n')) : []
+
+  const visit = (prefix: string, inherited: Rules[], links: string[]): void => {
+    const dir = join(root, prefix)
+    const entries = observer.list(prefix ? dir.slice(0, -1) : root)
+    if (prefix && entries.some(({ name }) => filter.stopAt?.includes(name))) return
+    const hasRules = filter.gitignore && entries.some(({ name }) => name === '.gitignore')
+    const rules = hasRules ? [...inherited, ...rulesIn(dir)] : inherited
+    for (const { name, kind, linked } of entries) {
+      if (kind === 'none' || isIgnored([...rules, ...excluded], join(dir, name), kind === 'dir')) continue
+      const real = linked && kind === 'dir' ? observer.realpath(join(dir, name)) : ''
+      if (kind === 'file') found.push(prefix + name)
+      else if (!real) visit(`${prefix}${name}/`, rules, links)
+      else if (!links.includes(real) && !ancestors(root).includes(real))
+        visit(`${prefix}${name}/`, rules, [...links, real])
+    }
+  }
+
+  const above = filter.gitignore ? withinRepository(observer, root).flatMap((dir) => rulesIn(dir)) : []
+  // Rules that ignore the directory as a whole say nothing about what matters inside it.
+  visit('', isIgnored(above, root, true) ? [] : above, [])
+  return found
+}
+
+/** The parents of `dir` that belong to its git repository, outermost first. */
+function withinRepository(observer: Observer, dir: string): string[] {
+  const dirs = ancestors(dir)
+  const top = dirs.findIndex((at) => observer.kind(join(at, '.git')) !== 'none')
+  return dirs.slice(1, top + 1).reverse()
+}
+
+function isIgnored(rules: Rules[], path: string, isDir: boolean): boolean {
+  let ignored = false
+  for (const { base, patterns } of rules) {
+    const verdict = patterns.test(relative(base, path) + (isDir ? '/' : ''))
+    if (verdict.ignored || verdict.unignored) ignored = verdict.ignored
+  }
+  return ignored
+}

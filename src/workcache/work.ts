@@ -1,0 +1,190 @@
+/** Runs a piece of work, unless a stored result for it still holds. */
+import { join } from 'node:path'
+import { sha256 } from '../system/hash'
+import { lock, tryLock, type Release } from '../system/lock'
+import { displayPath } from '../system/paths'
+import type { Session } from './cache'
+import { actionKey, currentValue, describeChange, describeDeclared } from './inputs'
+import type { ActionKey, Declared, Input, World } from './inputs'
+import { inputId, Job } from './job'
+import { filesOf, serialise, type History, type StoredResult } from './results'
+import { Roots } from './roots'
+import { StoreMiss } from './store'
+
+export interface Work {
+  declared: Declared
+  roots?: Roots
+  /** The environment that the work sees, if it is not the caller's. */
+  env?: (name: string) => string | undefined
+  /** Names under which its history is kept: the first for this checkout, the rest for any. */
+  slots?: string[]
+  /** Where its files can be read afterwards, under their names. Without it they stay in the store, unchecked. */
+  holdIn?: string
+  /** A reason to run it whatever is stored. */
+  force?: string
+  /** Whether the remote cache takes part. */
+  shared?: boolean
+  /** Waits until there is room to run. */
+  admit?: () => Promise<Release>
+}
+
+export interface Outcome<T> extends StoredResult {
+  value: T
+  /** `last`: the result that this slot used last time. */
+  from: 'run' | 'last' | 'store' | 'remote'
+  /** Why it ran; empty if it did not. */
+  reason: string
+  /** Settles when the files are held. A remote result is announced before they have arrived. */
+  ready: Promise<void>
+}
+
+export function runWork<T>(session: Session, work: Work, body: (job: Job) => Promise<T>): Promise<Outcome<T>> {
+  return new Lookup<T>(session, work).run(body)
+}
+
+/** Work whose only product is its value, such as the answer of another program. */
+export async function memoise<T>(session: Session, declared: Declared, body: (job: Job) => Promise<T>): Promise<T> {
+  return (await runWork(session, { declared }, body)).value
+}
+
+class Lookup<T> {
+  private readonly key: ActionKey
+  private readonly world: World
+  private readonly history: History | undefined
+  private seen = new Map<string, string>()
+  private damaged = false
+
+  constructor(
+    private readonly session: Session,
+    private readonly work: Work,
+  ) {
+    const { observer, cwd, cache } = session
+    this.key = actionKey(work.declared)
+    this.world = { observer, roots: work.roots ?? new Roots({ cwd }), env: work.env ?? ((name) => observer.env(name)) }
+    this.history = work.slots?.[0] === undefined ? undefined : cache.results.history(work.slots[0])
+  }
+
+  async run(body: (job: Job) => Promise<T>): Promise<Outcome<T>> {
+    const { cache, signal } = this.session
+    const early = this.findLocal() ?? (await this.findRemote())
+    if (early) return early
+    const lockFile = join(cache.dir, 'locks', this.key)
+    for (;;) {
+      // Room comes before the lock, so that two builds of the same things share the work instead of queueing.
+      const leave = await this.work.admit?.()
+      let unlock: Release | undefined
+      try {
+        unlock = tryLock(lockFile, true)
+        if (unlock) return this.findLocal() ?? (await this.execute(body))
+      } finally {
+        leave?.()
+        unlock?.()
+      }
+      ;(await lock(lockFile, signal, true))()
+      const theirs = this.findLocal()
+      if (theirs) return theirs
+    }
+  }
+
+  private firstChange(inputs: Input[]): Input | undefined {
+    return inputs.find((input) => {
+      const id = inputId(input)
+      let value = this.seen.get(id)
+      if (value === undefined) this.seen.set(id, (value = currentValue(input, this.world)))
+      return value !== input.value
+    })
+  }
+
+  private findLocal(): Outcome<T> | undefined {
+    if (this.work.force) return undefined
+    const { cache } = this.session
+    this.seen = new Map()
+    for (const result of cache.results.of(this.key)) {
+      if (this.firstChange(result.inputs) || !this.hold(result)) continue
+      cache.results.touch(result.id)
+      if (this.work.shared) cache.remote?.offer(result)
+      return this.conclude(result, result.id === this.history?.result ? 'last' : 'store')
+    }
+    return undefined
+  }
+
+  private hold(result: StoredResult): boolean {
+    const { cache } = this.session
+    const { holdIn } = this.work
+    if (holdIn === undefined) return true
+    try {
+      for (const file of filesOf(result)) {
+        if (!cache.store.has(file)) throw new StoreMiss()
+        cache.store.hold(file, `${holdIn}/${file.name}`)
+      }
+      return true
+    } catch (error) {
+      if (!(error instanceof StoreMiss)) throw error
+      // If the row has gone too, this was trimming and not damage.
+      this.damaged = cache.results.get(result.id) !== undefined
+      if (this.damaged) cache.damaged()
+      cache.results.remove([result.id])
+      return false
+    }
+  }
+
+  private async findRemote(): Promise<Outcome<T> | undefined> {
+    const { remote, results } = this.session.cache
+    if (!remote || !this.work.shared || this.work.force) return undefined
+    const result = await remote.find(this.key, (inputs) => !this.firstChange(inputs))
+    if (!result) return undefined
+    const ready = remote.download(result).then(() => {
+      if (!this.hold(result)) throw new StoreMiss()
+      results.add(result)
+    })
+    ready.catch(() => undefined)
+    return { ...this.conclude(result, 'remote'), ready }
+  }
+
+  private async execute(body: (job: Job) => Promise<T>): Promise<Outcome<T>> {
+    const { cache, observer } = this.session
+    const job = new Job(this.world, cache.store, this.seen, this.work.holdIn, this.explain())
+    const value = await body(job)
+    const made = { key: this.key, ...job.finish(), value, local: job.local }
+    const result = { ...made, id: sha256(serialise(made)) }
+    if (!job.unstable) {
+      if (this.work.force) this.dropSuperseded()
+      cache.results.add(result)
+      if (this.work.shared) cache.remote?.offer(result)
+    } else observer.unrepeatable()
+    return { ...this.conclude(result, 'run', Date.now() - job.startedAt), reason: job.reason }
+  }
+
+  /** Forcing is for inputs that cannot be seen, so the results that would have matched must not come back. */
+  private dropSuperseded(): void {
+    const { results } = this.session.cache
+    results.remove([...results.of(this.key)].filter(({ inputs }) => !this.firstChange(inputs)).map(({ id }) => id))
+  }
+
+  private conclude(result: StoredResult, from: Outcome<T>['from'], ms?: number): Outcome<T> {
+    const { results } = this.session.cache
+    const { slots = [], declared } = this.work
+    if (slots.length > 0) results.count(from === 'run' ? 'misses' : 'hits')
+    for (const slot of from === 'last' ? [] : slots) {
+      results.recordHistory(slot, result.id, declared, ms ?? results.history(slots.at(-1) ?? slot)?.ms ?? 0)
+    }
+    return { ...result, value: result.value as T, from, reason: '', ready: Promise.resolve() }
+  }
+
+  private explain(): string {
+    const { results } = this.session.cache
+    const { force, slots = [], declared } = this.work
+    if (force) return force
+    if (this.damaged) return 'its stored result was damaged'
+    const history = this.history ?? slots.map((slot) => results.history(slot)).find(Boolean)
+    const declaredChange = history && describeDeclared(JSON.parse(history.declared) as Declared, declared)
+    if (declaredChange) return declaredChange
+    const [latest] = results.of(this.key)
+    const nearest = (history && results.get(history.result)) ?? latest
+    const change = nearest && this.firstChange(nearest.inputs)
+    if (change) return describeChange(change, nearest.inputs, this.world, (path) => displayPath(this.session, path))
+    return history
+      ? 'its last result was trimmed, or not stored because a file changed meanwhile'
+      : 'never built before'
+  }
+}
