@@ -1,0 +1,78 @@
+/** Turns an archive, at a path or a URL, into a directory in the cache. */
+import { readFileSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { redact, TpkgError } from '../system/errors'
+import { makeDir } from '../system/files'
+import { digestLargeFile, type Digest } from '../system/hash'
+import { displayPath } from '../system/paths'
+import type { Session } from '../workcache/cache'
+import { SHELF_DIRS } from '../workcache/trim'
+
+export interface Unpacked {
+  dir: string
+  checksum: Digest
+  /** The single top directory that was dropped. */
+  top: string | undefined
+}
+
+export function isUrl(location: string): boolean {
+  return /^https?:\/\//i.test(location)
+}
+
+/** A URL whose checksum is `expected` is not downloaded again. */
+export async function fetchArchive(
+  session: Session,
+  location: string,
+  { expected, offline }: { expected?: Digest; offline?: boolean },
+): Promise<Unpacked> {
+  const { shelves } = session.cache
+  const remote = isUrl(location)
+  const shown = remote ? redact(location) : displayPath(session, location)
+  const cached = remote && expected && shelves.find(shelfOf(expected))
+  if (cached) return unpacked(cached, expected)
+
+  const file = remote ? await downloaded(session, location, offline) : location
+  if (!remote && !session.observer.isFile(file)) {
+    throw new TpkgError('package-not-found', `cannot find the archive \`${shown}\``, { hint: 'check the path' })
+  }
+  const checksum = remote ? await digestLargeFile(file, statSync(file).size) : session.observer.digest(file)
+  if (expected && checksum !== expected) {
+    throw new TpkgError('checksum-mismatch', `the checksum of \`${shown}\` differs`, {
+      details: [`expected: ${expected}`, `found: ${checksum}`],
+      hint: 'if the archive was meant to change, pass its new checksum, or run `tpkg update` for a locked one',
+    })
+  }
+  const shelf = await shelves.provide(shelfOf(checksum), async (dir) => {
+    const { unpack } = await import('./unpack')
+    writeFileSync(join(dir, 'top'), (await unpack(file, shown, makeDir(join(dir, 'files')), session.signal)) ?? '')
+  })
+  return unpacked(shelf, checksum)
+}
+
+/** What `fetchArchive` unpacked earlier. */
+export function findUnpacked(session: Session, checksum: Digest): Unpacked | undefined {
+  const shelf = session.cache.shelves.find(shelfOf(checksum))
+  return shelf === undefined ? undefined : unpacked(shelf, checksum)
+}
+
+function shelfOf(checksum: Digest): string {
+  return `${SHELF_DIRS.sources}/archive-${checksum.slice(0, 40)}`
+}
+
+function unpacked(shelf: string, checksum: Digest): Unpacked {
+  return { dir: join(shelf, 'files'), checksum, top: readFileSync(join(shelf, 'top'), 'utf8') || undefined }
+}
+
+async function downloaded(session: Session, url: string, offline = false): Promise<string> {
+  if (offline) {
+    throw new TpkgError('offline', `--offline forbids downloading \`${url}\``, {
+      hint: 'with --sha256, an archive that was downloaded before is taken from the cache',
+    })
+  }
+  session.observer.unrepeatable()
+  session.emit({ type: 'status', verb: 'Downloading', subject: redact(url) })
+  const [{ download }, { MOST_BYTES }] = await Promise.all([import('./download'), import('./unpack')])
+  const file = join(session.cache.scratch.next(), 'archive')
+  await download(session, url, file, MOST_BYTES)
+  return file
+}

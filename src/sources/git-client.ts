@@ -1,0 +1,62 @@
+/** Runs git with the user's own configuration and environment. */
+import { isatty } from 'node:tty'
+import type { Context } from '../system/context'
+import { messageOf, redact, throwIfCancelled, TpkgError } from '../system/errors'
+import type { Env } from '../system/facts'
+import { which } from '../system/paths'
+
+/** These point git at one repository, as inside a hook, and would turn it away from ours. */
+const REPOSITORY_VARIABLES =
+  /^GIT_(DIR|WORK_TREE|INDEX_FILE|OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|COMMON_DIR|NAMESPACE|PREFIX)$/
+
+const UNCONVERTED = ['core.autocrlf=false', 'core.eol=lf']
+
+/** Git's own words for a failure. */
+export class GitFailure extends Error {}
+
+export interface GitOptions {
+  /** Never ask for a password, even on a terminal. */
+  quiet?: boolean
+  onProgress?: (percent: number) => void
+}
+
+export async function git(context: Context, dir: string, args: string[], options: GitOptions = {}): Promise<string> {
+  if (!which(context, 'git')) {
+    throw new TpkgError('tool-not-found', 'cannot find `git`', {
+      hint: 'install git; only fetching and version tags need it',
+    })
+  }
+  const { simpleGit } = await import('simple-git')
+  const env = environment(context.observer.environment, !options.quiet && isatty(0) && isatty(2))
+  const configured = Object.keys(env).filter((name) => name.startsWith('GIT_CONFIG_KEY_'))
+  const { onProgress } = options
+  const client = simpleGit({
+    baseDir: dir,
+    abort: context.signal,
+    config: UNCONVERTED,
+    // The guards of simple-git are against untrusted settings. These are the user's own, and no ID ever becomes one.
+    allowEnvironment: Object.keys(env),
+    allowConfig: [...configured.map((name) => env[name] ?? ''), ...UNCONVERTED.map((it) => it.split('=')[0] ?? '')],
+    unsafe: { allowUnsafeConfigEnvCount: true, allowUnsafeConfigPaths: true, allowAbbreviatedOptions: true },
+    completion: { onClose: true, onExit: false },
+    errors: (error, { exitCode, stdErr }) => error ?? (exitCode === 0 ? undefined : Buffer.concat(stdErr)),
+    progress: onProgress && (({ progress }) => onProgress(progress)),
+  }).env(env)
+
+  context.emit({ type: 'command', program: 'git', args: args.map(redact), cwd: dir })
+  try {
+    return (await client.raw(args)).trim()
+  } catch (error) {
+    throwIfCancelled(context.signal)
+    throw new GitFailure(messageOf(error))
+  }
+}
+
+function environment(inherited: Env, mayPrompt: boolean): Record<string, string> {
+  const kept = Object.entries(inherited).filter(
+    ([name, value]) => value !== undefined && !REPOSITORY_VARIABLES.test(name),
+  )
+  const silent = { GIT_TERMINAL_PROMPT: '0', GCM_INTERACTIVE: 'never', SSH_ASKPASS_REQUIRE: 'force' }
+  const askpass = inherited.SSH_ASKPASS ? {} : { SSH_ASKPASS: 'false' }
+  return { ...Object.fromEntries(kept), ...(mayPrompt ? {} : { ...silent, ...askpass }) } as Record<string, string>
+}

@@ -1,0 +1,125 @@
+import { renameSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { outputLines, redact, TpkgError } from '../system/errors'
+import { statOf } from '../system/facts'
+import { makeDir } from '../system/files'
+import { shortHash } from '../system/hash'
+import type { Session } from '../workcache/cache'
+import { SHELF_DIRS } from '../workcache/trim'
+import { compareVersions, versionOfTag } from '../workspace/versions'
+import { git, GitFailure } from './git-client'
+import { versionAt } from './git-local'
+
+const DEFAULT_BRANCH = 'refs/tpkg/HEAD'
+
+/** A bare copy of a repository in the cache. Use it inside `exclusively`. */
+export class Mirror {
+  private readonly shelf: string
+  private readonly dir: string
+
+  constructor(
+    private readonly session: Session,
+    readonly id: string,
+    readonly url: string,
+  ) {
+    this.shelf = `${SHELF_DIRS.git}/${shortHash(redact(url))}`
+    this.dir = session.cache.shelves.use(this.shelf)
+  }
+
+  exists(): boolean {
+    return statOf(join(this.dir, 'HEAD')) !== undefined
+  }
+
+  exclusively<T>(body: () => Promise<T>): Promise<T> {
+    return this.session.cache.shelves.exclusively(this.shelf, body)
+  }
+
+  /** Brings it up to date. One that a kill or a full disk has damaged is replaced. Throws `GitFailure`. */
+  async fetch({ quiet = false, afresh = false } = {}): Promise<void> {
+    const { shelves, scratch } = this.session.cache
+    const kept = this.exists() && !afresh && (await this.fetchInto(this.dir, quiet).then(() => true, ignoreGitFailure))
+    if (!kept) {
+      const fresh = scratch.next()
+      await git(this.session, fresh, ['init', '--bare', '--quiet'])
+      await this.fetchInto(fresh, quiet)
+      shelves.discard(this.shelf)
+      makeDir(dirname(shelves.claim(this.shelf)))
+      renameSync(fresh, this.dir)
+    }
+    shelves.measure(this.shelf)
+  }
+
+  /** Asks for a commit that no branch or tag reaches, which some hosts allow. */
+  async fetchCommit(commit: string): Promise<void> {
+    await this.git('fetch', '--quiet', '--', this.url, `${commit}:refs/tpkg/commits/${commit}`).catch(ignoreGitFailure)
+  }
+
+  async commitOf(revision: string): Promise<string | undefined> {
+    if (!this.exists()) return undefined
+    return this.git('rev-parse', '--verify', '--quiet', `${revision}^{commit}`).catch(ignoreGitFailure)
+  }
+
+  /** The commit and version that `#asked` means: a tag, with or without `v`; a branch; or a commit. */
+  async resolve(asked: string | undefined): Promise<{ commit: string; version: string | undefined }> {
+    const refs = (await this.git('for-each-ref', '--format=%(refname)')).split('\n')
+    const tags = asked === undefined ? [] : [asked, `v${asked}`, versionOfTag(asked) ?? asked]
+    const tag = tags.find((name) => refs.includes(`refs/tags/${name}`))
+    const branches =
+      asked === undefined ? [DEFAULT_BRANCH, 'refs/heads/main', 'refs/heads/master'] : [`refs/heads/${asked}`]
+    const hash = asked !== undefined && /^[0-9a-f]{4,64}$/i.test(asked) ? asked : undefined
+    const revision = tag ? `refs/tags/${tag}` : (branches.find((name) => refs.includes(name)) ?? hash)
+    const commit = revision && (await this.commitOf(revision))
+    if (commit)
+      return { commit, version: (tag && versionOfTag(tag)) || (await versionAt(this.session, this.dir, commit)) }
+
+    const known = refs.filter((ref) => ref.startsWith('refs/tags/')).map((ref) => ref.slice('refs/tags/'.length))
+    known.sort((a, b) => compareVersions(versionOfTag(a) ?? '0', versionOfTag(b) ?? '0'))
+    const wanted = asked === undefined ? 'default branch' : `tag, branch or commit \`${asked}\``
+    throw new TpkgError('version-not-found', `\`${this.id}\` has no ${wanted}`, {
+      details: [known.length > 0 ? `tags: ${known.join(', ')}` : 'it has no tags'],
+      hint: 'name a tag, a branch or a commit after `#`',
+    })
+  }
+
+  /** Fills an empty directory with a commit and its submodules, with line endings as they were committed. */
+  async checkOut(commit: string, dir: string, offline: boolean): Promise<void> {
+    const inDir = (...args: string[]): Promise<string> => git(this.session, dir, args)
+    await inDir('init', '--quiet')
+    await inDir('fetch', '--quiet', '--depth=1', '--no-tags', '--', this.dir, commit)
+    writeFileSync(join(makeDir(join(dir, '.git', 'info')), 'attributes'), '* -text -eol\n')
+    await inDir('checkout', '--quiet', '--detach', commit)
+    if (!statOf(join(dir, '.gitmodules'))) return
+    if (offline) throw new TpkgError('offline', `\`${this.id}\` has submodules to fetch, and --offline forbids that`)
+    // Submodules may be named relative to their parent's URL. It is not kept, as it may hold a password.
+    await inDir('remote', 'add', '--', 'origin', redact(this.url))
+    await inDir('submodule', 'update', '--init', '--recursive')
+  }
+
+  private async fetchInto(dir: string, quiet: boolean): Promise<void> {
+    const onProgress = (percent: number): void => this.session.emit({ type: 'fetch', subject: this.id, percent })
+    const all = ['+refs/heads/*:refs/heads/*', '+refs/tags/*:refs/tags/*']
+    const fetch = (refspecs: string[]): Promise<string> =>
+      git(this.session, dir, ['fetch', '--prune', '--no-auto-gc', '--', this.url, ...refspecs], { quiet, onProgress })
+    await fetch([...all, `+HEAD:${DEFAULT_BRANCH}`]).catch((error: unknown) => {
+      // A repository whose HEAD names no branch can still be asked for a tag.
+      if (error instanceof GitFailure && /remote ref HEAD/.test(error.message)) return fetch(all)
+      throw error
+    })
+  }
+
+  private git(...args: string[]): Promise<string> {
+    return git(this.session, this.dir, ['--git-dir=.', ...args])
+  }
+}
+
+export function ignoreGitFailure(error: unknown): undefined {
+  if (!(error instanceof GitFailure)) throw error
+  return undefined
+}
+
+export function fetchFailed(id: string, failure: GitFailure): TpkgError {
+  return new TpkgError('fetch-failed', `cannot fetch \`${id}\``, {
+    details: outputLines(failure.message.replace(/^.*\r(?!\n)/gm, ''), 12).filter(Boolean),
+    hint: 'check the ID, the network and your access to the repository',
+  })
+}

@@ -1,0 +1,114 @@
+/** Turns a git address into a checkout in the cache. */
+import { redact, TpkgError } from '../system/errors'
+import { remembered } from '../system/memo'
+import type { Session } from '../workcache/cache'
+import { SHELF_DIRS } from '../workcache/trim'
+import { GitFailure } from './git-client'
+import { fetchFailed, ignoreGitFailure, Mirror } from './git-mirror'
+
+/** A repository that an ID may mean. An ID does not say where the repository ends and a sub-directory begins. */
+export interface GitCandidate {
+  id: string
+  url: string
+}
+
+export interface GitPin {
+  commit: string
+  version: string | undefined
+}
+
+export interface Checkout extends GitCandidate, GitPin {
+  dir: string
+}
+
+export class GitSource {
+  private readonly fetched = new Map<string, Promise<void>>()
+
+  constructor(
+    private readonly session: Session,
+    private readonly offline: boolean,
+  ) {}
+
+  /** The first candidate that exists, at the tag, branch or commit asked for, as it is now. */
+  async latest(candidates: GitCandidate[], asked: string | undefined): Promise<Checkout> {
+    this.session.observer.unrepeatable()
+    const mirrors = candidates.map(({ id, url }) => new Mirror(this.session, id, url))
+    const known = mirrors.find((mirror) => mirror.exists())
+    let failure: TpkgError | undefined
+    for (const mirror of known ? [known] : mirrors) {
+      if (this.offline && !known) throw this.notCached(mirror.id)
+      try {
+        const pin = await mirror.exclusively(async () => {
+          // A wrong guess must not ask for a password.
+          if (!this.offline) await this.fetch(mirror, mirrors.some(({ id }) => id !== mirror.id) && !known)
+          if (!this.offline && /^[0-9a-f]{40}$/.test(asked ?? '')) await this.ensure(mirror, asked ?? '')
+          return mirror.resolve(asked)
+        })
+        return await this.pinned([mirror], pin)
+      } catch (error) {
+        if (!(error instanceof GitFailure)) throw error
+        failure ??= fetchFailed(mirror.id, error)
+      }
+    }
+    throw failure ?? new TpkgError('invalid-id', 'the ID names no repository')
+  }
+
+  /** A known commit, from one of the spellings of a repository's URL. Connects only if the cache lacks it. */
+  async pinned(spellings: GitCandidate[], pin: GitPin): Promise<Checkout> {
+    const mirrors = spellings.map(({ id, url }) => new Mirror(this.session, id, url))
+    const ordered = [...mirrors.filter((it) => it.exists()), ...mirrors.filter((it) => !it.exists())]
+    const { id, url } = spellings[0] ?? { id: '', url: '' }
+    const dir = await this.session.cache.shelves.provide(`${SHELF_DIRS.sources}/git-${pin.commit}`, async (empty) => {
+      let failure: TpkgError | undefined
+      for (const mirror of ordered) {
+        try {
+          return await mirror.exclusively(() => this.checkOut(mirror, pin.commit, empty))
+        } catch (error) {
+          if (!(error instanceof GitFailure)) throw error
+          failure ??= fetchFailed(id, error)
+        }
+      }
+      if (failure) throw failure
+    })
+    return { id, url: redact(url), ...pin, dir }
+  }
+
+  private async checkOut(mirror: Mirror, commit: string, dir: string): Promise<void> {
+    if (!(await mirror.commitOf(commit))) {
+      if (this.offline) throw this.notCached(mirror.id)
+      await this.fetch(mirror, false)
+      if (!(await this.ensure(mirror, commit))) {
+        throw new TpkgError('version-not-found', `\`${mirror.id}\` no longer has the locked commit ${commit}`, {
+          hint: 'its history was rewritten; run `tpkg update` to take what it has now',
+        })
+      }
+    }
+    const attempt = (): Promise<true> => mirror.checkOut(commit, dir, this.offline).then(() => true)
+    if (this.offline) await attempt()
+    else if (!(await attempt().catch(ignoreGitFailure))) {
+      // The mirror may have lost objects.
+      const { emptyDir } = await import('fs-extra')
+      await Promise.all([emptyDir(dir), mirror.fetch({ afresh: true })])
+      await attempt()
+    }
+  }
+
+  private async ensure(mirror: Mirror, commit: string): Promise<boolean> {
+    if (!(await mirror.commitOf(commit))) await mirror.fetchCommit(commit)
+    return (await mirror.commitOf(commit)) !== undefined
+  }
+
+  private fetch(mirror: Mirror, quiet: boolean): Promise<void> {
+    const announced = [...this.fetched.keys()].some((key) => key.startsWith(`${mirror.id}\0`))
+    return remembered(this.fetched, `${mirror.id}\0${mirror.url}`, () => {
+      if (!announced) this.session.emit({ type: 'status', verb: 'Fetching', subject: mirror.id })
+      return mirror.fetch({ quiet })
+    })
+  }
+
+  private notCached(id: string): TpkgError {
+    return new TpkgError('offline', `\`${id}\` is not in the cache, and --offline forbids fetching it`, {
+      hint: 'run once without --offline',
+    })
+  }
+}

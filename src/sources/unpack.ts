@@ -1,0 +1,129 @@
+/** Unpacks a tar archive, after reading it once to see that all of it is safe. Load it only when it is needed. */
+import { createReadStream } from 'node:fs'
+import { posix } from 'node:path'
+import type { Readable } from 'node:stream'
+import { createGunzip } from 'node:zlib'
+import { Parser, UnpackSync, type ReadEntry } from 'tar'
+import { messageOf, throwIfCancelled, TpkgError } from '../system/errors'
+import { chunksOf } from '../system/hash'
+import { isConfined, staysInside } from '../system/paths'
+
+export const MOST_BYTES = 1 << 30
+const MOST_ENTRIES = 200_000
+/** Headers and padding, on top of the files themselves. */
+const MOST_STREAMED = MOST_BYTES + MOST_ENTRIES * 2048
+
+const FILES = ['File', 'OldFile', 'ContiguousFile']
+
+/** Returns the name of the single top directory, which is dropped, if there is one. */
+export async function unpack(
+  file: string,
+  shownAs: string,
+  dir: string,
+  signal?: AbortSignal,
+): Promise<string | undefined> {
+  try {
+    const { top, dotted } = await inspect(file, signal)
+    const strip = Number(top !== undefined)
+    const filter = (_: string, entry: unknown): boolean => {
+      const it = entry as ReadEntry
+      if (dotted) it.path = nameOf(it.path)
+      if (dotted && it.type === 'Link') it.linkpath = nameOf(it.linkpath ?? '')
+      it.mode = (it.mode ?? 0) & 0o100 || it.type === 'Directory' ? 0o755 : 0o644
+      return it.path.split('/').filter(Boolean).length > strip
+    }
+    await feed(
+      file,
+      new UnpackSync({ cwd: dir, strip, filter, strict: true, preserveOwner: false, noMtime: true }),
+      signal,
+    )
+    return top
+  } catch (error) {
+    if (error instanceof TpkgError || (error as { syscall?: string }).syscall) throw error
+    throw new TpkgError('invalid-archive', `cannot unpack \`${shownAs}\`: ${messageOf(error)}`, {
+      hint: 'nothing was unpacked; get the archive again, or ask its author for a sound one',
+    })
+  }
+}
+
+function nameOf(path: string): string {
+  return path
+    .split('/')
+    .filter((part, i) => part !== '.' && (part !== '' || i === 0))
+    .join('/')
+}
+
+async function inspect(file: string, signal?: AbortSignal): Promise<{ top: string | undefined; dotted: boolean }> {
+  const tops = new Set<string>()
+  const links = new Map<string, string>()
+  const seen = { entries: 0, bytes: 0, looseFile: false, ended: false, dotted: false }
+  const parser = new Parser({ strict: true })
+
+  const check = ({ path, type, size, linkpath = '' }: ReadEntry): void => {
+    const name = nameOf(path)
+    seen.dotted ||= name !== path.replace(/\/$/, '') || linkpath.startsWith('.')
+    if (++seen.entries > MOST_ENTRIES) throw new Error('it has more than 200,000 entries')
+    if ((seen.bytes += size) > MOST_BYTES) throw new Error('it unpacks to more than 1 GiB')
+    if (name === '' && type === 'Directory' && !path.startsWith('/')) return
+    if (!isConfined(name)) throw new Error(`the entry \`${path}\` leaves its directory`)
+    if (![...FILES, 'Directory', 'SymbolicLink', 'Link'].includes(type))
+      throw new Error(`the entry \`${path}\` is a device or pipe`)
+    for (let at = posix.dirname(name); at !== '.'; at = posix.dirname(at)) {
+      if (links.has(at)) throw new Error(`the entry \`${path}\` lies behind a link`)
+    }
+    if (type === 'Link' && (!isConfined(nameOf(linkpath)) || links.has(nameOf(linkpath)))) throw escapes(path)
+    if (type === 'SymbolicLink') links.set(name, linkpath)
+    tops.add(name.split('/')[0] ?? '')
+    seen.looseFile ||= type !== 'Directory' && !name.includes('/')
+  }
+  const onEntry = (entry: ReadEntry): void => {
+    try {
+      check(entry)
+      entry.resume()
+    } catch (error) {
+      parser.abort(error as Error)
+    }
+  }
+  parser
+    .on('entry', onEntry)
+    .on('ignoredEntry', onEntry)
+    .on('eof', () => (seen.ended = true))
+  await feed(file, parser, signal)
+  if (!seen.ended) throw new Error('it is cut off')
+
+  const top = tops.size === 1 && !seen.looseFile ? [...tops][0] : undefined
+  for (const [name, target] of links)
+    if (!staysInside(top ? name.slice(top.length + 1) : name, target)) throw escapes(name)
+  return { top, dotted: seen.dotted }
+}
+
+function escapes(link: string): Error {
+  return new Error(`the link \`${link}\` leaves its directory`)
+}
+
+/** Both consumers work synchronously, so nothing piles up and nothing is still being written after a failure. */
+async function feed(file: string, consumer: Parser, signal?: AbortSignal): Promise<void> {
+  const failures: Error[] = []
+  consumer.on('error', (error: Error) => failures.push(error))
+  const [head] = chunksOf(file, 2)
+  const raw = createReadStream(file)
+  let stream: Readable = raw
+  if (head?.[0] === 0x1f && head[1] === 0x8b) {
+    stream = raw.on('error', (error) => stream.destroy(error)).pipe(createGunzip({ chunkSize: 1 << 18 }))
+  }
+  let streamed = 0
+  try {
+    for await (const chunk of stream as AsyncIterable<Buffer>) {
+      throwIfCancelled(signal)
+      if ((streamed += chunk.length) > MOST_STREAMED) throw new Error('it unpacks to more than 1 GiB')
+      consumer.write(chunk)
+      if (failures[0]) throw failures[0]
+    }
+    consumer.end()
+    if (failures[0]) throw failures[0]
+  } catch (error) {
+    throw /unexpected end|truncated/i.test(messageOf(error)) ? new Error('it is cut off') : error
+  } finally {
+    raw.destroy()
+  }
+}

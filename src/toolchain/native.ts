@@ -1,0 +1,53 @@
+/** Identifies the linker and the C compiler, which rustc's dep-info leaves out. */
+import { isAbsolute } from 'node:path'
+import { sha256 } from '../system/hash'
+import { which } from '../system/paths'
+import { runProcess } from '../system/process'
+import type { Session } from '../workcache/cache'
+import { memoise } from '../workcache/work'
+
+export interface NativeTool {
+  /** Covers the program, its version, the programs that it drives and its C library; not where they are. */
+  identity: string
+  /** Whether it can be told to list the files that a link reads. */
+  listsInputs: boolean
+}
+
+const QUESTIONS = {
+  linker: ['-print-prog-name=ld', '-print-file-name=libc.so.6'],
+  compiler: ['-print-prog-name=cc1', '-print-prog-name=as', '-print-file-name=libc.so.6'],
+}
+
+/** `command` may have several words, as `CC="ccache gcc"` has. */
+export async function identifyTool(
+  session: Session,
+  role: 'linker' | 'compiler',
+  command: string[],
+): Promise<NativeTool> {
+  const { observer } = session
+  const paths = command.map((word) => (word.startsWith('-') ? undefined : which(session, word)))
+  const [program] = paths
+  if (!program) return { identity: 'none', listsInputs: false }
+  const words = command.map((word, i) => (paths[i] ? observer.digest(paths[i]) : word))
+
+  return memoise(session, { probe: role, program, words }, async (job) => {
+    const ask = async (question: string): Promise<string> => {
+      const run = runProcess(session, {
+        program,
+        args: [...command.slice(1), question],
+        cwd: session.cache.scratch.dir,
+      })
+      const { code, stdout } = await run
+      return code === 0 ? stdout.trim() : ''
+    }
+    const questions = ['--version', role === 'linker' ? '-Wl,--help' : '-dumpmachine', ...QUESTIONS[role]]
+    const [version, help = '', ...answers] = await Promise.all(questions.map(ask))
+    job.env('PATH')
+    const files = answers.map((name) => (isAbsolute(name) ? name : /^[\w.-]+$/.test(name) && which(session, name)))
+    const digests = files.map((path) => path && (job.file(path), observer.digest(path)))
+    return {
+      identity: sha256(JSON.stringify([words, version, digests])),
+      listsInputs: help.includes('--dependency-file'),
+    }
+  })
+}

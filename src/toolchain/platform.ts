@@ -1,0 +1,76 @@
+import { readFileSync } from 'node:fs'
+import { cpus } from 'node:os'
+import { basename } from 'node:path'
+import { outputLines, TpkgError } from '../system/errors'
+import { statOf } from '../system/facts'
+import { sha256 } from '../system/hash'
+import { runProcess } from '../system/process'
+import type { Session } from '../workcache/cache'
+import { memoise } from '../workcache/work'
+import type { CfgSet } from './cfg'
+import type { Toolchain } from './rustc'
+
+/** What code is compiled for, and the flags that everything compiled for it gets. */
+export interface Platform {
+  triple: string
+  /** What to pass as `--target`, if anything. */
+  target: string | undefined
+  cfgs: CfgSet
+  /** Where its standard library is. */
+  libDir: string
+  rustflags: string[]
+  /** Flags for the units that link, which the others are spared. */
+  linkFlags: string[]
+  linker: string | undefined
+  /** A command through which its programs are run. */
+  runner: string[]
+}
+
+export function tripleOf(target: string): string {
+  return target.endsWith('.json') ? basename(target, '.json') : target
+}
+
+/** What rustc says of a target, given these flags. */
+export async function describeTarget(
+  session: Session,
+  toolchain: Toolchain,
+  target: string | undefined,
+  rustflags: string[],
+): Promise<{ cfgs: CfgSet; libDir: string }> {
+  const args = ['--print', 'target-libdir', '--print', 'cfg', ...(target ? ['--target', target] : []), ...rustflags]
+  const declared = {
+    probe: 'target',
+    compiler: [toolchain.identity, toolchain.sysroot, session.observer.env('RUSTC_BOOTSTRAP') ?? ''],
+    args,
+    cpu: nativeCpu(session, rustflags) ?? '',
+    specification: target?.endsWith('.json') ? session.observer.digest(target) : '',
+  }
+  const [libDir = '', ...cfgs] = await memoise(session, declared, async () => {
+    const exit = await runProcess(session, { program: toolchain.rustc, args, cwd: session.cwd, env: toolchain.env })
+    if (exit.code === 0) return outputLines(exit.stdout, Infinity)
+    const unknown = /specification for target/.test(exit.stderr)
+    const message = unknown
+      ? `rustc knows no target \`${target}\``
+      : `rustc refuses the flags \`${rustflags.join(' ')}\``
+    throw new TpkgError(unknown ? 'target-not-installed' : 'compile-failed', message, {
+      details: outputLines(exit.stderr),
+    })
+  })
+  return { cfgs: new Set(cfgs), libDir }
+}
+
+export function requireStandardLibrary({ observer }: Session, { triple, target, libDir }: Platform): void {
+  if (target?.endsWith('.json') || observer.isDir(libDir)) return
+  throw new TpkgError('target-not-installed', `the standard library for \`${triple}\` is not installed`, {
+    details: [`searched: ${libDir}`],
+    hint: `run \`rustup target add ${triple}\``,
+  })
+}
+
+/** What `native` means on this machine, if any of the flags asks for it. */
+export function nativeCpu({ observer }: Session, flags: string[]): string | undefined {
+  if (!flags.some((flag) => /(cpu|arch|tune)=native\b/.test(flag))) return undefined
+  observer.unrepeatable()
+  const info = statOf('/proc/cpuinfo') ? readFileSync('/proc/cpuinfo', 'utf8') : ''
+  return sha256(`${cpus()[0]?.model}\n${/^(flags|Features)\s*:.*$/m.exec(info)?.[0]}`)
+}

@@ -1,0 +1,80 @@
+/** Keeps track of the files that tpkg put under a workspace's `build/`, so that it removes those and no others. */
+import { rmSync } from 'node:fs'
+import { dirname, join, relative } from 'node:path'
+import { statOf } from '../system/facts'
+import { pruneEmpty, readJson, sweepTemporaries, writeAtomically } from '../system/files'
+import { sha256, shortHash } from '../system/hash'
+import { withLock } from '../system/lock'
+import { isConfined } from '../system/paths'
+import { unique } from '../system/text'
+import { isTable } from '../system/toml'
+import type { Session } from '../workcache/cache'
+
+export interface BuiltFile {
+  package: string
+  /** What it is to its package, such as its library for some triple. A new file in a role supersedes the old. */
+  role: string
+  /** The crate's root file. When that is gone, the built file goes too. */
+  source: string
+}
+
+/** By path below `build/`. */
+type Inventory = Record<string, BuiltFile>
+
+function inventoryFile(workspace: string): string {
+  return join(workspace, 'build', '.tpkg-files.json')
+}
+
+function read(workspace: string): Inventory {
+  const found = readJson(inventoryFile(workspace))
+  const entries = Object.entries(isTable(found) ? found : {})
+  return Object.fromEntries(entries.filter(([path, file]) => isConfined(path) && isTable(file))) as Inventory
+}
+
+/** Returns the files that it removed. */
+function update(session: Session, workspace: string, change: (before: Inventory) => Inventory): Promise<string[]> {
+  const top = join(workspace, 'build')
+  return withLock(join(session.cache.dir, 'locks', `build-${shortHash(workspace)}`), undefined, () => {
+    const before = read(workspace)
+    const after = change(before)
+    const gone = Object.keys(before).filter((path) => !Object.hasOwn(after, path))
+    const paths = gone.map((path) => join(top, path))
+    for (const path of paths) if (!statOf(path)?.isDirectory()) rmSync(path, { force: true })
+    for (const dir of unique(paths.map((path) => dirname(path)))) {
+      sweepTemporaries(dir)
+      pruneEmpty(dir, top)
+    }
+    const text = JSON.stringify(after)
+    if (text === '{}') rmSync(inventoryFile(workspace), { force: true })
+    else if (text !== JSON.stringify(before)) writeAtomically(inventoryFile(workspace), text)
+    session.observer.wrote(inventoryFile(workspace), sha256(text))
+    return paths
+  })
+}
+
+/** Enters files by their absolute paths, and removes those that they supersede. */
+export async function recordBuilt(session: Session, workspace: string, files: Map<string, BuiltFile>): Promise<void> {
+  const roleOf = (file: BuiltFile): string => `${file.package}\0${file.role}`
+  const roles = new Set([...files.values()].map(roleOf))
+  const packages = new Set([...files.values()].map((file) => file.package))
+  const now = new Map([...files].map(([path, file]) => [relative(join(workspace, 'build'), path), file]))
+  const stays = ([path, file]: [string, BuiltFile]): boolean =>
+    now.has(path) || !packages.has(file.package) || (!roles.has(roleOf(file)) && session.observer.isFile(file.source))
+  await update(session, workspace, (before) => Object.fromEntries([...Object.entries(before).filter(stays), ...now]))
+}
+
+/** Removes the chosen built files, and returns their paths. */
+export async function removeBuilt(
+  session: Session,
+  workspace: string,
+  chosen: (file: BuiltFile) => boolean,
+): Promise<string[]> {
+  if (!statOf(inventoryFile(workspace))) return []
+  const others = (before: Inventory): Inventory =>
+    Object.fromEntries(Object.entries(before).filter(([, file]) => !chosen(file)))
+  return update(session, workspace, others)
+}
+
+export function builtFiles(workspace: string): BuiltFile[] {
+  return Object.values(read(workspace))
+}

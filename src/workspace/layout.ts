@@ -1,0 +1,35 @@
+/** The names of things in a workspace. They are public and do not change. */
+import { writeFileSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { statOf } from '../system/facts'
+import { makeDir } from '../system/files'
+import { shortHash } from '../system/hash'
+
+export const DOT_RUST = '.rust'
+
+/** Where, below a project, links to the sources of its dependencies are kept; compiled code names files through them. */
+export const SOURCE_LINKS = `${DOT_RUST}/sources`
+
+export function buildDir(workspace: string, triple: string, id = ''): string {
+  return join(workspace, 'build', triple, id)
+}
+
+export function libDir(workspace: string, triple: string): string {
+  return join(workspace, 'lib', triple)
+}
+
+export function binDir(workspace: string, triple: string): string {
+  return join(workspace, 'bin', triple)
+}
+
+/** A library's file name, less its extension. */
+export function libraryStem(crate: string, id: string, version: string): string {
+  return `lib${crate}-${shortHash(id)}-${version}`
+}
+
+/** Creates a workspace on demand. A `.rust` that is made here ignores itself in git. */
+export function ensureWorkspace(dir: string): void {
+  if (statOf(dir)?.isDirectory()) return
+  makeDir(dir)
+  if (basename(dir) === DOT_RUST) writeFileSync(join(dir, '.gitignore'), '*\n')
+}

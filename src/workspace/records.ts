@@ -1,0 +1,117 @@
+/** What is installed in a workspace. Users keep this file across releases: see docs/formats.md before changing it. */
+import { join } from 'node:path'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { writeAtomically } from '../system/files'
+import { displayPath, isConfined } from '../system/paths'
+import { compareText, withoutBom } from '../system/text'
+import { compareVersions } from './versions'
+
+const FORMAT = 1
+
+export type Origin =
+  | { type: 'local'; path: string }
+  | { type: 'git'; id: string; url: string; commit: string }
+  | { type: 'archive'; location: string; checksum: string }
+  | { type: 'crate'; checksum: string }
+
+/** Paths are relative to the workspace. */
+export interface InstallRecord {
+  id: string
+  version: string
+  triple: string
+  origin: Origin
+  /** Every file that belongs to it, apart from the links to its programs. */
+  files: string[]
+  programs: { link: string; file: string }[]
+  library?: InstalledLibrary
+  /** The packages that it imports. */
+  dependencies: { id: string; version: string }[]
+  /** Whether its programs' bare names point at it: `chosen` by `prefer`, or `linked` by `install`. */
+  preference: 'chosen' | 'linked' | 'none'
+}
+
+export interface InstalledLibrary {
+  crate: string
+  file: string
+  /** The first line of `rustc -vV`. No other compiler can read the file. */
+  compiler: string
+  /** Exact copies of all that it was compiled against, so that no later install can break it. */
+  needs: string[]
+}
+
+export interface Records {
+  packages: InstallRecord[]
+  /** Files of a change that is under way or was interrupted. They are tpkg's own, though no package lists them. */
+  pending: string[]
+}
+
+export function recordsDir(workspace: string): string {
+  return join(workspace, '.tpkg')
+}
+
+function recordsFile(workspace: string): string {
+  return join(recordsDir(workspace), 'installed.json')
+}
+
+export function readRecords(context: Context, workspace: string): Records {
+  const path = recordsFile(workspace)
+  const text = context.observer.text(path)
+  if (text === undefined) return { packages: [], pending: [] }
+  const shown = displayPath(context, path)
+  const damaged = new TpkgError('invalid-file', `the install record \`${shown}\` is damaged`, {
+    hint: 'restore it, or delete it and install again with --force',
+  })
+  try {
+    const { format, packages, pending } = JSON.parse(withoutBom(text)) as Records & { format: number }
+    if (format > FORMAT) {
+      throw new TpkgError('invalid-file', `\`${shown}\` has format ${format}, from a newer tpkg`, {
+        hint: 'upgrade tpkg',
+      })
+    }
+    if (format === FORMAT && [...pending, ...packages.flatMap(pathsOf)].every(isConfined)) return { packages, pending }
+  } catch (error) {
+    if (error instanceof TpkgError) throw error
+  }
+  throw damaged
+}
+
+/** For searching: a workspace that cannot be read is passed over. */
+export function installedIn(context: Context, workspace: string): InstallRecord[] {
+  try {
+    return readRecords(context, workspace).packages
+  } catch (error) {
+    if (error instanceof TpkgError) throw error
+    return []
+  }
+}
+
+export function writeRecords(workspace: string, { packages, pending }: Records): void {
+  const sorted = packages.toSorted(
+    (a, b) => compareText(a.id, b.id) || compareVersions(a.version, b.version) || compareText(a.triple, b.triple),
+  )
+  writeAtomically(
+    recordsFile(workspace),
+    `${JSON.stringify({ format: FORMAT, packages: sorted, pending }, null, 2)}\n`,
+    true,
+  )
+}
+
+/** Its files and the links that it may have. */
+export function pathsOf({ files, programs }: InstallRecord): string[] {
+  return [...files, ...programs.map(({ link }) => link)]
+}
+
+export function isSameInstall(a: InstallRecord, b: InstallRecord): boolean {
+  return a.id === b.id && a.version === b.version && a.triple === b.triple
+}
+
+/** The last component of an ID. */
+export function shortName(id: string): string {
+  return id.slice(id.lastIndexOf('/') + 1)
+}
+
+/** Whether `id` is its own, or that of the repository that a Cargo package came from. */
+export function answersTo({ id: own, origin }: InstallRecord, id: string): boolean {
+  return id === own || (origin.type === 'git' && !own.includes('/') && [origin.id, `${origin.id}/${own}`].includes(id))
+}

@@ -1,0 +1,74 @@
+import { basename, delimiter, dirname, join } from 'node:path'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import type { Observer } from '../system/observer'
+import { ancestors, homeDir, userPath } from '../system/paths'
+import { unique } from '../system/text'
+import { DOT_RUST } from './layout'
+import { cargoWorkspaceRoot, enclosingPackage, looksLikeWorkspace, MANIFEST } from './shape'
+
+const SYSTEM_PREFIX = '/usr/local'
+
+export interface Workspaces {
+  /** Those that exist, in the order in which they are searched. */
+  searchPath: string[]
+  /** The entries of `RUST_PATH`, whether they exist or not. */
+  rustPath: string[]
+  current: string | undefined
+  /** Where fetched and loose packages are built and installed. */
+  default: string
+  /** `~/.rust`. */
+  global: string
+}
+
+/** Which workspace a command acts on, if not the usual one. */
+export interface WorkspaceOptions {
+  /** Use this workspace. */
+  root?: string
+  /** Use `~/.rust`. */
+  global?: boolean
+}
+
+export async function findWorkspaces(context: Context): Promise<Workspaces> {
+  const { observer, cwd } = context
+  const entries = (observer.env('RUST_PATH') ?? '').split(delimiter).filter((entry) => entry.trim() !== '')
+  const rustPath = unique(entries.map((entry) => observer.realpath(userPath(context, entry))))
+  const global = join(observer.realpath(homeDir(context)), DOT_RUST)
+  const implied = [...ancestors(cwd).map((dir) => join(dir, DOT_RUST)), SYSTEM_PREFIX].filter((dir) => dir !== global)
+
+  const known = [...rustPath, ...implied, global]
+  const current = looksLikeWorkspace(observer, cwd) ? cwd : workspaceHolding(observer, known, cwd)
+  const fallback = rustPath[0] ?? join(current ?? (await projectRoot(context)), DOT_RUST)
+  const all = unique([...rustPath, ...(current ? [current] : []), ...implied, global])
+  // The default workspace appears during a first build, which must not look like a change to the next one.
+  const searchPath = all.filter(
+    (dir) => dir === fallback || (current && dir === join(current, DOT_RUST)) || observer.isDir(dir),
+  )
+  return { searchPath, rustPath, current, default: fallback, global }
+}
+
+/** The nearest workspace whose `src/` holds `dir`: one of those known, or one that has a `build/`. */
+export function workspaceHolding(observer: Observer, known: string[], dir: string): string | undefined {
+  return ancestors(dir)
+    .filter((at) => basename(at) === 'src')
+    .map((src) => dirname(src))
+    .find((at) => (known.includes(at) || observer.isDir(join(at, 'build'))) && looksLikeWorkspace(observer, at))
+}
+
+async function projectRoot(context: Context): Promise<string> {
+  const dir = enclosingPackage(context.observer, context.cwd)
+  if (dir === undefined) return context.cwd
+  return context.observer.isFile(join(dir, MANIFEST)) ? cargoWorkspaceRoot(context, dir) : dir
+}
+
+/** The workspace that `--root` or `--global` chooses. */
+export function chosenWorkspace(
+  context: Context,
+  workspaces: Workspaces,
+  options: WorkspaceOptions,
+): string | undefined {
+  if (options.root !== undefined && options.global)
+    throw new TpkgError('usage', '--root and --global exclude each other')
+  if (options.root !== undefined) return context.observer.realpath(userPath(context, options.root))
+  return options.global ? workspaces.global : undefined
+}

@@ -1,0 +1,61 @@
+/** Tells from its files what a directory is. */
+import { basename, dirname, join, relative } from 'node:path'
+import type { Context } from '../system/context'
+import type { Observer } from '../system/observer'
+import { ancestors } from '../system/paths'
+import { readToml, tableAt } from '../system/toml'
+
+export const MANIFEST = 'Cargo.toml'
+export const MAIN_CRATE_FILES = ['lib.rs', 'main.rs']
+export const TEST_CRATE_FILES = ['test.rs', 'bench.rs']
+export const SCRIPT_FILE = 'pkg.rs'
+
+/** The path of a crate file, in a package's directory or else in its `src/`. */
+export function crateFile(observer: Observer, dir: string, name: string): string | undefined {
+  return [join(dir, name), join(dir, 'src', name)].find((path) => observer.isFile(path))
+}
+
+/** Whether it has a manifest, a library or a program, and so is a package even when it lies inside another. */
+export function standsAlone(observer: Observer, dir: string): boolean {
+  return MAIN_CRATE_FILES.some((name) => crateFile(observer, dir, name)) || observer.isFile(join(dir, MANIFEST))
+}
+
+function hasCrates(observer: Observer, dir: string): boolean {
+  return standsAlone(observer, dir) || TEST_CRATE_FILES.some((name) => crateFile(observer, dir, name))
+}
+
+export function isPackage(observer: Observer, dir: string): boolean {
+  return hasCrates(observer, dir) || crateFile(observer, dir, SCRIPT_FILE) !== undefined
+}
+
+/** Whether it has a `src/` and is not itself a package. A `pkg.rs` there belongs to the workspace. */
+export function looksLikeWorkspace(observer: Observer, dir: string): boolean {
+  return observer.isDir(join(dir, 'src')) && !hasCrates(observer, dir)
+}
+
+/** The package that holds `dir`, looking no further up than just below `stop`. */
+export function enclosingPackage(observer: Observer, dir: string, stop?: string): string | undefined {
+  const all = ancestors(dir)
+  const dirs = stop === undefined ? all : all.slice(0, Math.max(0, all.indexOf(stop)))
+  const own = dirs.filter((at) => basename(at) !== 'src' || observer.isFile(join(at, MANIFEST)))
+  // A `main.rs` inside a Cargo package, as in `src/bin/x/`, is one of that package's targets.
+  const cargo = own.find((at) => observer.isFile(join(at, MANIFEST)))
+  const nearest = own.find((at) => standsAlone(observer, at))
+  if (cargo && nearest && /^(src|tests|examples|benches)[\\/]/.test(relative(cargo, nearest))) return cargo
+  return nearest ?? own.find((at) => isPackage(observer, at))
+}
+
+/** The root of the Cargo workspace that the package in `dir` belongs to. */
+export async function cargoWorkspaceRoot(context: Context, dir: string): Promise<string> {
+  for (const at of ancestors(dir)) {
+    const path = join(at, MANIFEST)
+    if (!/^\W*workspace\b/m.test(context.observer.text(path) ?? '')) continue
+    // A manifest that is broken is for Cargo to report.
+    const manifest = await readToml(context, path).catch(() => undefined)
+    if (!manifest?.workspace) continue
+    const { exclude } = tableAt(manifest, 'workspace')
+    const excluded = (Array.isArray(exclude) ? exclude : []).map((name) => join(at, String(name), '.'))
+    if (!ancestors(dir).some((it) => it !== dirname(it) && excluded.includes(it) && it !== at)) return at
+  }
+  return dir
+}
