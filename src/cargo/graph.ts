@@ -1,0 +1,161 @@
+/** Builds Cargo's unit graph: which target of which package is compiled how, and against what. */
+import { remembered } from '../system/memo'
+import { platformMatches } from '../toolchain/cfg'
+import type { Platform } from '../toolchain/platform'
+import type { Features } from './features'
+import { crateNameOf, isImportable, isProcMacro, kindOfTarget, packageIn, targetsOf } from './model'
+import type { CargoDependency, CargoPackage, CargoTarget, Metadata } from './model'
+import type { Platforms } from './platforms'
+import type { Profile, Profiles } from './profiles'
+
+export type Mode = 'build' | 'check' | 'test' | 'check-test' | 'doctest' | 'run-custom-build'
+
+export interface Node {
+  pkg: CargoPackage
+  target: CargoTarget
+  mode: Mode
+  /** Whether it runs on the machine that builds. */
+  onHost: boolean
+  platform: Platform
+  profile: Profile
+  features: string[]
+  /** A library that it imports has a `name`. The rest are scripts and programs that must be there first. */
+  deps: { node: Node; name?: string }[]
+}
+
+/** What a unit is for, which it hands down to its dependencies. */
+interface Purpose {
+  hostProfile: boolean
+  hostFeatures: boolean
+  onHost: boolean
+  unwind: boolean
+}
+
+const FOR_TARGET: Purpose = { hostProfile: false, hostFeatures: false, onHost: false, unwind: false }
+const FOR_HOST: Purpose = { hostProfile: true, hostFeatures: true, onHost: true, unwind: true }
+
+export class Graph {
+  /** Nodes are made at once but linked later, so that a deep graph needs no deep stack. */
+  private readonly unlinked: (() => void)[] = []
+  private readonly nodes = new Map<string, Node>()
+
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly platforms: Platforms,
+    private readonly features: Features,
+    private readonly profiles: Profiles,
+    private readonly isLocal: (pkg: CargoPackage) => boolean,
+  ) {}
+
+  /** A target that was asked for. `testing` says that tests will link it. */
+  root(pkg: CargoPackage, target: CargoTarget, mode: Mode): Node {
+    const unwind = mode === 'test' || mode === 'doctest' || mode === 'check-test'
+    const purpose = isProcMacro(target) ? FOR_HOST : { ...FOR_TARGET, unwind }
+    return this.linked(this.node(pkg, target, mode, purpose, { ...purpose, hostProfile: false }))
+  }
+
+  /** A package's library, as the dependency of something outside this graph. */
+  library(pkg: CargoPackage, mode: Mode, use: { forHost: boolean; unwind: boolean }): Node | undefined {
+    const node = this.libraryFor(pkg, mode, use.forHost ? FOR_HOST : { ...FOR_TARGET, unwind: use.unwind })
+    return node && this.linked(node)
+  }
+
+  private linked(node: Node): Node {
+    for (let link; (link = this.unlinked.pop());) link()
+    return node
+  }
+
+  private node(pkg: CargoPackage, target: CargoTarget, mode: Mode, purpose: Purpose, own = purpose): Node {
+    const key = [pkg.id, target.kind[0], target.name, mode, own.hostProfile, ...Object.values(purpose)].join()
+    return remembered(this.nodes, key, () => {
+      const { name, version } = pkg
+      const member = this.metadata.members.includes(pkg.id)
+      const node: Node = {
+        ...{ pkg, target, mode, onHost: purpose.onHost, deps: [] },
+        platform: purpose.onHost ? this.platforms.host : this.platforms.target,
+        profile: this.profiles.of({
+          name,
+          version,
+          member,
+          local: this.isLocal(pkg),
+          forHost: own.hostProfile,
+          unwind: own.unwind,
+        }),
+        features: this.features.of(pkg, purpose.hostFeatures),
+      }
+      this.unlinked.push(
+        () => (node.deps = mode === 'run-custom-build' ? this.scriptNeeds(node, purpose) : this.needs(node, purpose)),
+      )
+      return node
+    })
+  }
+
+  private libraryFor(pkg: CargoPackage, mode: Mode, purpose: Purpose): Node | undefined {
+    const [lib] = targetsOf(pkg, 'lib')
+    if (!lib) return undefined
+    if (isProcMacro(lib)) return this.node(pkg, lib, 'build', FOR_HOST)
+    return this.node(pkg, lib, mode.startsWith('check') ? 'check' : 'build', purpose)
+  }
+
+  private scriptRun(pkg: CargoPackage, purpose: Purpose): Node[] {
+    // How the library panics makes no difference to its script, so tests and programs share one run.
+    return targetsOf(pkg, 'custom-build').map((script) =>
+      this.node(pkg, script, 'run-custom-build', { ...purpose, unwind: true }),
+    )
+  }
+
+  private dependencies(
+    { pkg, platform }: Node,
+    purpose: Purpose,
+    kinds: CargoDependency['kind'][],
+  ): [CargoDependency, CargoPackage][] {
+    return pkg.dependencies.flatMap((dependency): [CargoDependency, CargoPackage][] => {
+      const { kind, target, resolved } = dependency
+      const wanted = kinds.includes(kind) && (!target || platformMatches(target, platform))
+      return wanted && resolved && this.features.isOn(pkg, purpose.hostFeatures, dependency)
+        ? [[dependency, packageIn(this.metadata, resolved)]]
+        : []
+    })
+  }
+
+  private needs(node: Node, purpose: Purpose): Node['deps'] {
+    const { pkg, target, mode } = node
+    const kind = kindOfTarget(target)
+    const withDev = mode.includes('test') || ['test', 'bench', 'example'].includes(kind)
+    const kinds: CargoDependency['kind'][] = kind === 'custom-build' ? ['build'] : withDev ? [null, 'dev'] : [null]
+    const deps: Node['deps'] = []
+    const add = (library: Node | undefined, rename?: string | null): void => {
+      const name = library && crateNameOf(rename ?? library.target.name)
+      if (library && !deps.some((dep) => dep.node === library && dep.name === name)) deps.push({ node: library, name })
+    }
+    for (const [dependency, to] of this.dependencies(node, purpose, kinds)) {
+      add(this.libraryFor(to, mode, kind === 'custom-build' ? FOR_HOST : purpose), dependency.rename)
+    }
+    if (kind === 'custom-build') return deps
+
+    deps.push(...this.scriptRun(pkg, purpose).map((run) => ({ node: run })))
+    if (kind === 'lib' && mode !== 'doctest') return deps
+    if (isImportable(targetsOf(pkg, 'lib')[0]?.crate_types ?? [])) add(this.libraryFor(pkg, mode, purpose))
+    if (mode === 'test' && (kind === 'test' || kind === 'bench')) {
+      const programs = targetsOf(pkg, 'bin').filter((bin) => this.isBuildable(pkg, bin))
+      deps.push(...programs.map((bin) => ({ node: this.node(pkg, bin, 'build', FOR_TARGET) })))
+    }
+    return deps
+  }
+
+  /** A script needs its own program, and the scripts of the dependencies that tell it of their native libraries. */
+  private scriptNeeds(node: Node, purpose: Purpose): Node['deps'] {
+    const program = this.node(node.pkg, node.target, 'build', { ...FOR_HOST, hostFeatures: purpose.hostFeatures })
+    const linking = this.dependencies(node, purpose, [null]).flatMap(([, to]) => {
+      const [lib] = targetsOf(to, 'lib')
+      return to.links && lib && isImportable(lib.crate_types)
+        ? this.scriptRun(to, isProcMacro(lib) ? FOR_HOST : purpose)
+        : []
+    })
+    return [program, ...new Set(linking)].map((it) => ({ node: it }))
+  }
+
+  isBuildable(pkg: CargoPackage, target: CargoTarget): boolean {
+    return (target['required-features'] ?? []).every((value) => this.features.meets(pkg, value))
+  }
+}

@@ -1,0 +1,79 @@
+/** Resolves, in one go, all the Cargo packages that the plain packages below one root import. */
+import { dirname } from 'node:path'
+import { formatToml, type Table } from '../system/toml'
+import { memoise } from '../workcache/work'
+import { cargoInputs, type Cargo } from './client'
+import { condense, platformFilter, rawMetadata, watchManifests } from './metadata'
+import type { Metadata } from './model'
+import type { Platforms } from './platforms'
+import { inPrivateWorkspace, lockedBeside, type LockedCrate, type PrivateWorkspace } from './private'
+
+export interface CargoImport {
+  name: string
+  /** A version requirement on the registry, or the package's directory. */
+  from: { version: string } | { path: string }
+  features: string[]
+  defaultFeatures: boolean
+  forHost: boolean
+}
+
+export interface ResolvedImports {
+  metadata: Metadata
+  /** For each import, the package that it means; `null` for one that has no library. */
+  ids: (string | null)[]
+  locked: LockedCrate[]
+}
+
+/** Versions in `locked` are kept wherever they fit. */
+export async function resolveImports(
+  cargo: Cargo,
+  platforms: Platforms,
+  subject: string,
+  imports: CargoImport[],
+  locked: LockedCrate[],
+): Promise<ResolvedImports> {
+  const { session } = cargo
+  const manifests = manifestsFor(imports)
+  const args = platformFilter(platforms)
+  const declared = {
+    probe: 'imports',
+    imports: JSON.stringify(imports),
+    locked: JSON.stringify(locked),
+    args,
+    ...cargoInputs(cargo),
+  }
+  return memoise(session, declared, async (job) => {
+    const lock = locked.length > 0 ? await formatToml({ version: 4, package: locked }) : undefined
+    return inPrivateWorkspace(cargo, manifests, lock, async (manifest) => {
+      const raw = await rawMetadata(cargo, `the imports of ${subject}`, manifest, args, true)
+      const real = raw.packages.filter(({ id }) => !raw.workspace_members.includes(id))
+      await watchManifests(session, job, { ...raw, packages: real }, dirname(manifest))
+      const metadata = await condense(session, raw, manifest)
+      const proxies = metadata.members.map((id) => metadata.packages[id])
+      const ids = imports.map(
+        (_, i) => proxies.find((pkg) => pkg?.name === proxyName(i))?.dependencies[0]?.resolved ?? null,
+      )
+      return { metadata, ids, locked: await lockedBeside(manifest) }
+    })
+  })
+}
+
+function proxyName(index: number): string {
+  return `tpkg-import-${index}`
+}
+
+/** One manifest cannot ask for a package twice, so each import gets a package of its own that asks for it. */
+function manifestsFor(imports: CargoImport[]): PrivateWorkspace {
+  const header = (name: string): Table => ({ package: { name, version: '0.0.0', edition: '2021' } })
+  const sections = { dependencies: {} as Table, 'build-dependencies': {} as Table }
+  const manifests: PrivateWorkspace = { '.': { ...header('tpkg-imports'), workspace: { resolver: '3' }, ...sections } }
+  imports.forEach(({ name, from, features, defaultFeatures, forHost }, i) => {
+    const proxy = proxyName(i)
+    sections[forHost ? 'build-dependencies' : 'dependencies'][proxy] = { path: proxy }
+    manifests[proxy] = {
+      ...header(proxy),
+      dependencies: { [name]: { ...from, features, 'default-features': defaultFeatures } },
+    }
+  })
+  return manifests
+}

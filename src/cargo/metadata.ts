@@ -1,0 +1,166 @@
+/** Calls `cargo metadata`, as cached work, and keeps what planning needs. */
+import { dirname, join } from 'node:path'
+import { ancestors, displayPath, isWithin } from '../system/paths'
+import { unique } from '../system/text'
+import { readToml, tableAt, type Table } from '../system/toml'
+import type { Session } from '../workcache/cache'
+import type { Job } from '../workcache/job'
+import { memoise } from '../workcache/work'
+import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
+import { cargoInputs, runCargo, type Cargo } from './client'
+import { lintFlags, resolverOf, targetSettings } from './manifest'
+import { crateNameOf, targetsOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
+import type { Platforms } from './platforms'
+import { lockedBeside } from './private'
+
+export interface RawDependency extends CargoDependency {
+  req: string
+  source: string | null
+  registry: string | null
+  path?: string
+}
+
+export interface RawPackage extends CargoPackage, Record<(typeof ABOUT)[number], string | null> {
+  dependencies: RawDependency[]
+  authors: string[]
+}
+
+interface RawNode {
+  id: string
+  features: string[]
+  deps: { name: string; pkg: string; dep_kinds: Pick<CargoDependency, 'kind' | 'target'>[] }[]
+}
+
+export interface RawMetadata {
+  packages: RawPackage[]
+  workspace_members: string[]
+  workspace_default_members: string[]
+  workspace_root: string
+  resolve: { nodes: RawNode[] } | null
+}
+
+const ABOUT = ['description', 'homepage', 'repository', 'license', 'license_file', 'readme', 'rust_version'] as const
+const TARGET_DIRS = ['src/bin', 'examples', 'tests', 'benches']
+
+export function platformFilter({ host, target }: Platforms): string[] {
+  return unique([host.triple, target.target ?? target.triple]).map((triple) => `--filter-platform=${triple}`)
+}
+
+/** A workspace as it stands, with its own `Cargo.lock`. `args` go to `cargo metadata`. */
+export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Promise<Metadata> {
+  const { session } = cargo
+  const manifest = join(dir, MANIFEST)
+  return memoise(session, { probe: 'metadata', manifest, args, ...cargoInputs(cargo) }, async (job) => {
+    const locked = cargo.network.locked && !args.includes('--no-deps') ? ['--locked'] : []
+    const raw = await rawMetadata(cargo, `\`${displayPath(session, manifest)}\``, manifest, [...args, ...locked])
+    await watchManifests(session, job, raw, dir)
+    if (raw.resolve) watchWritten(session, job, join(raw.workspace_root, 'Cargo.lock'))
+    return condense(session, raw, manifest)
+  })
+}
+
+export async function rawMetadata(
+  cargo: Cargo,
+  subject: string,
+  manifest: string,
+  args: string[],
+  quiet = false,
+): Promise<RawMetadata> {
+  const all = ['metadata', '--format-version=1', '--manifest-path', manifest, ...args]
+  return JSON.parse(await runCargo(cargo, subject, all, quiet)) as RawMetadata
+}
+
+function watchWritten({ observer }: Session, job: Job, path: string): void {
+  observer.forget(path)
+  job.file(path, true)
+}
+
+/** Records all that Cargo read to give this answer: manifests, and the places where it discovers targets and members. */
+export async function watchManifests(session: Session, job: Job, raw: RawMetadata, dir: string): Promise<void> {
+  const { observer } = session
+  const dirs = new Set(isWithin(dir, session.cache.dir) ? [] : ancestors(dir))
+  for (const { source, manifest_path } of raw.packages) {
+    const own = dirname(manifest_path)
+    if (source !== null || isWithin(own, session.cache.dir)) {
+      watchWritten(session, job, manifest_path)
+      continue
+    }
+    for (const at of ancestors(own)) dirs.add(at)
+    for (const name of ['src/lib.rs', 'src/main.rs', 'build.rs', 'README.md', 'README.txt', 'README'])
+      job.exists(join(own, name))
+    for (const targets of TARGET_DIRS.map((name) => join(own, name))) {
+      job.list(targets)
+      for (const { name, kind } of observer.list(targets))
+        if (kind === 'dir') job.exists(join(targets, name, 'main.rs'))
+    }
+  }
+  for (const at of dirs) job.file(join(at, MANIFEST))
+
+  const { members } = tableAt(await readToml(session, join(raw.workspace_root, MANIFEST)), 'workspace')
+  const watchPattern = (at: string, [part, ...rest]: string[]): void => {
+    if (part === undefined) return job.exists(join(at, MANIFEST))
+    if (!/[*?[]/.test(part)) return watchPattern(join(at, part), rest)
+    job.list(at)
+    for (const { name, kind, linked } of observer.list(at)) {
+      if (kind === 'dir') watchPattern(join(at, name), part === '**' && !linked ? [part, ...rest] : rest)
+    }
+  }
+  for (const pattern of Array.isArray(members) ? members : [])
+    watchPattern(raw.workspace_root, String(pattern).split('/'))
+}
+
+export async function condense(session: Session, raw: RawMetadata, manifest: string): Promise<Metadata> {
+  const manifestAt = async (dir: string): Promise<Table> => (await readToml(session, join(dir, MANIFEST))) ?? {}
+  const root = await manifestAt(raw.workspace_root)
+  const nodes = new Map(raw.resolve?.nodes.map((node) => [node.id, node]))
+  const byId = new Map(raw.packages.map((pkg) => [pkg.id, pkg]))
+  const locked = raw.resolve ? await lockedBeside(join(raw.workspace_root, MANIFEST)) : []
+  const packages: Metadata['packages'] = {}
+  for (const pkg of raw.packages) {
+    // The lints of other packages are capped, and their tests never built, so their manifests need no second reading.
+    const dir = dirname(pkg.manifest_path)
+    const own = pkg.source === null ? await manifestAt(dir) : {}
+    const inherits = tableAt(own, 'lints').workspace && !raw.workspace_members.includes(pkg.id)
+    const node = nodes.get(pkg.id)
+    const { id, name, version, source, manifest_path, features, links, default_run } = pkg
+    packages[id] = {
+      ...{ id, name, version, source, manifest_path, features, links, default_run },
+      about: { authors: pkg.authors.join(':'), ...Object.fromEntries(ABOUT.map((key) => [key, pkg[key] ?? ''])) },
+      lints: lintFlags(own, inherits ? await manifestAt(await cargoWorkspaceRoot(session, dir)) : root),
+      mergedFeatures: node?.features,
+      checksum: locked.find((it) => it.name === name && it.version === version && it.source === source)?.checksum,
+      targets: pkg.targets
+        .filter(({ kind }) => source === null || !['test', 'bench', 'example'].includes(kind[0] ?? ''))
+        .map((target) => ({ ...target, ...targetSettings(own, target) })),
+      dependencies: pkg.dependencies
+        .filter(({ kind }) => source === null || kind !== 'dev')
+        .map((dependency) => ({ ...dependency, resolved: resolvedTo(dependency, node, byId) })),
+    }
+  }
+  return {
+    packages,
+    members: raw.workspace_members,
+    defaultMembers: raw.workspace_default_members,
+    current: raw.packages.find((pkg) => pkg.manifest_path === manifest)?.id ?? null,
+    root: raw.workspace_root,
+    virtual: root.package === undefined,
+    resolver: resolverOf(root),
+    profiles: tableAt(root, 'profile'),
+  }
+}
+
+/** The edge of the resolved graph that a declared dependency became. */
+function resolvedTo(
+  dependency: CargoDependency,
+  node: RawNode | undefined,
+  byId: Map<string, RawPackage>,
+): string | undefined {
+  return node?.deps.find((edge) => {
+    const pkg = byId.get(edge.pkg)
+    return (
+      pkg?.name === dependency.name &&
+      edge.name === crateNameOf(dependency.rename ?? targetsOf(pkg, 'lib')[0]?.name ?? '') &&
+      edge.dep_kinds.some(({ kind, target }) => kind === dependency.kind && target === dependency.target)
+    )
+  })?.pkg
+}

@@ -1,0 +1,102 @@
+/** What tpkg keeps of `cargo metadata`, with the few things that only the manifests tell. Names are Cargo's own. */
+import type { Table } from '../system/toml'
+
+export type DependencyKind = 'dev' | 'build' | null
+
+export interface CargoDependency {
+  name: string
+  rename: string | null
+  kind: DependencyKind
+  optional: boolean
+  uses_default_features: boolean
+  features: string[]
+  target: string | null
+  /** The package that it resolved to. Absent if no build on these platforms can need it. */
+  resolved?: string
+}
+
+export interface CargoTarget {
+  name: string
+  kind: string[]
+  crate_types: string[]
+  src_path: string
+  edition: string
+  'required-features'?: string[]
+  doc: boolean
+  doctest: boolean
+  test: boolean
+  bench: boolean
+  harness: boolean
+}
+
+export interface CargoPackage {
+  id: string
+  name: string
+  version: string
+  /** `null` for a package at a path. */
+  source: string | null
+  checksum?: string
+  manifest_path: string
+  dependencies: CargoDependency[]
+  targets: CargoTarget[]
+  features: Record<string, string[]>
+  links: string | null
+  default_run: string | null
+  /** The `CARGO_PKG_*` values that are not derived from the name or version. */
+  about: Record<string, string>
+  /** The flags that its `[lints]` table stands for. */
+  lints: string[]
+  /** The features that Cargo's version solver saw on it, over all platforms. */
+  mergedFeatures?: string[]
+}
+
+export interface Metadata {
+  packages: Record<string, CargoPackage>
+  members: string[]
+  defaultMembers: string[]
+  /** The package whose manifest was asked about, unless that is virtual. */
+  current: string | null
+  root: string
+  /** Whether the root manifest has no package. */
+  virtual: boolean
+  resolver: number
+  profiles: Table
+}
+
+export type TargetKind = 'lib' | 'bin' | 'example' | 'test' | 'bench' | 'custom-build'
+
+export function kindOfTarget({ kind: [first] }: CargoTarget): TargetKind {
+  return (['bin', 'example', 'test', 'bench', 'custom-build'] as const).find((kind) => kind === first) ?? 'lib'
+}
+
+export function targetsOf(pkg: CargoPackage, kind: TargetKind): CargoTarget[] {
+  return pkg.targets.filter((target) => kindOfTarget(target) === kind)
+}
+
+export function isProcMacro(target: CargoTarget | undefined): boolean {
+  return target?.crate_types.includes('proc-macro') ?? false
+}
+
+export function hasProcMacro(pkg: CargoPackage): boolean {
+  return isProcMacro(targetsOf(pkg, 'lib')[0])
+}
+
+/** Whether other crates can import a crate of these types. */
+export function isImportable(crateTypes: string[]): boolean {
+  return crateTypes.some((type) => ['lib', 'rlib', 'dylib', 'proc-macro'].includes(type))
+}
+
+/** The name by which its own manifest knows a dependency. */
+export function aliasOf(dependency: CargoDependency): string {
+  return dependency.rename ?? dependency.name
+}
+
+export function crateNameOf(name: string): string {
+  return name.replaceAll('-', '_')
+}
+
+export function packageIn(metadata: Metadata, id: string): CargoPackage {
+  const pkg = metadata.packages[id]
+  if (!pkg) throw new Error(`cargo metadata does not describe ${id}`)
+  return pkg
+}

@@ -1,0 +1,113 @@
+/** Works out the host and target platforms of a build from flags, variables and Cargo's configuration. */
+import { resolve } from 'node:path'
+import { TpkgError } from '../system/errors'
+import { userPath } from '../system/paths'
+import { words } from '../system/text'
+import { tableAt, textOf } from '../system/toml'
+import { platformMatches, type CfgSet } from '../toolchain/cfg'
+import { describeTarget, tripleOf, type Platform } from '../toolchain/platform'
+import type { Toolchain } from '../toolchain/rustc'
+import type { Session } from '../workcache/cache'
+import { listOf, type CargoConfig } from './config'
+
+export interface PlatformOptions {
+  /** The triple to build for. */
+  target?: string
+  targetCpu?: string
+  linker?: string
+  /** Further arguments for the linker, separated by spaces. */
+  linkArgs?: string
+  sysroot?: string
+  /** rustc's `-Z` options. */
+  unstable?: string[]
+}
+
+/** Without `--target` these are one and the same object. */
+export interface Platforms {
+  host: Platform
+  target: Platform
+}
+
+export async function findPlatforms(
+  session: Session,
+  toolchain: Toolchain,
+  config: CargoConfig,
+  options: PlatformOptions,
+): Promise<Platforms> {
+  const sysroot = options.sysroot ? ['--sysroot', userPath(session, options.sysroot)] : []
+  const asked = [
+    ...sysroot,
+    ...(options.targetCpu ? [`-Ctarget-cpu=${options.targetCpu}`] : []),
+    ...(options.unstable ?? []).map((option) => `-Z${option}`),
+  ]
+
+  /** With `--target`, what is built for the host is not `primary`: it gets none of the flags. */
+  const describe = async (target: string | undefined, primary: boolean): Promise<Platform> => {
+    const triple = tripleOf(target ?? toolchain.host)
+    const flagsFor = (cfgs?: CfgSet): string[] =>
+      primary ? [...configuredFlags(session, config, 'rustflags', triple, cfgs), ...asked] : sysroot
+    // Flags can be chosen by cfgs, and can set cfgs in turn; as in Cargo, two rounds settle it.
+    let rustflags = flagsFor()
+    let facts = await describeTarget(session, toolchain, target, rustflags)
+    if (flagsFor(facts.cfgs).join('\0') !== rustflags.join('\0')) {
+      rustflags = flagsFor(facts.cfgs)
+      facts = await describeTarget(session, toolchain, target, rustflags)
+    }
+    const setting = (key: string): string | undefined =>
+      tablesFor(config, triple, facts.cfgs)
+        .map((name) => textOf(config.get('target', name, key)))
+        .find(Boolean)
+    const linker = (primary ? options.linker : undefined) ?? setting('linker')
+    const runner = setting('runner')
+    return {
+      triple,
+      target,
+      ...facts,
+      rustflags,
+      linkFlags: primary && options.linkArgs ? [`-Clink-args=${options.linkArgs}`] : [],
+      linker: linker && /[\\/]/.test(linker) ? userPath(session, linker) : linker,
+      runner: runner?.startsWith('[') ? (JSON.parse(runner) as string[]) : words(runner),
+    }
+  }
+
+  const target = chosenTarget(session, toolchain, config, options)
+  const main = await describe(target, true)
+  return { target: main, host: target === undefined ? main : await describe(undefined, false) }
+}
+
+function chosenTarget(
+  session: Session,
+  toolchain: Toolchain,
+  config: CargoConfig,
+  options: PlatformOptions,
+): string | undefined {
+  const setting = options.target ?? config.get('build', 'target')
+  const [target, another] = typeof setting === 'string' ? [setting] : listOf(setting)
+  if (another)
+    throw new TpkgError('usage', '`build.target` names several targets', { hint: 'choose one with --target' })
+  if (target === undefined) return undefined
+  if (target.endsWith('.json')) return resolve(session.cwd, target)
+  if (!/^\w[\w.-]*$/.test(target)) throw new TpkgError('usage', `\`${target}\` is not a target triple`)
+  return target === 'host-tuple' ? toolchain.host : target
+}
+
+/** The names of the `[target.…]` tables that apply, the triple's own first. */
+function tablesFor(config: CargoConfig, triple: string, cfgs: CfgSet | undefined): string[] {
+  const conditional = Object.keys(tableAt(config.values, 'target')).filter((key) => key.startsWith('cfg('))
+  return [triple, ...conditional.sort().filter((key) => cfgs && platformMatches(key, { triple, cfgs }))]
+}
+
+export function configuredFlags(
+  { observer }: Session,
+  config: CargoConfig,
+  key: 'rustflags' | 'rustdocflags',
+  triple: string,
+  cfgs: CfgSet | undefined,
+): string[] {
+  const encoded = observer.env(`CARGO_ENCODED_${key.toUpperCase()}`)
+  if (encoded !== undefined) return encoded === '' ? [] : encoded.split('\x1f')
+  const plain = observer.env(key.toUpperCase())
+  if (plain !== undefined) return words(plain)
+  const targeted = tablesFor(config, triple, cfgs).flatMap((name) => config.list('target', name, key))
+  return targeted.length > 0 ? targeted : config.list('build', key)
+}

@@ -1,0 +1,174 @@
+/** Cargo's profiles, which plain packages use too. */
+import { TpkgError } from '../system/errors'
+import { remembered } from '../system/memo'
+import { tableAt, textOf, type Table } from '../system/toml'
+import { merge, type CargoConfig } from './config'
+
+/** Values are spelled as rustc spells them. */
+export interface Profile {
+  /** What a script sees as `PROFILE`. */
+  root: 'debug' | 'release'
+  optLevel: string
+  debuginfo: string
+  debugAssertions: boolean
+  overflowChecks: boolean
+  /** `false`, `true`, `off`, `thin` or `fat`. */
+  lto: string
+  panic: string
+  incremental: boolean
+  rpath: boolean
+  codegenUnits?: string
+  splitDebuginfo?: string
+  /** Unset: strip debug info if nothing that is linked in has any. */
+  strip?: string
+  /** Set for host code that has debug info only if the same unit is built for the target anyway. */
+  optionalDebuginfo?: boolean
+}
+
+export interface ProfileUse {
+  name: string
+  version: string
+  member: boolean
+  local: boolean
+  forHost: boolean
+  /** Tests, scripts and macros cannot abort on panic. */
+  unwind: boolean
+}
+
+const COMMON = { lto: 'false', panic: 'unwind', rpath: false }
+const BUILT_IN: Record<string, Profile> = {
+  dev: {
+    ...COMMON,
+    root: 'debug',
+    optLevel: '0',
+    debuginfo: '2',
+    debugAssertions: true,
+    overflowChecks: true,
+    incremental: true,
+  },
+  release: {
+    ...COMMON,
+    root: 'release',
+    optLevel: '3',
+    debuginfo: '0',
+    debugAssertions: false,
+    overflowChecks: false,
+    incremental: false,
+  },
+}
+const INHERITS: Record<string, string> = { test: 'dev', bench: 'release' }
+
+const asFlag = (value: string): boolean => value === 'true'
+const spelled = (names: Record<string, string>) => (value: string) => names[value] ?? value
+const SETTINGS: Record<string, [keyof Profile, (value: string) => string | boolean]> = {
+  'opt-level': ['optLevel', String],
+  debug: ['debuginfo', spelled({ true: '2', full: '2', limited: '1', false: '0', none: '0' })],
+  'debug-assertions': ['debugAssertions', asFlag],
+  'overflow-checks': ['overflowChecks', asFlag],
+  lto: ['lto', spelled({ no: 'off', n: 'off' })],
+  panic: ['panic', String],
+  incremental: ['incremental', asFlag],
+  rpath: ['rpath', asFlag],
+  'codegen-units': ['codegenUnits', String],
+  'split-debuginfo': ['splitDebuginfo', String],
+  strip: ['strip', spelled({ true: 'symbols', false: 'none' })],
+}
+
+export class Profiles {
+  private readonly base: Profile
+  private readonly table: Table
+  private readonly incremental: boolean | undefined
+  private readonly made = new Map<string, Profile>()
+
+  /** `declared` is the root manifest's `[profile]`; `forced` overrides what is built for the target. */
+  constructor(
+    name: string,
+    declared: Table,
+    private readonly config: CargoConfig,
+    private readonly forced: Partial<Profile>,
+  ) {
+    let table: unknown = {}
+    let at = name
+    for (const seen = new Set<string>(); ;) {
+      const own = merge(tableAt(declared, at), this.configured(at)) as Table
+      table = merge(own, table)
+      if (Object.hasOwn(BUILT_IN, at)) break
+      const parent = textOf(own.inherits) ?? (Object.hasOwn(INHERITS, at) ? INHERITS[at] : undefined)
+      if (parent === undefined || seen.has(at)) {
+        throw new TpkgError('cargo-failed', `profile \`${at}\` is not defined`, {
+          hint: 'a custom profile needs a `[profile.NAME]` table that `inherits` from `dev` or `release`',
+        })
+      }
+      seen.add(at)
+      at = parent
+    }
+    this.table = table as Table
+    this.base = applied(BUILT_IN[at] as Profile, this.table)
+    const incremental = config.get('incremental') ?? config.get('build', 'incremental')
+    this.incremental = incremental === undefined ? undefined : ['1', 'true'].includes(String(incremental as string))
+  }
+
+  of(use: ProfileUse): Profile {
+    const overrides = tableAt(this.table, 'package')
+    const named = Object.keys(overrides).find((spec) => matchesSpec(spec, use))
+    return remembered(this.made, [named, use.member, use.local, use.forHost, use.unwind].join(), () => {
+      let profile = this.base
+      if (use.forHost) {
+        const cheap = { optLevel: '0', codegenUnits: undefined, optionalDebuginfo: true }
+        profile = applied({ ...profile, ...cheap }, tableAt(this.table, 'build-override'))
+      }
+      if (!use.member) profile = applied(profile, tableAt(overrides, '*'))
+      if (named) profile = applied(profile, tableAt(overrides, named))
+      return {
+        ...profile,
+        ...(use.forHost ? { lto: this.forced.lto ?? profile.lto } : this.forced),
+        panic: use.unwind ? 'unwind' : profile.panic,
+        incremental: use.local && (this.incremental ?? profile.incremental),
+      }
+    })
+  }
+
+  private configured(name: string): Table {
+    const read = (...path: string[]): Table =>
+      Object.fromEntries(
+        [...Object.keys(SETTINGS), 'inherits'].map((key) => [key, this.config.get('profile', name, ...path, key)]),
+      )
+    return {
+      ...read(),
+      'build-override': read('build-override'),
+      package: tableAt(this.config.values, 'profile', name, 'package'),
+    }
+  }
+}
+
+/** Whether `name` or `name@version`, where the version may be cut short, means this package. */
+export function matchesSpec(spec: string, pkg: { name: string; version: string }): boolean {
+  const [name, version] = spec.split(/[@:]/)
+  return name === pkg.name && (version === undefined || `${pkg.version}.`.startsWith(`${version}.`))
+}
+
+function applied(profile: Profile, table: Table): Profile {
+  const changes = Object.entries(SETTINGS).flatMap(([key, [field, read]]) =>
+    table[key] === undefined ? [] : [[field, read(String(table[key] as string))]],
+  )
+  const explicitDebug = table.debug === undefined ? {} : { optionalDebuginfo: false }
+  return { ...profile, ...(Object.fromEntries(changes) as Partial<Profile>), ...explicitDebug }
+}
+
+/** The flags for a profile, leaving out those that repeat rustc's defaults, as Cargo does. */
+export function profileFlags(profile: Profile): string[] {
+  const { optLevel, debuginfo, debugAssertions, overflowChecks, splitDebuginfo, strip = 'none' } = profile
+  const onOff = (on: boolean): string => (on ? 'on' : 'off')
+  const flags = [
+    optLevel !== '0' && `opt-level=${optLevel}`,
+    profile.panic !== 'unwind' && `panic=${profile.panic}`,
+    profile.codegenUnits && `codegen-units=${profile.codegenUnits}`,
+    debuginfo !== '0' && `debuginfo=${debuginfo}`,
+    debuginfo !== '0' && splitDebuginfo && `split-debuginfo=${splitDebuginfo}`,
+    debugAssertions !== (optLevel === '0') && `debug-assertions=${onOff(debugAssertions)}`,
+    overflowChecks !== debugAssertions && `overflow-checks=${onOff(overflowChecks)}`,
+    profile.rpath && 'rpath',
+    strip !== 'none' && `strip=${strip}`,
+  ]
+  return flags.flatMap((flag) => (flag ? [`-C${flag}`] : []))
+}

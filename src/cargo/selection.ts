@@ -1,0 +1,166 @@
+/** Cargo's selection flags: which packages of a workspace, and which of their targets. */
+import { TpkgError } from '../system/errors'
+import { didYouMean, quoted } from '../system/text'
+import type { Mode } from './graph'
+import { isImportable, kindOfTarget, packageIn, targetsOf } from './model'
+import type { CargoPackage, CargoTarget, Metadata, TargetKind } from './model'
+import { matchesSpec } from './profiles'
+
+export interface PackageSelection {
+  /** Members of a Cargo workspace, as with `-p`. */
+  package?: string[]
+  workspace?: boolean
+  exclude?: string[]
+}
+
+export interface TargetSelection {
+  lib?: boolean
+  bin?: string[]
+  bins?: boolean
+  example?: string[]
+  examples?: boolean
+  test?: string[]
+  tests?: boolean
+  bench?: string[]
+  benches?: boolean
+  allTargets?: boolean
+  /** Only the doc tests. */
+  doc?: boolean
+}
+
+/** What the selected packages are wanted for. */
+export type Intent = 'build' | 'check' | 'test' | 'bench' | 'install' | 'run' | 'doc'
+
+export interface Choice {
+  pkg: CargoPackage
+  target: CargoTarget
+  mode: Mode
+  /** Asked for by name, so that a missing feature is an error and not a reason to skip it. */
+  named: boolean
+}
+
+export function matchesGlob(pattern: string, name: string): boolean {
+  const escaped = pattern.replace(/[.+^${}()|\\[\]]/g, '\\$&')
+  return new RegExp(`^${escaped.replaceAll('*', '.*').replaceAll('?', '.')}$`).test(name)
+}
+
+export function selectPackages(metadata: Metadata, options: PackageSelection): CargoPackage[] {
+  const members = metadata.members.map((id) => packageIn(metadata, id))
+  const matches = (spec: string) => (pkg: CargoPackage) => matchesSpec(spec, pkg) || matchesGlob(spec, pkg.name)
+  if (options.exclude?.length && !options.workspace) throw new TpkgError('usage', '--exclude needs --workspace')
+  if (options.workspace) return members.filter((pkg) => !options.exclude?.some((spec) => matches(spec)(pkg)))
+  if (!options.package?.length) return metadata.defaultMembers.map((id) => packageIn(metadata, id))
+  const chosen = options.package.flatMap((spec) => {
+    const own = members.filter(matches(spec))
+    const found = own.length > 0 ? own : Object.values(metadata.packages).filter((pkg) => matchesSpec(spec, pkg))
+    if (found.length > 0) return found
+    const names = members.map(({ name }) => name)
+    throw new TpkgError('package-not-found', `the workspace has no package \`${spec}\``, {
+      hint: `${didYouMean(spec, names)}Its members are ${quoted(names)}`,
+    })
+  })
+  return [...new Set(chosen)]
+}
+
+export function hasTargetFlags(options: TargetSelection): boolean {
+  const { lib, bins, examples, tests, benches, allTargets, doc, bin, example, test, bench } = options
+  return [
+    lib,
+    bins,
+    examples,
+    tests,
+    benches,
+    allTargets,
+    doc,
+    bin?.length,
+    example?.length,
+    test?.length,
+    bench?.length,
+  ].some(Boolean)
+}
+
+export function selectTargets(packages: CargoPackage[], intent: Intent, options: TargetSelection): Choice[] {
+  const checking = intent === 'check' || intent === 'doc'
+  const testing = intent === 'test' || intent === 'bench'
+  const [plain, harnessed]: [Mode, Mode] = checking ? ['check', 'check-test'] : ['build', 'test']
+  const usual = testing ? harnessed : plain
+  const where = (mode: Mode, wanted: (target: CargoTarget, kind: TargetKind) => boolean, named = false): Choice[] =>
+    packages.flatMap((pkg) =>
+      pkg.targets
+        .filter((target) => wanted(target, kindOfTarget(target)))
+        .map((target) => ({ pkg, target, mode, named })),
+    )
+  const doctests = (): Choice[] =>
+    where(
+      'doctest',
+      (target, kind) => kind === 'lib' && (target.doctest || !!options.doc) && isImportable(target.crate_types),
+    )
+
+  if (options.doc) return doctests()
+  if (!hasTargetFlags(options)) {
+    if (intent === 'bench') return where(usual, (target) => target.bench)
+    if (intent !== 'test')
+      return where(usual, (target, kind) => ['lib', 'bin'].includes(kind) && (intent !== 'doc' || target.doc))
+    return [
+      ...where(usual, (target) => target.test),
+      ...where(plain, (target, kind) => kind === 'example' && !target.test),
+      ...doctests(),
+    ]
+  }
+
+  const all = options.allTargets
+  const byName = (kind: 'bin' | 'example' | 'test' | 'bench', mode: Mode): Choice[] =>
+    (options[kind] ?? []).flatMap((name) => {
+      const found = where(mode, (target, it) => it === kind && matchesGlob(name, target.name), !name.includes('*'))
+      if (found.length === 0)
+        throw noSuchTarget(
+          kind,
+          name,
+          packages.flatMap((pkg) => targetsOf(pkg, kind).map((it) => it.name)),
+        )
+      return found
+    })
+  const libraries = where(usual, (_, kind) => kind === 'lib' && !!(all || options.lib))
+  if (options.lib && libraries.length === 0) {
+    throw new TpkgError('no-such-target', `package ${quoted(packages.map(({ name }) => name))} has no library`)
+  }
+  return [
+    ...libraries,
+    ...where(
+      usual,
+      (_, kind) => (kind === 'bin' && !!(all || options.bins)) || (kind === 'example' && !!(all || options.examples)),
+    ),
+    ...where(
+      harnessed,
+      (target) => (target.test && !!(all || options.tests)) || (target.bench && !!(all || options.benches)),
+    ),
+    ...[
+      ...byName('bin', usual),
+      ...byName('example', usual),
+      ...byName('test', harnessed),
+      ...byName('bench', harnessed),
+    ],
+  ]
+}
+
+export function noSuchTarget(kind: string, name: string, known: string[]): TpkgError {
+  return new TpkgError('no-such-target', `there is no ${kind} target \`${name}\``, {
+    hint: known.length > 0 ? `${didYouMean(name, known)}There are ${quoted(known)}` : undefined,
+  })
+}
+
+/** Whether these flags ask for anything that can use dev-dependencies. */
+export function needsDevDependencies(intent: Intent, options: TargetSelection): boolean {
+  const { examples, tests, benches, allTargets, example, test, bench } = options
+  return [
+    intent === 'test',
+    intent === 'bench',
+    examples,
+    tests,
+    benches,
+    allTargets,
+    example?.length,
+    test?.length,
+    bench?.length,
+  ].some(Boolean)
+}

@@ -1,0 +1,90 @@
+/** Finds the packages in a directory tree. */
+import { basename, dirname, join, relative } from 'node:path'
+import { crateNameOf } from '../cargo/model'
+import { remembered } from '../system/memo'
+import type { Observer } from '../system/observer'
+import { shortName } from '../workspace/records'
+import { crateFile, isPackage, MANIFEST, standsAlone } from '../workspace/shape'
+import { splitVersion, versionOfTag } from '../workspace/versions'
+import { joinId, type Scope } from './located'
+
+export interface Entry {
+  id: string
+  dir: string
+  version: string | undefined
+}
+
+const DEEPEST = 12
+const SKIPPED = /^(\.|node_modules$|target$)/
+
+export class Catalog {
+  private readonly walked = new Map<string, Entry[]>()
+  private readonly libraries = new Map<string, Map<string, Entry[]>>()
+
+  constructor(private readonly observer: Observer) {}
+
+  /** The ID and version that a directory's place gives it. A sub-package has its parent's version. */
+  entryAt(scope: Scope, dir: string): Entry {
+    const path = relative(scope.dir, dir).split(/[\\/]/)
+    const parts = path.filter((part) => part !== 'src').map(splitVersion)
+    return {
+      id: joinId(scope.id, ...parts.map(({ name }) => name)),
+      dir,
+      version: parts.findLast((it) => it.version)?.version,
+    }
+  }
+
+  /** Every package in a scope, the scope's own directory included. */
+  all(scope: Scope): Entry[] {
+    return remembered(this.walked, `${scope.dir}\0${scope.id}`, () => {
+      const found: Entry[] = []
+      const visit = (dir: string, withinPackage: boolean, depth: number): void => {
+        const entries = this.observer.list(dir)
+        const mayBe =
+          basename(dir) !== 'src' &&
+          entries.some(({ name }) => name.endsWith('.rs') || name === 'src' || name === MANIFEST)
+        const here = mayBe && (withinPackage ? standsAlone : isPackage)(this.observer, dir)
+        if (here) found.push(this.entryAt(scope, dir))
+        if (depth === DEEPEST || entries.some(({ name }) => name === MANIFEST)) return
+        for (const { name, kind, linked } of entries) {
+          if (kind !== 'dir' || SKIPPED.test(name)) continue
+          // A link may be a package; it is searched no further, as it could lead in a circle.
+          visit(join(dir, name), withinPackage || here, linked ? DEEPEST : depth + 1)
+        }
+      }
+      visit(scope.dir, false, 0)
+      return found
+    })
+  }
+
+  /** The packages in a scope that have a library of this name. */
+  librariesNamed(scope: Scope, crate: string): Entry[] {
+    const byName = remembered(this.libraries, `${scope.dir}\0${scope.id}`, () => {
+      const index = new Map<string, Entry[]>()
+      for (const entry of this.all(scope)) remembered(index, plainCrateName(entry.id), () => []).push(entry)
+      return index
+    })
+    const hasLibrary = ({ dir }: Entry): boolean =>
+      ['lib.rs', 'pkg.rs'].some((name) => crateFile(this.observer, dir, name)) ||
+      /^\s*\[lib\]/m.test(this.observer.text(join(dir, MANIFEST)) ?? '')
+    return (byName.get(crate) ?? []).filter(hasLibrary)
+  }
+
+  /** The directories in a scope that an ID can mean: its own, and those with a version after its name. */
+  withId(scope: Scope, id: string): Entry[] {
+    const exact = join(scope.dir, id)
+    const prefix = `${shortName(id)}-`
+    const versioned = this.observer.list(dirname(exact)).flatMap(({ name }) => {
+      const version =
+        name.startsWith(prefix) && /^\d/.test(name.slice(prefix.length)) && versionOfTag(name.slice(prefix.length))
+      return version ? [{ id, dir: join(dirname(exact), name), version }] : []
+    })
+    const direct = [this.entryAt(scope, exact), ...versioned].filter(({ dir }) => isPackage(this.observer, dir))
+    return direct.length > 0 || !id.includes('/') ? direct : this.all(scope).filter((entry) => entry.id === id)
+  }
+}
+
+/** The crate that a plain package's library is: the last component of its ID, made fit for Rust. */
+export function plainCrateName(id: string): string {
+  return crateNameOf(shortName(id)).replace(/[^\p{L}\p{N}_]/gu, '_')
+}

@@ -1,0 +1,94 @@
+/** Gets the packages that are not on this machine yet. */
+import { basename, join, resolve } from 'node:path'
+import type { Cargo } from '../cargo/client'
+import { fetchCrate } from '../cargo/registry'
+import { fetchArchive, isUrl } from '../sources/archive'
+import { GitSource, type Checkout } from '../sources/git'
+import { redact, TpkgError } from '../system/errors'
+import { remembered } from '../system/memo'
+import { displayPath } from '../system/paths'
+import { didYouMean } from '../system/text'
+import type { Session } from '../workcache/cache'
+import { shortName, type Origin } from '../workspace/records'
+import { isPackage, MANIFEST } from '../workspace/shape'
+import { splitVersion } from '../workspace/versions'
+import type { PackageId } from './id'
+import { joinId, type Located } from './located'
+import type { Locator } from './locator'
+import type { Lock } from './lock'
+
+type GitId = Extract<PackageId, { form: 'git' }>
+
+export class Fetcher {
+  private readonly source: GitSource
+  private readonly checkouts = new Map<string, Promise<Checkout>>()
+
+  constructor(
+    private readonly session: Session,
+    private readonly locator: Locator,
+    private readonly offline: boolean,
+  ) {
+    this.source = new GitSource(session, offline)
+  }
+
+  /** With a lock, the commit that it holds is taken; failing that, the lock gains one. */
+  async git(id: GitId, lock?: Lock): Promise<Located> {
+    const ref = id.version
+    const pin = lock?.pins.git.find((it) => it.ref === ref && id.candidates.some((candidate) => candidate.id === it.id))
+    if (!pin) lock?.requireOpen(ref === undefined ? id.id : `${id.id}#${ref}`)
+    const checkout = await remembered(this.checkouts, `${id.id}#${ref} ${pin?.commit}`, () =>
+      pin
+        ? this.source.pinned(
+            id.candidates.filter((it) => it.id === pin.id),
+            { commit: pin.commit, version: pin.version },
+          )
+        : this.source.latest(id.candidates, ref),
+    )
+    const { id: repository, url, commit, version, dir } = checkout
+    if (!pin) lock?.pins.git.push({ id: repository, ref, commit, version })
+    return this.within(dir, repository, id.id, version, { type: 'git', id: repository, url, commit })
+  }
+
+  /** A path is taken from `base`. Only URLs are locked. */
+  async archive(location: string, base: string, sha256?: string, lock?: Lock): Promise<Located> {
+    const remote = isUrl(location)
+    const where = remote ? location : resolve(base, location)
+    const pin = remote ? lock?.pins.archive.find(({ url }) => url === redact(where)) : undefined
+    if (remote && !pin) lock?.requireOpen(where)
+    const { dir, checksum, top } = await fetchArchive(this.session, where, {
+      expected: sha256 ?? pin?.checksum,
+      offline: this.offline,
+    })
+    if (remote && !pin) lock?.pins.archive.push({ url: redact(where), checksum })
+    const named = splitVersion(basename(where.replace(/\?.*/, '')).replace(/\.(tar|tar\.gz|tgz|crate)$/i, ''))
+    const { name, version = named.version } = top === undefined || top === 'src' ? named : splitVersion(top)
+    return this.within(dir, name, name, version, { type: 'archive', location: redact(where), checksum })
+  }
+
+  async crate(cargo: Cargo, name: string, requirement: string): Promise<Located> {
+    const { dir, version, source, checksum = '' } = await fetchCrate(cargo, name, requirement)
+    return { ...this.within(dir, name, name, version, { type: 'crate', checksum }), registry: source }
+  }
+
+  /** The package `id` in a fetched tree whose own ID is `top`. The tree may be laid out as a workspace. */
+  within(dir: string, top: string, id: string, version: string | undefined, origin: Origin): Located {
+    const { observer } = this.session
+    const scope = { dir, id: top }
+    const sub = id.slice(top.length + 1)
+    const common = { id, version, scope, anchor: dir, origin }
+    const tries = [sub, `src/${sub || shortName(top)}`, `src/${id}`, joinId('src', shortName(top), sub)]
+    for (const path of tries) {
+      const [entry] = path === '' ? [] : this.locator.catalog.withId({ dir, id: '' }, path)
+      const found = entry?.dir ?? (path === '' && isPackage(observer, dir) ? dir : undefined)
+      if (found) return { ...common, kind: this.locator.kindAt(found), dir: found, version: entry?.version ?? version }
+    }
+    if (observer.isFile(join(dir, MANIFEST))) return { ...common, kind: 'cargo', dir, member: sub }
+
+    const there = this.locator.catalog.all(scope).map((entry) => entry.id)
+    const what = origin.type === 'archive' && !isUrl(origin.location) ? displayPath(this.session, origin.location) : top
+    throw new TpkgError('package-not-found', `\`${what}\` has no package ${sub ? `\`${sub}\`` : 'at its top'}`, {
+      details: there.length > 0 ? [`it holds: ${there.slice(0, 20).join(', ')}`] : [],
+      hint: `${didYouMean(id, there)}A package is a directory with a lib.rs, main.rs, pkg.rs or Cargo.toml`,
+    })
+  }
+}

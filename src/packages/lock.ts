@@ -1,0 +1,151 @@
+/** `tpkg.lock`. Users keep this file across releases: see docs/formats.md before changing it. */
+import { crateKey, type LockedCrate } from '../cargo/private'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { writeAtomically } from '../system/files'
+import { sha256 } from '../system/hash'
+import { displayPath } from '../system/paths'
+import { compareText } from '../system/text'
+import { formatToml, parseToml, type Table } from '../system/toml'
+
+export const LOCK_FILE = 'tpkg.lock'
+const FORMAT = 1
+const HEADER = '# Written by tpkg. Commit it; `tpkg update` moves it.\n'
+
+export interface LockedGit {
+  id: string
+  /** What followed `#`. */
+  ref?: string
+  commit: string
+  version?: string
+}
+
+export interface LockedArchive {
+  url: string
+  checksum: string
+}
+
+export interface Pins {
+  git: LockedGit[]
+  archive: LockedArchive[]
+  crate: LockedCrate[]
+}
+
+const TEXT = /./
+const OPTIONAL = /^/
+const CHECKSUM = /^[0-9a-f]{64}$/
+const FIELDS: Record<keyof Pins, Record<string, RegExp>> = {
+  git: { id: TEXT, ref: OPTIONAL, commit: /^([0-9a-f]{40}|[0-9a-f]{64})$/, version: /^[\w.+-]*$/ },
+  archive: { url: TEXT, checksum: CHECKSUM },
+  crate: { name: TEXT, version: TEXT, source: TEXT, checksum: OPTIONAL },
+}
+
+const KEYS: { [Kind in keyof Pins]: (pin: Pins[Kind][number]) => string } = {
+  git: ({ id, ref = '' }) => `${id}#${ref}`,
+  archive: ({ url }) => url,
+  crate: crateKey,
+}
+
+export function noPins(): Pins {
+  return { git: [], archive: [], crate: [] }
+}
+
+export class Lock {
+  private constructor(
+    private readonly context: Context,
+    /** Where it is saved; `undefined` for the lock of sources that are not the user's. */
+    private readonly path: string | undefined,
+    private readonly original: string | undefined,
+    readonly before: Pins,
+    readonly pins: Pins,
+    private readonly frozen: boolean,
+  ) {}
+
+  /** A `frozen` lock fails rather than change. `keep` chooses the pins that still count; the rest are resolved anew. */
+  static async open(
+    context: Context,
+    path: string,
+    options: { writable: boolean; frozen: boolean; keep?: (name: string) => boolean },
+  ): Promise<Lock> {
+    const text = context.observer.text(path)
+    const before = text === undefined ? noPins() : await parsePins(text, displayPath(context, path))
+    const { keep = () => true } = options
+    const pins = {
+      git: before.git.filter(({ id }) => keep(id)),
+      archive: before.archive.filter(({ url }) => keep(url)),
+      crate: before.crate.filter(({ name }) => keep(`crate:${name}`)),
+    }
+    return new Lock(context, options.writable ? path : undefined, text, before, pins, options.frozen)
+  }
+
+  /** Called before anything is resolved that the lock does not hold. */
+  requireOpen(what: string): void {
+    if (!this.frozen) return
+    const lock = this.path === undefined ? LOCK_FILE : displayPath(this.context, this.path)
+    throw new TpkgError('locked', `\`${lock}\` does not hold \`${what}\`, and --locked forbids changing it`, {
+      hint: 'build once without --locked, and commit the lock',
+    })
+  }
+
+  addCrates(crates: LockedCrate[]): void {
+    const known = new Set(this.pins.crate.map(crateKey))
+    for (const crate of crates.filter((it) => !known.has(crateKey(it)))) {
+      this.requireOpen(`crate:${crate.name}#${crate.version}`)
+      this.pins.crate.push(crate)
+    }
+  }
+
+  /** Writes it if it has changed, with the byte-order mark and line endings that it had. */
+  async save(): Promise<void> {
+    if (this.path === undefined || JSON.stringify(sorted(this.pins)) === JSON.stringify(sorted(this.before))) return
+    const clean = await formatPins(this.pins)
+    const { original = '' } = this
+    const text =
+      (original.startsWith('\uFEFF') ? '\uFEFF' : '') +
+      (original.includes('\r\n') ? clean.replaceAll('\n', '\r\n') : clean)
+    writeAtomically(this.path, text, true)
+    this.context.observer.wrote(this.path, sha256(text))
+    this.context.observer.unrepeatable()
+  }
+}
+
+function sorted(pins: Pins): Partial<Pins> {
+  const section = <Kind extends keyof Pins>(kind: Kind): [Kind, Table[]] => {
+    const key = KEYS[kind] as (pin: unknown) => string
+    const ordered = pins[kind].toSorted((a, b) => compareText(key(a), key(b))) as unknown as Table[]
+    const fields = Object.keys(FIELDS[kind])
+    return [
+      kind,
+      ordered.map((pin) => Object.fromEntries(fields.filter((it) => pin[it] !== undefined).map((it) => [it, pin[it]]))),
+    ]
+  }
+  return Object.fromEntries([section('git'), section('archive'), section('crate')].filter(([, all]) => all.length > 0))
+}
+
+export async function formatPins(pins: Pins): Promise<string> {
+  return HEADER + (await formatToml({ format: FORMAT, ...sorted(pins) }))
+}
+
+export async function parsePins(text: string, shownAs: string): Promise<Pins> {
+  const hint = 'restore it from version control, or delete it to resolve everything anew'
+  const table = await parseToml(text, shownAs, hint)
+  if (typeof table.format === 'number' && table.format > FORMAT) {
+    throw new TpkgError('invalid-file', `\`${shownAs}\` has format ${table.format}, from a newer tpkg`, {
+      hint: 'upgrade tpkg',
+    })
+  }
+  const invalid = (why: string): TpkgError =>
+    new TpkgError('invalid-file', `\`${shownAs}\` is damaged: ${why}`, { hint })
+  if (table.format !== FORMAT) throw invalid('it states no format')
+  for (const [kind, fields] of Object.entries(FIELDS)) {
+    const pins = table[kind] ?? []
+    if (!Array.isArray(pins)) throw invalid(`\`${kind}\` is not a list`)
+    for (const [field, pattern] of Object.entries(fields)) {
+      const values = (pins as Table[]).map((pin) => pin[field] ?? '')
+      if (!values.every((it) => typeof it === 'string' && pattern.test(it)))
+        throw invalid(`a \`${kind}\` entry has a bad \`${field}\``)
+    }
+  }
+  const { git = [], archive = [], crate = [] } = table as Partial<Pins>
+  return { git, archive, crate }
+}
