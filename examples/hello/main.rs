@@ -1,0 +1,5 @@
+//! The smallest package: one file, and no manifest.
+
+fn main() {
+    println!("Hello, world!");
+}

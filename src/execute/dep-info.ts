@@ -1,0 +1,28 @@
+/** Reads the lists of inputs that rustc and linkers write. They look like Makefiles, but are not quite. */
+export interface DepInfo {
+  files: string[]
+  variables: string[]
+}
+
+/** Every input also stands alone as `path:`, which is the one place where its end is certain. */
+function loneTargets(text: string): string[] {
+  return text
+    .split(/\r?\n/)
+    .filter((line) => line.endsWith(':') && !line.startsWith('# ') && !/(?<!\\) /.test(line))
+    .map((line) => line.slice(0, -1))
+}
+
+/** In a file name only the space is escaped. A variable's value is not needed, since the key holds its own. */
+export function parseDepInfo(text: string): DepInfo {
+  return {
+    files: loneTargets(text).map((path) => path.replaceAll('\\ ', ' ')),
+    variables: [...text.matchAll(/^# env-dep:([^=\r\n]*)/gm)].map(([, name = '']) => name),
+  }
+}
+
+/** lld escapes as make does, and GNU ld not at all; so each path comes in both readings. */
+export function parseLinkerInputs(text: string): string[] {
+  const lines = text.split(/\r?\n/).filter((line) => line.endsWith(':') && !line.startsWith(' '))
+  const paths = lines.map((line) => line.slice(0, -1))
+  return [...new Set(paths.flatMap((path) => [path, path.replace(/\\([ #])/g, '$1').replaceAll('$$', '$')]))]
+}

@@ -1,0 +1,163 @@
+/** After rustc has run, tells the workcache everything that the result depends on. */
+import { readFileSync } from 'node:fs'
+import { dirname, isAbsolute, join, resolve } from 'node:path'
+import type { Env } from '../system/facts'
+import { statOf } from '../system/facts'
+import { ancestors, isWithin } from '../system/paths'
+import { once } from '../system/memo'
+import type { Job } from '../workcache/job'
+import type { Roots } from '../workcache/roots'
+import type { TreeFilter } from '../workcache/tree'
+import { parseLinkerInputs, type DepInfo } from './dep-info'
+import { isForeign, onlyLocatesIncludes } from './portability'
+import type { Handoff, Materials, Workshop } from './product'
+import { libraryFiles, searchDir } from './script-output'
+import { links, type CompileUnit, type Unit } from './unit'
+
+export interface Compiled {
+  shop: Workshop
+  unit: CompileUnit
+  materials: Materials
+  inherited: Handoff
+  roots: Roots
+  job: Job
+  args: string[]
+  env: Env
+}
+
+/** The files of a package, for work that does not say which it reads. */
+export const PACKAGE_FILES: TreeFilter = {
+  gitignore: true,
+  exclude: ['/target/', 'Cargo.lock', 'tpkg.lock', 'rust-project.json', '.*.sw?', '*~', '.tpkg-tmp-*'],
+  stopAt: ['Cargo.toml'],
+}
+
+const ASSETS: TreeFilter = { ...PACKAGE_FILES, exclude: [...(PACKAGE_FILES.exclude ?? []), '*.rs'] }
+
+/** Records a file, or all that is in a directory. */
+export function watchPath(job: Job, roots: Roots, path: string, written?: (path: string) => boolean): void {
+  if (isForeign(roots, path)) job.tie('root')
+  job.file(path, written?.(path))
+  const absolute = roots.path(roots.name(path))
+  if (!statOf(absolute)?.isDirectory()) return
+  // Cargo's own output directory is no input, even where a script watches its whole package.
+  job.tree(path, statOf(join(absolute, 'Cargo.toml')) ? { exclude: ['/target/'] } : undefined, written)
+}
+
+/** Work that failed has not said what it read, so for a watcher any file of its package may be the one to mend. */
+export function watchAfterFailure({ session }: Workshop, { pkg }: Unit, job: Job): void {
+  if (session.watching && pkg.local && !pkg.single) job.tree(pkg.dir, PACKAGE_FILES)
+}
+
+export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList: string | undefined): void {
+  const { unit, job, roots, env, inherited, materials } = compiled
+  const { pkg } = unit
+  const outDir = materials.own?.script?.outDir
+  const absolute = (path: string): string => (isAbsolute(path) ? path : `${pkg.anchor}/${path}`)
+  const sourceFiles = depInfo.files
+    .filter((path) => path.endsWith('.rs') || absolute(path) === unit.source)
+    .map(absolute)
+  const sources = once(() => sourceFiles.map((path) => (statOf(path)?.isFile() ? readFileSync(path, 'utf8') : '')))
+
+  // What a script wrote is in the key already, as a whole.
+  for (const path of depInfo.files.filter((it) => !outDir || !isWithin(it, outDir))) {
+    if (isForeign(roots, path)) job.tie('root')
+    job.file(path)
+    // rustc refuses a module that is both `m.rs` and `m/mod.rs`, but lists only the one that it found.
+    if (pkg.local && path.endsWith('.rs') && absolute(path) !== unit.source) {
+      job.exists(path.endsWith('/mod.rs') ? `${dirname(path)}.rs` : `${path.slice(0, -'.rs'.length)}/mod.rs`)
+    }
+  }
+  for (const name of depInfo.variables) {
+    const holdsPath = env[name] !== undefined && roots.encode(env[name]) !== env[name]
+    if (holdsPath && onlyLocatesIncludes(name, sources())) continue
+    job.local ||= holdsPath
+    job.env(name)
+  }
+  if (pkg.local) {
+    const includesByPath = depInfo.files.some((path) => isWithin(path, pkg.anchor))
+    const outside = [
+      ...depInfo.variables
+        .filter((name) => !(name in env))
+        .map((name) => compiled.shop.session.observer.env(name) ?? ''),
+    ]
+    if (includesByPath && [...sources(), ...outside].some((text) => text.includes(pkg.anchor))) job.tie('root')
+    sources().forEach((text, i) =>
+      declaredInputs(text).forEach((path) => watchPath(job, roots, beside(sourceFiles[i] ?? '', path))),
+    )
+    if (inherited.reachesMacro) watchForMacros(compiled)
+  }
+  if (unit.clippy) {
+    for (const dir of ancestors(pkg.dir).filter((it) => isWithin(it, pkg.anchor))) {
+      for (const name of ['clippy.toml', '.clippy.toml']) job.file(join(dir, name))
+    }
+  }
+  if (unit.emit === 'link') watchNative(compiled, sources, linkerList)
+  watchFlags(compiled)
+}
+
+function beside(file: string, path: string): string {
+  return isAbsolute(path) ? path : `${dirname(file)}/${path.replace(/\/+$/, '')}`
+}
+
+/** The paths of `// tpkg: input` comments. One in a string counts too, which errs on the safe side. */
+function declaredInputs(text: string): string[] {
+  const found = text.includes('tpkg:') ? [...text.matchAll(/\/\/\s*tpkg:\s*input[ \t]+"?([^"\r\n]*[^"\s])/g)] : []
+  return found.map(([, path = '']) => path)
+}
+
+/** A macro can read anything without telling. The package's other files, and what its script watches, are the likely ones. */
+function watchForMacros({ unit, job, roots, materials }: Compiled): void {
+  const { pkg } = unit
+  const script = materials.own?.script
+  if (!pkg.single) job.tree(pkg.dir, ASSETS)
+  for (const name of script?.watchedVariables ?? []) job.env(name)
+  for (const path of script?.watchedPaths ?? []) {
+    const absolute = resolve(pkg.dir, path)
+    const elsewhere = !isWithin(absolute, pkg.dir) && !/[\\/]\.git([\\/]|$)/.test(absolute)
+    if (elsewhere) watchPath(job, roots, isAbsolute(path) ? path : `${pkg.dir}/${path}`)
+  }
+}
+
+/** The values of a flag that may be written `-Lx` or `-L x`. */
+function valuesOf(args: string[], flag: string): string[] {
+  return args.flatMap((arg, i) =>
+    arg === flag ? (args[i + 1] ?? []) : arg.startsWith(flag) ? arg.slice(flag.length) : [],
+  )
+}
+
+/** Native libraries: those that the linker says it read, and every place where one of the named ones could appear. */
+function watchNative(
+  { shop, unit, job, roots, args, inherited }: Compiled,
+  sources: () => string[],
+  linkerList?: string,
+): void {
+  const { cache } = shop.session
+  const accounted = (path: string): boolean => isWithin(path, cache.dir) || isWithin(path, unit.platform.libDir)
+  const forLinker = args.flatMap((arg) => /link-args?=(.*)/s.exec(arg)?.[1]?.split(/\s+/) ?? [])
+  const all = [...args, ...forLinker]
+  const dirs = valuesOf(all, '-L')
+    .map(searchDir)
+    .filter((dir) => !accounted(dir))
+  if (dirs.length > 0) {
+    const inSource = sources().flatMap((text) =>
+      [...text.matchAll(/\blink\s*\([^)]*?\bname\s*=\s*"([^"]+)"/g)].map(([, name = '']) => name),
+    )
+    const names = new Set([...valuesOf(all, '-l'), ...inSource, ...(links(unit) ? inherited.nativeLibraries : [])])
+    for (const dir of dirs) for (const file of [...names].flatMap(libraryFiles)) watchPath(job, roots, `${dir}/${file}`)
+  }
+  const read =
+    linkerList !== undefined && statOf(linkerList) ? parseLinkerInputs(readFileSync(linkerList, 'utf8')) : forLinker
+  for (const path of read) {
+    if (!accounted(path) && statOf(resolve(unit.pkg.anchor, path))?.isFile()) watchPath(job, roots, path)
+  }
+}
+
+/** Files that flags point at. */
+function watchFlags({ unit: { platform }, job, roots }: Compiled): void {
+  const { rustflags, target, libDir } = platform
+  const externs = valuesOf(rustflags, '--extern').flatMap((it) => /[^=]=(.*)/.exec(it)?.[1] ?? [])
+  for (const path of [...valuesOf(rustflags, '@'), ...externs]) watchPath(job, roots, path)
+  if (target?.endsWith('.json')) job.file(target)
+  if (rustflags.some((flag) => flag.startsWith('--sysroot'))) job.tree(libDir)
+}

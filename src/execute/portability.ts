@@ -1,0 +1,57 @@
+/** Decides when a result that was made in one place would be wrong in another. */
+import { isAbsolute, normalize } from 'node:path'
+import { isWithin } from '../system/paths'
+import type { Job } from '../workcache/job'
+import { Roots } from '../workcache/roots'
+import { heldPaths, type Needle } from './held-paths'
+import type { Workshop } from './product'
+import type { Unit } from './unit'
+
+/** Files here are the same for every checkout, and their digests tell whether another machine has them too. */
+const SYSTEM = /^\/(usr\/(local\/)?(lib(32|64|exec)?|include|bin|share)|lib(32|64)?|bin|etc|nix\/store)\//
+
+export function rootsOf({ session, cargoHome, toolchain }: Workshop, { pkg }: Unit): Roots {
+  const real = pkg.local ? session.observer.realpath(pkg.dir) : pkg.dir
+  return new Roots({
+    root: pkg.anchor,
+    cache: session.cache.dir,
+    cargo: cargoHome,
+    sysroot: toolchain.sysroot,
+    // A package that is linked into its workspace is seen by its script, and by macros, where it really is.
+    ...(isWithin(real, pkg.anchor) ? {} : { package: real }),
+  })
+}
+
+/** Whether a path is outside every root and not the system's. It may have been derived from where the package is. */
+export function isForeign(roots: Roots, path: string): boolean {
+  return isAbsolute(roots.name(path)) && !SYSTEM.test(`${normalize(path)}/`)
+}
+
+/** Ties a result to each of the named roots whose path stands in `file`. Returns whether `own`, another path, does. */
+export function tieToHeldPaths(
+  job: Job,
+  { pkg }: Unit,
+  roots: Roots,
+  names: string[],
+  file: { path: string; size: number },
+  own?: string,
+): boolean {
+  // Debug info that names another checkout would show a debugger the wrong sources. Fetched ones do not vary.
+  const needles: (Needle & { root?: string })[] = names.flatMap((root) => {
+    const path = roots.dirs[root]
+    return path ? [{ root, path, besidesDebugInfo: !pkg.local || (root !== 'root' && root !== 'package') }] : []
+  })
+  const held = heldPaths(file.path, file.size, own ? [...needles, { path: own, besidesDebugInfo: true }] : needles)
+  for (const { root } of held) if (root) job.tie(root)
+  return held.some(({ root }) => !root)
+}
+
+/** Whether every use of a variable in these sources only locates a file to include, so that its value is not kept. */
+export function onlyLocatesIncludes(variable: string, sources: string[]): boolean {
+  const count = (pattern: string): number =>
+    sources.reduce((sum, text) => sum + (text.match(new RegExp(pattern, 'g'))?.length ?? 0), 0)
+  const name = `"${variable.replace(/\W/g, '\\$&')}"`
+  const call = (macro: string): string => String.raw`${macro}!\s*[([{]\s*(?:(?:::)?(?:std|core)::)?`
+  const includes = count(`${call(String.raw`\binclude(?:_str|_bytes)?`)}(?:${call('concat')})?${call('env')}${name}`)
+  return includes > 0 && includes === count(name)
+}

@@ -1,0 +1,103 @@
+/** What finished units hand to the units that need them. */
+import type { Env } from '../system/facts'
+import { sha256 } from '../system/hash'
+import type { Release } from '../system/lock'
+import { unique } from '../system/text'
+import type { NativeTool } from '../toolchain/native'
+import type { Toolchain } from '../toolchain/rustc'
+import type { Session } from '../workcache/cache'
+import type { Source } from '../workcache/restore'
+import type { FileOutput } from '../workcache/results'
+import type { Outcome } from '../workcache/work'
+import type { ScriptOutput } from './script-output'
+import { isMacro, type Dependency, type Unit } from './unit'
+
+/** Enough of a unit to build on: all of it, or just a library's metadata. */
+export interface Handoff {
+  /** Covers these files and everything that they were built on. */
+  digest: string
+  /** The file to import. */
+  library?: string
+  /** Settles when its files, and all that they need, can be read. */
+  ready: Promise<unknown>
+  /** What scripts at or below it said of native libraries. */
+  searchPaths: string[]
+  nativeLibraries: string[]
+  /** Where programs that it leads to may find shared libraries. */
+  runtimePaths: string[]
+  reachesMacro: boolean
+}
+
+export interface Product extends Handoff {
+  /** Absent for an installed library. */
+  outcome?: Outcome<unknown>
+  files: Source[]
+  script?: ScriptOutput
+  /** What rustc printed on stdout. */
+  stdout?: string
+}
+
+/** What a unit is built from. */
+export interface Materials {
+  deps: [Dependency, Handoff][]
+  /** The run of a crate's script, or the program of a script's run. */
+  own: Product | undefined
+}
+
+/** What running a unit needs of the build as a whole. */
+export interface Workshop {
+  session: Session
+  toolchain: Toolchain
+  /** Holds every compiled file under its own name, for as long as the build lasts. */
+  depsDir: string
+  cargoHome: string
+  /** A program that rustc is run through. */
+  wrapper: string | undefined
+  /** Variables that every process gets, which are not part of any key. */
+  ambient: Env
+  jobs: number
+  /** The files that are in `depsDir` so far. */
+  held: () => FileOutput[]
+  tool: (role: 'linker' | 'compiler', command: string[]) => Promise<NativeTool>
+}
+
+/** One unit's turn: when it may start, and how it tells of its progress. */
+export interface Turn {
+  force: string | undefined
+  slots: string[]
+  /** Waits for its materials and for a job slot. */
+  admit: () => Promise<Release>
+  /** Announces the start, and returns what the process needs to share the jobserver. */
+  start: (reason: string) => { env: Env; descriptors: number[] }
+  /** Frees the job slot, so that storing the outputs holds nothing up. */
+  stop: (failed: boolean) => void
+  /** A line of rustc's JSON. */
+  message: (line: string) => void
+}
+
+export function readinessOf({ deps, own }: Materials): Promise<unknown> {
+  return Promise.all([own?.ready, ...deps.map(([, handoff]) => handoff.ready)])
+}
+
+/** Combines a unit's own files with what it inherits. */
+export function handoff(
+  unit: Unit,
+  materials: Materials,
+  own: { digests: string[]; library?: string; ready?: Promise<void> },
+): Handoff {
+  const { deps, own: run } = materials
+  const imported = deps.filter(([dep]) => dep.name !== undefined)
+  // A macro is linked already: what it needed is no concern of the crates that use it.
+  const linked = imported.filter(([dep]) => !isMacro(dep.unit)).map(([, it]) => it)
+  const ready = Promise.all([own.ready, readinessOf(materials)])
+  ready.catch(() => undefined)
+  return {
+    digest: sha256([...own.digests, ...imported.map(([, it]) => it.digest), run?.script ? run.digest : ''].join()),
+    library: own.library,
+    ready,
+    searchPaths: unique([...(run?.script?.searchPaths ?? []), ...linked.flatMap((it) => it.searchPaths)]),
+    nativeLibraries: unique([...(run?.script?.libraries ?? []), ...linked.flatMap((it) => it.nativeLibraries)]),
+    runtimePaths: unique([...(run?.runtimePaths ?? []), ...imported.flatMap(([, it]) => it.runtimePaths)]),
+    reachesMacro: imported.some(([dep, it]) => isMacro(dep.unit) || it.reachesMacro),
+  }
+}

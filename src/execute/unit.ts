@@ -1,0 +1,129 @@
+/** A unit is one run of rustc or of a script, as plain data. Nothing here says which kind of package it came from. */
+import type { TpkgError } from '../system/errors'
+import type { UnitKind, UnitName } from '../system/events'
+import type { Platform } from '../toolchain/platform'
+import type { Origin } from '../workspace/records'
+
+export interface PackageInfo {
+  id: string
+  version: string
+  origin: Origin
+  /** Tells it from every other package in the build, and is the same in every checkout. */
+  identity: string
+  dir: string
+  /** Where rustc runs. Its files are recorded relative to this. */
+  anchor: string
+  /** What compiled code calls the anchor: `.`, or a link below the project. */
+  label: string
+  /** The user's own to edit: its warnings are shown, and it may be compiled incrementally. */
+  local: boolean
+  /** It is one file, and the rest of its directory is none of its business. */
+  single?: boolean
+  /** Its ID in Cargo's messages. */
+  spec: string
+}
+
+export interface Dependency {
+  unit: Unit
+  /** The name under which it is imported. Without one, it only has to be built first. */
+  name?: string
+}
+
+interface Common {
+  /** Sixteen hex digits of identity, never of content or place. They become `-C metadata`. */
+  id: string
+  pkg: PackageInfo
+  kind: UnitKind
+  name: string
+  platform: Platform
+  /** Whether it runs on the machine that builds. */
+  onHost: boolean
+  features: string[]
+  deps: Dependency[]
+  /** Variables that it is given, which are part of its key. */
+  env: Record<string, string>
+  /** Whether the command line named its package. */
+  named: boolean
+}
+
+/** `doctest` is never compiled as a unit: it describes a crate to rustdoc. */
+export type Emit = 'link' | 'metadata' | 'obj' | 'asm' | 'llvm-bc' | 'llvm-ir' | 'parse' | 'pretty' | 'doctest'
+
+export interface CompileUnit extends Common {
+  type: 'compile'
+  crateName: string
+  source: string
+  edition: string
+  crateTypes: string[]
+  emit: Emit
+  /** Set if it is compiled as a test: with rustc's harness, or with its own `main`. */
+  harness?: 'libtest' | 'own'
+  /** Flags that rustdoc takes too: cfgs and lints. */
+  flags: string[]
+  codegen: string[]
+  incremental: boolean
+  /** The run of its package's script. */
+  script?: ScriptUnit
+  /** Whether the native libraries that the script names are linked into this crate. */
+  takesNativeLibraries: boolean
+  clippy?: boolean
+  /** The text to compile in place of a file, by its path. */
+  rewrites?: Record<string, string>
+  /** For a name that no package answers to, the error to give if rustc cannot resolve it either. */
+  missing?: Map<string, () => TpkgError>
+  place?: Placement
+}
+
+export interface ScriptUnit extends Common {
+  type: 'script'
+  program: CompileUnit
+  /** The native library that its package links, under which name dependents hear from it. */
+  links?: string
+}
+
+/** An installed library, used as it is. */
+export interface PrebuiltUnit extends Common {
+  type: 'prebuilt'
+  crateName: string
+  file: string
+  needs: string[]
+}
+
+export type Unit = CompileUnit | ScriptUnit | PrebuiltUnit
+
+/** Where a unit's outputs are shown to the user. */
+export interface Placement {
+  workspace: string
+  dir: string
+  /** A program's file name, less its extension. */
+  name: string
+  /** It is only a dependency, and its workspace may be one that cannot be written. */
+  optional: boolean
+}
+
+export function prerequisites(unit: Unit): Unit[] {
+  const own = unit.type === 'script' ? unit.program : unit.type === 'compile' ? unit.script : undefined
+  return [...unit.deps.map((dep) => dep.unit), ...(own ? [own] : [])]
+}
+
+export function nameOf({ pkg, kind, name }: Unit): UnitName {
+  return { package: pkg.id, version: pkg.version, kind, name }
+}
+
+/** Whether compiling it runs the linker, and so needs all of its dependencies' code and not just their metadata. */
+export function links(unit: CompileUnit): boolean {
+  return unit.emit === 'link' && !isRustLibrary(unit)
+}
+
+export function isRustLibrary({ harness, crateTypes }: CompileUnit): boolean {
+  return !harness && crateTypes.every((type) => type === 'lib' || type === 'rlib')
+}
+
+export function isProgram({ emit, harness, crateTypes }: CompileUnit): boolean {
+  return emit === 'link' && (harness !== undefined || crateTypes.includes('bin'))
+}
+
+export function isMacro(unit: Unit): boolean {
+  if (unit.type === 'prebuilt') return !unit.file.endsWith('.rlib')
+  return unit.type === 'compile' && !unit.harness && unit.crateTypes.includes('proc-macro')
+}

@@ -1,0 +1,66 @@
+/** The variables that crates and scripts are given, under Cargo's names, which crates of either kind expect. */
+import { join } from 'node:path'
+import { variableName } from '../cargo/config'
+import type { Profile } from '../cargo/profiles'
+import type { PackageInfo } from '../execute/unit'
+import type { Context } from '../system/context'
+import { remembered } from '../system/memo'
+import type { Platform } from '../toolchain/platform'
+import { shortName } from '../workspace/records'
+
+export function packageEnvironment(
+  { id, version, dir }: PackageInfo,
+  about: Record<string, string>,
+  hasManifest: boolean,
+): Record<string, string> {
+  const [, major = '0', minor = '0', patch = '0', pre = ''] =
+    /^(\d+)(?:\.(\d+))?(?:\.(\d+))?[^-+]*(?:-([^+]*))?/.exec(version) ?? []
+  const values = {
+    ...about,
+    name: shortName(id),
+    version,
+    version_major: major,
+    version_minor: minor,
+    version_patch: patch,
+    version_pre: pre,
+  }
+  return {
+    ...Object.fromEntries(Object.entries(values).map(([key, value]) => [`CARGO_PKG_${key.toUpperCase()}`, value])),
+    CARGO_MANIFEST_DIR: dir,
+    ...(hasManifest && { CARGO_MANIFEST_PATH: join(dir, 'Cargo.toml') }),
+  }
+}
+
+/** What a script is told of the crates that it prepares. `cfgs` are those of the command line. */
+export function scriptEnvironment(
+  platform: Platform,
+  host: string,
+  profile: Profile,
+  features: string[],
+  cfgs: string[],
+): Record<string, string> {
+  const values = new Map<string, string[]>([['feature', [...features]]])
+  const own = [...platform.cfgs].filter((cfg) => cfg !== 'debug_assertions' && cfg !== 'proc_macro')
+  for (const cfg of [...own, ...(profile.debugAssertions ? ['debug_assertions'] : []), ...cfgs]) {
+    const [, name = cfg, value] = /^(.*?)="(.*)"$/s.exec(cfg) ?? []
+    remembered(values, name, () => []).push(...(value === undefined ? [] : [value]))
+  }
+  return {
+    TARGET: platform.triple,
+    HOST: host,
+    OPT_LEVEL: profile.optLevel,
+    DEBUG: String(profile.debuginfo !== '0'),
+    PROFILE: profile.root,
+    CARGO_ENCODED_RUSTFLAGS: platform.rustflags.join('\x1f'),
+    ...(platform.linker && { RUSTC_LINKER: platform.linker }),
+    ...Object.fromEntries(
+      features.map((feature) => [`CARGO_FEATURE_${feature.toUpperCase().replaceAll('-', '_')}`, '1']),
+    ),
+    ...Object.fromEntries([...values].map(([name, all]) => [`CARGO_CFG_${variableName(name)}`, all.join()])),
+  }
+}
+
+/** Unlocks `#![feature(test)]` on stable Rust, for this crate alone. */
+export function benchEnvironment({ observer }: Context, crateName: string): Record<string, string> {
+  return observer.env('RUSTC_BOOTSTRAP') === '1' ? {} : { RUSTC_BOOTSTRAP: crateName }
+}

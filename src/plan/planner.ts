@@ -1,0 +1,102 @@
+/** Hands each root to the front end for its kind. */
+import type { Intent } from '../cargo/selection'
+import type { CompileUnit, Emit } from '../execute/unit'
+import { keyOf, type Located } from '../packages/located'
+import { TpkgError } from '../system/errors'
+import { namedFeatures } from '../cargo/features'
+import { remembered } from '../system/memo'
+import { shortName } from '../workspace/records'
+import { planCargo } from './cargo'
+import { PlainPlanner } from './plain'
+import type { Planning } from './planning'
+import type { Project } from './project'
+import { Units, type Target } from './units'
+
+/** A way to compile the named packages' crates other than the usual. */
+export interface Variation {
+  emit?: Emit
+  clippy?: boolean
+}
+
+export class Planner {
+  readonly plain: PlainPlanner
+
+  private constructor(
+    private readonly planning: Planning,
+    private readonly roots: Located[],
+  ) {
+    this.plain = new PlainPlanner(planning)
+  }
+
+  static async create(
+    project: Project,
+    roots: Located[],
+    intent: Intent,
+    hooks: Pick<Planning, 'runScript' | 'keepPin'>,
+  ): Promise<Planner> {
+    const { options } = project
+    if (roots.every(({ kind }) => kind === 'plain') && (namedFeatures(options).length > 0 || options.package?.length)) {
+      throw new TpkgError('usage', '--features and --package are for Cargo packages', {
+        hint: 'name a plain package by its ID, and configure it with --cfg',
+      })
+    }
+    const [cargo, platforms] = [await project.cargo(), await project.platforms()]
+    const named = new Set(roots.map(keyOf))
+    return new Planner(
+      { project, cargo, platforms, intent, named, units: new Units(), env: cargo.config.environment(), ...hooks },
+      roots,
+    )
+  }
+
+  async targets(variation: Variation = {}): Promise<Target[]> {
+    const targets: Target[] = []
+    for (const root of this.roots) {
+      targets.push(...(await (root.kind === 'cargo' ? planCargo(this.planning, root) : this.plain.plan(root))))
+    }
+    const distinct = [...new Map(targets.map((target) => [target.unit, target])).values()]
+    if (variation.clippy) return this.linted(distinct)
+    return distinct.map((target) => ({ ...target, unit: this.varied(target.unit, variation.emit, distinct) }))
+  }
+
+  /** Clippy takes rustc's place for the named packages, so each of their crates is still checked once. */
+  private linted(targets: Target[]): Target[] {
+    const made = new Map<CompileUnit, CompileUnit>()
+    const lint = (unit: CompileUnit): CompileUnit => {
+      if (unit.emit !== 'metadata' || !unit.pkg.local) return unit
+      const deps = (): CompileUnit['deps'] =>
+        unit.deps.map((dep) => (dep.unit.type === 'compile' ? { ...dep, unit: lint(dep.unit) } : dep))
+      return remembered(made, unit, () =>
+        this.planning.units.add<CompileUnit>({ ...unit, deps: deps(), clippy: unit.named || undefined }),
+      )
+    }
+    return targets.map((target) => ({ ...target, unit: lint(target.unit) }))
+  }
+
+  private varied(unit: CompileUnit, emit: Emit | undefined, all: Target[]): CompileUnit {
+    const { units, project } = this.planning
+    const temps = project.options.saveTemps && unit.emit === 'link' ? ['-Csave-temps'] : []
+    if (!emit && temps.length === 0) return unit
+    const syntaxOnly = emit === 'parse' || emit === 'pretty'
+    // A library and a program of one name would both leave `<name>.o`.
+    const shared = unit.kind === 'lib' && all.some((it) => it.unit.kind === 'bin' && it.unit.pkg === unit.pkg)
+    const name =
+      unit.kind === 'lib' && !unit.harness
+        ? shared
+          ? `lib${unit.crateName}`
+          : shortName(unit.pkg.id)
+        : unit.place?.name
+    const varied = units.add<CompileUnit>({
+      ...unit,
+      ...(emit && { emit, place: unit.place && { ...unit.place, name: name ?? unit.name } }),
+      ...(syntaxOnly && { deps: [], script: undefined, env: { ...unit.env, RUSTC_BOOTSTRAP: '1' } }),
+      codegen: [
+        ...unit.codegen.filter((flag) => !emit || !/^-C(codegen-units|lto|linker-plugin-lto)/.test(flag)),
+        ...temps,
+      ],
+      incremental: false,
+    })
+    // The usual build of a library may still be needed by a program, but it is not what was asked to see.
+    delete unit.place
+    return varied
+  }
+}
