@@ -1,0 +1,77 @@
+/** Parses a command line with oclif, and turns its complaints into tpkg's errors. */
+import { Config, run } from '@oclif/core'
+import { messageOf, TpkgError } from '../system/errors'
+import { shipped } from '../system/paths'
+import { didYouMean, unique } from '../system/text'
+import { perform, refuse, type Call } from '../ui/perform'
+import { PROCESS_STREAMS } from '../ui/streams'
+import type { ReplaySlot } from '../workcache/replay'
+
+export { COMMANDS } from './index'
+
+const TAKE_ARGUMENTS = ['run', 'test', 'bench', 'do', 'rustc']
+
+/** `passed` is what followed `--`. Returns the exit code. */
+export async function runCommandLine(
+  own: string[],
+  passed: string[],
+  slot: ReplaySlot<Call> | undefined,
+): Promise<number> {
+  // oclif prints help and completions through Node's streams, whose reader may have gone.
+  process.stdout.on('error', () => undefined)
+  const config = await Config.load({ root: shipped('.'), userPlugins: false, devPlugins: false })
+  if (own.length === 1 && ['--version', '-v', '-V', 'version'].includes(own[0] ?? '')) {
+    PROCESS_STREAMS.stdout(`tpkg ${config.version}\n`)
+    return 0
+  }
+  const args = own[0] === 'help' ? [...own.slice(1), '--help'] : own
+  let call: Call | undefined
+  try {
+    checkCommand(config, args)
+    call = (await run(args, config)) as Call | undefined
+    if (call?.operation && passed.length > 0 && !TAKE_ARGUMENTS.includes(call.operation)) {
+      throw new TpkgError('usage', `\`tpkg ${args[0]}\` takes no arguments after \`--\``)
+    }
+  } catch (error) {
+    if ((error as { oclif?: { exit?: number } }).oclif?.exit === 0) return 0
+    return refuse(error instanceof TpkgError ? error : usageError(config, args, error), {
+      json: own.includes('--json'),
+    })
+  }
+  return call?.operation ? perform({ call, passed, slot }) : 0
+}
+
+function checkCommand(config: Config, [first, second]: string[]): void {
+  if (first === undefined || first === '--help' || first === '-h') return
+  const ids = config.commands.filter(({ hidden }) => !hidden).map(({ id }) => id.replace(':', ' '))
+  const topic = !ids.includes(first) && ids.some((id) => id.startsWith(`${first} `))
+  const asked = topic && second !== undefined && !second.startsWith('-') ? `${first} ${second}` : first
+  if (ids.includes(asked) || (topic && asked === first)) return
+  const known = unique([...ids, ...ids.map((id) => id.split(' ')[0] ?? id)])
+  throw new TpkgError('usage', `there is no ${first.startsWith('-') ? 'flag' : 'command'} \`${asked}\``, {
+    hint: `${didYouMean(asked, known)}\`tpkg --help\` lists the commands`,
+  })
+}
+
+function usageError(config: Config, args: string[], error: unknown): TpkgError {
+  const command = config.findCommand(args.slice(0, 2).join(':')) ?? config.findCommand(args[0] ?? '')
+  const name = `tpkg ${command?.id.replace(':', ' ') ?? ''}`.trim()
+  const help = `\`${name} --help\` lists its flags`
+  const flag = (error as { flags?: string[] }).flags?.[0]?.replace(/=.*/s, '')
+  if (flag === undefined) {
+    const said = messageOf(error)
+      .replace(/\s*See more help with --help/, '')
+      .replace(/\s*\n\s*/g, ' ')
+    return new TpkgError('usage', said.charAt(0).toLowerCase() + said.slice(1), { hint: help })
+  }
+  const has = ({ flags }: Config['commands'][number]): boolean =>
+    Object.values(flags).some((it) => [`--${it.name}`, `-${it.char}`].includes(flag))
+  const others = config.commands.filter(has).map(({ id }) => `\`${id.replace(':', ' ')}\``)
+  const suggestion = didYouMean(
+    flag,
+    Object.keys(command?.flags ?? {}).map((it) => `--${it}`),
+  )
+  return new TpkgError('usage', `\`${name}\` has no flag \`${flag}\``, {
+    hint: others.length > 0 ? `it is for ${others.join(', ')}` : suggestion + help,
+  })
+}

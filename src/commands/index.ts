@@ -1,0 +1,50 @@
+/** The commands, as oclif finds them. */
+import Bench from './bench'
+import Build from './build'
+import CacheGc from './cache/gc'
+import CacheStats from './cache/stats'
+import CacheVerify from './cache/verify'
+import Check from './check'
+import Clean from './clean'
+import Do from './do'
+import Doc from './doc'
+import Env from './env'
+import Ide from './ide'
+import Info from './info'
+import Init from './init'
+import Install from './install'
+import List from './list'
+import Prefer from './prefer'
+import Run from './run'
+import Rustc from './rustc'
+import Test from './test'
+import Tree from './tree'
+import Uninstall from './uninstall'
+import Unprefer from './unprefer'
+import Update from './update'
+
+export const COMMANDS = {
+  init: Init,
+  build: Build,
+  check: Check,
+  doc: Doc,
+  run: Run,
+  test: Test,
+  bench: Bench,
+  clean: Clean,
+  do: Do,
+  rustc: Rustc,
+  install: Install,
+  uninstall: Uninstall,
+  list: List,
+  prefer: Prefer,
+  unprefer: Unprefer,
+  info: Info,
+  tree: Tree,
+  update: Update,
+  env: Env,
+  ide: Ide,
+  'cache:stats': CacheStats,
+  'cache:gc': CacheGc,
+  'cache:verify': CacheVerify,
+}

@@ -1,0 +1,13 @@
+import { PACKAGES_ARG, TpkgCommand } from './base'
+import { TEST_FLAGS, WATCH_FLAG, toggle } from './flags'
+
+export default class Test extends TpkgCommand {
+  static override summary = 'Build and run tests'
+  static override description =
+    'Runs test.rs, the tests inside lib.rs and main.rs, and doc tests; for a Cargo package, all that cargo test runs. Filters and other arguments for the tests go after --.'
+  static override examples = ['tpkg test', 'tpkg test greeting -- parses --nocapture', 'tpkg test --watch']
+  static override args = PACKAGES_ARG
+  static override flags = { doc: toggle('Run only the doc tests'), ...WATCH_FLAG, ...TEST_FLAGS }
+
+  protected readonly operation = 'test'
+}

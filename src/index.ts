@@ -1,0 +1,94 @@
+/** The public API. Every export here is a promise to keep. */
+import { OPERATIONS } from './operations/all'
+import type { BuildOptions, CheckOptions } from './operations/build'
+import type { BuildResult } from './operations/building'
+import type { CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult } from './operations/cache'
+import type { CleanOptions, CleanResult } from './operations/clean'
+import type { DoOptions } from './operations/do'
+import type { DocOptions, DocResult } from './operations/doc'
+import type { EnvOptions, EnvResult } from './operations/env'
+import type { IdeOptions, IdeResult } from './operations/ide'
+import type { InfoOptions, InfoResult } from './operations/info'
+import type { InitOptions, InitResult } from './operations/init'
+import type { InstallOptions, InstallResult } from './operations/install'
+import type {
+  InstalledPackage,
+  ListOptions,
+  PackagesResult,
+  PreferOptions,
+  UninstallOptions,
+} from './operations/installed'
+import type { CommonOptions } from './operations/options'
+import type { ProgramResult } from './operations/programs'
+import type { RunOptions, RunResult } from './operations/run'
+import type { RustcOptions } from './operations/rustc'
+import { operate, type Operation } from './operations/session'
+import type { TestOptions, TestResult } from './operations/test'
+import type { TreeNode, TreeOptions, TreeResult } from './operations/tree'
+import type { UpdateOptions, UpdateResult } from './operations/update'
+
+export { TpkgError, type ErrorCode } from './system/errors'
+export type { TpkgEvent, UnitKind, UnitName, UnitReport, UnitStatus } from './system/events'
+export { Workcache } from './workcache/workcache'
+export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './workcache/workcache'
+export type { Origin } from './workspace/records'
+export type { BuildOptions, BuildResult, CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult }
+export type { CheckOptions, CleanOptions, CleanResult, CommonOptions, DocOptions, DocResult, DoOptions }
+export type { EnvOptions, EnvResult, IdeOptions, IdeResult, InfoOptions, InfoResult, InitOptions, InitResult }
+export type { InstalledPackage, InstallOptions, InstallResult, ListOptions, PackagesResult, PreferOptions }
+export type { ProgramResult, RunOptions, RunResult, RustcOptions, TestOptions, TestResult }
+export type { TreeNode, TreeOptions, TreeResult, UninstallOptions, UpdateOptions, UpdateResult }
+
+type Call<Options, Result> = (options?: Options) => Promise<Result>
+
+function offer<Options extends CommonOptions, Result>(operation: Operation<Options, Result>): Call<Options, Result> {
+  return (options = {} as Options) => operate(operation, options)
+}
+
+/** Makes a workspace, or a package from a template. */
+export const init: Call<InitOptions, InitResult> = offer(OPERATIONS.init)
+/** Builds packages and their dependencies. */
+export const build: Call<BuildOptions, BuildResult & { stdout?: string }> = offer(OPERATIONS.build)
+/** Type-checks packages. */
+export const check: Call<CheckOptions, BuildResult> = offer(OPERATIONS.check)
+/** Writes the packages' documentation under `build/`. */
+export const doc: Call<DocOptions, DocResult> = offer(OPERATIONS.doc)
+/** Builds a program and runs it. Its failure is in `exitCode`, and is not thrown. */
+export const run: Call<RunOptions, RunResult> = offer(OPERATIONS.run)
+/** Builds and runs tests. Their failure is in `exitCode`, and is not thrown. */
+export const test: Call<TestOptions, TestResult> = offer(OPERATIONS.test)
+/** Builds and runs benchmarks. */
+export const bench: Call<Omit<TestOptions, 'watch'>, TestResult> = offer(OPERATIONS.bench)
+/** Removes what `build` left. */
+export const clean: Call<CleanOptions, CleanResult> = offer(OPERATIONS.clean)
+/** Runs a command of a package script. `do` is a reserved word: `import { do as pkgDo }`. */
+const pkgDo: (options: DoOptions) => Promise<RunResult> = offer(OPERATIONS.do)
+export { pkgDo as do }
+/** Runs rustc with the libraries on the search path importable. */
+export const rustc: Call<RustcOptions, ProgramResult> = offer(OPERATIONS.rustc)
+/** Fetches, builds and installs packages. */
+export const install: Call<InstallOptions, InstallResult> = offer(OPERATIONS.install)
+/** Removes installed packages. */
+export const uninstall: Call<UninstallOptions, PackagesResult> = offer(OPERATIONS.uninstall)
+/** Lists installed packages. */
+export const list: Call<ListOptions, PackagesResult> = offer(OPERATIONS.list)
+/** Points the bare names of a package's programs at one version. */
+export const prefer: Call<UninstallOptions, PackagesResult> = offer(OPERATIONS.prefer)
+/** Removes the bare names of a package's programs. */
+export const unprefer: Call<PreferOptions, PackagesResult> = offer(OPERATIONS.unprefer)
+/** Describes one package. */
+export const info: Call<InfoOptions, InfoResult> = offer(OPERATIONS.info)
+/** Gives the dependency graph. */
+export const tree: Call<TreeOptions, TreeResult> = offer(OPERATIONS.tree)
+/** Moves lock files. */
+export const update: Call<UpdateOptions, UpdateResult> = offer(OPERATIONS.update)
+/** Gives the `PATH` that holds the workspaces' programs. */
+export const env: Call<EnvOptions, EnvResult> = offer(OPERATIONS.env)
+/** Writes `rust-project.json`. */
+export const ide: Call<IdeOptions, IdeResult> = offer(OPERATIONS.ide)
+/** Gives the cache's size and hit rate. */
+export const cacheStats: Call<CommonOptions, CacheStatsResult> = offer(OPERATIONS.cacheStats)
+/** Trims the cache. */
+export const cacheGc: Call<CacheGcOptions, CacheGcResult> = offer(OPERATIONS.cacheGc)
+/** Hashes the cache again, and drops what is damaged. */
+export const cacheVerify: Call<CommonOptions, CacheVerifyResult> = offer(OPERATIONS.cacheVerify)

@@ -1,0 +1,26 @@
+/** Every operation, under the name that the API exports. The command line calls the same. */
+import { build, check } from './build'
+import { cacheGc, cacheStats, cacheVerify } from './cache'
+import { clean } from './clean'
+import { doCommand } from './do'
+import { doc } from './doc'
+import { env } from './env'
+import { ide } from './ide'
+import { info } from './info'
+import { init } from './init'
+import { install } from './install'
+import { list, prefer, uninstall, unprefer } from './installed'
+import { run } from './run'
+import { rustc } from './rustc'
+import { bench, test } from './test'
+import { tree } from './tree'
+import { update } from './update'
+
+export const OPERATIONS = {
+  ...{ init, build, check, doc, run, test, bench, clean, do: doCommand, rustc },
+  ...{ install, uninstall, list, prefer, unprefer },
+  ...{ info, tree, update, env, ide, cacheStats, cacheGc, cacheVerify },
+}
+
+export type OperationName = keyof typeof OPERATIONS
+export type ResultOf<Name extends OperationName> = Awaited<ReturnType<(typeof OPERATIONS)[Name]>>

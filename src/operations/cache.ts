@@ -1,0 +1,77 @@
+import { dirname } from 'node:path'
+import type { Context } from '../system/context'
+import { parseSize } from '../workcache/cache'
+import { adoptStrays, cacheSize, dropOldNotes, dropUnheldBlobs, totalSize, trim, verify } from '../workcache/trim'
+import type { CommonOptions } from './options'
+import { withCache } from './session'
+
+/** Sizes are in bytes. */
+export interface CacheStatsResult {
+  dir: string
+  size: number
+  maxSize: number
+  /** Stored outputs and their descriptions. */
+  outputsSize: number
+  /** Fetched sources, script outputs and incremental state. */
+  directoriesSize: number
+  results: number
+  /** Units that were looked up and found, or not. A build that is replayed whole looks nothing up. */
+  hits: number
+  misses: number
+  hitRate: number
+}
+
+export interface CacheGcOptions extends CommonOptions {
+  /** The size to trim to, such as `500M`. Default: `TPKG_CACHE_MAX`. */
+  max?: string
+}
+
+export interface CacheGcResult {
+  size: number
+  freed: number
+}
+
+export interface CacheVerifyResult {
+  checked: number
+  /** How many of them were damaged, and have been dropped. */
+  damaged: number
+}
+
+/** A file that a running build has stored may not have its row yet. */
+const IN_FLIGHT_MS = 10 * 60 * 1000
+
+export function cacheStats(context: Context): Promise<CacheStatsResult> {
+  return withCache(context, { offline: true }, ({ cache }) => {
+    const number = (sql: string, ...values: string[]): number => cache.db.get<{ n: number }>(sql, ...values)?.n ?? 0
+    const [hits = 0, misses = 0] = ['hits', 'misses'].map((name) =>
+      number('SELECT count AS n FROM counters WHERE name = ?', name),
+    )
+    const { outputs, shelves } = cacheSize(cache)
+    return Promise.resolve({
+      ...{
+        dir: dirname(cache.dir),
+        size: outputs + shelves,
+        maxSize: cache.maxSize,
+        outputsSize: outputs,
+        directoriesSize: shelves,
+      },
+      ...{ results: number('SELECT count(*) AS n FROM uses'), hits, misses, hitRate: hits / (hits + misses || 1) },
+    })
+  })
+}
+
+export function cacheGc(context: Context, options: CacheGcOptions): Promise<CacheGcResult> {
+  return withCache(context, { offline: true }, ({ cache }) => {
+    const maxSize = options.max === undefined ? cache.maxSize : parseSize(options.max, '--max')
+    adoptStrays(cache, IN_FLIGHT_MS)
+    const before = totalSize(cache)
+    dropUnheldBlobs(cache)
+    trim(cache, maxSize)
+    dropOldNotes(cache)
+    return Promise.resolve({ size: totalSize(cache), freed: Math.max(0, before - totalSize(cache)) })
+  })
+}
+
+export function cacheVerify(context: Context): Promise<CacheVerifyResult> {
+  return withCache(context, { offline: true }, ({ cache }) => Promise.resolve(verify(cache)))
+}

@@ -1,0 +1,58 @@
+import { parseId } from '../packages/id'
+import type { Located } from '../packages/located'
+import { findRoots } from '../packages/roots'
+import { buildWorkspace } from '../plan/planning'
+import { openProject, type Project } from '../plan/project'
+import type { Context } from '../system/context'
+import { isWithin } from '../system/paths'
+import { builtFiles, removeBuilt, type BuiltFile } from '../workspace/build-tree'
+import { shortName } from '../workspace/records'
+import type { PackageOptions } from './options'
+import { withCache } from './session'
+
+export interface CleanOptions extends PackageOptions {
+  /** An entry of `RUST_PATH` may itself be a package. */
+  rustPathHack?: boolean
+}
+
+export interface CleanResult {
+  /** The files that were removed. */
+  removed: string[]
+}
+
+type Sweep = [workspace: string, chosen: (file: BuiltFile) => boolean]
+
+export function clean(context: Context, options: CleanOptions): Promise<CleanResult> {
+  return withCache(context, { offline: true }, async (session) => {
+    const project = await openProject(session, { rustPathHack: options.rustPathHack, offline: true })
+    const { packages = [] } = options
+    const sweeps: Sweep[] = []
+    if (packages.length === 0 && project.locator.workspaces.current === session.cwd)
+      sweeps.push([session.cwd, () => true])
+    else if (packages.length === 0) sweeps.push(...(await findRoots(project, [])).map((root) => sweepOf(project, root)))
+    for (const text of packages) sweeps.push(...(await sweepsFor(project, text)))
+    const removed: string[] = []
+    for (const [workspace, chosen] of sweeps) removed.push(...(await removeBuilt(session, workspace, chosen)))
+    return { removed }
+  })
+}
+
+/** What was built under an ID can be cleaned without its sources, and so without fetching them. */
+async function sweepsFor(project: Project, text: string): Promise<Sweep[]> {
+  const { searchPath } = project.locator.workspaces
+  const id = parseId(text)
+  const names =
+    id.form === 'crate' ? [id.name] : id.form === 'git' ? [id.id, shortName(id.id)] : id.form === 'name' ? [id.id] : []
+  const name = names.find((it) =>
+    searchPath.some((workspace) => builtFiles(workspace).some((file) => file.package === it)),
+  )
+  if (name !== undefined) return searchPath.map((workspace) => [workspace, (file) => file.package === name])
+  if (id.form === 'git' || id.form === 'crate') return []
+  return (await findRoots(project, [text], { everywhere: true })).map((root) => sweepOf(project, root))
+}
+
+function sweepOf(project: Project, root: Located): Sweep {
+  const { id, kind, dir, member } = root
+  const inCargo = (file: BuiltFile): boolean => (member ? file.package === member : isWithin(file.source, dir))
+  return [buildWorkspace(project, root), kind === 'cargo' ? inCargo : (file) => file.package === id]
+}

@@ -1,0 +1,78 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { scriptCommand } from '../execute/script'
+import { directiveLines, parseScriptOutput } from '../execute/script-output'
+import { scriptOf } from '../packages/crates'
+import type { Located } from '../packages/located'
+import { buildWorkspace } from '../plan/planning'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { didYouMean, quoted } from '../system/text'
+import { removeBuilt } from '../workspace/build-tree'
+import { build as buildPackages } from './build'
+import { building, type Build } from './building'
+import { scriptInstaller } from './install'
+import type { CompileOptions, ProgramOptions } from './options'
+import { runProgram } from './programs'
+import type { RunResult } from './run'
+import { withCache } from './session'
+
+export interface DoOptions extends CompileOptions, ProgramOptions {
+  /** The name in `#[pkg_do(…)]`. */
+  command: string
+}
+
+export function doCommand(context: Context, options: DoOptions): Promise<RunResult> {
+  const install = scriptInstaller(options)
+  return withCache(context, options, async (session) => {
+    const { value, result } = await building(session, options, { intent: 'build', install }, async (build) => {
+      const { planner, scheduler, project } = build
+      const root = packageWithCommand(build, options.command)
+      const unit = await planner.plain.script(root)
+      if (!unit) throw new Error('the script has gone')
+      await scheduler.build([unit.program])
+      const command = scriptCommand(scheduler.shop, unit, await scheduler.materials(unit), session.cache.scratch.next())
+      return { root, command, workspace: buildWorkspace(project, root) }
+    })
+
+    // The command's stdout is the user's, so what it asks of tpkg goes to a file.
+    const { root, command, workspace } = value
+    const asked = join(session.cache.scratch.next(), 'directives')
+    writeFileSync(asked, '')
+    const env = { ...command.env, TPKG_DO: options.command, TPKG_DIRECTIVES: asked }
+    const ended = await runProgram(session, { ...command, args: options.args ?? [], env }, options)
+    const { requests } = parseScriptOutput(ended.exitCode === 0 ? directiveLines(readFileSync(asked, 'utf8')) : [], '')
+    for (const { name, value: id } of requests) {
+      if (name === 'clean') await removeBuilt(session, workspace, (file) => file.package === root.id)
+      else if (name === 'install') await install(session, id, root)
+      else result.units.push(...(await buildPackages(context, options)).units)
+    }
+    return { ...result, ...ended }
+  })
+}
+
+function packageWithCommand({ roots, project }: Build, command: string): Located {
+  const commandsOf = (pkg: Located): string[] | undefined => {
+    const script = pkg.kind === 'plain' ? scriptOf(project.session.observer, pkg) : undefined
+    return script && project.sources.file(script.source)?.scan.commands.map(({ name }) => name)
+  }
+  const [only, another] = roots.filter((pkg) => commandsOf(pkg)?.includes(command))
+  if (only && !another) return only
+  if (only) {
+    throw new TpkgError('ambiguous-package', `several packages have the command \`${command}\``, {
+      hint: `name one: \`tpkg do ${only.id} ${command}\``,
+    })
+  }
+  const ids = quoted(roots.map(({ id }) => id))
+  if (!roots.some(commandsOf))
+    throw new TpkgError('no-such-target', `${ids} has no package script`, {
+      hint: '`tpkg init --script` adds a `pkg.rs`',
+    })
+  const known = roots.flatMap((pkg) => commandsOf(pkg) ?? [])
+  throw new TpkgError('no-such-target', `the script of ${ids} has no command \`${command}\``, {
+    hint:
+      known.length > 0
+        ? `${didYouMean(command, known)}It has ${quoted(known)}`
+        : `mark a function with \`#[pkg_do(${command})]\``,
+  })
+}

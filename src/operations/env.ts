@@ -1,0 +1,52 @@
+import { basename, delimiter } from 'node:path'
+import { openProject } from '../plan/project'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { unique } from '../system/text'
+import { cacheHome } from '../workcache/settings'
+import { binDir } from '../workspace/layout'
+import type { CommonOptions } from './options'
+import { withCache } from './session'
+
+export interface EnvOptions extends CommonOptions {
+  /** Default: the one that `SHELL` names. */
+  shell?: 'bash' | 'zsh' | 'fish'
+}
+
+export interface EnvResult {
+  /** The value for `PATH`. */
+  path: string
+  /** The directories of programs that `path` begins with. */
+  binDirs: string[]
+  searchPath: string[]
+  defaultWorkspace: string
+  triple: string
+  cache: string
+  /** The command that sets `PATH` in the shell. */
+  script: string
+}
+
+export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
+  return withCache(context, { offline: true }, async (session) => {
+    const { observer } = session
+    const shell = options.shell ?? basename(observer.env('SHELL') ?? 'bash')
+    if (options.shell && !['bash', 'zsh', 'fish'].includes(shell))
+      throw new TpkgError('usage', '--shell takes bash, zsh or fish')
+    const project = await openProject(session, {})
+    const { host: triple } = (await project.cargo()).toolchain
+    const { searchPath, rustPath, current, global, default: defaultWorkspace } = project.locator.workspaces
+    // Those that an install may yet fill count too, so that one `eval` lasts.
+    const own = [...rustPath, current, defaultWorkspace, global]
+    const binDirs = unique([...searchPath, global])
+      .filter((workspace) => own.includes(workspace) || observer.isDir(binDir(workspace, triple)))
+      .map((workspace) => binDir(workspace, triple))
+    const rest = (observer.env('PATH') ?? '').split(delimiter).filter((dir) => dir !== '' && !binDirs.includes(dir))
+    const dirs = [...binDirs, ...rest]
+    const script =
+      shell === 'fish'
+        ? `set -gx PATH ${dirs.map((dir) => `'${dir.replace(/['\\]/g, '\\$&')}'`).join(' ')}`
+        : `export PATH='${dirs.join(delimiter).replaceAll("'", "'\\''")}'`
+    const cache = cacheHome((name) => observer.env(name), session.cwd)
+    return { path: dirs.join(delimiter), binDirs, searchPath, defaultWorkspace, triple, cache, script }
+  })
+}

@@ -1,0 +1,112 @@
+/** Describes the packages to rust-analyzer. */
+import { dirname, join } from 'node:path'
+import { crateEnvironment } from '../execute/arguments'
+import { isMacro, prerequisites, type CompileUnit, type Unit } from '../execute/unit'
+import { buildWorkspace } from '../plan/planning'
+import type { PlanOptions } from '../plan/project'
+import { placement } from '../plan/units'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { readJson, writeAtomically } from '../system/files'
+import { remembered } from '../system/memo'
+import { dependenciesFirst } from '../system/order'
+import { displayPath } from '../system/paths'
+import { tableAt } from '../system/toml'
+import { cfgOption } from '../toolchain/cfg'
+import { findWorkspaces } from '../workspace/search-path'
+import { building, type Build } from './building'
+import { scriptInstaller } from './install'
+import type { PackageOptions } from './options'
+import { withCache } from './session'
+
+export interface IdeOptions extends PackageOptions, PlanOptions {
+  /** Replace a `rust-project.json` that tpkg did not write. */
+  force?: boolean
+}
+
+export interface IdeResult {
+  file: string
+  crates: number
+}
+
+export function ide(context: Context, options: IdeOptions): Promise<IdeResult> {
+  return withCache(context, options, async (session) => {
+    const { current } = await findWorkspaces(session)
+    const packages = options.packages?.length ? options.packages : current === undefined ? [] : ['...']
+    const job = { intent: 'check', silent: true, install: scriptInstaller(options) } as const
+    const { value } = await building(
+      session,
+      { ...options, packages, allTargets: true, keepGoing: true },
+      job,
+      async (build) => {
+        const file = join(current ?? build.roots[0]?.anchor ?? session.cwd, 'rust-project.json')
+        if (!options.force && session.observer.isFile(file) && tableAt(readJson(file)).generated_by !== 'tpkg') {
+          throw new TpkgError('file-conflict', `\`${displayPath(session, file)}\` was not written by tpkg`, {
+            hint: 'pass --force to replace it',
+          })
+        }
+        const crates = await describeCrates(build)
+        const { sysroot } = (await build.project.cargo()).toolchain
+        writeAtomically(file, `${JSON.stringify({ generated_by: 'tpkg', sysroot, crates }, null, 2)}\n`)
+        return { file, crates: crates.length }
+      },
+    )
+    return value
+  })
+}
+
+async function describeCrates({ planner, scheduler, ledger, project, roots }: Build): Promise<object[]> {
+  const all = dependenciesFirst<Unit>(
+    (await planner.targets()).map(({ unit }) => unit),
+    prerequisites,
+  )
+  // The editor needs only what it cannot work out from sources: macros to load, and what scripts say.
+  const needed = all.filter(
+    (unit) => unit.type === 'script' || (isMacro(unit) && unit.type === 'compile' && unit.emit === 'link'),
+  )
+  for (const unit of needed) {
+    if (unit.type === 'compile' && roots[0])
+      unit.place ??= placement(buildWorkspace(project, roots[0]), unit.platform.triple, unit.pkg.id, unit.name)
+  }
+  await scheduler.build(needed).catch((error: unknown) => {
+    if (!(error instanceof TpkgError) || error.code === 'cancelled') throw error
+    project.session.emit({
+      type: 'warning',
+      message: `some macros and generated code will be missing: ${error.message}`,
+    })
+  })
+
+  // One source is one crate to the editor, which sees the tests in it and the imports of every way of compiling it.
+  const groups = new Map<string, CompileUnit[]>()
+  for (const unit of all) if (unit.type === 'compile') remembered(groups, unit.source, () => []).push(unit)
+  const sources = [...groups.keys()]
+  const describe = async (units: CompileUnit[]): Promise<object> => {
+    const unit = units[0] as CompileUnit
+    const { script } = (unit.script && (await scheduler.product(unit.script).catch(() => undefined))) ?? {}
+    const deps = units
+      .flatMap((it) => it.deps)
+      .flatMap(({ name, unit: dep }) =>
+        name && dep.type === 'compile' && dep.source !== unit.source
+          ? [[name, sources.indexOf(dep.source)] as const]
+          : [],
+      )
+    const cfgs = [
+      ...unit.flags.flatMap((flag) => /^--cfg=(.*)/s.exec(flag)?.[1] ?? []),
+      ...(script?.cfgs ?? []),
+      ...(unit.named ? ['test'] : []),
+    ]
+    const macro = units.filter(isMacro).flatMap(({ id }) => ledger.entries.get(id)?.report.outputs ?? [])[0]
+    return {
+      ...{ display_name: unit.crateName, root_module: unit.source, edition: unit.edition },
+      deps: [...new Map(deps)].map(([name, crate]) => ({ crate, name })),
+      is_workspace_member: unit.pkg.local,
+      source: script && { include_dirs: [dirname(unit.source), script.outDir], exclude_dirs: [] },
+      cfg: cfgs.flatMap((cfg) => cfgOption(cfg) ?? []),
+      target: unit.platform.triple,
+      env: crateEnvironment(unit, script),
+      is_proc_macro: unit.crateTypes.includes('proc-macro'),
+      proc_macro_dylib_path: macro,
+    }
+  }
+  return Promise.all([...groups.values()].map(describe))
+}

@@ -1,0 +1,122 @@
+import { dirname, join } from 'node:path'
+import { kindOfTarget } from '../cargo/model'
+import { mainCrates, scriptOf, testCrates } from '../packages/crates'
+import type { Located } from '../packages/located'
+import { findRoots } from '../packages/roots'
+import { outlineOf, selectedIn } from '../plan/cargo'
+import { guessName } from '../plan/imports'
+import { openProject, type LookupOptions, type Project } from '../plan/project'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { quoted, unique } from '../system/text'
+import { highest } from '../workspace/versions'
+import { findInstalled } from './installed'
+import type { PackageOptions } from './options'
+import { withCache } from './session'
+
+export interface InfoOptions extends PackageOptions, LookupOptions {}
+
+export interface InfoResult {
+  id: string
+  version: string
+  kind: 'plain' | 'cargo' | 'installed'
+  /** Its sources; for a package that is only installed, its workspace. */
+  dir: string
+  description: string | null
+  license: string | null
+  /** A package script may choose others when it runs. */
+  crates: { kind: string; name: string; path: string }[]
+  dependencies: string[]
+  /** What `do` can run. */
+  commands: string[]
+}
+
+/** Reads one package. Nothing is compiled or run, and no dependency is fetched. */
+export function info(context: Context, options: InfoOptions): Promise<InfoResult> {
+  return withCache(context, options, async (session) => {
+    const project = await openProject(session, options)
+    const { packages = [] } = options
+    let roots: Located[]
+    try {
+      roots = await findRoots(project, packages, options)
+    } catch (error) {
+      const [id = ''] = packages
+      if (error instanceof TpkgError && error.code === 'package-not-found' && project.locator.isInstalled(id))
+        return installedInfo(project, id)
+      throw error
+    }
+    const all = await Promise.all(roots.map((root) => (root.kind === 'cargo' ? cargoInfo : plainInfo)(project, root)))
+    const [only, another] = all.flat()
+    if (only && !another) return only
+    throw new TpkgError('ambiguous-package', `there are several packages: ${quoted(all.flat().map(({ id }) => id))}`, {
+      hint: `choose one, as in \`tpkg info ${only?.id}\``,
+    })
+  })
+}
+
+async function plainInfo(project: Project, pkg: Located): Promise<InfoResult[]> {
+  const { session, sources, locator } = project
+  const script = scriptOf(session.observer, pkg)
+  const main = mainCrates(session.observer, pkg)
+  const crates = [...main, ...testCrates(session.observer, sources, pkg, main), ...(script ? [script] : [])]
+  const scans = crates.map(({ source }) => sources.crate(source))
+  const directives = scans.flatMap(({ imports }) => imports)
+  const settled = new Set([...directives.map(guessName), ...main.map(({ name }) => name), 'tpkg', 'rustpkg'])
+  const { triple } = (await project.platforms()).target
+  const found = unique(scans.flatMap(({ names }) => [...names.keys()])).flatMap((name) => {
+    const library = settled.has(name) ? undefined : locator.library(name, pkg, triple)
+    return library ? [('record' in library ? library.record : library).id] : []
+  })
+  const about = (key: 'description' | 'license'): string | null =>
+    scans.map(({ root }) => root.about[key]).find(Boolean) ?? null
+  return [
+    {
+      ...{ id: pkg.id, version: await locator.versionOf(pkg), kind: 'plain', dir: pkg.dir },
+      ...{ description: about('description'), license: about('license') },
+      crates: crates.map(({ kind, name, source }) => ({ kind, name, path: source })),
+      dependencies: unique([...directives.map(({ id }) => id), ...found]).sort(),
+      commands: (script && sources.file(script.source)?.scan.commands.map(({ name }) => name)) ?? [],
+    },
+  ]
+}
+
+async function cargoInfo(project: Project, root: Located): Promise<InfoResult[]> {
+  return selectedIn(project, root, await outlineOf(project, root)).map(
+    ({ name, version, about, manifest_path, targets, dependencies }) => ({
+      ...{ id: name, version, kind: 'cargo', dir: dirname(manifest_path), commands: [] },
+      ...{ description: about.description?.trim() || null, license: about.license || null },
+      crates: targets.map((it) => ({
+        kind: kindOfTarget(it).replace('custom-build', 'script'),
+        name: it.name,
+        path: it.src_path,
+      })),
+      dependencies: unique(dependencies.map((dependency) => dependency.name)).sort(),
+    }),
+  )
+}
+
+function installedInfo({ session, locator }: Project, text: string): InfoResult {
+  const { workspace, records } = findInstalled(session, locator.workspaces.searchPath, text)
+  const {
+    id = text,
+    version = '',
+    programs = [],
+    library,
+    dependencies = [],
+  } = highest(records, (record) => record.version) ?? {}
+  const crates = [
+    ...(library ? [{ kind: 'lib', name: library.crate, path: join(workspace, library.file) }] : []),
+    ...programs.map(({ link, file }) => ({ kind: 'bin', name: link.replace(/.*\//, ''), path: join(workspace, file) })),
+  ]
+  return {
+    id,
+    version,
+    kind: 'installed',
+    dir: workspace,
+    description: null,
+    license: null,
+    crates,
+    dependencies: dependencies.map((it) => it.id),
+    commands: [],
+  }
+}

@@ -1,0 +1,40 @@
+/** The options that operations share. Each is a flag of the command line, in camelCase. */
+import type { SchedulerOptions } from '../execute/scheduler'
+import type { PlanOptions } from '../plan/project'
+import type { TpkgEvent } from '../system/events'
+
+export interface CommonOptions {
+  /** Default: the process's own, which is never changed. */
+  cwd?: string
+  /** The whole environment, not additions to it. Default: the process's own. */
+  env?: Record<string, string | undefined>
+  /** Stops the work and its child processes; the call then fails with the code `cancelled`. */
+  signal?: AbortSignal
+  onEvent?: (event: TpkgEvent) => void
+}
+
+export interface PackageOptions extends CommonOptions {
+  /** Package IDs. Default: the package that holds `cwd`, or all in the workspace at its root. */
+  packages?: string[]
+}
+
+export interface CompileOptions extends PackageOptions, PlanOptions, SchedulerOptions {
+  /** How many processes may run at once. Default: the number of processors. */
+  jobs?: number
+  /** Print why each unit ran. A result always says so. */
+  explain?: boolean
+  /** Write an HTML timeline under `build/`. */
+  timings?: boolean
+}
+
+export interface ProgramOptions {
+  /** Arguments for the program. */
+  args?: string[]
+  /** `capture`, the default, returns the program's output; `inherit` gives it the process's terminal and signals. */
+  stdio?: 'capture' | 'inherit'
+}
+
+export interface WatchOptions {
+  /** Do it again whenever an input changes, until `signal` aborts. Failures come as `failure` events. */
+  watch?: boolean
+}

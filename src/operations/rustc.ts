@@ -1,0 +1,79 @@
+import { join, resolve } from 'node:path'
+import { externArguments } from '../execute/arguments'
+import { prerequisites } from '../execute/unit'
+import { openProject } from '../plan/project'
+import type { Context } from '../system/context'
+import { unique } from '../system/text'
+import type { Session } from '../workcache/cache'
+import { libDir } from '../workspace/layout'
+import { compareVersions } from '../workspace/versions'
+import { building } from './building'
+import { scriptInstaller } from './install'
+import type { CommonOptions, ProgramOptions } from './options'
+import { runProgram, type ProgramResult } from './programs'
+import { withCache } from './session'
+
+export interface RustcOptions extends CommonOptions, ProgramOptions {}
+
+/** Runs rustc as it is, with the installed libraries importable, and those that its input imports built first. */
+export function rustc(context: Context, options: RustcOptions): Promise<ProgramResult> {
+  const { args = [] } = options
+  const valuesOf = (flag: string): string[] =>
+    args.flatMap((arg, i) =>
+      arg === flag ? (args[i + 1] ?? []) : arg.startsWith(`${flag}=`) ? arg.slice(flag.length + 1) : [],
+    )
+  return withCache(context, {}, async (session) => {
+    const [target] = valuesOf('--target')
+    const project = await openProject(session, { target })
+    const { toolchain } = await project.cargo()
+    const { triple } = (await project.platforms()).target
+    const input = args.find(
+      (arg, i) => arg.endsWith('.rs') && args[i - 1] !== '-o' && session.observer.isFile(resolve(session.cwd, arg)),
+    )
+    const [searchArgs, externs] =
+      input === undefined ? [[], []] : await importsOf(session, resolve(session.cwd, input), target)
+
+    const dirs: string[] = []
+    for (const workspace of project.locator.workspaces.searchPath) {
+      const records = project.locator.installedIn(workspace).filter((record) => record.triple === triple)
+      for (const { library } of records.toSorted((a, b) => compareVersions(b.version, a.version))) {
+        if (!library) continue
+        externs.push(`${library.crate}=${join(workspace, library.file)}`)
+        dirs.push(`-Ldependency=${join(libDir(workspace, triple), '.needs')}`, `-Lnative=${libDir(workspace, triple)}`)
+      }
+    }
+    const taken = new Set(valuesOf('--extern').map(nameIn))
+    const added = externs
+      .filter((extern) => !taken.has(nameIn(extern)) && taken.add(nameIn(extern)))
+      .map((extern) => `--extern=${extern}`)
+    const all = [...args, ...(args.length > 0 ? [...searchArgs, ...unique(dirs), ...added] : [])]
+    return runProgram(session, { program: toolchain.rustc, args: all, cwd: session.cwd, env: toolchain.env }, options)
+  })
+}
+
+function nameIn(extern: string): string {
+  return extern.replace(/=.*/s, '')
+}
+
+async function importsOf(
+  session: Session,
+  file: string,
+  target: string | undefined,
+): Promise<[search: string[], externs: string[]]> {
+  const options = { packages: [file], target }
+  const { value } = await building(
+    session,
+    options,
+    { intent: 'run', silent: true, install: scriptInstaller(options) },
+    async ({ planner, scheduler }) => {
+      const [unit] = (await planner.targets()).map((it) => it.unit)
+      if (!unit) return [[], []] as [string[], string[]]
+      await scheduler.build(prerequisites(unit))
+      const materials = await scheduler.materials(unit)
+      const [flag = '', dir = '', ...externs] = externArguments(scheduler.shop, materials)
+      const native = materials.deps.flatMap(([, { searchPaths }]) => searchPaths.map((path) => `-L${path}`))
+      return [[flag, dir, ...native], externs.filter((arg) => arg !== '--extern')] as [string[], string[]]
+    },
+  )
+  return value
+}

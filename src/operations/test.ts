@@ -1,0 +1,137 @@
+import { dirname, relative } from 'node:path'
+import { configuredFlags } from '../cargo/platforms'
+import { crateEnvironment, libraryPathEnvironment } from '../execute/arguments'
+import { rustdocCommand } from '../execute/rustdoc'
+import type { CompileUnit } from '../execute/unit'
+import type { Context } from '../system/context'
+import { throwIfCancelled } from '../system/errors'
+import type { UnitKind } from '../system/events'
+import { makeDir, pruneEmpty } from '../system/files'
+import { displayPath } from '../system/paths'
+import type { Command } from '../system/process'
+import { compareText } from '../system/text'
+import { building, type Build, type BuildResult } from './building'
+import { scriptInstaller } from './install'
+import type { CompileOptions, ProgramOptions, WatchOptions } from './options'
+import { runProgram, through, type ProgramResult } from './programs'
+import { withCache } from './session'
+import { watching } from './watch'
+
+export interface TestOptions extends CompileOptions, ProgramOptions, WatchOptions {
+  /** Build the tests without running them. */
+  noRun?: boolean
+  /** Run every test program, even after one has failed. */
+  noFailFast?: boolean
+}
+
+export interface TestResult extends BuildResult, ProgramResult {
+  /** Each test program, or crate's doc tests, that ran. `exitCode` above is that of the first to fail. */
+  runs: { package: string; kind: UnitKind; name: string; exitCode: number }[]
+}
+
+interface Suite {
+  unit: CompileUnit
+  command: Command
+  title: string
+}
+
+const ORDER = ['lib', 'bin', 'test', 'bench', 'example']
+
+export function test(context: Context, options: TestOptions): Promise<TestResult> {
+  return watching(context, options, (inner) => testing(inner, options, 'test'))
+}
+
+export function bench(context: Context, options: Omit<TestOptions, 'watch'>): Promise<TestResult> {
+  return testing(context, options, 'bench')
+}
+
+function testing(context: Context, options: TestOptions, intent: 'test' | 'bench'): Promise<TestResult> {
+  return withCache(context, options, async (session) => {
+    const args = [...(options.args ?? []), ...(intent === 'bench' ? ['--bench'] : [])]
+    const { value: suites, result } = await building(
+      session,
+      options,
+      { intent, install: scriptInstaller(options) },
+      async (build) => {
+        const targets = await build.planner.targets()
+        await build.make(targets)
+        const units = targets
+          .map(({ unit }) => unit)
+          .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
+        return Promise.all(
+          units.sort(inCargosOrder).map((unit) => (unit.harness ? testSuite : docSuite)(build, unit, args)),
+        )
+      },
+    )
+    session.cache.db.flush()
+    if (suites.length === 0)
+      session.emit({ type: 'warning', message: `there are no ${intent === 'test' ? 'tests' : 'benchmarks'} to run` })
+
+    const total: TestResult = { ...result, runs: [], exitCode: 0, stdout: '', stderr: '' }
+    for (const { unit, command, title } of suites) {
+      const doc = unit.emit === 'doctest'
+      if (options.noRun && doc) continue
+      session.emit({
+        type: 'status',
+        verb: options.noRun ? 'Executable' : doc ? 'Doc-tests' : 'Running',
+        subject: title,
+      })
+      if (options.noRun) continue
+      throwIfCancelled(session.signal)
+      const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
+      const { exitCode, stdout, stderr } = await runProgram(session, command, options)
+      if (tmp) pruneEmpty(tmp, dirname(tmp))
+      total.runs.push({ package: unit.pkg.id, kind: doc ? 'doc' : unit.kind, name: unit.name, exitCode })
+      total.exitCode ||= exitCode
+      total.stdout += stdout
+      total.stderr += stderr
+      if (exitCode !== 0 && !options.noFailFast) break
+    }
+    return total
+  })
+}
+
+function inCargosOrder(a: CompileUnit, b: CompileUnit): number {
+  const doc = Number(a.emit === 'doctest') - Number(b.emit === 'doctest')
+  return (
+    doc ||
+    compareText(a.pkg.id, b.pkg.id) ||
+    ORDER.indexOf(a.kind) - ORDER.indexOf(b.kind) ||
+    compareText(a.name, b.name)
+  )
+}
+
+async function testSuite({ scheduler, ledger }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
+  const { shop } = scheduler
+  const { files, runtimePaths } = await scheduler.product(unit)
+  const placed = ledger.entries.get(unit.id)?.report.outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc)$/.test(path))
+  const program = placed ?? files[0]?.path ?? ''
+  const { script } = (await scheduler.materials(unit)).own ?? {}
+  const paths = libraryPathEnvironment(shop, [shop.depsDir, ...runtimePaths, unit.platform.libDir])
+  // RUSTC_BOOTSTRAP was for compiling a benchmark, and is not for what that may start.
+  const env = {
+    ...shop.ambient,
+    ...crateEnvironment(unit, script),
+    ...paths,
+    RUSTC_BOOTSTRAP: shop.session.observer.env('RUSTC_BOOTSTRAP'),
+  }
+  const what = `${unit.kind === 'lib' || unit.kind === 'bin' ? 'unittests ' : ''}${relative(unit.pkg.dir, unit.source)}`
+  const command = { ...through(unit.platform.runner, program, args), cwd: unit.pkg.dir, env }
+  return { unit, command, title: `${what} (${displayPath(shop.session, program)})` }
+}
+
+async function docSuite({ scheduler, project }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
+  const { triple, cfgs, runner } = unit.platform
+  const [tool, ...toolArgs] = runner
+  const more = [
+    ...['--test', '--test-run-directory', unit.pkg.dir],
+    ...args.map((arg) => `--test-args=${arg}`),
+    ...(tool ? [`--test-runtool=${tool}`, ...toolArgs.map((arg) => `--test-runtool-arg=${arg}`)] : []),
+    ...configuredFlags(project.session, (await project.cargo()).config, 'rustdocflags', triple, cfgs),
+  ]
+  return {
+    unit,
+    title: unit.crateName,
+    command: rustdocCommand(scheduler.shop, unit, await scheduler.materials(unit), more),
+  }
+}

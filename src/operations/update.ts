@@ -1,0 +1,136 @@
+import { join } from 'node:path'
+import { runCargo } from '../cargo/client'
+import { parseLockedCrates } from '../cargo/private'
+import { parseId } from '../packages/id'
+import { isFetched, type Located } from '../packages/located'
+import { noPins, type Pins } from '../packages/lock'
+import { findRoots } from '../packages/roots'
+import { outlineOf } from '../plan/cargo'
+import { openProject, type LookupOptions, type Project } from '../plan/project'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { displayPath } from '../system/paths'
+import { didYouMean, unique } from '../system/text'
+import type { Session } from '../workcache/cache'
+import { shortName } from '../workspace/records'
+import { MANIFEST } from '../workspace/shape'
+import { building } from './building'
+import { scriptInstaller } from './install'
+import type { PackageOptions } from './options'
+import { withCache } from './session'
+
+export interface UpdateOptions extends PackageOptions, Pick<LookupOptions, 'offline' | 'rustPathHack'> {}
+
+export interface UpdateResult {
+  /** `from` and `to` are versions, commits or checksums; `null` where a dependency is new or gone. */
+  changes: { package: string; dependency: string; from: string | null; to: string | null }[]
+}
+
+/** An ID is a local package, whose whole lock moves, or else a dependency in the current package's lock. */
+export function update(context: Context, options: UpdateOptions): Promise<UpdateResult> {
+  return withCache(context, options, async (session) => {
+    const project = await openProject(session, options)
+    const local: string[] = []
+    const dependencies: string[] = []
+    for (const text of options.packages ?? []) {
+      const id = parseId(text)
+      const name =
+        id.form === 'crate' ? `crate:${id.name}` : id.form === 'archive' ? id.location : 'id' in id ? id.id : undefined
+      const isLocal =
+        name === undefined || ('id' in id && (await project.locator.byId(name, id.version)).found.length > 0)
+      if (isLocal) local.push(text)
+      else dependencies.push(name)
+    }
+    const changes: UpdateResult['changes'] = []
+    const known: string[] = []
+    const roots = (await findRoots(project, local)).filter((root) => !isFetched(root))
+    for (const root of roots) {
+      const named = dependencies.filter((name) => name !== root.id)
+      for (const { before, after } of await (root.kind === 'cargo'
+        ? updateCargo(project, root, named)
+        : updatePlain(session, root, named, options))) {
+        changes.push(...differences(root.id, before, after))
+        known.push(root.id, ...pinsOf(before).keys(), ...pinsOf(after).keys())
+      }
+    }
+    const unknown = dependencies.find((name) => !known.some((pin) => means(name, pin)))
+    if (unknown === undefined) return { changes }
+    throw new TpkgError('package-not-found', `\`${unknown}\` is neither a package here nor a locked dependency`, {
+      hint: `${didYouMean(
+        unknown,
+        known.flatMap((it) => [it, shortName(it).replace('crate:', '')]),
+      )}\`tpkg tree\` shows the dependencies`,
+    })
+  })
+}
+
+function means(name: string, pin: string): boolean {
+  const id = pin.replace(/#.*/, '')
+  return [id, shortName(id), id.replace(/^crate:/, '')].includes(name) || name.startsWith(`${id}/`)
+}
+
+async function updatePlain(
+  session: Session,
+  root: Located,
+  named: string[],
+  options: UpdateOptions,
+): Promise<{ before: Pins; after: Pins }[]> {
+  const keepPin = (pin: string): boolean => named.length > 0 && !named.some((name) => means(name, pin))
+  const own = { ...options, packages: [root.file ?? root.dir], allTargets: true }
+  const { value } = await building(
+    session,
+    own,
+    { intent: 'build', silent: true, keepPin, install: scriptInstaller(own) },
+    async ({ planner }) => {
+      await planner.targets()
+      return planner.plain.locks
+    },
+  )
+  return value
+}
+
+async function updateCargo(project: Project, root: Located, named: string[]): Promise<{ before: Pins; after: Pins }[]> {
+  const { session } = project
+  const lockFile = join((await outlineOf(project, root)).root, 'Cargo.lock')
+  const pins = async (): Promise<Pins> => ({
+    ...noPins(),
+    crate: await parseLockedCrates(session.observer.text(lockFile) ?? ''),
+  })
+  const before = await pins()
+  const manifest = join(root.dir, MANIFEST)
+  const specs = named.map((name) => shortName(name).replace(/^crate:/, ''))
+  await runCargo(
+    await project.cargo(),
+    `\`${displayPath(session, manifest)}\``,
+    ['update', '--manifest-path', manifest, ...specs],
+    true,
+  )
+  return [{ before, after: await pins() }]
+}
+
+function pinsOf({ git, archive, crate }: Pins): Map<string, string> {
+  const versions = (name: string): string =>
+    crate
+      .filter((it) => it.name === name)
+      .map(({ version }) => version)
+      .sort()
+      .join(', ')
+  return new Map([
+    ...git.map(({ id, ref, commit }): [string, string] => [ref === undefined ? id : `${id}#${ref}`, commit]),
+    ...archive.map(({ url, checksum }): [string, string] => [url, checksum]),
+    ...crate.map(({ name }): [string, string] => [`crate:${name}`, versions(name)]),
+  ])
+}
+
+function differences(id: string, before: Pins, after: Pins): UpdateResult['changes'] {
+  const [old, now] = [pinsOf(before), pinsOf(after)]
+  return unique([...old.keys(), ...now.keys()])
+    .sort()
+    .map((dependency) => ({
+      package: id,
+      dependency,
+      from: old.get(dependency) ?? null,
+      to: now.get(dependency) ?? null,
+    }))
+    .filter(({ from, to }) => from !== to)
+}

@@ -1,0 +1,149 @@
+/** Prints each operation's result for people. */
+import { relative } from 'node:path'
+import type { OperationName, ResultOf } from '../operations/all'
+import type { TestResult } from '../operations/test'
+import type { TreeResult } from '../operations/tree'
+import { displayPath, isWithin } from '../system/paths'
+import { plural } from '../system/text'
+import type { Origin } from '../workspace/records'
+import type { Reporter } from './reporter'
+import { bytes, table } from './style'
+
+type Printers = { [Name in OperationName]?: (result: ResultOf<Name>, out: Reporter, cwd: string) => void }
+
+const PRINTERS: Printers = {
+  init: ({ workspace, package: dir, created }, out, cwd) => {
+    if (created.length === 0) return out.note('Nothing to create: it is all there already\n')
+    for (const path of created) out.status('Created', displayPath({ cwd }, path))
+    if (workspace === null || dir === null || created.every((path) => path.endsWith('pkg.rs'))) return
+    const verb = created.some((path) => path.endsWith('main.rs')) ? 'run' : 'test'
+    const next = isWithin(cwd, workspace)
+      ? `tpkg ${verb} ${relative(`${workspace}/src`, dir)}`
+      : `cd ${relative(cwd, workspace)} && tpkg ${verb}`
+    out.event({ type: 'hint', message: `try \`${next}\`` })
+  },
+  install: ({ installed }, out) =>
+    installed.forEach((it) => out.note(`Installed package ${it.id}-${it.version} to ${it.workspace}\n`)),
+  uninstall: ({ packages }, out) =>
+    packages.forEach((it) => out.note(`Uninstalled package ${it.id}-${it.version} from ${it.workspace}\n`)),
+  prefer: ({ packages }, out) =>
+    packages
+      .filter((it) => it.preferred)
+      .forEach((it) => out.note(`Preferred package ${it.id}-${it.version} in ${it.workspace}\n`)),
+  unprefer: ({ packages }, out) =>
+    packages.forEach((it) => out.note(`Unpreferred package ${it.id}-${it.version} in ${it.workspace}\n`)),
+  list: ({ packages }, out) => {
+    const several = new Set(packages.map(({ triple }) => triple)).size > 1
+    out.data(
+      table(
+        packages.map((it) => [
+          it.id,
+          it.version,
+          it.workspace,
+          ...(several ? [it.triple] : []),
+          it.preferred ? 'preferred' : '',
+        ]),
+      ),
+    )
+  },
+  clean: ({ removed }, out) => out.status('Removed', plural(removed.length, 'file')),
+  doc: ({ pages }, out, cwd) => pages.forEach((page) => out.status('Generated', displayPath({ cwd }, page))),
+  test: printFailures,
+  bench: printFailures,
+  info: ({ id, version, description, license, dir, crates, dependencies, commands }, out, cwd) => {
+    const rows = (label: string, values: (string | null)[]): string[][] =>
+      values.flatMap((value, i) => (value ? [[i === 0 ? `${label}:` : '', value]] : []))
+    const single = Object.entries({ id, version, description, license, directory: displayPath({ cwd }, dir) })
+    const shown = crates.map(({ kind, name, path }) => `${kind} ${name} (${relative(dir, path)})`)
+    out.data(
+      table([
+        ...single.flatMap(([label, value]) => rows(label, [value])),
+        ...rows('crates', shown),
+        ...rows('dependencies', dependencies),
+        ...rows('commands', commands),
+      ]),
+    )
+  },
+  tree: printTree,
+  update: ({ changes }, out) => {
+    const short = (pin: string | null): string => (pin && /^[0-9a-f]{40,}$/.test(pin) ? pin.slice(0, 12) : (pin ?? ''))
+    for (const { dependency, from, to } of changes) {
+      out.status(
+        from === null ? 'Added' : to === null ? 'Removed' : 'Updated',
+        `${dependency} ${[from, to].filter(Boolean).map(short).join(' -> ')}`,
+      )
+    }
+    if (changes.length === 0) out.status('Unchanged', 'every dependency is at its latest')
+  },
+  env: ({ script }, out) => out.data(`${script}\n`),
+  ide: ({ file, crates }, out, cwd) =>
+    out.status('Wrote', `${displayPath({ cwd }, file)} (${plural(crates, 'crate')})`),
+  cacheStats: (stats, out) =>
+    out.data(
+      table([
+        ['directory:', stats.dir],
+        ['size:', `${bytes(stats.size)} of ${bytes(stats.maxSize)}`],
+        ['outputs:', `${bytes(stats.outputsSize)} in ${plural(stats.results, 'result')}`],
+        ['directories:', `${bytes(stats.directoriesSize)} of sources, script outputs and incremental state`],
+        ['hit rate:', `${(100 * stats.hitRate).toFixed(1)}% (${stats.hits} found, ${stats.misses} built)`],
+      ]),
+    ),
+  cacheGc: ({ freed, size }, out) => out.status('Freed', `${bytes(freed)}; ${bytes(size)} remain`),
+  cacheVerify: ({ checked, damaged }, out) =>
+    out.status('Verified', `${plural(checked, 'item')}; ${damaged} damaged${damaged > 0 ? ' and dropped' : ''}`),
+}
+
+export function printResult(name: OperationName, result: unknown, out: Reporter, cwd: string): void {
+  ;(PRINTERS[name] as ((result: unknown, out: Reporter, cwd: string) => void) | undefined)?.(result, out, cwd)
+}
+
+function printFailures({ runs }: TestResult, out: Reporter): void {
+  for (const { package: id, kind, name, exitCode } of runs) {
+    if (exitCode !== 0)
+      out.error(
+        `${out.paint('red', 'error')}: tests of \`${id}\` (${kind} \`${name}\`) failed with exit code ${exitCode}\n`,
+      )
+  }
+}
+
+function printTree({ packages, roots }: TreeResult, out: Reporter, cwd: string): void {
+  const expanded = new Set<number>()
+  const lines: string[] = []
+  const pending = roots.map((index) => ({ index, lead: '', indent: '', forScript: false })).reverse()
+  for (let next; (next = pending.pop());) {
+    const { index, lead, indent, forScript } = next
+    const node = packages[index]
+    if (!node) continue
+    const children = [
+      ...node.dependencies.map((it) => [it, false] as const),
+      ...node.buildDependencies.map((it) => [it, true] as const),
+    ]
+    const repeated = expanded.has(index) && children.length > 0
+    const notes = [
+      node.features.length > 0 && `[${node.features.join(', ')}]`,
+      forScript && '(for the script)',
+      repeated && '(*)',
+    ]
+    lines.push(
+      [`${lead}${node.id} v${node.version}`, `(${originText(node.origin, cwd)})`, ...notes].filter(Boolean).join(' '),
+    )
+    expanded.add(index)
+    const below = (repeated ? [] : children).map(([child, script], i, all) => {
+      const last = i === all.length - 1
+      return {
+        index: child,
+        forScript: script,
+        lead: indent + (last ? '└── ' : '├── '),
+        indent: indent + (last ? '    ' : '│   '),
+      }
+    })
+    pending.push(...below.reverse())
+  }
+  out.data(lines.map((line) => `${line}\n`).join(''))
+}
+
+function originText(origin: Origin, cwd: string): string {
+  if (origin.type === 'local') return displayPath({ cwd }, origin.path)
+  if (origin.type === 'git') return `${origin.url}#${origin.commit.slice(0, 8)}`
+  return origin.type === 'archive' ? origin.location : 'registry'
+}
