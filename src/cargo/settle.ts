@@ -3,6 +3,7 @@ import { remembered } from '../system/memo'
 import { dependenciesFirst } from '../system/order'
 import type { Node } from './graph'
 import { isProcMacro, kindOfTarget } from './model'
+import type { Platforms } from './platforms'
 import { profileFlags, type Profile } from './profiles'
 
 /** `object`, `bitcode` and `both` say what a library holds; `off`, `run` and `run=KIND` what a link does. */
@@ -15,7 +16,7 @@ export interface Settled {
   ltoFlags: (node: Node) => string[]
 }
 
-export function settle(drafts: Node[]): Settled {
+export function settle(drafts: Node[], { host, target }: Platforms): Settled {
   const all = dependenciesFirst(drafts, (node) => node.deps.map((dep) => dep.node))
   const described = new Map<Profile, string>()
   const describe = ({ pkg, target, mode, features, platform }: Node, profile: Profile): string => {
@@ -37,7 +38,12 @@ export function settle(drafts: Node[]): Settled {
     if (profile.strip === undefined && !hadDebuginfo(draft) && !deps.some(({ node }) => hadDebuginfo(node))) {
       profile = { ...profile, strip: 'debuginfo' }
     }
-    if (profile.optionalDebuginfo && draft.onHost && !forTarget.has(describe(draft, draft.profile))) {
+    if (
+      host === target &&
+      profile.optionalDebuginfo &&
+      draft.onHost &&
+      !forTarget.has(describe(draft, draft.profile))
+    ) {
       profile = { ...profile, debuginfo: '0' }
     }
     const key = `${describe(draft, profile)}|${deps.map(({ node }) => numbers.get(node)).join()}`

@@ -58,7 +58,7 @@ export async function planCargoImports(
     ({ request: { forHost }, mode, unwind }, i) =>
       (packages[i] && graph.library(packages[i], mode, { forHost, unwind })) ?? [],
   )
-  const settled = settle(drafts)
+  const settled = settle(drafts, platforms)
   const units = toUnits(planning, settled, { home: root.anchor, trees })
   return new Map(settled.roots.map((node, i) => [uses[i] as CargoUse, units.get(node) as CompileUnit]))
 }

@@ -112,7 +112,10 @@ function planSelected(
   const profiles = profilesFor(cargo.config, options, intent, metadata.profiles)
   const graph = new Graph(metadata, platforms, features, profiles, (pkg) => pkg.source === null && !treeOf(pkg, [root]))
   const choices = choose(planning, selected).filter((choice) => isBuildable(graph, choice))
-  const settled = settle(choices.map(({ pkg, target, mode }) => graph.root(pkg, target, mode)))
+  const settled = settle(
+    choices.map(({ pkg, target, mode }) => graph.root(pkg, target, mode)),
+    platforms,
+  )
   const chosen = { ids: new Set(selected.map(({ id }) => id)), workspace: buildWorkspace(project, root) }
   const units = toUnits(planning, settled, { home: metadata.root, trees: [root], selected: chosen })
   return [...new Set(settled.roots)].map((node) => ({

@@ -1,0 +1,204 @@
+// A scratch home, cache and workspace in which tests drive the real binary.
+import { execFileSync, spawn } from 'node:child_process'
+import * as fs from 'node:fs'
+import { tmpdir } from 'node:os'
+import { dirname, join, resolve } from 'node:path'
+import { expect, onTestFinished } from 'vitest'
+
+export const PROJECT = resolve(import.meta.dirname, '../..')
+export const BIN = join(PROJECT, 'bin/run.js')
+export const SYSROOT = execFileSync('rustc', ['--print', 'sysroot'], { encoding: 'utf8' }).trim()
+export const TRIPLE = /host: (.*)/.exec(execFileSync('rustc', ['-vV'], { encoding: 'utf8' }))![1]
+
+/** Stands before the real rustc on PATH and writes down each crate that it compiles. */
+const COUNTER = `#!/bin/sh
+case " $* " in *" --out-dir "*) ;; *) exec "$REAL_RUSTC" "$@" ;; esac
+previous=
+for arg; do [ "$previous" = --crate-name ] && crate=$arg; previous=$arg; done
+echo "compiled $crate" >> "\${TEST_LOG:-/dev/null}"
+[ -z "$BEFORE_RUSTC" ] || eval "$BEFORE_RUSTC"
+[ -z "$AFTER_RUSTC" ] && exec "$REAL_RUSTC" "$@"
+"$REAL_RUSTC" "$@" && eval "$AFTER_RUSTC"
+`
+
+export type Files = Record<string, string | Buffer | null>
+export type Env = Record<string, string | undefined>
+export type Options = { cwd?: string; env?: Env; uid?: number; bin?: string }
+
+export const prints = (value: unknown) => `fn main() { println!("{}", ${value}); }\n`
+export const returns = (value: unknown) => `pub fn value() -> i64 { ${value} }\n`
+
+/** A script that writes down that it ran. */
+export const script = (body: string) => `fn main() {
+  use std::io::Write;
+  if let Ok(log) = std::env::var("TEST_LOG") {
+    let line = format!("ran {}\\n", std::env::var("CARGO_PKG_NAME").unwrap());
+    std::fs::OpenOptions::new().append(true).create(true).open(log).unwrap().write_all(line.as_bytes()).unwrap();
+  }
+  #[allow(unused)] let out = std::path::PathBuf::from(std::env::var("OUT_DIR").unwrap());
+  ${body}
+}\n`
+
+export const manifest = (name: string, rest = '', { version = '0.1.0', edition = '2021' } = {}) =>
+  `[package]\nname = "${name}"\nversion = "${version}"\nedition = "${edition}"\n${rest}\n`
+
+export function writeFiles(dir: string, files: Files) {
+  for (const [name, content] of Object.entries(files)) {
+    const path = resolve(dir, name)
+    if (content === null) fs.rmSync(path, { recursive: true, force: true })
+    else {
+      fs.mkdirSync(dirname(path), { recursive: true })
+      fs.writeFileSync(path, content)
+      if (typeof content === 'string' && content.startsWith('#!/')) fs.chmodSync(path, 0o755)
+    }
+  }
+}
+
+export class Sandbox {
+  readonly top = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'tpkg-test-')))
+  readonly dir: string
+  readonly cache = join(this.top, 'cache')
+  readonly env: Env = {
+    PATH: [join(this.top, 'tools'), join(SYSROOT, 'bin'), dirname(process.execPath), '/usr/bin', '/bin'].join(':'),
+    HOME: join(this.top, 'home'),
+    TPKG_CACHE_DIR: this.cache,
+    REAL_RUSTC: join(SYSROOT, 'bin/rustc'),
+    GIT_CONFIG_NOSYSTEM: '1',
+    LANG: 'C.UTF-8',
+  }
+  private runs = 0
+
+  constructor(name: string) {
+    this.dir = join(this.top, name)
+    fs.mkdirSync(this.dir, { recursive: true })
+    fs.mkdirSync(join(this.top, 'registry'))
+    writeFiles(this.top, {
+      'tools/rustc': COUNTER,
+      'home/.cargo/config.toml': `[source.crates-io]\nreplace-with = "test"\n[source.test]\ndirectory = "${this.top}/registry"\n`,
+      'home/.gitconfig': `[user]\nname = Test\nemail = test@example.invalid\n[init]\ndefaultBranch = main\n[protocol]\nallow = never
+[protocol "file"]\nallow = always\n[url "file://${this.top}/hosts/"]\ninsteadOf = https://\n`,
+    })
+  }
+
+  path = (...parts: string[]) => resolve(this.dir, ...parts)
+  built = (name: string, workspace = '.') => this.path(workspace, 'build', TRIPLE, name)
+  bin = (name: string, workspace = '.') => this.path(workspace, 'bin', TRIPLE, name)
+  lib = (name = '', workspace = '.') => this.path(workspace, 'lib', TRIPLE, name)
+  write = (files: Files) => writeFiles(this.dir, files)
+  read = (name: string) => fs.readFileSync(this.path(name), 'utf8')
+  exists = (name: string) => fs.existsSync(this.path(name))
+  list = (dir: string) => (this.exists(dir) ? fs.readdirSync(this.path(dir)).sort() : [])
+  copy = (from: string, to: string) =>
+    fs.cpSync(this.path(from), this.path(to), { recursive: true, filter: (it) => !/\/\.rust$/.test(it) })
+
+  /** Runs any program in the sandbox's environment, and returns its stdout. */
+  exec(program: string, args: string[] = [], { cwd = '.', env }: Options = {}) {
+    return execFileSync(program, args, {
+      cwd: this.path(cwd),
+      env: { ...this.env, ...env },
+      encoding: 'utf8',
+      stdio: 'pipe',
+      maxBuffer: 1 << 28,
+    })
+  }
+
+  start(command: string | string[], { cwd = '.', env, uid, bin = BIN }: Options = {}) {
+    const log = join(this.top, `log-${this.runs++}`)
+    fs.writeFileSync(log, '')
+    fs.chmodSync(log, 0o666)
+    const args = typeof command === 'string' ? command.split(' ').filter(Boolean) : command
+    const child = spawn(process.execPath, [bin, ...args], {
+      cwd: this.path(cwd),
+      env: { ...this.env, TEST_LOG: log, ...env },
+      uid,
+      gid: uid,
+    })
+    const text = { stdout: '', stderr: '' }
+    child.stdin.end()
+    child.stdout.on('data', (more) => (text.stdout += more))
+    child.stderr.on('data', (more) => (text.stderr += more))
+    const logged = (verb: string) =>
+      [...fs.readFileSync(log, 'utf8').matchAll(new RegExp(`^${verb} (.*)`, 'gm'))].map((it) => it[1]).sort()
+    const done = new Promise<number | null>((resolve) => child.on('close', resolve)).then((code) => ({
+      code,
+      ...text,
+      /** The crates that rustc really compiled, and the packages whose scripts really ran. */
+      compiled: logged('compiled'),
+      ran: logged('ran'),
+    }))
+    return { child, text, logged, done }
+  }
+
+  /** Runs tpkg, which may end in any way. */
+  try = (command: string | string[], options?: Options) => this.start(command, options).done
+
+  /** Runs tpkg, which must succeed. */
+  async tpkg(command: string | string[], options?: Options) {
+    const result = await this.try(command, options)
+    expect(result.code, `tpkg ${command}\n${result.stdout}${result.stderr}`).toBe(0)
+    return result
+  }
+
+  /** Runs tpkg, which must fail with one error, and returns its stderr. */
+  async fails(command: string | string[], code = 65, options?: Options) {
+    const result = await this.try(command, options)
+    expect(result.code, `tpkg ${command}\n${result.stdout}${result.stderr}`).toBe(code)
+    expect(result.stderr).toMatch(/^error: /m)
+    expect(result.stderr).not.toMatch(/^\s+at .*:\d+:\d+\)?$|fault in tpkg/m)
+    return result.stderr
+  }
+
+  json = async (command: string, options?: Options) =>
+    JSON.parse((await this.tpkg(`--json ${command}`, options)).stdout)
+
+  /** Commits files to a repository, which is `https://<id>` unless `id` is a path. Returns the commit. */
+  commit(id: string, files: Files, ...tags: string[]) {
+    const cwd = id.startsWith('.') ? this.path(id) : this.host(id)
+    writeFiles(cwd, files)
+    const git = (...args: string[]) => this.exec('git', args, { cwd })
+    if (!fs.existsSync(join(cwd, '.git'))) git('init', '-q')
+    git('add', '-A')
+    git('commit', '-q', '--allow-empty', '-m', 'change')
+    for (const tag of tags) git('tag', '-f', tag)
+    return git('rev-parse', 'HEAD').trim()
+  }
+
+  host = (id: string) => join(this.top, 'hosts', id)
+
+  /** Adds a crate to the registry, which is a directory source. Returns its directory. */
+  publish(name: string, version: string, files: Files, rest = '') {
+    const dir = join(this.top, 'registry', `${name}-${version}`)
+    const checksum = Buffer.from(`${name}${version}`.padEnd(32).slice(0, 32)).toString('hex')
+    writeFiles(dir, {
+      'Cargo.toml': manifest(name, rest, { version }),
+      '.cargo-checksum.json': `{"files":{},"package":"${checksum}"}`,
+      ...files,
+    })
+    return dir
+  }
+}
+
+/** A sandbox whose directory holds these files. It is removed after the test. */
+export function sandbox(files: Files = {}, name = 'ws') {
+  const box = new Sandbox(name)
+  box.write(files)
+  onTestFinished(() =>
+    process.env.TPKG_TEST_KEEP ? undefined : fs.rmSync(box.top, { recursive: true, force: true, maxRetries: 5 }),
+  )
+  return box
+}
+
+export async function until(condition: () => unknown) {
+  await expect.poll(condition, { timeout: 60_000, interval: 20 }).toBeTruthy()
+}
+
+/** A small seeded generator of numbers in [0, 1). */
+export function seeded(seed: number) {
+  let state = Math.imul(seed + 1, 0x9e3779b1)
+  const next = () => ((state = (Math.imul(state, 1664525) + 1013904223) >>> 0) >>> 8) / 2 ** 24
+  return {
+    next,
+    below: (count: number) => Math.floor(next() * count),
+    pick: <T>(items: T[]) => items[Math.floor(next() * items.length)],
+  }
+}
