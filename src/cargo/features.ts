@@ -32,6 +32,8 @@ export class Features {
     private readonly platforms: Platforms,
     /** The packages whose dev-dependencies count. */
     private readonly withDev: Set<string>,
+    /** Let `a?/f` bring `a` in, as Cargo's version solver does and its builds do not. */
+    private readonly likeSolver = false,
   ) {
     this.merging = metadata.resolver === 1
   }
@@ -46,8 +48,17 @@ export class Features {
     return [...this.state(pkg, forHost).features].sort()
   }
 
-  isActive(pkg: CargoPackage): boolean {
-    return this.state(pkg, false).visited
+  /**
+   * Under resolver 1, other platforms' crates turn features on here too. Where those crates were not downloaded, what
+   * they do is what Cargo's solver saw, less what the crates that are here account for.
+   */
+  enableFromOtherPlatforms(root: CargoPackage, values: string[]): void {
+    const here = new Features(this.metadata, this.platforms, this.withDev, true)
+    here.enable(root, false, values)
+    for (const pkg of Object.values(this.metadata.packages)) {
+      const unexplained = (pkg.mergedFeatures ?? []).filter((feature) => !here.state(pkg, false).features.has(feature))
+      if (this.state(pkg, false).visited) this.enable(pkg, false, unexplained)
+    }
   }
 
   isOn(pkg: CargoPackage, forHost: boolean, dependency: CargoDependency): boolean {
@@ -102,6 +113,7 @@ export class Features {
     if (feature !== undefined) {
       for (const { dependency, to, forHost } of this.edges(pkg, from)) {
         if (aliasOf(dependency) !== name) continue
+        if (weak && this.likeSolver) this.activate(pkg, from, [`dep:${name}`])
         if (weak && !this.isOn(pkg, from, dependency)) remembered(state.waiting, name, () => []).push(value)
         else if (to) this.queue.push(() => this.apply(to, forHost, feature))
         if (dependency.optional && !weak) this.activate(pkg, from, [`dep:${name}`, name])

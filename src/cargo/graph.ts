@@ -47,9 +47,9 @@ export class Graph {
     private readonly isLocal: (pkg: CargoPackage) => boolean,
   ) {}
 
-  /** A target that was asked for. `testing` says that tests will link it. */
-  root(pkg: CargoPackage, target: CargoTarget, mode: Mode): Node {
-    const unwind = mode === 'test' || mode === 'doctest' || mode === 'check-test'
+  /** A target that was asked for. Nothing that is built for `testing` aborts on panic. */
+  root(pkg: CargoPackage, target: CargoTarget, mode: Mode, testing: boolean): Node {
+    const unwind = testing || mode.includes('test')
     const purpose = isProcMacro(target) ? FOR_HOST : { ...FOR_TARGET, unwind }
     return this.linked(this.node(pkg, target, mode, purpose, { ...purpose, hostProfile: false }))
   }

@@ -1,12 +1,13 @@
 /** Resolves, in one go, all the Cargo packages that the plain packages below one root import. */
 import { dirname } from 'node:path'
+import { compareText } from '../system/text'
 import { formatToml, type Table } from '../system/toml'
 import { memoise } from '../workcache/work'
 import { cargoInputs, type Cargo } from './client'
 import { condense, platformFilter, rawMetadata, watchManifests } from './metadata'
 import type { Metadata } from './model'
 import type { Platforms } from './platforms'
-import { inPrivateWorkspace, lockedBeside, type LockedCrate, type PrivateWorkspace } from './private'
+import { crateKey, inPrivateWorkspace, newlyLocked, type LockedCrate, type PrivateWorkspace } from './private'
 
 export interface CargoImport {
   name: string
@@ -21,7 +22,8 @@ export interface ResolvedImports {
   metadata: Metadata
   /** For each import, the package that it means; `null` for one that has no library. */
   ids: (string | null)[]
-  locked: LockedCrate[]
+  /** The versions that were not locked yet. */
+  added: LockedCrate[]
 }
 
 /** Versions in `locked` are kept wherever they fit. */
@@ -33,16 +35,17 @@ export async function resolveImports(
   locked: LockedCrate[],
 ): Promise<ResolvedImports> {
   const { session } = cargo
+  locked = locked.toSorted((a, b) => compareText(crateKey(a), crateKey(b)))
   const manifests = manifestsFor(imports)
   const args = platformFilter(platforms)
   const declared = {
     probe: 'imports',
     imports: JSON.stringify(imports),
-    locked: JSON.stringify(locked),
+    locked: locked.map((crate) => `${crateKey(crate)} ${crate.checksum}`),
     args,
     ...cargoInputs(cargo),
   }
-  return memoise(session, declared, async (job) => {
+  const resolved = await memoise(session, declared, async (job) => {
     const lock = locked.length > 0 ? await formatToml({ version: 4, package: locked }) : undefined
     return inPrivateWorkspace(cargo, manifests, lock, async (manifest) => {
       const raw = await rawMetadata(cargo, `the imports of ${subject}`, manifest, args, true)
@@ -53,9 +56,16 @@ export async function resolveImports(
       const ids = imports.map(
         (_, i) => proxies.find((pkg) => pkg?.name === proxyName(i))?.dependencies[0]?.resolved ?? null,
       )
-      return { metadata, ids, locked: await lockedBeside(manifest) }
+      const added = await newlyLocked(job, manifest, locked)
+      return { metadata, ids, added }
     })
   })
+  // Asking once more, with nothing left open, gives the answer that later builds will look for.
+  if (resolved.added.length === 0) return resolved
+  return {
+    ...(await resolveImports(cargo, platforms, subject, imports, [...locked, ...resolved.added])),
+    added: resolved.added,
+  }
 }
 
 function proxyName(index: number): string {

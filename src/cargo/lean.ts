@@ -12,7 +12,7 @@ import { MANIFEST } from '../workspace/shape'
 import { cargoInputs, type Cargo } from './client'
 import { condense, rawMetadata, watchManifests, type RawDependency } from './metadata'
 import { aliasOf, packageIn, type CargoPackage, type Metadata } from './model'
-import { crateKey, inPrivateWorkspace, lockedBeside, parseLockedCrates } from './private'
+import { inPrivateWorkspace, newlyLocked, parseLockedCrates } from './private'
 
 const SECTIONS = { normal: 'dependencies', build: 'build-dependencies' }
 
@@ -35,8 +35,7 @@ export async function leanMetadata(cargo: Cargo, outline: Metadata, id: string, 
       const raw = await rawMetadata(cargo, `\`${pkg.name}\` ${pkg.version}`, path, args, true)
       const others = raw.packages.filter(({ manifest_path }) => manifest_path !== path)
       await watchManifests(session, job, { ...raw, packages: others }, dirname(path))
-      const before = new Set((await parseLockedCrates(lock ?? '')).map(crateKey))
-      const keptLock = (await lockedBeside(path)).every((crate) => before.has(crateKey(crate)))
+      const keptLock = (await newlyLocked(job, path, await parseLockedCrates(lock ?? ''))).length === 0
       return { metadata: await condense(session, raw, path), keptLock }
     }),
   )

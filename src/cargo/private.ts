@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path'
 import { makeDir } from '../system/files'
 import { shortHash } from '../system/hash'
 import { formatToml, parseToml, tablesIn, textOf, type Table } from '../system/toml'
+import type { Job } from '../workcache/job'
 import { SHELF_DIRS } from '../workcache/trim'
 import { MANIFEST } from '../workspace/shape'
 import type { Cargo } from './client'
@@ -58,6 +59,14 @@ export async function parseLockedCrates(text: string): Promise<LockedCrate[]> {
 /** What Cargo locked beside a manifest. */
 export function lockedBeside(manifest: string): Promise<LockedCrate[]> {
   return parseLockedCrates(readFileSync(join(dirname(manifest), 'Cargo.lock'), 'utf8'))
+}
+
+/** What Cargo had to choose for itself. Such an answer depends on the registry as it is today, so it is not stored. */
+export async function newlyLocked(job: Job, manifest: string, before: LockedCrate[]): Promise<LockedCrate[]> {
+  const known = new Set(before.map(crateKey))
+  const added = (await lockedBeside(manifest)).filter((crate) => !known.has(crateKey(crate)))
+  job.unstable ||= added.length > 0
+  return added
 }
 
 export function crateKey({ name, version, source }: LockedCrate): string {

@@ -152,7 +152,13 @@ function applied(profile: Profile, table: Table): Profile {
     table[key] === undefined ? [] : [[field, read(String(table[key] as string))]],
   )
   const explicitDebug = table.debug === undefined ? {} : { optionalDebuginfo: false }
-  return { ...profile, ...(Object.fromEntries(changes) as Partial<Profile>), ...explicitDebug }
+  // In Cargo, an override that sets anything also sets `strip`, to its default if it does not say.
+  return {
+    ...profile,
+    ...(changes.length > 0 && { strip: undefined }),
+    ...(Object.fromEntries(changes) as Partial<Profile>),
+    ...explicitDebug,
+  }
 }
 
 /** The flags for a profile, leaving out those that repeat rustc's defaults, as Cargo does. */

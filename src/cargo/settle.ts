@@ -26,7 +26,9 @@ export function settle(drafts: Node[], { host, target }: Platforms): Settled {
     const seen = mode === 'run-custom-build' ? [profile.optLevel, profile.debuginfo, profile.debugAssertions] : settings
     return [pkg.id, target.kind[0], target.name, mode, platform.target, features, seen].join('|')
   }
-  const forTarget = new Set(all.filter(({ onHost }) => !onHost).map((node) => describe(node, node.profile)))
+  const anyway = new Set(
+    all.filter(({ profile }) => !profile.optionalDebuginfo).map((node) => describe(node, node.profile)),
+  )
 
   const final = new Map<Node, Node>()
   const interned = new Map<string, Node>()
@@ -38,12 +40,7 @@ export function settle(drafts: Node[], { host, target }: Platforms): Settled {
     if (profile.strip === undefined && !hadDebuginfo(draft) && !deps.some(({ node }) => hadDebuginfo(node))) {
       profile = { ...profile, strip: 'debuginfo' }
     }
-    if (
-      host === target &&
-      profile.optionalDebuginfo &&
-      draft.onHost &&
-      !forTarget.has(describe(draft, draft.profile))
-    ) {
+    if (host === target && profile.optionalDebuginfo && !anyway.has(describe(draft, draft.profile))) {
       profile = { ...profile, debuginfo: '0' }
     }
     const key = `${describe(draft, profile)}|${deps.map(({ node }) => numbers.get(node)).join()}`

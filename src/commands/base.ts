@@ -36,7 +36,10 @@ export abstract class TpkgCommand extends Command {
     const guarded = this.argv.map((arg, i) =>
       this.argv[i - 1] === '--link-args' ? ` ${arg}` : arg.replace(/^--link-args=/, '$& '),
     )
-    const { flags, argv } = await this.parse(this.ctor, guarded)
+    const { flags, argv } = await this.parse(
+      { flags: this.ctor.flags, baseFlags: OUTPUT_FLAGS, strict: false },
+      guarded,
+    )
     const { json, quiet, verbose, color, ...rest } = flags as Record<string, unknown> & Call['presentation']
     const named = Object.entries(rest).map(([name, it]) => [
       name.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase()),

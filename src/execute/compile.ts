@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { outputLines, TpkgError } from '../system/errors'
 import { entriesOf, statOf, type Env } from '../system/facts'
 import { makeDir, remove } from '../system/files'
-import { digestFile, sha256, shortHash } from '../system/hash'
+import { digestFile, sha256 } from '../system/hash'
 import { remembered } from '../system/memo'
 import { plural } from '../system/text'
 import { byLine, describeExit, runProcess, type Exit } from '../system/process'
@@ -16,13 +16,14 @@ import type { Job } from '../workcache/job'
 import { filesOf, type FileOutput } from '../workcache/results'
 import type { Roots } from '../workcache/roots'
 import { StoreMiss } from '../workcache/store'
-import { SHELF_DIRS } from '../workcache/trim'
+
 import { runWork } from '../workcache/work'
 import { COMPILER_VARIABLES, crateEnvironment, externArguments, keyedArguments } from './arguments'
 import { libraryPathEnvironment, LINKER_VARIABLES, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
 import { isSummary, parseMessage, plainMessage, unresolvedName, type Message } from './diagnostics'
 import { discoverInputs, watchAfterFailure } from './discover'
+import { IncrementalState } from './incremental'
 import { rootsOf, tieToHeldPaths } from './portability'
 import { handoff, type Handoff, type Materials, type Product, type Turn, type Workshop } from './product'
 import { shadowTree } from './shadow'
@@ -61,8 +62,8 @@ class Compilation {
   private readonly env: Record<string, string>
   private readonly ambient: Env
   private readonly command: string[]
+  private readonly heldBack: Message[] = []
   private linker: NativeTool | undefined
-  private hadState = false
 
   constructor(
     private readonly shop: Workshop,
@@ -141,7 +142,7 @@ class Compilation {
         rewrites.map(([path, text]) => [`file ${roots.name(path).replace('@root/', '')}`, sha256(text)]),
       ),
       ...(Object.fromEntries(imports) as Declared),
-      ...declaredVariables({ ...(Object.fromEntries(outside) as Env), ...this.env }, roots),
+      ...declaredVariables({ ...(Object.fromEntries(outside) as Env), ...unit.env }, roots),
     }
   }
 
@@ -151,8 +152,7 @@ class Compilation {
     const dir = scratch.next()
     const out = makeDir(join(dir, 'out'))
     const anchor = unit.rewrites ? shadowTree(join(dir, 'shadow'), unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor
-    const state = unit.incremental ? `${SHELF_DIRS.incremental}/${shortHash([unit.pkg.anchor, unit.id])}` : undefined
-    this.hadState = state !== undefined && entriesOf(shelves.use(state)).length > 0
+    const state = unit.incremental ? new IncrementalState(shelves, unit) : undefined
     const linkerList =
       this.linker?.listsInputs && !dir.includes(',') && unit.platform.triple.includes('-linux-')
         ? join(dir, 'linked')
@@ -167,15 +167,16 @@ class Compilation {
         out,
       ],
       ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
-      ...(state ? [`-Cincremental=${shelves.claim(state)}`] : []),
+      ...(state ? [`-Cincremental=${state.dir}`] : []),
       ...(linkerList ? [`-Clink-arg=-Wl,--dependency-file=${linkerList}`] : []),
       ...externArguments(shop, materials),
       ...remapArguments(unit, materials, anchor),
     ]
 
     const stored = new Map<string, Promise<FileOutput>>()
+    // rustc links the metadata into its incremental state, which must share nothing with the store.
     const store = (name: string): Promise<FileOutput> =>
-      remembered(stored, name, () => job.output(name, join(out, name)))
+      remembered(stored, name, () => job.output(name, join(out, name), state && name.endsWith('.rmeta')))
     const { exit, messages } = await this.rustc(job, dir, anchor, args, (name) => {
       store(name).then(
         (file) => this.announce(file),
@@ -183,6 +184,7 @@ class Compilation {
       )
     })
     await Promise.allSettled(stored.values())
+    state?.close()
     if (exit.code !== 0) {
       watchAfterFailure(shop, unit, job)
       throw this.failure(exit, messages, state)
@@ -209,7 +211,7 @@ class Compilation {
       const { size } = await store(name)
       if (exposed) tieToHeldPaths(job, unit, roots, suspects, { path: join(out, name), size })
     }
-    if (state) shelves.measure(state)
+
     remove(dir)
     return { messages: messages.map(({ line }) => roots.encode(line)), stdout: exit.stdout }
   }
@@ -228,7 +230,8 @@ class Compilation {
       if (message.artifact !== undefined || isSummary(message)) return
       messages.push(message)
       // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
-      if (!this.isHeldBack(message)) turn.message(message.line)
+      if (this.heldBack.length > 0 || this.missingImport(message) || isSuspect(message)) this.heldBack.push(message)
+      else turn.message(message.line)
     }
     const shared = turn.start(job.reason)
     const paths = libraryPathEnvironment(shop, [shop.depsDir, ...this.inherited.runtimePaths])
@@ -244,20 +247,16 @@ class Compilation {
     return { exit, messages }
   }
 
-  private isHeldBack(message: Message): boolean {
-    return this.missingImport(message) !== undefined || isSuspect(message)
-  }
-
   private missingImport(message: Message): (() => TpkgError) | undefined {
     return this.unit.missing?.get(unresolvedName(message) ?? '')
   }
 
-  private failure(exit: Exit, messages: Message[], state: string | undefined): Error {
+  private failure(exit: Exit, messages: Message[], state: IncrementalState | undefined): Error {
     const { unit, turn } = this
     const missing = messages.map((message) => this.missingImport(message)).find(Boolean)
     if (missing) return missing()
     if ((exit.code !== 1 || messages.some(isSuspect)) && this.discardDamage(state)) return new StoreMiss()
-    for (const message of messages.filter((it) => this.isHeldBack(it))) turn.message(message.line)
+    for (const message of this.heldBack) turn.message(message.line)
     const errors = messages.filter(({ level }) => level.startsWith('error')).length
     const cause = errors > 0 ? plural(errors, 'error') : `rustc ended with ${describeExit(exit)}`
     return new TpkgError(
@@ -271,7 +270,7 @@ class Compilation {
   }
 
   /** Damage that kept a file's size and mtime shows only when rustc trips over it. Returns whether there was any. */
-  private discardDamage(state: string | undefined): boolean {
+  private discardDamage(state: IncrementalState | undefined): boolean {
     const { session, depsDir, held } = this.shop
     const { cache } = session
     const damaged = [...held()].filter(
@@ -279,8 +278,8 @@ class Compilation {
     )
     for (const { digest } of damaged) cache.store.remove(digest)
     if (damaged.length > 0) cache.damaged()
-    if (state !== undefined) cache.shelves.drop(state)
-    return damaged.length > 0 || this.hadState
+    state?.drop()
+    return damaged.length > 0 || (state?.reused ?? false)
   }
 }
 

@@ -79,6 +79,22 @@ export function readinessOf({ deps, own }: Materials): Promise<unknown> {
   return Promise.all([own?.ready, ...deps.map(([, handoff]) => handoff.ready)])
 }
 
+/** Its failure is for whoever waits for it, and there may be nobody. */
+export function allReady(parts: (Promise<unknown> | undefined)[]): Promise<unknown> {
+  const ready = Promise.all(parts.map((part) => Promise.resolve(part)))
+  ready.catch(() => undefined)
+  return ready
+}
+
+export function including(product: Product, others: Handoff[]): Product {
+  const all = [product, ...others]
+  return {
+    ...product,
+    digest: sha256(all.map(({ digest }) => digest).join()),
+    ready: allReady(all.map(({ ready }) => ready)),
+  }
+}
+
 /** Combines a unit's own files with what it inherits. */
 export function handoff(
   unit: Unit,
@@ -89,8 +105,7 @@ export function handoff(
   const imported = deps.filter(([dep]) => dep.name !== undefined)
   // A macro is linked already: what it needed is no concern of the crates that use it.
   const linked = imported.filter(([dep]) => !isMacro(dep.unit)).map(([, it]) => it)
-  const ready = Promise.all([own.ready, readinessOf(materials)])
-  ready.catch(() => undefined)
+  const ready = allReady([own.ready, readinessOf(materials)])
   return {
     digest: sha256([...own.digests, ...imported.map(([, it]) => it.digest), run?.script ? run.digest : ''].join()),
     library: own.library,

@@ -12,9 +12,9 @@ import type { Ledger } from './ledger'
 import { Placer } from './place'
 import { usePrebuilt } from './prebuilt'
 import { criticalPaths } from './priorities'
-import { readinessOf, type Handoff, type Materials, type Product, type Turn, type Workshop } from './product'
+import { including, readinessOf, type Handoff, type Materials, type Product, type Turn, type Workshop } from './product'
 import { runScript } from './script'
-import { isRustLibrary, prerequisites, type Unit } from './unit'
+import { prerequisites, startsEarly, type Unit } from './unit'
 
 export interface SchedulerOptions {
   /** After a failure, still build all that does not depend on it. */
@@ -76,9 +76,9 @@ export class Scheduler {
     return this.task(unit).done
   }
 
-  /** What a unit is built from. A library that links nothing starts on its dependencies' metadata. */
+  /** What a unit is built from. */
   async materials(unit: Unit): Promise<Materials> {
-    const early = unit.type === 'compile' && (unit.emit === 'metadata' || (unit.emit === 'link' && isRustLibrary(unit)))
+    const early = startsEarly(unit)
     const own = unit.type === 'script' ? unit.program : unit.type === 'compile' ? unit.script : undefined
     const deps = unit.deps.map(async (dep): Promise<Materials['deps'][number]> => [
       dep,
@@ -101,12 +101,18 @@ export class Scheduler {
   private start(unit: Unit, priority: () => number): Task {
     let announce: (early: Handoff) => void = () => undefined
     const metadata = new Promise<Handoff>((resolve) => (announce = resolve))
-    const done = this.materials(unit).then((materials) =>
+    const own = this.materials(unit).then((materials) =>
       this.run(unit, materials, priority, announce).catch((error: unknown) => {
         this.failures.push(error)
         throw error
       }),
     )
+    // A library that started early can finish before its dependencies, and whatever links it needs those too.
+    const done = own.then(async (product) => {
+      if (!startsEarly(unit)) return product
+      const below = await Promise.all(unit.deps.map((dep) => this.product(dep.unit)))
+      return including(product, below)
+    })
     const early = Promise.race([metadata, done])
     early.catch(() => undefined)
     return { early, done }

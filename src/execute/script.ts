@@ -21,7 +21,7 @@ import { declaredVariables } from './compile'
 import { plainMessage } from './diagnostics'
 import { watchAfterFailure } from './discover'
 import { rootsOf, tieToHeldPaths } from './portability'
-import type { Materials, Product, Turn, Workshop } from './product'
+import { allReady, type Materials, type Product, type Turn, type Workshop } from './product'
 import { ScriptWatch } from './script-inputs'
 import { directiveLines, parseScriptOutput, searchDir, type ScriptOutput } from './script-output'
 import type { ScriptUnit } from './unit'
@@ -67,8 +67,7 @@ export async function runScript(shop: Workshop, unit: ScriptUnit, materials: Mat
   )
   if (unit.pkg.local) for (const text of script.warnings) turn.message(warning(unit, text))
   const restored = outcome.ready.then(() => shelves.provide(shelf, (dir) => restoreTree(session, outcome, dir)))
-  const ready = Promise.all([restored, ...materials.deps.map(([, dep]) => dep.ready)])
-  ready.catch(() => undefined)
+  const ready = allReady([restored, ...materials.deps.map(([, dep]) => dep.ready)])
   const effective = lines.filter((line) => !/^cargo::?(rerun-if-|warning=)/.test(line))
   return {
     ...{ outcome, script, ready, files: [], searchPaths: [], nativeLibraries: [], reachesMacro: false },

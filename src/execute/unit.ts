@@ -115,6 +115,11 @@ export function links(unit: CompileUnit): boolean {
   return unit.emit === 'link' && !isRustLibrary(unit)
 }
 
+/** Whether its dependencies' metadata is enough to compile it. */
+export function startsEarly(unit: Unit): boolean {
+  return unit.type === 'compile' && (unit.emit === 'metadata' || (unit.emit === 'link' && isRustLibrary(unit)))
+}
+
 export function isRustLibrary({ harness, crateTypes }: CompileUnit): boolean {
   return !harness && crateTypes.every((type) => type === 'lib' || type === 'rlib')
 }

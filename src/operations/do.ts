@@ -28,7 +28,7 @@ export function doCommand(context: Context, options: DoOptions): Promise<RunResu
     const { value, result } = await building(session, options, { intent: 'build', install }, async (build) => {
       const { planner, scheduler, project } = build
       const root = packageWithCommand(build, options.command)
-      const unit = await planner.plain.script(root)
+      const unit = await planner.plain().script(root)
       if (!unit) throw new Error('the script has gone')
       await scheduler.build([unit.program])
       const command = scriptCommand(scheduler.shop, unit, await scheduler.materials(unit), session.cache.scratch.next())

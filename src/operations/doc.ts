@@ -13,6 +13,7 @@ import type { Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import { restoreFile } from '../workcache/restore'
 import { filesOf } from '../workcache/results'
+import { Roots } from '../workcache/roots'
 import { runWork } from '../workcache/work'
 import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
 import { buildDir, ensureWorkspace } from '../workspace/layout'
@@ -71,7 +72,8 @@ async function document(build: Build, workspace: string, units: CompileUnit[], o
 
   const holdIn = session.cache.scratch.next()
   const force = options.rebuild || options.rebuildAll ? 'a rebuild was asked for' : undefined
-  const work = { declared, force, slots: [`doc ${workspace} ${units.map(({ crateName }) => crateName).join()}`] }
+  const roots = new Roots({ root: units[0]?.pkg.anchor ?? workspace })
+  const work = { declared, force, roots, slots: [`doc ${workspace} ${units.map(({ crateName }) => crateName).join()}`] }
   const outcome = await runWork(session, { ...work, holdIn }, (job) => runRustdoc(build, job, units, flags, holdIn))
   for (const [i, lines] of outcome.value.entries())
     for (const line of lines) ledger.message(units[i] as CompileUnit, line)

@@ -83,7 +83,7 @@ async function updatePlain(
     { intent: 'build', silent: true, keepPin, install: scriptInstaller(own) },
     async ({ planner }) => {
       await planner.targets()
-      return planner.plain.locks
+      return planner.plain().locks
     },
   )
   return value

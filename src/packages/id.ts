@@ -82,7 +82,7 @@ export function parseId(text: string): PackageId {
 function splitOffVersion(text: string): { body: string; version?: string } {
   const isPath = PATH.test(text)
   const [, body, version] =
-    (isPath ? /^(.*)#([^/]*)$/ : /^([^#]*)#(.*)$/).exec(text) ?? /^(.*[^/])@([^/:]*)$/.exec(text) ?? []
+    (isPath ? /^(.*[^/])[#@]([^/]*)$/.exec(text) : (/^([^#]*)#(.*)$/.exec(text) ?? /^(.+)@([^/:]*)$/.exec(text))) ?? []
   return body === undefined || (isPath && ARCHIVE.test(text)) ? { body: text } : { body, version }
 }
 

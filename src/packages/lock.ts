@@ -88,8 +88,7 @@ export class Lock {
   }
 
   addCrates(crates: LockedCrate[]): void {
-    const known = new Set(this.pins.crate.map(crateKey))
-    for (const crate of crates.filter((it) => !known.has(crateKey(it)))) {
+    for (const crate of crates) {
       this.requireOpen(`crate:${crate.name}#${crate.version}`)
       this.pins.crate.push(crate)
     }

@@ -123,27 +123,24 @@ function matching({ session, locator }: Finder, below: string, isPath: boolean):
     .map((entry) => (nested ? locator.beside(top, entry) : locator.atPath(entry.dir)))
 }
 
-/** A name that no workspace holds may still be the package that we stand in, or a member of its Cargo workspace. */
+/** A name that no workspace holds may still be the package that we stand in, a member of its Cargo workspace, or a directory below us. */
 async function unlisted({ session, locator }: Finder, id: string, version: string | undefined): Promise<Located> {
   const { observer, cwd } = session
   const dir = locator.workspaces.current === cwd ? undefined : enclosingPackage(observer, cwd)
   const here = dir === undefined ? undefined : locator.atPath(dir)
-  if (here?.kind === 'cargo') return { ...here, member: id, asked: version }
+  const below = id !== 'src' && isPackage(observer, join(cwd, id)) ? locator.atPath(join(cwd, id)) : undefined
+  if (here?.kind === 'cargo' && !below) return { ...here, member: id, asked: version }
   const own = here && locator.catalog.all(here.scope).find((entry) => entry.id === id)
   if (here && own) return withVersion(locator, locator.beside(here, own), version)
-  throw notFound({ session, locator }, id)
+  if (below) return withVersion(locator, below, version)
+  throw notFound({ locator }, id)
 }
 
-export function notFound(
-  { session, locator }: Pick<Finder, 'session' | 'locator'>,
-  id: string,
-  members: string[] = [],
-): TpkgError {
-  const path = session.observer.isDir(join(session.cwd, id)) ? `For the directory, write \`./${id}\`. ` : ''
+export function notFound({ locator }: Pick<Finder, 'locator'>, id: string, members: string[] = []): TpkgError {
   const registry = id.includes('/') ? 'Check RUST_PATH' : `For a registry crate, write \`crate:${id}\``
   return new TpkgError('package-not-found', `cannot find package \`${id}\``, {
     details: [locator.searched()],
-    hint: (didYouMean(id, members) || locator.suggestion(id, String)) + path + registry,
+    hint: (didYouMean(id, members) || locator.suggestion(id, String)) + registry,
   })
 }
 

@@ -34,8 +34,8 @@ export async function planCargoImports(
   const { cargo, platforms, project, intent } = planning
   const keys = [...new Set(uses.map(({ request }) => JSON.stringify(request)))].sort(compareText)
   const imports = keys.map((key) => JSON.parse(key) as CargoImport)
-  const { metadata, ids, locked } = await resolveImports(cargo, platforms, `\`${root.id}\``, imports, lock.pins.crate)
-  lock.addCrates(locked)
+  const { metadata, ids, added } = await resolveImports(cargo, platforms, `\`${root.id}\``, imports, lock.pins.crate)
+  lock.addCrates(added)
 
   const features = new Features(metadata, platforms, new Set())
   const packages = uses.map(({ request, place }) => {

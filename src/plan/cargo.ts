@@ -47,7 +47,7 @@ export async function planCargo(planning: Planning, root: Located): Promise<Targ
   const filter = platformFilter(platforms)
   if (needsDevDependencies(intent, options) || (intent !== 'install' && !isFetched(root))) {
     const metadata = await wholeWorkspace(planning, root, filter)
-    return planSelected(planning, root, metadata, selectedIn(project, root, metadata), false)
+    return planSelected(planning, root, metadata, selectedIn(project, root, metadata))
   }
 
   const outline = await outlineOf(project, root)
@@ -65,7 +65,7 @@ export async function planCargo(planning: Planning, root: Located): Promise<Targ
       '--no-default-features',
       `--features=${features.join()}`,
     ])
-    targets.push(...planSelected(planning, root, metadata, [packageIn(metadata, pkg.id)], true, values))
+    targets.push(...planSelected(planning, root, metadata, [packageIn(metadata, pkg.id)], values))
   }
   return targets
 }
@@ -90,7 +90,7 @@ function planSelected(
   root: Located,
   metadata: Metadata,
   selected: CargoPackage[],
-  lean: boolean,
+  /** For a lean resolution of one package, its feature values. */
   values?: string[],
 ): Target[] {
   const { project, cargo, platforms, intent } = planning
@@ -98,22 +98,18 @@ function planSelected(
   const members = selected.filter(({ id }) => metadata.members.includes(id))
   const seeds = members.length === selected.length ? members : metadata.members.map((id) => packageIn(metadata, id))
   const requests = values ? new Map(seeds.map((pkg) => [pkg, values])) : requestedFeatures(metadata, seeds, options)
-  const withDev = !lean && (metadata.resolver === 1 || needsDevDependencies(intent, options))
+  const withDev = !values && (metadata.resolver === 1 || needsDevDependencies(intent, options))
   const features = new Features(metadata, platforms, new Set(withDev ? [...requests.keys()].map(({ id }) => id) : []))
   for (const [pkg, wanted] of requests) {
     for (const forHost of hasProcMacro(pkg) ? [false, true] : [false]) features.enable(pkg, forHost, wanted)
-  }
-  // Other platforms' crates were not downloaded, but Cargo's solver saw what they turn on.
-  if (lean && metadata.resolver === 1) {
-    for (const pkg of Object.values(metadata.packages))
-      if (features.isActive(pkg)) features.enable(pkg, false, pkg.mergedFeatures ?? [])
+    if (values && metadata.resolver === 1) features.enableFromOtherPlatforms(pkg, wanted)
   }
 
   const profiles = profilesFor(cargo.config, options, intent, metadata.profiles)
   const graph = new Graph(metadata, platforms, features, profiles, (pkg) => pkg.source === null && !treeOf(pkg, [root]))
   const choices = choose(planning, selected).filter((choice) => isBuildable(graph, choice))
   const settled = settle(
-    choices.map(({ pkg, target, mode }) => graph.root(pkg, target, mode)),
+    choices.map(({ pkg, target, mode }) => graph.root(pkg, target, mode, intent === 'test' || intent === 'bench')),
     platforms,
   )
   const chosen = { ids: new Set(selected.map(({ id }) => id)), workspace: buildWorkspace(project, root) }

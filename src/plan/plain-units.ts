@@ -47,7 +47,8 @@ export class PlainUnits {
   }
 
   profile({ id, version, local }: Pick<PackageInfo, 'id' | 'version' | 'local'>, { onHost, unwind }: Manner): Profile {
-    return this.profiles.of({ name: id, version, member: local, local, forHost: onHost, unwind })
+    const profile = this.profiles.of({ name: id, version, member: local, local, forHost: onHost, unwind })
+    return profile.debuginfo === '0' ? { ...profile, strip: profile.strip ?? 'debuginfo' } : profile
   }
 
   /** The `--cfg` of the command line, if they are meant for this package. */

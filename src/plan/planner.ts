@@ -4,7 +4,7 @@ import type { CompileUnit, Emit } from '../execute/unit'
 import { keyOf, type Located } from '../packages/located'
 import { TpkgError } from '../system/errors'
 import { namedFeatures } from '../cargo/features'
-import { remembered } from '../system/memo'
+import { once, remembered } from '../system/memo'
 import { shortName } from '../workspace/records'
 import { planCargo } from './cargo'
 import { PlainPlanner } from './plain'
@@ -19,14 +19,13 @@ export interface Variation {
 }
 
 export class Planner {
-  readonly plain: PlainPlanner
+  /** Made on demand, since a profile that only a manifest defines means nothing to it. */
+  readonly plain = once(() => new PlainPlanner(this.planning))
 
   private constructor(
     private readonly planning: Planning,
     private readonly roots: Located[],
-  ) {
-    this.plain = new PlainPlanner(planning)
-  }
+  ) {}
 
   static async create(
     project: Project,
@@ -51,7 +50,7 @@ export class Planner {
   async targets(variation: Variation = {}): Promise<Target[]> {
     const targets: Target[] = []
     for (const root of this.roots) {
-      targets.push(...(await (root.kind === 'cargo' ? planCargo(this.planning, root) : this.plain.plan(root))))
+      targets.push(...(await (root.kind === 'cargo' ? planCargo(this.planning, root) : this.plain().plan(root))))
     }
     const distinct = [...new Map(targets.map((target) => [target.unit, target])).values()]
     if (variation.clippy) return this.linted(distinct)

@@ -99,7 +99,10 @@ export class Mirror {
     const onProgress = (percent: number): void => this.session.emit({ type: 'fetch', subject: this.id, percent })
     const all = ['+refs/heads/*:refs/heads/*', '+refs/tags/*:refs/tags/*']
     const fetch = (refspecs: string[]): Promise<string> =>
-      git(this.session, dir, ['fetch', '--prune', '--no-auto-gc', '--', this.url, ...refspecs], { quiet, onProgress })
+      git(this.session, dir, ['fetch', '--progress', '--prune', '--no-auto-gc', '--', this.url, ...refspecs], {
+        quiet,
+        onProgress,
+      })
     await fetch([...all, `+HEAD:${DEFAULT_BRANCH}`]).catch((error: unknown) => {
       // A repository whose HEAD names no branch can still be asked for a tag.
       if (error instanceof GitFailure && /remote ref HEAD/.test(error.message)) return fetch(all)

@@ -21,6 +21,9 @@ export interface Checkout extends GitCandidate, GitPin {
   dir: string
 }
 
+/** After one of these, another guess at the same host would fare no better. */
+const UNREACHABLE = /resolve (host|proxy)|connect to|Connection (refused|timed out)|transport '\w+' not allowed/i
+
 export class GitSource {
   private readonly fetched = new Map<string, Promise<void>>()
 
@@ -39,8 +42,7 @@ export class GitSource {
       if (this.offline && !known) throw this.notCached(mirror.id)
       try {
         const pin = await mirror.exclusively(async () => {
-          // A wrong guess must not ask for a password.
-          if (!this.offline) await this.fetch(mirror, mirrors.some(({ id }) => id !== mirror.id) && !known)
+          if (!this.offline) await this.fetch(mirror, failure !== undefined)
           if (!this.offline && /^[0-9a-f]{40}$/.test(asked ?? '')) await this.ensure(mirror, asked ?? '')
           return mirror.resolve(asked)
         })
@@ -48,6 +50,7 @@ export class GitSource {
       } catch (error) {
         if (!(error instanceof GitFailure)) throw error
         failure ??= fetchFailed(mirror.id, error)
+        if (UNREACHABLE.test(error.message)) break
       }
     }
     throw failure ?? new TpkgError('invalid-id', 'the ID names no repository')
@@ -98,11 +101,11 @@ export class GitSource {
     return (await mirror.commitOf(commit)) !== undefined
   }
 
-  private fetch(mirror: Mirror, quiet: boolean): Promise<void> {
-    const announced = [...this.fetched.keys()].some((key) => key.startsWith(`${mirror.id}\0`))
-    return remembered(this.fetched, `${mirror.id}\0${mirror.url}`, () => {
-      if (!announced) this.session.emit({ type: 'status', verb: 'Fetching', subject: mirror.id })
-      return mirror.fetch({ quiet })
+  /** A second `guess` at what an ID means is not announced, and must not ask for a password. */
+  private fetch(mirror: Mirror, guess: boolean): Promise<void> {
+    return remembered(this.fetched, mirror.url, () => {
+      if (!guess) this.session.emit({ type: 'status', verb: 'Fetching', subject: mirror.id })
+      return mirror.fetch({ quiet: guess })
     })
   }
 

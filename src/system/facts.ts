@@ -20,7 +20,12 @@ export const UNTRUSTED: Stamp = -1
 export const MISSING: Stamp = 0
 
 /** Something that an operation saw and relied on. */
-export type Fact = [how: 'content' | 'listing' | 'kind' | 'realpath', path: string, stamp: Stamp, value: string]
+export type Fact = [
+  how: 'content' | 'listing' | 'kind' | 'runnable' | 'realpath',
+  path: string,
+  stamp: Stamp,
+  value: string,
+]
 
 export function statOf(path: string): Stats | undefined {
   try {
@@ -33,6 +38,10 @@ export function statOf(path: string): Stats | undefined {
 export function kindOf(stats: Stats | undefined): Kind {
   if (stats?.isFile()) return 'file'
   return stats?.isDirectory() ? 'dir' : 'none'
+}
+
+export function isRunnable(stats: Stats | undefined): boolean {
+  return stats !== undefined && stats.isFile() && (process.platform === 'win32' || (stats.mode & 0o111) !== 0)
 }
 
 export function realpathOf(path: string): string {

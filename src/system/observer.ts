@@ -2,7 +2,7 @@ import { readFileSync, type Stats } from 'node:fs'
 import { errno } from './errors'
 import type { Entry, Env, Fact, Kind, Stamp } from './facts'
 import { entriesOf, kindOf, listingOf, realpathOf, stampOf, statOf, trustedStampOf, withPrefix } from './facts'
-import { UNTRUSTED } from './facts'
+import { isRunnable, UNTRUSTED } from './facts'
 import { digestFile, sha256, type Digest } from './hash'
 import { decodeText } from './text'
 
@@ -18,10 +18,13 @@ export interface DigestMemory {
  */
 export class Observer {
   memory: DigestMemory | undefined
-  private readonly seen = { content: new Map(), listing: new Map(), kind: new Map(), realpath: new Map() } as Record<
-    Fact[0],
-    Map<string, Fact>
-  >
+  private readonly seen = {
+    content: new Map(),
+    listing: new Map(),
+    kind: new Map(),
+    runnable: new Map(),
+    realpath: new Map(),
+  } as Record<Fact[0], Map<string, Fact>>
   private readonly variables = new Set<string>()
   private readonly earlier = new Map<string, Fact>()
   private repeatable = true
@@ -57,6 +60,12 @@ export class Observer {
 
   isDir(path: string): boolean {
     return this.kind(path) === 'dir'
+  }
+
+  isRunnable(path: string): boolean {
+    const runnable = isRunnable(statOf(path))
+    this.note(['runnable', path, UNTRUSTED, String(runnable)])
+    return runnable
   }
 
   realpath(path: string): string {

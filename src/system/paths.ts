@@ -48,7 +48,7 @@ export function displayPath({ cwd }: { cwd: string }, path: string): string {
 export function which({ observer, cwd }: Context, program: string): string | undefined {
   const dirs = /[\\/]/.test(program) ? [cwd] : (observer.env('PATH') ?? '').split(delimiter).filter(Boolean)
   const name = process.platform === 'win32' && !program.endsWith('.exe') ? `${program}.exe` : program
-  return dirs.map((dir) => resolve(cwd, dir, name)).find((path) => observer.isFile(path))
+  return dirs.map((dir) => resolve(cwd, dir, name)).find((path) => observer.isRunnable(path))
 }
 
 /** A file or directory that ships with tpkg. */

@@ -1,5 +1,15 @@
 /** Looks again at what an observer recorded. */
-import { entriesOf, kindOf, listingOf, realpathOf, stampOf, statOf, trustedStampOf, type Fact } from './facts'
+import {
+  entriesOf,
+  isRunnable,
+  kindOf,
+  listingOf,
+  realpathOf,
+  stampOf,
+  statOf,
+  trustedStampOf,
+  type Fact,
+} from './facts'
 
 /**
  * `same`: nothing differs. `touched`: only stamps did, and `facts` now has the new ones. `changed`: some content did.
@@ -15,8 +25,8 @@ export async function recheck(facts: Fact[]): Promise<'same' | 'touched' | 'chan
       continue
     }
     const stats = statOf(path)
-    if (how === 'kind') {
-      if (kindOf(stats) !== fact[3]) return 'changed'
+    if (how === 'kind' || how === 'runnable') {
+      if ((how === 'kind' ? kindOf(stats) : String(isRunnable(stats))) !== fact[3]) return 'changed'
     } else if (stampOf(stats) !== fact[2]) {
       const stamp = trustedStampOf(stats)
       let value: string = kindOf(stats)

@@ -17,7 +17,8 @@ export function closest(word: string, candidates: Iterable<string>): string | un
   let best: string | undefined
   let least = Math.max(1, Math.floor((word.length + 2) / 3)) + 1
   for (const candidate of candidates) {
-    const away = distance(word, candidate)
+    // Of two that are equally far, one that the word begins is the likelier.
+    const away = distance(word, candidate) - (candidate.startsWith(word) ? 0.5 : 0)
     if (away < least && candidate !== word) [best, least] = [candidate, away]
   }
   return best

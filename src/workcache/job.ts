@@ -73,10 +73,10 @@ export class Job {
     this.add({ kind: 'root', name: root })
   }
 
-  /** Stores a finished file, which must not be written to afterwards. */
-  async output(name: string, path: string): Promise<FileOutput> {
+  /** Stores a finished file. Unless a `copy` is made, it must not be written to afterwards. */
+  async output(name: string, path: string, copy = false): Promise<FileOutput> {
     const executable = (statSync(path).mode & 0o100) !== 0
-    const output: FileOutput = { type: 'file', name, executable, ...(await this.store.add(path)) }
+    const output: FileOutput = { type: 'file', name, executable, ...(await this.store.add(path, copy)) }
     if (this.holdIn) holdFile(path, join(this.holdIn, name))
     this.made.push(output)
     return output

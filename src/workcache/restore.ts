@@ -39,7 +39,7 @@ async function copyOut({ cache }: Session, { path, file, trusted }: Source, to: 
  */
 export async function stage(session: Session, source: Source, path: string): Promise<Staged | undefined> {
   const { observer } = session
-  const runnable = !source.file.executable || ((statOf(path)?.mode ?? 0) & 0o100) !== 0
+  const runnable = !source.file.executable || observer.isRunnable(path)
   if (runnable && observer.digest(path) === source.file.digest) return undefined
   observer.forget(path)
   const temporary = temporaryBeside(path)
@@ -52,6 +52,7 @@ export async function stage(session: Session, source: Source, path: string): Pro
       utimesSync(temporary, now, now)
       renameSync(temporary, path)
       observer.wrote(path, source.file.digest)
+      if (source.file.executable) observer.isRunnable(path)
     },
     abandon: () => rmSync(temporary, { force: true }),
   }

@@ -13,6 +13,7 @@ import { StoreMiss } from './store'
 
 export interface Work {
   declared: Declared
+  /** Without any, paths are absolute and are recorded as they are. */
   roots?: Roots
   /** The environment that the work sees, if it is not the caller's. */
   env?: (name: string) => string | undefined
@@ -58,9 +59,9 @@ class Lookup<T> {
     private readonly session: Session,
     private readonly work: Work,
   ) {
-    const { observer, cwd, cache } = session
+    const { observer, cache } = session
     this.key = actionKey(work.declared)
-    this.world = { observer, roots: work.roots ?? new Roots({ cwd }), env: work.env ?? ((name) => observer.env(name)) }
+    this.world = { observer, roots: work.roots ?? new Roots({}), env: work.env ?? ((name) => observer.env(name)) }
     this.history = work.slots?.[0] === undefined ? undefined : cache.results.history(work.slots[0])
   }
 

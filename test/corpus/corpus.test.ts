@@ -40,9 +40,9 @@ async function storedAndFetched() {
   const server = spawn(join(TOP, 'installed/bin', TRIPLE, 'mini-redis-server'), ['--port', '16379'])
   try {
     await expect
-      .poll(() => output('mini-redis-cli', 'set', 'key', 'stored', '--port', '16379'), { timeout: 10_000 })
+      .poll(() => output('mini-redis-cli', '--port', '16379', 'set', 'key', 'stored'), { timeout: 10_000 })
       .toContain('OK')
-    return output('mini-redis-cli', 'get', 'key', '--port', '16379')
+    return output('mini-redis-cli', '--port', '16379', 'get', 'key')
   } finally {
     server.kill()
   }

@@ -179,10 +179,10 @@ export class Sandbox {
 }
 
 /** A sandbox whose directory holds these files. It is removed after the test. */
-export function sandbox(files: Files = {}, name = 'ws') {
+export function sandbox(files: Files = {}, name = 'ws', whenDone = onTestFinished) {
   const box = new Sandbox(name)
   box.write(files)
-  onTestFinished(() =>
+  whenDone(() =>
     process.env.TPKG_TEST_KEEP ? undefined : fs.rmSync(box.top, { recursive: true, force: true, maxRetries: 5 }),
   )
   return box

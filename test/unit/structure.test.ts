@@ -1,0 +1,28 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { expect, test } from 'vitest'
+import { dependenciesFirst } from '../../src/system/order'
+import { PROJECT } from '../support/sandbox'
+
+const SOURCES = readdirSync(`${PROJECT}/src`, { recursive: true, encoding: 'utf8' }).filter((name) =>
+  name.endsWith('.ts'),
+)
+const importsOf = (name: string) =>
+  [
+    ...readFileSync(`${PROJECT}/src/${name}`, 'utf8').matchAll(
+      /(?:^(?:import|export) (?!type)[^']*from |import\()'([^']+)'/gm,
+    ),
+  ].map((it) => it[1])
+const localImportsOf = (name: string) =>
+  importsOf(name).flatMap((it) => (it.startsWith('.') ? `${join(dirname(name), it)}.ts` : []))
+
+test('no file imports itself, however indirectly', () => {
+  const order = dependenciesFirst(SOURCES, localImportsOf)
+  expect(order.filter((name, i) => localImportsOf(name).some((it) => order.indexOf(it) >= i))).toEqual([])
+})
+
+test('every dependency is used', () => {
+  const { dependencies, oclif } = JSON.parse(readFileSync(`${PROJECT}/package.json`, 'utf8'))
+  const used = [...SOURCES.flatMap(importsOf).filter((it) => !/^(\.|node:)/.test(it)), ...oclif.plugins]
+  expect([...new Set(used)].sort()).toEqual(Object.keys(dependencies).sort())
+})
