@@ -29,8 +29,8 @@ import type { UpdateOptions, UpdateResult } from './operations/update'
 
 export { TpkgError, type ErrorCode } from './system/errors'
 export type { TpkgEvent, UnitKind, UnitName, UnitReport, UnitStatus } from './system/events'
-export { Workcache } from './workcache/workcache'
-export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './workcache/workcache'
+export { Workcache } from './operations/workcache'
+export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './operations/workcache'
 export type { Origin } from './workspace/records'
 export type { BuildOptions, BuildResult, CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult }
 export type { CheckOptions, CleanOptions, CleanResult, CommonOptions, DocOptions, DocResult, DoOptions }

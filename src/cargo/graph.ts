@@ -66,7 +66,17 @@ export class Graph {
   }
 
   private node(pkg: CargoPackage, target: CargoTarget, mode: Mode, purpose: Purpose, own = purpose): Node {
-    const key = [pkg.id, target.kind[0], target.name, mode, own.hostProfile, ...Object.values(purpose)].join()
+    const key = [
+      pkg.id,
+      target.kind[0],
+      target.name,
+      mode,
+      own.hostProfile,
+      purpose.hostProfile,
+      purpose.hostFeatures,
+      purpose.onHost,
+      purpose.unwind,
+    ].join()
     return remembered(this.nodes, key, () => {
       const { name, version } = pkg
       const member = this.metadata.members.includes(pkg.id)

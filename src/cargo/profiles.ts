@@ -58,6 +58,8 @@ const BUILT_IN: Record<string, Profile> = {
 }
 const INHERITS: Record<string, string> = { test: 'dev', bench: 'release' }
 
+/** A setting is text in a variable, and may be a number or a boolean in a file. */
+const spelling = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value))
 const asFlag = (value: string): boolean => value === 'true'
 const spelled = (names: Record<string, string>) => (value: string) => names[value] ?? value
 const SETTINGS: Record<string, [keyof Profile, (value: string) => string | boolean]> = {
@@ -105,7 +107,7 @@ export class Profiles {
     this.table = table as Table
     this.base = applied(BUILT_IN[at] as Profile, this.table)
     const incremental = config.get('incremental') ?? config.get('build', 'incremental')
-    this.incremental = incremental === undefined ? undefined : ['1', 'true'].includes(String(incremental as string))
+    this.incremental = incremental === undefined ? undefined : ['1', 'true'].includes(spelling(incremental))
   }
 
   of(use: ProfileUse): Profile {
@@ -149,7 +151,7 @@ export function matchesSpec(spec: string, pkg: { name: string; version: string }
 
 function applied(profile: Profile, table: Table): Profile {
   const changes = Object.entries(SETTINGS).flatMap(([key, [field, read]]) =>
-    table[key] === undefined ? [] : [[field, read(String(table[key] as string))]],
+    table[key] === undefined ? [] : [[field, read(spelling(table[key]))]],
   )
   const explicitDebug = table.debug === undefined ? {} : { optionalDebuginfo: false }
   // In Cargo, an override that sets anything also sets `strip`, to its default if it does not say.

@@ -75,11 +75,10 @@ export function unresolvedName({ code, text, subject }: Message): string | undef
   return /^(?:::)?(?:r#)?([\p{ID_Continue}]+)/u.exec(/`([^`]+)`/.exec(text)?.[1] ?? subject)?.[1]
 }
 
+// eslint-disable-next-line no-control-regex -- rustc's colours are escape sequences
+const LOCATION = /((?:-->|:::) (?:\x1b\[[\d;]*m)*)([^\n\x1b]+?)(?=:\d+:\d+)/g
+
 /** Rewrites the file names after `-->` and `:::`, whatever colours surround them. */
 export function relocate(rendered: string, rename: (file: string) => string): string {
-  // eslint-disable-next-line no-control-regex -- rustc's colours are escape sequences
-  return rendered.replace(
-    /((?:-->|:::) (?:\x1b\[[\d;]*m)*)([^\n\x1b]+?)(?=:\d+:\d+)/g,
-    (_, lead: string, file: string) => lead + rename(file),
-  )
+  return rendered.replace(LOCATION, (_, lead: string, file: string) => lead + rename(file))
 }

@@ -83,9 +83,7 @@ async function document(build: Build, workspace: string, units: CompileUnit[], o
   let written = false
   ensureWorkspace(workspace)
   for (const file of filesOf(outcome).filter(({ name }) => name !== '.lock')) {
-    const owner =
-      units.find(({ crateName }) => file.name.replace(/^src\//, '').startsWith(`${crateName}/`)) ??
-      (units[0] as CompileUnit)
+    const owner = units.find(({ crateName }) => file.name.replace(/^src\//, '').startsWith(`${crateName}/`)) ?? units[0]
     written =
       (await restoreFile(
         session,

@@ -44,8 +44,8 @@ export class Units {
 
   /** Returns the unit that is equal to `draft`, which is made if there is none yet. */
   add<T extends Unit>(draft: Draft<T>): T {
-    const id = shortHash(identityOf(draft as Draft<Unit>))
-    const unit = remembered(this.units, id, () => ({ ...draft, id }) as Unit)
+    const id = shortHash(identityOf(draft))
+    const unit = remembered(this.units, id, () => ({ ...draft, id }))
     unit.named ||= draft.named
     if (unit.type === 'compile' && draft.type === 'compile' && draft.place && (unit.place?.optional ?? true))
       unit.place = draft.place

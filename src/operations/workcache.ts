@@ -5,12 +5,12 @@ import { realpathOf } from '../system/facts'
 import { makeDir, remove } from '../system/files'
 import { Observer } from '../system/observer'
 import { isConfined } from '../system/paths'
-import { Cache, type Session } from './cache'
-import { restoreFile } from './restore'
-import { filesOf } from './results'
-import { Roots } from './roots'
-import { StoreMiss } from './store'
-import { runWork } from './work'
+import { Cache, type Session } from '../workcache/cache'
+import { restoreFile } from '../workcache/restore'
+import { filesOf } from '../workcache/results'
+import { Roots } from '../workcache/roots'
+import { StoreMiss } from '../workcache/store'
+import { runWork } from '../workcache/work'
 
 export interface WorkcacheOptions {
   /** Where the cache is. Default: `TPKG_CACHE_DIR`, else tpkg's own. */

@@ -1,0 +1,124 @@
+// Times tpkg and Cargo in turn, and prints a Markdown table: npm run bench -- [WORKLOAD...] [--cold-rounds N]
+// With TPKG_BENCH_REMOTE set to the URL of an empty cache server, it also times a second user of that.
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs'
+import { homedir, tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { parseArgs } from 'node:util'
+import { CACHES, Contestant, timed } from './tools.mjs'
+import { WORKLOADS } from './workloads.mjs'
+
+const { values, positionals } = parseArgs({
+  options: { 'cold-rounds': { type: 'string', default: '3' } },
+  allowPositionals: true,
+})
+const COLD_ROUNDS = Number(values['cold-rounds'])
+
+const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)]
+const time = (seconds) =>
+  seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${seconds.toFixed(seconds < 10 ? 2 : 1)} s`
+
+/** The median of the ratios of paired runs, and their range. */
+function ratio(ours, theirs) {
+  const all = ours.map((it, i) => it / theirs[i % theirs.length])
+  const digits = median(all) < 0.1 ? 3 : 2
+  return `${median(all).toFixed(digits)} (${Math.min(...all).toFixed(digits)}–${Math.max(...all).toFixed(digits)})`
+}
+
+/** Lets each contestant take a turn, in alternating order, for `most` rounds or, if that takes over a minute, for three. */
+function alternate(contestants, most, turn) {
+  const samples = contestants.map(() => [])
+  for (let round = 0, began = Date.now(); round < most && (round < 3 || Date.now() - began < 60_000); round++) {
+    for (const it of round % 2 ? contestants.toReversed() : contestants)
+      samples[contestants.indexOf(it)].push(turn(it, round))
+  }
+  return samples
+}
+
+function touchSources({ dir }) {
+  const now = new Date()
+  for (const name of readdirSync(dir, { recursive: true })) {
+    if (name.endsWith('.rs') && !/^(target|\.rust)\//.test(name)) utimesSync(join(dir, name), now, now)
+  }
+}
+
+function measure(name, workload, top) {
+  const pair = ['tpkg', 'cargo'].map((tool) => new Contestant(tool, workload, top))
+  const [tpkg] = pair
+  const row = (situation, [ours, theirs], note = '') =>
+    console.log(
+      `| ${name} | ${situation} | ${time(median(ours))} | ${time(median(theirs))} | ${ratio(ours, theirs)} | ${note} |`,
+    )
+  const original = readFileSync(join(workload.tpkg, workload.edit), 'utf8')
+  const save = (it, text) => (writeFileSync(join(it.dir, workload.edit), text), it.build())
+  const edited = (n) => `${original}\n#[allow(dead_code)]\nfn edit() -> u32 { ${n} }\n`
+
+  const usages = []
+  const cold = alternate(pair, COLD_ROUNDS, (it) => {
+    it.forget()
+    it.checkOut()
+    return it === tpkg ? usages[usages.push(it.measuredBuild()) - 1].seconds : it.build()
+  })
+  const own = (key) => median(usages.map((it) => it[key]))
+  row('Cold', cold, `tpkg itself: ${time(own('cpu'))} of CPU, ${Math.round(own('megabytes'))} MB`)
+
+  const node = { build: () => timed([process.execPath, '-e', '0'], top).seconds }
+  for (const it of pair) it.build()
+  const [ours, theirs, empty] = alternate([...pair, node], 41, (it) => it.build())
+  row('No change', [ours, theirs], `${ratio(ours, empty)} of an empty Node`)
+  row(
+    'Every source touched',
+    alternate(pair, 9, (it) => (touchSources(it), it.build())),
+  )
+  row(
+    'Edit one file',
+    alternate(pair, 15, (it, round) => save(it, edited(round))),
+  )
+  row(
+    'Edit undone',
+    alternate(pair, 9, (it) => (save(it, edited(0)), save(it, original))),
+  )
+
+  const caches = workload.caches ? CACHES.map((tool) => new Contestant(tool, workload, top)) : []
+  const again = (it) => (it.checkOut(), it.build())
+  for (const it of caches) again(it)
+  const [second, ...others] = alternate([tpkg, ...caches], 3, again)
+  for (const it of caches) it.stop()
+  row('Second checkout', [second, cold[1]], caches.map((it, i) => `${it.name}: ${time(median(others[i]))}`).join(', '))
+
+  const url = process.env.TPKG_BENCH_REMOTE
+  if (!url || !workload.caches) return
+  tpkg.measuredBuild({ TPKG_REMOTE_CACHE: url, TPKG_REMOTE_CACHE_MODE: 'write' })
+  const CARGO_HOME = join(top, 'other-cargo-home')
+  mkdirSync(CARGO_HOME)
+  const realHome = process.env.CARGO_HOME ?? join(homedir(), '.cargo')
+  for (const entry of readdirSync(realHome)) symlinkSync(join(realHome, entry), join(CARGO_HOME, entry))
+  const [remote] = alternate([tpkg], 3, (it, round) => {
+    it.checkOut()
+    return it.measuredBuild({ TPKG_REMOTE_CACHE: url, CARGO_HOME, TPKG_CACHE_DIR: join(top, `other-cache-${round}`) })
+  })
+  row(
+    'Second user, remote cache',
+    [remote.map((it) => it.seconds), cold[1]],
+    /\d+ compiled.*\)/.exec(remote[0].stderr)?.[0],
+  )
+}
+
+console.log('| Workload | Situation | tpkg | Cargo | Ratio (range) | Note |\n| --- | --- | --- | --- | --- | --- |')
+for (const name of positionals.length > 0 ? positionals : ['bat', 'ripgrep', '1', '100', '1000']) {
+  if (!WORKLOADS[name]) throw new Error(`the workloads are ${Object.keys(WORKLOADS).join(', ')}`)
+  const top = mkdtempSync(join(tmpdir(), 'tpkg-bench-'))
+  try {
+    measure(name, await WORKLOADS[name](top), top)
+  } finally {
+    rmSync(top, { recursive: true, force: true })
+  }
+}

@@ -1,0 +1,47 @@
+// The sources that are built. Each has a form for tpkg and one for Cargo, and a file to edit.
+import { execFileSync } from 'node:child_process'
+import { cpSync, mkdirSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { info } from 'tpkg'
+
+function write(dir, name, text) {
+  mkdirSync(dirname(join(dir, name)), { recursive: true })
+  writeFileSync(join(dir, name), text)
+}
+
+/** A published crate, which Cargo downloads with its dependencies before anything is timed. */
+const published = (id, edit) => async (top) => {
+  const dir = join(top, 'source')
+  const found = await info({ packages: [id], cwd: top, env: { ...process.env, TPKG_CACHE_DIR: join(top, 'download') } })
+  cpSync(found.dir, dir, { recursive: true })
+  execFileSync('cargo', ['fetch', '--quiet'], { cwd: dir })
+  return { tpkg: dir, cargo: dir, edit, caches: true }
+}
+
+/** `count` packages: libraries in a binary tree, most with a second import, and a program on top. */
+const generated = (count) => async (top) => {
+  const [tpkg, cargo] = [join(top, 'plain'), join(top, 'cargo')]
+  for (let i = 0; i < count; i++) {
+    const imports = [...new Set([2 * i + 1, 2 * i + 2, 3 * i + 5])].filter((it) => it < count).map((it) => `p${it}`)
+    const sum = [`work(${i})`, ...imports.map((name) => `${name}::value()`)].join(' ^ ')
+    const work = 'fn work(n: u64) -> u64 { (0..n).map(|x| x * x).filter(|x| x % 3 == 0).sum() }\n'
+    const [file, text] =
+      i === 0
+        ? ['main.rs', `fn main() { println!("{}", ${sum}); }\n`]
+        : ['lib.rs', `pub fn value() -> u64 { ${sum} }\n`]
+    for (const dir of [tpkg, cargo]) write(dir, `src/p${i}/src/${file}`, work + text)
+    const dependencies = imports.map((name) => `${name}.path = "../${name}"\n`).join('')
+    write(cargo, `src/p${i}/Cargo.toml`, `[package]\nname = "p${i}"\nedition = "2024"\n[dependencies]\n${dependencies}`)
+  }
+  write(cargo, 'Cargo.toml', '[workspace]\nresolver = "3"\nmembers = ["src/*"]\n')
+  execFileSync('cargo', ['generate-lockfile', '--quiet', '--offline'], { cwd: cargo })
+  return { tpkg, cargo, edit: 'src/p0/src/main.rs' }
+}
+
+export const WORKLOADS = {
+  bat: published('crate:bat#0.22.1', 'src/bin/bat/main.rs'),
+  ripgrep: published('crate:ripgrep#14.1.1', 'crates/core/main.rs'),
+  1: generated(1),
+  100: generated(100),
+  1000: generated(1000),
+}
