@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { outputLines, TpkgError } from '../system/errors'
 import { entriesOf, statOf, type Env } from '../system/facts'
-import { makeDir, remove } from '../system/files'
+import { makeDir, remove, requireRoom } from '../system/files'
 import { digestFile, sha256 } from '../system/hash'
 import { remembered } from '../system/memo'
 import { plural } from '../system/text'
@@ -255,7 +255,11 @@ class Compilation {
     const { unit, turn } = this
     const missing = messages.map((message) => this.missingImport(message)).find(Boolean)
     if (missing) return missing()
-    if ((exit.code !== 1 || messages.some(isSuspect)) && this.discardDamage(state)) return new StoreMiss()
+    if (exit.code !== 1 || messages.some(isSuspect)) {
+      // A linker that runs out of room may just crash.
+      requireRoom(this.shop.session.cache.dir)
+      if (this.discardDamage(state)) return new StoreMiss()
+    }
     for (const message of this.heldBack) turn.message(message.line)
     const errors = messages.filter(({ level }) => level.startsWith('error')).length
     const cause = errors > 0 ? plural(errors, 'error') : `rustc ended with ${describeExit(exit)}`

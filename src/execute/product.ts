@@ -50,6 +50,8 @@ export interface Workshop {
   toolchain: Toolchain
   /** Holds every compiled file under its own name, for as long as the build lasts. */
   depsDir: string
+  /** Names this checkout, in which a unit is `fresh` if it was used last time too. */
+  checkout: string
   cargoHome: string
   /** A program that rustc is run through. */
   wrapper: string | undefined

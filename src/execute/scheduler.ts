@@ -56,7 +56,7 @@ export class Scheduler {
       ({ id }) => !this.tasks.has(id),
     )
     const { results } = this.shop.session.cache
-    const priorities = once(() => criticalPaths(order, (unit) => results.history(slotsOf(unit)[1] ?? '')?.ms))
+    const priorities = once(() => criticalPaths(order, (unit) => results.history(slotOf(unit))?.ms))
     this.ledger.planned(order)
     for (const unit of order)
       this.tasks.set(
@@ -148,7 +148,7 @@ export class Scheduler {
     let release: Release | undefined
     return {
       force: forced && !ledger.entries.has(unit.id) ? `${forced} was given` : undefined,
-      slots: slotsOf(unit),
+      slots: [`${slotOf(unit)} ${unit.pkg.local ? unit.pkg.dir : shop.checkout}`, slotOf(unit)],
       admit: async () => {
         await readinessOf(materials)
         server = await (this.jobserver ??= Jobserver.open(shop.session, shop.jobs))
@@ -171,10 +171,8 @@ export class Scheduler {
   }
 }
 
-/** Where a unit's history is kept: for this checkout, and for any. Neither changes with flags or features. */
-function slotsOf(unit: Unit): string[] {
+/** Where a unit's history is kept, in any checkout. It does not change with flags or features. */
+function slotOf(unit: Unit): string {
   const how = unit.type === 'compile' ? [unit.emit, unit.harness, unit.clippy] : []
-  const version = unit.pkg.local ? '' : unit.pkg.version
-  const shared = [unit.pkg.id, version, unit.kind, unit.name, unit.onHost, ...how].join(' ')
-  return [`${shared} ${unit.pkg.dir}`, shared]
+  return [unit.pkg.id, unit.pkg.local ? '' : unit.pkg.version, unit.kind, unit.name, unit.onHost, ...how].join(' ')
 }

@@ -108,7 +108,7 @@ async function workshop(project: Project, options: CompileOptions): Promise<Omit
   const configured = Number(config.get('build', 'jobs'))
   const tools = new Map<string, Promise<NativeTool>>()
   return {
-    ...{ session, toolchain, wrapper, cargoHome: config.home },
+    ...{ session, toolchain, wrapper, cargoHome: config.home, checkout: project.locator.workspaces.default },
     ambient: { ...toolchain.env, CARGO: findTool(session, toolchain, 'cargo', 'CARGO') },
     jobs: options.jobs ?? (configured > 0 ? configured : Math.max(1, availableParallelism() + (configured || 0))),
     tool: (role, command) =>

@@ -90,7 +90,7 @@ async function document(build: Build, workspace: string, units: CompileUnit[], o
         { file, path: join(holdIn, file.name), trusted: outcome.from === 'run' },
         join(dir, file.name),
       )) || written
-    files.set(join(dir, file.name), { package: owner.pkg.id, role: `doc ${triple}`, source: owner.source })
+    if (owner) files.set(join(dir, file.name), { package: owner.pkg.id, role: `doc ${triple}`, source: owner.source })
   }
   await recordBuilt(session, workspace, files)
   return units.map((unit) => {

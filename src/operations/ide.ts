@@ -47,7 +47,15 @@ export function ide(context: Context, options: IdeOptions): Promise<IdeResult> {
         }
         const crates = await describeCrates(build)
         const { sysroot } = (await build.project.cargo()).toolchain
-        writeAtomically(file, `${JSON.stringify({ generated_by: 'tpkg', sysroot, crates }, null, 2)}\n`)
+        const sysroot_src =
+          session.observer.env('RUST_SRC_PATH') || join(sysroot, 'lib', 'rustlib', 'src', 'rust', 'library')
+        if (!session.observer.isDir(sysroot_src)) {
+          session.emit({
+            type: 'hint',
+            message: "rust-analyzer needs the standard library's sources: run `rustup component add rust-src`",
+          })
+        }
+        writeAtomically(file, `${JSON.stringify({ generated_by: 'tpkg', sysroot, sysroot_src, crates }, null, 2)}\n`)
         return { file, crates: crates.length }
       },
     )

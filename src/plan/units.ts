@@ -45,7 +45,9 @@ export class Units {
   /** Returns the unit that is equal to `draft`, which is made if there is none yet. */
   add<T extends Unit>(draft: Draft<T>): T {
     const id = shortHash(identityOf(draft))
-    const unit = remembered(this.units, id, () => ({ ...draft, id }))
+    const unit = remembered<string, Unit>(this.units, id, () =>
+      Object.assign<Draft<Unit>, { id: string }>(draft, { id }),
+    )
     unit.named ||= draft.named
     if (unit.type === 'compile' && draft.type === 'compile' && draft.place && (unit.place?.optional ?? true))
       unit.place = draft.place

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync } from 'node:fs'
-import { symlinkSync, writeFileSync, type Stats } from 'node:fs'
+import { statfsSync, symlinkSync, writeFileSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { errno } from './errors'
 import { entriesOf } from './facts'
@@ -111,6 +111,13 @@ export function* walk(
     yield { name, stats }
     if (stats.isDirectory()) yield* walk(root, skip, `${name}/`)
   }
+}
+
+/** Fails as a write would, if the disk that holds `dir` is all but full. */
+export function requireRoom(dir: string): void {
+  const { bavail, bsize, blocks } = statfsSync(dir)
+  if (blocks > 0 && bavail * bsize < 4 << 20)
+    throw Object.assign(new Error('full'), { code: 'ENOSPC', syscall: 'write', path: dir })
 }
 
 export function sizeOfTree(root: string): number {

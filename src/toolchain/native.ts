@@ -36,6 +36,7 @@ export async function identifyTool(
         program,
         args: [...command.slice(1), question],
         cwd: session.cache.scratch.dir,
+        env: { LC_ALL: 'C' },
       })
       const { code, stdout } = await run
       return code === 0 ? stdout.trim() : ''
