@@ -21,10 +21,7 @@ const EXIT_CODES = [
 ]
 
 const nameOf = ({ id }) => id.replace(':', ' ')
-const usageOf = (command) => {
-  const words = Object.keys(command.args).map((name) => `[${name.toUpperCase()}]`)
-  return ['tpkg', nameOf(command), ...words, '[FLAGS]'].join(' ')
-}
+const usageOf = ({ usage }) => `tpkg ${usage}`
 const rowOf = ({ char, name, helpValue, description }) => [
   `${char ? `-${char}, ` : ''}--${name}${helpValue ? ` ${helpValue}` : ''}`,
   description,

@@ -16,10 +16,6 @@ export const INSTALLED_ARG = {
 export abstract class TpkgCommand extends Command {
   static override baseFlags = OUTPUT_FLAGS
   static override strict = false
-  /** oclif's own lists every flag, which hides the few words that matter. */
-  static override usage =
-    "<%= [command.id, ...Object.keys(command.args).map((name) => `[${name.toUpperCase()}]`), '[FLAGS]'].join(' ') %>"
-
   protected abstract readonly operation: OperationName
 
   /** The options that the words on the command line stand for. */

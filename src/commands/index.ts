@@ -48,3 +48,9 @@ export const COMMANDS = {
   'cache:gc': CacheGc,
   'cache:verify': CacheVerify,
 }
+
+// oclif's own usage line lists every flag, which hides the few words that matter.
+for (const [id, command] of Object.entries(COMMANDS)) {
+  const words = Object.keys(command.args).map((name) => `[${name.toUpperCase()}]`)
+  command.usage = [id.replace(':', ' '), ...words, '[FLAGS]'].join(' ')
+}

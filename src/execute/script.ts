@@ -123,7 +123,7 @@ async function declared(shop: Workshop, unit: ScriptUnit, { deps, own }: Materia
   const [c, cxx] = await Promise.all([compilerFor('CC', 'cc'), compilerFor('CXX', 'c++')])
   const cpu = nativeCpu(session, [...unit.platform.rustflags, ...Object.values(native).map(String)])
   // A script that asks git, as for a version string, rarely says that its answer depends on the commit.
-  const asksGit = unit.pkg.local && observer.text(unit.program.source)?.includes('"git"')
+  const asksGit = unit.pkg.local && observer.looseText(unit.program.source)?.includes('"git"')
   const repository = asksGit ? repositoryOf(observer, unit.pkg.dir) : undefined
   return {
     script: own?.digest ?? '',

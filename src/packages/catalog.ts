@@ -66,7 +66,7 @@ export class Catalog {
     })
     const hasLibrary = ({ dir }: Entry): boolean =>
       ['lib.rs', 'pkg.rs'].some((name) => crateFile(this.observer, dir, name)) ||
-      /^\s*\[lib\]/m.test(this.observer.text(join(dir, MANIFEST)) ?? '')
+      /^\s*\[lib\]/m.test(this.observer.looseText(join(dir, MANIFEST)) ?? '')
     return (byName.get(crate) ?? []).filter(hasLibrary)
   }
 

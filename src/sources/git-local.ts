@@ -19,24 +19,26 @@ export interface Repository {
 export function repositoryOf(observer: Observer, dir: string): Repository | undefined {
   const top = ancestors(dir).find((at) => observer.kind(join(at, '.git')) !== 'none')
   if (top === undefined) return undefined
-  const pointer = /^gitdir: (.*)/.exec(observer.text(join(top, '.git')) ?? '')?.[1]
+  const pointer = /^gitdir: (.*)/.exec(observer.looseText(join(top, '.git')) ?? '')?.[1]
   const gitDir = resolve(top, pointer?.trim() ?? '.git')
-  return { top, gitDir, commonDir: resolve(gitDir, observer.text(join(gitDir, 'commondir'))?.trim() ?? '.') }
+  return { top, gitDir, commonDir: resolve(gitDir, observer.looseText(join(gitDir, 'commondir'))?.trim() ?? '.') }
 }
 
 /** The commit that is checked out; with the reftable format, something that changes whenever that does. */
 export function headOf(observer: Observer, { gitDir, commonDir }: Repository): string {
-  const head = observer.text(join(gitDir, 'HEAD'))?.trim() ?? ''
+  const head = observer.looseText(join(gitDir, 'HEAD'))?.trim() ?? ''
   const ref = /^ref: (.*)/.exec(head)?.[1]
   if (ref === undefined) return head
   const packed = (): string | undefined =>
     observer
-      .text(join(commonDir, 'packed-refs'))
+      .looseText(join(commonDir, 'packed-refs'))
       ?.split('\n')
       .find((line) => line.endsWith(` ${ref}`))
       ?.split(' ')[0]
   return (
-    observer.text(join(commonDir, ref))?.trim() ?? packed() ?? observer.digest(join(gitDir, 'reftable', 'tables.list'))
+    observer.looseText(join(commonDir, ref))?.trim() ??
+    packed() ??
+    observer.digest(join(gitDir, 'reftable', 'tables.list'))
   )
 }
 
@@ -44,7 +46,7 @@ export function headOf(observer: Observer, { gitDir, commonDir }: Repository): s
 export async function taggedVersion(session: Session, repository: Repository): Promise<string | undefined> {
   const { observer } = session
   const tagDir = join(repository.commonDir, 'refs', 'tags')
-  const packed = (observer.text(join(repository.commonDir, 'packed-refs')) ?? '').split('\n')
+  const packed = (observer.looseText(join(repository.commonDir, 'packed-refs')) ?? '').split('\n')
   const tags = [
     ...listTree(observer, tagDir).map((name) => `${name} ${observer.digest(join(tagDir, name))}`),
     ...packed.filter((line) => line.includes(' refs/tags/')),

@@ -86,11 +86,21 @@ export class Observer {
 
   /** A UTF-8 file with its byte-order mark, if it has one; `undefined` if there is no such file. */
   text(path: string): string | undefined {
+    const bytes = this.bytes(path)
+    return bytes && decodeText(bytes, path)
+  }
+
+  /** As `text`, for another tool's file, in which a stray byte is not tpkg's to complain of. */
+  looseText(path: string): string | undefined {
+    return this.bytes(path)?.toString()
+  }
+
+  private bytes(path: string): Buffer | undefined {
     const stats = statOf(path)
     const stamp = trustedStampOf(stats)
     const bytes = stats?.isFile() ? readFileSync(path) : undefined
     this.note(['content', path, stamp, bytes ? sha256(bytes) : kindOf(stats)])
-    return bytes && decodeText(bytes, path)
+    return bytes
   }
 
   /** The digest of a file; else `dir` or `none`. The stamp decides whether the file is read. */

@@ -33,7 +33,7 @@ export async function findToolchain(session: Session, configured: string | undef
     })
   }
   const rustupHome = observer.env('RUSTUP_HOME') || join(homeDir(session), '.rustup')
-  const settings = observer.text(join(rustupHome, 'settings.toml')) ?? ''
+  const settings = observer.looseText(join(rustupHome, 'settings.toml')) ?? ''
   const selectors = ancestors(cwd).flatMap((dir) => SELECTORS.map((file) => join(dir, file)))
   const proxied = isRustupProxy(session, found)
   const declared = {

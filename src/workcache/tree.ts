@@ -21,7 +21,7 @@ interface Rules {
 /** The files below `root`, as sorted relative names. Links are followed, but not in a circle. */
 export function listTree(observer: Observer, root: string, filter: TreeFilter = {}): string[] {
   const found: string[] = []
-  const rulesIn = (base: string, text = observer.text(join(base, '.gitignore'))): Rules[] =>
+  const rulesIn = (base: string, text = observer.looseText(join(base, '.gitignore'))): Rules[] =>
     text ? [{ base, patterns: ignore({ ignorecase: false, allowRelativePaths: true }).add(text) }] : []
   const excluded = filter.exclude ? rulesIn(root, filter.exclude.join('\n')) : []
 

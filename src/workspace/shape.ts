@@ -49,7 +49,7 @@ export function enclosingPackage(observer: Observer, dir: string, stop?: string)
 export async function cargoWorkspaceRoot(context: Context, dir: string): Promise<string> {
   for (const at of ancestors(dir)) {
     const path = join(at, MANIFEST)
-    if (!/^\W*workspace\b/m.test(context.observer.text(path) ?? '')) continue
+    if (!/^\W*workspace\b/m.test(context.observer.looseText(path) ?? '')) continue
     // A manifest that is broken is for Cargo to report.
     const manifest = await readToml(context, path).catch(() => undefined)
     if (!manifest?.workspace) continue
