@@ -4,6 +4,7 @@ import { spawnSync } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { unlinkClone } from './unlink-clone.mjs'
 
 const root = join(dirname(fileURLToPath(import.meta.url)), '..')
 const at = (path) => join(root, path)
@@ -46,6 +47,7 @@ function isBuilt() {
   return sources.every((path) => statSync(at(path)).mtimeMs < built)
 }
 
+if (packing) unlinkClone(root)
 if (!isInstalled()) npm('ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund')
 if (!packing && !existsSync(at('node_modules/better-sqlite3/build/Release/better_sqlite3.node')))
   npm('rebuild', 'better-sqlite3')
