@@ -62,3 +62,7 @@ export function cargoInputs(cargo: Cargo): Declared {
     variables: variables.map(([name, value]) => concealed(name, value)),
   }
 }
+
+export function isCargoFailure(error: unknown): boolean {
+  return error instanceof TpkgError && error.code === 'cargo-failed'
+}

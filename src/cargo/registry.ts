@@ -1,11 +1,13 @@
 /** Gets the sources of one registry crate, which may have no library, through Cargo. */
+import { readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { TpkgError } from '../system/errors'
-import { entriesOf, statOf } from '../system/facts'
-import { digestFile, shortHash } from '../system/hash'
 import { fetchArchive, findUnpacked } from '../sources/archive'
+import { TpkgError } from '../system/errors'
+import { entriesOf } from '../system/facts'
+import { shortHash } from '../system/hash'
+import { tableAt } from '../system/toml'
 import { SHELF_DIRS } from '../workcache/trim'
-import { runCargo, type Cargo } from './client'
+import { isCargoFailure, runCargo, type Cargo } from './client'
 import { inPrivateWorkspace, lockedBeside, type LockedCrate } from './private'
 
 export interface RegistryCrate extends LockedCrate {
@@ -21,7 +23,13 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string): Pro
   }
   cargo.session.observer.unrepeatable()
   return inPrivateWorkspace(cargo, { '.': root }, undefined, async (manifest) => {
-    await runCargo(cargo, subject, ['generate-lockfile', '--manifest-path', manifest], true)
+    try {
+      await runCargo(cargo, subject, ['generate-lockfile', '--manifest-path', manifest], true)
+    } catch (error) {
+      const found = isCargoFailure(error) && (await withoutResolving(cargo, name, requirement))
+      if (found) return found
+      throw error
+    }
     const crate = await directDependency(manifest, name)
     if (!crate) throw new TpkgError('package-not-found', `Cargo did not resolve ${subject} to a registry`)
     return {
@@ -33,31 +41,51 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string): Pro
 
 /** A crate may depend on another version of itself, so the root's own entry in the lock decides. */
 async function directDependency(manifest: string, name: string): Promise<LockedCrate | undefined> {
-  const { readFile } = await import('node:fs/promises')
-  const lock = await readFile(join(dirname(manifest), 'Cargo.lock'), 'utf8')
+  const lock = readFileSync(join(dirname(manifest), 'Cargo.lock'), 'utf8')
   const version = /name = "tpkg-fetch"[^[]*\[\s*"\S+ ([^\s"]+)/.exec(lock)?.[1]
   return (await lockedBeside(manifest)).find(
     (crate) => crate.name === name && (version ?? crate.version) === crate.version,
   )
 }
 
-/** `cargo info` downloads just this crate. Where Cargo keeps it is no promise, so the checksum decides what is used. */
+/** Has Cargo download one crate and none of its dependencies. Returns the version that it chose. */
+async function download(cargo: Cargo, spec: string): Promise<string | undefined> {
+  // `cargo info` would go round a source that replaces the default registry.
+  if (tableAt(cargo.config.values, 'source', 'crates-io')['replace-with']) return undefined
+  try {
+    return /^version: (\S+)/m.exec(await runCargo(cargo, spec, ['info', spec, '--registry=crates-io'], true))?.[1]
+  } catch (error) {
+    if (isCargoFailure(error)) return undefined
+    throw error
+  }
+}
+
+/** Where Cargo may have put a download, one place for each registry. That layout is no promise of Cargo's. */
+function downloadsOf({ config, session }: Cargo, name: string, version: string): string[] {
+  const dir = join(config.home, 'registry', 'cache')
+  const paths = entriesOf(dir).map((registry) => join(dir, registry.name, `${name}-${version}.crate`))
+  return paths.filter((path) => session.observer.isFile(path))
+}
+
 async function fromDownload(cargo: Cargo, { name, version, checksum }: LockedCrate): Promise<string | undefined> {
-  const { session, config } = cargo
+  const { session } = cargo
   if (!checksum) return undefined
   const known = findUnpacked(session, checksum)
   if (known) return known.dir
-  const downloads = join(config.home, 'registry', 'cache')
   const find = (): string | undefined =>
-    entriesOf(downloads)
-      .map((registry) => join(downloads, registry.name, `${name}-${version}.crate`))
-      .find((path) => statOf(path) && digestFile(path, statOf(path)?.size ?? 0) === checksum)
-  const download = (): Promise<unknown> =>
-    runCargo(cargo, name, ['info', `${name}@${version}`, '--registry=crates-io'], true).catch((error: unknown) => {
-      if (!(error instanceof TpkgError) || error.code !== 'cargo-failed') throw error
-    })
-  const file = find() ?? (await download().then(find))
+    downloadsOf(cargo, name, version).find((path) => session.observer.digest(path) === checksum)
+  const file = find() ?? (await download(cargo, `${name}@${version}`).then(find))
   return file && (await fetchArchive(session, file, { expected: checksum })).dir
+}
+
+/** A crate whose dependencies have been yanked no longer resolves afresh, but its packaged lock may still hold. */
+async function withoutResolving(cargo: Cargo, name: string, requirement: string): Promise<RegistryCrate | undefined> {
+  if (!/^(\*|=?\d[\w.+-]*)$/.test(requirement)) return undefined
+  const version = await download(cargo, requirement === '*' ? name : `${name}@${requirement.replace('=', '')}`)
+  const [file, another] = version === undefined ? [] : downloadsOf(cargo, name, version)
+  if (version === undefined || !file || another) return undefined
+  const { dir, checksum } = await fetchArchive(cargo.session, file, {})
+  return { name, version, source: `registry ${checksum}`, checksum, dir }
 }
 
 /** Works for every kind of registry, at the price of downloading the crate's dependencies for all platforms. */

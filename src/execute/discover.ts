@@ -63,9 +63,10 @@ export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList:
   for (const path of depInfo.files.filter((it) => !outDir || !isWithin(it, outDir))) {
     if (isForeign(roots, path)) job.tie('root')
     job.file(path)
+    if (!statOf(absolute(path))) job.overtaken()
     // rustc refuses a module that is both `m.rs` and `m/mod.rs`, but lists only the one that it found.
     if (pkg.local && path.endsWith('.rs') && absolute(path) !== unit.source) {
-      job.exists(path.endsWith('/mod.rs') ? `${dirname(path)}.rs` : `${path.slice(0, -'.rs'.length)}/mod.rs`)
+      job.file(path.endsWith('/mod.rs') ? `${dirname(path)}.rs` : `${path.slice(0, -'.rs'.length)}/mod.rs`)
     }
   }
   for (const name of depInfo.variables) {

@@ -1,6 +1,6 @@
 /** Works out what a script's run depends on, allowing for scripts that write into their own package. */
 import { isAbsolute, join, resolve } from 'node:path'
-import { clockSlack } from '../system/facts'
+import { clockSlack, statOf } from '../system/facts'
 import { walk } from '../system/files'
 import { Observer } from '../system/observer'
 import { isWithin } from '../system/paths'
@@ -45,6 +45,7 @@ export class ScriptWatch {
       if (stats.isFile() && stats.ctimeMs + clockSlack(stats) > job.startedAt && !isWithin(path, session.cache.dir))
         changed.add(path)
     }
+    if ([...this.before.keys()].some((path) => !statOf(path))) job.overtaken()
     // Nobody edits fetched sources, and writing the same bytes again is no edit. Any other change may be the user's.
     const written = (path: string): boolean =>
       changed.has(resolve(path)) && (!local || this.before.get(resolve(path)) === this.bystander.digest(path))

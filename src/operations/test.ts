@@ -4,7 +4,7 @@ import { crateEnvironment, libraryPathEnvironment } from '../execute/arguments'
 import { rustdocCommand } from '../execute/rustdoc'
 import type { CompileUnit } from '../execute/unit'
 import type { Context } from '../system/context'
-import { throwIfCancelled } from '../system/errors'
+import { throwIfCancelled, TpkgError } from '../system/errors'
 import type { UnitKind } from '../system/events'
 import { makeDir, pruneEmpty } from '../system/files'
 import { displayPath } from '../system/paths'
@@ -38,7 +38,17 @@ interface Suite {
 const ORDER = ['lib', 'bin', 'test', 'bench', 'example']
 
 export function test(context: Context, options: TestOptions): Promise<TestResult> {
-  return watching(context, options, (inner) => testing(inner, options, 'test'))
+  return watching(context, options, (inner) => testing(inner, options, 'test')).catch((error: unknown) => {
+    // Cargo takes a filter where tpkg takes an ID.
+    const name = options.packages?.find(
+      (id) => error instanceof TpkgError && error.message === `cannot find package \`${id}\``,
+    )
+    if (name === undefined || !(error instanceof TpkgError) || error.hint?.startsWith('did you mean')) throw error
+    throw new TpkgError(error.code, error.message, {
+      details: [...error.details],
+      hint: `to run the tests of that name, write \`tpkg test -- ${name}\``,
+    })
+  })
 }
 
 export function bench(context: Context, options: Omit<TestOptions, 'watch'>): Promise<TestResult> {

@@ -1,4 +1,5 @@
 /** The front end for Cargo packages. */
+import { isCargoFailure } from '../cargo/client'
 import { Features, namedFeatures, requestedFeatures } from '../cargo/features'
 import { Graph } from '../cargo/graph'
 import { leanMetadata } from '../cargo/lean'
@@ -80,7 +81,7 @@ async function wholeWorkspace({ project, cargo }: Planning, root: Located, filte
   if (metadata.resolver !== 1 || !cutOff) return metadata
   // Under resolver 1, other platforms' crates turn features on here too. If they cannot be had, they are done without.
   return workspaceMetadata(cargo, root.dir, features).catch((error: unknown) => {
-    if (error instanceof TpkgError && error.code === 'cargo-failed') return metadata
+    if (isCargoFailure(error)) return metadata
     throw error
   })
 }

@@ -24,12 +24,12 @@ export function selectCrates(
     crates.filter((crate) => crate.kind === kind).map((crate) => ({ crate, mode }))
   const usual = (kind: Crate['kind']): Wanted[] =>
     of(kind, testing || kind === 'test' || kind === 'bench' ? harnessed : plain)
-  // Compiling a crate once more, or starting rustdoc, to find no test would only cost time.
+  // Starting rustdoc on sources with no code block would only cost time.
   const mentions =
     (pattern: RegExp) =>
     ({ crate }: Wanted) =>
       sources.crate(crate.source).files.some((file) => pattern.test(sources.file(file)?.text ?? ''))
-  const inline = (): Wanted[] => [...of('lib', harnessed), ...of('bin', harnessed)].filter(mentions(/test/))
+  const inline = (): Wanted[] => [...of('lib', harnessed), ...of('bin', harnessed)]
   const doctests = (): Wanted[] => of('lib', 'doctest').filter(mentions(/```|~~~|\/\/[/!] {4}|doc\s*=|\/\*[*!]/))
 
   if (options.doc) return of('lib', 'doctest')

@@ -4,6 +4,7 @@ import type { Context } from '../system/context'
 import { messageOf, redact, throwIfCancelled, TpkgError } from '../system/errors'
 import type { Env } from '../system/facts'
 import { which } from '../system/paths'
+import { killChildrenIn } from '../system/process'
 
 /** These point git at one repository, as inside a hook, and would turn it away from ours. */
 const REPOSITORY_VARIABLES =
@@ -44,11 +45,16 @@ export async function git(context: Context, dir: string, args: string[], options
   }).env(env)
 
   context.emit({ type: 'command', program: 'git', args: args.map(redact), cwd: dir })
+  // simple-git would interrupt only git itself, and leave an ssh that hangs behind.
+  const stop = (): void => killChildrenIn(dir)
+  context.signal?.addEventListener('abort', stop)
   try {
     return (await client.raw(args)).trim()
   } catch (error) {
     throwIfCancelled(context.signal)
     throw new GitFailure(messageOf(error))
+  } finally {
+    context.signal?.removeEventListener('abort', stop)
   }
 }
 

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { isatty } from 'node:tty'
 import type { Context } from './context'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from './errors'
-import type { Env } from './facts'
+import { realpathOf, type Env } from './facts'
 
 export interface Command {
   program: string
@@ -100,24 +100,38 @@ function start({ observer, signal }: Caller, command: Command, streams: Streams)
 
 function killFamily(child: ChildProcess): void {
   if (child.pid === undefined) return
-  for (const pid of [-child.pid, ...family(child.pid)]) {
+  killAll([-child.pid, ...family(child.pid)])
+  child.stdout?.destroy()
+  child.stderr?.destroy()
+}
+
+/** Kills the children that a library started in `dir`, whose IDs it does not tell, and all that they started. */
+export function killChildrenIn(dir: string): void {
+  const there = childrenOf(process.pid).filter((pid) => realpathOf(`/proc/${pid}/cwd`) === realpathOf(dir))
+  killAll(there.flatMap(family))
+}
+
+function killAll(pids: number[]): void {
+  for (const pid of pids) {
     try {
       process.kill(pid, 'SIGKILL')
     } catch {
       // It has ended by itself, or leads no group.
     }
   }
-  child.stdout?.destroy()
-  child.stderr?.destroy()
 }
 
 /** A process and, where `/proc` tells, its descendants: those that left its group, too. */
 function family(pid: number): number[] {
+  return [pid, ...childrenOf(pid).flatMap(family)]
+}
+
+function childrenOf(pid: number): number[] {
   try {
     const children = readdirSync(`/proc/${pid}/task`).map((id) => readFileSync(`/proc/${pid}/task/${id}/children`))
-    return [pid, ...children.join(' ').split(' ').filter(Boolean).map(Number).flatMap(family)]
+    return children.join(' ').split(' ').filter(Boolean).map(Number)
   } catch {
-    return [pid]
+    return []
   }
 }
 

@@ -38,7 +38,7 @@ export class Job {
       const stats = statOf(absolute)
       this.stamps.set(absolute, stampOf(stats))
       const latest = Math.max(stats?.ctimeMs ?? 0, lstatOf(absolute)?.ctimeMs ?? 0)
-      if (stats?.isFile() && latest + clockSlack(stats) > this.startedAt) this.changed()
+      if (stats?.isFile() && latest + clockSlack(stats) > this.startedAt) this.overtaken()
     }
     this.add({ kind: 'file', name }, written)
   }
@@ -107,7 +107,7 @@ export class Job {
   finish(): { inputs: Input[]; outputs: Output[] } {
     for (const [path, stamp] of this.stamps) {
       const stats = statOf(path)
-      if (!stats?.isDirectory() && stampOf(stats) !== stamp) this.changed()
+      if (!stats?.isDirectory() && stampOf(stats) !== stamp) this.overtaken()
     }
     return { inputs: [...this.inputs.values()], outputs: this.made.toSorted((a, b) => compareText(a.name, b.name)) }
   }
@@ -116,11 +116,12 @@ export class Job {
     const id = inputId(input)
     if (this.inputs.has(id)) return
     const value = currentValue(input, this.world)
-    if (!written && (this.before.get(id) ?? value) !== value) this.changed()
+    if (!written && (this.before.get(id) ?? value) !== value) this.overtaken()
     this.inputs.set(id, { ...input, value })
   }
 
-  private changed(): void {
+  /** Something that the work read has changed or gone since. */
+  overtaken(): void {
     this.unstable = true
     this.world.observer.overtake()
   }

@@ -111,6 +111,16 @@ describe.each(KINDS)('%s', (kind) => {
   })
 })
 
+test('Ctrl-C during a fetch leaves no ssh behind', async () => {
+  const ws = sandbox({ ssh: '#!/bin/sh\necho $$ > $HOME/p; mv $HOME/p $HOME/pid; exec sleep 600\n' })
+  const env = { GIT_SSH_COMMAND: ws.path('ssh'), GIT_SSH_VARIANT: 'simple', GIT_ALLOW_PROTOCOL: 'ssh' }
+  const { child, done } = ws.start('install git@example.invalid:x/y', { env })
+  await until(() => ws.exists('../home/pid'))
+  child.kill('SIGINT')
+  expect((await done).code).toBe(130)
+  await until(() => !isAlive(ws.read('../home/pid').trim()))
+})
+
 test('installs that race into one workspace are all recorded', async () => {
   const names = ['a', 'b', 'c', 'd']
   const ws = sandbox(Object.fromEntries(names.map((name) => [`src/${name}/main.rs`, prints(1)])))

@@ -77,6 +77,12 @@ describe.each(KINDS)('%s', (kind) => {
     expect((await run()).out).toBe('3')
   })
 
+  test('a file deleted while rustc runs', async () => {
+    const { ws, at, run } = project(kind, WITH_MODULE, { files: { 'm.rs': returns(1) } })
+    await run({ env: { AFTER_RUSTC: `rm '${ws.path(at('m.rs'))}'` } })
+    expect(await ws.fails('run app', 65, { cwd: 'one' })).toContain('E0583')
+  })
+
   test('a file edited while a script runs', async () => {
     const { run } = project(kind, FROM_OUT_DIR, {
       script: `${copies('std::fs::read("data").unwrap()')} if std::env::var("EDIT").is_ok() { std::fs::write("data", "new").unwrap(); }`,

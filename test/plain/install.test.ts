@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process'
 import { readlinkSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { MACRO } from '../support/kinds'
 import { prints, returns, sandbox, TRIPLE } from '../support/sandbox'
 
 const VERSIONS = { 'src/t-1.0/main.rs': prints(1), 'src/t-2.0/main.rs': prints(2), 'src/t-3.0/main.rs': prints(3) }
@@ -95,6 +96,16 @@ test('a library brings those that it needs, which stay until it goes, and no lat
   await ws.tpkg('uninstall top base')
   expect(ws.list(ws.lib('', '../home/.rust'))).toEqual([])
   expect(await ws.fails('uninstall top')).toContain('is not installed')
+})
+
+test('an installed macro, and an installed library that passes it on, can be imported', async () => {
+  const ws = sandbox({
+    'w/src/mac/lib.rs': `// tpkg: crate-type proc-macro\n${MACRO('4')}`,
+    'w/src/top/lib.rs': 'pub use mac::m;',
+    'app/main.rs': prints('top::m!() + mac::m!()'),
+  })
+  await ws.tpkg('install top --global', { cwd: 'w' })
+  expect(await ws.tpkg('run', { cwd: 'app' })).toMatchObject({ stdout: '8\n', compiled: ['app'] })
 })
 
 test('a program is replaced while it runs', async () => {

@@ -19,6 +19,7 @@ test('test runs inline tests, test.rs and doc tests, with filters and selections
   const run = async (flags: string) => names((await ws.tpkg(`test p ${flags}`)).stdout)
   expect(await run('')).toEqual(['in_lib ok', 'in_main ok', 'in_test ok', 'src/p/lib.rs ok'])
   expect(await run('-- in_main')).toEqual(['in_main ok'])
+  expect(await ws.fails('test in_main')).toContain('`tpkg test -- in_main`')
   expect(await run('--lib')).toEqual(['in_lib ok'])
   expect(await run('--bins')).toEqual(['in_main ok'])
   expect(await run('--doc')).toEqual(['src/p/lib.rs ok'])
