@@ -1,13 +1,11 @@
 /** Runs rustc for one unit, unless the workcache has the result. */
-import { readFileSync, writeFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { outputLines, TpkgError } from '../system/errors'
-import { entriesOf, statOf, type Env } from '../system/facts'
-import { makeDir, remove, requireRoom } from '../system/files'
-import { digestFile, sha256 } from '../system/hash'
+import { entriesOf, type Env } from '../system/facts'
+import { makeDir, remove } from '../system/files'
+import { sha256 } from '../system/hash'
 import { remembered } from '../system/memo'
-import { plural } from '../system/text'
-import { byLine, describeExit, runProcess, type Exit } from '../system/process'
+import type { Command } from '../system/process'
 import type { NativeTool } from '../toolchain/native'
 import { nativeCpu } from '../toolchain/platform'
 import { requireTool } from '../toolchain/rustc'
@@ -15,22 +13,28 @@ import { concealed, type Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import { filesOf, type FileOutput } from '../workcache/results'
 import type { Roots } from '../workcache/roots'
-import { StoreMiss } from '../workcache/store'
 
 import { runWork } from '../workcache/work'
 import { COMPILER_VARIABLES, crateEnvironment, externArguments, keyedArguments } from './arguments'
 import { libraryPathEnvironment, LINKER_VARIABLES, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
-import { isSummary, parseMessage, plainMessage, unresolvedName, type Message } from './diagnostics'
 import { discoverInputs, watchAfterFailure } from './discover'
 import { IncrementalState } from './incremental'
 import { rootsOf, tieToHeldPaths } from './portability'
 import { handoff, type Handoff, type Materials, type Product, type Turn, type Workshop } from './product'
+import { fitted, RustcRun } from './rustc-run'
 import { shadowTree } from './shadow'
 import { isMacro, isRustLibrary, links, type CompileUnit } from './unit'
 
-const LONGEST_COMMAND = 30_000
-const UNREADABLE_CRATE = ['E0460', 'E0463', 'E0514', 'E0786']
+/** The directories and files of one run. */
+interface Places {
+  dir: string
+  out: string
+  /** Where rustc runs: the package's anchor, or the mirror of that. */
+  anchor: string
+  state: string | undefined
+  linkerList: string | undefined
+}
 
 /** What is stored beside the files. */
 interface Said {
@@ -62,7 +66,6 @@ class Compilation {
   private readonly env: Record<string, string>
   private readonly ambient: Env
   private readonly command: string[]
-  private readonly heldBack: Message[] = []
   private linker: NativeTool | undefined
 
   constructor(
@@ -147,147 +150,84 @@ class Compilation {
   }
 
   private async run(job: Job): Promise<Said> {
-    const { shop, unit, materials, roots, inherited } = this
+    const { shop, unit, turn, roots } = this
     const { shelves, scratch } = shop.session.cache
     const dir = scratch.next()
-    const out = makeDir(join(dir, 'out'))
-    const anchor = unit.rewrites ? shadowTree(join(dir, 'shadow'), unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor
-    const state = unit.incremental ? new IncrementalState(shelves, unit) : undefined
-    const linkerList =
-      this.linker?.listsInputs && !dir.includes(',') && unit.platform.triple.includes('-linux-')
-        ? join(dir, 'linked')
-        : undefined
+    // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
+    const state = unit.incremental && !unit.rewrites ? IncrementalState.open(shelves, unit) : undefined
+    const canList = this.linker?.listsInputs && !dir.includes(',') && unit.platform.triple.includes('-linux-')
+    const places: Places = {
+      dir,
+      state: state?.dir,
+      out: state?.outDir ?? makeDir(join(dir, 'out')),
+      anchor: unit.rewrites ? shadowTree(join(dir, 'shadow'), unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
+      linkerList: canList ? join(dir, 'linked') : undefined,
+    }
+    const stored = new Map<string, Promise<FileOutput>>()
+    // rustc links the metadata into its incremental state, which must share nothing with the store.
+    const store = (name: string): Promise<FileOutput> =>
+      remembered(stored, name, () => job.output(name, join(places.out, name), state && name.endsWith('.rmeta')))
+    const onArtifact = (name: string): void => {
+      if (!name.endsWith('.rmeta') || unit.emit !== 'link' || !isRustLibrary(unit)) return
+      store(name)
+        .then((file) => this.announce(file))
+        .catch(() => undefined)
+    }
+
+    const rustc = new RustcRun(shop, unit, turn)
+    try {
+      const exit = await rustc.run(this.commandIn(places), job.reason, onArtifact)
+      if (exit.code !== 0) {
+        watchAfterFailure(shop, unit, job)
+        throw rustc.failure(exit, state?.reused ?? false)
+      }
+      await this.collect(job, places, store)
+      return { messages: rustc.messages.map(({ line }) => roots.encode(line)), stdout: exit.stdout }
+    } finally {
+      await Promise.allSettled(stored.values())
+      state?.close(!rustc.broke)
+      remove(dir)
+    }
+  }
+
+  private commandIn({ dir, out, anchor, state, linkerList }: Places): Command {
+    const { shop, unit, materials } = this
     const args = [
-      ...[
-        sourceArgument(unit, anchor),
-        ...this.args,
-        `-Cmetadata=${unit.id}`,
-        `-Cextra-filename=-${unit.id}`,
-        '--out-dir',
-        out,
-      ],
+      sourceArgument(unit, anchor),
+      ...this.args,
+      ...[`-Cmetadata=${unit.id}`, `-Cextra-filename=-${unit.id}`, '--out-dir', out],
       ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
-      ...(state ? [`-Cincremental=${state.dir}`] : []),
+      ...(state ? [`-Cincremental=${state}`] : []),
       ...(linkerList ? [`-Clink-arg=-Wl,--dependency-file=${linkerList}`] : []),
       ...externArguments(shop, materials),
       ...remapArguments(unit, materials, anchor),
     ]
-
-    const stored = new Map<string, Promise<FileOutput>>()
-    // rustc links the metadata into its incremental state, which must share nothing with the store.
-    const store = (name: string): Promise<FileOutput> =>
-      remembered(stored, name, () => job.output(name, join(out, name), state && name.endsWith('.rmeta')))
-    const { exit, messages } = await this.rustc(job, dir, anchor, args, (name) => {
-      store(name).then(
-        (file) => this.announce(file),
-        () => undefined,
-      )
-    })
-    await Promise.allSettled(stored.values())
-    state?.close()
-    if (exit.code !== 0) {
-      watchAfterFailure(shop, unit, job)
-      throw this.failure(exit, messages, state)
-    }
-
-    const names = entriesOf(out).flatMap(({ name, kind }) => (kind === 'file' ? [name] : []))
-    const depFile = names.find((name) => name.endsWith('.d'))
-    const written = depFile ? parseDepInfo(readFileSync(join(out, depFile), 'utf8')) : { files: [], variables: [] }
-    if (unit.emit === 'parse' || unit.emit === 'pretty' || !depFile) job.unstable = true
-    const files = written.files.map((path) =>
-      path.startsWith(anchor) ? unit.pkg.anchor + path.slice(anchor.length) : path,
-    )
-    const env = { ...this.ambient, ...this.env }
-    discoverInputs(
-      { shop, unit, materials, inherited, roots, job, args: this.args, env },
-      { ...written, files },
-      linkerList,
-    )
-
-    // A path gets into an output through a macro, a script, a variable or the linker; never through the source's own name.
-    const exposed = inherited.reachesMacro || links(unit) || written.variables.length > 0 || unit.script !== undefined
-    const suspects = ['root', 'package', ...(unit.script ? ['cache'] : [])]
-    for (const name of names.filter((it) => it !== depFile)) {
-      const { size } = await store(name)
-      if (exposed) tieToHeldPaths(job, unit, roots, suspects, { path: join(out, name), size })
-    }
-
-    remove(dir)
-    return { messages: messages.map(({ line }) => roots.encode(line)), stdout: exit.stdout }
-  }
-
-  private async rustc(job: Job, dir: string, cwd: string, args: string[], onMetadata: (name: string) => void) {
-    const { shop, unit, turn } = this
-    if (args.join(' ').length > LONGEST_COMMAND && !args.some((arg) => /^@|\n/.test(arg))) {
-      writeFileSync(join(dir, 'arguments'), args.join('\n'))
-      args = [`@${join(dir, 'arguments')}`]
-    }
-    const messages: Message[] = []
-    const onLine = (line: string): void => {
-      const message = parseMessage(line) ?? plainMessage(line)
-      if (message.artifact?.endsWith('.rmeta') && unit.emit === 'link' && isRustLibrary(unit))
-        onMetadata(message.artifact.replace(/.*[\\/]/, ''))
-      if (message.artifact !== undefined || isSummary(message)) return
-      messages.push(message)
-      // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
-      if (this.heldBack.length > 0 || this.missingImport(message) || isSuspect(message)) this.heldBack.push(message)
-      else turn.message(message.line)
-    }
-    const shared = turn.start(job.reason)
     const paths = libraryPathEnvironment(shop, [shop.depsDir, ...this.inherited.runtimePaths])
     const [program = '', ...before] = this.command
-    const command = {
-      program,
-      args: [...before, ...args],
-      cwd,
-      env: { ...this.ambient, ...paths, ...shared.env, ...this.env },
-    }
-    const exit = await runProcess(shop.session, command, { descriptors: shared.descriptors, onStderr: byLine(onLine) })
-    turn.stop(exit.code !== 0)
-    return { exit, messages }
+    const env = { ...this.ambient, ...paths, ...this.env }
+    return { program, args: [...before, ...fitted(args, dir)], cwd: anchor, env }
   }
 
-  private missingImport(message: Message): (() => TpkgError) | undefined {
-    return this.unit.missing?.get(unresolvedName(message) ?? '')
-  }
-
-  private failure(exit: Exit, messages: Message[], state: IncrementalState | undefined): Error {
-    const { unit, turn } = this
-    const missing = messages.map((message) => this.missingImport(message)).find(Boolean)
-    if (missing) return missing()
-    if (exit.code !== 1 || messages.some(isSuspect)) {
-      // A linker that runs out of room may just crash.
-      requireRoom(this.shop.session.cache.dir)
-      if (this.discardDamage(state)) return new StoreMiss()
-    }
-    for (const message of this.heldBack) turn.message(message.line)
-    const errors = messages.filter(({ level }) => level.startsWith('error')).length
-    const cause = errors > 0 ? plural(errors, 'error') : `rustc ended with ${describeExit(exit)}`
-    return new TpkgError(
-      'compile-failed',
-      `cannot compile \`${unit.pkg.id}\` (${unit.kind} \`${unit.name}\`): ${cause}`,
-      {
-        details: outputLines(exit.stdout),
-        hint: errors > 0 ? 'fix what rustc reports, and build again' : undefined,
-      },
+  /** Records what rustc read, and stores what it wrote. */
+  private async collect(job: Job, places: Places, store: (name: string) => Promise<FileOutput>): Promise<void> {
+    const { shop, unit, materials, roots, inherited, args } = this
+    const { out, anchor } = places
+    const names = entriesOf(out).flatMap(({ name, kind }) => (kind === 'file' ? [name] : []))
+    const depFile = names.find((name) => name.endsWith('.d'))
+    const storing = names.filter((name) => name !== depFile).map(store)
+    const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
+    if (!depFile) job.unstable = true
+    const files = read.files.map((path) =>
+      path.startsWith(anchor) ? unit.pkg.anchor + path.slice(anchor.length) : path,
     )
-  }
+    const compiled = { shop, unit, materials, inherited, roots, job, args, env: { ...this.ambient, ...this.env } }
+    discoverInputs(compiled, { ...read, files }, places.linkerList)
 
-  /** Damage that kept a file's size and mtime shows only when rustc trips over it. Returns whether there was any. */
-  private discardDamage(state: IncrementalState | undefined): boolean {
-    const { session, depsDir, held } = this.shop
-    const { cache } = session
-    const damaged = [...held()].filter(
-      ({ name, digest, size }) => statOf(join(depsDir, name)) && digestFile(join(depsDir, name), size) !== digest,
-    )
-    for (const { digest } of damaged) cache.store.remove(digest)
-    if (damaged.length > 0) cache.damaged()
-    state?.drop()
-    return damaged.length > 0 || (state?.reused ?? false)
+    // A path gets into an output through a macro, a script, a variable or the linker, and never as a source's name.
+    const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
+    const suspects = exposed ? ['root', 'package', ...(unit.script ? ['cache'] : [])] : []
+    for (const { name, size } of await Promise.all(storing)) {
+      tieToHeldPaths(job, roots, { path: join(out, name), size }, { suspects })
+    }
   }
-}
-
-/** An error that is not about the source: it comes from reading a dependency, from the linker or from rustc itself. */
-function isSuspect(message: Message): boolean {
-  return message.level.startsWith('error') && (!message.located || UNREADABLE_CRATE.includes(message.code ?? ''))
 }

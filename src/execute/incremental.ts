@@ -1,11 +1,14 @@
-import { writeFileSync } from 'node:fs'
+import { rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { statOf } from '../system/facts'
-import { makeDir, walk } from '../system/files'
+import { entriesOf, statOf } from '../system/facts'
+import { makeDir, randomName, remove, walk } from '../system/files'
 import { shortHash } from '../system/hash'
+import type { Release } from '../system/lock'
 import type { Shelves } from '../workcache/shelves'
 import { SHELF_DIRS } from '../workcache/trim'
 import type { CompileUnit } from './unit'
+
+const ENDED = 'ended'
 
 /**
  * rustc's incremental state for one unit in one checkout. rustc copies from it without checking, so damage there would
@@ -13,36 +16,54 @@ import type { CompileUnit } from './unit'
  */
 export class IncrementalState {
   readonly dir: string
+  /** rustc generates all code again if its output directory moves, so that is kept with the state. */
+  readonly outDir: string
   /** Whether rustc finds anything in it. */
   readonly reused: boolean
-  private readonly shelf: string
+  private readonly marker: string
 
-  constructor(
+  private constructor(
     private readonly shelves: Shelves,
-    { pkg, id }: CompileUnit,
+    private readonly shelf: string,
+    private readonly unlock: Release,
   ) {
-    this.shelf = `${SHELF_DIRS.incremental}/${shortHash([pkg.anchor, id])}`
-    this.dir = shelves.use(this.shelf)
-    const ended = statOf(this.marker())?.mtimeMs
-    this.reused =
-      ended !== undefined && ![...walk(this.dir)].some(({ stats }) => stats.isFile() && stats.mtimeMs > ended)
-    if (this.reused) return
-    shelves.discard(this.shelf)
-    shelves.claim(this.shelf)
+    const top = shelves.use(shelf)
+    const generation = entriesOf(top).find(({ name }) => statOf(join(top, name, ENDED)))?.name
+    const ended = statOf(join(top, generation ?? '', ENDED))?.mtimeMs
+    this.reused = ended !== undefined && ![...walk(top)].some(({ stats }) => stats.isFile() && stats.mtimeMs > ended)
+    if (!this.reused) {
+      shelves.discard(shelf)
+      shelves.claim(shelf)
+    }
+    // After a kill, the old rustc may still be writing; a new generation shares no path with it.
+    const base = join(top, (this.reused && generation) || randomName())
+    this.marker = join(base, ENDED)
+    this.dir = join(base, 'state')
+    this.outDir = makeDir(join(base, 'out'))
+    rmSync(this.marker, { force: true })
   }
 
-  /** Call it when rustc has ended, well or not. */
-  close(): void {
-    makeDir(this.dir)
-    writeFileSync(this.marker(), '.')
-    this.shelves.measure(this.shelf)
+  /** `undefined` if another build is using it. */
+  static open(shelves: Shelves, { pkg, id }: CompileUnit): IncrementalState | undefined {
+    const shelf = `${SHELF_DIRS.incremental}/${shortHash([pkg.anchor, id])}`
+    const unlock = shelves.tryLock(shelf)
+    try {
+      return unlock && new IncrementalState(shelves, shelf, unlock)
+    } catch (error) {
+      unlock?.()
+      throw error
+    }
   }
 
-  drop(): void {
-    this.shelves.drop(this.shelf)
-  }
-
-  private marker(): string {
-    return join(this.dir, 'ended')
+  /** Call it when rustc has ended, well or not, and its outputs have been taken. */
+  close(keep: boolean): void {
+    try {
+      if (!keep || !statOf(this.outDir)) return this.shelves.drop(this.shelf)
+      remove(this.outDir)
+      writeFileSync(this.marker, '.')
+      this.shelves.measure(this.shelf)
+    } finally {
+      this.unlock()
+    }
   }
 }

@@ -27,21 +27,23 @@ export function isForeign(roots: Roots, path: string): boolean {
   return isAbsolute(roots.name(path)) && !SYSTEM.test(`${normalize(path)}/`)
 }
 
-/** Ties a result to each of the named roots whose path stands in `file`. Returns whether `own`, another path, does. */
-export function tieToHeldPaths(
-  job: Job,
-  { pkg }: Unit,
-  roots: Roots,
-  names: string[],
-  file: { path: string; size: number },
-  own?: string,
-): boolean {
-  // Debug info that names another checkout would show a debugger the wrong sources. Fetched ones do not vary.
-  const needles: (Needle & { root?: string })[] = names.flatMap((root) => {
+interface Search {
+  /** The roots to look for. */
+  suspects: string[]
+  /** Those of them that count even in debug info. */
+  strict?: string[]
+  /** A path that is no root, which the caller wants to know of. */
+  other?: string
+}
+
+/** Ties a result to each of the suspected roots whose path stands in `file`. Returns whether the `other` path does. */
+export function tieToHeldPaths(job: Job, roots: Roots, file: { path: string; size: number }, search: Search): boolean {
+  const { suspects, strict = [], other } = search
+  const needles: (Needle & { root?: string })[] = suspects.flatMap((root) => {
     const path = roots.dirs[root]
-    return path ? [{ root, path, besidesDebugInfo: !pkg.local || (root !== 'root' && root !== 'package') }] : []
+    return path ? [{ root, path, besidesDebugInfo: !strict.includes(root) }] : []
   })
-  const held = heldPaths(file.path, file.size, own ? [...needles, { path: own, besidesDebugInfo: true }] : needles)
+  const held = heldPaths(file.path, file.size, other ? [...needles, { path: other, besidesDebugInfo: true }] : needles)
   for (const { root } of held) if (root) job.tie(root)
   return held.some(({ root }) => !root)
 }

@@ -42,11 +42,11 @@ export class Scheduler {
   private jobserver: Promise<Jobserver> | undefined
 
   constructor(
-    shop: Omit<Workshop, 'depsDir' | 'held'>,
+    shop: Omit<Workshop, 'held'>,
     private readonly ledger: Ledger,
     private readonly options: SchedulerOptions,
   ) {
-    this.shop = { ...shop, depsDir: shop.session.cache.scratch.next(), held: () => this.held }
+    this.shop = { ...shop, held: () => this.held }
     this.placer = new Placer(shop.session)
   }
 

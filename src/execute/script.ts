@@ -222,17 +222,12 @@ function section(name: string, text: string): string[] {
 
 /** Ties the result to the roots that its files name. If they name their own directory, that must stay where it is. */
 function holdsOwnPath(job: Job, unit: ScriptUnit, roots: Roots, dir: string, outputs: Output[]): boolean {
+  // C code whose debug info names another checkout would show a debugger the wrong sources. Fetched ones do not vary.
+  const search = { suspects: Object.keys(roots.dirs), strict: unit.pkg.local ? ['root', 'package'] : [], other: dir }
   const held = outputs.map((output) => {
     if (output.type === 'link' && isAbsolute(output.target)) job.tie('root')
     if (output.type !== 'file') return output.type === 'link' && isWithin(output.target, dir)
-    return tieToHeldPaths(
-      job,
-      unit,
-      roots,
-      Object.keys(roots.dirs),
-      { path: join(dir, output.name), size: output.size },
-      dir,
-    )
+    return tieToHeldPaths(job, roots, { path: join(dir, output.name), size: output.size }, search)
   })
   return held.includes(true)
 }

@@ -75,7 +75,9 @@ export async function building<T>(
   const shop = await workshop(project, options)
 
   for (let attempt = 1; ; attempt++) {
-    const scheduler = new Scheduler(shop, ledger, options)
+    // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
+    const depsDir = session.cache.scratch.steady(`${shop.checkout} ${job.intent === 'check'}`)
+    const scheduler = new Scheduler({ ...shop, depsDir }, ledger, options)
     try {
       const runScript = (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> =>
         prepare(project, scheduler, job, unit, pkg)

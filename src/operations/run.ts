@@ -26,27 +26,27 @@ export interface RunResult extends BuildResult, ProgramResult {}
 
 export function run(context: Context, options: RunOptions): Promise<RunResult> {
   return withCache(context, options, async (session) => {
-    const { value: command, result } = await building(
-      session,
-      options,
-      { intent: 'run', install: scriptInstaller(options) },
-      async (build) => {
-        const target = onlyProgram(build, await build.planner.targets())
-        // A script or a remote package may be run from anywhere, and should leave nothing there.
-        const visiting = target.root.file !== undefined || isFetched(target.root)
-        for (const unit of visiting ? dependenciesFirst<Unit>([target.unit], prerequisites) : [])
-          if (unit.type === 'compile') delete unit.place
-        await build.make([target])
-        return commandFor(build, target.unit)
-      },
-    )
+    const job = { intent: 'run', install: scriptInstaller(options) } as const
+    const { value, result } = await building(session, options, job, buildProgram)
+    const { command, loadsDependencies } = value
+    // A program may run for long, and should hold nothing up meanwhile.
     session.cache.db.flush()
+    if (loadsDependencies) session.observer.unrepeatable()
+    else session.cache.scratch.giveBack()
     options.onLaunch?.(command)
-    return {
-      ...result,
-      ...(await runProgram(session, { ...command, args: [...command.args, ...(options.args ?? [])] }, options)),
-    }
+    const args = [...command.args, ...(options.args ?? [])]
+    return { ...result, ...(await runProgram(session, { ...command, args }, options)) }
   })
+}
+
+async function buildProgram(build: Build): Promise<{ command: Command; loadsDependencies: boolean }> {
+  const target = onlyProgram(build, await build.planner.targets())
+  const crates = dependenciesFirst<Unit>([target.unit], prerequisites).filter((unit) => unit.type === 'compile')
+  // A script or a remote package may be run from anywhere, and should leave nothing there.
+  if (target.root.file !== undefined || isFetched(target.root)) for (const unit of crates) delete unit.place
+  await build.make([target])
+  const loadsDependencies = crates.some(({ crateTypes }) => crateTypes.includes('dylib'))
+  return { command: await commandFor(build, target.unit, loadsDependencies), loadsDependencies }
 }
 
 function onlyProgram({ roots }: Build, targets: Target[]): Target {
@@ -69,7 +69,11 @@ function onlyProgram({ roots }: Build, targets: Target[]): Target {
   )
 }
 
-async function commandFor({ scheduler, ledger }: Build, unit: CompileUnit): Promise<Command> {
+async function commandFor(
+  { scheduler, ledger }: Build,
+  unit: CompileUnit,
+  loadsDependencies: boolean,
+): Promise<Command> {
   const { shop } = scheduler
   const { session } = shop
   const { files, runtimePaths } = await scheduler.product(unit)
@@ -81,12 +85,12 @@ async function commandFor({ scheduler, ledger }: Build, unit: CompileUnit): Prom
     program = join(session.cache.shelves.claim(shelf), name)
     if (await restoreFile(session, source, program)) session.cache.shelves.measure(shelf)
   }
-  const shared = dependenciesFirst<Unit>([unit], prerequisites).some(
-    (it) => it.type === 'compile' && it.crateTypes.includes('dylib'),
-  )
-  const dynamic = shared || unit.platform.rustflags.some((flag) => flag.includes('prefer-dynamic'))
-  if (shared) session.observer.unrepeatable()
-  const dirs = [...runtimePaths, ...(dynamic ? [shop.depsDir, unit.platform.libDir] : [])]
+  const dynamic = loadsDependencies || unit.platform.rustflags.some((flag) => flag.includes('prefer-dynamic'))
+  const dirs = [
+    ...runtimePaths,
+    ...(loadsDependencies ? [shop.depsDir] : []),
+    ...(dynamic ? [unit.platform.libDir] : []),
+  ]
   const { script } = (await scheduler.materials(unit)).own ?? {}
   const env = {
     CARGO: shop.ambient.CARGO,

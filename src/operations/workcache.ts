@@ -117,6 +117,7 @@ export class Workcache {
           inputEnv: (name) => (job.env(name), session.observer.env(name)),
           output: (name) => (names.add(name), outputPath(made, name)),
         })
+        job.confirmInputs()
         for (const name of names) await job.output(name, join(made, name))
         return value
       } finally {

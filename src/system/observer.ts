@@ -18,6 +18,9 @@ export interface DigestMemory {
  */
 export class Observer {
   memory: DigestMemory | undefined
+  /** For keeping what is worked out purely from things that were read. */
+  readonly derived = new Map<string, unknown>()
+  private readonly listings = new Map<string, [Fact, Entry[]]>()
   private readonly seen = {
     content: new Map(),
     listing: new Map(),
@@ -77,8 +80,13 @@ export class Observer {
   /** The entries of a directory, with links followed. */
   list(dir: string): (Entry & { linked?: boolean })[] {
     const stamp = trustedStampOf(statOf(dir))
-    const entries = entriesOf(dir)
-    this.note(['listing', dir, stamp, listingOf(entries)])
+    let known = this.listings.get(dir)
+    if (known?.[0][2] !== stamp || stamp === UNTRUSTED) {
+      const found = entriesOf(dir)
+      this.listings.set(dir, (known = [['listing', dir, stamp, listingOf(found)], found]))
+    }
+    const [fact, entries] = known
+    this.note(fact)
     return entries.map((it) =>
       it.kind === 'link' ? { ...it, kind: this.kind(`${dir}/${it.name}`), linked: true } : it,
     )

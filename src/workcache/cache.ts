@@ -39,7 +39,7 @@ export class Cache {
     const blobs = join(dir, 'blobs')
     const hadBlobs = entriesOf(blobs).length > 0
     this.db = new Database(join(dir, 'workcache.db'), (problem) => this.warn('damage', problem))
-    this.scratch = new Scratch(join(dir, 'tmp'))
+    this.scratch = new Scratch(dir)
     this.results = new Results(this.db, () => this.damaged())
     this.store = new Store(blobs, () => this.scratch.dir)
     this.shelves = new Shelves(dir, this.db, this.scratch, context)

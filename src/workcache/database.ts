@@ -5,9 +5,9 @@ import { remembered } from '../system/memo'
 import { openSqlite } from '../system/sqlite'
 
 const SCHEMA = `
-  CREATE TABLE IF NOT EXISTS results (id TEXT PRIMARY KEY, key TEXT NOT NULL, body TEXT NOT NULL);
-  CREATE INDEX IF NOT EXISTS results_by_key ON results (key);
-  CREATE TABLE IF NOT EXISTS uses (id TEXT PRIMARY KEY, used REAL NOT NULL, size INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS results (id TEXT PRIMARY KEY, body TEXT NOT NULL);
+  CREATE TABLE IF NOT EXISTS uses (id TEXT PRIMARY KEY, key TEXT, shape TEXT, state TEXT, used REAL, size INTEGER);
+  CREATE INDEX IF NOT EXISTS uses_by_key ON uses (key);
   CREATE TABLE IF NOT EXISTS blobs (digest TEXT PRIMARY KEY, size INTEGER NOT NULL) WITHOUT ROWID;
   CREATE TABLE IF NOT EXISTS holds (result TEXT, digest TEXT, PRIMARY KEY (result, digest)) WITHOUT ROWID;
   CREATE INDEX IF NOT EXISTS holds_by_digest ON holds (digest);

@@ -49,12 +49,20 @@ export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, { obs
     case 'list':
       return sha256(JSON.stringify(observer.list(roots.path(name))))
     case 'tree':
-      return sha256(listTree(observer, roots.path(name), filter).join('\0'))
+      return treeValue(listTree(observer, roots.path(name), filter))
     case 'env':
       return concealed(name, env(name))
     case 'root':
       return sha256(roots.dirs[name] ?? '')
   }
+}
+
+export function inputId({ kind, name, filter }: Omit<Input, 'value'>): string {
+  return filter ? `${kind} ${name} ${JSON.stringify(filter)}` : `${kind} ${name}`
+}
+
+export function treeValue(files: string[]): string {
+  return sha256(files.join('\0'))
 }
 
 /** Says how an input differs from the present. `all` are the inputs that were recorded with it. */

@@ -1,10 +1,10 @@
 import { readlinkSync, statSync } from 'node:fs'
 import { join } from 'node:path'
-import { clockSlack, stampOf, statOf, type Stamp } from '../system/facts'
+import { clockSlack, statOf } from '../system/facts'
 import { lstatOf, walk } from '../system/files'
 import { staysInside } from '../system/paths'
 import { compareText } from '../system/text'
-import { currentValue, type Input, type World } from './inputs'
+import { currentValue, inputId, treeValue, type Input, type World } from './inputs'
 import type { FileOutput, Output } from './results'
 import { holdFile, type Store } from './store'
 import { listTree, type TreeFilter } from './tree'
@@ -17,7 +17,6 @@ export class Job {
   unstable = false
   readonly startedAt = Date.now() + 1
   private readonly inputs = new Map<string, Input>()
-  private readonly stamps = new Map<string, Stamp>()
   private readonly made: Output[] = []
 
   constructor(
@@ -30,17 +29,26 @@ export class Job {
     readonly reason: string,
   ) {}
 
-  /** The work read this file, or would have if it existed. `written` says that the work itself may have changed it. */
+  /** The work has read this file, or would have if it existed. `written` says that the work itself may have changed it. */
   file(path: string, written = false): void {
     const name = this.world.roots.name(path)
+    if (this.inputs.has(inputId({ kind: 'file', name }))) return
     const absolute = this.world.roots.path(name)
-    if (!written && !this.stamps.has(absolute)) {
-      const stats = statOf(absolute)
-      this.stamps.set(absolute, stampOf(stats))
-      const latest = Math.max(stats?.ctimeMs ?? 0, lstatOf(absolute)?.ctimeMs ?? 0)
-      if (stats?.isFile() && latest + clockSlack(stats) > this.startedAt) this.overtaken()
-    }
+    // Hashing comes first, so that an edit between the two looks is caught by the second.
     this.add({ kind: 'file', name }, written)
+    const own = written ? undefined : lstatOf(absolute)
+    const stats = own?.isSymbolicLink() ? statOf(absolute) : own
+    const latest = Math.max(stats?.ctimeMs ?? 0, own?.ctimeMs ?? 0)
+    if (stats?.isFile() && latest + clockSlack(stats) > this.startedAt) this.overtaken()
+  }
+
+  /** For work that names its inputs before it reads them: call this when it is done. */
+  confirmInputs(): void {
+    const current = ({ value, ...input }: Input): boolean => currentValue(input, this.world) === value
+    const files = [...this.inputs.values()].filter(({ kind }) => kind === 'file')
+    const untouched = ({ name }: Input): boolean =>
+      (statOf(this.world.roots.path(name))?.ctimeMs ?? 0) <= this.startedAt
+    if (![...this.inputs.values()].every(current) || !files.every(untouched)) this.overtaken()
   }
 
   exists(path: string): void {
@@ -60,6 +68,7 @@ export class Job {
     this.add(
       { kind: 'tree', name, filter },
       files.some((file) => written(`${absolute}/${file}`)),
+      treeValue(files),
     )
   }
 
@@ -103,19 +112,14 @@ export class Job {
     return this.made
   }
 
-  /** Ends the job, and checks that nothing it read has changed since it said so. */
   finish(): { inputs: Input[]; outputs: Output[] } {
-    for (const [path, stamp] of this.stamps) {
-      const stats = statOf(path)
-      if (!stats?.isDirectory() && stampOf(stats) !== stamp) this.overtaken()
-    }
     return { inputs: [...this.inputs.values()], outputs: this.made.toSorted((a, b) => compareText(a.name, b.name)) }
   }
 
-  private add(input: Omit<Input, 'value'>, written = false): void {
+  private add(input: Omit<Input, 'value'>, written = false, known?: string): void {
     const id = inputId(input)
     if (this.inputs.has(id)) return
-    const value = currentValue(input, this.world)
+    const value = known ?? currentValue(input, this.world)
     if (!written && (this.before.get(id) ?? value) !== value) this.overtaken()
     this.inputs.set(id, { ...input, value })
   }
@@ -125,8 +129,4 @@ export class Job {
     this.unstable = true
     this.world.observer.overtake()
   }
-}
-
-export function inputId({ kind, name, filter }: Omit<Input, 'value'>): string {
-  return filter ? `${kind} ${name} ${JSON.stringify(filter)}` : `${kind} ${name}`
 }

@@ -1,6 +1,7 @@
-import { sha256, type Digest } from '../system/hash'
+import { sha256, shortHash, type Digest } from '../system/hash'
+import { once } from '../system/memo'
 import type { Database } from './database'
-import type { ActionKey, Declared, Input } from './inputs'
+import { inputId, type ActionKey, type Declared, type Input } from './inputs'
 import type { Blob } from './store'
 
 /** One thing that work made. Only a `file` has a blob. */
@@ -34,7 +35,7 @@ export interface History {
   ms: number
 }
 
-/** Lookups try every result of a key, so their number is bounded. The least recently used go first. */
+/** Lookups consider every result of a key, so their number is bounded. The least recently used go first. */
 const MOST_PER_KEY = 256
 
 export function filesOf({ outputs }: { outputs: Output[] }): FileOutput[] {
@@ -55,13 +56,30 @@ export class Results {
     private readonly onDamage: () => void,
   ) {}
 
-  /** The results of a key, most recently used first. */
-  *of(key: ActionKey): Generator<StoredResult> {
-    const sql = 'SELECT id FROM results JOIN uses USING (id) WHERE key = ? ORDER BY used DESC'
-    for (const { id } of this.db.all<{ id: Digest }>(sql, key)) {
-      const result = this.get(id)
-      if (result) yield result
+  /**
+   * The results of a key whose inputs all have the values that they had, most recently used first. Most of a key's
+   * results name the same inputs, their `shape`, and differ only in the values, their `state`; so few are read.
+   */
+  *matching(key: ActionKey, valueOf: (input: Input) => string): Generator<StoredResult> {
+    const present = new Map<string, () => string>()
+    for (const { id, shape, state } of this.of(key)) {
+      const result = present.has(shape) && present.get(shape)?.() !== state ? undefined : this.get(id)
+      if (!result) continue
+      if (result.inputs.every((input) => valueOf(input) === input.value)) yield result
+      else
+        present.set(
+          shape,
+          once(() => shortHash(result.inputs.map(valueOf))),
+        )
     }
+  }
+
+  latest(key: ActionKey): StoredResult | undefined {
+    return this.get(this.of(key)[0]?.id ?? '')
+  }
+
+  private of(key: ActionKey): { id: Digest; shape: string; state: string }[] {
+    return this.db.all('SELECT id, shape, state FROM uses WHERE key = ? ORDER BY used DESC', key)
   }
 
   get(id: Digest): StoredResult | undefined {
@@ -74,18 +92,19 @@ export class Results {
   }
 
   add(result: StoredResult): void {
-    const { id, key } = result
+    const { id, key, inputs } = result
+    const [shape, state] = [shortHash(inputs.map(inputId)), shortHash(inputs.map(({ value }) => value))]
     const body = serialise(result)
     this.db.write([
-      ['INSERT OR REPLACE INTO results VALUES (?, ?, ?)', [id, key, body]],
-      ['INSERT OR REPLACE INTO uses VALUES (?, ?, ?)', [id, Date.now(), body.length]],
+      ['INSERT OR REPLACE INTO results VALUES (?, ?)', [id, body]],
+      ['INSERT OR REPLACE INTO uses VALUES (?, ?, ?, ?, ?, ?)', [id, key, shape, state, Date.now(), body.length]],
       ...filesOf(result).flatMap(({ digest, size }): [string, (string | number)[]][] => [
         ['INSERT OR REPLACE INTO blobs VALUES (?, ?)', [digest, size]],
         ['INSERT OR IGNORE INTO holds VALUES (?, ?)', [id, digest]],
       ]),
     ])
-    const surplus = 'SELECT id FROM results JOIN uses USING (id) WHERE key = ? ORDER BY used DESC LIMIT -1 OFFSET ?'
-    this.remove(this.db.all<{ id: Digest }>(surplus, key, MOST_PER_KEY).map((row) => row.id))
+    const surplus = this.of(key).slice(MOST_PER_KEY)
+    this.remove(surplus.map((row) => row.id))
     this.grew = true
   }
 

@@ -2,22 +2,59 @@ import { appendFileSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { entriesOf, statOf } from '../system/facts'
 import { makeDir, randomName, remove } from '../system/files'
+import { shortHash } from '../system/hash'
 import { tryLock, type Release } from '../system/lock'
+
+const STEADY = 'held'
 
 /** A directory that lasts as long as its process does. Its lock tells others that the process is alive. */
 export class Scratch {
   readonly dir: string
   private readonly release: Release | undefined
+  private readonly borrowed: Release[] = []
   private made = 0
 
-  constructor(private readonly parent: string) {
-    this.dir = makeDir(join(parent, randomName()))
+  private readonly parent: string
+
+  constructor(private readonly cacheDir: string) {
+    this.parent = join(cacheDir, 'tmp')
+    this.dir = makeDir(join(this.parent, randomName()))
     this.release = tryLock(join(this.dir, 'alive'))
   }
 
   /** A new empty directory. */
   next(): string {
     return makeDir(join(this.dir, String(this.made++)))
+  }
+
+  /** An empty directory that has the same path whenever `name` is asked for, unless another process has that one. */
+  steady(name: string): string {
+    for (let n = 0; ; n++) {
+      const own = `${shortHash(name)}-${n}`
+      const dir = join(this.cacheDir, STEADY, own)
+      const release = this.borrow(own)
+      if (!release) continue
+      this.borrowed.push(release)
+      remove(dir)
+      return makeDir(dir)
+    }
+  }
+
+  /** Removes the `steady` directories, so that others can have their paths. */
+  giveBack(): void {
+    for (const release of this.borrowed.splice(0)) release()
+  }
+
+  private borrow(name: string): Release | undefined {
+    const unlock = tryLock(join(this.cacheDir, 'locks', `${STEADY}-${name}`))
+    const release = (): void => {
+      try {
+        remove(join(this.cacheDir, STEADY, name))
+      } finally {
+        unlock?.()
+      }
+    }
+    return unlock && release
   }
 
   /** Asks trimming, in any process, to spare a shelf while this one lives. */
@@ -27,6 +64,7 @@ export class Scratch {
 
   /** Removes what dead processes left, and returns the pins of the living, this one aside. */
   sweep(): Set<string> {
+    for (const { name } of entriesOf(join(this.cacheDir, STEADY))) this.borrow(name)?.()
     const pins = new Set<string>()
     for (const { name } of entriesOf(this.parent)) {
       const dir = join(this.parent, name)
@@ -46,6 +84,7 @@ export class Scratch {
   }
 
   close(): void {
+    this.giveBack()
     this.release?.()
     remove(this.dir)
   }

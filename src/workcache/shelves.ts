@@ -4,7 +4,7 @@ import type { Context } from '../system/context'
 import { stampOf, statOf } from '../system/facts'
 import { lstatOf, makeDir, randomName, readJson, remove, sizeOfTree, walk, writeAtomically } from '../system/files'
 import { digestFile, shortHash } from '../system/hash'
-import { lock } from '../system/lock'
+import { tryLock, withLock, type Release } from '../system/lock'
 import type { Database } from './database'
 import type { Scratch } from './scratch'
 
@@ -47,14 +47,17 @@ export class Shelves {
     this.grew = true
   }
 
+  tryLock(name: string): Release | undefined {
+    return tryLock(this.lockOf(name))
+  }
+
   /** Runs `body` while no other process works on this shelf. */
-  async exclusively<T>(name: string, body: () => Promise<T>): Promise<T> {
-    const release = await lock(join(this.dir, 'locks', `shelf-${shortHash(name)}`), this.context.signal)
-    try {
-      return await body()
-    } finally {
-      release()
-    }
+  exclusively<T>(name: string, body: () => Promise<T>): Promise<T> {
+    return withLock(this.lockOf(name), this.context.signal, body)
+  }
+
+  private lockOf(name: string): string {
+    return join(this.dir, 'locks', `shelf-${shortHash(name)}`)
   }
 
   /** The path of a sealed shelf, if all that was put there is still as it was. Added files are tolerated. */

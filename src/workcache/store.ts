@@ -38,7 +38,8 @@ export class Store {
     else linkOrCopy(file, temporary)
     const { size } = statSync(temporary)
     const blob = { digest: await digestLargeFile(temporary, size), size }
-    this.adopt(temporary, blob)
+    if (this.has(blob)) rmSync(temporary)
+    else this.adopt(temporary, blob)
     return blob
   }
 

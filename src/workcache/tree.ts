@@ -1,5 +1,6 @@
-import { join, relative } from 'node:path'
+import { join } from 'node:path'
 import ignore, { type Ignore } from 'ignore'
+import { remembered } from '../system/memo'
 import type { Observer } from '../system/observer'
 import { ancestors } from '../system/paths'
 
@@ -21,29 +22,32 @@ interface Rules {
 /** The files below `root`, as sorted relative names. Links are followed, but not in a circle. */
 export function listTree(observer: Observer, root: string, filter: TreeFilter = {}): string[] {
   const found: string[] = []
-  const rulesIn = (base: string, text = observer.looseText(join(base, '.gitignore'))): Rules[] =>
-    text ? [{ base, patterns: ignore({ ignorecase: false, allowRelativePaths: true }).add(text) }] : []
+  const rulesIn = (base: string, text = observer.looseText(join(base, '.gitignore'))): Rules[] => {
+    // A build lists one tree several times, and compiled patterns remember their verdicts.
+    const compile = (): Ignore => ignore({ ignorecase: false, allowRelativePaths: true }).add(text ?? '')
+    return text ? [{ base, patterns: remembered(observer.derived, `patterns ${text}`, compile) as Ignore }] : []
+  }
   const excluded = filter.exclude ? rulesIn(root, filter.exclude.join('\n')) : []
 
-  const visit = (prefix: string, inherited: Rules[], links: string[]): void => {
-    const dir = join(root, prefix)
-    const entries = observer.list(prefix ? dir.slice(0, -1) : root)
-    if (prefix && entries.some(({ name }) => filter.stopAt?.includes(name))) return
+  const visit = (dir: string, inherited: Rules[], links: string[]): void => {
+    const entries = observer.list(dir)
+    if (dir !== root && entries.some(({ name }) => filter.stopAt?.includes(name))) return
     const hasRules = filter.gitignore && entries.some(({ name }) => name === '.gitignore')
     const rules = hasRules ? [...inherited, ...rulesIn(dir)] : inherited
+    const all = [...rules, ...excluded]
     for (const { name, kind, linked } of entries) {
-      if (kind === 'none' || isIgnored([...rules, ...excluded], join(dir, name), kind === 'dir')) continue
-      const real = linked && kind === 'dir' ? observer.realpath(join(dir, name)) : ''
-      if (kind === 'file') found.push(prefix + name)
-      else if (!real) visit(`${prefix}${name}/`, rules, links)
-      else if (!links.includes(real) && !ancestors(root).includes(real))
-        visit(`${prefix}${name}/`, rules, [...links, real])
+      const path = `${dir}/${name}`
+      if (kind === 'none' || isIgnored(all, path, kind === 'dir')) continue
+      const real = linked && kind === 'dir' ? observer.realpath(path) : ''
+      if (kind === 'file') found.push(path.slice(root.length + 1))
+      else if (!real) visit(path, rules, links)
+      else if (!links.includes(real) && !ancestors(root).includes(real)) visit(path, rules, [...links, real])
     }
   }
 
   const above = filter.gitignore ? withinRepository(observer, root).flatMap((dir) => rulesIn(dir)) : []
   // Rules that ignore the directory as a whole say nothing about what matters inside it.
-  visit('', isIgnored(above, root, true) ? [] : above, [])
+  visit(root, isIgnored(above, root, true) ? [] : above, [])
   return found
 }
 
@@ -57,7 +61,7 @@ function withinRepository(observer: Observer, dir: string): string[] {
 function isIgnored(rules: Rules[], path: string, isDir: boolean): boolean {
   let ignored = false
   for (const { base, patterns } of rules) {
-    const verdict = patterns.test(relative(base, path) + (isDir ? '/' : ''))
+    const verdict = patterns.test(path.slice(base === '/' ? 1 : base.length + 1) + (isDir ? '/' : ''))
     if (verdict.ignored || verdict.unignored) ignored = verdict.ignored
   }
   return ignored

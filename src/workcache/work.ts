@@ -2,11 +2,12 @@
 import { join } from 'node:path'
 import { sha256 } from '../system/hash'
 import { lock, tryLock, type Release } from '../system/lock'
+import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import type { Session } from './cache'
-import { actionKey, currentValue, describeChange, describeDeclared } from './inputs'
+import { actionKey, currentValue, describeChange, describeDeclared, inputId } from './inputs'
 import type { ActionKey, Declared, Input, World } from './inputs'
-import { inputId, Job } from './job'
+import { Job } from './job'
 import { filesOf, serialise, type History, type StoredResult } from './results'
 import { Roots } from './roots'
 import { StoreMiss } from './store'
@@ -88,20 +89,23 @@ class Lookup<T> {
   }
 
   private firstChange(inputs: Input[]): Input | undefined {
-    return inputs.find((input) => {
-      const id = inputId(input)
-      let value = this.seen.get(id)
-      if (value === undefined) this.seen.set(id, (value = currentValue(input, this.world)))
-      return value !== input.value
-    })
+    return inputs.find((input) => this.valueOf(input) !== input.value)
+  }
+
+  private valueOf(input: Input): string {
+    return remembered(this.seen, inputId(input), () => currentValue(input, this.world))
+  }
+
+  private matching(): Generator<StoredResult> {
+    return this.session.cache.results.matching(this.key, (input) => this.valueOf(input))
   }
 
   private findLocal(): Outcome<T> | undefined {
     if (this.work.force) return undefined
     const { cache } = this.session
     this.seen = new Map()
-    for (const result of cache.results.of(this.key)) {
-      if (this.firstChange(result.inputs) || !this.hold(result)) continue
+    for (const result of this.matching()) {
+      if (!this.hold(result)) continue
       cache.results.touch(result.id)
       if (this.work.shared) cache.remote?.offer(result)
       return this.conclude(result, result.id === this.history?.result ? 'last' : 'store')
@@ -159,7 +163,7 @@ class Lookup<T> {
   /** Forcing is for inputs that cannot be seen, so the results that would have matched must not come back. */
   private dropSuperseded(): void {
     const { results } = this.session.cache
-    results.remove([...results.of(this.key)].filter(({ inputs }) => !this.firstChange(inputs)).map(({ id }) => id))
+    results.remove([...this.matching()].map(({ id }) => id))
   }
 
   private conclude(result: StoredResult, from: Outcome<T>['from'], ms?: number): Outcome<T> {
@@ -180,8 +184,7 @@ class Lookup<T> {
     const history = this.history ?? slots.map((slot) => results.history(slot)).find(Boolean)
     const declaredChange = history && describeDeclared(JSON.parse(history.declared) as Declared, declared)
     if (declaredChange) return declaredChange
-    const [latest] = results.of(this.key)
-    const nearest = (history && results.get(history.result)) ?? latest
+    const nearest = (history && results.get(history.result)) ?? results.latest(this.key)
     const change = nearest && this.firstChange(nearest.inputs)
     if (change) return describeChange(change, nearest.inputs, this.world, (path) => displayPath(this.session, path))
     return history
