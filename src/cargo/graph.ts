@@ -81,7 +81,11 @@ export class Graph {
       const { name, version } = pkg
       const member = this.metadata.members.includes(pkg.id)
       const node: Node = {
-        ...{ pkg, target, mode, onHost: purpose.onHost, deps: [] },
+        pkg,
+        target,
+        mode,
+        onHost: purpose.onHost,
+        deps: [],
         platform: purpose.onHost ? this.platforms.host : this.platforms.target,
         profile: this.profiles.of({
           name,

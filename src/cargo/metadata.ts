@@ -124,7 +124,14 @@ export async function condense(session: Session, raw: RawMetadata, manifest: str
     const node = nodes.get(pkg.id)
     const { id, name, version, source, manifest_path, features, links, default_run } = pkg
     packages[id] = {
-      ...{ id, name, version, source, manifest_path, features, links, default_run },
+      id,
+      name,
+      version,
+      source,
+      manifest_path,
+      features,
+      links,
+      default_run,
       about: { authors: pkg.authors.join(':'), ...Object.fromEntries(ABOUT.map((key) => [key, pkg[key] ?? ''])) },
       lints: lintFlags(own, inherits ? await manifestAt(await cargoWorkspaceRoot(session, dir)) : root),
       mergedFeatures: node?.features,

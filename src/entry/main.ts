@@ -1,6 +1,6 @@
 /** The entry. It answers a repeated command line without loading the rest, and parses only one that it has not seen. */
 import type { Command } from '../system/process'
-import type { Call } from '../ui/perform'
+import type { Call, perform } from '../ui/perform'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { ReplaySlot } from '../workcache/replay'
 import { splitArguments } from './arguments'
@@ -16,8 +16,14 @@ export async function main(argv: string[]): Promise<number> {
   if (!slot || !replay) return (await import('../commands/cli')).runCommandLine(own, passed, slot)
 
   const answer = await slot.answer(replay)
-  if (!answer)
-    return (await import('../ui/perform')).perform({ call: replay.call, passed, slot, earlier: replay.facts })
+  if (!answer) {
+    const { loadCompiled } = await import('./compiled')
+    const { exports, keep } = loadCompiled<{ perform: typeof perform }>(
+      `${__dirname}/perform.js`,
+      slot.beside('bytecode'),
+    )
+    return exports.perform({ call: replay.call, passed, slot, earlier: replay.facts }).finally(keep)
+  }
   PROCESS_STREAMS.stderr(answer.stderr)
   PROCESS_STREAMS.stdout(answer.stdout)
   return answer.launch ? launch({ ...answer.launch, args: [...answer.launch.args, ...passed] }) : 0

@@ -14,7 +14,9 @@ function about({ pkg, kind, name, crateName, crateTypes, source, edition }: Comp
     name: kind === 'lib' ? crateName : name,
     src_path: source,
     edition,
-    ...{ doc: kind === 'lib' || kind === 'bin', doctest: kind === 'lib', test: ['lib', 'bin', 'test'].includes(kind) },
+    doc: kind === 'lib' || kind === 'bin',
+    doctest: kind === 'lib',
+    test: ['lib', 'bin', 'test'].includes(kind),
   }
   return { package_id: pkg.spec, manifest_path: join(pkg.dir, 'Cargo.toml'), target }
 }
@@ -59,7 +61,12 @@ export function cargoScriptRun(
   { libraries, searchPaths, cfgs, env, outDir }: ScriptOutput,
 ): CargoMessage {
   return {
-    ...{ reason: 'build-script-executed', package_id: pkg.spec },
-    ...{ linked_libs: libraries, linked_paths: searchPaths, cfgs, env: Object.entries(env), out_dir: outDir },
+    reason: 'build-script-executed',
+    package_id: pkg.spec,
+    linked_libs: libraries,
+    linked_paths: searchPaths,
+    cfgs,
+    env: Object.entries(env),
+    out_dir: outDir,
   }
 }

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { entriesOf, type Env } from '../system/facts'
-import { makeDir, remove } from '../system/files'
+
 import { sha256 } from '../system/hash'
 import { remembered } from '../system/memo'
 import type { Command } from '../system/process'
@@ -28,7 +28,6 @@ import { isMacro, isRustLibrary, links, type CompileUnit } from './unit'
 
 /** The directories and files of one run. */
 interface Places {
-  dir: string
   out: string
   /** Where rustc runs: the package's anchor, or the mirror of that. */
   anchor: string
@@ -152,16 +151,15 @@ class Compilation {
   private async run(job: Job): Promise<Said> {
     const { shop, unit, turn, roots } = this
     const { shelves, scratch } = shop.session.cache
-    const dir = scratch.next()
+
     // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
     const state = unit.incremental && !unit.rewrites ? IncrementalState.open(shelves, unit) : undefined
-    const canList = this.linker?.listsInputs && !dir.includes(',') && unit.platform.triple.includes('-linux-')
+    const canList = this.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
     const places: Places = {
-      dir,
       state: state?.dir,
-      out: state?.outDir ?? makeDir(join(dir, 'out')),
-      anchor: unit.rewrites ? shadowTree(join(dir, 'shadow'), unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
-      linkerList: canList ? join(dir, 'linked') : undefined,
+      out: state?.outDir ?? scratch.next(),
+      anchor: unit.rewrites ? shadowTree(scratch.next(), unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
+      linkerList: canList ? scratch.freePath() : undefined,
     }
     const stored = new Map<string, Promise<FileOutput>>()
     // rustc links the metadata into its incremental state, which must share nothing with the store.
@@ -186,11 +184,10 @@ class Compilation {
     } finally {
       await Promise.allSettled(stored.values())
       state?.close(!rustc.broke)
-      remove(dir)
     }
   }
 
-  private commandIn({ dir, out, anchor, state, linkerList }: Places): Command {
+  private commandIn({ out, anchor, state, linkerList }: Places): Command {
     const { shop, unit, materials } = this
     const args = [
       sourceArgument(unit, anchor),
@@ -205,7 +202,7 @@ class Compilation {
     const paths = libraryPathEnvironment(shop, [shop.depsDir, ...this.inherited.runtimePaths])
     const [program = '', ...before] = this.command
     const env = { ...this.ambient, ...paths, ...this.env }
-    return { program, args: [...before, ...fitted(args, dir)], cwd: anchor, env }
+    return { program, args: [...before, ...fitted(args, shop.session.cache.scratch.freePath())], cwd: anchor, env }
   }
 
   /** Records what rustc read, and stores what it wrote. */

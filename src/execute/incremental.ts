@@ -59,7 +59,7 @@ export class IncrementalState {
   close(keep: boolean): void {
     try {
       if (!keep || !statOf(this.outDir)) return this.shelves.drop(this.shelf)
-      remove(this.outDir)
+      for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
       writeFileSync(this.marker, '.')
       this.shelves.measure(this.shelf)
     } finally {

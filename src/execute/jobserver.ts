@@ -1,7 +1,7 @@
 /** Shares out job slots among tpkg, rustc and scripts, in make's way: one byte in a pipe for each free slot. */
 import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
-import { join } from 'node:path'
+
 import { TpkgError } from '../system/errors'
 import { statOf, type Env } from '../system/facts'
 import type { Release } from '../system/lock'
@@ -43,7 +43,7 @@ export class Jobserver {
   static async open(session: Session, jobs: number): Promise<Jobserver> {
     const inherited = inheritedPipe(session.observer.environment)
     if (inherited) return new Jobserver(1, inherited, true)
-    const pipe = join(session.cache.scratch.next(), 'jobs')
+    const pipe = session.cache.scratch.freePath()
     await runProcess(
       { ...session, emit: () => undefined },
       { program: 'mkfifo', args: [pipe], cwd: session.cache.scratch.dir },

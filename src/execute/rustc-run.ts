@@ -15,11 +15,11 @@ import type { CompileUnit } from './unit'
 const LONGEST_COMMAND = 30_000
 const UNREADABLE_CRATE = ['E0460', 'E0463', 'E0514', 'E0786']
 
-/** `args`, or if they are too many for a command line, a file in `dir` that holds them. */
-export function fitted(args: string[], dir: string): string[] {
+/** `args`, or if they are too many for a command line, a `file` that holds them. */
+export function fitted(args: string[], file: string): string[] {
   if (args.join(' ').length <= LONGEST_COMMAND || args.some((arg) => /^@|\n/.test(arg))) return args
-  writeFileSync(join(dir, 'arguments'), args.join('\n'))
-  return [`@${join(dir, 'arguments')}`]
+  writeFileSync(file, args.join('\n'))
+  return [`@${file}`]
 }
 
 export class RustcRun {

@@ -1,5 +1,5 @@
 /** Runs rustdoc on a crate whose dependencies have been built. */
-import { join } from 'node:path'
+
 import type { Command } from '../system/process'
 import { requireTool } from '../toolchain/rustc'
 import {
@@ -19,9 +19,7 @@ export function rustdocCommand(shop: Workshop, unit: CompileUnit, materials: Mat
   const { pkg, platform } = unit
   const inherited = handoff(unit, materials, { digests: [] })
   const script = materials.own?.script
-  const cwd = unit.rewrites
-    ? shadowTree(join(session.cache.scratch.next(), 'shadow'), pkg.anchor, unit.rewrites)
-    : pkg.anchor
+  const cwd = unit.rewrites ? shadowTree(session.cache.scratch.next(), pkg.anchor, unit.rewrites) : pkg.anchor
   const type = ['proc-macro', 'bin'].find((it) => unit.crateTypes.includes(it)) ?? 'lib'
   const testing =
     unit.emit === 'doctest'

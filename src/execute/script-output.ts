@@ -47,8 +47,19 @@ export function directiveLines(stdout: string): string[] {
 /** A line that makes no sense is reported among `errors`. */
 export function parseScriptOutput(lines: string[], outDir: string): ScriptOutput {
   const output: ScriptOutput = {
-    ...{ outDir, cfgs: [], checkCfgs: [], env: {}, libraries: [], searchPaths: [], linkArgs: [], metadata: [] },
-    ...{ warnings: [], errors: [], watchedPaths: [], watchedVariables: [], requests: [] },
+    outDir,
+    cfgs: [],
+    checkCfgs: [],
+    env: {},
+    libraries: [],
+    searchPaths: [],
+    linkArgs: [],
+    metadata: [],
+    warnings: [],
+    errors: [],
+    watchedPaths: [],
+    watchedVariables: [],
+    requests: [],
   }
   for (const line of lines) {
     const [, prefix = '', rest = ''] = /^(tpkg::|cargo::?)(.*)$/s.exec(line) ?? []

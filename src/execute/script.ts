@@ -51,7 +51,11 @@ export async function runScript(shop: Workshop, unit: ScriptUnit, materials: Mat
   const roots = rootsOf(shop, unit)
   const env = { ...unit.env, ...dependencyVariables(materials) }
   const work = {
-    ...{ roots, force: turn.force, slots: turn.slots, admit: turn.admit, shared: true },
+    roots,
+    force: turn.force,
+    slots: turn.slots,
+    admit: turn.admit,
+    shared: true,
     declared: { ...(await declared(shop, unit, materials, roots)), ...declaredVariables(env, roots) },
     env: (name: string) => env[name] ?? session.observer.env(name),
   }
@@ -70,7 +74,13 @@ export async function runScript(shop: Workshop, unit: ScriptUnit, materials: Mat
   const ready = allReady([restored, ...materials.deps.map(([, dep]) => dep.ready)])
   const effective = lines.filter((line) => !/^cargo::?(rerun-if-|warning=)/.test(line))
   return {
-    ...{ outcome, script, ready, files: [], searchPaths: [], nativeLibraries: [], reachesMacro: false },
+    outcome,
+    script,
+    ready,
+    files: [],
+    searchPaths: [],
+    nativeLibraries: [],
+    reachesMacro: false,
     digest: sha256([shelf, ...effective].join('\n')),
     runtimePaths: script.searchPaths.map(searchDir).filter((dir) => isWithin(dir, session.cache.dir)),
   }
@@ -146,13 +156,14 @@ export function scriptCommand(shop: Workshop, unit: ScriptUnit, materials: Mater
   const env = {
     ...shop.ambient,
     ...libraryPathEnvironment(shop, [depsDir, ...(materials.own?.runtimePaths ?? []), unit.program.platform.libDir]),
-    ...{
-      RUSTC: toolchain.rustc,
-      RUSTDOC: join(toolchain.sysroot, 'bin', 'rustdoc'),
-      RUSTC_WRAPPER: wrapper,
-      RUSTFLAGS: undefined,
-    },
-    ...{ TPKG_DO: undefined, TPKG_DIRECTIVES: undefined, NUM_JOBS: String(shop.jobs), OUT_DIR: outDir },
+    RUSTC: toolchain.rustc,
+    RUSTDOC: join(toolchain.sysroot, 'bin', 'rustdoc'),
+    RUSTC_WRAPPER: wrapper,
+    RUSTFLAGS: undefined,
+    TPKG_DO: undefined,
+    TPKG_DIRECTIVES: undefined,
+    NUM_JOBS: String(shop.jobs),
+    OUT_DIR: outDir,
     ...unit.env,
     ...dependencyVariables(materials),
   }

@@ -17,9 +17,29 @@ import { tree } from './tree'
 import { update } from './update'
 
 export const OPERATIONS = {
-  ...{ init, build, check, doc, run, test, bench, clean, do: doCommand, rustc },
-  ...{ install, uninstall, list, prefer, unprefer },
-  ...{ info, tree, update, env, ide, cacheStats, cacheGc, cacheVerify },
+  init,
+  build,
+  check,
+  doc,
+  run,
+  test,
+  bench,
+  clean,
+  do: doCommand,
+  rustc,
+  install,
+  uninstall,
+  list,
+  prefer,
+  unprefer,
+  info,
+  tree,
+  update,
+  env,
+  ide,
+  cacheStats,
+  cacheGc,
+  cacheVerify,
 }
 
 export type OperationName = keyof typeof OPERATIONS

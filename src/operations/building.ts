@@ -110,7 +110,11 @@ async function workshop(project: Project, options: CompileOptions): Promise<Omit
   const configured = Number(config.get('build', 'jobs'))
   const tools = new Map<string, Promise<NativeTool>>()
   return {
-    ...{ session, toolchain, wrapper, cargoHome: config.home, checkout: project.locator.workspaces.default },
+    session,
+    toolchain,
+    wrapper,
+    cargoHome: config.home,
+    checkout: project.locator.workspaces.default,
     ambient: { ...toolchain.env, CARGO: findTool(session, toolchain, 'cargo', 'CARGO') },
     jobs: options.jobs ?? (configured > 0 ? configured : Math.max(1, availableParallelism() + (configured || 0))),
     tool: (role, command) =>
@@ -129,6 +133,7 @@ async function prepare(
   await scheduler.build([unit])
   const { script, outcome } = await scheduler.product(unit)
   if (!script) throw new Error('a script left no output')
+  if (outcome?.from === 'run') project.session.observer.derived.clear()
   for (const { name, value } of script.requests) {
     if (name === 'clean' && outcome?.from === 'run')
       await removeBuilt(project.session, buildWorkspace(project, pkg), (it) => it.package === pkg.id)

@@ -48,14 +48,15 @@ export function cacheStats(context: Context): Promise<CacheStatsResult> {
     )
     const { outputs, shelves } = cacheSize(cache)
     return Promise.resolve({
-      ...{
-        dir: dirname(cache.dir),
-        size: outputs + shelves,
-        maxSize: cache.maxSize,
-        outputsSize: outputs,
-        directoriesSize: shelves,
-      },
-      ...{ results: number('SELECT count(*) AS n FROM uses'), hits, misses, hitRate: hits / (hits + misses || 1) },
+      dir: dirname(cache.dir),
+      size: outputs + shelves,
+      maxSize: cache.maxSize,
+      outputsSize: outputs,
+      directoriesSize: shelves,
+      results: number('SELECT count(*) AS n FROM uses'),
+      hits,
+      misses,
+      hitRate: hits / (hits + misses || 1),
     })
   })
 }

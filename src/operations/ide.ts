@@ -105,7 +105,9 @@ async function describeCrates({ planner, scheduler, ledger, project, roots }: Bu
     ]
     const macro = units.filter(isMacro).flatMap(({ id }) => ledger.entries.get(id)?.report.outputs ?? [])[0]
     return {
-      ...{ display_name: unit.crateName, root_module: unit.source, edition: unit.edition },
+      display_name: unit.crateName,
+      root_module: unit.source,
+      edition: unit.edition,
       deps: [...new Map(deps)].map(([name, crate]) => ({ crate, name })),
       is_workspace_member: unit.pkg.local,
       source: script && { include_dirs: [dirname(unit.source), script.outDir], exclude_dirs: [] },

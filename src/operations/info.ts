@@ -71,8 +71,12 @@ async function plainInfo(project: Project, pkg: Located): Promise<InfoResult[]> 
     scans.map(({ root }) => root.about[key]).find(Boolean) ?? null
   return [
     {
-      ...{ id: pkg.id, version: await locator.versionOf(pkg), kind: 'plain', dir: pkg.dir },
-      ...{ description: about('description'), license: about('license') },
+      id: pkg.id,
+      version: await locator.versionOf(pkg),
+      kind: 'plain',
+      dir: pkg.dir,
+      description: about('description'),
+      license: about('license'),
       crates: crates.map(({ kind, name, source }) => ({ kind, name, path: source })),
       dependencies: unique([...directives.map(({ id }) => id), ...found]).sort(),
       commands: (script && sources.file(script.source)?.scan.commands.map(({ name }) => name)) ?? [],
@@ -83,8 +87,13 @@ async function plainInfo(project: Project, pkg: Located): Promise<InfoResult[]> 
 async function cargoInfo(project: Project, root: Located): Promise<InfoResult[]> {
   return selectedIn(project, root, await outlineOf(project, root)).map(
     ({ name, version, about, manifest_path, targets, dependencies }) => ({
-      ...{ id: name, version, kind: 'cargo', dir: dirname(manifest_path), commands: [] },
-      ...{ description: about.description?.trim() || null, license: about.license || null },
+      id: name,
+      version,
+      kind: 'cargo',
+      dir: dirname(manifest_path),
+      commands: [],
+      description: about.description?.trim() || null,
+      license: about.license || null,
       crates: targets.map((it) => ({
         kind: kindOfTarget(it).replace('custom-build', 'script'),
         name: it.name,

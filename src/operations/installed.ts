@@ -190,7 +190,11 @@ function described(
   { id, version, triple, origin, preference, programs, library }: InstallRecord,
 ): InstalledPackage {
   return {
-    ...{ id, version, workspace, triple, origin },
+    id,
+    version,
+    workspace,
+    triple,
+    origin,
     preferred: preference !== 'none' && programs.length > 0,
     programs: programs.map(({ file }) => join(workspace, file)),
     library: library ? join(workspace, library.file) : null,

@@ -48,7 +48,11 @@ export class Sources {
   crate(root: string, cfgs?: CfgSet): CrateScan {
     const active = (found: Pick<Found, 'cfgs'>): boolean => !cfgs || found.cfgs.every((cfg) => holds(cfg, cfgs))
     const crate: CrateScan = {
-      ...{ files: [], names: new Map(), imports: [], crateTypes: [], rewrites: {} },
+      files: [],
+      names: new Map(),
+      imports: [],
+      crateTypes: [],
+      rewrites: {},
       root: this.file(root)?.scan ?? scanSource(''),
       edition: '2024',
       hasTests: false,

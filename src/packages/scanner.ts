@@ -62,7 +62,13 @@ export function scanSource(source: string): FileScan {
 
 class Scanner {
   private readonly found: FileScan = {
-    ...{ mentions: [], declared: [], modules: [], includes: [], directives: [], edits: [], commands: [] },
+    mentions: [],
+    declared: [],
+    modules: [],
+    includes: [],
+    directives: [],
+    edits: [],
+    commands: [],
     hasTests: false,
     about: {},
   }

@@ -52,11 +52,16 @@ export function realpathOf(path: string): string {
   }
 }
 
-/** Sorted; empty if unreadable. Leaves out `.git` and `.rust`, which change with every commit and build. */
+/** `.git` and `.rust` change with every commit and build, so no listing has them. */
+export function isListed(name: string): boolean {
+  return name !== '.git' && name !== '.rust'
+}
+
+/** Sorted; empty if unreadable. */
 export function entriesOf(dir: string): Entry[] {
   try {
     return readdirSync(dir, { withFileTypes: true })
-      .filter(({ name }) => name !== '.git' && name !== '.rust')
+      .filter(({ name }) => isListed(name))
       .map((it): Entry => {
         const kind = it.isFile() ? 'file' : it.isDirectory() ? 'dir' : it.isSymbolicLink() ? 'link' : 'none'
         return { name: it.name, kind }

@@ -1,8 +1,9 @@
 import { readFileSync, type Stats } from 'node:fs'
+import { basename, dirname } from 'node:path'
 import { errno } from './errors'
 import type { Entry, Env, Fact, Kind, Stamp } from './facts'
 import { entriesOf, kindOf, listingOf, realpathOf, stampOf, statOf, trustedStampOf, withPrefix } from './facts'
-import { isRunnable, UNTRUSTED } from './facts'
+import { isListed, isRunnable, UNTRUSTED } from './facts'
 import { digestFile, sha256, type Digest } from './hash'
 import { decodeText } from './text'
 
@@ -18,7 +19,7 @@ export interface DigestMemory {
  */
 export class Observer {
   memory: DigestMemory | undefined
-  /** For keeping what is worked out purely from things that were read. */
+  /** For keeping what is worked out from things that were read. Clear it when a script may have changed them. */
   readonly derived = new Map<string, unknown>()
   private readonly listings = new Map<string, [Fact, Entry[]]>()
   private readonly seen = {
@@ -146,13 +147,25 @@ export class Observer {
 
   /** `repeatable` is false also if something changed between two looks at it. */
   record(): { facts: Fact[]; variables: string[]; repeatable: boolean; overtaken: boolean } {
-    const facts = Object.values(this.seen).flatMap((it) => [...it.values()])
+    const facts = Object.values(this.seen)
+      .flatMap((it) => [...it.values()])
+      .filter((fact) => !this.isImplied(fact))
     return {
       facts,
       variables: [...this.variables],
       repeatable: this.repeatable && !this.overtaken,
       overtaken: this.overtaken,
     }
+  }
+
+  /** That a name is absent follows from a listing of its directory, or from the absence of that. */
+  private isImplied([how, path, , value]: Fact): boolean {
+    if (value !== 'none' || (how !== 'kind' && how !== 'content')) return false
+    const [dir, name] = [dirname(path), basename(path)]
+    const entries = isListed(name) && this.seen.listing.has(dir) ? this.listings.get(dir)?.[1] : undefined
+    return entries
+      ? !entries.some((it) => it.name.toLowerCase() === name.toLowerCase())
+      : dir !== path && this.seen.kind.get(dir)?.[3] === 'none'
   }
 
   private recall(path: string, stamp: Stamp): { stamp: Stamp; digest: Digest } | undefined {

@@ -41,7 +41,7 @@ export class Cache {
     this.db = new Database(join(dir, 'workcache.db'), (problem) => this.warn('damage', problem))
     this.scratch = new Scratch(dir)
     this.results = new Results(this.db, () => this.damaged())
-    this.store = new Store(blobs, () => this.scratch.dir)
+    this.store = new Store(blobs, () => this.scratch.freePath())
     this.shelves = new Shelves(dir, this.db, this.scratch, context)
     if (this.db.created) {
       if (hadBlobs) this.warn('damage', 'the cache database was missing and has been started afresh')

@@ -51,9 +51,12 @@ export class Database {
     return this.guard(() => this.statement(sql).get(...values) as Row | undefined)
   }
 
-  /** Runs the statements in one transaction. */
-  write(statements: [sql: string, values: Value[]][]): void {
-    if (statements.length === 0) return
+  /** Runs the statements in one transaction, after those that were deferred. */
+  write(more: [sql: string, values: Value[]][]): void {
+    if (more.length > 0) this.commit([...this.deferred.splice(0), ...more])
+  }
+
+  private commit(statements: [sql: string, values: Value[]][]): void {
     const runAll = (): void => statements.forEach(([sql, values]) => this.statement(sql).run(...values))
     this.guard(() => this.db.transaction(runAll).immediate())
   }
@@ -64,7 +67,7 @@ export class Database {
   }
 
   flush(): void {
-    this.write(this.deferred.splice(0))
+    if (this.deferred.length > 0) this.commit(this.deferred.splice(0))
   }
 
   /** Replaces the database if SQLite finds fault with it. */

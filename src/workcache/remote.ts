@@ -4,10 +4,10 @@
  */
 import { setMaxListeners } from 'node:events'
 import { createReadStream, createWriteStream } from 'node:fs'
-import { join } from 'node:path'
+
 import type { Context } from '../system/context'
 import { messageOf, redact, TpkgError } from '../system/errors'
-import { randomName, remove } from '../system/files'
+import { remove } from '../system/files'
 import { sha256, type Digest } from '../system/hash'
 import { HttpClient } from '../system/http'
 import { remembered } from '../system/memo'
@@ -131,7 +131,7 @@ export class Remote {
   private async fetch(blob: Blob): Promise<void> {
     const { store, scratch } = this.cache
     if (store.has(blob)) return
-    const temporary = join(scratch.dir, randomName())
+    const temporary = scratch.freePath()
     const sink = (): ReturnType<typeof createWriteStream> => createWriteStream(temporary, { highWaterMark: 1 << 20 })
     if (!(await this.client.getBlob(blob, sink))) throw new Error('a file that an entry lists is missing')
     store.adopt(temporary, blob)
@@ -154,7 +154,7 @@ export class Remote {
   private async send(blob: Blob): Promise<void> {
     const { store, scratch } = this.cache
     if (!this.writable || !store.has(blob)) throw new StoreMiss()
-    const held = join(scratch.dir, randomName())
+    const held = scratch.freePath()
     store.hold(blob, held)
     await this.client.put('cas', blob.digest, { size: blob.size, open: () => createReadStream(held) })
     remove(held)

@@ -64,16 +64,24 @@ export class ReplaySlot<Call> {
     return verdict === 'changed' ? undefined : answer
   }
 
-  /** A replay only saves time, so one that cannot be written is done without. */
   write(replay: Replay<Call>): void {
-    try {
-      const temporary = `${this.path}.${process.pid}`
-      mkdirSync(dirname(this.path), { recursive: true })
-      writeFileSync(temporary, JSON.stringify({ signature: this.signature, ...replay }), { mode: 0o600 })
-      renameSync(temporary, this.path)
-    } catch {
-      return
-    }
+    writeQuietly(this.path, JSON.stringify({ signature: this.signature, ...replay }))
+  }
+
+  /** A place for something else that only saves time. */
+  beside(name: string): string {
+    return join(dirname(this.path), name)
+  }
+}
+
+/** What only saves time, and cannot be written, is done without. */
+export function writeQuietly(path: string, data: string | Buffer): void {
+  try {
+    mkdirSync(dirname(path), { recursive: true })
+    writeFileSync(`${path}.${process.pid}`, data, { mode: 0o600 })
+    renameSync(`${path}.${process.pid}`, path)
+  } catch {
+    return
   }
 }
 

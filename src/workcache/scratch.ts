@@ -24,7 +24,12 @@ export class Scratch {
 
   /** A new empty directory. */
   next(): string {
-    return makeDir(join(this.dir, String(this.made++)))
+    return makeDir(this.freePath())
+  }
+
+  /** A path at which there is nothing yet. */
+  freePath(): string {
+    return join(this.dir, String(this.made++))
   }
 
   /** An empty directory that has the same path whenever `name` is asked for, unless another process has that one. */

@@ -2,7 +2,7 @@ import { readlinkSync, renameSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
 import type { Context } from '../system/context'
 import { stampOf, statOf } from '../system/facts'
-import { lstatOf, makeDir, randomName, readJson, remove, sizeOfTree, walk, writeAtomically } from '../system/files'
+import { lstatOf, makeDir, readJson, remove, sizeOfTree, walk, writeAtomically } from '../system/files'
 import { digestFile, shortHash } from '../system/hash'
 import { tryLock, withLock, type Release } from '../system/lock'
 import type { Database } from './database'
@@ -35,15 +35,15 @@ export class Shelves {
     return join(this.dir, name)
   }
 
-  /** As `use`, for a shelf that is about to be written: even if this process dies, trimming will know of it. */
+  /** As `use`, for a shelf that is about to be written, which trimming should know of. */
   claim(name: string): string {
     const path = this.use(name)
-    this.db.write([['INSERT OR IGNORE INTO shelves VALUES (?, ?, 0)', [name, Date.now()]]])
+    this.db.defer('INSERT OR IGNORE INTO shelves VALUES (?, ?, 0)', name, Date.now())
     return path
   }
 
   measure(name: string): void {
-    this.db.write([['INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)', [name, Date.now(), sizeOfTree(this.use(name))]]])
+    this.db.defer('INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)', name, Date.now(), sizeOfTree(this.use(name)))
     this.grew = true
   }
 
@@ -115,7 +115,7 @@ export class Shelves {
     const path = join(this.dir, name)
     remove(`${path}.json`)
     if (!lstatOf(path)) return
-    const away = join(this.scratch.dir, randomName())
+    const away = this.scratch.freePath()
     renameSync(path, away)
     remove(away)
   }

@@ -3,7 +3,7 @@ import { copyFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { makeDir, randomName } from '../system/files'
+import { makeDir } from '../system/files'
 import { digestFile, digestLargeFile, type Digest } from '../system/hash'
 
 export interface Blob {
@@ -24,7 +24,7 @@ export class StoreMiss extends Error {}
 export class Store {
   constructor(
     readonly dir: string,
-    private readonly scratch: () => string,
+    private readonly freePath: () => string,
   ) {}
 
   path(digest: Digest): string {
@@ -33,7 +33,7 @@ export class Store {
 
   /** Stores a file. Unless `copy` is set, it shares its bytes with the store, and nobody may write to it again. */
   async add(file: string, copy = false): Promise<Blob> {
-    const temporary = join(this.scratch(), randomName())
+    const temporary = this.freePath()
     if (copy || statSync(file).nlink > 1) await copyFile(file, temporary, constants.COPYFILE_FICLONE)
     else linkOrCopy(file, temporary)
     const { size } = statSync(temporary)

@@ -103,6 +103,7 @@ export function adoptStrays(cache: Cache, olderThanMs = 0): void {
       if (kind === 'dir' && !known) cache.shelves.measure(`${dir}/${name}`)
     }
   }
+  cache.db.flush()
 }
 
 /** Hashes everything again, and drops what is damaged. */

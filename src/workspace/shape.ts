@@ -1,6 +1,7 @@
 /** Tells from its files what a directory is. */
 import { basename, dirname, join, relative } from 'node:path'
 import type { Context } from '../system/context'
+import { remembered } from '../system/memo'
 import type { Observer } from '../system/observer'
 import { ancestors } from '../system/paths'
 import { readToml, tableAt } from '../system/toml'
@@ -12,7 +13,9 @@ export const SCRIPT_FILE = 'pkg.rs'
 
 /** The path of a crate file, in a package's directory or else in its `src/`. */
 export function crateFile(observer: Observer, dir: string, name: string): string | undefined {
-  return [join(dir, name), join(dir, 'src', name)].find((path) => observer.isFile(path))
+  // Planning asks about each package many times.
+  const find = (): string | undefined => [join(dir, name), join(dir, 'src', name)].find((path) => observer.isFile(path))
+  return remembered(observer.derived, `crate ${dir} ${name}`, find) as string | undefined
 }
 
 /** Whether it has a manifest, a library or a program, and so is a package even when it lies inside another. */

@@ -66,14 +66,13 @@ test('arguments and variables: lints, renames, macros, scripts, link arguments a
     unexpected_cfgs = { level = "warn", check-cfg = ["cfg(mine)"] }\n[workspace.lints.clippy]\nall = "deny"`
   const ws = sandbox({
     'Cargo.toml': manifest('app', rest, { version: '1.2.3-rc.1+x' }),
-    ...{
-      'build.rs': `fn main() { ${directives.join('')} }`,
-      'src/lib.rs': '',
-      'src/main.rs': NOTHING,
-      'tests/own.rs': NOTHING,
-      'README.md': '',
-    },
-    ...{ 'mac/Cargo.toml': manifest('mac', '[lib]\nproc-macro = true'), 'mac/src/lib.rs': '' },
+    'build.rs': `fn main() { ${directives.join('')} }`,
+    'src/lib.rs': '',
+    'src/main.rs': NOTHING,
+    'tests/own.rs': NOTHING,
+    'README.md': '',
+    'mac/Cargo.toml': manifest('mac', '[lib]\nproc-macro = true'),
+    'mac/src/lib.rs': '',
     '.cargo/config.toml':
       '[env]\nFROM_CONFIG = { value = "sub/dir", relative = true }\nFROM_SHELL = "loses"\nFROM_FORCE = { value = "wins", force = true }',
   })
@@ -93,10 +92,8 @@ test.each(['true', '"thin"', '"off"'])('lto = %s, with every crate type', async 
       `[dependencies]\ndep = "1"\nffi.path = "ffi"\n[profile.release]\nlto = ${lto}\nopt-level = 0`,
     ),
     'src/main.rs': prints('dep::value()'),
-    ...{
-      'ffi/Cargo.toml': manifest('ffi', '[lib]\ncrate-type = ["rlib", "cdylib", "staticlib"]'),
-      'ffi/src/lib.rs': '',
-    },
+    'ffi/Cargo.toml': manifest('ffi', '[lib]\ncrate-type = ["rlib", "cdylib", "staticlib"]'),
+    'ffi/src/lib.rs': '',
   })
   ws.publish('dep', '1.0.0', { 'src/lib.rs': returns(4) })
   await compare(ws, 'build --release')
@@ -105,7 +102,9 @@ test.each(['true', '"thin"', '"off"'])('lto = %s, with every crate type', async 
 
 test('rustflags come from the first source that has any, and with --target the host gets none', async () => {
   const ws = sandbox({
-    ...{ 'p/Cargo.toml': manifest('app'), 'p/src/lib.rs': '', 'p/build.rs': NOTHING },
+    'p/Cargo.toml': manifest('app'),
+    'p/src/lib.rs': '',
+    'p/build.rs': NOTHING,
     '.cargo/config.toml': '[build]\nrustflags = ["--cfg", "far"]',
     'p/.cargo/config.toml': '[build]\nrustflags = ["--cfg", "near"]',
   })
@@ -127,7 +126,8 @@ test("a script's directory and variables", async () => {
       'app',
       'links = "mine"\n[dependencies]\nnear-sys = "1"\n[features]\ndefault = ["a-b"]\na-b = []\n[profile.release]\nopt-level = 1',
     ),
-    ...{ 'build.rs': dump, 'src/lib.rs': '' },
+    'build.rs': dump,
+    'src/lib.rs': '',
   })
   const says = (text: string) => ({ 'src/lib.rs': '', 'build.rs': `fn main() { println!("${text}"); }` })
   ws.publish(

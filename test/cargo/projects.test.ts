@@ -82,11 +82,10 @@ test('a git workspace installs whole or by member, with its patches, and plain p
     'cli/Cargo.toml':
       '[package]\nname = "cli"\nversion.workspace = true\nedition = "2021"\n[[bin]]\nname = "the-tool"\npath = "main.rs"\n[dependencies]\ninner.path = "../crates/inner"\npatched = "0.1"',
     'cli/main.rs': prints('inner::value() + patched::value()'),
-    ...{
-      'crates/inner/Cargo.toml': manifest('inner', '[features]\nbig = []'),
-      'crates/inner/src/lib.rs': returns('if cfg!(feature = "big") { 50 } else { 1 }'),
-    },
-    ...{ 'vendor/patched/Cargo.toml': manifest('patched'), 'vendor/patched/src/lib.rs': returns(2) },
+    'crates/inner/Cargo.toml': manifest('inner', '[features]\nbig = []'),
+    'crates/inner/src/lib.rs': returns('if cfg!(feature = "big") { 50 } else { 1 }'),
+    'vendor/patched/Cargo.toml': manifest('patched'),
+    'vendor/patched/src/lib.rs': returns(2),
   })
   expect((await ws.json('install github.com/x/ws')).installed).toMatchObject([{ id: 'cli', version: '3.0.0' }])
   expect(ws.exec(ws.bin('the-tool', '.rust'))).toBe('3\n')
@@ -141,12 +140,10 @@ test('test runs what cargo test runs, with its variables, through a configured r
     'build.rs': script('println!("cargo:rustc-env=SET=by script"); println!("cargo:warning=mind this");'),
     'src/lib.rs':
       '/// ```\n/// assert_eq!(mac::same!(1), 1);\n/// ```\npub fn f() {}\n#[test] fn unit() {}\n#[test] #[ignore] fn skipped() {}',
-    ...{
-      'src/main.rs': prints(1),
-      'src/bin/other.rs': prints('std::env::var("SET").unwrap()'),
-      'examples/e.rs': prints(3),
-      'tests/it.rs': integration,
-    },
+    'src/main.rs': prints(1),
+    'src/bin/other.rs': prints('std::env::var("SET").unwrap()'),
+    'examples/e.rs': prints(3),
+    'tests/it.rs': integration,
     'tests/own.rs': 'fn main() { assert!(cfg!(test)); println!("test own ... ok") }',
     'mac/Cargo.toml': manifest('mac', '[lib]\nproc-macro = true'),
     'mac/src/lib.rs':
@@ -185,7 +182,9 @@ test("scripts share tpkg's jobserver, and tpkg shares make's", async () => {
   const make =
     'assert!(std::process::Command::new("make").env("MAKEFLAGS", std::env::var("CARGO_MAKEFLAGS").unwrap()).arg("-C").arg(&out).arg("-f").arg(std::fs::canonicalize("both.mk").unwrap()).status().unwrap().success());'
   const ws = sandbox({
-    ...{ 'Cargo.toml': manifest('app'), 'src/lib.rs': '', 'build.rs': script(make) },
+    'Cargo.toml': manifest('app'),
+    'src/lib.rs': '',
+    'build.rs': script(make),
     'both.mk': 'all: a b\na b:\n\ttouch $@.here; until [ -e a.here -a -e b.here ]; do sleep 0.02; done\n',
     'outer.mk': `all:\n\t+node '${BIN}' build --jobs 1 --rebuild\n`,
   })
@@ -200,7 +199,7 @@ test('a very long command goes through an argument file', async () => {
     'build.rs': script('for i in 0..5000 { println!("cargo:rustc-cfg=c{i}"); }'),
   })
   const { stdout, stderr } = await ws.tpkg('run -v')
-  expect([stdout, /rustc @\S+arguments`/.test(stderr)]).toEqual(['true\n', true])
+  expect([stdout, /rustc @\S+`/.test(stderr)]).toEqual(['true\n', true])
 })
 
 test('a script that writes into its own sources settles, and runs again where its file is missing', async () => {

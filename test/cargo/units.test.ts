@@ -134,7 +134,10 @@ test.each(['', 'resolver = "2"'])('members of a virtual workspace with `%s`', as
       'm',
       '[lib]\nproc-macro = true\n[dependencies]\nshared = { version = "1", features = ["mac"] }',
     ),
-    ...{ 'crates/a/src/lib.rs': '', 'crates/b/src/lib.rs': '', 'crates/m/src/lib.rs': '', 'crates/m/tests/t.rs': '' },
+    'crates/a/src/lib.rs': '',
+    'crates/b/src/lib.rs': '',
+    'crates/m/src/lib.rs': '',
+    'crates/m/tests/t.rs': '',
   })
   const selections = [
     '',

@@ -66,8 +66,13 @@ test('build leaves all four crates under their public names, and --json describe
     'my-pkgtest',
   ])
   expect(units[1]).toEqual({
-    ...{ package: 'tools/my-pkg', version: '1.2', kind: 'bin', name: 'my-pkg', status: 'compiled' },
-    ...{ reason: 'never built before', outputs: [ws.built('tools/my-pkg/my-pkg')] },
+    package: 'tools/my-pkg',
+    version: '1.2',
+    kind: 'bin',
+    name: 'my-pkg',
+    status: 'compiled',
+    reason: 'never built before',
+    outputs: [ws.built('tools/my-pkg/my-pkg')],
   })
   for (let i = 0; i < 2; i++)
     expect((await ws.json('build tools/my-pkg')).units.map((it) => it.status)).toEqual(Array(4).fill('fresh'))

@@ -15,12 +15,10 @@ test('imports are found through mod and #[path], and never in comments, strings,
       fn main() { let _: Option<fmt::Error> = None; let _ = r#"comment::x() "// tpkg: nothing"#; println!("{}", local::deep::f() + pathed::f()); }`,
     'src/app/local/deep.rs': 'use one::value; pub fn f() -> i64 { value() }',
     'src/app/elsewhere/p.rs': 'extern crate two as t; pub fn f() -> i64 { t::value() + ::three::value() }',
-    ...{
-      'src/one/lib.rs': returns(1),
-      'src/one/main.rs': BROKEN,
-      'src/nested/two/lib.rs': returns(2),
-      'src/three-2.0/lib.rs': returns(4),
-    },
+    'src/one/lib.rs': returns(1),
+    'src/one/main.rs': BROKEN,
+    'src/nested/two/lib.rs': returns(2),
+    'src/three-2.0/lib.rs': returns(4),
     ...Object.fromEntries(['comment', 'local', 'fmt', 'testonly'].map((name) => [`src/${name}/lib.rs`, BROKEN])),
   })
   expect(await ws.tpkg('run app')).toMatchObject({ stdout: '7\n', compiled: ['app', 'one', 'three', 'two'] })

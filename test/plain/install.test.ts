@@ -123,15 +123,14 @@ test('a program is replaced while it runs', async () => {
 
 test('records of format 1 open; a damaged or newer one is refused and left alone', async () => {
   const record = {
-    ...{
-      id: 'old',
-      version: '1.0',
-      triple: 'a-b-c',
-      origin: { type: 'local', path: '/gone' },
-      dependencies: [],
-      preference: 'none',
-    },
-    ...{ files: ['bin/a-b-c/old-1.0'], programs: [{ link: 'bin/a-b-c/old', file: 'bin/a-b-c/old-1.0' }] },
+    id: 'old',
+    version: '1.0',
+    triple: 'a-b-c',
+    origin: { type: 'local', path: '/gone' },
+    dependencies: [],
+    preference: 'none',
+    files: ['bin/a-b-c/old-1.0'],
+    programs: [{ link: 'bin/a-b-c/old', file: 'bin/a-b-c/old-1.0' }],
   }
   const records = (format, packages) => ({ '.tpkg/installed.json': JSON.stringify({ format, packages, pending: [] }) })
   const ws = sandbox({ ...VERSIONS, ...records(1, [record]), 'bin/a-b-c/old-1.0': 'old' })

@@ -38,7 +38,8 @@ test('a script reruns for the inputs that it names, or else for any file of its 
   const ws = sandbox({
     'src/named/pkg.rs': pkg('api::input("a.txt"); api::input_env("MODE"); api::build_default();'),
     'src/any/pkg.rs': pkg('api::build_default();'),
-    ...{ 'src/named/lib.rs': '', 'src/any/lib.rs': '' },
+    'src/named/lib.rs': '',
+    'src/any/lib.rs': '',
   })
   await ws.tpkg('build')
   ws.write({ 'src/named/b.txt': '', 'src/any/b.txt': '' })
