@@ -2,14 +2,15 @@
 // It uses nothing but Node, and prints only to stderr.
 import { spawnSync } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { unlinkClone } from './unlink-clone.mjs'
 
 const root = join(dirname(fileURLToPath(import.meta.url)), '..')
 const at = (path) => join(root, path)
-// Packing needs the bundler, but not the native module, which takes over a minute to compile.
-const packing = process.env.npm_lifecycle_event === 'prepare'
+// Packing, which npm also does in a temporary clone of a git URL, needs the bundler,
+// but not the native module, which takes over a minute to compile.
+const packing = ['pack', 'publish'].includes(process.env.npm_command) || basename(root).startsWith('git-clone')
 
 function run(program, args) {
   // An enclosing `npm install --global` hands its settings down, and they must not apply here.

@@ -9,7 +9,7 @@ import type { Command } from '../system/process'
 import type { NativeTool } from '../toolchain/native'
 import { nativeCpu } from '../toolchain/platform'
 import { requireTool } from '../toolchain/rustc'
-import { concealed, type Declared } from '../workcache/inputs'
+import type { Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import { filesOf, type FileOutput } from '../workcache/results'
 import type { Roots } from '../workcache/roots'
@@ -20,7 +20,7 @@ import { libraryPathEnvironment, LINKER_VARIABLES, remapArguments, sourceArgumen
 import { parseDepInfo } from './dep-info'
 import { discoverInputs, watchAfterFailure } from './discover'
 import { IncrementalState } from './incremental'
-import { rootsOf, tieToHeldPaths } from './portability'
+import { declaredVariables, rootsOf, tieToHeldPaths } from './portability'
 import { handoff, type Handoff, type Materials, type Product, type Turn, type Workshop } from './product'
 import { fitted, RustcRun } from './rustc-run'
 import { shadowTree } from './shadow'
@@ -50,12 +50,6 @@ export function compile(
   onMetadata: (early: Handoff) => void,
 ): Promise<Product> {
   return new Compilation(shop, unit, materials, turn, onMetadata).product()
-}
-
-/** The variables that are part of a key, with roots taken out and values hidden. */
-export function declaredVariables(env: Env, roots: Roots): Declared {
-  const set = Object.entries(env).filter((entry): entry is [string, string] => entry[1] !== undefined)
-  return Object.fromEntries(set.map(([name, value]) => [`variable ${name}`, concealed(name, roots.encode(value))]))
 }
 
 class Compilation {

@@ -8,14 +8,23 @@ import type { Release } from '../system/lock'
 import { runProcess } from '../system/process'
 import type { Session } from '../workcache/cache'
 
+interface Job {
+  priority: number
+  spreads: boolean
+  wake: () => void
+}
+
+const OFFER_MS = 3
+
 export class Jobserver {
   /** For a child that is given `descriptors` as 3 and 4. */
   readonly env: Env = {}
   readonly descriptors: number[] = []
-  private readonly waiting: { priority: number; wake: () => void }[] = []
+  private readonly waiting: Job[] = []
   private readonly tokens: number[] = []
   private readonly reader: Socket | undefined
-  private running = 0
+  private readonly running = new Set<Job>()
+  private offering: NodeJS.Timeout | undefined
   private closed = false
 
   /** Every process has one slot without a token. With no `pipe`, `own` is the limit and children are on their own. */
@@ -56,20 +65,18 @@ export class Jobserver {
     return server
   }
 
-  /** Of those that wait, the highest priority goes first. */
-  async acquire(priority: number): Promise<Release> {
+  /** Of those that wait, the highest priority goes first. A job that `spreads` may ask the pipe for slots of its own. */
+  async acquire(priority: number, spreads: boolean): Promise<Release> {
+    const job = { priority, spreads, wake: (): void => undefined }
     await new Promise<void>((wake) => {
       const after = this.waiting.findIndex((other) => other.priority < priority)
-      this.waiting.splice(after < 0 ? this.waiting.length : after, 0, { priority, wake })
+      this.waiting.splice(after < 0 ? this.waiting.length : after, 0, Object.assign(job, { wake }))
       // Units that become ready together all get to ask before any is chosen.
       setImmediate(() => this.dispatch())
     })
-    let released = false
     return () => {
-      if (released) return
-      released = true
-      this.running--
-      setImmediate(() => this.dispatch())
+      if (!this.running.delete(job)) return
+      setImmediate(() => (this.isOutranked() ? this.offerFirst() : this.dispatch()))
     }
   }
 
@@ -81,14 +88,34 @@ export class Jobserver {
   }
 
   private dispatch(): void {
-    if (this.closed) return
-    while (this.waiting.length > 0 && this.running < this.own + this.tokens.length) {
-      this.running++
-      this.waiting.shift()?.wake()
+    if (this.closed || this.offering) return
+    for (let job; this.running.size < this.own + this.tokens.length && (job = this.waiting.shift());) {
+      this.running.add(job)
+      job.wake()
     }
-    while (this.tokens.length > Math.max(0, this.running - this.own)) this.put(this.tokens.pop() ?? 0)
+    this.returnSpareTokens()
     if (this.waiting.length > 0) this.reader?.resume()
     else this.reader?.pause()
+  }
+
+  private isOutranked(): boolean {
+    const next = this.waiting[0]?.priority ?? Infinity
+    return this.reader !== undefined && [...this.running].some(({ spreads, priority }) => spreads && priority > next)
+  }
+
+  /** Leaves a free slot in the pipe for a moment. Otherwise a C build on the critical path would never get a second. */
+  private offerFirst(): void {
+    if (this.closed) return
+    this.reader?.pause()
+    this.returnSpareTokens()
+    this.offering ??= setTimeout(() => {
+      this.offering = undefined
+      this.dispatch()
+    }, OFFER_MS)
+  }
+
+  private returnSpareTokens(): void {
+    while (this.tokens.length > Math.max(0, this.running.size - this.own)) this.put(this.tokens.pop() ?? 0)
   }
 
   private put(token: number): void {

@@ -1,6 +1,8 @@
 /** Decides when a result that was made in one place would be wrong in another. */
 import { isAbsolute, normalize } from 'node:path'
+import type { Env } from '../system/facts'
 import { isWithin } from '../system/paths'
+import { concealed, type Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import { Roots } from '../workcache/roots'
 import { heldPaths, type Needle } from './held-paths'
@@ -20,6 +22,12 @@ export function rootsOf({ session, cargoHome, toolchain }: Workshop, { pkg }: Un
     // A package that is linked into its workspace is seen by its script, and by macros, where it really is.
     ...(isWithin(real, pkg.anchor) ? {} : { package: real }),
   })
+}
+
+/** The variables that are part of a key, with roots taken out and values hidden. */
+export function declaredVariables(env: Env, roots: Roots): Declared {
+  const set = Object.entries(env).filter((entry): entry is [string, string] => entry[1] !== undefined)
+  return Object.fromEntries(set.map(([name, value]) => [`variable ${name}`, concealed(name, roots.encode(value))]))
 }
 
 /** Whether a path is outside every root and not the system's. It may have been derived from where the package is. */

@@ -152,7 +152,7 @@ export class Scheduler {
       admit: async () => {
         await readinessOf(materials)
         server = await (this.jobserver ??= Jobserver.open(shop.session, shop.jobs))
-        release = await server.acquire(priority())
+        release = await server.acquire(priority(), unit.type === 'script')
         if (!shop.session.signal?.aborted && (this.failures.length === 0 || options.keepGoing)) return release
         release()
         throw new Abandoned()

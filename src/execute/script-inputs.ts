@@ -1,19 +1,82 @@
 /** Works out what a script's run depends on, allowing for scripts that write into their own package. */
 import { isAbsolute, join, resolve } from 'node:path'
-import { clockSlack, statOf } from '../system/facts'
+import { headOf, repositoryOf } from '../sources/git-local'
+import { clockSlack, statOf, type Env } from '../system/facts'
 import { walk } from '../system/files'
 import { Observer } from '../system/observer'
 import { isWithin } from '../system/paths'
+import { words } from '../system/text'
+import type { NativeTool } from '../toolchain/native'
+import { nativeCpu } from '../toolchain/platform'
 import type { Session } from '../workcache/cache'
-import type { Input } from '../workcache/inputs'
+import type { Declared, Input } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import type { Roots } from '../workcache/roots'
 import { listTree } from '../workcache/tree'
 import { PACKAGE_FILES, watchPath } from './discover'
+import { declaredVariables } from './portability'
+import type { Materials, Product, Workshop } from './product'
 import type { ScriptOutput } from './script-output'
 import type { ScriptUnit } from './unit'
 
 const NOT_SOURCES = new Set(['.git', '.rust', 'target', 'node_modules'])
+
+/** Read by C builds, whether or not the script says so. Each also has a form for the target. */
+const C_VARIABLES = [
+  'CC',
+  'CXX',
+  'AR',
+  'CFLAGS',
+  'CXXFLAGS',
+  'CPPFLAGS',
+  'LDFLAGS',
+  'CPATH',
+  'C_INCLUDE_PATH',
+  'PKG_CONFIG_PATH',
+]
+
+/** What is known before it runs, apart from the variables that it is given. */
+export async function declaredInputs(
+  shop: Workshop,
+  unit: ScriptUnit,
+  { deps, own }: Materials,
+  roots: Roots,
+): Promise<Declared> {
+  const { session, toolchain } = shop
+  const { observer } = session
+  const { triple } = unit.platform
+  const forms = (name: string): string[] => [
+    `${name}_${triple}`,
+    `${name}_${triple.replaceAll('-', '_')}`,
+    `${unit.platform.target ? 'TARGET' : 'HOST'}_${name}`,
+    name,
+  ]
+  const native: Env = Object.fromEntries(
+    C_VARIABLES.flatMap(forms).map((name) => [name, unit.env[name] ?? observer.env(name)]),
+  )
+  const compilerFor = (name: string, usual: string): Promise<NativeTool> => {
+    const chosen = forms(name).find((form) => native[form])
+    return shop.tool('compiler', words(chosen ? native[chosen] : usual))
+  }
+  const [c, cxx] = await Promise.all([compilerFor('CC', 'cc'), compilerFor('CXX', 'c++')])
+  const cpu = nativeCpu(session, [...unit.platform.rustflags, ...Object.values(native).map(String)])
+  // A script that asks git, as for a version string, rarely says that its answer depends on the commit.
+  const asksGit = unit.pkg.local && observer.looseText(unit.program.source)?.includes('"git"')
+  const repository = asksGit ? repositoryOf(observer, unit.pkg.dir) : undefined
+  return {
+    script: own?.digest ?? '',
+    compiler: toolchain.identity,
+    'C compiler': `${c.identity} ${cxx.identity}`,
+    '(identity)': unit.id,
+    ...(cpu && { processor: cpu }),
+    ...(repository && { commit: headOf(observer, repository) }),
+    // By result and not by output: the headers that it points to may have changed while its words have not.
+    ...Object.fromEntries(
+      deps.map(([dep, product]) => [`dependency ${dep.unit.pkg.id}`, (product as Product).outcome?.id ?? '']),
+    ),
+    ...declaredVariables(native, roots),
+  }
+}
 
 /** Make one just before the script starts. */
 export class ScriptWatch {

@@ -1,15 +1,10 @@
 /** Runs a package's script, unless the workcache has what it printed and wrote. */
 import { isAbsolute, join, resolve } from 'node:path'
-import { headOf, repositoryOf } from '../sources/git-local'
 import { outputLines, TpkgError } from '../system/errors'
-import type { Env } from '../system/facts'
 import { makeDir, randomName } from '../system/files'
 import { sha256, shortHash } from '../system/hash'
 import { isWithin } from '../system/paths'
 import { describeExit, runProcess, type Command } from '../system/process'
-import { words } from '../system/text'
-import { nativeCpu } from '../toolchain/platform'
-import type { Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import { restoreTree } from '../workcache/restore'
 import type { Output } from '../workcache/results'
@@ -17,28 +12,13 @@ import { Roots } from '../workcache/roots'
 import { SHELF_DIRS } from '../workcache/trim'
 import { runWork } from '../workcache/work'
 import { libraryPathEnvironment } from './arguments'
-import { declaredVariables } from './compile'
 import { plainMessage } from './diagnostics'
 import { watchAfterFailure } from './discover'
-import { rootsOf, tieToHeldPaths } from './portability'
+import { declaredVariables, rootsOf, tieToHeldPaths } from './portability'
 import { allReady, type Materials, type Product, type Turn, type Workshop } from './product'
-import { ScriptWatch } from './script-inputs'
+import { declaredInputs, ScriptWatch } from './script-inputs'
 import { directiveLines, parseScriptOutput, searchDir, type ScriptOutput } from './script-output'
 import type { ScriptUnit } from './unit'
-
-/** Read by C builds, whether or not the script says so. Each also has a form for the target. */
-const C_VARIABLES = [
-  'CC',
-  'CXX',
-  'AR',
-  'CFLAGS',
-  'CXXFLAGS',
-  'CPPFLAGS',
-  'LDFLAGS',
-  'CPATH',
-  'C_INCLUDE_PATH',
-  'PKG_CONFIG_PATH',
-]
 
 /** What is stored beside the files: the directives with roots taken out, and the shelf that the files belong on. */
 interface Printed {
@@ -56,7 +36,7 @@ export async function runScript(shop: Workshop, unit: ScriptUnit, materials: Mat
     slots: turn.slots,
     admit: turn.admit,
     shared: true,
-    declared: { ...(await declared(shop, unit, materials, roots)), ...declaredVariables(env, roots) },
+    declared: { ...(await declaredInputs(shop, unit, materials, roots)), ...declaredVariables(env, roots) },
     env: (name: string) => env[name] ?? session.observer.env(name),
   }
   const outcome = await runWork(session, work, (job) => run(shop, unit, materials, turn, roots, job))
@@ -104,50 +84,6 @@ function dependencyVariables({ deps }: Materials): Record<string, string> {
     }),
   )
   return Object.fromEntries(entries) as Record<string, string>
-}
-
-async function declared(shop: Workshop, unit: ScriptUnit, { deps, own }: Materials, roots: Roots): Promise<Declared> {
-  const { session, toolchain } = shop
-  const { observer } = session
-  const { triple } = unit.platform
-  const forms = (name: string): string[] => [
-    `${name}_${triple}`,
-    `${name}_${triple.replaceAll('-', '_')}`,
-    `${unit.platform.target ? 'TARGET' : 'HOST'}_${name}`,
-    name,
-  ]
-  const native: Env = Object.fromEntries(
-    C_VARIABLES.flatMap(forms).map((name) => [name, unit.env[name] ?? observer.env(name)]),
-  )
-  const compilerFor = async (name: string, usual: string): Promise<string> =>
-    (
-      await shop.tool(
-        'compiler',
-        words(
-          forms(name)
-            .map((form) => native[form])
-            .find(Boolean) ?? usual,
-        ),
-      )
-    ).identity
-  const [c, cxx] = await Promise.all([compilerFor('CC', 'cc'), compilerFor('CXX', 'c++')])
-  const cpu = nativeCpu(session, [...unit.platform.rustflags, ...Object.values(native).map(String)])
-  // A script that asks git, as for a version string, rarely says that its answer depends on the commit.
-  const asksGit = unit.pkg.local && observer.looseText(unit.program.source)?.includes('"git"')
-  const repository = asksGit ? repositoryOf(observer, unit.pkg.dir) : undefined
-  return {
-    script: own?.digest ?? '',
-    compiler: toolchain.identity,
-    'C compiler': `${c} ${cxx}`,
-    '(identity)': unit.id,
-    ...(cpu && { processor: cpu }),
-    ...(repository && { commit: headOf(observer, repository) }),
-    // By result and not by output: the headers that it points to may have changed while its words have not.
-    ...Object.fromEntries(
-      deps.map(([dep, product]) => [`dependency ${dep.unit.pkg.id}`, (product as Product).outcome?.id ?? '']),
-    ),
-    ...declaredVariables(native, roots),
-  }
 }
 
 /** How to start a script, with `outDir` as its `OUT_DIR`. */

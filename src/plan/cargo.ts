@@ -1,8 +1,10 @@
 /** The front end for Cargo packages. */
+import { join } from 'node:path'
 import { isCargoFailure } from '../cargo/client'
 import { Features, namedFeatures, requestedFeatures } from '../cargo/features'
 import { Graph } from '../cargo/graph'
 import { leanMetadata } from '../cargo/lean'
+import { resolverOf } from '../cargo/manifest'
 import { platformFilter, workspaceMetadata } from '../cargo/metadata'
 import { hasProcMacro, kindOfTarget, packageIn, targetsOf, type CargoPackage, type Metadata } from '../cargo/model'
 import { hasTargetFlags, needsDevDependencies, selectPackages, selectTargets, type Choice } from '../cargo/selection'
@@ -12,7 +14,9 @@ import { isFetched, type Located } from '../packages/located'
 import { notFound, wrongVersion } from '../packages/roots'
 import { TpkgError } from '../system/errors'
 import { didYouMean, quoted } from '../system/text'
+import { readToml } from '../system/toml'
 import { shortName } from '../workspace/records'
+import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
 import { sameVersion } from '../workspace/versions'
 import { toUnits, treeOf } from './cargo-units'
 import { buildWorkspace, type Planning } from './planning'
@@ -72,16 +76,16 @@ export async function planCargo(planning: Planning, root: Located): Promise<Targ
 }
 
 async function wholeWorkspace({ project, cargo }: Planning, root: Located, filter: string[]): Promise<Metadata> {
-  const { options } = project
+  const { options, session } = project
   const features = options.allFeatures || namedFeatures(options).length > 0 ? ['--all-features'] : []
-  const metadata = await workspaceMetadata(cargo, root.dir, [...filter, ...features])
-  const cutOff = Object.values(metadata.packages).some(({ dependencies }) =>
-    dependencies.some((it) => it.target && !it.resolved),
-  )
-  if (metadata.resolver !== 1 || !cutOff) return metadata
+  const forThisPlatform = (): Promise<Metadata> => workspaceMetadata(cargo, root.dir, [...filter, ...features])
+  const top = join(await cargoWorkspaceRoot(session, root.dir), MANIFEST)
+  // A manifest that is broken is for Cargo to report.
+  const manifest = await readToml(session, top).catch(() => undefined)
+  if (!manifest || resolverOf(manifest) !== 1) return forThisPlatform()
   // Under resolver 1, other platforms' crates turn features on here too. If they cannot be had, they are done without.
   return workspaceMetadata(cargo, root.dir, features).catch((error: unknown) => {
-    if (isCargoFailure(error)) return metadata
+    if (isCargoFailure(error)) return forThisPlatform()
     throw error
   })
 }

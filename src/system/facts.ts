@@ -17,7 +17,7 @@ export type Stamp = number
 
 /** The stamp of a file that was written too recently for its stamp to vouch for it. It equals no real stamp. */
 export const UNTRUSTED: Stamp = -1
-export const MISSING: Stamp = 0
+const MISSING: Stamp = 0
 
 /** Something that an operation saw and relied on. */
 export type Fact = [

@@ -98,7 +98,7 @@ export function writeRecords(workspace: string, { packages, pending }: Records):
 }
 
 /** Its files and the links that it may have. */
-export function pathsOf({ files, programs }: InstallRecord): string[] {
+function pathsOf({ files, programs }: InstallRecord): string[] {
   return [...files, ...programs.map(({ link }) => link)]
 }
 

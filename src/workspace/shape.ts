@@ -7,7 +7,7 @@ import { ancestors } from '../system/paths'
 import { readToml, tableAt } from '../system/toml'
 
 export const MANIFEST = 'Cargo.toml'
-export const MAIN_CRATE_FILES = ['lib.rs', 'main.rs']
+const MAIN_CRATE_FILES = ['lib.rs', 'main.rs']
 export const TEST_CRATE_FILES = ['test.rs', 'bench.rs']
 export const SCRIPT_FILE = 'pkg.rs'
 

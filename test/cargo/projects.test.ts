@@ -46,6 +46,43 @@ test('a new target, member or manifest is noticed, and the file of a removed pro
   expect(await ws.fails('build -p ap')).toContain('did you mean `app`?')
 })
 
+test('each selection flag chooses what it names', async () => {
+  const nothing = 'fn main() {}'
+  const ws = sandbox({
+    'Cargo.toml': manifest('app', '[features]\ndefault = ["a"]\na = []\nb = []\n[workspace]\nmembers = ["other"]'),
+    'src/main.rs': prints('format!("{} {}", cfg!(feature = "a"), cfg!(feature = "b"))'),
+    'src/lib.rs': '',
+    'examples/e.rs': nothing,
+    'tests/t.rs': '',
+    'benches/b.rs': '',
+    'other/Cargo.toml': manifest('other'),
+    'other/src/lib.rs': '',
+  })
+  const cases = {
+    '--lib': 'lib app',
+    '--bins': 'bin app, lib app',
+    '--examples': 'example e, lib app',
+    '--test t': 'lib app, test t',
+    '--bench b': 'bench b, lib app',
+    '--tests': 'bin app, lib app, lib app, test t',
+    '--benches': 'bench b, bin app, lib app, lib app',
+    '--all-targets': 'bench b, bin app, bin app, example e, lib app, lib app, test t',
+    '--package other': 'lib other',
+    '--workspace --exclude app': 'lib other',
+  }
+  for (const [flags, expected] of Object.entries(cases)) {
+    expect(
+      (await ws.json(`check ${flags}`)).units
+        .map(({ kind, name }) => `${kind} ${name}`)
+        .sort()
+        .join(', '),
+      flags,
+    ).toBe(expected)
+  }
+  expect((await ws.tpkg('run --all-features')).stdout).toBe('true true\n')
+  expect((await ws.tpkg('run --no-default-features --features b')).stdout).toBe('false true\n')
+})
+
 test('install crate: takes a program without a library, obeys its lock, and needs no dev-dependency', async () => {
   const ws = sandbox(APP)
   ws.publish('dep', '1.0.0', { 'src/lib.rs': returns(1) })

@@ -23,7 +23,7 @@ echo "compiled $crate" >> "\${TEST_LOG:-/dev/null}"
 
 export type Files = Record<string, string | Buffer | null>
 export type Env = Record<string, string | undefined>
-export type Options = { cwd?: string; env?: Env; uid?: number; bin?: string }
+export type Options = { cwd?: string; env?: Env }
 
 export const prints = (value: unknown) => `fn main() { println!("{}", ${value}); }\n`
 export const returns = (value: unknown) => `pub fn value() -> i64 { ${value} }\n`
@@ -102,16 +102,14 @@ export class Sandbox {
     })
   }
 
-  start(command: string | string[], { cwd = '.', env, uid, bin = BIN }: Options = {}) {
+  start(command: string | string[], { cwd = '.', env }: Options = {}) {
     const log = join(this.top, `log-${this.runs++}`)
     fs.writeFileSync(log, '')
-    fs.chmodSync(log, 0o666)
+
     const args = typeof command === 'string' ? command.split(' ').filter(Boolean) : command
-    const child = spawn(process.execPath, [bin, ...args], {
+    const child = spawn(process.execPath, [BIN, ...args], {
       cwd: this.path(cwd),
       env: { ...this.env, TEST_LOG: log, ...env },
-      uid,
-      gid: uid,
     })
     const text = { stdout: '', stderr: '' }
     child.stdin.end()
