@@ -1,5 +1,5 @@
 /** Reads `.cargo/config.toml` files and the variables that override them. */
-import { dirname, join, resolve } from 'node:path'
+import { dirname, isAbsolute, join, resolve, sep } from 'node:path'
 import type { Context } from '../system/context'
 import { ancestors, homeDir } from '../system/paths'
 import { unique, words } from '../system/text'
@@ -45,9 +45,10 @@ export class CargoConfig {
   }
 
   /** The `[env]` table, less what the environment already sets and the table does not force. */
-  environment(): Record<string, string> {
+  environment({ paths }: { paths: boolean }): Record<string, string> {
     const entries = Object.entries(tableAt(this.values, 'env')).flatMap(([name, setting]): [string, string][] => {
-      const { value = setting, force } = tableAt(setting)
+      const { value = setting, force, relative } = tableAt(setting)
+      if (relative === true && !paths) return []
       return force === true || this.context.observer.env(name) === undefined ? [[name, String(value)]] : []
     })
     return Object.fromEntries(entries)
@@ -90,7 +91,9 @@ function anchored(table: Table, base: string): Table {
     if (runner) target.runner = JSON.stringify([program(runner), ...args])
   }
   for (const setting of Object.values(tableAt(table, 'env')).filter(isTable)) {
-    if (setting.relative === true) setting.value = join(base, String(setting.value))
+    // Not normalised: an empty value gives a trailing slash, which crates rely on.
+    if (setting.relative === true && !isAbsolute(String(setting.value)))
+      setting.value = `${base}${sep}${String(setting.value)}`
   }
   return table
 }

@@ -52,7 +52,7 @@ export async function declaredInputs(
     name,
   ]
   const native: Env = Object.fromEntries(
-    C_VARIABLES.flatMap(forms).map((name) => [name, unit.env[name] ?? observer.env(name)]),
+    C_VARIABLES.flatMap(forms).map((name) => [name, unit.env[name] ?? shop.ambient[name] ?? observer.env(name)]),
   )
   const compilerFor = (name: string, usual: string): Promise<NativeTool> => {
     const chosen = forms(name).find((form) => native[form])

@@ -37,7 +37,7 @@ export async function runScript(shop: Workshop, unit: ScriptUnit, materials: Mat
     admit: turn.admit,
     shared: true,
     declared: { ...(await declaredInputs(shop, unit, materials, roots)), ...declaredVariables(env, roots) },
-    env: (name: string) => env[name] ?? session.observer.env(name),
+    env: (name: string) => env[name] ?? shop.ambient[name] ?? session.observer.env(name),
   }
   const outcome = await runWork(session, work, (job) => run(shop, unit, materials, turn, roots, job))
   const { lines, shelf } = outcome.value

@@ -115,7 +115,11 @@ async function workshop(project: Project, options: CompileOptions): Promise<Omit
     wrapper,
     cargoHome: config.home,
     checkout: project.locator.workspaces.default,
-    ambient: { ...toolchain.env, CARGO: findTool(session, toolchain, 'cargo', 'CARGO') },
+    ambient: {
+      ...config.environment({ paths: true }),
+      ...toolchain.env,
+      CARGO: findTool(session, toolchain, 'cargo', 'CARGO'),
+    },
     jobs: options.jobs ?? (configured > 0 ? configured : Math.max(1, availableParallelism() + (configured || 0))),
     tool: (role, command) =>
       remembered(tools, `${role} ${command.join(' ')}`, () => identifyTool(session, role, command)),

@@ -58,6 +58,7 @@ export class Sources {
       hasTests: false,
     }
     const declared = new Set<string>()
+    const crates = new Set<string>()
     const pending = [{ file: root, childDir: dirname(root) }]
     const seen = new Set<string>()
     for (const { file, childDir } of pending) {
@@ -68,11 +69,14 @@ export class Sources {
       crate.files.push(file)
       crate.hasTests ||= scan.hasTests
       if (scan.edits.length > 0) crate.rewrites[file] = applyEdits(source.text, scan.edits)
+      for (const { text, line } of scan.directives.filter(active)) this.obey(crate, text, { file, line })
       for (const { name } of scan.declared.filter(active)) declared.add(name)
-      for (const { name, line, explicit } of scan.mentions.filter(active)) {
+      for (const { name, line, explicit, external } of scan.mentions.filter(active)) {
+        // In edition 2015, `::name` is the crate's own item.
+        if (external === 'item' || (external && crate.edition !== '2015')) crates.add(name)
         if (!BUILT_IN.has(name) && !crate.names.has(name)) crate.names.set(name, { file, line, explicit })
       }
-      for (const { text, line } of scan.directives.filter(active)) this.obey(crate, text, { file, line })
+
       for (const { path } of scan.includes.filter(active)) {
         const included = beside(dirname(file), path)
         pending.push({ file: included, childDir: dirname(included) })
@@ -80,7 +84,7 @@ export class Sources {
       for (const module of scan.modules.filter(active))
         pending.push(...moduleFiles(module, file, childDir, active, !cfgs))
     }
-    for (const name of declared) crate.names.delete(name)
+    for (const name of declared) if (!crates.has(name)) crate.names.delete(name)
     return crate
   }
 

@@ -12,6 +12,8 @@ export interface Mention extends Found {
   name: string
   /** Named by `use` or `extern crate`, and not merely at the head of a path. */
   explicit: boolean
+  /** Written so that it can only be a crate, whatever else has that name: `extern crate name`, or `::name`. */
+  external?: 'item' | 'path'
 }
 
 export interface ModuleDeclaration extends Found {
@@ -152,7 +154,13 @@ class Scanner {
     const qualifier = this.nameAt(at - 2)
     const continues =
       this.is(at - 1, '::') && (qualifier === undefined ? this.is(at - 2, '>') : !KEYWORDS.has(qualifier))
-    if (!continues && !this.is(at - 1, '$')) this.found.mentions.push({ name, explicit: false, ...here() })
+    if (!continues && !this.is(at - 1, '$'))
+      this.found.mentions.push({
+        name,
+        explicit: false,
+        external: this.is(at - 1, '::') ? 'path' : undefined,
+        ...here(),
+      })
   }
 
   /** Reads one branch of a `use`, whose path so far is `path`. */
@@ -165,7 +173,13 @@ class Scanner {
       else if (!this.is(at, '::') && !this.is(at, '$') && !this.is(at, '*')) break
     }
     const [head] = own
-    if (head !== undefined && path.length === 0) this.found.mentions.push({ name: head, explicit: true, ...where })
+    if (head !== undefined && path.length === 0)
+      this.found.mentions.push({
+        name: head,
+        explicit: true,
+        external: this.is(from, '::') ? 'path' : undefined,
+        ...where,
+      })
     if (this.is(at, '{') && own.length < 100) {
       do at = this.useTree(at + 1, own, where)
       while (this.is(at, ','))
@@ -188,7 +202,7 @@ class Scanner {
     if (keyword.text === 'mod' && this.is(at + 3, '=') && id?.type === 'string') {
       found.directives.push({ text: `${name} = ${id.text}`, ...where })
       this.blank(at + 3, at + 4)
-    } else found.mentions.push({ name, explicit: true, ...where })
+    } else found.mentions.push({ name, explicit: true, external: 'item', ...where })
     return at + 3
   }
 

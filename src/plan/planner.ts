@@ -42,7 +42,16 @@ export class Planner {
     const [cargo, platforms] = [await project.cargo(), await project.platforms()]
     const named = new Set(roots.map(keyOf))
     return new Planner(
-      { project, cargo, platforms, intent, named, units: new Units(), env: cargo.config.environment(), ...hooks },
+      {
+        project,
+        cargo,
+        platforms,
+        intent,
+        named,
+        units: new Units(),
+        env: ({ local }) => cargo.config.environment({ paths: local }),
+        ...hooks,
+      },
       roots,
     )
   }

@@ -1,7 +1,7 @@
 import { utimesSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { KINDS, MACRO, project } from '../support/kinds'
-import { manifest, prints, returns, sandbox, until } from '../support/sandbox'
+import { manifest, prints, returns, sandbox, script, until } from '../support/sandbox'
 
 const NOTHING = { compiled: [], ran: [] }
 const GENERATES = 'std::fs::write(out.join("x.rs"), "fn made() -> u8 { 7 }").unwrap();'
@@ -88,6 +88,23 @@ describe.each(KINDS)('%s', (kind) => {
       { code: 0, compiled: ['app'] },
       { out: '1', compiled: [] },
     ])
+  })
+})
+
+test("a path in Cargo's [env] table ties only the crates that read it", async () => {
+  const ws = sandbox({
+    'one/Cargo.toml': manifest('app', '[dependencies]\ndep = "1"\nreader = "1"'),
+    'one/src/main.rs': prints('reader::TOP'),
+    'one/.cargo/config.toml': '[env]\nTOP = { value = "", relative = true }',
+  })
+  ws.publish('dep', '1.0.0', { 'src/lib.rs': '', 'build.rs': script('') })
+  ws.publish('reader', '1.0.0', { 'src/lib.rs': 'pub const TOP: &str = env!("TOP");' })
+  await ws.tpkg('build', { cwd: 'one' })
+  ws.copy('one', 'two')
+  expect(await ws.tpkg('run', { cwd: 'two' })).toMatchObject({
+    stdout: `${ws.path('two')}/\n`,
+    compiled: ['app', 'reader'],
+    ran: [],
   })
 })
 

@@ -74,6 +74,15 @@ test("a package's own workspace comes first, and namesakes from two workspaces c
   expect((await ws.tpkg('run app', { env: { RUST_PATH: 'w2' } })).stdout).toBe('12\n')
 })
 
+test('a module may wrap the package of its own name, which `::` or `extern crate` then means', async () => {
+  const ws = sandbox({
+    'src/app/main.rs': `mod one { pub use ::one::value; }\nmod two { extern crate two as t; pub use t::value; }\n${prints('one::value() + two::value()')}`,
+    'src/one/lib.rs': returns(1),
+    'src/two/lib.rs': returns(2),
+  })
+  expect((await ws.tpkg('run app')).stdout).toBe('3\n')
+})
+
 test('a name that a macro declares is not a missing import', async () => {
   const ws = sandbox({
     'src/app/main.rs': `macro_rules! m { ($n:ident) => { mod $n { pub const X: u8 = 5; } } }\nm!(made);\n${prints('made::X')}`,
