@@ -15,6 +15,7 @@ import { libraryPathEnvironment } from './arguments'
 import { plainMessage } from './diagnostics'
 import { watchAfterFailure } from './discover'
 import { declaredVariables, rootsOf, tieToHeldPaths } from './portability'
+import { removeProbeLeftovers } from './probes'
 import { allReady, type Materials, type Product, type Turn, type Workshop } from './product'
 import { declaredInputs, ScriptWatch } from './script-inputs'
 import { directiveLines, parseScriptOutput, searchDir, type ScriptOutput } from './script-output'
@@ -145,6 +146,7 @@ async function run(
     }
     watch.finish(output, dir, materials.own?.outcome?.inputs ?? [])
 
+    removeProbeLeftovers(output)
     const outputs = await job.outputTree(dir)
     const pinned = holdsOwnPath(job, unit, roots, dir, outputs)
     if (pinned) job.tie('cache')

@@ -85,6 +85,15 @@ test.each([
   expect([out, warnings(stderr), stderr.includes('secret')]).toEqual(['1', [expect.stringContaining(cause)], false])
 })
 
+test('what a script leaves behind from trying the compiler out does not keep it local', async () => {
+  const probe =
+    'std::process::Command::new("rustc").args(["--emit=dep-info,metadata", "main.rs"]).arg(format!("--out-dir={}", out.display())).output().unwrap();'
+  const { url } = await strictServer()
+  const build = () => project('cargo', prints(1), { script: probe }).run(writing(url))
+  expect((await build()).ran).toEqual(['app'])
+  expect(await build()).toMatchObject({ compiled: [], ran: [] })
+})
+
 test('credentials do not follow a redirect to another host', async () => {
   const real = await strictServer()
   const front = await serve((request, response) =>
