@@ -97,6 +97,8 @@ export const TEST_FLAGS = {
   ...TARGET_FLAGS,
 }
 
+export const REPLACE_FLAG = { force: toggle("Replace files that are not this package's", { char: 'f' }) }
+
 export const WORKSPACE_FLAGS = {
   root: value('DIR', 'Use this workspace'),
   global: toggle('Use the workspace ~/.rust'),

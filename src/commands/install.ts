@@ -1,5 +1,5 @@
 import { PACKAGES_ARG, TpkgCommand } from './base'
-import { COMPILE_FLAGS, INSTALLABLE_FLAGS, WORKSPACE_FLAGS, toggle } from './flags'
+import { COMPILE_FLAGS, INSTALLABLE_FLAGS, REPLACE_FLAG, WORKSPACE_FLAGS, toggle } from './flags'
 
 export default class Install extends TpkgCommand {
   static override summary = 'Fetch, build and install packages'
@@ -14,7 +14,7 @@ export default class Install extends TpkgCommand {
   static override args = PACKAGES_ARG
   static override flags = {
     debug: toggle('Build without optimisation'),
-    force: toggle("Replace files that are not this package's", { char: 'f' }),
+    ...REPLACE_FLAG,
     ...WORKSPACE_FLAGS,
     ...COMPILE_FLAGS,
     ...INSTALLABLE_FLAGS,

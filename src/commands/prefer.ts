@@ -1,5 +1,5 @@
 import { INSTALLED_ARG, TpkgCommand } from './base'
-import { WORKSPACE_FLAGS, toggle } from './flags'
+import { REPLACE_FLAG, WORKSPACE_FLAGS } from './flags'
 
 export default class Prefer extends TpkgCommand {
   static override summary = "Point the bare names of a package's programs at one version"
@@ -7,7 +7,7 @@ export default class Prefer extends TpkgCommand {
   static override examples = ['tpkg prefer hello#1.0', 'tpkg prefer hello']
   static override args = INSTALLED_ARG
   static override flags = {
-    force: toggle("Replace files that are not this package's", { char: 'f' }),
+    ...REPLACE_FLAG,
     ...WORKSPACE_FLAGS,
   }
 

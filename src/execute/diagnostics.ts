@@ -64,6 +64,11 @@ export function plainMessage(text: string, level = 'note'): Message {
   return { line, level, text, rendered, code: undefined, located: false, subject: '', artifact: undefined }
 }
 
+/** Any line of the stderr of rustc or rustdoc. */
+export function messageIn(line: string): Message {
+  return parseMessage(line) ?? plainMessage(line)
+}
+
 /** rustc's own count of errors or warnings, which tpkg's summary replaces. */
 export function isSummary({ text, located }: Message): boolean {
   return !located && /^(aborting due to|\d+ warnings? emitted)/.test(text)

@@ -77,11 +77,9 @@ export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList:
   }
   if (pkg.local) {
     const includesByPath = depInfo.files.some((path) => isWithin(path, pkg.anchor))
-    const outside = [
-      ...depInfo.variables
-        .filter((name) => !(name in env))
-        .map((name) => compiled.shop.session.observer.env(name) ?? ''),
-    ]
+    const outside = depInfo.variables
+      .filter((name) => !(name in env))
+      .map((name) => compiled.shop.session.observer.env(name) ?? '')
     if (includesByPath && [...sources(), ...outside].some((text) => text.includes(pkg.anchor))) job.tie('root')
     sources().forEach((text, i) =>
       declaredInputs(text).forEach((path) => watchPath(job, roots, beside(sourceFiles[i] ?? '', path))),

@@ -77,6 +77,11 @@ export interface Turn {
   message: (line: string) => void
 }
 
+/** The program among a unit's files. One for another kind of machine may not be marked executable. */
+export function programFile({ files }: Product): Source | undefined {
+  return files.find(({ file }) => file.executable) ?? files[0]
+}
+
 export function readinessOf({ deps, own }: Materials): Promise<unknown> {
   return Promise.all([own?.ready, ...deps.map(([, handoff]) => handoff.ready)])
 }

@@ -8,7 +8,7 @@ import { digestFile } from '../system/hash'
 import { byLine, describeExit, runProcess, type Command, type Exit } from '../system/process'
 import { plural } from '../system/text'
 import { StoreMiss } from '../workcache/store'
-import { isSummary, parseMessage, plainMessage, unresolvedName, type Message } from './diagnostics'
+import { isSummary, messageIn, unresolvedName, type Message } from './diagnostics'
 import type { Turn, Workshop } from './product'
 import type { CompileUnit } from './unit'
 
@@ -38,7 +38,7 @@ export class RustcRun {
   async run(command: Command, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
     const { shop, turn } = this
     const onLine = (line: string): void => {
-      const message = parseMessage(line) ?? plainMessage(line)
+      const message = messageIn(line)
       if (message.artifact !== undefined) return onArtifact(basename(message.artifact))
       if (isSummary(message)) return
       this.messages.push(message)

@@ -14,7 +14,7 @@ import { usePrebuilt } from './prebuilt'
 import { criticalPaths } from './priorities'
 import { including, readinessOf, type Handoff, type Materials, type Product, type Turn, type Workshop } from './product'
 import { runScript } from './script'
-import { prerequisites, startsEarly, type Unit } from './unit'
+import { ownPrerequisite, prerequisites, startsEarly, type Unit } from './unit'
 
 export interface SchedulerOptions {
   /** After a failure, still build all that does not depend on it. */
@@ -79,7 +79,7 @@ export class Scheduler {
   /** What a unit is built from. */
   async materials(unit: Unit): Promise<Materials> {
     const early = startsEarly(unit)
-    const own = unit.type === 'script' ? unit.program : unit.type === 'compile' ? unit.script : undefined
+    const own = ownPrerequisite(unit)
     const deps = unit.deps.map(async (dep): Promise<Materials['deps'][number]> => [
       dep,
       await this.task(dep.unit)[early ? 'early' : 'done'],

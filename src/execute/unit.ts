@@ -101,8 +101,13 @@ export interface Placement {
   optional: boolean
 }
 
+/** The run of a crate's script, or the program of a script's run. */
+export function ownPrerequisite(unit: Unit): Unit | undefined {
+  return unit.type === 'script' ? unit.program : unit.type === 'compile' ? unit.script : undefined
+}
+
 export function prerequisites(unit: Unit): Unit[] {
-  const own = unit.type === 'script' ? unit.program : unit.type === 'compile' ? unit.script : undefined
+  const own = ownPrerequisite(unit)
   return [...unit.deps.map((dep) => dep.unit), ...(own ? [own] : [])]
 }
 

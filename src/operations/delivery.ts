@@ -2,6 +2,7 @@
 import { extname } from 'node:path'
 import { publicName } from '../execute/place'
 import { contentName } from '../execute/prebuilt'
+import { programFile } from '../execute/product'
 import type { Scheduler } from '../execute/scheduler'
 import { isMacro, isProgram, type CompileUnit, type PrebuiltUnit, type Unit } from '../execute/unit'
 import { remembered } from '../system/memo'
@@ -102,8 +103,7 @@ export class Delivery {
   }
 
   private async addProgram(unit: CompileUnit, record: InstallRecord): Promise<void> {
-    const { files } = await this.scheduler.product(unit)
-    const source = files.find(({ file }) => file.executable) ?? files[0]
+    const source = programFile(await this.scheduler.product(unit))
     if (!source) return
     const named = (name: string): string => `${binDir('', this.triple)}/${publicName(unit, source.file.name, name)}`
     record.programs.push({

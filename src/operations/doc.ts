@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { configuredFlags } from '../cargo/platforms'
 import { byLine, runProcess } from '../system/process'
-import { isSummary, parseMessage, plainMessage } from '../execute/diagnostics'
+import { isSummary, messageIn } from '../execute/diagnostics'
 import { PACKAGE_FILES } from '../execute/discover'
 import { rustdocCommand } from '../execute/rustdoc'
 import type { CompileUnit } from '../execute/unit'
@@ -116,7 +116,7 @@ async function runRustdoc(
   for (const unit of units) {
     const lines: string[] = []
     const onLine = (line: string): void => {
-      const message = parseMessage(line) ?? plainMessage(line)
+      const message = messageIn(line)
       if (isSummary(message)) return
       lines.push(message.line)
       ledger.message(unit, message.line)

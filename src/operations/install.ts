@@ -8,7 +8,7 @@ import { remembered } from '../system/memo'
 import { quoted, unique } from '../system/text'
 import type { Session } from '../workcache/cache'
 import { binDir } from '../workspace/layout'
-import { chosenWorkspace, type WorkspaceOptions } from '../workspace/search-path'
+import { checkWorkspaceOptions, chosenWorkspace, type WorkspaceOptions } from '../workspace/search-path'
 import { changeInstalls } from '../workspace/transaction'
 import { building, type Build, type BuildResult, type Job } from './building'
 import { Delivery } from './delivery'
@@ -47,8 +47,7 @@ export function scriptInstaller(
 async function installIn(session: Session, options: InstallOptions, chain: string[]): Promise<InstallResult> {
   if (options.debug && (options.release || options.profile))
     throw new TpkgError('usage', '--debug excludes --release and --profile')
-  if (options.root !== undefined && options.global)
-    throw new TpkgError('usage', '--root and --global exclude each other')
+  checkWorkspaceOptions(options)
   const compile = options.debug ? { ...options, profile: 'dev' } : options
   const job: Job = { intent: 'install', install: scriptInstaller(options, chain) }
   const { value: installed, result } = await building(session, compile, job, async (build) => {

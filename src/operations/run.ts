@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { crateEnvironment, libraryPathEnvironment } from '../execute/arguments'
 import { publicName } from '../execute/place'
+import { programFile } from '../execute/product'
 import { isProgram, prerequisites, type CompileUnit, type Unit } from '../execute/unit'
 import { isFetched } from '../packages/located'
 import type { Target } from '../plan/units'
@@ -76,8 +77,8 @@ async function commandFor(
 ): Promise<Command> {
   const { shop } = scheduler
   const { session } = shop
-  const { files, runtimePaths } = await scheduler.product(unit)
-  const source = files.find(({ file }) => file.executable) ?? files[0]
+  const product = await scheduler.product(unit)
+  const source = programFile(product)
   const name = (source && publicName(unit, source.file.name, unit.name)) ?? unit.name
   let program = ledger.entries.get(unit.id)?.report.outputs.find((path) => path.endsWith(name))
   if (program === undefined && source) {
@@ -87,7 +88,7 @@ async function commandFor(
   }
   const dynamic = loadsDependencies || unit.platform.rustflags.some((flag) => flag.includes('prefer-dynamic'))
   const dirs = [
-    ...runtimePaths,
+    ...product.runtimePaths,
     ...(loadsDependencies ? [shop.depsDir] : []),
     ...(dynamic ? [unit.platform.libDir] : []),
   ]

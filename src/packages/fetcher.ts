@@ -12,7 +12,7 @@ import type { Session } from '../workcache/cache'
 import { shortName, type Origin } from '../workspace/records'
 import { isPackage, MANIFEST } from '../workspace/shape'
 import { splitVersion } from '../workspace/versions'
-import type { PackageId } from './id'
+import { ARCHIVE, type PackageId } from './id'
 import { joinId, type Located } from './located'
 import type { Locator } from './locator'
 import type { Lock } from './lock'
@@ -60,7 +60,7 @@ export class Fetcher {
       offline: this.offline,
     })
     if (remote && !pin) lock?.pins.archive.push({ url: redact(where), checksum })
-    const named = splitVersion(basename(where.replace(/\?.*/, '')).replace(/\.(tar|tar\.gz|tgz|crate)$/i, ''))
+    const named = splitVersion(basename(where.replace(/\?.*/, '')).replace(ARCHIVE, ''))
     const { name, version = named.version } = top === undefined || top === 'src' ? named : splitVersion(top)
     return this.within(dir, name, name, version, { type: 'archive', location: redact(where), checksum })
   }

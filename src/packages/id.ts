@@ -11,7 +11,7 @@ export type PackageId = { version?: string } & (
   | { form: 'pattern'; below: string; isPath: boolean }
 )
 
-const ARCHIVE = /\.(tar|tar\.gz|tgz|crate)$/i
+export const ARCHIVE = /\.(tar|tar\.gz|tgz|crate)$/i
 const PATH = /^(\.{1,2}($|[\\/])|[\\/]|~\/|[A-Za-z]:[\\/])/
 const URL_FORM = /^([a-z][a-z0-9+.-]*):\/\/([^/]*)\/?(.*)$/i
 const SCP_FORM = /^([^/@:]+@[^/@:]+):(.*)$/

@@ -1,6 +1,7 @@
 /** Turns the IDs on a command line into packages. */
 import { join, relative } from 'node:path'
 import type { Cargo } from '../cargo/client'
+import { isUrl } from '../sources/archive'
 import { TpkgError } from '../system/errors'
 import { displayPath, isWithin, userPath } from '../system/paths'
 import { didYouMean } from '../system/text'
@@ -8,7 +9,7 @@ import type { Session } from '../workcache/cache'
 import { enclosingPackage, isPackage, looksLikeWorkspace, MANIFEST } from '../workspace/shape'
 import { sameVersion } from '../workspace/versions'
 import type { Fetcher } from './fetcher'
-import { parseId, type PackageId } from './id'
+import { ARCHIVE, parseId, type PackageId } from './id'
 import { keyOf, type Located } from './located'
 import type { Locator } from './locator'
 
@@ -40,8 +41,7 @@ export async function findRoots(finder: Finder, ids: string[], options: RootOpti
 
 /** A `#` or `@` may be part of a path that exists, and a source file needs no `./`. */
 function literalPath(session: Session, text: string): PackageId | undefined {
-  const kind =
-    text === '' || /\.(tar|tar\.gz|tgz|crate)$/i.test(text) ? 'none' : session.observer.kind(userPath(session, text))
+  const kind = text === '' || ARCHIVE.test(text) ? 'none' : session.observer.kind(userPath(session, text))
   const literal = kind === 'file' ? text.endsWith('.rs') : kind === 'dir' && /^(\.{1,2}\/|\/|~\/).*[#@]/.test(text)
   return literal ? { form: 'path', path: text } : undefined
 }
@@ -75,7 +75,7 @@ async function find(finder: Finder, id: PackageId, options: RootOptions): Promis
     case 'crate':
       return [await fetcher.crate(await finder.cargo(), id.name, exactIfWhole(id.version))]
     case 'archive': {
-      const location = /^https?:/i.test(id.location) ? id.location : userPath(session, id.location)
+      const location = isUrl(id.location) ? id.location : userPath(session, id.location)
       return [await withVersion(locator, await fetcher.archive(location, session.cwd, options.sha256), id.version)]
     }
     case 'path':

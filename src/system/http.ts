@@ -7,7 +7,7 @@ import { HttpsProxyAgent } from 'https-proxy-agent'
 import type { Env } from './facts'
 
 export interface Request {
-  method: 'GET' | 'HEAD' | 'PUT'
+  method: 'GET' | 'PUT'
   url: URL
   headers?: Record<string, string>
   /** Called again after a redirect. */

@@ -8,6 +8,7 @@ import { operate, type Operation } from '../operations/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
 import type { TpkgEvent } from '../system/events'
 import { variablesOf, type Fact } from '../system/facts'
+import { once } from '../system/memo'
 import { Observer } from '../system/observer'
 import { STOP_SIGNALS, type Command } from '../system/process'
 import type { Answer, ReplaySlot } from '../workcache/replay'
@@ -36,6 +37,7 @@ export async function perform({ call, passed, slot, earlier }: Invocation): Prom
   const observer = new Observer({ ...process.env }, earlier)
   const terminal = terminalFor(presentation, (name) => observer.env(name))
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
+  const record = once(() => observer.record())
   const lasting: TpkgEvent[] = []
   let launch: Command | undefined
   let answer: Answer | undefined
@@ -57,7 +59,7 @@ export async function perform({ call, passed, slot, earlier }: Invocation): Prom
   try {
     const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, observer)
     conclude(reporter, call, result)
-    const { variables, repeatable } = observer.record()
+    const { variables, repeatable } = record()
     if (slot && repeatable && !(launch && (presentation.json || presentation.verbose))) {
       const text = { stdout: '', stderr: '' }
       const again = new Reporter(
@@ -82,7 +84,7 @@ export async function perform({ call, passed, slot, earlier }: Invocation): Prom
       reporter.error(`${(error.cause as Error | undefined)?.stack}\n`)
     return error.exitCode
   } finally {
-    slot?.write({ call, answer, facts: observer.record().facts })
+    slot?.write({ call, answer, facts: record().facts })
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
 }

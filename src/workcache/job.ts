@@ -1,4 +1,4 @@
-import { readlinkSync, statSync } from 'node:fs'
+import { readlinkSync, statSync, type Stats } from 'node:fs'
 import { join } from 'node:path'
 import { clockSlack, statOf } from '../system/facts'
 import { lstatOf, walk } from '../system/files'
@@ -84,9 +84,18 @@ export class Job {
 
   /** Stores a finished file. Unless a `copy` is made, it must not be written to afterwards. */
   async output(name: string, path: string, copy = false): Promise<FileOutput> {
-    const executable = (statSync(path).mode & 0o100) !== 0
-    const output: FileOutput = { type: 'file', name, executable, ...(await this.store.add(path, copy)) }
+    const output = await this.storeFile(name, path, statSync(path), copy)
     if (this.holdIn) holdFile(path, join(this.holdIn, name))
+    return output
+  }
+
+  private async storeFile(name: string, path: string, { mode }: Stats, copy: boolean): Promise<FileOutput> {
+    const output: FileOutput = {
+      type: 'file',
+      name,
+      executable: (mode & 0o100) !== 0,
+      ...(await this.store.add(path, copy)),
+    }
     this.made.push(output)
     return output
   }
@@ -100,14 +109,7 @@ export class Job {
         const target = readlinkSync(path)
         this.local ||= !staysInside(name, target)
         this.made.push({ type: 'link', name, target })
-      } else if (stats.isFile()) {
-        this.made.push({
-          type: 'file',
-          name,
-          executable: (stats.mode & 0o100) !== 0,
-          ...(await this.store.add(path, true)),
-        })
-      }
+      } else if (stats.isFile()) await this.storeFile(name, path, stats, true)
     }
     return this.made
   }

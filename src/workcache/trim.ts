@@ -40,8 +40,9 @@ export function trim(cache: Cache, maxSize: number): void {
   if (!release) return
   try {
     dropUnheldBlobs(cache)
+    const size = totalSize(cache)
     // Going a tenth further spares the next builds a trim each.
-    let excess = totalSize(cache) > maxSize ? totalSize(cache) - maxSize * 0.9 : 0
+    let excess = size > maxSize ? size - maxSize * 0.9 : 0
     const oldestFirst = cache.db.all<{ name: string; size: number; shelf: number }>(
       'SELECT id AS name, size, used, 0 AS shelf FROM uses UNION ALL SELECT name, size, used, 1 FROM shelves ORDER BY used',
     )

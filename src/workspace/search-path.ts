@@ -61,14 +61,18 @@ async function projectRoot(context: Context): Promise<string> {
   return context.observer.isFile(join(dir, MANIFEST)) ? cargoWorkspaceRoot(context, dir) : dir
 }
 
+export function checkWorkspaceOptions(options: WorkspaceOptions): void {
+  if (options.root !== undefined && options.global)
+    throw new TpkgError('usage', '--root and --global exclude each other')
+}
+
 /** The workspace that `--root` or `--global` chooses. */
 export function chosenWorkspace(
   context: Context,
   workspaces: Workspaces,
   options: WorkspaceOptions,
 ): string | undefined {
-  if (options.root !== undefined && options.global)
-    throw new TpkgError('usage', '--root and --global exclude each other')
+  checkWorkspaceOptions(options)
   if (options.root !== undefined) return context.observer.realpath(userPath(context, options.root))
   return options.global ? workspaces.global : undefined
 }
