@@ -18,9 +18,10 @@ import { runWork } from '../workcache/work'
 import { COMPILER_VARIABLES, crateEnvironment, externArguments, keyedArguments } from './arguments'
 import { libraryPathEnvironment, LINKER_VARIABLES, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
-import { discoverInputs, watchAfterFailure } from './discover'
+import { discoverInputs } from './discover'
+import { computedInputs, watchAfterFailure } from './floor'
 import { IncrementalState } from './incremental'
-import { declaredVariables, rootsOf, tieToHeldPaths } from './portability'
+import { declaredVariables, portableText, rootsOf, tieToHeldPaths } from './portability'
 import { handoff, type Handoff, type Materials, type Product, type Turn, type Workshop } from './product'
 import { fitted, RustcRun } from './rustc-run'
 import { shadowTree } from './shadow'
@@ -88,7 +89,8 @@ class Compilation {
     const env = (name: string): string | undefined =>
       this.env[name] ?? (name in this.ambient ? this.ambient[name] : session.observer.env(name))
     const { force, slots, admit } = turn
-    const work = { declared: this.declared(), roots, env, force, slots, admit, holdIn: depsDir, shared: true }
+    const computed = computedInputs(shop, unit, this.inherited.watched)
+    const work = { declared: this.declared(), roots, env, computed, force, slots, admit, holdIn: depsDir, shared: true }
     const outcome = await runWork(session, work, (job) => this.run(job))
     if (outcome.from !== 'run') for (const line of outcome.value.messages) turn.message(roots.decode(line))
 
@@ -129,7 +131,9 @@ class Compilation {
     const imports = materials.deps.flatMap(([{ name }, { digest }]) => (name ? [[`dependency ${name}`, digest]] : []))
     return {
       compiler: [toolchain.identity, ...this.command.slice(0, -1).map((path) => session.observer.digest(path))].join(),
-      flags: [sourceArgument(unit), ...this.args].map((arg) => roots.encode(arg)),
+      flags: [sourceArgument(unit), ...this.args].map((arg) =>
+        /^(--(check-)?cfg|\w+=")/.test(arg) ? arg : roots.encode(arg),
+      ),
       '(identity)': [unit.id, unit.pkg.label],
       ...(linker && { linker: linker.identity }),
       ...(cpu && { processor: cpu }),
@@ -143,7 +147,7 @@ class Compilation {
   }
 
   private async run(job: Job): Promise<Said> {
-    const { shop, unit, turn, roots } = this
+    const { shop, unit, turn } = this
     const { shelves, scratch } = shop.session.cache
 
     // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
@@ -170,15 +174,23 @@ class Compilation {
     try {
       const exit = await rustc.run(this.commandIn(places), job.reason, onArtifact)
       if (exit.code !== 0) {
-        watchAfterFailure(shop, unit, job)
+        await watchAfterFailure(shop, unit, job)
         throw rustc.failure(exit, state?.reused ?? false)
       }
       await this.collect(job, places, store)
-      return { messages: rustc.messages.map(({ line }) => roots.encode(line)), stdout: exit.stdout }
+      return { messages: rustc.messages.map(({ line }) => this.portable(line, job)), stdout: exit.stdout }
     } finally {
       await Promise.allSettled(stored.values())
       state?.close(!rustc.broke)
     }
+  }
+
+  /** A message that seems to name the checkout may only be quoting the source, so it is not rewritten for another. */
+  private portable(line: string, job: Job): string {
+    const { roots, unit } = this
+    const text = portableText(line, roots, unit.pkg)
+    if (roots.only(['root', 'package']).encode(text) !== roots.only([]).encode(text)) job.tie('root')
+    return text
   }
 
   private commandIn({ out, anchor, state, linkerList }: Places): Command {
@@ -201,7 +213,7 @@ class Compilation {
 
   /** Records what rustc read, and stores what it wrote. */
   private async collect(job: Job, places: Places, store: (name: string) => Promise<FileOutput>): Promise<void> {
-    const { shop, unit, materials, roots, inherited, args } = this
+    const { shop, unit, roots, inherited, args } = this
     const { out, anchor } = places
     const names = entriesOf(out).flatMap(({ name, kind }) => (kind === 'file' ? [name] : []))
     const depFile = names.find((name) => name.endsWith('.d'))
@@ -211,12 +223,12 @@ class Compilation {
     const files = read.files.map((path) =>
       path.startsWith(anchor) ? unit.pkg.anchor + path.slice(anchor.length) : path,
     )
-    const compiled = { shop, unit, materials, inherited, roots, job, args, env: { ...this.ambient, ...this.env } }
+    const compiled = { shop, unit, inherited, roots, job, args, env: { ...this.ambient, ...this.env } }
     discoverInputs(compiled, { ...read, files }, places.linkerList)
 
     // A path gets into an output through a macro, a script, a variable or the linker, and never as a source's name.
     const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
-    const suspects = exposed ? ['root', 'package', ...(unit.script ? ['cache'] : [])] : []
+    const suspects = exposed ? ['root', 'package', ...(unit.script ? ['cache', 'build'] : [])] : []
     for (const { name, size } of await Promise.all(storing)) {
       tieToHeldPaths(job, roots, { path: join(out, name), size }, { suspects })
     }

@@ -1,38 +1,28 @@
 /** After rustc has run, tells the workcache everything that the result depends on. */
 import { readFileSync } from 'node:fs'
-import { dirname, isAbsolute, join, resolve } from 'node:path'
+import { dirname, isAbsolute, join, normalize, resolve } from 'node:path'
 import type { Env } from '../system/facts'
 import { statOf } from '../system/facts'
 import { ancestors, isWithin } from '../system/paths'
 import { once } from '../system/memo'
 import type { Job } from '../workcache/job'
 import type { Roots } from '../workcache/roots'
-import type { TreeFilter } from '../workcache/tree'
 import { parseLinkerInputs, type DepInfo } from './dep-info'
+import { limitSharing, SCRIPT_WATCHES } from './floor'
 import { isForeign, onlyLocatesIncludes } from './portability'
-import type { Handoff, Materials, Workshop } from './product'
+import type { Handoff, Workshop } from './product'
 import { libraryFiles, searchDir } from './script-output'
-import { links, type CompileUnit, type Unit } from './unit'
+import { links, type CompileUnit } from './unit'
 
 export interface Compiled {
   shop: Workshop
   unit: CompileUnit
-  materials: Materials
   inherited: Handoff
   roots: Roots
   job: Job
   args: string[]
   env: Env
 }
-
-/** The files of a package, for work that does not say which it reads. */
-export const PACKAGE_FILES: TreeFilter = {
-  gitignore: true,
-  exclude: ['/target/', 'Cargo.lock', 'tpkg.lock', 'rust-project.json', '.*.sw?', '*~', '.tpkg-tmp-*'],
-  stopAt: ['Cargo.toml'],
-}
-
-const ASSETS: TreeFilter = { ...PACKAGE_FILES, exclude: [...(PACKAGE_FILES.exclude ?? []), '*.rs'] }
 
 /** Records a file, or all that is in a directory. */
 export function watchPath(job: Job, roots: Roots, path: string, written?: (path: string) => boolean): void {
@@ -44,15 +34,9 @@ export function watchPath(job: Job, roots: Roots, path: string, written?: (path:
   job.tree(path, statOf(join(absolute, 'Cargo.toml')) ? { exclude: ['/target/'] } : undefined, written)
 }
 
-/** Work that failed has not said what it read, so for a watcher any file of its package may be the one to mend. */
-export function watchAfterFailure({ session }: Workshop, { pkg }: Unit, job: Job): void {
-  if (session.watching && pkg.local && !pkg.single) job.tree(pkg.dir, PACKAGE_FILES)
-}
-
 export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList: string | undefined): void {
-  const { unit, job, roots, env, inherited, materials } = compiled
+  const { shop, unit, job, roots, env } = compiled
   const { pkg } = unit
-  const outDir = materials.own?.script?.outDir
   const absolute = (path: string): string => (isAbsolute(path) ? path : `${pkg.anchor}/${path}`)
   const sourceFiles = depInfo.files
     .filter((path) => path.endsWith('.rs') || absolute(path) === unit.source)
@@ -60,7 +44,7 @@ export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList:
   const sources = once(() => sourceFiles.map((path) => (statOf(path)?.isFile() ? readFileSync(path, 'utf8') : '')))
 
   // What a script wrote is in the key already, as a whole.
-  for (const path of depInfo.files.filter((it) => !outDir || !isWithin(it, outDir))) {
+  for (const path of depInfo.files.filter((it) => !shop.scriptFiles.has(normalize(it)))) {
     if (isForeign(roots, path)) job.tie('root')
     job.file(path)
     if (!statOf(absolute(path))) job.overtaken()
@@ -78,13 +62,12 @@ export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList:
   if (pkg.local) {
     const includesByPath = depInfo.files.some((path) => isWithin(path, pkg.anchor))
     const outside = depInfo.variables
-      .filter((name) => !(name in env))
-      .map((name) => compiled.shop.session.observer.env(name) ?? '')
+      .filter((name) => !(name in env) || name in shop.envTable)
+      .map((name) => env[name] ?? shop.session.observer.env(name) ?? '')
     if (includesByPath && [...sources(), ...outside].some((text) => text.includes(pkg.anchor))) job.tie('root')
     sources().forEach((text, i) =>
       declaredInputs(text).forEach((path) => watchPath(job, roots, beside(sourceFiles[i] ?? '', path))),
     )
-    if (inherited.reachesMacro) watchForMacros(compiled)
   }
   if (unit.clippy) {
     for (const dir of ancestors(pkg.dir).filter((it) => isWithin(it, pkg.anchor))) {
@@ -93,6 +76,7 @@ export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList:
   }
   if (unit.emit === 'link') watchNative(compiled, sources, linkerList)
   watchFlags(compiled)
+  applyFloor(compiled)
 }
 
 function beside(file: string, path: string): string {
@@ -105,17 +89,10 @@ function declaredInputs(text: string): string[] {
   return found.map(([, path = '']) => path)
 }
 
-/** A macro can read anything without telling. The package's other files, and what its script watches, are the likely ones. */
-function watchForMacros({ unit, job, roots, materials }: Compiled): void {
-  const { pkg } = unit
-  const script = materials.own?.script
-  if (!pkg.single) job.tree(pkg.dir, ASSETS)
-  for (const name of script?.watchedVariables ?? []) job.env(name)
-  for (const path of script?.watchedPaths ?? []) {
-    const absolute = resolve(pkg.dir, path)
-    const elsewhere = !isWithin(absolute, pkg.dir) && !/[\\/]\.git([\\/]|$)/.test(absolute)
-    if (elsewhere) watchPath(job, roots, isAbsolute(path) ? path : `${pkg.dir}/${path}`)
-  }
+/** Cargo compiles again after every run of a script, and macros and linker scripts rely on that. */
+function applyFloor({ shop, unit, job, inherited }: Compiled): void {
+  if (unit.script || inherited.reachesMacro || links(unit)) job.computed(SCRIPT_WATCHES)
+  if (inherited.reachesMacro) limitSharing(shop, unit, job)
 }
 
 /** The values of a flag that may be written `-Lx` or `-L x`. */

@@ -7,21 +7,27 @@ import type { Job } from '../workcache/job'
 import { Roots } from '../workcache/roots'
 import { heldPaths, type Needle } from './held-paths'
 import type { Workshop } from './product'
-import type { Unit } from './unit'
+import type { PackageInfo, Unit } from './unit'
 
 /** Files here are the same for every checkout, and their digests tell whether another machine has them too. */
 const SYSTEM = /^\/(usr\/(local\/)?(lib(32|64|exec)?|include|bin|share)|lib(32|64)?|bin|etc|nix\/store)\//
 
-export function rootsOf({ session, cargoHome, toolchain }: Workshop, { pkg }: Unit): Roots {
+export function rootsOf({ session, cargoHome, toolchain, checkoutState }: Workshop, { pkg }: Unit): Roots {
   const real = pkg.local ? session.observer.realpath(pkg.dir) : pkg.dir
   return new Roots({
     root: pkg.anchor,
     cache: session.cache.dir,
+    build: checkoutState.dir,
     cargo: cargoHome,
     sysroot: toolchain.sysroot,
     // A package that is linked into its workspace is seen by its script, and by macros, where it really is.
     ...(isWithin(real, pkg.anchor) ? {} : { package: real }),
   })
+}
+
+/** Takes out of free text the roots that tpkg or Cargo named, which no text holds by chance as it may hold `/app`. */
+export function portableText(text: string, roots: Roots, { local }: PackageInfo): string {
+  return roots.only(local ? ['cache', 'build'] : ['cache', 'build', 'root']).encode(text)
 }
 
 /** The variables that are part of a key, with roots taken out and values hidden. */

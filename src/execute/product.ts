@@ -9,6 +9,7 @@ import type { Session } from '../workcache/cache'
 import type { Source } from '../workcache/restore'
 import type { FileOutput } from '../workcache/results'
 import type { Outcome } from '../workcache/work'
+import type { CheckoutState } from './checkout'
 import type { ScriptOutput } from './script-output'
 import { isMacro, type Dependency, type Unit } from './unit'
 
@@ -26,6 +27,8 @@ export interface Handoff {
   /** Where programs that it leads to may find shared libraries. */
   runtimePaths: string[]
   reachesMacro: boolean
+  /** Covers all that the scripts at or below it watch. */
+  watched: string
 }
 
 export interface Product extends Handoff {
@@ -52,7 +55,12 @@ export interface Workshop {
   depsDir: string
   /** Names this checkout, in which a unit is `fresh` if it was used last time too. */
   checkout: string
+  checkoutState: CheckoutState
   cargoHome: string
+  /** Cargo's `[env]` table, less the entries that are paths into the project. */
+  envTable: Record<string, string>
+  /** The files and directories that this build's scripts have in the cache. Keys cover them as a whole. */
+  scriptFiles: Set<string>
   /** A program that rustc is run through. */
   wrapper: string | undefined
   /** Variables that every process gets, which are not part of any key. */
@@ -102,6 +110,11 @@ export function including(product: Product, others: Handoff[]): Product {
   }
 }
 
+function combined(digests: string[]): string {
+  const distinct = unique(digests).filter(Boolean)
+  return distinct.length > 1 ? sha256(distinct.join()) : (distinct[0] ?? '')
+}
+
 /** Combines a unit's own files with what it inherits. */
 export function handoff(
   unit: Unit,
@@ -120,6 +133,7 @@ export function handoff(
     searchPaths: unique([...(run?.script?.searchPaths ?? []), ...linked.flatMap((it) => it.searchPaths)]),
     nativeLibraries: unique([...(run?.script?.libraries ?? []), ...linked.flatMap((it) => it.nativeLibraries)]),
     runtimePaths: unique([...(run?.runtimePaths ?? []), ...imported.flatMap(([, it]) => it.runtimePaths)]),
+    watched: combined([run?.watched ?? '', ...imported.map(([, it]) => it.watched)]),
     reachesMacro: imported.some(([dep, it]) => isMacro(dep.unit) || it.reachesMacro),
   }
 }

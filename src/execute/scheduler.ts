@@ -42,11 +42,11 @@ export class Scheduler {
   private jobserver: Promise<Jobserver> | undefined
 
   constructor(
-    shop: Omit<Workshop, 'held'>,
+    shop: Omit<Workshop, 'held' | 'scriptFiles'>,
     private readonly ledger: Ledger,
     private readonly options: SchedulerOptions,
   ) {
-    this.shop = { ...shop, held: () => this.held }
+    this.shop = { ...shop, held: () => this.held, scriptFiles: new Set() }
     this.placer = new Placer(shop.session)
   }
 

@@ -1,6 +1,5 @@
-/** Works out what a script's run depends on, allowing for scripts that write into their own package. */
+/** Works out what a script's run depends on from what it is given and what it says that it watches. */
 import { isAbsolute, join, resolve } from 'node:path'
-import { headOf, repositoryOf } from '../sources/git-local'
 import { clockSlack, statOf, type Env } from '../system/facts'
 import { walk } from '../system/files'
 import { Observer } from '../system/observer'
@@ -8,32 +7,19 @@ import { isWithin } from '../system/paths'
 import { words } from '../system/text'
 import type { NativeTool } from '../toolchain/native'
 import { nativeCpu } from '../toolchain/platform'
-import type { Session } from '../workcache/cache'
-import type { Declared, Input } from '../workcache/inputs'
+import type { Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import type { Roots } from '../workcache/roots'
-import { listTree } from '../workcache/tree'
-import { PACKAGE_FILES, watchPath } from './discover'
+import { listTree, type TreeFilter } from '../workcache/tree'
+import { watchPath } from './discover'
+import { limitSharing, packageFiles } from './floor'
 import { declaredVariables } from './portability'
 import type { Materials, Product, Workshop } from './product'
 import type { ScriptOutput } from './script-output'
 import type { ScriptUnit } from './unit'
 
-const NOT_SOURCES = new Set(['.git', '.rust', 'target', 'node_modules'])
-
 /** Read by C builds, whether or not the script says so. Each also has a form for the target. */
-const C_VARIABLES = [
-  'CC',
-  'CXX',
-  'AR',
-  'CFLAGS',
-  'CXXFLAGS',
-  'CPPFLAGS',
-  'LDFLAGS',
-  'CPATH',
-  'C_INCLUDE_PATH',
-  'PKG_CONFIG_PATH',
-]
+const C_VARIABLES = words('CC CXX AR CFLAGS CXXFLAGS CPPFLAGS LDFLAGS CPATH C_INCLUDE_PATH PKG_CONFIG_PATH')
 
 /** What is known before it runs, apart from the variables that it is given. */
 export async function declaredInputs(
@@ -60,16 +46,12 @@ export async function declaredInputs(
   }
   const [c, cxx] = await Promise.all([compilerFor('CC', 'cc'), compilerFor('CXX', 'c++')])
   const cpu = nativeCpu(session, [...unit.platform.rustflags, ...Object.values(native).map(String)])
-  // A script that asks git, as for a version string, rarely says that its answer depends on the commit.
-  const asksGit = unit.pkg.local && observer.looseText(unit.program.source)?.includes('"git"')
-  const repository = asksGit ? repositoryOf(observer, unit.pkg.dir) : undefined
   return {
     script: own?.digest ?? '',
     compiler: toolchain.identity,
     'C compiler': `${c.identity} ${cxx.identity}`,
     '(identity)': unit.id,
     ...(cpu && { processor: cpu }),
-    ...(repository && { commit: headOf(observer, repository) }),
     // By result and not by output: the headers that it points to may have changed while its words have not.
     ...Object.fromEntries(
       deps.map(([dep, product]) => [`dependency ${dep.unit.pkg.id}`, (product as Product).outcome?.id ?? '']),
@@ -78,52 +60,67 @@ export async function declaredInputs(
   }
 }
 
-/** Make one just before the script starts. */
-export class ScriptWatch {
+/** Records the inputs of one run of a script. Open it just before the script starts. */
+export class ScriptInputs {
+  /** For `--watch`, which must tell the user's edits from a script that writes the same bytes again. */
   private readonly before = new Map<string, string>()
   /** Looks without recording: these files are not inputs unless the script turns out to make them so. */
   private readonly bystander: Observer
 
-  constructor(
-    private readonly session: Session,
+  private constructor(
+    private readonly shop: Workshop,
     private readonly unit: ScriptUnit,
     private readonly roots: Roots,
     private readonly job: Job,
+    private readonly files: TreeFilter,
   ) {
+    const { observer, watching } = shop.session
     const { dir, local } = unit.pkg
-    this.bystander = new Observer(session.observer.environment)
-    this.bystander.memory = session.observer.memory
-    for (const name of local ? listTree(this.bystander, dir, PACKAGE_FILES) : []) {
+    this.bystander = new Observer(observer.environment)
+    this.bystander.memory = observer.memory
+    for (const name of local && watching ? listTree(this.bystander, dir, files) : []) {
       this.before.set(join(dir, name), this.bystander.digest(join(dir, name)))
     }
   }
 
-  /** `ownDir` is where it wrote its outputs; `programInputs` are those of compiling it. */
-  finish(output: ScriptOutput, ownDir: string, programInputs: Input[]): void {
-    const { job, roots, session, unit } = this
-    const { dir, local, anchor } = unit.pkg
-    const changed = new Set<string>()
-    for (const { name, stats } of walk(dir, (base) => NOT_SOURCES.has(base))) {
-      const path = join(dir, name)
-      if (stats.isFile() && stats.ctimeMs + clockSlack(stats) > job.startedAt && !isWithin(path, session.cache.dir))
-        changed.add(path)
-    }
-    if ([...this.before.keys()].some((path) => !statOf(path))) job.overtaken()
-    // Nobody edits fetched sources, and writing the same bytes again is no edit. Any other change may be the user's.
-    const written = (path: string): boolean =>
-      changed.has(resolve(path)) && (!local || this.before.get(resolve(path)) === this.bystander.digest(path))
+  static async open(shop: Workshop, unit: ScriptUnit, roots: Roots, job: Job): Promise<ScriptInputs> {
+    return new ScriptInputs(shop, unit, roots, job, await packageFiles(shop, unit.pkg))
+  }
 
-    if (output.watchedPaths.length === 0)
-      job.tree(dir, local ? PACKAGE_FILES : { stopAt: PACKAGE_FILES.stopAt }, written)
-    for (const path of output.watchedPaths.filter((it) => !isWithin(it, ownDir))) {
-      watchPath(job, roots, (isAbsolute(path) ? path : `${dir}/${path}`).replace(/(?<=.)\/+$/, ''), written)
-    }
-    // What it generated among its sources must be there wherever this result is used. A log that only grows need not.
-    for (const path of changed) if (!local || /\.(rs|h|c|a|so)$/.test(path)) job.file(path, true)
+  record(output: ScriptOutput): void {
+    const { shop, unit, job } = this
+    const { dir, local, anchor } = unit.pkg
+    const written = (path: string): boolean => this.mayHaveWritten(path)
+    if (output.watchedPaths.length === 0) job.tree(dir, this.files, written)
+    for (const path of output.watchedPaths) this.watch(isAbsolute(path) ? path : `${dir}/${path}`, output.outDir)
     for (const name of output.watchedVariables) {
       job.env(name)
-      if (session.observer.env(name)?.includes(anchor)) job.tie('root')
+      if (shop.session.observer.env(name)?.includes(anchor)) job.tie('root')
     }
-    if (programInputs.some(({ kind, name }) => kind === 'root' && name === 'root')) job.tie('root')
+    // What a fetched script generated among its sources must be there wherever this result is used.
+    for (const { name, stats } of local ? [] : walk(dir, (base) => base === '.git')) {
+      if (stats.isFile() && written(join(dir, name))) job.file(join(dir, name), true)
+    }
+    limitSharing(shop, unit, job)
+  }
+
+  private watch(named: string, outDir: string): void {
+    const { unit, job, roots } = this
+    const path = named.replace(/(?<=.)\/+$/, '')
+    // Cargo does not look at the files of a fetched package again.
+    const isChecked = unit.pkg.local || !isWithin(resolve(path), unit.pkg.dir)
+    // To watch a file that is missing, or that it has just written, is how a script asks to run every time.
+    if (isChecked && (!statOf(path) || isWithin(path, outDir))) job.unstable = true
+    if (!isWithin(path, outDir)) watchPath(job, roots, path, (file) => this.mayHaveWritten(file))
+  }
+
+  /** A local file that changed during the run may be the script's work or the user's, so the script runs again. */
+  private mayHaveWritten(path: string): boolean {
+    const { job, unit, before } = this
+    const stats = statOf(path)
+    if (!stats?.isFile() || stats.ctimeMs + clockSlack(stats) <= job.startedAt) return false
+    if (!unit.pkg.local) return isWithin(resolve(path), unit.pkg.dir)
+    job.unstable = true
+    return before.get(resolve(path)) === this.bystander.digest(path)
   }
 }

@@ -44,6 +44,11 @@ export function directiveLines(stdout: string): string[] {
     .filter((line) => /^(cargo:|tpkg::)/.test(line))
 }
 
+/** Whether a directive takes paths, as opposed to text that may only look like one. */
+export function namesPath(line: string): boolean {
+  return /^(cargo::?(rerun-if-changed|rustc-link-search|rustc-flags)|tpkg::build-(lib|exe))=/.test(line)
+}
+
 /** A line that makes no sense is reported among `errors`. */
 export function parseScriptOutput(lines: string[], outDir: string): ScriptOutput {
   const output: ScriptOutput = {

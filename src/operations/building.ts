@@ -1,13 +1,14 @@
 /** What every command that compiles has in common: find the packages, plan, run the units, and report. */
 import { availableParallelism } from 'node:os'
 import type { Intent } from '../cargo/selection'
+import { CheckoutState } from '../execute/checkout'
 import { Ledger } from '../execute/ledger'
 import { linkSources } from '../execute/place'
 import type { Workshop } from '../execute/product'
 import { Scheduler } from '../execute/scheduler'
 import type { ScriptOutput } from '../execute/script-output'
 import { prerequisites, type ScriptUnit } from '../execute/unit'
-import type { Located } from '../packages/located'
+import { isFetched, type Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
 import { Planner } from '../plan/planner'
 import { buildWorkspace } from '../plan/planning'
@@ -72,7 +73,7 @@ export async function building<T>(
   if (options.rebuild || options.rebuildAll || options.timings) session.observer.unrepeatable()
   const project = await openProject(session, options)
   const roots = await findRoots(project, options.packages ?? [], { everywhere: job.everywhere, sha256: options.sha256 })
-  const shop = await workshop(project, options)
+  const shop = await workshop(project, roots, options)
 
   for (let attempt = 1; ; attempt++) {
     // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
@@ -98,7 +99,18 @@ export async function building<T>(
   }
 }
 
-async function workshop(project: Project, options: CompileOptions): Promise<Omit<Workshop, 'depsDir' | 'held'>> {
+function checkoutStateOf(project: Project, roots: Located[], compiler: string): CheckoutState {
+  const root = roots.find((it) => !isFetched(it))
+  if (!root) return CheckoutState.temporary(project.session, compiler)
+  if (root.file) return CheckoutState.forFile(project.session, compiler, root.file)
+  return CheckoutState.inWorkspace(project.session, compiler, buildWorkspace(project, root))
+}
+
+async function workshop(
+  project: Project,
+  roots: Located[],
+  options: CompileOptions,
+): Promise<Omit<Workshop, 'depsDir' | 'held' | 'scriptFiles'>> {
   const { session } = project
   const { toolchain, config } = await project.cargo()
   const { host, target } = await project.platforms()
@@ -114,6 +126,8 @@ async function workshop(project: Project, options: CompileOptions): Promise<Omit
     toolchain,
     wrapper,
     cargoHome: config.home,
+    envTable: config.environment({ paths: false }),
+    checkoutState: checkoutStateOf(project, roots, toolchain.identity),
     checkout: project.locator.workspaces.default,
     ambient: {
       ...config.environment({ paths: true }),

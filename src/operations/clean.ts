@@ -4,8 +4,10 @@ import { findRoots } from '../packages/roots'
 import { buildWorkspace } from '../plan/planning'
 import { openProject, type Project } from '../plan/project'
 import type { Context } from '../system/context'
+import { remove } from '../system/files'
 import { isWithin } from '../system/paths'
 import { builtFiles, removeBuilt, type BuiltFile } from '../workspace/build-tree'
+import { checkoutStateDir } from '../workspace/layout'
 import { shortName } from '../workspace/records'
 import type { PackageOptions } from './options'
 import { withCache } from './session'
@@ -32,7 +34,11 @@ export function clean(context: Context, options: CleanOptions): Promise<CleanRes
     else if (packages.length === 0) sweeps.push(...(await findRoots(project, [])).map((root) => sweepOf(project, root)))
     for (const text of packages) sweeps.push(...(await sweepsFor(project, text)))
     const removed: string[] = []
-    for (const [workspace, chosen] of sweeps) removed.push(...(await removeBuilt(session, workspace, chosen)))
+    for (const [workspace, chosen] of sweeps) {
+      // Any package may rest on a result whose inputs are not all known, so all of those are forgotten.
+      remove(checkoutStateDir(workspace))
+      removed.push(...(await removeBuilt(session, workspace, chosen)))
+    }
     return { removed }
   })
 }

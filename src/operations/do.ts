@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { scriptCommand } from '../execute/script'
+import { scriptCommand } from '../execute/script-command'
 import { directiveLines, parseScriptOutput } from '../execute/script-output'
 import { scriptOf } from '../packages/crates'
 import type { Located } from '../packages/located'

@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { configuredFlags } from '../cargo/platforms'
 import { byLine, runProcess } from '../system/process'
 import { isSummary, messageIn } from '../execute/diagnostics'
-import { PACKAGE_FILES } from '../execute/discover'
+import { packageFiles } from '../execute/floor'
 import { rustdocCommand } from '../execute/rustdoc'
 import type { CompileUnit } from '../execute/unit'
 import { buildWorkspace } from '../plan/planning'
@@ -137,7 +137,7 @@ async function runRustdoc(
     if (code !== 0) throw new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
     said.push(lines)
     // A check does not read what only rustdoc does, such as a module under `cfg(doc)`.
-    if (unit.pkg.local && !unit.pkg.single) job.tree(unit.pkg.dir, PACKAGE_FILES)
+    if (unit.pkg.local && !unit.pkg.single) job.tree(unit.pkg.dir, await packageFiles(scheduler.shop, unit.pkg))
   }
   await job.outputTree(dir)
   return said

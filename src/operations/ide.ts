@@ -88,6 +88,7 @@ async function describeCrates({ planner, scheduler, ledger, project, roots }: Bu
   const groups = new Map<string, CompileUnit[]>()
   for (const unit of all) if (unit.type === 'compile') remembered(groups, unit.source, () => []).push(unit)
   const sources = [...groups.keys()]
+  const configured = (await project.cargo()).config.environment({ paths: true })
   const describe = async (units: CompileUnit[]): Promise<object> => {
     const unit = units[0] as CompileUnit
     const { script } = (unit.script && (await scheduler.product(unit.script).catch(() => undefined))) ?? {}
@@ -113,7 +114,7 @@ async function describeCrates({ planner, scheduler, ledger, project, roots }: Bu
       source: script && { include_dirs: [dirname(unit.source), script.outDir], exclude_dirs: [] },
       cfg: cfgs.flatMap((cfg) => cfgOption(cfg) ?? []),
       target: unit.platform.triple,
-      env: crateEnvironment(unit, script),
+      env: { ...configured, ...crateEnvironment(unit, script) },
       is_proc_macro: unit.crateTypes.includes('proc-macro'),
       proc_macro_dylib_path: macro,
     }

@@ -71,7 +71,7 @@ function onlyProgram({ roots }: Build, targets: Target[]): Target {
 }
 
 async function commandFor(
-  { scheduler, ledger }: Build,
+  { project, scheduler, ledger }: Build,
   unit: CompileUnit,
   loadsDependencies: boolean,
 ): Promise<Command> {
@@ -94,6 +94,7 @@ async function commandFor(
   ]
   const { script } = (await scheduler.materials(unit)).own ?? {}
   const env = {
+    ...(await project.cargo()).config.environment({ paths: true }),
     CARGO: shop.ambient.CARGO,
     ...crateEnvironment(unit, script),
     ...(dirs.length > 0 && libraryPathEnvironment(shop, dirs)),

@@ -1,7 +1,8 @@
 /** Finds the packages that are already on this machine. */
 import { basename, dirname, join } from 'node:path'
-import { repositoryOf, taggedVersion } from '../sources/git-local'
+import { taggedVersion } from '../sources/git-local'
 import { TpkgError } from '../system/errors'
+import { repositoryOf } from '../system/git-repository'
 import { remembered } from '../system/memo'
 import { displayPath, isWithin } from '../system/paths'
 import { didYouMean, unique } from '../system/text'

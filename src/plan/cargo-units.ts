@@ -51,7 +51,7 @@ export function toUnits(planning: Planning, settled: Settled, around: Surroundin
       const it = units.package(pkg.name, pkg.version, dirname(pkg.manifest_path), situationOf(pkg, around), {
         spec: pkg.id,
       })
-      return [it, { ...planning.env(it), ...packageEnvironment(it, pkg.about, true) }]
+      return [it, packageEnvironment(it, pkg.about, true)]
     })
     const named = around.selected?.ids.has(pkg.id) ?? false
     const cfgs = named ? (project.options.cfg ?? []) : []

@@ -198,6 +198,6 @@ export class PlainUnits {
   }
 
   private environment(info: PackageInfo): Record<string, string> {
-    return { ...this.planning.env(info), ...packageEnvironment(info, { authors: '', description: '' }, false) }
+    return packageEnvironment(info, { authors: '', description: '' }, false)
   }
 }

@@ -49,7 +49,6 @@ export class Planner {
         intent,
         named,
         units: new Units(),
-        env: ({ local }) => cargo.config.environment({ paths: local }),
         ...hooks,
       },
       roots,

@@ -16,11 +16,6 @@ export interface Planning {
   intent: Intent
   /** The keys of the packages that the command line names. */
   named: Set<string>
-  /**
-   * What goes into a package's keys from Cargo's `[env]` table. A path into the project would tie every dependency to
-   * this checkout, so dependencies get those as they get the shell's variables: counted only if they are seen to read them.
-   */
-  env: (pkg: { local: boolean }) => Record<string, string>
   /** A package script says which crates there are, so it has to run before its package can be planned. */
   runScript: (unit: ScriptUnit, pkg: Located) => Promise<ScriptOutput>
   /** For `update`: whether a pin of this name still counts. */

@@ -1,31 +1,16 @@
 /** What a checkout on this machine says of itself. Its files are read directly, so that a no-op starts no git. */
-import { join, resolve } from 'node:path'
+import { join } from 'node:path'
 import { TpkgError } from '../system/errors'
+import type { Repository } from '../system/git-repository'
 import type { Observer } from '../system/observer'
-import { ancestors } from '../system/paths'
 import type { Session } from '../workcache/cache'
 import { listTree } from '../workcache/tree'
 import { memoise } from '../workcache/work'
 import { highest, versionOfTag } from '../workspace/versions'
 import { git, GitFailure } from './git-client'
 
-export interface Repository {
-  top: string
-  gitDir: string
-  /** Where its refs are; another place than `gitDir` in a worktree. */
-  commonDir: string
-}
-
-export function repositoryOf(observer: Observer, dir: string): Repository | undefined {
-  const top = ancestors(dir).find((at) => observer.kind(join(at, '.git')) !== 'none')
-  if (top === undefined) return undefined
-  const pointer = /^gitdir: (.*)/.exec(observer.looseText(join(top, '.git')) ?? '')?.[1]
-  const gitDir = resolve(top, pointer?.trim() ?? '.git')
-  return { top, gitDir, commonDir: resolve(gitDir, observer.looseText(join(gitDir, 'commondir'))?.trim() ?? '.') }
-}
-
 /** The commit that is checked out; with the reftable format, something that changes whenever that does. */
-export function headOf(observer: Observer, { gitDir, commonDir }: Repository): string {
+function headOf(observer: Observer, { gitDir, commonDir }: Repository): string {
   const head = observer.looseText(join(gitDir, 'HEAD'))?.trim() ?? ''
   const ref = /^ref: (.*)/.exec(head)?.[1]
   if (ref === undefined) return head

@@ -104,7 +104,7 @@ export class Observer {
     return this.bytes(path)?.toString()
   }
 
-  private bytes(path: string): Buffer | undefined {
+  bytes(path: string): Buffer | undefined {
     const stats = statOf(path)
     const stamp = trustedStampOf(stats)
     const bytes = stats?.isFile() ? readFileSync(path) : undefined

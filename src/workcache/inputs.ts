@@ -16,23 +16,37 @@ export type ActionKey = string & { readonly brand: 'ActionKey' }
 
 /** Something that the work turned out to depend on. */
 export interface Input {
-  /** `file`: its bytes. `exists`: its kind. `list`, `tree`: the names in or below it. `root`: where that root is. */
-  kind: 'file' | 'exists' | 'list' | 'tree' | 'env' | 'root'
+  /**
+   * `file`: its bytes. `exists`: its kind. `list`, `tree`: the names in or below it. `root`: where that root is.
+   * `computed`: a value that the owner of the work supplies.
+   */
+  kind: 'file' | 'exists' | 'list' | 'tree' | 'env' | 'root' | 'computed'
   name: string
   /** A digest or a plain word; never a variable's value. */
   value: string
   filter?: TreeFilter
 }
 
+/** Inputs that only some results of a key have, by a label that can stand in "… changed". */
+export type Computed = Record<string, () => string>
+
+/** The computed input of a result that serves one checkout only. */
+export const CHECKOUT_MARKER = 'the checkout'
+
+/** Part of every key, local and remote. Raise it when the rules for finding inputs change, and no older result is used. */
+const KEY_FORMAT = 2
+
 /** What inputs are judged against. */
 export interface World {
   observer: Observer
   roots: Roots
   env: (name: string) => string | undefined
+  computed: Computed
 }
 
 export function actionKey(declared: Declared): ActionKey {
-  return sha256(JSON.stringify(Object.entries(declared).sort((a, b) => compareText(a[0], b[0])))) as ActionKey
+  const sorted = Object.entries(declared).sort((a, b) => compareText(a[0], b[0]))
+  return sha256(JSON.stringify([KEY_FORMAT, sorted])) as ActionKey
 }
 
 /** Stands for a variable's value where that must not be shown or stored. */
@@ -40,7 +54,8 @@ export function concealed(name: string, value: string | undefined): string {
   return value === undefined ? 'unset' : sha256(`${name}=${value}`)
 }
 
-export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, { observer, roots, env }: World): string {
+export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, world: World): string {
+  const { observer, roots, env, computed } = world
   switch (kind) {
     case 'file':
       return observer.digest(roots.path(name))
@@ -54,6 +69,8 @@ export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, { obs
       return concealed(name, env(name))
     case 'root':
       return sha256(roots.dirs[name] ?? '')
+    case 'computed':
+      return Object.hasOwn(computed, name) ? (computed[name]?.() ?? '') : ''
   }
 }
 
@@ -69,6 +86,10 @@ export function treeValue(files: string[]): string {
 export function describeChange(input: Input, all: Input[], world: World, show: (path: string) => string): string {
   const now = currentValue(input, world)
   if (input.kind === 'root') return `the stored result holds the path of another ${input.name} directory`
+  if (input.kind === 'computed') {
+    if (input.name !== CHECKOUT_MARKER) return `${input.name} changed`
+    return 'not all that it read is known, so its result serves only the checkout that made it, until `clean`'
+  }
   if (input.kind === 'env') {
     const verb = now === 'unset' ? 'was unset' : input.value === 'unset' ? 'was set' : 'changed'
     return `variable ${input.name} ${verb}`

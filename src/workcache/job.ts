@@ -1,5 +1,5 @@
 import { readlinkSync, statSync, type Stats } from 'node:fs'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { clockSlack, statOf } from '../system/facts'
 import { lstatOf, walk } from '../system/files'
 import { staysInside } from '../system/paths'
@@ -18,6 +18,7 @@ export class Job {
   readonly startedAt = Date.now() + 1
   private readonly inputs = new Map<string, Input>()
   private readonly made: Output[] = []
+  private readonly checkedDirs = new Set<string>()
 
   constructor(
     private readonly world: World,
@@ -40,6 +41,19 @@ export class Job {
     const stats = own?.isSymbolicLink() ? statOf(absolute) : own
     const latest = Math.max(stats?.ctimeMs ?? 0, own?.ctimeMs ?? 0)
     if (stats?.isFile() && latest + clockSlack(stats) > this.startedAt) this.overtaken()
+    if (!written) this.checkNotMoved(dirname(absolute))
+  }
+
+  /** A file keeps its datestamps when a directory above it is swapped for another, so those are looked at too. */
+  private checkNotMoved(dir: string): void {
+    for (let at = dir; !this.checkedDirs.has(at); at = dirname(at)) {
+      this.checkedDirs.add(at)
+      const stats = lstatOf(at)
+      if (!stats || stats.ctimeMs <= this.startedAt) continue
+      // A new entry moves a directory's mtime along with its ctime. A rename moves its ctime alone, and its parent's.
+      const renamed = stats.mtimeMs !== stats.ctimeMs && (statOf(dirname(at))?.ctimeMs ?? 0) > this.startedAt
+      if (renamed || stats.isSymbolicLink()) this.overtaken()
+    }
   }
 
   /** For work that names its inputs before it reads them: call this when it is done. */
@@ -51,8 +65,8 @@ export class Job {
     if (![...this.inputs.values()].every(current) || !files.every(untouched)) this.overtaken()
   }
 
-  exists(path: string): void {
-    this.add({ kind: 'exists', name: this.world.roots.name(path) })
+  exists(path: string, written = false): void {
+    this.add({ kind: 'exists', name: this.world.roots.name(path) }, written)
   }
 
   list(dir: string): void {
@@ -74,6 +88,11 @@ export class Job {
 
   env(name: string): void {
     this.add({ kind: 'env', name })
+  }
+
+  /** The result depends on one of the work's computed inputs. `written` says that the work has just changed it. */
+  computed(name: string, written = false): void {
+    this.add({ kind: 'computed', name }, written)
   }
 
   /** The result is right only while this root stays where it is. */

@@ -1,6 +1,10 @@
 import { isAbsolute } from 'node:path'
 import { isWithin } from '../system/paths'
 
+/** A path starts after a separator or after a flag such as `-L`. So none starts inside `https://host/app`. */
+const BEFORE_PATH = /(^|[=:,;"'`(@\s])(-[A-Za-z]+)?$/
+const AFTER_PATH = /^($|[/\\:,;"'`)\s])/
+
 /** Directories known by name, so that what is recorded about one checkout can be read in another. */
 export class Roots {
   private readonly longestFirst: [name: string, dir: string][]
@@ -23,17 +27,31 @@ export class Roots {
     return (this.dirs[name.slice(1, end)] ?? '/nonexistent') + name.slice(end)
   }
 
+  /** Some of these roots. */
+  only(names: string[]): Roots {
+    return new Roots(Object.fromEntries(Object.entries(this.dirs).filter(([name]) => names.includes(name))))
+  }
+
   /** Replaces each root that stands in `text` as a whole path, or the start of one, with a mark. */
   encode(text: string): string {
+    let encoded = text.replaceAll('\u27E6', '\u27E6\u27E7')
     for (const [name, dir] of this.longestFirst) {
-      if (dir.length < 2 || !text.includes(dir)) continue
-      const whole = (at: number): boolean => /^$|[/\\:,;"' \n]/.test(text.charAt(at + dir.length))
-      text = text.replaceAll(dir, (found, at: number) => (whole(at) ? `\u27E6${name}\u27E7` : found))
+      if (dir.length < 2 || !encoded.includes(dir)) continue
+      encoded = encoded.replaceAll(dir, (found, at: number, all: string) =>
+        BEFORE_PATH.test(all.slice(0, at)) && AFTER_PATH.test(all.slice(at + dir.length))
+          ? `\u27E6${name}\u27E7`
+          : found,
+      )
     }
-    return text
+    return encoded
   }
 
   decode(text: string): string {
-    return text.replace(/\u27E6(\w+)\u27E7/g, (mark, name: string) => this.dirs[name] ?? mark)
+    return text.replace(/\u27E6(\w*)\u27E7/g, (mark, name: string) => (name ? (this.dirs[name] ?? mark) : '\u27E6'))
+  }
+
+  /** The roots whose paths stand anywhere in `text`, whether or not they are meant as paths. */
+  mentionedIn(text: string): string[] {
+    return this.longestFirst.filter(([, dir]) => dir.length > 1 && text.includes(dir)).map(([name]) => name)
   }
 }

@@ -1,15 +1,18 @@
 import { join } from 'node:path'
 import ignore, { type Ignore } from 'ignore'
+import { repositoryOf, trackedPaths } from '../system/git-repository'
 import { remembered } from '../system/memo'
 import type { Observer } from '../system/observer'
-import { ancestors } from '../system/paths'
+import { ancestors, isWithin } from '../system/paths'
 
 /** Which files below a directory count. With no filter, all do. */
 export interface TreeFilter {
-  /** Obey `.gitignore` files, those above the directory included. */
+  /** Leave out what `.gitignore` files match and git does not track. As in Cargo, that needs a tracked manifest. */
   gitignore?: boolean
   /** Further patterns to leave out, in the same syntax. */
   exclude?: string[]
+  /** If given, a file has to match one of these patterns. */
+  include?: string[]
   /** Leave out a sub-directory that holds a file of one of these names. */
   stopAt?: string[]
 }
@@ -22,47 +25,56 @@ interface Rules {
 /** The files below `root`, as sorted relative names. Links are followed, but not in a circle. */
 export function listTree(observer: Observer, root: string, filter: TreeFilter = {}): string[] {
   const found: string[] = []
-  const rulesIn = (base: string, text = observer.looseText(join(base, '.gitignore'))): Rules[] => {
-    // A build lists one tree several times, and compiled patterns remember their verdicts.
-    const compile = (): Ignore => ignore({ ignorecase: false, allowRelativePaths: true }).add(text ?? '')
-    return text ? [{ base, patterns: remembered(observer.derived, `patterns ${text}`, compile) as Ignore }] : []
-  }
-  const excluded = filter.exclude ? rulesIn(root, filter.exclude.join('\n')) : []
+  const git = filter.gitignore ? gitView(observer, root) : undefined
+  const excluded = rulesIn(observer, root, filter.exclude?.join('\n') ?? '')
+  const included = filter.include && rulesIn(observer, root, filter.include.join('\n'))
 
   const visit = (dir: string, inherited: Rules[], links: string[]): void => {
     const entries = observer.list(dir)
     if (dir !== root && entries.some(({ name }) => filter.stopAt?.includes(name))) return
-    const hasRules = filter.gitignore && entries.some(({ name }) => name === '.gitignore')
-    const rules = hasRules ? [...inherited, ...rulesIn(dir)] : inherited
-    const all = [...rules, ...excluded]
+    const hasRules = git && entries.some(({ name }) => name === '.gitignore')
+    const rules = hasRules ? [...inherited, ...rulesIn(observer, dir)] : inherited
     for (const { name, kind, linked } of entries) {
       const path = `${dir}/${name}`
-      if (kind === 'none' || isIgnored(all, path, kind === 'dir')) continue
-      const real = linked && kind === 'dir' ? observer.realpath(path) : ''
-      if (kind === 'file') found.push(path.slice(root.length + 1))
-      else if (!real) visit(path, rules, links)
+      if (kind === 'none' || matches(excluded, path, kind === 'dir')) continue
+      if (matches(rules, path, kind === 'dir') && !git?.tracked.has(path)) continue
+      if (kind === 'file') {
+        if (!included || matches(included, path, false)) found.push(path.slice(root.length + 1))
+        continue
+      }
+      const real = linked ? observer.realpath(path) : undefined
+      if (real === undefined) visit(path, rules, links)
       else if (!links.includes(real) && !ancestors(root).includes(real)) visit(path, rules, [...links, real])
     }
   }
 
-  const above = filter.gitignore ? withinRepository(observer, root).flatMap((dir) => rulesIn(dir)) : []
-  // Rules that ignore the directory as a whole say nothing about what matters inside it.
-  visit(root, isIgnored(above, root, true) ? [] : above, [])
+  visit(root, git?.above ?? [], [])
   return found
 }
 
-/** The parents of `dir` that belong to its git repository, outermost first. */
-function withinRepository(observer: Observer, dir: string): string[] {
-  const dirs = ancestors(dir)
-  const top = dirs.findIndex((at) => observer.kind(join(at, '.git')) !== 'none')
-  return dirs.slice(1, top + 1).reverse()
+/** The rules of the directories above `root`, and the paths that no rule can hide. */
+function gitView(observer: Observer, root: string): { above: Rules[]; tracked: Set<string> } | undefined {
+  const repository = repositoryOf(observer, root)
+  const tracked = repository && trackedPaths(observer, repository)
+  const manifest = join(root, 'Cargo.toml')
+  if (!repository || !tracked || (observer.isFile(manifest) && !tracked.has(manifest))) return undefined
+  const parents = ancestors(root).filter((dir) => dir !== root && isWithin(dir, repository.top))
+  const above = parents.reverse().flatMap((dir) => rulesIn(observer, dir))
+  // Rules that ignore the directory as a whole say nothing about what matters inside it.
+  return { above: matches(above, root, true) ? [] : above, tracked }
 }
 
-function isIgnored(rules: Rules[], path: string, isDir: boolean): boolean {
-  let ignored = false
+function rulesIn(observer: Observer, base: string, text = observer.looseText(join(base, '.gitignore'))): Rules[] {
+  // A build lists one tree several times, and compiled patterns remember their verdicts.
+  const compile = (): Ignore => ignore({ ignorecase: false, allowRelativePaths: true }).add(text ?? '')
+  return text ? [{ base, patterns: remembered(observer.derived, `patterns ${text}`, compile) as Ignore }] : []
+}
+
+function matches(rules: Rules[], path: string, isDir: boolean): boolean {
+  let matched = false
   for (const { base, patterns } of rules) {
     const verdict = patterns.test(path.slice(base === '/' ? 1 : base.length + 1) + (isDir ? '/' : ''))
-    if (verdict.ignored || verdict.unignored) ignored = verdict.ignored
+    if (verdict.ignored || verdict.unignored) matched = verdict.ignored
   }
-  return ignored
+  return matched
 }

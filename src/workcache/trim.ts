@@ -18,6 +18,7 @@ export const SHELF_DIRS = {
   resolve: 'resolve',
   out: 'out',
   incremental: 'incremental',
+  checkouts: 'checkouts',
 } as const
 
 const MONTH_MS = 30 * 24 * 3600 * 1000

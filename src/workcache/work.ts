@@ -6,7 +6,7 @@ import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import type { Session } from './cache'
 import { actionKey, currentValue, describeChange, describeDeclared, inputId } from './inputs'
-import type { ActionKey, Declared, Input, World } from './inputs'
+import type { ActionKey, Computed, Declared, Input, World } from './inputs'
 import { Job } from './job'
 import { filesOf, serialise, type History, type StoredResult } from './results'
 import { Roots } from './roots'
@@ -18,6 +18,7 @@ export interface Work {
   roots?: Roots
   /** The environment that the work sees, if it is not the caller's. */
   env?: (name: string) => string | undefined
+  computed?: Computed
   /** Names under which its history is kept: the first for this checkout, the rest for any. */
   slots?: string[]
   /** Where its files can be read afterwards, under their names. Without it they stay in the store, unchecked. */
@@ -34,6 +35,8 @@ export interface Outcome<T> extends StoredResult {
   value: T
   /** `last`: the result that this slot used last time. */
   from: 'run' | 'last' | 'store' | 'remote'
+  /** Whether the cache has it. One that it does not have is made again by the next build. */
+  stored: boolean
   /** Why it ran; empty if it did not. */
   reason: string
   /** Settles when the files are held. A remote result is announced before they have arrived. */
@@ -62,7 +65,8 @@ class Lookup<T> {
   ) {
     const { observer, cache } = session
     this.key = actionKey(work.declared)
-    this.world = { observer, roots: work.roots ?? new Roots({}), env: work.env ?? ((name) => observer.env(name)) }
+    const { roots = new Roots({}), env = (name: string) => observer.env(name), computed = {} } = work
+    this.world = { observer, roots, env, computed }
     this.history = work.slots?.[0] === undefined ? undefined : cache.results.history(work.slots[0])
   }
 
@@ -157,7 +161,7 @@ class Lookup<T> {
       cache.results.add(result)
       if (this.work.shared) cache.remote?.offer(result)
     } else observer.unrepeatable()
-    return { ...this.conclude(result, 'run', Date.now() - job.startedAt), reason: job.reason }
+    return { ...this.conclude(result, 'run', Date.now() - job.startedAt), reason: job.reason, stored: !job.unstable }
   }
 
   /** Forcing is for inputs that cannot be seen, so the results that would have matched must not come back. */
@@ -173,7 +177,7 @@ class Lookup<T> {
     for (const slot of from === 'last' ? [] : slots) {
       results.recordHistory(slot, result.id, declared, ms ?? results.history(slots.at(-1) ?? slot)?.ms ?? 0)
     }
-    return { ...result, value: result.value as T, from, reason: '', ready: Promise.resolve() }
+    return { ...result, value: result.value as T, from, reason: '', stored: true, ready: Promise.resolve() }
   }
 
   private explain(): string {

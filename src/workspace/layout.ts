@@ -14,6 +14,11 @@ export function buildDir(workspace: string, triple: string, id = ''): string {
   return join(workspace, 'build', triple, id)
 }
 
+/** Where a workspace keeps what serves its own checkout only: markers of results, and the `OUT_DIR` of some scripts. */
+export function checkoutStateDir(workspace: string): string {
+  return join(workspace, 'build', '.tpkg')
+}
+
 export function libDir(workspace: string, triple: string): string {
   return join(workspace, 'lib', triple)
 }

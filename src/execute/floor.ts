@@ -1,0 +1,66 @@
+/**
+ * The rules for work that was not observed. They follow Cargo's, so that such a result is never worse than Cargo's, and
+ * they keep in its checkout whatever could be wrong in another.
+ */
+import { isAbsolute, join, resolve } from 'node:path'
+import { sha256 } from '../system/hash'
+import { readToml, tableAt } from '../system/toml'
+import { CHECKOUT_MARKER, type Computed } from '../workcache/inputs'
+import type { Job } from '../workcache/job'
+import type { Output } from '../workcache/results'
+import type { Roots } from '../workcache/roots'
+import type { TreeFilter } from '../workcache/tree'
+import { MANIFEST } from '../workspace/shape'
+import type { Workshop } from './product'
+import { searchDir, type ScriptOutput } from './script-output'
+import type { PackageInfo, Unit } from './unit'
+
+export const SCRIPT_WATCHES = 'what a script watches'
+export const ENV_TABLE = "Cargo's [env] table"
+
+/** Files that tools write in a package, which are never its sources. */
+const NOT_SOURCES = ['/target/', 'tpkg.lock', 'rust-project.json', '.tpkg-tmp-*']
+
+/** The inputs of a unit that are neither files nor variables. `watched` covers the scripts at and below it. */
+export function computedInputs(shop: Workshop, unit: Unit, watched: string): Computed {
+  return {
+    [CHECKOUT_MARKER]: () => shop.checkoutState.marker(unit),
+    [SCRIPT_WATCHES]: () => watched,
+    [ENV_TABLE]: () => sha256(JSON.stringify(shop.envTable)),
+  }
+}
+
+/** The files that Cargo would list for a package, and perhaps a few more. */
+export async function packageFiles({ session }: Workshop, { dir, local }: PackageInfo): Promise<TreeFilter> {
+  if (!local) return { stopAt: [MANIFEST] }
+  const listed = tableAt(await readToml(session, join(dir, MANIFEST)), 'package')
+  const patterns = (key: string): string[] => (Array.isArray(listed[key]) ? listed[key].map(String) : [])
+  const common = { exclude: NOT_SOURCES, stopAt: [MANIFEST] }
+  if (patterns('include').length > 0) return { ...common, include: [...patterns('include'), '/Cargo.*'] }
+  // Patterns that are inherited from the workspace are not looked up, and all files count instead.
+  if (listed.include !== undefined && !Array.isArray(listed.include)) return common
+  return { ...common, gitignore: true, exclude: [...patterns('exclude'), '!/Cargo.*', ...NOT_SOURCES] }
+}
+
+/** Work that failed has not said what it read, so for a watcher any file of its package may be the one to mend. */
+export async function watchAfterFailure(shop: Workshop, { pkg }: Unit, job: Job): Promise<void> {
+  if (shop.session.watching && pkg.local && !pkg.single) job.tree(pkg.dir, await packageFiles(shop, pkg))
+}
+
+/** A macro or script may have read anything. A local result stays in its checkout, and a fetched one with its settings. */
+export function limitSharing(shop: Workshop, unit: Unit, job: Job): void {
+  if (unit.pkg.local) shop.checkoutState.bind(unit, job)
+  else job.computed(ENV_TABLE)
+}
+
+/** Whether a script's words show that it found something on this machine, such as a library through pkg-config. */
+export function probesSystem(output: ScriptOutput, outputs: Output[], roots: Roots): boolean {
+  const paths = [
+    ...output.searchPaths.map(searchDir),
+    ...output.metadata.map(([, value]) => value),
+    ...Object.values(output.env),
+  ]
+  const builtOne = outputs.some(({ name }) => /\.(a|so|lib)$/.test(name))
+  const asked = output.watchedVariables.some((name) => name.includes('PKG_CONFIG'))
+  return paths.some((path) => isAbsolute(path) && isAbsolute(roots.name(resolve(path)))) || (asked && !builtOne)
+}
