@@ -37,6 +37,25 @@ const layerRules = LAYERS.map((layer, index) => ({
   },
 }))
 
+/** The ways to read a file or a variable that leave no fact behind. Where one is right, say why in a disabling comment. */
+const UNRECORDED_READS =
+  /^(access|createReadStream|exists|f?stat|lstat|opendir|pathExists|read(dir|File|Json|link)|realpath)(Sync)?$|^(chunks|entries|l?stat|realpath|target)Of$|^(digest(Large)?File|walk)$/
+const bypass = (selector) => ({ selector, message: 'Read through the observer, or a replay will miss the change.' })
+const observerRule = {
+  files: LAYERS.slice(LAYERS.indexOf('operations'), LAYERS.indexOf('workcache')).map((layer) => `src/${layer}/**/*.ts`),
+  linterOptions: { reportUnusedDisableDirectives: 'error' },
+  rules: {
+    'no-restricted-syntax': [
+      'error',
+      bypass(`ImportDeclaration:has(ImportSpecifier[imported.name=${UNRECORDED_READS}])`),
+      bypass('ImportDeclaration[source.value=/^(node:)?fs/]:has(ImportDefaultSpecifier, ImportNamespaceSpecifier)'),
+      bypass(`MemberExpression[object.name='fs'][property.name=${UNRECORDED_READS}]`),
+      bypass("MemberExpression[property.name='environment']:not(CallExpression > .callee)"),
+      bypass("ObjectPattern > Property[key.name='environment']"),
+    ],
+  },
+}
+
 const ambient = (property, message) => ({ object: 'process', property, message })
 const nodeGlobals = [
   'process',
@@ -76,5 +95,6 @@ export default ts.config(
       ],
     },
   },
+  observerRule,
   ...layerRules,
 )

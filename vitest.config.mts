@@ -9,7 +9,7 @@ export default defineConfig({
   test: {
     maxWorkers: 3,
     projects: [
-      project('main', ['test/**/*.test.ts'], (process.env.TPKG_TEST_LONG ? 90 : 3) * MINUTE, [
+      project('main', ['test/**/*.test.ts'], (process.env.TPKG_TEST_LONG ? 180 : 3) * MINUTE, [
         'test/remote/**',
         'test/corpus/**',
       ]),

@@ -57,7 +57,7 @@ export function cargoInputs(cargo: Cargo): Declared {
     .flatMap((prefix) => observer.envWithPrefix(prefix))
     .concat(['RUSTFLAGS', 'CARGO_ENCODED_RUSTFLAGS'].map((name) => [name, observer.env(name) ?? '']))
   return {
-    cargo: [programOf(cargo), toolchain.identity, config.home],
+    cargo: [programOf(cargo), observer.size(programOf(cargo)), toolchain.identity, config.home],
     config: config.files.flatMap((path) => [path, observer.digest(path)]),
     variables: variables.map(([name, value]) => concealed(name, value)),
   }

@@ -90,6 +90,13 @@ function anchored(table: Table, base: string): Table {
     // Held as text, since the runners of two files replace each other where other arrays join.
     if (runner) target.runner = JSON.stringify([program(runner), ...args])
   }
+  for (const patches of Object.values(tableAt(table, 'patch')).filter(isTable)) {
+    for (const patch of Object.values(patches).filter(isTable))
+      if (typeof patch.path === 'string') patch.path = resolve(base, patch.path)
+  }
+  for (const source of Object.values(tableAt(table, 'source')).filter(isTable))
+    if (typeof source.directory === 'string') source.directory = resolve(base, source.directory)
+  if (Array.isArray(table.paths)) table.paths = table.paths.map((path) => resolve(base, String(path)))
   for (const setting of Object.values(tableAt(table, 'env')).filter(isTable)) {
     // Not normalised: an empty value gives a trailing slash, which crates rely on.
     if (setting.relative === true && !isAbsolute(String(setting.value)))

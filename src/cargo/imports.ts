@@ -4,7 +4,8 @@ import { compareText } from '../system/text'
 import { formatToml, type Table } from '../system/toml'
 import { memoise } from '../workcache/work'
 import { cargoInputs, type Cargo } from './client'
-import { condense, platformFilter, rawMetadata, watchManifests } from './metadata'
+import { condense, platformFilter, rawMetadata } from './metadata'
+import { watchManifests } from './metadata-inputs'
 import type { Metadata } from './model'
 import type { Platforms } from './platforms'
 import { crateKey, inPrivateWorkspace, newlyLocked, type LockedCrate, type PrivateWorkspace } from './private'
@@ -50,7 +51,7 @@ export async function resolveImports(
     return inPrivateWorkspace(cargo, manifests, lock, async (manifest) => {
       const raw = await rawMetadata(cargo, `the imports of ${subject}`, manifest, args, true)
       const real = raw.packages.filter(({ id }) => !raw.workspace_members.includes(id))
-      await watchManifests(session, job, { ...raw, packages: real }, dirname(manifest))
+      await watchManifests(cargo, job, { ...raw, packages: real }, dirname(manifest))
       const metadata = await condense(session, raw, manifest)
       const proxies = metadata.members.map((id) => metadata.packages[id])
       const ids = imports.map(

@@ -10,7 +10,8 @@ import { isTable, readToml, tableAt, type Table } from '../system/toml'
 import { memoise } from '../workcache/work'
 import { MANIFEST } from '../workspace/shape'
 import { cargoInputs, type Cargo } from './client'
-import { condense, rawMetadata, watchManifests, type RawDependency } from './metadata'
+import { condense, rawMetadata, type RawDependency } from './metadata'
+import { watchManifests } from './metadata-inputs'
 import { aliasOf, packageIn, type CargoPackage, type Metadata } from './model'
 import { inPrivateWorkspace, newlyLocked, parseLockedCrates } from './private'
 
@@ -34,7 +35,7 @@ export async function leanMetadata(cargo: Cargo, outline: Metadata, id: string, 
     inPrivateWorkspace(cargo, { '.': manifest }, lock, async (path) => {
       const raw = await rawMetadata(cargo, `\`${pkg.name}\` ${pkg.version}`, path, args, true)
       const others = raw.packages.filter(({ manifest_path }) => manifest_path !== path)
-      await watchManifests(session, job, { ...raw, packages: others }, dirname(path))
+      await watchManifests(cargo, job, { ...raw, packages: others }, dirname(path))
       const keptLock = (await newlyLocked(job, path, await parseLockedCrates(lock ?? ''))).length === 0
       return { metadata: await condense(session, raw, path), keptLock }
     }),

@@ -1,14 +1,14 @@
 /** Calls `cargo metadata`, as cached work, and keeps what planning needs. */
 import { dirname, join } from 'node:path'
-import { ancestors, displayPath, isWithin } from '../system/paths'
+import { displayPath } from '../system/paths'
 import { unique } from '../system/text'
 import { readToml, tableAt, type Table } from '../system/toml'
 import type { Session } from '../workcache/cache'
-import type { Job } from '../workcache/job'
 import { memoise } from '../workcache/work'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
 import { cargoInputs, runCargo, type Cargo } from './client'
 import { lintFlags, resolverOf, targetSettings } from './manifest'
+import { watchManifests, watchWritten } from './metadata-inputs'
 import { crateNameOf, targetsOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
 import type { Platforms } from './platforms'
 import { lockedBeside } from './private'
@@ -40,7 +40,6 @@ export interface RawMetadata {
 }
 
 const ABOUT = ['description', 'homepage', 'repository', 'license', 'license_file', 'readme', 'rust_version'] as const
-const TARGET_DIRS = ['src/bin', 'examples', 'tests', 'benches']
 
 export function platformFilter({ host, target }: Platforms): string[] {
   return unique([host.triple, target.target ?? target.triple]).map((triple) => `--filter-platform=${triple}`)
@@ -53,7 +52,7 @@ export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Pr
   return memoise(session, { probe: 'metadata', manifest, args, ...cargoInputs(cargo) }, async (job) => {
     const locked = cargo.network.locked && !args.includes('--no-deps') ? ['--locked'] : []
     const raw = await rawMetadata(cargo, `\`${displayPath(session, manifest)}\``, manifest, [...args, ...locked])
-    await watchManifests(session, job, raw, dir)
+    await watchManifests(cargo, job, raw, dir)
     if (raw.resolve) watchWritten(session, job, join(raw.workspace_root, 'Cargo.lock'))
     return condense(session, raw, manifest)
   })
@@ -68,45 +67,6 @@ export async function rawMetadata(
 ): Promise<RawMetadata> {
   const all = ['metadata', '--format-version=1', '--manifest-path', manifest, ...args]
   return JSON.parse(await runCargo(cargo, subject, all, quiet)) as RawMetadata
-}
-
-function watchWritten({ observer }: Session, job: Job, path: string): void {
-  observer.forget(path)
-  job.file(path, true)
-}
-
-/** Records all that Cargo read to give this answer: manifests, and the places where it discovers targets and members. */
-export async function watchManifests(session: Session, job: Job, raw: RawMetadata, dir: string): Promise<void> {
-  const { observer } = session
-  const dirs = new Set(isWithin(dir, session.cache.dir) ? [] : ancestors(dir))
-  for (const { source, manifest_path } of raw.packages) {
-    const own = dirname(manifest_path)
-    if (source !== null || isWithin(own, session.cache.dir)) {
-      watchWritten(session, job, manifest_path)
-      continue
-    }
-    for (const at of ancestors(own)) dirs.add(at)
-    for (const name of ['src/lib.rs', 'src/main.rs', 'build.rs', 'README.md', 'README.txt', 'README'])
-      job.exists(join(own, name))
-    for (const targets of TARGET_DIRS.map((name) => join(own, name))) {
-      job.list(targets)
-      for (const { name, kind } of observer.list(targets))
-        if (kind === 'dir') job.exists(join(targets, name, 'main.rs'))
-    }
-  }
-  for (const at of dirs) job.file(join(at, MANIFEST))
-
-  const { members } = tableAt(await readToml(session, join(raw.workspace_root, MANIFEST)), 'workspace')
-  const watchPattern = (at: string, [part, ...rest]: string[]): void => {
-    if (part === undefined) return job.exists(join(at, MANIFEST))
-    if (!/[*?[]/.test(part)) return watchPattern(join(at, part), rest)
-    job.list(at)
-    for (const { name, kind, linked } of observer.list(at)) {
-      if (kind === 'dir') watchPattern(join(at, name), part === '**' && !linked ? [part, ...rest] : rest)
-    }
-  }
-  for (const pattern of Array.isArray(members) ? members : [])
-    watchPattern(raw.workspace_root, String(pattern).split('/'))
 }
 
 export async function condense(session: Session, raw: RawMetadata, manifest: string): Promise<Metadata> {

@@ -1,4 +1,5 @@
 /** Manifests that tpkg writes in its cache, to have Cargo resolve what no manifest of the user's describes. */
+// eslint-disable-next-line no-restricted-syntax -- It reads the lock of a private workspace, which Cargo has just written.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { makeDir } from '../system/files'

@@ -1,9 +1,9 @@
 /** Gets the sources of one registry crate, which may have no library, through Cargo. */
+// eslint-disable-next-line no-restricted-syntax -- It reads the lock of a private workspace, which Cargo has just written.
 import { readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fetchArchive, findUnpacked } from '../sources/archive'
 import { TpkgError } from '../system/errors'
-import { entriesOf } from '../system/facts'
 import { shortHash } from '../system/hash'
 import { tableAt } from '../system/toml'
 import { SHELF_DIRS } from '../workcache/trim'
@@ -63,7 +63,7 @@ async function download(cargo: Cargo, spec: string): Promise<string | undefined>
 /** Where Cargo may have put a download, one place for each registry. That layout is no promise of Cargo's. */
 function downloadsOf({ config, session }: Cargo, name: string, version: string): string[] {
   const dir = join(config.home, 'registry', 'cache')
-  const paths = entriesOf(dir).map((registry) => join(dir, registry.name, `${name}-${version}.crate`))
+  const paths = session.observer.list(dir).map((registry) => join(dir, registry.name, `${name}-${version}.crate`))
   return paths.filter((path) => session.observer.isFile(path))
 }
 

@@ -2,8 +2,10 @@
  * What a build keeps in the checkout itself, as Cargo keeps everything in `target/`. A result whose inputs are not all
  * known depends on a marker here. So no other checkout uses it, a later run of its unit ends it, and so does `clean`.
  */
+// eslint-disable-next-line no-restricted-syntax -- It only chooses where to work. Markers are read through the observer.
 import { accessSync, constants, rmSync } from 'node:fs'
 import { join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It only chooses where to work. Markers are read through the observer.
 import { statOf } from '../system/facts'
 import { makeDir, randomName, writeAtomically } from '../system/files'
 import { sha256, shortHash } from '../system/hash'
@@ -54,6 +56,7 @@ export class CheckoutState {
 
   /** Makes the result of a job this checkout's own, in place of the unit's earlier one. */
   bind(unit: Unit, job: Job): void {
+    if (job.hasComputed(CHECKOUT_MARKER)) return
     const token = randomName()
     this.create()
     writeAtomically(this.markerFile(unit), token)
@@ -66,6 +69,16 @@ export class CheckoutState {
   unbind(unit: Unit): void {
     rmSync(this.markerFile(unit), { force: true })
     this.session.observer.forget(this.markerFile(unit))
+  }
+
+  /** Whether a script has been seen to need Cargo's layout, or an `OUT_DIR` that lasts. */
+  runsHere(unit: Unit): boolean {
+    return statOf(`${this.markerFile(unit)}.here`) !== undefined
+  }
+
+  runHereFromNowOn(unit: Unit): void {
+    this.create()
+    writeAtomically(`${this.markerFile(unit)}.here`, '')
   }
 
   create(): string {

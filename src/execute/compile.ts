@@ -1,15 +1,18 @@
 /** Runs rustc for one unit, unless the workcache has the result. */
+// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { entriesOf, type Env } from '../system/facts'
 
 import { sha256 } from '../system/hash'
-import { remembered } from '../system/memo'
+import { once, remembered } from '../system/memo'
 import type { Command } from '../system/process'
+import type { Trace } from '../system/trace-log'
 import type { NativeTool } from '../toolchain/native'
 import { nativeCpu } from '../toolchain/platform'
 import { requireTool } from '../toolchain/rustc'
-import type { Declared } from '../workcache/inputs'
+import type { Declared, Input } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import { filesOf, type FileOutput } from '../workcache/results'
 import type { Roots } from '../workcache/roots'
@@ -18,13 +21,23 @@ import { runWork } from '../workcache/work'
 import { COMPILER_VARIABLES, crateEnvironment, externArguments, keyedArguments } from './arguments'
 import { libraryPathEnvironment, LINKER_VARIABLES, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
-import { discoverInputs } from './discover'
-import { computedInputs, watchAfterFailure } from './floor'
-import { IncrementalState } from './incremental'
+import { readsIgnoredFile } from './confidential'
+import { applyFloor, discoverInputs } from './discover'
+import { computedInputs, startRecording, watchAfterFailure, whyUnobserved } from './floor'
+import { hasAssembledFiles, IncrementalState } from './incremental'
 import { declaredVariables, portableText, rootsOf, tieToHeldPaths } from './portability'
-import { handoff, type Handoff, type Materials, type Product, type Turn, type Workshop } from './product'
+import {
+  anyConfidential,
+  handoff,
+  type Handoff,
+  type Materials,
+  type Product,
+  type Turn,
+  type Workshop,
+} from './product'
 import { fitted, RustcRun } from './rustc-run'
 import { shadowTree } from './shadow'
+import { recordTrace } from './traced-inputs'
 import { isMacro, isRustLibrary, links, type CompileUnit } from './unit'
 
 /** The directories and files of one run. */
@@ -32,6 +45,8 @@ interface Places {
   out: string
   /** Where rustc runs: the package's anchor, or the mirror of that. */
   anchor: string
+  /** The top of that mirror, if there is one. */
+  mirror: string | undefined
   state: string | undefined
   linkerList: string | undefined
 }
@@ -40,7 +55,12 @@ interface Places {
 interface Said {
   messages: string[]
   stdout: string
+  unobserved?: string
+  readsAllVariables?: boolean
 }
+
+/** The symbol of `std::env::vars`, in either mangling. The linker keeps it only in a program that calls it. */
+const ALL_VARIABLES_SYMBOL = '3std3env4vars'
 
 /** `onMetadata` is called as soon as other libraries can start on this one. */
 export function compile(
@@ -61,6 +81,8 @@ class Compilation {
   private readonly ambient: Env
   private readonly command: string[]
   private linker: NativeTool | undefined
+  private readonly inputs: Promise<Input[]>
+  private inputsFound: (inputs: Input[]) => void = () => undefined
 
   constructor(
     private readonly shop: Workshop,
@@ -71,6 +93,7 @@ class Compilation {
   ) {
     const { session, toolchain, wrapper } = shop
     this.roots = rootsOf(shop, unit)
+    this.inputs = new Promise((resolve) => (this.inputsFound = resolve))
     this.inherited = handoff(unit, materials, { digests: [] })
     this.args = keyedArguments(unit, materials, this.inherited)
     this.env = crateEnvironment(unit, materials.own?.script)
@@ -90,8 +113,15 @@ class Compilation {
       this.env[name] ?? (name in this.ambient ? this.ambient[name] : session.observer.env(name))
     const { force, slots, admit } = turn
     const computed = computedInputs(shop, unit, this.inherited.watched)
-    const work = { declared: this.declared(), roots, env, computed, force, slots, admit, holdIn: depsDir, shared: true }
-    const outcome = await runWork(session, work, (job) => this.run(job))
+    const isConfidential = anyConfidential([this.inherited, this])
+    const work = { declared: this.declared(), roots, env, computed, force, slots, admit, holdIn: depsDir }
+    const sharing = { shared: true, isConfidential, systemValues: shop.systemValues }
+    const running = runWork(session, { ...work, ...sharing }, (job) => this.run(job))
+    running.then(
+      ({ inputs }) => this.inputsFound(inputs),
+      () => this.inputsFound([]),
+    )
+    const outcome = await running
     if (outcome.from !== 'run') for (const line of outcome.value.messages) turn.message(roots.decode(line))
 
     const outputs = filesOf(outcome)
@@ -102,7 +132,14 @@ class Compilation {
     const importable = preferred.map((pattern) => outputs.find(({ name }) => pattern.test(name))).find(Boolean)
     const library = importable && join(depsDir, importable.name)
     return {
-      ...handoff(unit, materials, { digests: outputs.map(({ digest }) => digest), library, ready: outcome.ready }),
+      ...handoff(unit, materials, {
+        digests: outputs.map(({ digest }) => digest),
+        library,
+        ready: outcome.ready,
+        readsAllVariables: outcome.value.readsAllVariables,
+        isConfidential: this.isConfidential,
+      }),
+      unobserved: outcome.value.unobserved,
       outcome,
       files: outputs.map((file) => ({
         file,
@@ -113,9 +150,19 @@ class Compilation {
     }
   }
 
+  /** A library is announced before its inputs are known, so this waits for them. */
+  readonly isConfidential = once(
+    async () => this.unit.pkg.local && readsIgnoredFile(this.shop.session, this.roots, await this.inputs),
+  )
+
   private announce({ digest, name }: FileOutput, ready?: Promise<void>): void {
     this.onMetadata(
-      handoff(this.unit, this.materials, { digests: [digest], library: join(this.shop.depsDir, name), ready }),
+      handoff(this.unit, this.materials, {
+        digests: [digest],
+        library: join(this.shop.depsDir, name),
+        ready,
+        isConfidential: this.isConfidential,
+      }),
     )
   }
 
@@ -135,6 +182,7 @@ class Compilation {
         /^(--(check-)?cfg|\w+=")/.test(arg) ? arg : roots.encode(arg),
       ),
       '(identity)': [unit.id, unit.pkg.label],
+      tracing: String(shop.observing),
       ...(linker && { linker: linker.identity }),
       ...(cpu && { processor: cpu }),
       ...(materials.own && { 'script output': materials.own.digest }),
@@ -153,10 +201,12 @@ class Compilation {
     // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
     const state = unit.incremental && !unit.rewrites ? IncrementalState.open(shelves, unit) : undefined
     const canList = this.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
+    const mirror = unit.rewrites && scratch.next()
     const places: Places = {
+      mirror,
       state: state?.dir,
       out: state?.outDir ?? scratch.next(),
-      anchor: unit.rewrites ? shadowTree(scratch.next(), unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
+      anchor: mirror && unit.rewrites ? shadowTree(mirror, unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
       linkerList: canList ? scratch.freePath() : undefined,
     }
     const stored = new Map<string, Promise<FileOutput>>()
@@ -171,17 +221,22 @@ class Compilation {
     }
 
     const rustc = new RustcRun(shop, unit, turn)
+    let keepState = true
     try {
-      const exit = await rustc.run(this.commandIn(places), job.reason, onArtifact)
+      if (this.inherited.reachesMacro) shop.checkoutState.unbind(unit)
+      const recording = await startRecording(shop, job, 'compiler')
+      const exit = await rustc.run(this.commandIn(places, recording.env), job.reason, onArtifact)
+      const trace = recording.finish()
       if (exit.code !== 0) {
         await watchAfterFailure(shop, unit, job)
         throw rustc.failure(exit, state?.reused ?? false)
       }
-      await this.collect(job, places, store)
-      return { messages: rustc.messages.map(({ line }) => this.portable(line, job)), stdout: exit.stdout }
+      const { assembledFiles, ...found } = await this.collect(job, places, trace, store)
+      keepState = !assembledFiles
+      return { messages: rustc.messages.map(({ line }) => this.portable(line, job)), stdout: exit.stdout, ...found }
     } finally {
       await Promise.allSettled(stored.values())
-      state?.close(!rustc.broke)
+      state?.close(keepState && !rustc.broke)
     }
   }
 
@@ -193,7 +248,7 @@ class Compilation {
     return text
   }
 
-  private commandIn({ out, anchor, state, linkerList }: Places): Command {
+  private commandIn({ out, anchor, state, linkerList }: Places, tracing: Env): Command {
     const { shop, unit, materials } = this
     const args = [
       sourceArgument(unit, anchor),
@@ -207,14 +262,19 @@ class Compilation {
     ]
     const paths = libraryPathEnvironment(shop, [shop.depsDir, ...this.inherited.runtimePaths])
     const [program = '', ...before] = this.command
-    const env = { ...this.ambient, ...paths, ...this.env }
+    const env = { ...this.ambient, ...paths, ...this.env, ...tracing }
     return { program, args: [...before, ...fitted(args, shop.session.cache.scratch.freePath())], cwd: anchor, env }
   }
 
   /** Records what rustc read, and stores what it wrote. */
-  private async collect(job: Job, places: Places, store: (name: string) => Promise<FileOutput>): Promise<void> {
+  private async collect(
+    job: Job,
+    places: Places,
+    trace: Trace,
+    store: (name: string) => Promise<FileOutput>,
+  ): Promise<Pick<Said, 'unobserved' | 'readsAllVariables'> & { assembledFiles: boolean }> {
     const { shop, unit, roots, inherited, args } = this
-    const { out, anchor } = places
+    const { out, anchor, mirror } = places
     const names = entriesOf(out).flatMap(({ name, kind }) => (kind === 'file' ? [name] : []))
     const depFile = names.find((name) => name.endsWith('.d'))
     const storing = names.filter((name) => name !== depFile).map(store)
@@ -223,14 +283,25 @@ class Compilation {
     const files = read.files.map((path) =>
       path.startsWith(anchor) ? unit.pkg.anchor + path.slice(anchor.length) : path,
     )
+    const accounted = new Set([...Object.keys(this.env), ...read.variables])
+    const observation = recordTrace({ shop, unit, roots, job, accounted, mirror }, trace)
     const compiled = { shop, unit, inherited, roots, job, args, env: { ...this.ambient, ...this.env } }
-    discoverInputs(compiled, { ...read, files }, places.linkerList)
+    discoverInputs(compiled, { ...read, files }, places.linkerList, observation.gap)
+    const unobserved = whyUnobserved(observation, inherited.readsAllVariables)
+    const floored = unobserved !== undefined && applyFloor(compiled)
 
     // A path gets into an output through a macro, a script, a variable or the linker, and never as a source's name.
     const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
     const suspects = exposed ? ['root', 'package', ...(unit.script ? ['cache', 'build'] : [])] : []
-    for (const { name, size } of await Promise.all(storing)) {
-      tieToHeldPaths(job, roots, { path: join(out, name), size }, { suspects })
+    const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined
+    const holding = (await Promise.all(storing)).filter(({ name, size }) =>
+      tieToHeldPaths(job, roots, { path: join(out, name), size }, { suspects, other }),
+    )
+    const listed = new Set(files.map((path) => resolve(unit.pkg.anchor, path)))
+    return {
+      unobserved: floored ? unobserved : undefined,
+      readsAllVariables: holding.length > 0 || undefined,
+      assembledFiles: unit.emit !== 'metadata' && hasAssembledFiles(trace, unit.pkg.anchor, listed),
     }
   }
 }

@@ -4,6 +4,8 @@ export interface DepInfo {
   variables: string[]
 }
 
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r' }
+
 /** Every input also stands alone as `path:`, which is the one place where its end is certain. */
 function loneTargets(text: string): string[] {
   return text
@@ -16,7 +18,9 @@ function loneTargets(text: string): string[] {
 export function parseDepInfo(text: string): DepInfo {
   return {
     files: loneTargets(text).map((path) => path.replaceAll('\\ ', ' ')),
-    variables: [...text.matchAll(/^# env-dep:([^=\r\n]*)/gm)].map(([, name = '']) => name),
+    variables: [...text.matchAll(/^# env-dep:([^=\r\n]*)/gm)].map(([, name = '']) =>
+      name.replace(/\\(.)/g, (_, escaped: string) => ESCAPES[escaped] ?? escaped),
+    ),
   }
 }
 

@@ -1,7 +1,9 @@
 /** After rustc has run, tells the workcache everything that the result depends on. */
+// eslint-disable-next-line no-restricted-syntax -- It decides which paths the job records.
 import { readFileSync } from 'node:fs'
 import { dirname, isAbsolute, join, normalize, resolve } from 'node:path'
 import type { Env } from '../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- It decides which paths the job records.
 import { statOf } from '../system/facts'
 import { ancestors, isWithin } from '../system/paths'
 import { once } from '../system/memo'
@@ -34,7 +36,13 @@ export function watchPath(job: Job, roots: Roots, path: string, written?: (path:
   job.tree(path, statOf(join(absolute, 'Cargo.toml')) ? { exclude: ['/target/'] } : undefined, written)
 }
 
-export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList: string | undefined): void {
+/** `gap` says why the trace, which has been recorded already, is not whole. */
+export function discoverInputs(
+  compiled: Compiled,
+  depInfo: DepInfo,
+  linkerList: string | undefined,
+  gap: string | undefined,
+): void {
   const { shop, unit, job, roots, env } = compiled
   const { pkg } = unit
   const absolute = (path: string): string => (isAbsolute(path) ? path : `${pkg.anchor}/${path}`)
@@ -49,7 +57,7 @@ export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList:
     job.file(path)
     if (!statOf(absolute(path))) job.overtaken()
     // rustc refuses a module that is both `m.rs` and `m/mod.rs`, but lists only the one that it found.
-    if (pkg.local && path.endsWith('.rs') && absolute(path) !== unit.source) {
+    if (gap !== undefined && pkg.local && path.endsWith('.rs') && absolute(path) !== unit.source) {
       job.file(path.endsWith('/mod.rs') ? `${dirname(path)}.rs` : `${path.slice(0, -'.rs'.length)}/mod.rs`)
     }
   }
@@ -64,19 +72,23 @@ export function discoverInputs(compiled: Compiled, depInfo: DepInfo, linkerList:
     const outside = depInfo.variables
       .filter((name) => !(name in env) || name in shop.envTable)
       .map((name) => env[name] ?? shop.session.observer.env(name) ?? '')
-    if (includesByPath && [...sources(), ...outside].some((text) => text.includes(pkg.anchor))) job.tie('root')
+    if (
+      (includesByPath || compiled.inherited.reachesMacro) &&
+      [...sources(), ...outside].some((text) => text.includes(pkg.anchor))
+    )
+      job.tie('root')
     sources().forEach((text, i) =>
       declaredInputs(text).forEach((path) => watchPath(job, roots, beside(sourceFiles[i] ?? '', path))),
     )
   }
+  watchFlags(compiled)
+  if (gap === undefined) return
   if (unit.clippy) {
     for (const dir of ancestors(pkg.dir).filter((it) => isWithin(it, pkg.anchor))) {
       for (const name of ['clippy.toml', '.clippy.toml']) job.file(join(dir, name))
     }
   }
   if (unit.emit === 'link') watchNative(compiled, sources, linkerList)
-  watchFlags(compiled)
-  applyFloor(compiled)
 }
 
 function beside(file: string, path: string): string {
@@ -89,10 +101,12 @@ function declaredInputs(text: string): string[] {
   return found.map(([, path = '']) => path)
 }
 
-/** Cargo compiles again after every run of a script, and macros and linker scripts rely on that. */
-function applyFloor({ shop, unit, job, inherited }: Compiled): void {
-  if (unit.script || inherited.reachesMacro || links(unit)) job.computed(SCRIPT_WATCHES)
+/** Cargo compiles again after every run of a script, which macros and linkers rely on. Returns whether that applies. */
+export function applyFloor({ shop, unit, job, inherited }: Compiled): boolean {
+  const watches = inherited.watched !== '' && (unit.script !== undefined || inherited.reachesMacro || links(unit))
+  if (watches) job.computed(SCRIPT_WATCHES)
   if (inherited.reachesMacro) limitSharing(shop, unit, job)
+  return watches || inherited.reachesMacro
 }
 
 /** The values of a flag that may be written `-Lx` or `-L x`. */

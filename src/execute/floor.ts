@@ -5,6 +5,8 @@
 import { isAbsolute, join, resolve } from 'node:path'
 import { sha256 } from '../system/hash'
 import { readToml, tableAt } from '../system/toml'
+import { parseTrace } from '../system/trace-log'
+import type { Recording } from '../toolchain/tracer'
 import { CHECKOUT_MARKER, type Computed } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import type { Output } from '../workcache/results'
@@ -13,6 +15,7 @@ import type { TreeFilter } from '../workcache/tree'
 import { MANIFEST } from '../workspace/shape'
 import type { Workshop } from './product'
 import { searchDir, type ScriptOutput } from './script-output'
+import type { Observation } from './traced-inputs'
 import type { PackageInfo, Unit } from './unit'
 
 export const SCRIPT_WATCHES = 'what a script watches'
@@ -51,6 +54,22 @@ export async function watchAfterFailure(shop: Workshop, { pkg }: Unit, job: Job)
 export function limitSharing(shop: Workshop, unit: Unit, job: Job): void {
   if (unit.pkg.local) shop.checkoutState.bind(unit, job)
   else job.computed(ENV_TABLE)
+}
+
+/** Starts a recording, if there is a tracer. Without one, the trace is empty and its gap says why. */
+export async function startRecording(shop: Workshop, job: Job, first: 'compiler' | 'script'): Promise<Recording> {
+  const tracer = await shop.tracer()
+  if (typeof tracer !== 'string') return tracer.record(first)
+  // Others who share this key do observe, and should not be handed less.
+  job.local ||= shop.observing
+  return { env: {}, finish: () => ({ ...parseTrace(Buffer.alloc(0)), gap: tracer }) }
+}
+
+/** Why the floor applies to work that was traced, or `undefined` if all that it read is known. */
+export function whyUnobserved({ gap, bulkReader }: Observation, readsAllVariables: boolean): string | undefined {
+  if (gap !== undefined) return gap
+  if (bulkReader !== undefined) return `it started ${bulkReader}, which can read any variable unseen`
+  return readsAllVariables ? 'it can read every variable at once, with `env::vars`' : undefined
 }
 
 /** Whether a script's words show that it found something on this machine, such as a library through pkg-config. */

@@ -1,9 +1,13 @@
 import { rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
 import { entriesOf, statOf } from '../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
 import { makeDir, randomName, remove, walk } from '../system/files'
 import { shortHash } from '../system/hash'
 import type { Release } from '../system/lock'
+import { isWithin } from '../system/paths'
+import type { Trace } from '../system/trace-log'
 import type { Shelves } from '../workcache/shelves'
 import { SHELF_DIRS } from '../workcache/trim'
 import type { CompileUnit } from './unit'
@@ -66,4 +70,19 @@ export class IncrementalState {
       this.unlock()
     }
   }
+}
+
+/**
+ * Whether the code generator read a file of the project that is not among the `sources`, as `.incbin` makes it do. rustc
+ * would reuse that code from its incremental state without looking at the file again, so the state must not be kept.
+ */
+export function hasAssembledFiles({ paths }: Trace, anchor: string, sources: Set<string>): boolean {
+  return [...paths].some(
+    ([path, { events, actors }]) =>
+      isWithin(path, anchor) &&
+      events.has('read') &&
+      actors.has('toolchain') &&
+      !sources.has(path) &&
+      !/\.(a|so[.\d]*|o|rlib|rmeta)$/.test(path),
+  )
 }

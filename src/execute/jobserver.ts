@@ -1,10 +1,13 @@
 /** Shares out job slots among tpkg, rustc and scripts, in make's way: one byte in a pipe for each free slot. */
+// eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
 import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
 
 import { TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
 import { statOf, type Env } from '../system/facts'
 import type { Release } from '../system/lock'
+import type { Observer } from '../system/observer'
 import { runProcess } from '../system/process'
 import type { Session } from '../workcache/cache'
 
@@ -50,7 +53,7 @@ export class Jobserver {
   }
 
   static async open(session: Session, jobs: number): Promise<Jobserver> {
-    const inherited = inheritedPipe(session.observer.environment)
+    const inherited = inheritedPipe(session.observer.bystander())
     if (inherited) return new Jobserver(1, inherited, true)
     const pipe = session.cache.scratch.freePath()
     await runProcess(
@@ -124,8 +127,8 @@ export class Jobserver {
 }
 
 /** The pipe of a make or Cargo that started us, if it really passed one down. */
-function inheritedPipe(env: Env): string | undefined {
-  const flags = env.CARGO_MAKEFLAGS ?? env.MAKEFLAGS ?? env.MFLAGS ?? ''
+function inheritedPipe(observer: Observer): string | undefined {
+  const flags = observer.env('CARGO_MAKEFLAGS') ?? observer.env('MAKEFLAGS') ?? observer.env('MFLAGS') ?? ''
   const auth = [...flags.matchAll(/--jobserver-(?:auth|fds)=(\S+)/g)].at(-1)?.[1]
   if (auth === undefined) return undefined
   try {

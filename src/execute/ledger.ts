@@ -31,6 +31,8 @@ export class Ledger {
     private readonly context: Context,
     /** Also report in the form of Cargo's JSON messages. */
     private readonly cargoMessages: boolean,
+    /** Also say why a unit's result is reused only by Cargo's rules. */
+    private readonly explain: boolean,
   ) {}
 
   now(): number {
@@ -72,7 +74,7 @@ export class Ledger {
 
   finished(
     unit: Unit,
-    product: Pick<Product, 'outcome' | 'script'>,
+    product: Pick<Product, 'outcome' | 'script' | 'unobserved'>,
     placed: { paths: string[]; written: boolean },
   ): void {
     const { outcome } = product
@@ -91,6 +93,10 @@ export class Ledger {
       restored: `found in the ${outcome.from === 'remote' ? 'remote ' : ''}cache`,
     }
     const report: UnitReport = { ...nameOf(unit), status, reason: reasons[status] ?? '', outputs: placed.paths }
+    if (this.explain && outcome.from === 'run' && product.unobserved) {
+      const subject = `${unit.pkg.id} v${unit.pkg.version} (${unit.kind.replace('-run', '')}): ${product.unobserved}`
+      this.context.emit({ type: 'status', verb: 'Unobserved', subject })
+    }
     this.announced.add(unit.id)
     const end = this.ends.get(unit.id) ?? this.now()
     this.entries.set(unit.id, {

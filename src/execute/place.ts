@@ -1,7 +1,9 @@
 /** Shows a build's results to the user: files under `build/`, and links to the sources that compiled code names. */
+// eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
 import { readlinkSync } from 'node:fs'
 import { basename, extname, join } from 'node:path'
 import { errno } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
 import { linkAtomically, lstatOf } from '../system/files'
 import { remembered } from '../system/memo'
 import type { Session } from '../workcache/cache'

@@ -1,16 +1,13 @@
 /** Decides when a result that was made in one place would be wrong in another. */
-import { isAbsolute, normalize } from 'node:path'
+import { isAbsolute } from 'node:path'
 import type { Env } from '../system/facts'
-import { isWithin } from '../system/paths'
+import { isSystemPath, isWithin } from '../system/paths'
 import { concealed, type Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import { Roots } from '../workcache/roots'
 import { heldPaths, type Needle } from './held-paths'
 import type { Workshop } from './product'
 import type { PackageInfo, Unit } from './unit'
-
-/** Files here are the same for every checkout, and their digests tell whether another machine has them too. */
-const SYSTEM = /^\/(usr\/(local\/)?(lib(32|64|exec)?|include|bin|share)|lib(32|64)?|bin|etc|nix\/store)\//
 
 export function rootsOf({ session, cargoHome, toolchain, checkoutState }: Workshop, { pkg }: Unit): Roots {
   const real = pkg.local ? session.observer.realpath(pkg.dir) : pkg.dir
@@ -38,7 +35,7 @@ export function declaredVariables(env: Env, roots: Roots): Declared {
 
 /** Whether a path is outside every root and not the system's. It may have been derived from where the package is. */
 export function isForeign(roots: Roots, path: string): boolean {
-  return isAbsolute(roots.name(path)) && !SYSTEM.test(`${normalize(path)}/`)
+  return isAbsolute(roots.name(path)) && !isSystemPath(path)
 }
 
 interface Search {

@@ -2,6 +2,7 @@
 import { constants, copyFileSync } from 'node:fs'
 import { basename, extname, join } from 'node:path'
 import { TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- The same file's digest is read through the observer.
 import { statOf } from '../system/facts'
 import { displayPath } from '../system/paths'
 import type { Source } from '../workcache/restore'

@@ -1,4 +1,6 @@
+// eslint-disable-next-line no-restricted-syntax -- The order of work changes no result.
 import { statOf } from '../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- The order of work changes no result.
 import { walk } from '../system/files'
 import { remembered } from '../system/memo'
 import { dirname } from 'node:path'

@@ -1,6 +1,8 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
 import { walk } from '../system/files'
+// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
 import { chunksOf } from '../system/hash'
 import type { ScriptOutput } from './script-output'
 

@@ -1,10 +1,12 @@
 /** What finished units hand to the units that need them. */
 import type { Env } from '../system/facts'
 import { sha256 } from '../system/hash'
+import { once } from '../system/memo'
 import type { Release } from '../system/lock'
 import { unique } from '../system/text'
 import type { NativeTool } from '../toolchain/native'
 import type { Toolchain } from '../toolchain/rustc'
+import type { Tracer } from '../toolchain/tracer'
 import type { Session } from '../workcache/cache'
 import type { Source } from '../workcache/restore'
 import type { FileOutput } from '../workcache/results'
@@ -29,6 +31,10 @@ export interface Handoff {
   reachesMacro: boolean
   /** Covers all that the scripts at or below it watch. */
   watched: string
+  /** Whether it is, or can reach, a script or macro that can read every variable at once. */
+  readsAllVariables: boolean
+  /** Whether it, or anything that it was built on, read a file that git ignores. */
+  isConfidential: () => Promise<boolean>
 }
 
 export interface Product extends Handoff {
@@ -38,6 +44,8 @@ export interface Product extends Handoff {
   script?: ScriptOutput
   /** What rustc printed on stdout. */
   stdout?: string
+  /** Why not all that it read is known, if that is so. */
+  unobserved?: string
 }
 
 /** What a unit is built from. */
@@ -66,6 +74,11 @@ export interface Workshop {
   /** Variables that every process gets, which are not part of any key. */
   ambient: Env
   jobs: number
+  /** Whether work is to be observed. Results made with and without that have different keys. */
+  observing: boolean
+  /** The tracer, which is built when it is first needed, or why there is none. */
+  tracer: () => Promise<Tracer | string>
+  systemValues: Map<string, string>
   /** The files that are in `depsDir` so far. */
   held: () => FileOutput[]
   tool: (role: 'linker' | 'compiler', command: string[]) => Promise<NativeTool>
@@ -115,12 +128,25 @@ function combined(digests: string[]): string {
   return distinct.length > 1 ? sha256(distinct.join()) : (distinct[0] ?? '')
 }
 
+/** What a unit adds to that which it inherits. */
+export interface OwnPart {
+  digests: string[]
+  library?: string
+  ready?: Promise<void>
+  readsAllVariables?: boolean
+  isConfidential?: () => Promise<boolean>
+}
+
+/** Asks each part in turn, once, and only when the answer is wanted. */
+export function anyConfidential(parts: (Pick<OwnPart, 'isConfidential'> | undefined)[]): () => Promise<boolean> {
+  return once(async () => {
+    for (const part of parts) if (await part?.isConfidential?.()) return true
+    return false
+  })
+}
+
 /** Combines a unit's own files with what it inherits. */
-export function handoff(
-  unit: Unit,
-  materials: Materials,
-  own: { digests: string[]; library?: string; ready?: Promise<void> },
-): Handoff {
+export function handoff(unit: Unit, materials: Materials, own: OwnPart): Handoff {
   const { deps, own: run } = materials
   const imported = deps.filter(([dep]) => dep.name !== undefined)
   // A macro is linked already: what it needed is no concern of the crates that use it.
@@ -134,6 +160,8 @@ export function handoff(
     nativeLibraries: unique([...(run?.script?.libraries ?? []), ...linked.flatMap((it) => it.nativeLibraries)]),
     runtimePaths: unique([...(run?.runtimePaths ?? []), ...imported.flatMap(([, it]) => it.runtimePaths)]),
     watched: combined([run?.watched ?? '', ...imported.map(([, it]) => it.watched)]),
+    readsAllVariables: own.readsAllVariables === true || imported.some(([, it]) => it.readsAllVariables),
+    isConfidential: anyConfidential([run, ...imported.map(([, it]) => it), own]),
     reachesMacro: imported.some(([dep, it]) => isMacro(dep.unit) || it.reachesMacro),
   }
 }

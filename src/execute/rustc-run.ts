@@ -2,8 +2,10 @@
 import { writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { outputLines, TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- It checks the cache's own files for damage.
 import { statOf } from '../system/facts'
 import { requireRoom } from '../system/files'
+// eslint-disable-next-line no-restricted-syntax -- It checks the cache's own files for damage.
 import { digestFile } from '../system/hash'
 import { byLine, describeExit, runProcess, type Command, type Exit } from '../system/process'
 import { plural } from '../system/text'

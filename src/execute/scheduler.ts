@@ -3,6 +3,7 @@ import { throwIfCancelled } from '../system/errors'
 import type { Release } from '../system/lock'
 import { once } from '../system/memo'
 import { dependenciesFirst } from '../system/order'
+import { Tracer, whyNotTraced } from '../toolchain/tracer'
 import type { FileOutput } from '../workcache/results'
 import { StoreMiss } from '../workcache/store'
 import { outDirLabel } from './arguments'
@@ -24,6 +25,9 @@ export interface SchedulerOptions {
   rebuildAll?: boolean
 }
 
+/** What a scheduler is given. It adds the rest of the workshop itself. */
+export type Equipment = Omit<Workshop, 'held' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer'>
+
 interface Task {
   /** Enough for another library to start on. */
   early: Promise<Handoff>
@@ -39,14 +43,27 @@ export class Scheduler {
   private readonly failures: unknown[] = []
   private readonly placer: Placer
   private readonly held: FileOutput[] = []
+  private tracer: Promise<Tracer | string> | undefined
   private jobserver: Promise<Jobserver> | undefined
 
   constructor(
-    shop: Omit<Workshop, 'held' | 'scriptFiles'>,
+    shop: Equipment,
     private readonly ledger: Ledger,
     private readonly options: SchedulerOptions,
   ) {
-    this.shop = { ...shop, held: () => this.held, scriptFiles: new Set() }
+    const { session, toolchain, tool } = shop
+    const whyNot = whyNotTraced(session)
+    const open = async (): Promise<Tracer | string> =>
+      whyNot ?? Tracer.open(session, toolchain, await tool('linker', ['cc']))
+    const tracer = (): Promise<Tracer | string> => (this.tracer ??= open())
+    this.shop = {
+      ...shop,
+      held: () => this.held,
+      scriptFiles: new Set(),
+      systemValues: new Map(),
+      observing: whyNot === undefined,
+      tracer,
+    }
     this.placer = new Placer(shop.session)
   }
 
@@ -90,6 +107,8 @@ export class Scheduler {
 
   async close(): Promise<void> {
     ;(await this.jobserver?.catch(() => undefined))?.close()
+    const tracer = await this.tracer?.catch(() => undefined)
+    if (tracer instanceof Tracer) tracer.close()
   }
 
   private task({ id, name }: Unit): Task {
@@ -150,7 +169,7 @@ export class Scheduler {
       force: forced && !ledger.entries.has(unit.id) ? `${forced} was given` : undefined,
       slots: [`${slotOf(unit)} ${unit.pkg.local ? unit.pkg.dir : shop.checkout}`, slotOf(unit)],
       admit: async () => {
-        await readinessOf(materials)
+        await Promise.all([readinessOf(materials), shop.tracer()])
         server = await (this.jobserver ??= Jobserver.open(shop.session, shop.jobs))
         release = await server.acquire(priority(), unit.type === 'script')
         if (!shop.session.signal?.aborted && (this.failures.length === 0 || options.keepGoing)) return release

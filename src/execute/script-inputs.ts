@@ -1,25 +1,34 @@
 /** Works out what a script's run depends on from what it is given and what it says that it watches. */
 import { isAbsolute, join, resolve } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It decides which paths the job records.
 import { clockSlack, statOf, type Env } from '../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- It decides which paths the job records.
 import { walk } from '../system/files'
-import { Observer } from '../system/observer'
-import { isWithin } from '../system/paths'
+import type { Observer } from '../system/observer'
+import { ancestors, isWithin } from '../system/paths'
 import { words } from '../system/text'
+import type { Trace } from '../system/trace-log'
 import type { NativeTool } from '../toolchain/native'
 import { nativeCpu } from '../toolchain/platform'
 import type { Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import type { Roots } from '../workcache/roots'
-import { listTree, type TreeFilter } from '../workcache/tree'
+import { listTree } from '../workcache/tree'
 import { watchPath } from './discover'
-import { limitSharing, packageFiles } from './floor'
+import { packageFiles } from './floor'
 import { declaredVariables } from './portability'
 import type { Materials, Product, Workshop } from './product'
 import type { ScriptOutput } from './script-output'
+import type { Observation } from './traced-inputs'
 import type { ScriptUnit } from './unit'
 
 /** Read by C builds, whether or not the script says so. Each also has a form for the target. */
 const C_VARIABLES = words('CC CXX AR CFLAGS CXXFLAGS CPPFLAGS LDFLAGS CPATH C_INCLUDE_PATH PKG_CONFIG_PATH')
+
+/** Read by make, CMake and `configure`, which read their variables unseen. */
+export const BUILD_TOOL_VARIABLES = words(`AS ASFLAGS ARFLAGS CPP LD LDLIBS LIBS NM RANLIB STRIP CROSS_COMPILE SDKROOT
+  CPLUS_INCLUDE_PATH LIBRARY_PATH CMAKE_GENERATOR CMAKE_PREFIX_PATH CMAKE_TOOLCHAIN_FILE CONFIG_SITE PKG_CONFIG
+  PKG_CONFIG_LIBDIR PKG_CONFIG_SYSROOT_DIR MACOSX_DEPLOYMENT_TARGET SOURCE_DATE_EPOCH`)
 
 /** What is known before it runs, apart from the variables that it is given. */
 export async function declaredInputs(
@@ -51,6 +60,7 @@ export async function declaredInputs(
     compiler: toolchain.identity,
     'C compiler': `${c.identity} ${cxx.identity}`,
     '(identity)': unit.id,
+    tracing: String(shop.observing),
     ...(cpu && { processor: cpu }),
     // By result and not by output: the headers that it points to may have changed while its words have not.
     ...Object.fromEntries(
@@ -60,11 +70,10 @@ export async function declaredInputs(
   }
 }
 
-/** Records the inputs of one run of a script. Open it just before the script starts. */
+/** Records what one run of a script says that it watches, and what the floor adds. Open it before the script starts. */
 export class ScriptInputs {
   /** For `--watch`, which must tell the user's edits from a script that writes the same bytes again. */
   private readonly before = new Map<string, string>()
-  /** Looks without recording: these files are not inputs unless the script turns out to make them so. */
   private readonly bystander: Observer
 
   private constructor(
@@ -72,46 +81,59 @@ export class ScriptInputs {
     private readonly unit: ScriptUnit,
     private readonly roots: Roots,
     private readonly job: Job,
-    private readonly files: TreeFilter,
   ) {
-    const { observer, watching } = shop.session
-    const { dir, local } = unit.pkg
-    this.bystander = new Observer(observer.environment)
-    this.bystander.memory = observer.memory
-    for (const name of local && watching ? listTree(this.bystander, dir, files) : []) {
-      this.before.set(join(dir, name), this.bystander.digest(join(dir, name)))
-    }
+    this.bystander = shop.session.observer.bystander()
   }
 
   static async open(shop: Workshop, unit: ScriptUnit, roots: Roots, job: Job): Promise<ScriptInputs> {
-    return new ScriptInputs(shop, unit, roots, job, await packageFiles(shop, unit.pkg))
+    const inputs = new ScriptInputs(shop, unit, roots, job)
+    const { dir, local } = unit.pkg
+    if (!local || !shop.session.watching || typeof (await shop.tracer()) !== 'string') return inputs
+    for (const name of listTree(inputs.bystander, dir, await packageFiles(shop, unit.pkg))) {
+      inputs.before.set(join(dir, name), inputs.bystander.digest(join(dir, name)))
+    }
+    return inputs
   }
 
-  record(output: ScriptOutput): void {
-    const { shop, unit, job } = this
+  async record(output: ScriptOutput, trace: Trace, { gap, written }: Observation): Promise<void> {
+    const { shop, unit, job, roots } = this
     const { dir, local, anchor } = unit.pkg
-    const written = (path: string): boolean => this.mayHaveWritten(path)
-    if (output.watchedPaths.length === 0) job.tree(dir, this.files, written)
-    for (const path of output.watchedPaths) this.watch(isAbsolute(path) ? path : `${dir}/${path}`, output.outDir)
-    for (const name of output.watchedVariables) {
+    const wrote = (path: string): boolean =>
+      ancestors(resolve(path)).some((at) => written.has(at)) || (gap !== undefined && this.mayHaveWritten(path))
+    for (const named of output.watchedPaths) {
+      const path = (isAbsolute(named) ? named : `${dir}/${named}`).replace(/(?<=.)\/+$/, '')
+      if (this.asksToRunAlways(resolve(path), output.outDir, trace, gap === undefined)) job.unstable = true
+      if (!isWithin(path, output.outDir)) watchPath(job, roots, path, wrote)
+    }
+    // The programs that `PATH` led to have been seen, and say more than its value does.
+    for (const name of output.watchedVariables.filter((it) => it !== 'PATH' || gap !== undefined)) {
       job.env(name)
       if (shop.session.observer.env(name)?.includes(anchor)) job.tie('root')
     }
+    if (gap === undefined) return
+    if (output.watchedPaths.length === 0) job.tree(dir, await packageFiles(shop, unit.pkg), wrote)
     // What a fetched script generated among its sources must be there wherever this result is used.
     for (const { name, stats } of local ? [] : walk(dir, (base) => base === '.git')) {
-      if (stats.isFile() && written(join(dir, name))) job.file(join(dir, name), true)
+      if (stats.isFile() && wrote(join(dir, name))) job.file(join(dir, name), true)
     }
-    limitSharing(shop, unit, job)
   }
 
-  private watch(named: string, outDir: string): void {
-    const { unit, job, roots } = this
-    const path = named.replace(/(?<=.)\/+$/, '')
+  /** Under Cargo, a script asks for that by watching a file that it has just written, or one that is missing. */
+  private asksToRunAlways(path: string, outDir: string, { paths }: Trace, observed: boolean): boolean {
+    const { shop, unit, job } = this
+    const { local, dir } = unit.pkg
     // Cargo does not look at the files of a fetched package again.
-    const isChecked = unit.pkg.local || !isWithin(resolve(path), unit.pkg.dir)
-    // To watch a file that is missing, or that it has just written, is how a script asks to run every time.
-    if (isChecked && (!statOf(path) || isWithin(path, outDir))) job.unstable = true
-    if (!isWithin(path, outDir)) watchPath(job, roots, path, (file) => this.mayHaveWritten(file))
+    if (!local && isWithin(path, dir)) return false
+    const stats = statOf(path)
+    if (!stats) return !observed
+    const events = paths.get(path)?.events
+    if (!isWithin(path, outDir)) return events?.has('written') === true && stats.mtimeMs > job.startedAt
+    if (isWithin(path, shop.checkoutState.dir)) return stats.mtimeMs > job.startedAt
+    // Bindings are often made from headers that were just put in `OUT_DIR`. What those came from has been seen.
+    if (!local && observed && (stats.isDirectory() || events?.has('read'))) return false
+    // It may leave the file alone once that is there, which takes an `OUT_DIR` that lasts.
+    shop.checkoutState.runHereFromNowOn(unit)
+    return true
   }
 
   /** A local file that changed during the run may be the script's work or the user's, so the script runs again. */

@@ -3,14 +3,16 @@ import { join } from 'node:path'
 import { TpkgError } from '../system/errors'
 import { randomName } from '../system/files'
 import { sha256 } from '../system/hash'
+import { once } from '../system/memo'
 import { isWithin } from '../system/paths'
-import { CHECKOUT_MARKER } from '../workcache/inputs'
+import { CHECKOUT_MARKER, type Input } from '../workcache/inputs'
 import { restoreTree } from '../workcache/restore'
 import { runWork, type Outcome } from '../workcache/work'
+import { readsIgnoredFile } from './confidential'
 import { plainMessage } from './diagnostics'
 import { computedInputs } from './floor'
 import { declaredVariables, rootsOf } from './portability'
-import { allReady, type Materials, type Product, type Turn, type Workshop } from './product'
+import { allReady, anyConfidential, type Materials, type Product, type Turn, type Workshop } from './product'
 import { checkoutOutDir, dependencyVariables, outDirIn } from './script-command'
 import { declaredInputs } from './script-inputs'
 import { parseScriptOutput, searchDir } from './script-output'
@@ -21,6 +23,9 @@ export async function runScript(shop: Workshop, unit: ScriptUnit, materials: Mat
   const { session, checkoutState } = shop
   const roots = rootsOf(shop, unit)
   const env = { ...unit.env, ...dependencyVariables(materials) }
+  const inherited = anyConfidential([materials.own, ...materials.deps.map(([, dep]) => dep)])
+  const isConfidential = async (inputs: Input[]): Promise<boolean> =>
+    (await inherited()) || (unit.pkg.local && readsIgnoredFile(session, roots, inputs))
   const work = {
     roots,
     force: turn.force,
@@ -30,6 +35,8 @@ export async function runScript(shop: Workshop, unit: ScriptUnit, materials: Mat
     declared: { ...(await declaredInputs(shop, unit, materials, roots)), ...declaredVariables(env, roots) },
     env: (name: string) => env[name] ?? shop.ambient[name] ?? session.observer.env(name),
     computed: computedInputs(shop, unit, materials.own?.watched ?? ''),
+    systemValues: shop.systemValues,
+    isConfidential,
   }
   const outcome = await runWork(session, work, (job) => new ScriptRun(shop, unit, materials, turn, roots, job).run())
   const { lines, contents } = outcome.value
@@ -49,6 +56,9 @@ export async function runScript(shop: Workshop, unit: ScriptUnit, materials: Mat
     searchPaths: [],
     nativeLibraries: [],
     reachesMacro: false,
+    readsAllVariables: false,
+    isConfidential: once(() => isConfidential(outcome.inputs)),
+    unobserved: outcome.value.unobserved,
     // A crate that uses a path from these lines records that for itself.
     digest: sha256([contents, ...effective.map((line) => roots.encode(roots.decode(line)))].join('\n')),
     watched: watchedDigest(outcome),

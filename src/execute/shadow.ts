@@ -1,5 +1,6 @@
 import { symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- What rustc reads through the mirror is recorded under its real path.
 import { entriesOf } from '../system/facts'
 import { makeDir } from '../system/files'
 import { ancestors, isWithin } from '../system/paths'

@@ -4,8 +4,7 @@ import type { Intent } from '../cargo/selection'
 import { CheckoutState } from '../execute/checkout'
 import { Ledger } from '../execute/ledger'
 import { linkSources } from '../execute/place'
-import type { Workshop } from '../execute/product'
-import { Scheduler } from '../execute/scheduler'
+import { Scheduler, type Equipment } from '../execute/scheduler'
 import type { ScriptOutput } from '../execute/script-output'
 import { prerequisites, type ScriptUnit } from '../execute/unit'
 import { isFetched, type Located } from '../packages/located'
@@ -66,11 +65,12 @@ export async function building<T>(
   job: Job,
   body: (build: Build) => Promise<T>,
 ): Promise<{ value: T; result: BuildResult }> {
-  const ledger = new Ledger(session, job.cargoMessages ?? false)
+  const ledger = new Ledger(session, job.cargoMessages ?? false, options.explain ?? false)
   if (options.jobs !== undefined && !(Number.isInteger(options.jobs) && options.jobs > 0)) {
     throw new TpkgError('usage', '--jobs takes a whole number above zero')
   }
   if (options.rebuild || options.rebuildAll || options.timings) session.observer.unrepeatable()
+  session.cache.dependOnEpoch()
   const project = await openProject(session, options)
   const roots = await findRoots(project, options.packages ?? [], { everywhere: job.everywhere, sha256: options.sha256 })
   const shop = await workshop(project, roots, options)
@@ -110,7 +110,7 @@ async function workshop(
   project: Project,
   roots: Located[],
   options: CompileOptions,
-): Promise<Omit<Workshop, 'depsDir' | 'held' | 'scriptFiles'>> {
+): Promise<Omit<Equipment, 'depsDir'>> {
   const { session } = project
   const { toolchain, config } = await project.cargo()
   const { host, target } = await project.platforms()

@@ -1,3 +1,4 @@
+// eslint-disable-next-line no-restricted-syntax -- It reads what the command has just written.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { scriptCommand } from '../execute/script-command'

@@ -2,8 +2,10 @@ import { join } from 'node:path'
 import { configuredFlags } from '../cargo/platforms'
 import { byLine, runProcess } from '../system/process'
 import { isSummary, messageIn } from '../execute/diagnostics'
-import { packageFiles } from '../execute/floor'
+import { computedInputs, packageFiles, startRecording } from '../execute/floor'
+import { rootsOf } from '../execute/portability'
 import { rustdocCommand } from '../execute/rustdoc'
+import { recordTrace } from '../execute/traced-inputs'
 import type { CompileUnit } from '../execute/unit'
 import { buildWorkspace } from '../plan/planning'
 import type { Context } from '../system/context'
@@ -13,7 +15,7 @@ import type { Declared } from '../workcache/inputs'
 import type { Job } from '../workcache/job'
 import { restoreFile } from '../workcache/restore'
 import { filesOf } from '../workcache/results'
-import { Roots } from '../workcache/roots'
+import type { Roots } from '../workcache/roots'
 import { runWork } from '../workcache/work'
 import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
 import { buildDir, ensureWorkspace } from '../workspace/layout'
@@ -61,20 +63,36 @@ export function doc(context: Context, options: DocOptions): Promise<DocResult> {
 async function document(build: Build, workspace: string, units: CompileUnit[], options: DocOptions): Promise<string[]> {
   const { project, scheduler, ledger } = build
   const { session } = project
+  const { shop } = scheduler
   const { config, toolchain } = await project.cargo()
   const { triple, cfgs } = (await project.platforms()).target
   const flags = [
     ...(options.documentPrivateItems ? ['--document-private-items'] : []),
     ...configuredFlags(session, config, 'rustdocflags', triple, cfgs),
   ]
-  const declared: Declared = { documenter: [toolchain.identity, session.observer.env('RUSTDOC') ?? ''], flags }
+  const declared: Declared = {
+    documenter: [toolchain.identity, session.observer.env('RUSTDOC') ?? ''],
+    flags,
+    tracing: String(shop.observing),
+  }
   for (const unit of units) declared[`crate ${unit.crateName}`] = (await scheduler.product(unit)).outcome?.id ?? ''
 
   const holdIn = session.cache.scratch.next()
   const force = options.rebuild || options.rebuildAll ? 'a rebuild was asked for' : undefined
-  const roots = new Roots({ root: units[0]?.pkg.anchor ?? workspace })
-  const work = { declared, force, roots, slots: [`doc ${workspace} ${units.map(({ crateName }) => crateName).join()}`] }
-  const outcome = await runWork(session, { ...work, holdIn }, (job) => runRustdoc(build, job, units, flags, holdIn))
+  const roots = rootsOf(shop, units[0] as CompileUnit)
+  const env = (name: string): string | undefined => shop.ambient[name] ?? session.observer.env(name)
+  const computed = computedInputs(shop, units[0] as CompileUnit, '')
+  const work = {
+    declared,
+    force,
+    roots,
+    env,
+    computed,
+    slots: [`doc ${workspace} ${units.map(({ crateName }) => crateName).join()}`],
+  }
+  const outcome = await runWork(session, { ...work, holdIn }, (job) =>
+    runRustdoc(build, job, units, flags, holdIn, roots),
+  )
   for (const [i, lines] of outcome.value.entries())
     for (const line of lines) ledger.message(units[i] as CompileUnit, line)
 
@@ -111,7 +129,9 @@ async function runRustdoc(
   units: CompileUnit[],
   flags: string[],
   dir: string,
+  roots: Roots,
 ): Promise<string[][]> {
+  const { shop } = scheduler
   const said: string[][] = []
   for (const unit of units) {
     const lines: string[] = []
@@ -132,12 +152,17 @@ async function runRustdoc(
       unit.kind === 'bin' && !flags.includes('--document-private-items') ? ['--document-private-items'] : []
     const command = rustdocCommand(scheduler.shop, unit, await scheduler.materials(unit), [...own, ...hidden, ...flags])
     ledger.started(asDoc(unit), job.reason)
-    const { code } = await runProcess(scheduler.shop.session, command, { onStderr: byLine(onLine) })
+    const recording = await startRecording(shop, job, 'compiler')
+    const traced = { ...command, env: { ...command.env, ...recording.env } }
+    const { code } = await runProcess(shop.session, traced, { onStderr: byLine(onLine) })
+    const accounted = new Set(Object.keys(unit.env))
+    const { gap } = recordTrace({ shop, unit, roots, job, accounted }, recording.finish())
     ledger.stopped(asDoc(unit))
     if (code !== 0) throw new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
     said.push(lines)
     // A check does not read what only rustdoc does, such as a module under `cfg(doc)`.
-    if (unit.pkg.local && !unit.pkg.single) job.tree(unit.pkg.dir, await packageFiles(scheduler.shop, unit.pkg))
+    if (gap !== undefined && unit.pkg.local && !unit.pkg.single)
+      job.tree(unit.pkg.dir, await packageFiles(scheduler.shop, unit.pkg))
   }
   await job.outputTree(dir)
   return said

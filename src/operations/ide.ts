@@ -7,6 +7,7 @@ import type { PlanOptions } from '../plan/project'
 import { placement } from '../plan/units'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- This command is never replayed.
 import { readJson, writeAtomically } from '../system/files'
 import { remembered } from '../system/memo'
 import { dependenciesFirst } from '../system/order'

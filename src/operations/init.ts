@@ -60,7 +60,7 @@ export async function init(context: Context, options: InitOptions): Promise<Init
   if (options.script) files.set(join(dir ?? cwd, SCRIPT_FILE), SCRIPT_FILE)
 
   const fs = await import('fs-extra')
-  const isNew = (path: string): boolean => !fs.existsSync(path)
+  const isNew = (path: string): boolean => observer.kind(path) === 'none'
   const dirs =
     workspace === null || existing || (id !== undefined && current)
       ? []
@@ -69,7 +69,7 @@ export async function init(context: Context, options: InitOptions): Promise<Init
   for (const path of dirs) await fs.ensureDir(path)
   const name = splitVersion(shortName(id ?? dir ?? cwd)).name
   for (const [path, template] of [...files].filter(([it]) => isNew(it))) {
-    const text = await fs.readFile(shipped(join('templates', template)), 'utf8')
+    const text = observer.text(shipped(join('templates', template))) ?? ''
     await fs.outputFile(path, text.replaceAll('{{name}}', name).replaceAll('{{crate}}', plainCrateName(name)), {
       flag: 'wx',
     })

@@ -3,7 +3,6 @@ import type { Located } from '../packages/located'
 import type { Target } from '../plan/units'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
-import { realpathOf } from '../system/facts'
 import { remembered } from '../system/memo'
 import { quoted, unique } from '../system/text'
 import type { Session } from '../workcache/cache'
@@ -91,7 +90,7 @@ async function deliver(
     }
     const onPath = (session.observer.env('PATH') ?? '')
       .split(delimiter)
-      .map(realpathOf)
+      .map((dir) => session.observer.realpath(dir))
       .includes(binDir(workspace, triple))
     if (!onPath && triple === toolchain.host && records.some(({ programs }) => programs.length > 0)) {
       const how =

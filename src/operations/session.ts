@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events'
 import { resolve } from 'node:path'
 import type { Context } from '../system/context'
 import { cancelled, throwIfCancelled, toTpkgError, TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- A replay is found by its directory.
 import { realpathOf, statOf } from '../system/facts'
 import { Observer } from '../system/observer'
 import { Cache, type Session } from '../workcache/cache'

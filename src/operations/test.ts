@@ -1,6 +1,7 @@
 import { dirname, relative } from 'node:path'
 import { configuredFlags } from '../cargo/platforms'
 import { crateEnvironment, libraryPathEnvironment } from '../execute/arguments'
+import { programFile } from '../execute/product'
 import { rustdocCommand } from '../execute/rustdoc'
 import type { CompileUnit } from '../execute/unit'
 import type { Context } from '../system/context'
@@ -10,6 +11,7 @@ import { makeDir, pruneEmpty } from '../system/files'
 import { displayPath } from '../system/paths'
 import type { Command } from '../system/process'
 import { compareText } from '../system/text'
+import { withOwnCopy } from '../workcache/restore'
 import { building, type Build, type BuildResult } from './building'
 import { scriptInstaller } from './install'
 import type { CompileOptions, ProgramOptions, WatchOptions } from './options'
@@ -31,7 +33,7 @@ export interface TestResult extends BuildResult, ProgramResult {
 
 interface Suite {
   unit: CompileUnit
-  command: Command
+  run: (start: (command: Command) => Promise<ProgramResult>) => Promise<ProgramResult>
   title: string
 }
 
@@ -78,7 +80,7 @@ function testing(context: Context, options: TestOptions, intent: 'test' | 'bench
       session.emit({ type: 'warning', message: `there are no ${intent === 'test' ? 'tests' : 'benchmarks'} to run` })
 
     const total: TestResult = { ...result, runs: [], exitCode: 0, stdout: '', stderr: '' }
-    for (const { unit, command, title } of suites) {
+    for (const { unit, run, title } of suites) {
       const doc = unit.emit === 'doctest'
       if (options.noRun && doc) continue
       session.emit({
@@ -89,7 +91,7 @@ function testing(context: Context, options: TestOptions, intent: 'test' | 'bench
       if (options.noRun) continue
       throwIfCancelled(session.signal)
       const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
-      const { exitCode, stdout, stderr } = await runProgram(session, command, options)
+      const { exitCode, stdout, stderr } = await run((command) => runProgram(session, command, options))
       if (tmp) pruneEmpty(tmp, dirname(tmp))
       total.runs.push({ package: unit.pkg.id, kind: doc ? 'doc' : unit.kind, name: unit.name, exitCode })
       total.exitCode ||= exitCode
@@ -113,7 +115,8 @@ function inCargosOrder(a: CompileUnit, b: CompileUnit): number {
 
 async function testSuite({ scheduler, ledger }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
   const { shop } = scheduler
-  const { files, runtimePaths } = await scheduler.product(unit)
+  const product = await scheduler.product(unit)
+  const { files, runtimePaths } = product
   const placed = ledger.entries.get(unit.id)?.report.outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc)$/.test(path))
   const program = placed ?? files[0]?.path ?? ''
   const { script } = (await scheduler.materials(unit)).own ?? {}
@@ -126,8 +129,18 @@ async function testSuite({ scheduler, ledger }: Build, unit: CompileUnit, args: 
     RUSTC_BOOTSTRAP: shop.session.observer.env('RUSTC_BOOTSTRAP'),
   }
   const what = `${unit.kind === 'lib' || unit.kind === 'bin' ? 'unittests ' : ''}${relative(unit.pkg.dir, unit.source)}`
-  const command = { ...through(unit.platform.runner, program, args), cwd: unit.pkg.dir, env }
-  return { unit, command, title: `${what} (${displayPath(shop.session, program)})` }
+  const commandFor = (path: string): Command => ({
+    ...through(unit.platform.runner, path, args),
+    cwd: unit.pkg.dir,
+    env,
+  })
+  const source = programFile(product)
+  // Another command in this checkout may put its own program under the same name at any moment.
+  const run: Suite['run'] = (start) =>
+    source && placed
+      ? withOwnCopy(shop.session, source, placed, (own) => start(commandFor(own)))
+      : start(commandFor(program))
+  return { unit, run, title: `${what} (${displayPath(shop.session, program)})` }
 }
 
 async function docSuite({ scheduler, project }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
@@ -139,9 +152,6 @@ async function docSuite({ scheduler, project }: Build, unit: CompileUnit, args: 
     ...(tool ? [`--test-runtool=${tool}`, ...toolArgs.map((arg) => `--test-runtool-arg=${arg}`)] : []),
     ...configuredFlags(project.session, (await project.cargo()).config, 'rustdocflags', triple, cfgs),
   ]
-  return {
-    unit,
-    title: unit.crateName,
-    command: rustdocCommand(scheduler.shop, unit, await scheduler.materials(unit), more),
-  }
+  const command = rustdocCommand(scheduler.shop, unit, await scheduler.materials(unit), more)
+  return { unit, title: unit.crateName, run: (start) => start(command) }
 }

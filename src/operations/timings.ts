@@ -1,5 +1,4 @@
 /** Draws a build as one self-contained HTML page. */
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Entry, Ledger } from '../execute/ledger'
 import { prerequisites } from '../execute/unit'
@@ -39,7 +38,7 @@ export async function writeTimings(session: Session, workspace: string, ledger: 
   ensureWorkspace(workspace)
   writeAtomically(
     path,
-    readFileSync(shipped('templates/timings.html'), 'utf8').replace(
+    (session.observer.text(shipped('templates/timings.html')) ?? '').replace(
       /\{\{(\w+)\}\}/g,
       (_, name: string) => values[name] ?? '',
     ),

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Context } from '../system/context'
 import { throwIfCancelled, toTpkgError } from '../system/errors'
-import { Observer } from '../system/observer'
 import { recheck } from '../system/recheck'
 import type { WatchOptions } from './options'
 
@@ -19,7 +18,7 @@ export async function watching<T>(
   const { signal } = context
   context.observer.unrepeatable()
   for (;;) {
-    const observer = new Observer(context.observer.environment)
+    const observer = context.observer.bystander()
     try {
       await body({ ...context, observer, watching: true })
     } catch (caught) {
@@ -28,9 +27,11 @@ export async function watching<T>(
       if (error.exitCode === 2) throw error
       context.emit({ type: 'failure', error })
     }
-    const { facts, overtaken } = observer.record()
+    const { facts: all, overtaken } = observer.record()
+    // Polling starts no programs. The next build asks them again.
+    const facts = all.filter(([how]) => how !== 'answer')
     context.emit({ type: 'status', verb: 'Watching', subject: 'for changes; Ctrl-C stops' })
-    while (!overtaken && (await recheck(facts)) !== 'changed') await sleep(POLL_MS, undefined, { signal })
+    while (!overtaken && (await recheck(facts, {})) !== 'changed') await sleep(POLL_MS, undefined, { signal })
     await sleep(SETTLE_MS, undefined, { signal })
   }
 }

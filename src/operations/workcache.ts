@@ -1,6 +1,7 @@
 /** The public face of the workcache, for any work at all. */
 import { dirname, join, resolve } from 'node:path'
 import { toTpkgError, TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- The public workcache has no replays.
 import { realpathOf } from '../system/facts'
 import { makeDir, remove } from '../system/files'
 import { Observer } from '../system/observer'

@@ -39,7 +39,7 @@ export class Catalog {
     return remembered(this.walked, `${scope.dir}\0${scope.id}`, () => {
       const found: Entry[] = []
       const visit = (dir: string, withinPackage: boolean, depth: number): void => {
-        const entries = this.observer.list(dir)
+        const entries = this.observer.listSources(dir)
         const mayBe =
           basename(dir) !== 'src' &&
           entries.some(({ name }) => name.endsWith('.rs') || name === 'src' || name === MANIFEST)

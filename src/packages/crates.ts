@@ -49,10 +49,11 @@ export function testCrates(observer: Observer, sources: Sources, pkg: Located, o
 }
 
 function testFiles(observer: Observer, dir: string, depth: number): string[] {
-  return observer.list(dir).flatMap(({ name, kind, linked }) => {
+  return observer.listSources(dir).flatMap(({ name, kind, linked }) => {
     const path = join(dir, name)
     if (kind === 'file') return TEST_CRATE_FILES.includes(name) ? [path] : []
     if (kind !== 'dir' || linked || /^(\.|target$|node_modules$)/.test(name)) return []
+    if (observer.listSources(path).length === 0) return []
     return (depth === 0 && name === 'src') || !standsAlone(observer, path) ? testFiles(observer, path, depth + 1) : []
   })
 }

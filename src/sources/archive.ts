@@ -1,8 +1,10 @@
 /** Turns an archive, at a path or a URL, into a directory in the cache. */
+// eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed shelf, which are named by their checksum.
 import { readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { redact, TpkgError } from '../system/errors'
 import { makeDir } from '../system/files'
+// eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed shelf, which are named by their checksum.
 import { digestLargeFile, type Digest } from '../system/hash'
 import { displayPath } from '../system/paths'
 import type { Session } from '../workcache/cache'

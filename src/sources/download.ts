@@ -14,6 +14,7 @@ class Refusal extends Error {}
 export async function download(context: Context, url: string, path: string, mostBytes: number): Promise<void> {
   const { observer, signal } = context
   const seconds = Number(observer.env('TPKG_HTTP_TIMEOUT')) || 20
+  // eslint-disable-next-line no-restricted-syntax -- A download is never replayed.
   const http = new HttpClient(observer.environment, seconds * 1000, signal)
   try {
     for (let attempt = 1; ; attempt++) {

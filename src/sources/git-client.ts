@@ -28,6 +28,7 @@ export async function git(context: Context, dir: string, args: string[], options
     })
   }
   const { simpleGit } = await import('simple-git')
+  // eslint-disable-next-line no-restricted-syntax -- git gets the whole environment. Callers record what its answer rests on.
   const env = environment(context.observer.environment, !options.quiet && isatty(0) && isatty(2))
   const configured = Object.keys(env).filter((name) => name.startsWith('GIT_CONFIG_KEY_'))
   const { onProgress } = options

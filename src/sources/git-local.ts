@@ -1,8 +1,11 @@
 /** What a checkout on this machine says of itself. Its files are read directly, so that a no-op starts no git. */
 import { join } from 'node:path'
-import { TpkgError } from '../system/errors'
+import { outputLines, TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- Another user's repository is never replayed.
+import { statOf } from '../system/facts'
 import type { Repository } from '../system/git-repository'
 import type { Observer } from '../system/observer'
+import { displayPath } from '../system/paths'
 import type { Session } from '../workcache/cache'
 import { listTree } from '../workcache/tree'
 import { memoise } from '../workcache/work'
@@ -38,16 +41,48 @@ export async function taggedVersion(session: Session, repository: Repository): P
     ...[observer.digest(join(repository.commonDir, 'reftable', 'tables.list'))].filter((it) => it !== 'none'),
   ]
   if (tags.length === 0) return undefined
-  const declared = { probe: 'version', repository: repository.gitDir, head: headOf(observer, repository), tags }
+  const ask = async (): Promise<string> => (await versionAt(session, repository.top, 'HEAD')) ?? ''
   try {
-    return (
-      (await memoise(session, declared, async () => (await versionAt(session, repository.top, 'HEAD')) ?? '')) ||
-      undefined
-    )
+    if (!isOwn(repository)) {
+      // Whether git trusts another user's repository depends on settings that may be anywhere, so every build asks.
+      observer.unrepeatable()
+      return (await ask()) || undefined
+    }
+    const declared = {
+      probe: 'version',
+      repository: repository.gitDir,
+      head: headOf(observer, repository),
+      tags,
+      history: historyOf(observer, repository),
+    }
+    return (await memoise(session, declared, ask)) || undefined
   } catch (error) {
-    if (error instanceof GitFailure || (error instanceof TpkgError && error.code === 'tool-not-found')) return undefined
-    throw error
+    if (error instanceof TpkgError && error.code === 'tool-not-found') return undefined
+    if (!(error instanceof GitFailure)) throw error
+    observer.unrepeatable()
+    const cause = outputLines(error.message)[0]?.replace(/^fatal: /, '')
+    session.emit({
+      type: 'warning',
+      message: `cannot read the version from the tags of \`${displayPath(session, repository.top)}\`: ${cause}`,
+    })
+    return undefined
   }
+}
+
+function isOwn({ top, gitDir }: Repository): boolean {
+  const user = process.geteuid?.()
+  return user === undefined || [top, gitDir].every((dir) => statOf(dir)?.uid === user)
+}
+
+/** What cuts a history short or rewrites it, and so changes which tags a commit reaches. */
+function historyOf(observer: Observer, { commonDir }: Repository): string[] {
+  const packed = (observer.looseText(join(commonDir, 'packed-refs')) ?? '').split('\n')
+  const replaced = listTree(observer, join(commonDir, 'refs', 'replace')).map((name) => `refs/replace/${name}`)
+  return [
+    ...['shallow', 'info/grafts', ...replaced].map((name) => `${name} ${observer.digest(join(commonDir, name))}`),
+    ...packed.filter((line) => line.includes(' refs/replace/')),
+    ...['GIT_NO_REPLACE_OBJECTS', 'GIT_SHALLOW_FILE', 'GIT_GRAFT_FILE'].map((name) => observer.env(name) ?? ''),
+  ]
 }
 
 export async function versionAt(session: Session, dir: string, commit: string): Promise<string | undefined> {

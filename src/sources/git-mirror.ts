@@ -1,6 +1,7 @@
 import { renameSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { outputLines, redact, TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- A fetch is never replayed.
 import { statOf } from '../system/facts'
 import { makeDir } from '../system/files'
 import { shortHash } from '../system/hash'

@@ -2,7 +2,7 @@
  * The few ways in which tpkg looks at the file system, without memory. They are shared by the observer, which records
  * what it saw, and by the replay, which looks again; so this file stays small and quick to load.
  */
-import { readdirSync, realpathSync, statSync, type Stats } from 'node:fs'
+import { readdirSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
 
 export type Env = Record<string, string | undefined>
 export type Kind = 'file' | 'dir' | 'none'
@@ -21,7 +21,7 @@ const MISSING: Stamp = 0
 
 /** Something that an operation saw and relied on. */
 export type Fact = [
-  how: 'content' | 'listing' | 'kind' | 'runnable' | 'realpath',
+  how: 'content' | 'listing' | 'kind' | 'runnable' | 'realpath' | 'size' | 'link' | 'answer' | 'absences',
   path: string,
   stamp: Stamp,
   value: string,
@@ -44,6 +44,20 @@ export function isRunnable(stats: Stats | undefined): boolean {
   return stats !== undefined && stats.isFile() && (process.platform === 'win32' || (stats.mode & 0o111) !== 0)
 }
 
+/** The size of a file; else its kind. */
+export function sizeOf(stats: Stats | undefined): string {
+  return stats?.isFile() ? String(stats.size) : kindOf(stats)
+}
+
+/** What a link points to; empty for anything else. */
+export function targetOf(path: string): string {
+  try {
+    return readlinkSync(path)
+  } catch {
+    return ''
+  }
+}
+
 export function realpathOf(path: string): string {
   try {
     return realpathSync.native(path)
@@ -53,7 +67,7 @@ export function realpathOf(path: string): string {
 }
 
 /** `.git` and `.rust` change with every commit and build, so no listing has them. */
-export function isListed(name: string): boolean {
+function isListed(name: string): boolean {
   return name !== '.git' && name !== '.rust'
 }
 

@@ -6,7 +6,7 @@ import { errno } from './errors'
 import { entriesOf } from './facts'
 import { isWithin } from './paths'
 
-const TEMPORARY = /^\.tpkg-tmp-(\d+)-[0-9a-f]{16}$/
+const TEMPORARY = /\.tpkg-tmp-(\d+)-[0-9a-f]{16}$/
 
 export function randomName(): string {
   return randomUUID().replaceAll('-', '').slice(-16)
@@ -18,8 +18,8 @@ export function makeDir(dir: string): string {
 }
 
 /** A free name beside `path`, from which a rename is atomic. */
-export function temporaryBeside(path: string): string {
-  return join(makeDir(dirname(path)), `.tpkg-tmp-${process.pid}-${randomName()}`)
+export function temporaryBeside(path: string, stem = ''): string {
+  return join(makeDir(dirname(path)), `${stem}.tpkg-tmp-${process.pid}-${randomName()}`)
 }
 
 /** Removes the temporary files in `dir` whose process is gone. */

@@ -1,9 +1,9 @@
 import { readFileSync, type Stats } from 'node:fs'
-import { basename, dirname } from 'node:path'
+import { foldAbsences } from './absences'
 import { errno } from './errors'
 import type { Entry, Env, Fact, Kind, Stamp } from './facts'
 import { entriesOf, kindOf, listingOf, realpathOf, stampOf, statOf, trustedStampOf, withPrefix } from './facts'
-import { isListed, isRunnable, UNTRUSTED } from './facts'
+import { fingerprint, isRunnable, sizeOf, targetOf, UNTRUSTED } from './facts'
 import { digestFile, sha256, type Digest } from './hash'
 import { decodeText } from './text'
 
@@ -11,6 +11,21 @@ import { decodeText } from './text'
 export interface DigestMemory {
   recall(path: string, stamp: Stamp): Digest | undefined
   remember(path: string, stamp: Stamp, digest: Digest): void
+}
+
+const LARGE_DIRECTORY = 32
+
+function maybeSource({ name, kind }: Entry): boolean {
+  return kind !== 'file' || name.endsWith('.rs') || name === 'Cargo.toml'
+}
+
+function parseOutline(text: string | undefined): { listing: string; entries: Entry[] } | undefined {
+  try {
+    const { listing, entries } = JSON.parse(text ?? '{}') as Record<string, unknown>
+    return typeof listing === 'string' && Array.isArray(entries) ? { listing, entries: entries as Entry[] } : undefined
+  } catch {
+    return undefined
+  }
 }
 
 /**
@@ -28,7 +43,10 @@ export class Observer {
     kind: new Map(),
     runnable: new Map(),
     realpath: new Map(),
-  } as Record<Fact[0], Map<string, Fact>>
+    size: new Map(),
+    link: new Map(),
+    answer: new Map(),
+  } as Record<Exclude<Fact[0], 'absences'>, Map<string, Fact>>
   private readonly variables = new Set<string>()
   private readonly earlier = new Map<string, Fact>()
   private repeatable = true
@@ -40,6 +58,13 @@ export class Observer {
     earlier: Fact[] = [],
   ) {
     for (const fact of earlier) if (fact[0] === 'content') this.earlier.set(fact[1], fact)
+  }
+
+  /** An observer whose looks are not part of this one's record, for files that may turn out not to matter. */
+  bystander(): Observer {
+    const other = new Observer(this.environment)
+    other.memory = this.memory
+    return other
   }
 
   env(name: string): string | undefined {
@@ -78,6 +103,20 @@ export class Observer {
     return real
   }
 
+  /** The size of a file; else its kind. */
+  size(path: string): string {
+    const size = sizeOf(statOf(path))
+    this.note(['size', path, UNTRUSTED, size])
+    return size
+  }
+
+  /** What a link points to; empty for anything else. */
+  link(path: string): string {
+    const target = targetOf(path)
+    this.note(['link', path, UNTRUSTED, target])
+    return target
+  }
+
   /** The entries of a directory, with links followed. */
   list(dir: string): (Entry & { linked?: boolean })[] {
     const stamp = trustedStampOf(statOf(dir))
@@ -88,6 +127,33 @@ export class Observer {
     }
     const [fact, entries] = known
     this.note(fact)
+    return this.followLinks(dir, entries)
+  }
+
+  /**
+   * As `list`, without the files that cannot make a package or a crate. The answer for a large directory is kept
+   * between runs, so that a folder of data beside the sources costs one `stat`.
+   */
+  listSources(dir: string): (Entry & { linked?: boolean })[] {
+    const stats = statOf(dir)
+    const stamp = trustedStampOf(stats)
+    const kept = this.listings.has(dir) ? undefined : parseOutline(this.memory?.recall(`${dir}/`, stampOf(stats)))
+    if (kept) {
+      this.note(['listing', dir, stampOf(stats), kept.listing])
+      return this.followLinks(dir, kept.entries)
+    }
+    const all = this.list(dir)
+    const [fact, entries = []] = this.listings.get(dir) ?? []
+    if (fact && entries.length > LARGE_DIRECTORY && stamp !== UNTRUSTED && fact[2] === stamp)
+      this.memory?.remember(
+        `${dir}/`,
+        stamp,
+        JSON.stringify({ listing: fact[3], entries: entries.filter(maybeSource) }),
+      )
+    return all.filter(maybeSource)
+  }
+
+  private followLinks(dir: string, entries: Entry[]): (Entry & { linked?: boolean })[] {
     return entries.map((it) =>
       it.kind === 'link' ? { ...it, kind: this.kind(`${dir}/${it.name}`), linked: true } : it,
     )
@@ -122,6 +188,11 @@ export class Observer {
     return known.digest
   }
 
+  /** Takes note of what a program printed. A replay starts it again, and so this is for quick ones only. */
+  answered(cwd: string, program: string, args: string[], stdout: string): void {
+    this.note(['answer', JSON.stringify([cwd, program, ...args]), UNTRUSTED, fingerprint(stdout)])
+  }
+
   /** Takes note of a file that tpkg has just written, with an mtime that no other writer would give it. */
   wrote(path: string, digest: Digest): void {
     const stats = statOf(path)
@@ -147,25 +218,13 @@ export class Observer {
 
   /** `repeatable` is false also if something changed between two looks at it. */
   record(): { facts: Fact[]; variables: string[]; repeatable: boolean; overtaken: boolean } {
-    const facts = Object.values(this.seen)
-      .flatMap((it) => [...it.values()])
-      .filter((fact) => !this.isImplied(fact))
+    const facts = foldAbsences(Object.values(this.seen).flatMap((it) => [...it.values()]))
     return {
       facts,
       variables: [...this.variables],
       repeatable: this.repeatable && !this.overtaken,
       overtaken: this.overtaken,
     }
-  }
-
-  /** That a name is absent follows from a listing of its directory, or from the absence of that. */
-  private isImplied([how, path, , value]: Fact): boolean {
-    if (value !== 'none' || (how !== 'kind' && how !== 'content')) return false
-    const [dir, name] = [dirname(path), basename(path)]
-    const entries = isListed(name) && this.seen.listing.has(dir) ? this.listings.get(dir)?.[1] : undefined
-    return entries
-      ? !entries.some((it) => it.name.toLowerCase() === name.toLowerCase())
-      : dir !== path && this.seen.kind.get(dir)?.[3] === 'none'
   }
 
   private recall(path: string, stamp: Stamp): { stamp: Stamp; digest: Digest } | undefined {
@@ -185,7 +244,7 @@ export class Observer {
   }
 
   private note(fact: Fact): void {
-    const facts = this.seen[fact[0]]
+    const facts = this.seen[fact[0] as keyof Observer['seen']]
     const before = facts.get(fact[1])
     if (before && before[3] !== fact[3]) this.repeatable = false
     facts.set(fact[1], fact)

@@ -1,7 +1,8 @@
 import { homedir } from 'node:os'
-import { delimiter, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
+import { delimiter, dirname, isAbsolute, join, normalize, relative, resolve, sep } from 'node:path'
 import type { Context } from './context'
 import { statOf } from './facts'
+import type { Observer } from './observer'
 
 /** Whether `path` is `dir` or lies below it. Both are absolute. */
 export function isWithin(path: string, dir: string): boolean {
@@ -48,7 +49,24 @@ export function displayPath({ cwd }: { cwd: string }, path: string): string {
 export function which({ observer, cwd }: Context, program: string): string | undefined {
   const dirs = /[\\/]/.test(program) ? [cwd] : (observer.env('PATH') ?? '').split(delimiter).filter(Boolean)
   const name = process.platform === 'win32' && !program.endsWith('.exe') ? `${program}.exe` : program
-  return dirs.map((dir) => resolve(cwd, dir, name)).find((path) => observer.isRunnable(path))
+  return findProgram(
+    observer,
+    dirs.map((dir) => resolve(cwd, dir)),
+    name,
+  )
+}
+
+/** The first program of this name in some absolute directories. */
+export function findProgram(observer: Observer, dirs: string[], name: string): string | undefined {
+  return dirs.map((dir) => resolve(dir, name)).find((path) => observer.isRunnable(path))
+}
+
+const SYSTEM =
+  /^\/(usr\/(local\/)?(lib(32|64|exec)?|include|s?bin|share|[^/]+-(linux|none|w64)-[^/]+)|lib(32|64)?|s?bin|etc|nix\/store)\//
+
+/** Files here are the same for every checkout, and their digests tell whether another machine has them too. */
+export function isSystemPath(path: string): boolean {
+  return SYSTEM.test(`${path.includes('/..') ? normalize(path) : path}/`) || path === '/usr' || path === '/usr/local'
 }
 
 /** A file or directory that ships with tpkg. */

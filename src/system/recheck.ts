@@ -5,29 +5,48 @@ import {
   kindOf,
   listingOf,
   realpathOf,
+  sizeOf,
   stampOf,
   statOf,
+  targetOf,
   trustedStampOf,
+  type Env,
   type Fact,
 } from './facts'
+
+const LOOKS = {
+  kind: (path: string) => kindOf(statOf(path)),
+  runnable: (path: string) => String(isRunnable(statOf(path))),
+  size: (path: string) => sizeOf(statOf(path)),
+  realpath: realpathOf,
+  link: targetOf,
+}
 
 /**
  * `same`: nothing differs. `touched`: only stamps did, and `facts` now has the new ones. `changed`: some content did.
  * Files are hashed only where their stamps differ.
  */
-export async function recheck(facts: Fact[]): Promise<'same' | 'touched' | 'changed'> {
+export async function recheck(facts: Fact[], env: Env): Promise<'same' | 'touched' | 'changed'> {
   let verdict: 'same' | 'touched' = 'same'
   for (const fact of facts) {
     const how = fact[0]
     const path = fact[1]
-    if (how === 'realpath') {
-      if (realpathOf(path) !== fact[3]) return 'changed'
+    if (how === 'answer') {
+      if ((await import('./answer')).askAgain(path, env) !== fact[3]) return 'changed'
+      continue
+    }
+    if (how === 'absences') {
+      // A directory such as the temporary one changes all the time, so a new stamp alone is not worth writing down.
+      if (stampOf(statOf(path)) !== fact[2] && fact[3].split('/').some((name) => statOf(`${path}/${name}`)))
+        return 'changed'
+      continue
+    }
+    if (how !== 'content' && how !== 'listing') {
+      if (LOOKS[how](path) !== fact[3]) return 'changed'
       continue
     }
     const stats = statOf(path)
-    if (how === 'kind' || how === 'runnable') {
-      if ((how === 'kind' ? kindOf(stats) : String(isRunnable(stats))) !== fact[3]) return 'changed'
-    } else if (stampOf(stats) !== fact[2]) {
+    if (stampOf(stats) !== fact[2]) {
       const stamp = trustedStampOf(stats)
       let value: string = kindOf(stats)
       if (how === 'listing') value = listingOf(entriesOf(path))

@@ -1,8 +1,6 @@
-import { readFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { basename } from 'node:path'
 import { outputLines, TpkgError } from '../system/errors'
-import { statOf } from '../system/facts'
 import { sha256 } from '../system/hash'
 import { runProcess } from '../system/process'
 import type { Session } from '../workcache/cache'
@@ -71,6 +69,6 @@ export function requireStandardLibrary({ observer }: Session, { triple, target, 
 export function nativeCpu({ observer }: Session, flags: string[]): string | undefined {
   if (!flags.some((flag) => /(cpu|arch|tune)=native\b/.test(flag))) return undefined
   observer.unrepeatable()
-  const info = statOf('/proc/cpuinfo') ? readFileSync('/proc/cpuinfo', 'utf8') : ''
+  const info = observer.bystander().looseText('/proc/cpuinfo') ?? ''
   return sha256(`${cpus()[0]?.model}\n${/^(flags|Features)\s*:.*$/m.exec(info)?.[0]}`)
 }

@@ -1,11 +1,13 @@
 /** Finds the compiler, and asks it about itself once. */
 import { basename, dirname, join } from 'node:path'
 import { outputLines, TpkgError } from '../system/errors'
-import { statOf, type Env } from '../system/facts'
+import type { Env } from '../system/facts'
 import { sha256 } from '../system/hash'
 import { ancestors, homeDir, which } from '../system/paths'
 import { runProcess } from '../system/process'
 import type { Session } from '../workcache/cache'
+import type { Declared } from '../workcache/inputs'
+import type { Job } from '../workcache/job'
 import { memoise } from '../workcache/work'
 
 export interface Toolchain {
@@ -21,10 +23,10 @@ export interface Toolchain {
 }
 
 /** Files by which a directory chooses its toolchain. */
-const SELECTORS = ['rust-toolchain', 'rust-toolchain.toml', '.tool-versions']
+const SELECTORS = ['rust-toolchain', 'rust-toolchain.toml']
 
 export async function findToolchain(session: Session, configured: string | undefined): Promise<Toolchain> {
-  const { observer, cwd } = session
+  const { observer } = session
   const name = observer.env('RUSTC') || configured || 'rustc'
   const found = which(session, name)
   if (!found) {
@@ -32,54 +34,93 @@ export async function findToolchain(session: Session, configured: string | undef
       hint: 'install Rust with rustup and put it on PATH, or set RUSTC to the compiler',
     })
   }
-  const rustupHome = observer.env('RUSTUP_HOME') || join(homeDir(session), '.rustup')
-  const settings = observer.looseText(join(rustupHome, 'settings.toml')) ?? ''
+  if (isRustupProxy(session, found) || isCompilerItself(session, found)) {
+    return memoise(session, declaredChoice(session, found), (job) => identify(session, found, job))
+  }
+  // A shim, as of a version manager, may lead to another compiler for any reason, so every build asks it.
+  return identify(session, found)
+}
+
+/** All that decides which compiler a program leads to, if that program is rustup's proxy or the compiler itself. */
+function declaredChoice(session: Session, found: string): Declared {
+  const { observer, cwd } = session
+  if (!isRustupProxy(session, found)) return { probe: 'rustc', program: [found, observer.realpath(found)] }
+  const home = observer.env('RUSTUP_HOME') || join(homeDir(session), '.rustup')
+  const settings = observer.looseText(join(home, 'settings.toml')) ?? ''
   const selectors = ancestors(cwd).flatMap((dir) => SELECTORS.map((file) => join(dir, file)))
-  const proxied = isRustupProxy(session, found)
-  const declared = {
+  const installed = join(home, 'toolchains')
+  return {
     probe: 'rustc',
-    program: [found, proxied ? 'rustup' : observer.digest(found)],
-    rustup: [
-      rustupHome,
-      settings,
-      observer.env('RUSTUP_TOOLCHAIN') ?? '',
-      /\[overrides\]\s*\S/.test(settings) ? cwd : '',
-    ],
+    program: found,
+    rustup: [home, settings, observer.env('RUSTUP_TOOLCHAIN') ?? '', /\[overrides\]\s*\S/.test(settings) ? cwd : ''],
+    // `rustup toolchain link` points a name at another directory.
+    toolchains: observer
+      .list(installed)
+      .flatMap(({ name, linked }) => (linked ? [name, observer.realpath(join(installed, name))] : name)),
     selectors: selectors.filter((path) => observer.isFile(path)).flatMap((path) => [path, observer.digest(path)]),
   }
+}
 
-  return memoise(session, declared, async (job) => {
-    const [verbose, printed] = await Promise.all([
-      ask(session, found, ['-vV']),
-      ask(session, found, ['--print', 'sysroot']),
-    ])
-    const sysroot = printed.trim()
-    const real = join(sysroot, 'bin', basename(found))
-    const rustc = proxied && statOf(real) ? real : found
-    // A new release may leave the small `rustc` program as it was, but it renames the libraries beside it.
-    job.file(join(sysroot, 'bin', 'rustc'), true)
-    job.list(join(sysroot, 'lib'))
-    const host = /^host: (.+)$/m.exec(verbose)?.[1]
-    if (!host)
-      throw new TpkgError('tool-not-found', `\`${found}\` does not answer as rustc does`, {
-        details: outputLines(verbose),
-      })
-    const env = basename(dirname(sysroot)) === 'toolchains' ? { RUSTUP_TOOLCHAIN: basename(sysroot) } : {}
-    const identity = sha256(verbose + observer.digest(rustc))
-    return { rustc, sysroot, host: host.trim(), version: verbose.split('\n')[0] ?? '', identity, env }
+/** Without a `job` to record for, the answers themselves become facts of this build. */
+async function identify(session: Session, found: string, job?: Job): Promise<Toolchain> {
+  const { observer, cwd } = session
+  const answer = async (...args: string[]): Promise<string> => {
+    const { code, stdout, stderr } = await runProcess(session, { program: found, args, cwd })
+    if (code !== 0)
+      throw new TpkgError('tool-not-found', `\`${found} ${args.join(' ')}\` failed`, { details: outputLines(stderr) })
+    if (!job) observer.answered(cwd, found, args, stdout)
+    return stdout
+  }
+  const [verbose, printed] = await Promise.all([answer('-vV'), answer('--print', 'sysroot', '--print', 'cfg')])
+  const [sysroot = '', ...cfgs] = outputLines(printed, Infinity)
+  const host = /^host: (.+)$/m.exec(verbose)?.[1]?.trim()
+  if (!host)
+    throw new TpkgError('tool-not-found', `\`${found}\` does not answer as rustc does`, {
+      details: outputLines(verbose),
+    })
+
+  const real = join(sysroot, 'bin', basename(found))
+  const rustc = isRustupProxy(session, found) && observer.isFile(real) ? real : found
+  job?.file(rustc, true)
+  const parts = [
+    verbose,
+    observer.digest(rustc),
+    ...(job ? [] : cfgs),
+    ...compilerFiles(session, sysroot, host, verbose, job),
+  ]
+  const env = basename(dirname(sysroot)) === 'toolchains' ? { RUSTUP_TOOLCHAIN: basename(sysroot) } : {}
+  return { rustc, sysroot, host, version: verbose.split('\n')[0] ?? '', identity: sha256(parts.join('\n')), env }
+}
+
+/**
+ * The small `rustc` program can stay as it was while the compiler behind it changes. A release names its commit, so the
+ * names and sizes of its libraries are enough. A compiler that someone is working on does not, so it counts by content.
+ */
+function compilerFiles({ observer }: Session, sysroot: string, host: string, verbose: string, job?: Job): string[] {
+  const isRelease = /^commit-hash: [0-9a-f]+/m.test(verbose) && !/^release: .*-dev/m.test(verbose)
+  const dirs = [join(sysroot, 'lib'), ...(isRelease ? [] : [join(sysroot, 'lib', 'rustlib', host, 'lib')])]
+  return dirs.flatMap((dir) => {
+    job?.list(dir, true)
+    const files = observer.list(dir).filter(({ name }) => /^lib(rustc_driver|std|core|alloc)-/.test(name))
+    return files.map(({ name }) => {
+      const path = join(dir, name)
+      if (isRelease) job?.size(path)
+      else job?.file(path, true)
+      return `${name} ${isRelease ? observer.size(path) : observer.digest(path)}`
+    })
   })
 }
 
-async function ask(session: Session, program: string, args: string[]): Promise<string> {
-  const { code, stdout, stderr } = await runProcess(session, { program, args, cwd: session.cwd })
-  if (code === 0) return stdout
-  throw new TpkgError('tool-not-found', `\`${program} ${args.join(' ')}\` failed`, { details: outputLines(stderr) })
+function isCompilerItself({ observer }: Session, path: string): boolean {
+  return observer.isDir(join(observer.realpath(path), '..', '..', 'lib', 'rustlib'))
 }
 
-/** rustup's proxies are links to rustup itself. Going round them saves a process for every call. */
+/** rustup's proxies are links to rustup itself, or copies of it. Going round them saves a process for every call. */
 function isRustupProxy({ observer }: Session, path: string): boolean {
-  const rustup = statOf(join(dirname(path), 'rustup'))
-  return basename(observer.realpath(path)) === 'rustup' || (rustup !== undefined && rustup.ino === statOf(path)?.ino)
+  return (
+    basename(observer.realpath(path)) === 'rustup' ||
+    observer.size(join(dirname(path), 'rustup')) === observer.size(path)
+  )
 }
 
 /** Another program of the toolchain, such as `rustdoc`: the one that `variable` names, else the compiler's own. */

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import type { Context } from '../system/context'
 import { messageOf, toTpkgError, TpkgError } from '../system/errors'
 import { entriesOf, realpathOf } from '../system/facts'
-import { makeDir, remove } from '../system/files'
+import { makeDir, randomName, remove, writeAtomically } from '../system/files'
 import { Database } from './database'
 import type { Remote } from './remote'
 import { Results } from './results'
@@ -13,6 +13,8 @@ import { cacheHome, versionedDir } from './settings'
 import { Shelves } from './shelves'
 import { Store } from './store'
 import { adoptStrays, trim } from './trim'
+
+const EPOCH = 'epoch'
 
 /** A context with an open cache: what everything that fetches, probes or builds is given. */
 export interface Session extends Context {
@@ -83,6 +85,16 @@ export class Cache {
   warn(topic: string, message: string): void {
     if (!this.warned.has(topic)) this.context.emit({ type: 'warning', message })
     this.warned.add(topic)
+  }
+
+  /** Makes this run's replay depend on no result having been replaced by force since. */
+  dependOnEpoch(): void {
+    this.context.observer.digest(join(this.dir, EPOCH))
+  }
+
+  /** Ends every replay, in every checkout, since any of them may rest on a result that has been replaced. */
+  startEpoch(): void {
+    writeAtomically(join(this.dir, EPOCH), randomName())
   }
 
   damaged(): void {

@@ -1,6 +1,8 @@
 /** The one description of what work depends on. Keys, lookups and explanations all read it, so they cannot disagree. */
+import { delimiter, dirname, isAbsolute, join } from 'node:path'
 import { sha256 } from '../system/hash'
 import type { Observer } from '../system/observer'
+import { ancestors, findProgram, isSystemPath } from '../system/paths'
 import { compareText } from '../system/text'
 import type { Roots } from './roots'
 import { listTree, type TreeFilter } from './tree'
@@ -14,13 +16,35 @@ export type Declared = Record<string, string | string[]>
 /** The digest of the declared inputs. */
 export type ActionKey = string & { readonly brand: 'ActionKey' }
 
+export type InputKind =
+  /** A file's bytes. */
+  | 'file'
+  /** A file's size. */
+  | 'size'
+  /** Whether a path is a file, a directory or absent. */
+  | 'exists'
+  /** What a link points to. */
+  | 'link'
+  /** Where a path leads when every link is followed. */
+  | 'realpath'
+  /** The names in a directory. */
+  | 'list'
+  /** The names of the files below a directory. */
+  | 'tree'
+  /** Whether any directory above a root holds a name. */
+  | 'above'
+  /** The bytes of the program that a name leads to on `PATH`. */
+  | 'program'
+  /** A variable's value. */
+  | 'env'
+  /** Where a root is. */
+  | 'root'
+  /** A value that the owner of the work supplies. */
+  | 'computed'
+
 /** Something that the work turned out to depend on. */
 export interface Input {
-  /**
-   * `file`: its bytes. `exists`: its kind. `list`, `tree`: the names in or below it. `root`: where that root is.
-   * `computed`: a value that the owner of the work supplies.
-   */
-  kind: 'file' | 'exists' | 'list' | 'tree' | 'env' | 'root' | 'computed'
+  kind: InputKind
   name: string
   /** A digest or a plain word; never a variable's value. */
   value: string
@@ -61,6 +85,18 @@ export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, world
       return observer.digest(roots.path(name))
     case 'exists':
       return observer.kind(roots.path(name))
+    case 'size':
+      return observer.size(roots.path(name))
+    case 'link':
+      return sha256(observer.link(roots.path(name)))
+    case 'realpath':
+      return sha256(roots.name(observer.realpath(roots.path(name))))
+    case 'above':
+      return foundAbove(name, world) === undefined ? 'none' : 'found'
+    case 'program': {
+      const program = findProgram(observer, (env('PATH') ?? '').split(delimiter).filter(isAbsolute), name)
+      return program === undefined ? 'none' : observer.digest(program)
+    }
     case 'list':
       return sha256(JSON.stringify(observer.list(roots.path(name))))
     case 'tree':
@@ -72,6 +108,18 @@ export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, world
     case 'computed':
       return Object.hasOwn(computed, name) ? (computed[name]?.() ?? '') : ''
   }
+}
+
+/** `name` is a root followed by the name that was searched for. */
+function foundAbove(name: string, { observer, roots }: World): string | undefined {
+  const [root = '', ...rest] = name.split('/')
+  const paths = ancestors(dirname(roots.path(root))).map((dir) => join(dir, ...rest))
+  return paths.find((path) => observer.kind(path) !== 'none')
+}
+
+/** Whether an input belongs to the machine and not to a package, so that many pieces of work share it. */
+export function isSystemInput({ kind, name }: Input): boolean {
+  return kind === 'program' || (name.startsWith('/') && isSystemPath(name))
 }
 
 export function inputId({ kind, name, filter }: Omit<Input, 'value'>): string {
@@ -94,6 +142,8 @@ export function describeChange(input: Input, all: Input[], world: World, show: (
     const verb = now === 'unset' ? 'was unset' : input.value === 'unset' ? 'was set' : 'changed'
     return `variable ${input.name} ${verb}`
   }
+  if (input.kind === 'program') return `the program \`${input.name}\` on PATH changed`
+  if (input.kind === 'above') return `file ${show(foundAbove(input.name, world) ?? input.name)} appeared`
   const path = world.roots.path(input.name)
   if (input.kind === 'tree') {
     const known = new Set(all.map(({ name }) => name))

@@ -69,8 +69,33 @@ export class Job {
     this.add({ kind: 'exists', name: this.world.roots.name(path) }, written)
   }
 
-  list(dir: string): void {
-    this.add({ kind: 'list', name: this.world.roots.name(dir) })
+  size(path: string): void {
+    this.add({ kind: 'size', name: this.world.roots.name(path) })
+  }
+
+  link(path: string): void {
+    this.add({ kind: 'link', name: this.world.roots.name(path) })
+  }
+
+  realpath(path: string): void {
+    this.add({ kind: 'realpath', name: this.world.roots.name(path) })
+  }
+
+  /** The work searched `PATH` for this name. */
+  program(name: string): void {
+    this.add({ kind: 'program', name })
+  }
+
+  /** The work searched every directory above a root for this name, in vain. */
+  absentAbove(root: string, name: string): void {
+    this.add({ kind: 'above', name: `@${root}/${name}` })
+  }
+
+  /** `written` says that the work itself has added or removed entries. */
+  list(dir: string, written = false): void {
+    const name = this.world.roots.name(dir)
+    this.add({ kind: 'list', name }, written)
+    if (!written && (statOf(this.world.roots.path(name))?.mtimeMs ?? 0) > this.startedAt) this.overtaken()
   }
 
   /** The work may have read any file below `dir`. */
@@ -93,6 +118,10 @@ export class Job {
   /** The result depends on one of the work's computed inputs. `written` says that the work has just changed it. */
   computed(name: string, written = false): void {
     this.add({ kind: 'computed', name }, written)
+  }
+
+  hasComputed(name: string): boolean {
+    return this.inputs.has(inputId({ kind: 'computed', name }))
   }
 
   /** The result is right only while this root stays where it is. */

@@ -103,14 +103,15 @@ export class Remote {
   }
 
   /** Uploads a result in the background, if it may be shared and the server lacks it. */
-  offer(result: StoredResult): void {
+  offer(result: StoredResult, isConfidential: () => Promise<boolean>): void {
     if (!this.writable || result.local || this.stop.signal.aborted) return
     const failed = (error: unknown): void => {
       // A server that refuses writes, or is full, may still serve reads.
       if (!(error instanceof StoreMiss) && !this.stop.signal.aborted) this.warn('write to', error)
       if (!(error instanceof StoreMiss)) this.writable = false
     }
-    this.track(this.upload(result).catch(failed))
+    const upload = async (): Promise<void> => ((await isConfidential()) ? undefined : this.upload(result))
+    this.track(upload().catch(failed))
   }
 
   async close(): Promise<void> {

@@ -59,7 +59,7 @@ export class ReplaySlot<Call> {
   async answer(replay: Replay<Call>): Promise<Answer | undefined> {
     const { answer, facts } = replay
     if (!answer || variablesOf(this.env, answer.variables) !== answer.values) return undefined
-    const verdict = await recheck(facts)
+    const verdict = await recheck(facts, this.env)
     if (verdict === 'touched') this.write(replay)
     return verdict === 'changed' ? undefined : answer
   }

@@ -1,10 +1,10 @@
 /** Puts stored outputs where users and scripts can reach them: always as copies, so that no write harms the store. */
-import { chmodSync, constants, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs'
+import { chmodSync, constants, linkSync, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs'
 import { copyFile } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { makeDir, temporaryBeside } from '../system/files'
+import { makeDir, sweepTemporaries, temporaryBeside } from '../system/files'
 import { digestLargeFile } from '../system/hash'
 import type { Session } from './cache'
 import { filesOf, type FileOutput, type StoredResult } from './results'
@@ -73,6 +73,44 @@ export async function restoreFile(session: Session, source: Source, path: string
     throw error
   }
   return staged !== undefined
+}
+
+/**
+ * Calls `body` with a path beside `path` that holds these bytes and that no other command will replace. It is a hard
+ * link to the file at `path` if that is still the right one, and otherwise a copy.
+ */
+export async function withOwnCopy<T>(
+  session: Session,
+  source: Source,
+  path: string,
+  body: (own: string) => Promise<T>,
+): Promise<T> {
+  const { observer } = session
+  sweepTemporaries(dirname(path))
+  const own = temporaryBeside(path, basename(path))
+  const identity = (file: string): string => [statOf(file)].map((it) => `${it?.ino} ${it?.size} ${it?.mtimeMs}`).join()
+  const before = identity(path)
+  const isRight = observer.digest(path) === source.file.digest
+  try {
+    if (!isRight || !tryLink(path, own) || identity(own) !== before) {
+      rmSync(own, { force: true })
+      await copyOut(session, source, own)
+    }
+    return await body(own)
+  } finally {
+    rmSync(own, { force: true })
+    // A link moves the file's ctime, which would have the next build hash it again.
+    if (isRight && identity(path) === before) observer.wrote(path, source.file.digest)
+  }
+}
+
+function tryLink(from: string, to: string): boolean {
+  try {
+    linkSync(from, to)
+    return true
+  } catch {
+    return false
+  }
 }
 
 /** Fills an empty directory. Links are made last, so that nothing is written through one. */

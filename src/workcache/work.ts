@@ -5,7 +5,7 @@ import { lock, tryLock, type Release } from '../system/lock'
 import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import type { Session } from './cache'
-import { actionKey, currentValue, describeChange, describeDeclared, inputId } from './inputs'
+import { actionKey, currentValue, describeChange, describeDeclared, inputId, isSystemInput } from './inputs'
 import type { ActionKey, Computed, Declared, Input, World } from './inputs'
 import { Job } from './job'
 import { filesOf, serialise, type History, type StoredResult } from './results'
@@ -27,6 +27,10 @@ export interface Work {
   force?: string
   /** Whether the remote cache takes part. */
   shared?: boolean
+  /** Whether a result must stay off the remote cache. It is asked only when one could be uploaded. */
+  isConfidential?: (inputs: Input[]) => Promise<boolean>
+  /** What the lookups of one build have seen of the system's files, which most of its work reads. */
+  systemValues?: Map<string, string>
   /** Waits until there is room to run. */
   admit?: () => Promise<Release>
 }
@@ -97,7 +101,14 @@ class Lookup<T> {
   }
 
   private valueOf(input: Input): string {
-    return remembered(this.seen, inputId(input), () => currentValue(input, this.world))
+    const id = inputId(input)
+    const look = (): string => currentValue(input, this.world)
+    const { systemValues } = this.work
+    return remembered(
+      this.seen,
+      id,
+      systemValues && isSystemInput(input) ? () => remembered(systemValues, id, look) : look,
+    )
   }
 
   private matching(): Generator<StoredResult> {
@@ -111,10 +122,15 @@ class Lookup<T> {
     for (const result of this.matching()) {
       if (!this.hold(result)) continue
       cache.results.touch(result.id)
-      if (this.work.shared) cache.remote?.offer(result)
+      this.offer(result)
       return this.conclude(result, result.id === this.history?.result ? 'last' : 'store')
     }
     return undefined
+  }
+
+  private offer(result: StoredResult): void {
+    const { shared, isConfidential } = this.work
+    if (shared) this.session.cache.remote?.offer(result, async () => (await isConfidential?.(result.inputs)) ?? false)
   }
 
   private hold(result: StoredResult): boolean {
@@ -159,7 +175,7 @@ class Lookup<T> {
     if (!job.unstable) {
       if (this.work.force) this.dropSuperseded()
       cache.results.add(result)
-      if (this.work.shared) cache.remote?.offer(result)
+      this.offer(result)
     } else observer.unrepeatable()
     return { ...this.conclude(result, 'run', Date.now() - job.startedAt), reason: job.reason, stored: !job.unstable }
   }
@@ -168,6 +184,7 @@ class Lookup<T> {
   private dropSuperseded(): void {
     const { results } = this.session.cache
     results.remove([...this.matching()].map(({ id }) => id))
+    this.session.cache.startEpoch()
   }
 
   private conclude(result: StoredResult, from: Outcome<T>['from'], ms?: number): Outcome<T> {
@@ -189,7 +206,10 @@ class Lookup<T> {
     const declaredChange = history && describeDeclared(JSON.parse(history.declared) as Declared, declared)
     if (declaredChange) return declaredChange
     const nearest = (history && results.get(history.result)) ?? results.latest(this.key)
-    const change = nearest && this.firstChange(nearest.inputs)
+    // A listing says only that something in it changed, so any other input explains better.
+    const change =
+      nearest &&
+      (this.firstChange(nearest.inputs.filter(({ kind }) => kind !== 'list')) ?? this.firstChange(nearest.inputs))
     if (change) return describeChange(change, nearest.inputs, this.world, (path) => displayPath(this.session, path))
     return history
       ? 'its last result was trimmed, or not stored because a file changed meanwhile'

@@ -1,7 +1,9 @@
 /** Keeps track of the files that tpkg put under a workspace's `build/`, so that it removes those and no others. */
 import { rmSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- The inventory is recorded once it has been written.
 import { statOf } from '../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- The inventory is recorded once it has been written.
 import { pruneEmpty, readJson, sweepTemporaries, writeAtomically } from '../system/files'
 import { sha256, shortHash } from '../system/hash'
 import { withLock } from '../system/lock'

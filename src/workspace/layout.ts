@@ -1,6 +1,7 @@
 /** The names of things in a workspace. They are public and do not change. */
 import { writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It only decides whether to make a directory.
 import { statOf } from '../system/facts'
 import { makeDir } from '../system/files'
 import { shortHash } from '../system/hash'

@@ -1,8 +1,10 @@
 /** Changes what is installed in a workspace, so that a failure or a kill at any moment leaves every install usable. */
+// eslint-disable-next-line no-restricted-syntax -- An install is never replayed.
 import { readlinkSync, rmSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import type { Context } from '../system/context'
 import { throwIfCancelled, TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- An install is never replayed.
 import { linkAtomically, lstatOf, pruneEmpty, sweepTemporaries } from '../system/files'
 import { withLock } from '../system/lock'
 import { displayPath } from '../system/paths'

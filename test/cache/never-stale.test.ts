@@ -188,14 +188,17 @@ describe.each(KINDS)('%s', (kind) => {
   })
 
   test('--rebuild and --rebuild-all replace results whose inputs cannot be seen', async () => {
-    const { run } = project(kind, prints('mac::m!()'), { mac: MACRO('std::env::var("HIDDEN").unwrap_or_default()') })
-    await run({ env: { HIDDEN: 'a' } })
-    expect(await run({ env: { HIDDEN: 'b' } }, '--rebuild')).toMatchObject({
-      out: 'b',
+    const { run, settle } = project(kind, prints('mac::m!()'), {
+      mac: MACRO('format!("{:?}", std::time::SystemTime::now())'),
+    })
+    const before = await settle()
+    const after = await run({}, '--rebuild')
+    expect(after).toMatchObject({
+      out: expect.not.stringContaining(before.out),
       compiled: ['app'],
       why: ['--rebuild was given'],
     })
-    expect(await run()).toMatchObject({ out: 'b', compiled: [] })
+    expect(await run()).toMatchObject({ out: after.out, compiled: [] })
     expect((await run({}, '--rebuild-all')).compiled).toEqual(['app', 'mac'])
   })
 

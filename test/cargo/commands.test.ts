@@ -142,7 +142,7 @@ test("a script's directory and variables", async () => {
       .read(name)
       .split('\n')
       .map((it) => it.replace(/^(OUT_DIR|LD_LIBRARY_PATH|CARGO_MAKEFLAGS|DUMP|RUSTC|RUSTDOC)=.*/, '$1'))
-      .filter((it) => !/^(TEST_LOG|CARGO_TARGET_DIR|SSL_|RUSTUP_)/.test(it))
+      .filter((it) => !/^(TPKG_TEST_LOG|CARGO_TARGET_DIR|SSL_|RUSTUP_)/.test(it))
 
   for (const flags of [[], ['--release']]) {
     const env = { RUSTFLAGS: '--cfg extra="1"' }

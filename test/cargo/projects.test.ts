@@ -8,7 +8,7 @@ const APP = { 'Cargo.toml': manifest('app', '[dependencies]\ndep = "1"'), 'src/m
 test('a build leaves only Cargo.lock and .rust, and asks Cargo once, never to build', async () => {
   const ws = sandbox({
     ...APP,
-    '../tools/cargo': `#!/bin/sh\necho "ran cargo-$1" >> "$TEST_LOG"\nexec ${SYSROOT}/bin/cargo "$@"\n`,
+    '../tools/cargo': `#!/bin/sh\necho "ran cargo-$1" >> "$TPKG_TEST_LOG"\nexec ${SYSROOT}/bin/cargo "$@"\n`,
   })
   ws.publish('dep', '1.0.0', { 'src/lib.rs': `fn unused() {}\n${returns(1)}` })
   expect(await ws.fails('build --locked')).toContain('--locked')

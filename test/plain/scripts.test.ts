@@ -34,10 +34,10 @@ test("a script chooses the crates, sees the target and cfgs, and a dependency's 
   expect(ws.list(ws.built('app'))).toEqual(['tool'])
 })
 
-test('a script reruns for the inputs that it names, or else for any file of its package', async () => {
+test('a script reruns for the inputs that it names, and for those that it reads', async () => {
   const ws = sandbox({
     'src/named/pkg.rs': pkg('api::input("a.txt"); api::input_env("MODE"); api::build_default();'),
-    'src/any/pkg.rs': pkg('api::build_default();'),
+    'src/any/pkg.rs': pkg('let _ = std::fs::read("b.txt"); api::build_default();'),
     'src/named/lib.rs': '',
     'src/any/lib.rs': '',
   })

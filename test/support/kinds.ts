@@ -38,7 +38,7 @@ export function project(kind: (typeof KINDS)[number], main: string, parts: Parts
     return {
       ...result,
       out: result.stdout.trim(),
-      why: [...result.stderr.matchAll(/because (.*)/g)].map((it) => it[1]),
+      why: [...result.stderr.matchAll(/^ *because (.*)/gm)].map((it) => it[1]),
     }
   }
   /** Builds, and then again, so that the next change has a replay to get past too. */

@@ -15,7 +15,7 @@ const COUNTER = `#!/bin/sh
 case " $* " in *" --out-dir "*) ;; *) exec "$REAL_RUSTC" "$@" ;; esac
 previous=
 for arg; do [ "$previous" = --crate-name ] && crate=$arg; previous=$arg; done
-echo "compiled $crate" >> "\${TEST_LOG:-/dev/null}"
+echo "compiled $crate" >> "\${TPKG_TEST_LOG:-/dev/null}"
 [ -z "$BEFORE_RUSTC" ] || eval "$BEFORE_RUSTC"
 [ -z "$AFTER_RUSTC" ] && exec "$REAL_RUSTC" "$@"
 "$REAL_RUSTC" "$@" && eval "$AFTER_RUSTC"
@@ -28,10 +28,10 @@ export type Options = { cwd?: string; env?: Env }
 export const prints = (value: unknown) => `fn main() { println!("{}", ${value}); }\n`
 export const returns = (value: unknown) => `pub fn value() -> i64 { ${value} }\n`
 
-/** A script that writes down that it ran. */
+/** A script that writes down that it ran. A variable of tpkg's own, and a log outside the project, are no inputs. */
 export const script = (body: string) => `fn main() {
   use std::io::Write;
-  if let Ok(log) = std::env::var("TEST_LOG") {
+  if let Ok(log) = std::env::var("TPKG_TEST_LOG") {
     let line = format!("ran {}\\n", std::env::var("CARGO_PKG_NAME").unwrap());
     std::fs::OpenOptions::new().append(true).create(true).open(log).unwrap().write_all(line.as_bytes()).unwrap();
   }
@@ -109,7 +109,7 @@ export class Sandbox {
     const args = typeof command === 'string' ? command.split(' ').filter(Boolean) : command
     const child = spawn(process.execPath, [BIN, ...args], {
       cwd: this.path(cwd),
-      env: { ...this.env, TEST_LOG: log, ...env },
+      env: { ...this.env, TPKG_TEST_LOG: log, ...env },
     })
     const text = { stdout: '', stderr: '' }
     child.stdin.end()

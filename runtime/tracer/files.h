@@ -1,0 +1,239 @@
+/* Stands in for the C library's functions on files, directories and variables. */
+
+static int exists(int dir, const char *path) { return SYSCALL(faccessat, dir, path, F_OK) == 0; }
+
+/* Whether opening with these flags lets what the file holds now reach the caller, or the file's next reader. */
+static int keeps_content(int flags) {
+  if (flags & (O_TRUNC | O_EXCL)) return 0;
+  return (flags & O_ACCMODE) == O_RDWR || ((flags & O_ACCMODE) == O_WRONLY && !(flags & O_APPEND));
+}
+
+static long opened(char actor, int dir, const char *path, int flags, int existed, long result) {
+  if (flags & (O_DIRECTORY | O_PATH)) return looked(PROBED, actor, dir, path, result);
+  if ((flags & O_ACCMODE) == O_RDONLY && !(flags & O_CREAT)) return looked(READ, actor, dir, path, result);
+  if (existed && result >= 0) record_path(READ, actor, dir, path);
+  return changed((flags & (O_APPEND | O_TRUNC)) == O_APPEND ? APPENDED : WRITTEN, actor, dir, path, result);
+}
+
+static long open_at(char actor, int dir, const char *path, int flags, long mode) {
+  int existed = keeps_content(flags) && exists(dir, path);
+  return with_errno(opened(actor, dir, path, flags, existed, SYSCALL(openat, dir, path, flags, mode)));
+}
+
+/* The mode is a variadic argument, which both processors pass as they would a named one. */
+HOOK(int, open, const char *path, int flags, long mode) { return open_at(ACTOR, AT_FDCWD, path, flags, mode); }
+HOOK(int, openat, int dir, const char *path, int flags, long mode) { return open_at(ACTOR, dir, path, flags, mode); }
+HOOK(int, creat, const char *path, long mode) { return open_at(ACTOR, AT_FDCWD, path, O_WRONLY | O_CREAT | O_TRUNC, mode); }
+ALIAS(open64, open) ALIAS(__open_2, open) ALIAS(__open64_2, open) ALIAS(creat64, creat)
+ALIAS(openat64, openat) ALIAS(__openat_2, openat) ALIAS(__openat64_2, openat)
+
+static int flags_of(const char *mode) {
+  int access = strchr(mode, '+') ? O_RDWR : *mode == 'r' ? O_RDONLY : O_WRONLY;
+  return access | (*mode == 'w' ? O_CREAT | O_TRUNC : *mode == 'a' ? O_CREAT | O_APPEND : 0);
+}
+
+#define OPEN_STREAM(call)                                                            \
+  int flags = flags_of(mode), existed = keeps_content(flags) && exists(AT_FDCWD, path); \
+  void *opening = call;                                                              \
+  opened(ACTOR, AT_FDCWD, path, flags, existed, opening ? 0 : -errno);               \
+  return opening;
+
+HOOK(void *, fopen, const char *path, const char *mode) { OPEN_STREAM(NEXT(fopen, "")(path, mode)) }
+HOOK(void *, freopen, const char *path, const char *mode, void *stream) { OPEN_STREAM(NEXT(freopen, "")(path, mode, stream)) }
+ALIAS(fopen64, fopen) ALIAS(freopen64, freopen)
+
+/* Probes. */
+
+static long stat_at(char actor, int dir, const char *path, struct stat *stats, int flags) {
+  long result = SYSCALL(newfstatat, dir, path, stats, flags);
+  return with_errno(looked(result == 0 && S_ISLNK(stats->st_mode) ? LINK_READ : MEASURED, actor, dir, path, result));
+}
+
+static long statx_at(char actor, int dir, const char *path, int flags, unsigned mask, char *stats) {
+  enum { MODE_OFFSET = 28 };
+  long result = SYSCALL(statx, dir, path, flags, mask, stats);
+  int is_link = result == 0 && S_ISLNK(*(uint16_t *)(stats + MODE_OFFSET));
+  return with_errno(looked(is_link ? LINK_READ : MEASURED, actor, dir, path, result));
+}
+
+HOOK(int, stat, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, 0); }
+HOOK(int, lstat, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, AT_SYMLINK_NOFOLLOW); }
+HOOK(int, fstatat, int dir, const char *path, void *stats, int flags) { return stat_at(ACTOR, dir, path, stats, flags); }
+HOOK(int, __xstat, int version, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, 0); }
+HOOK(int, __lxstat, int version, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, AT_SYMLINK_NOFOLLOW); }
+HOOK(int, __fxstatat, int version, int dir, const char *path, void *stats, int flags) { return stat_at(ACTOR, dir, path, stats, flags); }
+HOOK(int, statx, int dir, const char *path, int flags, unsigned mask, void *stats) { return statx_at(ACTOR, dir, path, flags, mask, stats); }
+ALIAS(stat64, stat) ALIAS(lstat64, lstat) ALIAS(fstatat64, fstatat)
+ALIAS(__xstat64, __xstat) ALIAS(__lxstat64, __lxstat) ALIAS(__fxstatat64, __fxstatat)
+
+#define PROBE(dir, path, call)                               \
+  int result = call;                                         \
+  looked(PROBED, ACTOR, dir, path, result < 0 ? -errno : 0); \
+  return result;
+
+HOOK(int, access, const char *path, int mode) { PROBE(AT_FDCWD, path, with_errno(SYSCALL(faccessat, AT_FDCWD, path, mode))) }
+HOOK(int, faccessat, int dir, const char *path, int mode, int flags) { PROBE(dir, path, NEXT(faccessat, "")(dir, path, mode, flags)) }
+HOOK(int, eaccess, const char *path, int mode) { PROBE(AT_FDCWD, path, NEXT(eaccess, "")(path, mode)) }
+ALIAS(euidaccess, eaccess)
+
+HOOK(int, chdir, const char *path) {
+  looked(PROBED, ACTOR, AT_FDCWD, path, SYSCALL(faccessat, AT_FDCWD, path, F_OK));
+  return with_errno(SYSCALL(chdir, path));
+}
+
+static long read_link(char actor, int dir, const char *path, char *target, size_t size) {
+  return with_errno(looked(LINK_READ, actor, dir, path, SYSCALL(readlinkat, dir, path, target, size)));
+}
+
+HOOK(long, readlink, const char *path, char *target, size_t size) { return read_link(ACTOR, AT_FDCWD, path, target, size); }
+HOOK(long, readlinkat, int dir, const char *path, char *target, size_t size) { return read_link(ACTOR, dir, path, target, size); }
+ALIAS(__readlink_chk, readlink) ALIAS(__readlinkat_chk, readlinkat)
+
+__attribute__((visibility("default"))) char *hook_realpath(const char *path, char *buffer) __asm__("realpath");
+static char *resolve(char actor, const char *path, char *buffer) {
+  char *real = NEXT(realpath, "GLIBC_2.3")(path, buffer);
+  looked(RESOLVED, actor, AT_FDCWD, path, real ? 0 : -errno);
+  return real;
+}
+
+char *hook_realpath(const char *path, char *buffer) { return resolve(ACTOR, path, buffer); }
+HOOK(char *, canonicalize_file_name, const char *path) { return resolve(ACTOR, path, NULL); }
+ALIAS(__realpath_chk, realpath)
+
+/* Listings. */
+
+HOOK(void *, opendir, const char *path) {
+  void *dir = NEXT(opendir, "")(path);
+  looked(LISTED, ACTOR, AT_FDCWD, path, dir ? 0 : -errno);
+  return dir;
+}
+
+HOOK(void *, fdopendir, int fd) {
+  record_path(LISTED, ACTOR, fd, ".");
+  return NEXT(fdopendir, "")(fd);
+}
+
+HOOK(long, getdents64, int fd, void *entries, size_t size) {
+  record_path(LISTED, ACTOR, fd, ".");
+  return with_errno(SYSCALL(getdents64, fd, entries, size));
+}
+
+HOOK(int, scandir, const char *path, void *names, void *filter, void *compare) {
+  int count = NEXT(scandir, "")(path, names, filter, compare);
+  looked(LISTED, ACTOR, AT_FDCWD, path, count < 0 ? -errno : 0);
+  return count;
+}
+ALIAS(scandir64, scandir)
+
+/* These read directories inside the C library, out of sight. make gives glob functions of its own, which are seen. */
+HOOK(int, glob, const char *pattern, int flags, void *on_error, void *found) {
+  enum { OWN_FUNCTIONS = 1 << 9 };
+  if (!(flags & OWN_FUNCTIONS)) give_up(ACTOR, "called ", "glob");
+  return NEXT(glob, "GLIBC_2.27")(pattern, flags, on_error, found);
+}
+ALIAS(glob64, glob)
+
+#define UNSEEN(name, version)                                  \
+  HOOK(long, name, long a, long b, long c, long d, long e) {   \
+    give_up(ACTOR, "called ", #name);                          \
+    return NEXT(name, version)(a, b, c, d, e);                 \
+  }
+UNSEEN(ftw, "") UNSEEN(nftw, "GLIBC_2.3.3") UNSEEN(fts_open, "") UNSEEN(scandirat, "") UNSEEN(wordexp, "")
+ALIAS(ftw64, ftw) ALIAS(nftw64, nftw) ALIAS(fts64_open, fts_open) ALIAS(scandirat64, scandirat)
+
+/* Changes. */
+
+#define CHANGE(event, dir, path, ...) return with_errno(changed(event, ACTOR, dir, path, SYSCALL(__VA_ARGS__)));
+
+HOOK(int, mkdir, const char *path, long mode) { CHANGE(DIRECTORY_MADE, AT_FDCWD, path, mkdirat, AT_FDCWD, path, mode) }
+HOOK(int, mkdirat, int dir, const char *path, long mode) { CHANGE(DIRECTORY_MADE, dir, path, mkdirat, dir, path, mode) }
+HOOK(int, mkfifo, const char *path, int mode) { CHANGE(WRITTEN, AT_FDCWD, path, mknodat, AT_FDCWD, path, mode | S_IFIFO) }
+HOOK(int, truncate, const char *path, long length) { CHANGE(WRITTEN, AT_FDCWD, path, truncate, path, length) }
+HOOK(int, symlink, const char *target, const char *path) { CHANGE(WRITTEN, AT_FDCWD, path, symlinkat, target, AT_FDCWD, path) }
+HOOK(int, symlinkat, const char *target, int dir, const char *path) { CHANGE(WRITTEN, dir, path, symlinkat, target, dir, path) }
+HOOK(int, unlink, const char *path) { CHANGE(DELETED, AT_FDCWD, path, unlinkat, AT_FDCWD, path, 0) }
+HOOK(int, unlinkat, int dir, const char *path, int flags) { CHANGE(DELETED, dir, path, unlinkat, dir, path, flags) }
+HOOK(int, rmdir, const char *path) { CHANGE(DELETED, AT_FDCWD, path, unlinkat, AT_FDCWD, path, AT_REMOVEDIR) }
+ALIAS(truncate64, truncate)
+
+HOOK(int, remove, const char *path) {
+  long result = SYSCALL(unlinkat, AT_FDCWD, path, 0);
+  if (result == -EISDIR) result = SYSCALL(unlinkat, AT_FDCWD, path, AT_REMOVEDIR);
+  return with_errno(changed(DELETED, ACTOR, AT_FDCWD, path, result));
+}
+
+static long link_at(char actor, int from_dir, const char *from, int dir, const char *path, int flags) {
+  looked(READ, actor, from_dir, from, SYSCALL(faccessat, from_dir, from, F_OK));
+  long result = SYSCALL(linkat, from_dir, from, dir, path, flags);
+  return with_errno(result == -ENOENT ? result : changed(WRITTEN, actor, dir, path, result));
+}
+
+HOOK(int, link, const char *from, const char *path) { return link_at(ACTOR, AT_FDCWD, from, AT_FDCWD, path, 0); }
+HOOK(int, linkat, int from_dir, const char *from, int dir, const char *path, int flags) { return link_at(ACTOR, from_dir, from, dir, path, flags); }
+
+static long rename_at(char actor, int from_dir, const char *from, int dir, const char *path, unsigned flags) {
+  long result = SYSCALL(renameat2, from_dir, from, dir, path, flags);
+  if (result == 0) record_path(MOVED_IN, actor, dir, path);
+  changed(DELETED, actor, from_dir, from, result == 0 || !exists(from_dir, from) ? result : -EPERM);
+  return with_errno(result);
+}
+
+HOOK(int, rename, const char *from, const char *path) { return rename_at(ACTOR, AT_FDCWD, from, AT_FDCWD, path, 0); }
+HOOK(int, renameat, int from_dir, const char *from, int dir, const char *path) { return rename_at(ACTOR, from_dir, from, dir, path, 0); }
+HOOK(int, renameat2, int from_dir, const char *from, int dir, const char *path, unsigned flags) { return rename_at(ACTOR, from_dir, from, dir, path, flags); }
+
+/* Each of these takes at most three arguments, and ignores those that it does not take. */
+#define TEMPORARY_FILE(name)                                            \
+  HOOK(int, name, char *path, int second, int third) {                  \
+    int fd = NEXT(name, "")(path, second, third);                       \
+    if (fd >= 0) record_path(WRITTEN, ACTOR, AT_FDCWD, path);           \
+    return fd;                                                          \
+  }                                                                     \
+  ALIAS(name##64, name)
+TEMPORARY_FILE(mkstemp) TEMPORARY_FILE(mkstemps) TEMPORARY_FILE(mkostemp) TEMPORARY_FILE(mkostemps)
+
+HOOK(char *, mkdtemp, char *path) {
+  char *made = NEXT(mkdtemp, "")(path);
+  if (made) record_path(DIRECTORY_MADE, ACTOR, AT_FDCWD, path);
+  return made;
+}
+
+/* Variables. The value is recorded too, which tells one that was inherited from one that a parent has set. */
+
+HOOK(char *, getenv, const char *name) {
+  char actor = ACTOR, *value = NULL;
+  size_t length = strlen(name);
+  for (char **entry = environ; entry && *entry && length > 0 && !value; entry++)
+    if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=') value = *entry + length + 1;
+  record(VARIABLE, actor, name, value ? "=" : "", value ? value : "");
+  return value;
+}
+ALIAS(secure_getenv, getenv) ALIAS(__secure_getenv, getenv)
+
+/* What lies behind a socket cannot be known. */
+
+HOOK(int, socket, int domain, int type, int protocol) {
+  give_up(ACTOR, "opened a socket", "");
+  return with_errno(SYSCALL(socket, domain, type, protocol));
+}
+UNSEEN(getaddrinfo, "") UNSEEN(gethostbyname, "")
+
+/* Some libraries call the kernel by number, for calls that old C libraries lack. */
+HOOK(long, syscall, long number, long a, long b, long c, long d, long e, long f) {
+  enum { IO_URING_SETUP = 425, OPENAT2 = 437, FACCESSAT2 = 439 };
+  const char *path = (const char *)b;
+  switch (number) {
+#ifdef SYS_open
+    case SYS_open: return open_at(ACTOR, AT_FDCWD, (const char *)a, b, c);
+#endif
+    case SYS_openat: return open_at(ACTOR, a, path, c, d);
+    case SYS_statx: return statx_at(ACTOR, a, path, c, d, (char *)e);
+    case SYS_newfstatat: return stat_at(ACTOR, a, path, (struct stat *)c, d);
+    case SYS_renameat2: return rename_at(ACTOR, a, path, c, (const char *)d, e);
+    case FACCESSAT2: return with_errno(looked(PROBED, ACTOR, a, path, kernel(number, a, b, c, d, e, f)));
+    case SYS_getdents64: record_path(LISTED, ACTOR, a, "."); break;
+    case IO_URING_SETUP: case OPENAT2: case SYS_socket: case SYS_execve: case SYS_execveat:
+      give_up(ACTOR, "made a system call that cannot be followed", "");
+  }
+  return with_errno(kernel(number, a, b, c, d, e, f));
+}

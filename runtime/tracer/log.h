@@ -1,0 +1,172 @@
+/* The log, and what this process knows of itself. A record is an event, an actor, some text and a NUL. */
+
+extern char **environ;
+
+enum event {
+  READ = 'R',
+  ABSENT = 'N',
+  PROBED = 'P',
+  MEASURED = 'Z', /* As PROBED, but the caller has also learnt the size. */
+  LISTED = 'L',
+  LINK_READ = 'K',
+  RESOLVED = 'C',
+  WRITTEN = 'W',
+  APPENDED = 'A',
+  DELETED = 'D',
+  MOVED_IN = 'T',
+  DIRECTORY_MADE = 'F',
+  VARIABLE = 'V',
+  STARTING = 'E',
+  START_FAILED = 'e',
+  STARTED = 'S',
+  READS_ALL_VARIABLES = 'B',
+  UNFOLLOWED = 'U',
+};
+
+enum actor {
+  WRAPPER = 'w',   /* Something that stands before rustc. What it does is not recorded. */
+  OWN_CODE = 'o',  /* The script or a macro. */
+  CHILD = 'c',     /* A program that one of those started. */
+  TOOLCHAIN = 't', /* rustc's own code, and the linker. */
+};
+
+/* Holds the actor, then the path of the log. It is hidden from the program, as LD_PRELOAD is. */
+#define LOG_VARIABLE "TPKG_TRACE_LOG="
+#define PRELOAD_VARIABLE "LD_PRELOAD="
+
+/* Defines the exported function `name` without clashing with its declaration in the system's headers. */
+#define HOOK(type, name, ...)                                                       \
+  __attribute__((visibility("default"))) type hook_##name(__VA_ARGS__) __asm__(#name); \
+  type hook_##name(__VA_ARGS__)
+#define ALIAS(name, of) __asm__(".globl " #name "\n.set " #name ", " #of);
+#define ACTOR actor_at(__builtin_return_address(0))
+
+/* The C library's own function. Old C libraries give dlsym the oldest version, so the right one is asked for first. */
+#define NEXT(name, version)                                             \
+  ({                                                                    \
+    static void *next;                                                  \
+    if (!next && *version) next = dlvsym(RTLD_NEXT, #name, version);    \
+    if (!next) next = dlsym(RTLD_NEXT, #name);                          \
+    (__typeof__(&hook_##name))next;                                     \
+  })
+
+static long kernel(long number, long a, long b, long c, long d, long e, long f) {
+#if defined(__x86_64__) && defined(__LP64__)
+  register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
+  __asm__ volatile("syscall" : "+a"(number) : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9) : "rcx", "r11", "memory");
+  return number;
+#elif defined(__aarch64__) && defined(__LP64__)
+  register long x8 __asm__("x8") = number, x0 __asm__("x0") = a, x1 __asm__("x1") = b, x2 __asm__("x2") = c;
+  register long x3 __asm__("x3") = d, x4 __asm__("x4") = e, x5 __asm__("x5") = f;
+  __asm__ volatile("svc 0" : "+r"(x0) : "r"(x8), "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5) : "memory");
+  return x0;
+#else
+#error "only x86-64 and AArch64 are supported"
+#endif
+}
+
+/* A system call. It returns the negated error number on failure, and leaves errno alone. */
+#define SYSCALL(name, ...) SYSCALL_PADDED(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0)
+#define SYSCALL_PADDED(number, a, b, c, d, e, ...) kernel(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), 0)
+
+/* Turns the result of a system call into that of a C function. */
+static long with_errno(long result) {
+  if (result >= 0 || result < -4095) return result;
+  errno = -result;
+  return -1;
+}
+
+static struct {
+  char actor; /* Zero until the process has been looked at. */
+  char log[PATH_MAX];
+  char library[PATH_MAX];
+  const char *loader;
+  int is_go;
+  /* Where rustc's own code is. A call from anywhere else in that process comes from a macro. */
+  struct {
+    uintptr_t start, end;
+  } compiler[16];
+  unsigned compiler_parts;
+} self;
+
+static int starts_with(const char *text, const char *prefix) { return strncmp(text, prefix, strlen(prefix)) == 0; }
+
+static char *value_in(char *const *env, const char *prefix) {
+  for (; env && *env; env++)
+    if (starts_with(*env, prefix)) return *env + strlen(prefix);
+  return NULL;
+}
+
+static void introduce_process(void);
+
+static char actor_at(const void *caller) {
+  if (!self.actor) introduce_process();
+  for (unsigned i = 0; i < self.compiler_parts; i++)
+    if ((uintptr_t)caller >= self.compiler[i].start && (uintptr_t)caller < self.compiler[i].end) return TOOLCHAIN;
+  return self.actor;
+}
+
+/* Programs close descriptors that they do not know, so the log is opened for each record. */
+static void append(char event, char actor, const char *first, const char *separator, const char *second) {
+  if (!self.log[0] || (actor == WRAPPER && event != UNFOLLOWED)) return;
+  char head[] = {event, actor};
+  struct {
+    const void *bytes;
+    size_t length;
+  } parts[] = {{head, 2}, {first, strlen(first)}, {separator, strlen(separator)}, {second, strlen(second) + 1}};
+  long length = 2 + parts[1].length + parts[2].length + parts[3].length;
+  long fd = SYSCALL(openat, AT_FDCWD, self.log, O_WRONLY | O_APPEND | O_CLOEXEC);
+  /* A log with a gap must not pass for a whole one. */
+  if (fd < 0 || SYSCALL(writev, fd, parts, 4) != length) SYSCALL(unlinkat, AT_FDCWD, self.log, 0);
+  if (fd >= 0) SYSCALL(close, fd);
+}
+
+static uint64_t hashed(uint64_t hash, const char *text) {
+  for (; *text; text++) hash = (hash ^ (unsigned char)*text) * 0x100000001b3;
+  return hash;
+}
+
+/* As append, but most repeats are left out. A race between threads only lets one through. */
+static void record(char event, char actor, const char *first, const char *separator, const char *second) {
+  static uint64_t recent[1024];
+  char head[] = {event, actor, 0};
+  uint64_t hash = hashed(hashed(hashed(hashed(0xcbf29ce484222325, head), first), separator), second);
+  uint64_t *slot = &recent[(hash >> 32) % 1024];
+  if (*slot == hash) return;
+  append(event, actor, first, separator, second);
+  *slot = hash;
+}
+
+static void give_up(char actor, const char *what, const char *subject) { record(UNFOLLOWED, actor, what, "", subject); }
+
+/* Writes the path of an open directory, and returns whether it has one. */
+static int path_of(int fd, char *path) {
+  if (fd == AT_FDCWD) return SYSCALL(getcwd, path, PATH_MAX) > 0 && path[0] == '/';
+  char link[32] = "/proc/self/fd/";
+  int end = strlen(link);
+  for (int rest = fd; rest >= 10; rest /= 10) end++;
+  for (int rest = fd; link[end] == 0; rest /= 10) link[end--] = '0' + rest % 10;
+  long length = SYSCALL(readlinkat, AT_FDCWD, link, path, PATH_MAX - 1);
+  path[length > 0 ? length : 0] = 0;
+  return path[0] == '/';
+}
+
+static void record_path(char event, char actor, int dir, const char *path) {
+  char base[PATH_MAX];
+  if (!self.log[0] || actor == WRAPPER || !path || !*path) return;
+  if (*path == '/') record(event, actor, path, "", "");
+  else if (path_of(dir, base)) record(event, actor, base, base[1] ? "/" : "", path);
+  else give_up(actor, "used a path from an unknown directory: ", path);
+}
+
+/* Records a look at a path, as `event` unless the result says that nothing is there. */
+static long looked(char event, char actor, int dir, const char *path, long result) {
+  if (result == -EFAULT || result == -EBADF) return result;
+  record_path(result == -ENOENT || result == -ENOTDIR ? ABSENT : event, actor, dir, path);
+  return result;
+}
+
+/* Records a change to a path. One that failed has still told the caller something about it. */
+static long changed(char event, char actor, int dir, const char *path, long result) {
+  return looked(result >= 0 ? event : PROBED, actor, dir, path, result);
+}

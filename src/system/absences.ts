@@ -1,0 +1,39 @@
+/** Folds the many facts that say a path is absent into one for each directory, which a replay checks with one `stat`. */
+import { basename, dirname } from 'node:path'
+import { lstatOf } from './files'
+import { statOf, trustedStampOf, type Fact, type Stamp } from './facts'
+import { remembered } from './memo'
+
+interface Holder {
+  /** Taken before any name is checked, so that a later entry changes it. */
+  stamp: Stamp
+  names: Set<string>
+}
+
+export function foldAbsences(facts: Fact[]): Fact[] {
+  const holders = new Map<string, Holder | undefined>()
+  const holderAt = (dir: string): Holder | undefined =>
+    remembered(holders, dir, () => {
+      const stats = statOf(dir)
+      return stats?.isDirectory() ? { stamp: trustedStampOf(stats), names: new Set() } : undefined
+    })
+
+  /** Returns whether the path is now accounted for by a name that is missing from a directory. */
+  const fold = (path: string): boolean => {
+    const [dir, name] = [dirname(path), basename(path)]
+    if (dir === path || name === '..') return false
+    const holder = holderAt(dir)
+    if (!holder) return fold(dir)
+    // A link that leads nowhere may come to lead somewhere without any change to its directory.
+    if (!holder.names.has(name) && lstatOf(path)) return false
+    holder.names.add(name)
+    return true
+  }
+
+  const isAbsence = ([how, , , value]: Fact): boolean => value === 'none' || (how === 'runnable' && value === 'false')
+  const kept = facts.filter((fact) => !isAbsence(fact) || fact[0] === 'link' || !fold(fact[1]))
+  for (const [dir, holder] of holders) {
+    if (holder?.names.size) kept.push(['absences', dir, holder.stamp, [...holder.names].join('/')])
+  }
+  return kept
+}

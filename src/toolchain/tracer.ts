@@ -1,0 +1,104 @@
+/** Builds the library in `runtime/tracer` with the user's C compiler, and starts processes under it. */
+import { closeSync, openSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { outputLines } from '../system/errors'
+import type { Env } from '../system/facts'
+import { shipped, which } from '../system/paths'
+import { runProcess } from '../system/process'
+import { ACTORS, readTrace, type Trace } from '../system/trace-log'
+import type { Session } from '../workcache/cache'
+import { restoreFile } from '../workcache/restore'
+import { filesOf } from '../workcache/results'
+import { runWork } from '../workcache/work'
+import type { NativeTool } from './native'
+import type { Toolchain } from './rustc'
+
+const LIBRARY = 'libtpkg-tracer.so'
+const FLAGS = ['-shared', '-fPIC', '-pipe', '-w', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now']
+
+/** One process tree under the tracer: the variables to start it with, and what it did once it has ended. */
+export interface Recording {
+  env: Env
+  finish: () => Trace
+}
+
+/** Why nothing is observed in this build, or `undefined` if it is worth trying. */
+export function whyNotTraced({ observer }: Session, platform: string = process.platform): string | undefined {
+  if (observer.env('TPKG_TRACE') === '0') return 'TPKG_TRACE is 0'
+  if (platform !== 'linux') return 'tpkg observes only on Linux'
+  // Another preloaded library may answer calls itself, and they would go unseen.
+  return observer.env('LD_PRELOAD') ? 'LD_PRELOAD is set' : undefined
+}
+
+export class Tracer {
+  private readonly descriptor: number | undefined
+  private readonly library: string
+
+  private constructor(
+    private readonly session: Session,
+    file: string,
+  ) {
+    // LD_PRELOAD cannot hold a space or a colon, so such a path is named through a descriptor of this process.
+    this.descriptor = /[\s:$]/.test(file) ? openSync(file, 'r') : undefined
+    this.library = this.descriptor === undefined ? file : `/proc/${process.pid}/fd/${this.descriptor}`
+  }
+
+  /** The tracer, or why there is none. `linker` identifies `cc` and its C library. */
+  static async open(session: Session, toolchain: Toolchain, linker: NativeTool): Promise<Tracer | string> {
+    const { observer, cache } = session
+    const sources = shipped('runtime/tracer')
+    const declared = {
+      probe: 'tracer',
+      sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
+      tools: [linker.identity, toolchain.identity, ...FLAGS],
+    }
+    const holdIn = cache.scratch.next()
+    const outcome = await runWork(session, { declared, holdIn }, async (job) => {
+      const file = join(cache.scratch.next(), LIBRARY)
+      const problem = (await compile(session, sources, file)) ?? (await new Tracer(session, file).tryOn(toolchain))
+      if (problem === undefined) await job.output(LIBRARY, file)
+      else job.unstable = true
+      return problem ?? ''
+    })
+    const [file] = filesOf(outcome)
+    if (!file) return outcome.value
+    const copy = join(cache.scratch.next(), LIBRARY)
+    await restoreFile(
+      { ...session, observer: observer.bystander() },
+      { file, path: join(holdIn, LIBRARY), trusted: false },
+      copy,
+    )
+    return new Tracer(session, copy)
+  }
+
+  /** With `compiler`, nothing is recorded until rustc itself starts, so that a wrapper's own affairs are no inputs. */
+  record(first: 'compiler' | 'script'): Recording {
+    const log = this.session.cache.scratch.freePath()
+    writeFileSync(log, '', { mode: 0o600 })
+    const actor = first === 'compiler' ? ACTORS.wrapper : ACTORS.ownCode
+    return { env: { LD_PRELOAD: this.library, TPKG_TRACE_LOG: actor + log }, finish: () => readTrace(log) }
+  }
+
+  close(): void {
+    if (this.descriptor !== undefined) closeSync(this.descriptor)
+  }
+
+  /** A compiler that uses another C library than `cc` does may refuse the tracer, and so may a `noexec` mount. */
+  private async tryOn({ rustc, env }: Toolchain): Promise<string | undefined> {
+    const recording = this.record('compiler')
+    const command = { program: rustc, args: ['-V'], cwd: this.session.cwd, env: { ...env, ...recording.env } }
+    const { code } = await runProcess(this.session, command).finally(() => this.close())
+    const { gap } = recording.finish()
+    return code === 0 && gap === undefined ? undefined : 'the tracer cannot follow this rustc'
+  }
+}
+
+/** Returns what went wrong, if anything did. */
+async function compile(session: Session, sources: string, file: string): Promise<string | undefined> {
+  const program = which(session, 'cc')
+  if (!program) return 'there is no `cc` to build the tracer with'
+  const args = [...FLAGS, 'tracer.c', '-o', file, '-ldl']
+  const { code, stderr } = await runProcess(session, { program, args, cwd: sources })
+  const error = outputLines(stderr).find((line) => line.includes('error')) ?? ''
+  return code === 0 ? undefined : `\`cc\` cannot build the tracer: ${error}`
+}
