@@ -5,15 +5,21 @@ import ts from 'typescript-eslint'
 const LAYERS = [
   'entry',
   'commands',
+  'invocation',
   'ui',
+  'api',
   'operations',
+  'pipeline',
+  'install',
   'plan',
   'execute',
+  'unit',
   'packages',
   'cargo',
   'sources',
   'toolchain',
   'workspace',
+  'remote',
   'workcache',
   'system',
 ]
@@ -42,7 +48,7 @@ const UNRECORDED_READS =
   /^(access|createReadStream|exists|f?stat|lstat|opendir|pathExists|read(dir|File|Json|link)|realpath)(Sync)?$|^(chunks|entries|l?stat|realpath|target)Of$|^(digest(Large)?File|walk)$/
 const bypass = (selector) => ({ selector, message: 'Read through the observer, or a replay will miss the change.' })
 const observerRule = {
-  files: LAYERS.slice(LAYERS.indexOf('operations'), LAYERS.indexOf('workcache')).map((layer) => `src/${layer}/**/*.ts`),
+  files: LAYERS.slice(LAYERS.indexOf('api'), LAYERS.indexOf('remote')).map((layer) => `src/${layer}/**/*.ts`),
   linterOptions: { reportUnusedDisableDirectives: 'error' },
   rules: {
     'no-restricted-syntax': [
@@ -85,7 +91,7 @@ export default ts.config(
     rules: { 'no-console': 'error', 'max-lines': ['error', 330] },
   },
   {
-    files: LAYERS.slice(LAYERS.indexOf('plan')).map((layer) => `src/${layer}/**/*.ts`),
+    files: LAYERS.slice(LAYERS.indexOf('install')).map((layer) => `src/${layer}/**/*.ts`),
     rules: {
       'no-restricted-properties': [
         'error',

@@ -10,7 +10,7 @@ const pieces = {
   index: 'src/index',
   main: 'src/entry/main',
   cli: 'src/commands/cli',
-  perform: 'src/ui/perform',
+  perform: 'src/invocation/perform',
 }
 
 /** Leaves an import of another piece as a `require` of its bundle. */

@@ -1,7 +1,7 @@
 /** The public API. Every export here is a promise to keep. */
 import { OPERATIONS } from './operations/all'
 import type { BuildOptions, CheckOptions } from './operations/build'
-import type { BuildResult } from './operations/building'
+import type { BuildResult } from './pipeline/build'
 import type { CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult } from './operations/cache'
 import type { CleanOptions, CleanResult } from './operations/clean'
 import type { DoOptions } from './operations/do'
@@ -10,27 +10,24 @@ import type { EnvOptions, EnvResult } from './operations/env'
 import type { IdeOptions, IdeResult } from './operations/ide'
 import type { InfoOptions, InfoResult } from './operations/info'
 import type { InitOptions, InitResult } from './operations/init'
-import type { InstallOptions, InstallResult } from './operations/install'
-import type {
-  InstalledPackage,
-  ListOptions,
-  PackagesResult,
-  PreferOptions,
-  UninstallOptions,
-} from './operations/installed'
-import type { CommonOptions } from './operations/options'
-import type { ProgramResult } from './operations/programs'
+import type { InstallResult } from './operations/install'
+import type { InstalledPackage, PackagesResult } from './install/lookup'
+import type { ListOptions } from './operations/list'
+import type { PreferOptions } from './operations/prefer'
+import type { UninstallOptions } from './operations/uninstall'
+import type { CommonOptions, InstallOptions } from './pipeline/options'
+import type { ProgramResult } from './pipeline/programs'
 import type { RunOptions, RunResult } from './operations/run'
 import type { RustcOptions } from './operations/rustc'
-import { operate, type Operation } from './operations/session'
+import { operate, type Operation } from './pipeline/session'
 import type { TestOptions, TestResult } from './operations/test'
 import type { TreeNode, TreeOptions, TreeResult } from './operations/tree'
 import type { UpdateOptions, UpdateResult } from './operations/update'
 
 export { TpkgError, type ErrorCode } from './system/errors'
 export type { TpkgEvent, UnitKind, UnitName, UnitReport, UnitStatus } from './system/events'
-export { Workcache } from './operations/workcache'
-export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './operations/workcache'
+export { Workcache } from './api/workcache'
+export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './api/workcache'
 export type { Origin } from './workspace/records'
 export type { BuildOptions, BuildResult, CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult }
 export type { CheckOptions, CleanOptions, CleanResult, CommonOptions, DocOptions, DocResult, DoOptions }

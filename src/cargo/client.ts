@@ -28,10 +28,10 @@ function programOf({ session, toolchain }: Cargo): string {
 /** `subject` is named if it fails. Cargo runs in the user's directory, so that it finds the user's configuration. */
 export async function runCargo(cargo: Cargo, subject: string, args: string[], quiet = false): Promise<string> {
   const { session, toolchain, network } = cargo
-  const said: string[] = []
+  const stderrLines: string[] = []
   const onLine = (line: string): void => {
     const [, verb, rest] = /^ +(Updating|Downloading|Downloaded|Adding|Removing|Blocking) (.*)/.exec(line) ?? []
-    if (!verb || !rest) said.push(line)
+    if (!verb || !rest) stderrLines.push(line)
     else if (!quiet || verb.startsWith('Download')) session.emit({ type: 'status', verb, subject: redact(rest) })
   }
   const command = {
@@ -42,8 +42,8 @@ export async function runCargo(cargo: Cargo, subject: string, args: string[], qu
   }
   const exit = await runProcess(session, command, { mode: 'prompting', onStderr: byLine(onLine) })
   if (exit.code !== 0)
-    throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(said.join('\n')) })
-  for (const line of quiet ? [] : said) {
+    throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(stderrLines.join('\n')) })
+  for (const line of quiet ? [] : stderrLines) {
     if (line.startsWith('warning: ')) session.emit({ type: 'warning', message: redact(line.slice('warning: '.length)) })
   }
   return exit.stdout

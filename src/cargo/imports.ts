@@ -8,7 +8,7 @@ import { condense, platformFilter, rawMetadata } from './metadata'
 import { watchManifests } from './metadata-inputs'
 import type { Metadata } from './model'
 import type { Platforms } from './platforms'
-import { crateKey, inPrivateWorkspace, newlyLocked, type LockedCrate, type PrivateWorkspace } from './private'
+import { crateKey, inStandInWorkspace, newlyLocked, type LockedCrate, type StandInWorkspace } from './stand-in'
 
 export interface CargoImport {
   name: string
@@ -46,18 +46,18 @@ export async function resolveImports(
     args,
     ...cargoInputs(cargo),
   }
-  const resolved = await memoise(session, declared, async (job) => {
+  const resolved = await memoise(session, declared, async (recorder) => {
     const lock = locked.length > 0 ? await formatToml({ version: 4, package: locked }) : undefined
-    return inPrivateWorkspace(cargo, manifests, lock, async (manifest) => {
+    return inStandInWorkspace(cargo, manifests, lock, async (manifest) => {
       const raw = await rawMetadata(cargo, `the imports of ${subject}`, manifest, args, true)
       const real = raw.packages.filter(({ id }) => !raw.workspace_members.includes(id))
-      await watchManifests(cargo, job, { ...raw, packages: real }, dirname(manifest))
+      await watchManifests(cargo, recorder, { ...raw, packages: real }, dirname(manifest))
       const metadata = await condense(session, raw, manifest)
       const proxies = metadata.members.map((id) => metadata.packages[id])
       const ids = imports.map(
         (_, i) => proxies.find((pkg) => pkg?.name === proxyName(i))?.dependencies[0]?.resolved ?? null,
       )
-      const added = await newlyLocked(job, manifest, locked)
+      const added = await newlyLocked(recorder, manifest, locked)
       return { metadata, ids, added }
     })
   })
@@ -74,10 +74,10 @@ function proxyName(index: number): string {
 }
 
 /** One manifest cannot ask for a package twice, so each import gets a package of its own that asks for it. */
-function manifestsFor(imports: CargoImport[]): PrivateWorkspace {
+function manifestsFor(imports: CargoImport[]): StandInWorkspace {
   const header = (name: string): Table => ({ package: { name, version: '0.0.0', edition: '2021' } })
   const sections = { dependencies: {} as Table, 'build-dependencies': {} as Table }
-  const manifests: PrivateWorkspace = { '.': { ...header('tpkg-imports'), workspace: { resolver: '3' }, ...sections } }
+  const manifests: StandInWorkspace = { '.': { ...header('tpkg-imports'), workspace: { resolver: '3' }, ...sections } }
   imports.forEach(({ name, from, features, defaultFeatures, forHost }, i) => {
     const proxy = proxyName(i)
     sections[forHost ? 'build-dependencies' : 'dependencies'][proxy] = { path: proxy }

@@ -3,7 +3,7 @@ import { dirname, join, resolve } from 'node:path'
 import { ancestors, isWithin } from '../system/paths'
 import { isTable, readToml, tableAt, textOf, type Table } from '../system/toml'
 import type { Session } from '../workcache/cache'
-import type { Job } from '../workcache/job'
+import type { Recorder } from '../workcache/recorder'
 import { MANIFEST } from '../workspace/shape'
 import type { Cargo } from './client'
 import { listOf } from './config'
@@ -16,13 +16,13 @@ const INFERRED_FILES = ['src/lib.rs', 'src/main.rs', 'build.rs', 'README.md', 'R
 const UNPACKED = '.cargo-ok'
 
 /** For a file that Cargo itself may have just written. */
-export function watchWritten({ observer }: Session, job: Job, path: string): void {
+export function watchWritten({ observer }: Session, recorder: Recorder, path: string): void {
   observer.forget(path)
-  job.file(path, true)
+  recorder.file(path, true)
 }
 
 /** `dir` is that of the manifest which Cargo was asked about. */
-export async function watchManifests(cargo: Cargo, job: Job, raw: RawMetadata, dir: string): Promise<void> {
+export async function watchManifests(cargo: Cargo, recorder: Recorder, raw: RawMetadata, dir: string): Promise<void> {
   const { session, config } = cargo
   const root = (await readToml(session, join(raw.workspace_root, MANIFEST))) ?? {}
   const vendorDirs = Object.values(tableAt(config.values, 'source')).flatMap(
@@ -32,11 +32,11 @@ export async function watchManifests(cargo: Cargo, job: Job, raw: RawMetadata, d
   for (const pkg of raw.packages) {
     const own = dirname(pkg.manifest_path)
     const isEditable = !isWithin(own, session.cache.dir) && (pkg.source === null || vendorDirs.includes(dirname(own)))
-    if (isEditable) watchTargets(session, job, pkg)
+    if (isEditable) watchTargets(session, recorder, pkg)
     if (isEditable && pkg.source === null) local.add(own)
-    else watchFetched(session, job, pkg, isEditable)
+    else watchFetched(session, recorder, pkg, isEditable)
   }
-  for (const vendor of vendorDirs) job.list(vendor)
+  for (const vendor of vendorDirs) recorder.list(vendor)
 
   // Cargo also reads the manifests of packages that it then leaves out, such as a patch whose version does not fit.
   const others = [
@@ -46,37 +46,42 @@ export async function watchManifests(cargo: Cargo, job: Job, raw: RawMetadata, d
   ]
   const unlisted = new Set(others.filter((it) => !local.has(it)))
   for (const at of unlisted) {
-    for (const name of INFERRED_FILES) job.exists(join(at, name))
+    for (const name of INFERRED_FILES) recorder.exists(join(at, name))
     const manifest = await readToml(session, join(at, MANIFEST)).catch(() => undefined)
     for (const path of pathsIn(dependencyTables(manifest ?? {}), at)) if (!local.has(path)) unlisted.add(path)
   }
   const dirs = [...local, ...unlisted].filter((at) => !isWithin(at, session.cache.dir))
-  for (const at of new Set(dirs.flatMap(ancestors))) job.file(join(at, MANIFEST))
+  for (const at of new Set(dirs.flatMap(ancestors))) recorder.file(join(at, MANIFEST))
   for (const pattern of listOf(tableAt(root, 'workspace').members))
-    watchPattern(session, job, raw.workspace_root, pattern.split('/'))
+    watchPattern(session, recorder, raw.workspace_root, pattern.split('/'))
 }
 
 /** The places where Cargo discovers a package's targets. */
-function watchTargets({ observer }: Session, job: Job, { manifest_path, targets, source }: RawPackage): void {
+function watchTargets({ observer }: Session, recorder: Recorder, { manifest_path, targets, source }: RawPackage): void {
   const own = dirname(manifest_path)
-  for (const name of INFERRED_FILES) job.exists(join(own, name))
+  for (const name of INFERRED_FILES) recorder.exists(join(own, name))
   if (source !== null) return
-  for (const { src_path } of targets) job.exists(src_path)
+  for (const { src_path } of targets) recorder.exists(src_path)
   for (const dir of TARGET_DIRS.map((name) => join(own, name))) {
-    job.list(dir)
-    for (const { name, kind } of observer.list(dir)) if (kind === 'dir') job.exists(join(dir, name, 'main.rs'))
+    recorder.list(dir)
+    for (const { name, kind } of observer.list(dir)) if (kind === 'dir') recorder.exists(join(dir, name, 'main.rs'))
   }
 }
 
-function watchFetched(session: Session, job: Job, { manifest_path, source }: RawPackage, isVendored: boolean): void {
+function watchFetched(
+  session: Session,
+  recorder: Recorder,
+  { manifest_path, source }: RawPackage,
+  isVendored: boolean,
+): void {
   const own = dirname(manifest_path)
-  watchWritten(session, job, manifest_path)
-  if (isVendored) return job.file(join(own, '.cargo-checksum.json'))
+  watchWritten(session, recorder, manifest_path)
+  if (isVendored) return recorder.file(join(own, '.cargo-checksum.json'))
   // A repository may hold many packages, and is marked once, at its top.
   const tops = source === null ? [] : source.startsWith('git+') ? ancestors(own) : [own]
   const bystander = session.observer.bystander()
   const marker = tops.map((at) => join(at, UNPACKED)).find((path) => bystander.isFile(path))
-  if (marker) watchWritten(session, job, marker)
+  if (marker) watchWritten(session, recorder, marker)
 }
 
 function dependencyTables(manifest: Table): unknown[] {
@@ -90,12 +95,13 @@ function pathsIn(value: unknown, base: string): string[] {
   return isTable(value) || Array.isArray(value) ? Object.values(value).flatMap((it) => pathsIn(it, base)) : []
 }
 
-function watchPattern(session: Session, job: Job, at: string, [part, ...rest]: string[]): void {
-  if (part === undefined) return job.exists(join(at, MANIFEST))
-  if (!/[*?[]/.test(part)) return watchPattern(session, job, join(at, part), rest)
-  job.list(at, true)
-  if (part === '**') watchPattern(session, job, at, rest)
+function watchPattern(session: Session, recorder: Recorder, at: string, [part, ...rest]: string[]): void {
+  if (part === undefined) return recorder.exists(join(at, MANIFEST))
+  if (!/[*?[]/.test(part)) return watchPattern(session, recorder, join(at, part), rest)
+  recorder.list(at, true)
+  if (part === '**') watchPattern(session, recorder, at, rest)
   for (const { name, kind, linked } of session.observer.list(at)) {
-    if (kind === 'dir') watchPattern(session, job, join(at, name), part === '**' && !linked ? [part, ...rest] : rest)
+    if (kind === 'dir')
+      watchPattern(session, recorder, join(at, name), part === '**' && !linked ? [part, ...rest] : rest)
   }
 }

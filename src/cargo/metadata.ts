@@ -1,6 +1,8 @@
 /** Calls `cargo metadata`, as cached work, and keeps what planning needs. */
 import { dirname, join } from 'node:path'
+import { TpkgError } from '../system/errors'
 import { displayPath } from '../system/paths'
+import { isTable, isText, isTexts, listOf, parseJson, shaped } from '../system/shapes'
 import { unique } from '../system/text'
 import { readToml, tableAt, type Table } from '../system/toml'
 import type { Session } from '../workcache/cache'
@@ -11,7 +13,7 @@ import { lintFlags, resolverOf, targetSettings } from './manifest'
 import { watchManifests, watchWritten } from './metadata-inputs'
 import { crateNameOf, targetsOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
 import type { Platforms } from './platforms'
-import { lockedBeside } from './private'
+import { lockedBeside } from './stand-in'
 
 export interface RawDependency extends CargoDependency {
   req: string
@@ -39,6 +41,23 @@ export interface RawMetadata {
   resolve: { nodes: RawNode[] } | null
 }
 
+const isRawMetadata = shaped<RawMetadata>({
+  packages: listOf(
+    shaped<RawPackage>({
+      id: isText,
+      name: isText,
+      version: isText,
+      manifest_path: isText,
+      features: isTable,
+      dependencies: listOf(shaped({ name: isText, features: isTexts })),
+      targets: listOf(shaped({ name: isText, kind: isTexts, crate_types: isTexts, src_path: isText })),
+    }),
+  ),
+  workspace_members: isTexts,
+  workspace_default_members: isTexts,
+  workspace_root: isText,
+})
+
 const ABOUT = ['description', 'homepage', 'repository', 'license', 'license_file', 'readme', 'rust_version'] as const
 
 export function platformFilter({ host, target }: Platforms): string[] {
@@ -49,11 +68,11 @@ export function platformFilter({ host, target }: Platforms): string[] {
 export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Promise<Metadata> {
   const { session } = cargo
   const manifest = join(dir, MANIFEST)
-  return memoise(session, { probe: 'metadata', manifest, args, ...cargoInputs(cargo) }, async (job) => {
+  return memoise(session, { probe: 'metadata', manifest, args, ...cargoInputs(cargo) }, async (recorder) => {
     const locked = cargo.network.locked && !args.includes('--no-deps') ? ['--locked'] : []
     const raw = await rawMetadata(cargo, `\`${displayPath(session, manifest)}\``, manifest, [...args, ...locked])
-    await watchManifests(cargo, job, raw, dir)
-    if (raw.resolve) watchWritten(session, job, join(raw.workspace_root, 'Cargo.lock'))
+    await watchManifests(cargo, recorder, raw, dir)
+    if (raw.resolve) watchWritten(session, recorder, join(raw.workspace_root, 'Cargo.lock'))
     return condense(session, raw, manifest)
   })
 }
@@ -66,7 +85,9 @@ export async function rawMetadata(
   quiet = false,
 ): Promise<RawMetadata> {
   const all = ['metadata', '--format-version=1', '--manifest-path', manifest, ...args]
-  return JSON.parse(await runCargo(cargo, subject, all, quiet)) as RawMetadata
+  const raw = parseJson(await runCargo(cargo, subject, all, quiet), isRawMetadata)
+  if (!raw) throw new TpkgError('cargo-failed', `cannot read what \`cargo metadata\` says of ${subject}`)
+  return raw
 }
 
 export async function condense(session: Session, raw: RawMetadata, manifest: string): Promise<Metadata> {

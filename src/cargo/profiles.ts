@@ -153,14 +153,11 @@ function applied(profile: Profile, table: Table): Profile {
   const changes = Object.entries(SETTINGS).flatMap(([key, [field, read]]) =>
     table[key] === undefined ? [] : [[field, read(spelling(table[key]))]],
   )
-  const explicitDebug = table.debug === undefined ? {} : { optionalDebuginfo: false }
+  const result = { ...profile }
   // In Cargo, an override that sets anything also sets `strip`, to its default if it does not say.
-  return {
-    ...profile,
-    ...(changes.length > 0 && { strip: undefined }),
-    ...(Object.fromEntries(changes) as Partial<Profile>),
-    ...explicitDebug,
-  }
+  if (changes.length > 0) result.strip = undefined
+  if (table.debug !== undefined) result.optionalDebuginfo = false
+  return Object.assign(result, Object.fromEntries(changes) as Partial<Profile>)
 }
 
 /** The flags for a profile, leaving out those that repeat rustc's defaults, as Cargo does. */

@@ -1,14 +1,14 @@
 /** Gets the sources of one registry crate, which may have no library, through Cargo. */
-// eslint-disable-next-line no-restricted-syntax -- It reads the lock of a private workspace, which Cargo has just written.
+// eslint-disable-next-line no-restricted-syntax -- It reads the lock of a stand-in workspace, which Cargo has just written.
 import { readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fetchArchive, findUnpacked } from '../sources/archive'
 import { TpkgError } from '../system/errors'
 import { shortHash } from '../system/hash'
 import { tableAt } from '../system/toml'
-import { SHELF_DIRS } from '../workcache/trim'
+import { CACHE_DIRS } from '../workcache/settings'
 import { isCargoFailure, runCargo, type Cargo } from './client'
-import { inPrivateWorkspace, lockedBeside, type LockedCrate } from './private'
+import { inStandInWorkspace, lockedBeside, type LockedCrate } from './stand-in'
 
 export interface RegistryCrate extends LockedCrate {
   dir: string
@@ -22,7 +22,7 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string): Pro
     dependencies: { [name]: { version: requirement, 'default-features': false } },
   }
   cargo.session.observer.unrepeatable()
-  return inPrivateWorkspace(cargo, { '.': root }, undefined, async (manifest) => {
+  return inStandInWorkspace(cargo, { '.': root }, undefined, async (manifest) => {
     try {
       await runCargo(cargo, subject, ['generate-lockfile', '--manifest-path', manifest], true)
     } catch (error) {
@@ -90,9 +90,9 @@ async function withoutResolving(cargo: Cargo, name: string, requirement: string)
 
 /** Works for every kind of registry, at the price of downloading the crate's dependencies for all platforms. */
 function fromVendoring(cargo: Cargo, crate: LockedCrate, manifest: string, subject: string): Promise<string> {
-  const { shelves, scratch } = cargo.session.cache
-  const shelf = `${SHELF_DIRS.sources}/crate-${shortHash([crate, cargo.config.values.source])}`
-  return shelves.provide(shelf, async (dir) => {
+  const { directories, scratch } = cargo.session.cache
+  const cacheName = `${CACHE_DIRS.sources}/crate-${shortHash([crate, cargo.config.values.source])}`
+  return directories.provide(cacheName, async (dir) => {
     const vendor = scratch.next()
     await runCargo(
       cargo,

@@ -1,7 +1,7 @@
 import { Args, Command } from '@oclif/core'
 import type { OperationName } from '../operations/all'
 import { TpkgError } from '../system/errors'
-import type { Call } from '../ui/perform'
+import type { Call } from '../invocation/perform'
 import { OUTPUT_FLAGS } from './flags'
 
 export const PACKAGES_ARG = {

@@ -3,9 +3,9 @@ import { Config, run } from '@oclif/core'
 import { messageOf, TpkgError } from '../system/errors'
 import { shipped } from '../system/paths'
 import { didYouMean, unique } from '../system/text'
-import { perform, refuse, type Call } from '../ui/perform'
+import { perform, refuse, type Call } from '../invocation/perform'
 import { PROCESS_STREAMS } from '../ui/streams'
-import type { ReplaySlot } from '../workcache/replay'
+import type { ReplayFile } from '../workcache/replay'
 
 export { COMMANDS } from './index'
 
@@ -15,7 +15,7 @@ const TAKE_ARGUMENTS = ['run', 'test', 'bench', 'do', 'rustc']
 export async function runCommandLine(
   own: string[],
   passed: string[],
-  slot: ReplaySlot<Call> | undefined,
+  replayFile: ReplayFile<Call> | undefined,
 ): Promise<number> {
   // oclif prints help and completions through Node's streams, whose reader may have gone.
   process.stdout.on('error', () => undefined)
@@ -38,7 +38,7 @@ export async function runCommandLine(
       json: own.includes('--json'),
     })
   }
-  return call?.operation ? perform({ call, passed, slot }) : 0
+  return call?.operation ? perform({ call, passed, replayFile }) : 0
 }
 
 function checkCommand(config: Config, [first, second]: string[]): void {
@@ -59,10 +59,10 @@ function usageError(config: Config, args: string[], error: unknown): TpkgError {
   const help = `\`${name} --help\` lists its flags`
   const flag = (error as { flags?: string[] }).flags?.[0]?.replace(/=.*/s, '')
   if (flag === undefined) {
-    const said = messageOf(error)
+    const complaint = messageOf(error)
       .replace(/\s*See more help with --help/, '')
       .replace(/\s*\n\s*/g, ' ')
-    return new TpkgError('usage', said.charAt(0).toLowerCase() + said.slice(1), { hint: help })
+    return new TpkgError('usage', complaint.charAt(0).toLowerCase() + complaint.slice(1), { hint: help })
   }
   const has = ({ flags }: Config['commands'][number]): boolean =>
     Object.values(flags).some((it) => [`--${it.name}`, `-${it.char}`].includes(flag))

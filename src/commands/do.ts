@@ -1,6 +1,6 @@
 import { Args } from '@oclif/core'
 import { TpkgError } from '../system/errors'
-import type { Call } from '../ui/perform'
+import type { Call } from '../invocation/perform'
 import { PACKAGE_ARG, TpkgCommand } from './base'
 import { COMPILE_FLAGS } from './flags'
 

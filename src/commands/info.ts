@@ -1,4 +1,4 @@
-import type { Call } from '../ui/perform'
+import type { Call } from '../invocation/perform'
 import { PACKAGE_ARG, TpkgCommand } from './base'
 import { LOOKUP_FLAGS, toggle } from './flags'
 

@@ -1,5 +1,5 @@
 import { Args } from '@oclif/core'
-import type { Call } from '../ui/perform'
+import type { Call } from '../invocation/perform'
 import { TpkgCommand } from './base'
 
 export default class Rustc extends TpkgCommand {

@@ -1,12 +1,11 @@
-import type { Emit } from '../execute/unit'
+import type { Emit } from '../unit/unit'
 import type { Variation } from '../plan/planner'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
-import { building, type BuildResult, type Job } from './building'
-import { scriptInstaller } from './install'
-import type { CompileOptions, WatchOptions } from './options'
-import { withCache } from './session'
-import { watching } from './watch'
+import { runBuild, type BuildResult, type BuildRequest } from '../pipeline/build'
+import type { CompileOptions, WatchOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
+import { watching } from '../pipeline/watch'
 
 interface MessageOptions extends CompileOptions, WatchOptions {
   /** `json` reports diagnostics and artifacts as `cargo-message` events. */
@@ -55,25 +54,25 @@ export function check(context: Context, options: CheckOptions): Promise<BuildRes
 function compile(
   outer: Context,
   options: MessageOptions,
-  intent: Job['intent'],
+  intent: BuildRequest['intent'],
   variation: Variation,
 ): Promise<BuildResult & { stdout?: string }> {
   const cargoMessages = options.messageFormat === 'json'
-  const job: Job = { intent, cargoMessages, everywhere: true, install: scriptInstaller(options) }
+  const request: BuildRequest = {
+    intent,
+    cargoMessages,
+    everywhere: true,
+    plan: (planner) => planner.targets(variation),
+  }
   return watching(outer, options, async (context) => {
     const finished = (success: boolean): unknown =>
       cargoMessages && context.emit({ type: 'cargo-message', message: { reason: 'build-finished', success } })
     try {
       const { value, result } = await withCache(context, options, (session) =>
-        building(session, options, job, async ({ planner, make, scheduler }) => {
-          const targets = await planner.targets(variation)
-          await make(targets)
+        runBuild(session, options, request, async ({ targets, scheduler }) => {
           if (variation.emit !== 'pretty') return {}
-          return {
-            stdout: (await Promise.all(targets.map(({ unit }) => scheduler.product(unit))))
-              .map(({ stdout }) => stdout)
-              .join(''),
-          }
+          const results = await Promise.all(targets.map(({ unit }) => scheduler.resultOf(unit)))
+          return { stdout: results.map(({ stdout }) => stdout).join('') }
         }),
       )
       finished(true)

@@ -2,8 +2,8 @@ import { dirname } from 'node:path'
 import type { Context } from '../system/context'
 import { parseSize } from '../workcache/cache'
 import { adoptStrays, cacheSize, dropOldNotes, dropUnheldBlobs, totalSize, trim, verify } from '../workcache/trim'
-import type { CommonOptions } from './options'
-import { withCache } from './session'
+import type { CommonOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 
 /** Sizes are in bytes. */
 export interface CacheStatsResult {
@@ -46,13 +46,13 @@ export function cacheStats(context: Context): Promise<CacheStatsResult> {
     const [hits = 0, misses = 0] = ['hits', 'misses'].map((name) =>
       number('SELECT count AS n FROM counters WHERE name = ?', name),
     )
-    const { outputs, shelves } = cacheSize(cache)
+    const { outputs, directories } = cacheSize(cache)
     return Promise.resolve({
       dir: dirname(cache.dir),
-      size: outputs + shelves,
+      size: outputs + directories,
       maxSize: cache.maxSize,
       outputsSize: outputs,
-      directoriesSize: shelves,
+      directoriesSize: directories,
       results: number('SELECT count(*) AS n FROM uses'),
       hits,
       misses,

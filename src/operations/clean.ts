@@ -1,7 +1,7 @@
 import { parseId } from '../packages/id'
 import type { Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
-import { buildWorkspace } from '../plan/planning'
+import { buildWorkspace } from '../plan/context'
 import { openProject, type Project } from '../plan/project'
 import type { Context } from '../system/context'
 import { remove } from '../system/files'
@@ -9,8 +9,8 @@ import { isWithin } from '../system/paths'
 import { builtFiles, removeBuilt, type BuiltFile } from '../workspace/build-tree'
 import { checkoutStateDir } from '../workspace/layout'
 import { shortName } from '../workspace/records'
-import type { PackageOptions } from './options'
-import { withCache } from './session'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 
 export interface CleanOptions extends PackageOptions {
   /** An entry of `RUST_PATH` may itself be a package. */

@@ -1,22 +1,21 @@
 // eslint-disable-next-line no-restricted-syntax -- It reads what the command has just written.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { scriptCommand } from '../execute/script-command'
-import { directiveLines, parseScriptOutput } from '../execute/script-output'
+import { scriptCommand } from '../execute/script/command'
+import { directiveLines, parseScriptOutput } from '../execute/script/directives'
 import { scriptOf } from '../packages/crates'
 import type { Located } from '../packages/located'
-import { buildWorkspace } from '../plan/planning'
+import { buildWorkspace } from '../plan/context'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { didYouMean, quoted } from '../system/text'
 import { removeBuilt } from '../workspace/build-tree'
 import { build as buildPackages } from './build'
-import { building, type Build } from './building'
-import { scriptInstaller } from './install'
-import type { CompileOptions, ProgramOptions } from './options'
-import { runProgram } from './programs'
+import { installForScript, runBuild, type Build } from '../pipeline/build'
+import { stageOptions, type CompileOptions, type ProgramOptions } from '../pipeline/options'
+import { runProgram } from '../pipeline/programs'
 import type { RunResult } from './run'
-import { withCache } from './session'
+import { withCache } from '../pipeline/session'
 
 export interface DoOptions extends CompileOptions, ProgramOptions {
   /** The name in `#[pkg_do(…)]`. */
@@ -24,17 +23,26 @@ export interface DoOptions extends CompileOptions, ProgramOptions {
 }
 
 export function doCommand(context: Context, options: DoOptions): Promise<RunResult> {
-  const install = scriptInstaller(options)
   return withCache(context, options, async (session) => {
-    const { value, result } = await building(session, options, { intent: 'build', install }, async (build) => {
-      const { planner, scheduler, project } = build
-      const root = packageWithCommand(build, options.command)
-      const unit = await planner.plain().script(root)
-      if (!unit) throw new Error('the script has gone')
-      await scheduler.build([unit.program])
-      const command = scriptCommand(scheduler.shop, unit, await scheduler.materials(unit), session.cache.scratch.next())
-      return { root, command, workspace: buildWorkspace(project, root) }
-    })
+    const { value, result } = await runBuild(
+      session,
+      options,
+      { intent: 'build', plan: () => Promise.resolve([]) },
+      async (build) => {
+        const { planner, scheduler, project, run } = build
+        const root = packageWithCommand(build, options.command)
+        const unit = await planner.plain().script(root)
+        if (!unit) throw new Error('the script has gone')
+        await run([unit.program])
+        const command = scriptCommand(
+          scheduler.buildContext,
+          unit,
+          await scheduler.dependencyOutputs(unit),
+          session.cache.scratch.next(),
+        )
+        return { root, command, workspace: buildWorkspace(project, root) }
+      },
+    )
 
     // The command's stdout is the user's, so what it asks of tpkg goes to a file.
     const { root, command, workspace } = value
@@ -45,7 +53,7 @@ export function doCommand(context: Context, options: DoOptions): Promise<RunResu
     const { requests } = parseScriptOutput(ended.exitCode === 0 ? directiveLines(readFileSync(asked, 'utf8')) : [], '')
     for (const { name, value: id } of requests) {
       if (name === 'clean') await removeBuilt(session, workspace, (file) => file.package === root.id)
-      else if (name === 'install') await install(session, id, root)
+      else if (name === 'install') await installForScript(session, id, root, stageOptions(options).scriptInstalls)
       else result.units.push(...(await buildPackages(context, options)).units)
     }
     return { ...result, ...ended }

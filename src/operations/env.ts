@@ -5,8 +5,8 @@ import { TpkgError } from '../system/errors'
 import { unique } from '../system/text'
 import { cacheHome } from '../workcache/settings'
 import { binDir } from '../workspace/layout'
-import type { CommonOptions } from './options'
-import { withCache } from './session'
+import type { CommonOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 
 export interface EnvOptions extends CommonOptions {
   /** Default: the one that `SHELL` names. */

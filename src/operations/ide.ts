@@ -1,10 +1,10 @@
 /** Describes the packages to rust-analyzer. */
 import { dirname, join } from 'node:path'
-import { crateEnvironment } from '../execute/arguments'
-import { isMacro, prerequisites, type CompileUnit, type Unit } from '../execute/unit'
-import { buildWorkspace } from '../plan/planning'
+import { crateEnvironment } from '../execute/rustc/arguments'
+import { isMacro, prerequisites, type CompileUnit, type Unit } from '../unit/unit'
+import { buildWorkspace } from '../plan/context'
 import type { PlanOptions } from '../plan/project'
-import { placement } from '../plan/units'
+import { placement } from '../plan/identity'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- This command is never replayed.
@@ -15,10 +15,9 @@ import { displayPath } from '../system/paths'
 import { tableAt } from '../system/toml'
 import { cfgOption } from '../toolchain/cfg'
 import { findWorkspaces } from '../workspace/search-path'
-import { building, type Build } from './building'
-import { scriptInstaller } from './install'
-import type { PackageOptions } from './options'
-import { withCache } from './session'
+import { runBuild, type Build } from '../pipeline/build'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 
 export interface IdeOptions extends PackageOptions, PlanOptions {
   /** Replace a `rust-project.json` that tpkg did not write. */
@@ -34,11 +33,11 @@ export function ide(context: Context, options: IdeOptions): Promise<IdeResult> {
   return withCache(context, options, async (session) => {
     const { current } = await findWorkspaces(session)
     const packages = options.packages?.length ? options.packages : current === undefined ? [] : ['...']
-    const job = { intent: 'check', silent: true, install: scriptInstaller(options) } as const
-    const { value } = await building(
+    const request = { intent: 'check', planOnly: true, silent: true } as const
+    const { value } = await runBuild(
       session,
       { ...options, packages, allTargets: true, keepGoing: true },
-      job,
+      request,
       async (build) => {
         const file = join(current ?? build.roots[0]?.anchor ?? session.cwd, 'rust-project.json')
         if (!options.force && session.observer.isFile(file) && tableAt(readJson(file)).generated_by !== 'tpkg') {
@@ -64,9 +63,9 @@ export function ide(context: Context, options: IdeOptions): Promise<IdeResult> {
   })
 }
 
-async function describeCrates({ planner, scheduler, ledger, project, roots }: Build): Promise<object[]> {
+async function describeCrates({ targets, scheduler, log, project, roots, run }: Build): Promise<object[]> {
   const all = dependenciesFirst<Unit>(
-    (await planner.targets()).map(({ unit }) => unit),
+    targets.map(({ unit }) => unit),
     prerequisites,
   )
   // The editor needs only what it cannot work out from sources: macros to load, and what scripts say.
@@ -77,7 +76,7 @@ async function describeCrates({ planner, scheduler, ledger, project, roots }: Bu
     if (unit.type === 'compile' && roots[0])
       unit.place ??= placement(buildWorkspace(project, roots[0]), unit.platform.triple, unit.pkg.id, unit.name)
   }
-  await scheduler.build(needed).catch((error: unknown) => {
+  await run(needed).catch((error: unknown) => {
     if (!(error instanceof TpkgError) || error.code === 'cancelled') throw error
     project.session.emit({
       type: 'warning',
@@ -92,7 +91,7 @@ async function describeCrates({ planner, scheduler, ledger, project, roots }: Bu
   const configured = (await project.cargo()).config.environment({ paths: true })
   const describe = async (units: CompileUnit[]): Promise<object> => {
     const unit = units[0] as CompileUnit
-    const { script } = (unit.script && (await scheduler.product(unit.script).catch(() => undefined))) ?? {}
+    const { script } = (unit.script && (await scheduler.resultOf(unit.script).catch(() => undefined))) ?? {}
     const deps = units
       .flatMap((it) => it.deps)
       .flatMap(({ name, unit: dep }) =>
@@ -105,7 +104,7 @@ async function describeCrates({ planner, scheduler, ledger, project, roots }: Bu
       ...(script?.cfgs ?? []),
       ...(unit.named ? ['test'] : []),
     ]
-    const macro = units.filter(isMacro).flatMap(({ id }) => ledger.entries.get(id)?.report.outputs ?? [])[0]
+    const macro = units.filter(isMacro).flatMap(({ id }) => log.entries.get(id)?.report.outputs ?? [])[0]
     return {
       display_name: unit.crateName,
       root_module: unit.source,

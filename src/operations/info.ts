@@ -3,16 +3,16 @@ import { kindOfTarget } from '../cargo/model'
 import { mainCrates, scriptOf, testCrates } from '../packages/crates'
 import type { Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
-import { outlineOf, selectedIn } from '../plan/cargo'
-import { guessName } from '../plan/imports'
+import { outlineOf, selectedIn } from '../plan/cargo/front-end'
+import { guessName } from '../plan/plain/imports'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { quoted, unique } from '../system/text'
 import { highest } from '../workspace/versions'
-import { findInstalled } from './installed'
-import type { PackageOptions } from './options'
-import { withCache } from './session'
+import { findInstalled } from '../install/lookup'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 
 export interface InfoOptions extends PackageOptions, LookupOptions {}
 
@@ -61,10 +61,10 @@ async function plainInfo(project: Project, pkg: Located): Promise<InfoResult[]> 
   const crates = [...main, ...testCrates(session.observer, sources, pkg, main), ...(script ? [script] : [])]
   const scans = crates.map(({ source }) => sources.crate(source))
   const directives = scans.flatMap(({ imports }) => imports)
-  const settled = new Set([...directives.map(guessName), ...main.map(({ name }) => name), 'tpkg', 'rustpkg'])
+  const resolvedNames = new Set([...directives.map(guessName), ...main.map(({ name }) => name), 'tpkg', 'rustpkg'])
   const { triple } = (await project.platforms()).target
   const found = unique(scans.flatMap(({ names }) => [...names.keys()])).flatMap((name) => {
-    const library = settled.has(name) ? undefined : locator.library(name, pkg, triple)
+    const library = resolvedNames.has(name) ? undefined : locator.library(name, pkg, triple)
     return library ? [('record' in library ? library.record : library).id] : []
   })
   const about = (key: 'description' | 'license'): string | null =>

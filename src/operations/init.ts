@@ -8,7 +8,7 @@ import { shortName } from '../workspace/records'
 import { findWorkspaces } from '../workspace/search-path'
 import { crateFile, enclosingPackage, isPackage, SCRIPT_FILE } from '../workspace/shape'
 import { splitVersion } from '../workspace/versions'
-import type { CommonOptions } from './options'
+import type { CommonOptions } from '../pipeline/options'
 
 export interface InitOptions extends CommonOptions {
   /** The package to make. Without it, the current directory becomes a workspace. */

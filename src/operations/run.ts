@@ -1,22 +1,22 @@
 import { join } from 'node:path'
-import { crateEnvironment, libraryPathEnvironment } from '../execute/arguments'
-import { publicName } from '../execute/place'
-import { programFile } from '../execute/product'
-import { isProgram, prerequisites, type CompileUnit, type Unit } from '../execute/unit'
-import { isFetched } from '../packages/located'
-import type { Target } from '../plan/units'
+import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
+import { publicName } from '../unit/file-names'
+import { programFile } from '../execute/artifacts'
+import { isProgram, prerequisites, type CompileUnit, type Unit } from '../unit/unit'
+import { isFetched, type Located } from '../packages/located'
+import type { Target } from '../plan/identity'
+import type { Planner } from '../plan/planner'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { dependenciesFirst } from '../system/order'
 import type { Command } from '../system/process'
 import { quoted } from '../system/text'
 import { restoreFile } from '../workcache/restore'
-import { SHELF_DIRS } from '../workcache/trim'
-import { building, type Build, type BuildResult } from './building'
-import { scriptInstaller } from './install'
-import type { CompileOptions, ProgramOptions } from './options'
-import { runProgram, through, type ProgramResult } from './programs'
-import { withCache } from './session'
+import { CACHE_DIRS } from '../workcache/settings'
+import { runBuild, type Build, type BuildResult } from '../pipeline/build'
+import type { CompileOptions, ProgramOptions } from '../pipeline/options'
+import { runProgram, through, type ProgramResult } from '../pipeline/programs'
+import { withCache } from '../pipeline/session'
 
 export interface RunOptions extends CompileOptions, ProgramOptions {
   /** @internal Told how the program is started, less its arguments, so that the command line can replay that. */
@@ -27,30 +27,31 @@ export interface RunResult extends BuildResult, ProgramResult {}
 
 export function run(context: Context, options: RunOptions): Promise<RunResult> {
   return withCache(context, options, async (session) => {
-    const job = { intent: 'run', install: scriptInstaller(options) } as const
-    const { value, result } = await building(session, options, job, buildProgram)
+    const { value, result } = await runBuild(session, options, { intent: 'run', plan: planProgram }, commandFor)
     const { command, loadsDependencies } = value
     // A program may run for long, and should hold nothing up meanwhile.
     session.cache.db.flush()
     if (loadsDependencies) session.observer.unrepeatable()
-    else session.cache.scratch.giveBack()
+    else session.cache.scratch.releaseStableDirs()
     options.onLaunch?.(command)
     const args = [...command.args, ...(options.args ?? [])]
     return { ...result, ...(await runProgram(session, { ...command, args }, options)) }
   })
 }
 
-async function buildProgram(build: Build): Promise<{ command: Command; loadsDependencies: boolean }> {
-  const target = onlyProgram(build, await build.planner.targets())
-  const crates = dependenciesFirst<Unit>([target.unit], prerequisites).filter((unit) => unit.type === 'compile')
+async function planProgram(planner: Planner, roots: Located[]): Promise<Target[]> {
+  const target = onlyProgram(roots, await planner.targets())
   // A script or a remote package may be run from anywhere, and should leave nothing there.
-  if (target.root.file !== undefined || isFetched(target.root)) for (const unit of crates) delete unit.place
-  await build.make([target])
-  const loadsDependencies = crates.some(({ crateTypes }) => crateTypes.includes('dylib'))
-  return { command: await commandFor(build, target.unit, loadsDependencies), loadsDependencies }
+  if (target.root.file !== undefined || isFetched(target.root))
+    for (const unit of cratesOf(target.unit)) delete unit.place
+  return [target]
 }
 
-function onlyProgram({ roots }: Build, targets: Target[]): Target {
+function cratesOf(program: CompileUnit): CompileUnit[] {
+  return dependenciesFirst<Unit>([program], prerequisites).filter((unit) => unit.type === 'compile')
+}
+
+function onlyProgram(roots: Located[], targets: Target[]): Target {
   const programs = targets.filter(({ unit }) => isProgram(unit))
   const preferred = programs.filter((target) => target.preferred)
   const [only, another] = preferred.length === 1 ? preferred : programs
@@ -70,34 +71,40 @@ function onlyProgram({ roots }: Build, targets: Target[]): Target {
   )
 }
 
-async function commandFor(
-  { project, scheduler, ledger }: Build,
-  unit: CompileUnit,
-  loadsDependencies: boolean,
-): Promise<Command> {
-  const { shop } = scheduler
-  const { session } = shop
-  const product = await scheduler.product(unit)
-  const source = programFile(product)
+async function commandFor({
+  project,
+  targets,
+  scheduler,
+  log,
+}: Build): Promise<{ command: Command; loadsDependencies: boolean }> {
+  const { unit } = targets[0] as Target
+  const loadsDependencies = cratesOf(unit).some(({ crateTypes }) => crateTypes.includes('dylib'))
+  const { buildContext } = scheduler
+  const { session } = buildContext
+  const result = await scheduler.resultOf(unit)
+  const source = programFile(result)
   const name = (source && publicName(unit, source.file.name, unit.name)) ?? unit.name
-  let program = ledger.entries.get(unit.id)?.report.outputs.find((path) => path.endsWith(name))
+  let program = log.entries.get(unit.id)?.report.outputs.find((path) => path.endsWith(name))
   if (program === undefined && source) {
-    const shelf = `${SHELF_DIRS.out}/program-${source.file.digest.slice(0, 16)}`
-    program = join(session.cache.shelves.claim(shelf), name)
-    if (await restoreFile(session, source, program)) session.cache.shelves.measure(shelf)
+    const cacheName = `${CACHE_DIRS.out}/program-${source.file.digest.slice(0, 16)}`
+    program = join(session.cache.directories.claim(cacheName), name)
+    if (await restoreFile(session, source, program)) session.cache.directories.measure(cacheName)
   }
   const dynamic = loadsDependencies || unit.platform.rustflags.some((flag) => flag.includes('prefer-dynamic'))
   const dirs = [
-    ...product.runtimePaths,
-    ...(loadsDependencies ? [shop.depsDir] : []),
+    ...result.runtimePaths,
+    ...(loadsDependencies ? [buildContext.depsDir] : []),
     ...(dynamic ? [unit.platform.libDir] : []),
   ]
-  const { script } = (await scheduler.materials(unit)).own ?? {}
+  const { script } = (await scheduler.dependencyOutputs(unit)).own ?? {}
   const env = {
     ...(await project.cargo()).config.environment({ paths: true }),
-    CARGO: shop.ambient.CARGO,
+    CARGO: buildContext.ambient.CARGO,
     ...crateEnvironment(unit, script),
-    ...(dirs.length > 0 && libraryPathEnvironment(shop, dirs)),
   }
-  return { ...through(unit.platform.runner, program ?? name, []), cwd: session.cwd, env }
+  if (dirs.length > 0) Object.assign(env, libraryPathEnvironment(buildContext, dirs))
+  return {
+    command: { ...through(unit.platform.runner, program ?? name, []), cwd: session.cwd, env },
+    loadsDependencies,
+  }
 }

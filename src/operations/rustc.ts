@@ -1,17 +1,16 @@
 import { join, resolve } from 'node:path'
-import { externArguments } from '../execute/arguments'
-import { prerequisites } from '../execute/unit'
+import { externArguments } from '../execute/rustc/arguments'
+import { prerequisites } from '../unit/unit'
 import { openProject } from '../plan/project'
 import type { Context } from '../system/context'
 import { unique } from '../system/text'
 import type { Session } from '../workcache/cache'
 import { libDir } from '../workspace/layout'
 import { compareVersions } from '../workspace/versions'
-import { building } from './building'
-import { scriptInstaller } from './install'
-import type { CommonOptions, ProgramOptions } from './options'
-import { runProgram, type ProgramResult } from './programs'
-import { withCache } from './session'
+import { runBuild } from '../pipeline/build'
+import type { CommonOptions, ProgramOptions } from '../pipeline/options'
+import { runProgram, type ProgramResult } from '../pipeline/programs'
+import { withCache } from '../pipeline/session'
 
 export interface RustcOptions extends CommonOptions, ProgramOptions {}
 
@@ -61,17 +60,17 @@ async function importsOf(
   target: string | undefined,
 ): Promise<[search: string[], externs: string[]]> {
   const options = { packages: [file], target }
-  const { value } = await building(
+  const { value } = await runBuild(
     session,
     options,
-    { intent: 'run', silent: true, install: scriptInstaller(options) },
-    async ({ planner, scheduler }) => {
-      const [unit] = (await planner.targets()).map((it) => it.unit)
+    { intent: 'run', planOnly: true, silent: true },
+    async ({ targets, scheduler, run }) => {
+      const [unit] = targets.map((it) => it.unit)
       if (!unit) return [[], []] as [string[], string[]]
-      await scheduler.build(prerequisites(unit))
-      const materials = await scheduler.materials(unit)
-      const [flag = '', dir = '', ...externs] = externArguments(scheduler.shop, materials)
-      const native = materials.deps.flatMap(([, { searchPaths }]) => searchPaths.map((path) => `-L${path}`))
+      await run(prerequisites(unit))
+      const dependencyOutputs = await scheduler.dependencyOutputs(unit)
+      const [flag = '', dir = '', ...externs] = externArguments(scheduler.buildContext, dependencyOutputs)
+      const native = dependencyOutputs.deps.flatMap(([, { searchPaths }]) => searchPaths.map((path) => `-L${path}`))
       return [[flag, dir, ...native], externs.filter((arg) => arg !== '--extern')] as [string[], string[]]
     },
   )

@@ -1,9 +1,9 @@
 import { dirname, relative } from 'node:path'
 import { configuredFlags } from '../cargo/platforms'
-import { crateEnvironment, libraryPathEnvironment } from '../execute/arguments'
-import { programFile } from '../execute/product'
-import { rustdocCommand } from '../execute/rustdoc'
-import type { CompileUnit } from '../execute/unit'
+import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
+import { programFile } from '../execute/artifacts'
+import { rustdocCommand } from '../execute/rustc/rustdoc'
+import type { CompileUnit } from '../unit/unit'
 import type { Context } from '../system/context'
 import { throwIfCancelled, TpkgError } from '../system/errors'
 import type { UnitKind } from '../system/events'
@@ -12,12 +12,11 @@ import { displayPath } from '../system/paths'
 import type { Command } from '../system/process'
 import { compareText } from '../system/text'
 import { withOwnCopy } from '../workcache/restore'
-import { building, type Build, type BuildResult } from './building'
-import { scriptInstaller } from './install'
-import type { CompileOptions, ProgramOptions, WatchOptions } from './options'
-import { runProgram, through, type ProgramResult } from './programs'
-import { withCache } from './session'
-import { watching } from './watch'
+import { runBuild, type Build, type BuildResult } from '../pipeline/build'
+import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
+import { runProgram, through, type ProgramResult } from '../pipeline/programs'
+import { withCache } from '../pipeline/session'
+import { watching } from '../pipeline/watch'
 
 export interface TestOptions extends CompileOptions, ProgramOptions, WatchOptions {
   /** Build the tests without running them. */
@@ -60,21 +59,14 @@ export function bench(context: Context, options: Omit<TestOptions, 'watch'>): Pr
 function testing(context: Context, options: TestOptions, intent: 'test' | 'bench'): Promise<TestResult> {
   return withCache(context, options, async (session) => {
     const args = [...(options.args ?? []), ...(intent === 'bench' ? ['--bench'] : [])]
-    const { value: suites, result } = await building(
-      session,
-      options,
-      { intent, install: scriptInstaller(options) },
-      async (build) => {
-        const targets = await build.planner.targets()
-        await build.make(targets)
-        const units = targets
-          .map(({ unit }) => unit)
-          .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
-        return Promise.all(
-          units.sort(inCargosOrder).map((unit) => (unit.harness ? testSuite : docSuite)(build, unit, args)),
-        )
-      },
-    )
+    const { value: suites, result } = await runBuild(session, options, { intent }, async (build) => {
+      const units = build.targets
+        .map(({ unit }) => unit)
+        .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
+      return Promise.all(
+        units.sort(inCargosOrder).map((unit) => (unit.harness ? testSuite : docSuite)(build, unit, args)),
+      )
+    })
     session.cache.db.flush()
     if (suites.length === 0)
       session.emit({ type: 'warning', message: `there are no ${intent === 'test' ? 'tests' : 'benchmarks'} to run` })
@@ -113,20 +105,20 @@ function inCargosOrder(a: CompileUnit, b: CompileUnit): number {
   )
 }
 
-async function testSuite({ scheduler, ledger }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
-  const { shop } = scheduler
-  const product = await scheduler.product(unit)
-  const { files, runtimePaths } = product
-  const placed = ledger.entries.get(unit.id)?.report.outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc)$/.test(path))
+async function testSuite({ scheduler, log }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
+  const { buildContext } = scheduler
+  const result = await scheduler.resultOf(unit)
+  const { files, runtimePaths } = result
+  const placed = log.entries.get(unit.id)?.report.outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc)$/.test(path))
   const program = placed ?? files[0]?.path ?? ''
-  const { script } = (await scheduler.materials(unit)).own ?? {}
-  const paths = libraryPathEnvironment(shop, [shop.depsDir, ...runtimePaths, unit.platform.libDir])
+  const { script } = (await scheduler.dependencyOutputs(unit)).own ?? {}
+  const paths = libraryPathEnvironment(buildContext, [buildContext.depsDir, ...runtimePaths, unit.platform.libDir])
   // RUSTC_BOOTSTRAP was for compiling a benchmark, and is not for what that may start.
   const env = {
-    ...shop.ambient,
+    ...buildContext.ambient,
     ...crateEnvironment(unit, script),
     ...paths,
-    RUSTC_BOOTSTRAP: shop.session.observer.env('RUSTC_BOOTSTRAP'),
+    RUSTC_BOOTSTRAP: buildContext.session.observer.env('RUSTC_BOOTSTRAP'),
   }
   const what = `${unit.kind === 'lib' || unit.kind === 'bin' ? 'unittests ' : ''}${relative(unit.pkg.dir, unit.source)}`
   const commandFor = (path: string): Command => ({
@@ -134,13 +126,13 @@ async function testSuite({ scheduler, ledger }: Build, unit: CompileUnit, args: 
     cwd: unit.pkg.dir,
     env,
   })
-  const source = programFile(product)
+  const source = programFile(result)
   // Another command in this checkout may put its own program under the same name at any moment.
   const run: Suite['run'] = (start) =>
     source && placed
-      ? withOwnCopy(shop.session, source, placed, (own) => start(commandFor(own)))
+      ? withOwnCopy(buildContext.session, source, placed, (own) => start(commandFor(own)))
       : start(commandFor(program))
-  return { unit, run, title: `${what} (${displayPath(shop.session, program)})` }
+  return { unit, run, title: `${what} (${displayPath(buildContext.session, program)})` }
 }
 
 async function docSuite({ scheduler, project }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
@@ -152,6 +144,6 @@ async function docSuite({ scheduler, project }: Build, unit: CompileUnit, args: 
     ...(tool ? [`--test-runtool=${tool}`, ...toolArgs.map((arg) => `--test-runtool-arg=${arg}`)] : []),
     ...configuredFlags(project.session, (await project.cargo()).config, 'rustdocflags', triple, cfgs),
   ]
-  const command = rustdocCommand(scheduler.shop, unit, await scheduler.materials(unit), more)
+  const command = rustdocCommand(scheduler.buildContext, unit, await scheduler.dependencyOutputs(unit), more)
   return { unit, title: unit.crateName, run: (start) => start(command) }
 }

@@ -1,14 +1,13 @@
-import { prerequisites, type Unit } from '../execute/unit'
+import { prerequisites, type Unit } from '../unit/unit'
 import type { PlanOptions } from '../plan/project'
 import type { Context } from '../system/context'
 import { remembered } from '../system/memo'
 import { dependenciesFirst } from '../system/order'
 import { compareText, unique } from '../system/text'
 import type { Origin } from '../workspace/records'
-import { building } from './building'
-import { scriptInstaller } from './install'
-import type { PackageOptions } from './options'
-import { withCache } from './session'
+import { runBuild } from '../pipeline/build'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 
 export interface TreeOptions extends PackageOptions, PlanOptions {}
 
@@ -33,8 +32,8 @@ export interface TreeResult {
 /** Plans a build and shows it. Only package scripts are run, since they choose their packages' crates. */
 export function tree(context: Context, options: TreeOptions): Promise<TreeResult> {
   return withCache(context, options, async (session) => {
-    const job = { intent: 'build', silent: true, install: scriptInstaller(options) } as const
-    const { value: targets } = await building(session, options, job, ({ planner }) => planner.targets())
+    const request = { intent: 'build', planOnly: true, silent: true } as const
+    const { value: targets } = await runBuild(session, options, request, (build) => build.targets)
     const packages: TreeNode[] = []
     const indexes = new Map<string, number>()
     const indexOf = ({ pkg: { id, version, origin, identity }, features }: Unit): number =>

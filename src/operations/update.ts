@@ -1,11 +1,11 @@
 import { join } from 'node:path'
 import { runCargo } from '../cargo/client'
-import { parseLockedCrates } from '../cargo/private'
+import { parseLockedCrates } from '../cargo/stand-in'
 import { parseId } from '../packages/id'
 import { isFetched, type Located } from '../packages/located'
 import { noPins, type Pins } from '../packages/lock'
 import { findRoots } from '../packages/roots'
-import { outlineOf } from '../plan/cargo'
+import { outlineOf } from '../plan/cargo/front-end'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
@@ -14,10 +14,9 @@ import { didYouMean, unique } from '../system/text'
 import type { Session } from '../workcache/cache'
 import { shortName } from '../workspace/records'
 import { MANIFEST } from '../workspace/shape'
-import { building } from './building'
-import { scriptInstaller } from './install'
-import type { PackageOptions } from './options'
-import { withCache } from './session'
+import { runBuild } from '../pipeline/build'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 
 export interface UpdateOptions extends PackageOptions, Pick<LookupOptions, 'offline' | 'rustPathHack'> {}
 
@@ -77,14 +76,11 @@ async function updatePlain(
 ): Promise<{ before: Pins; after: Pins }[]> {
   const keepPin = (pin: string): boolean => named.length > 0 && !named.some((name) => means(name, pin))
   const own = { ...options, packages: [root.file ?? root.dir], allTargets: true }
-  const { value } = await building(
+  const { value } = await runBuild(
     session,
     own,
-    { intent: 'build', silent: true, keepPin, install: scriptInstaller(own) },
-    async ({ planner }) => {
-      await planner.targets()
-      return planner.plain().locks
-    },
+    { intent: 'build', planOnly: true, silent: true, keepPin },
+    ({ planner }) => planner.plain().locks,
   )
   return value
 }

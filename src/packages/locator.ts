@@ -1,6 +1,6 @@
 /** Finds the packages that are already on this machine. */
 import { basename, dirname, join } from 'node:path'
-import { taggedVersion } from '../sources/git-local'
+import { taggedVersion } from '../sources/git-version'
 import { TpkgError } from '../system/errors'
 import { repositoryOf } from '../system/git-repository'
 import { remembered } from '../system/memo'

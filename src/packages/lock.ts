@@ -1,5 +1,5 @@
 /** `tpkg.lock`. Users keep this file across releases: see docs/formats.md before changing it. */
-import { crateKey, type LockedCrate } from '../cargo/private'
+import { crateKey, type LockedCrate } from '../cargo/stand-in'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { writeAtomically } from '../system/files'

@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import { variableName } from '../cargo/config'
 import type { Profile } from '../cargo/profiles'
-import type { PackageInfo } from '../execute/unit'
+import type { PackageInfo } from '../unit/unit'
 import type { Context } from '../system/context'
 import { remembered } from '../system/memo'
 import type { Platform } from '../toolchain/platform'
@@ -24,11 +24,12 @@ export function packageEnvironment(
     version_patch: patch,
     version_pre: pre,
   }
-  return {
-    ...Object.fromEntries(Object.entries(values).map(([key, value]) => [`CARGO_PKG_${key.toUpperCase()}`, value])),
-    CARGO_MANIFEST_DIR: dir,
-    ...(hasManifest && { CARGO_MANIFEST_PATH: join(dir, 'Cargo.toml') }),
-  }
+  const env = Object.fromEntries(
+    Object.entries(values).map(([key, value]) => [`CARGO_PKG_${key.toUpperCase()}`, value]),
+  )
+  env.CARGO_MANIFEST_DIR = dir
+  if (hasManifest) env.CARGO_MANIFEST_PATH = join(dir, 'Cargo.toml')
+  return env
 }
 
 /** What a script is told of the crates that it prepares. `cfgs` are those of the command line. */
@@ -45,19 +46,18 @@ export function scriptEnvironment(
     const [, name = cfg, value] = /^(.*?)="(.*)"$/s.exec(cfg) ?? []
     remembered(values, name, () => []).push(...(value === undefined ? [] : [value]))
   }
-  return {
+  const env: Record<string, string> = {
     TARGET: platform.triple,
     HOST: host,
     OPT_LEVEL: profile.optLevel,
     DEBUG: String(profile.debuginfo !== '0'),
     PROFILE: profile.root,
     CARGO_ENCODED_RUSTFLAGS: platform.rustflags.join('\x1f'),
-    ...(platform.linker && { RUSTC_LINKER: platform.linker }),
-    ...Object.fromEntries(
-      features.map((feature) => [`CARGO_FEATURE_${feature.toUpperCase().replaceAll('-', '_')}`, '1']),
-    ),
-    ...Object.fromEntries([...values].map(([name, all]) => [`CARGO_CFG_${variableName(name)}`, all.join()])),
   }
+  if (platform.linker) env.RUSTC_LINKER = platform.linker
+  for (const feature of features) env[`CARGO_FEATURE_${feature.toUpperCase().replaceAll('-', '_')}`] = '1'
+  for (const [name, all] of values) env[`CARGO_CFG_${variableName(name)}`] = all.join()
+  return env
 }
 
 /** Unlocks `#![feature(test)]` on stable Rust, for this crate alone. */

@@ -81,6 +81,8 @@ export function profilesFor(
 ): Profiles {
   const name = options.profile ?? (options.release ? 'release' : (USUAL_PROFILES[intent] ?? 'dev'))
   const optLevel = options.optimize ? '3' : options.optLevel
-  const forced: Partial<Profile> = { ...(optLevel && { optLevel }), ...(!declared && { lto: 'false' }) }
+  const forced: Partial<Profile> = {}
+  if (optLevel) forced.optLevel = optLevel
+  if (!declared) forced.lto = 'false'
   return new Profiles(name, declared ?? {}, config, forced)
 }

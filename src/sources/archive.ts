@@ -1,14 +1,14 @@
 /** Turns an archive, at a path or a URL, into a directory in the cache. */
-// eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed shelf, which are named by their checksum.
+// eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed cache directory, which are named by their checksum.
 import { readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { redact, TpkgError } from '../system/errors'
 import { makeDir } from '../system/files'
-// eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed shelf, which are named by their checksum.
+// eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed cache directory, which are named by their checksum.
 import { digestLargeFile, type Digest } from '../system/hash'
 import { displayPath } from '../system/paths'
 import type { Session } from '../workcache/cache'
-import { SHELF_DIRS } from '../workcache/trim'
+import { CACHE_DIRS } from '../workcache/settings'
 
 export interface Unpacked {
   dir: string
@@ -27,10 +27,10 @@ export async function fetchArchive(
   location: string,
   { expected, offline }: { expected?: Digest; offline?: boolean },
 ): Promise<Unpacked> {
-  const { shelves } = session.cache
+  const { directories } = session.cache
   const remote = isUrl(location)
   const shown = remote ? redact(location) : displayPath(session, location)
-  const cached = remote && expected && shelves.find(shelfOf(expected))
+  const cached = remote && expected && directories.find(cacheNameOf(expected))
   if (cached) return unpacked(cached, expected)
 
   const file = remote ? await downloaded(session, location, offline) : location
@@ -44,25 +44,25 @@ export async function fetchArchive(
       hint: 'if the archive was meant to change, pass its new checksum, or run `tpkg update` for a locked one',
     })
   }
-  const shelf = await shelves.provide(shelfOf(checksum), async (dir) => {
+  const cacheName = await directories.provide(cacheNameOf(checksum), async (dir) => {
     const { unpack } = await import('./unpack')
     writeFileSync(join(dir, 'top'), (await unpack(file, shown, makeDir(join(dir, 'files')), session.signal)) ?? '')
   })
-  return unpacked(shelf, checksum)
+  return unpacked(cacheName, checksum)
 }
 
 /** What `fetchArchive` unpacked earlier. */
 export function findUnpacked(session: Session, checksum: Digest): Unpacked | undefined {
-  const shelf = session.cache.shelves.find(shelfOf(checksum))
-  return shelf === undefined ? undefined : unpacked(shelf, checksum)
+  const cacheName = session.cache.directories.find(cacheNameOf(checksum))
+  return cacheName === undefined ? undefined : unpacked(cacheName, checksum)
 }
 
-function shelfOf(checksum: Digest): string {
-  return `${SHELF_DIRS.sources}/archive-${checksum.slice(0, 40)}`
+function cacheNameOf(checksum: Digest): string {
+  return `${CACHE_DIRS.sources}/archive-${checksum.slice(0, 40)}`
 }
 
-function unpacked(shelf: string, checksum: Digest): Unpacked {
-  return { dir: join(shelf, 'files'), checksum, top: readFileSync(join(shelf, 'top'), 'utf8') || undefined }
+function unpacked(cacheName: string, checksum: Digest): Unpacked {
+  return { dir: join(cacheName, 'files'), checksum, top: readFileSync(join(cacheName, 'top'), 'utf8') || undefined }
 }
 
 async function downloaded(session: Session, url: string, offline = false): Promise<string> {

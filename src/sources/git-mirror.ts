@@ -6,16 +6,16 @@ import { statOf } from '../system/facts'
 import { makeDir } from '../system/files'
 import { shortHash } from '../system/hash'
 import type { Session } from '../workcache/cache'
-import { SHELF_DIRS } from '../workcache/trim'
+import { CACHE_DIRS } from '../workcache/settings'
 import { compareVersions, versionOfTag } from '../workspace/versions'
 import { git, GitFailure } from './git-client'
-import { versionAt } from './git-local'
+import { versionAt } from './git-version'
 
 const DEFAULT_BRANCH = 'refs/tpkg/HEAD'
 
 /** A bare copy of a repository in the cache. Use it inside `exclusively`. */
 export class Mirror {
-  private readonly shelf: string
+  private readonly cacheName: string
   private readonly dir: string
 
   constructor(
@@ -23,8 +23,8 @@ export class Mirror {
     readonly id: string,
     readonly url: string,
   ) {
-    this.shelf = `${SHELF_DIRS.git}/${shortHash(redact(url))}`
-    this.dir = session.cache.shelves.use(this.shelf)
+    this.cacheName = `${CACHE_DIRS.git}/${shortHash(redact(url))}`
+    this.dir = session.cache.directories.use(this.cacheName)
   }
 
   exists(): boolean {
@@ -32,22 +32,22 @@ export class Mirror {
   }
 
   exclusively<T>(body: () => Promise<T>): Promise<T> {
-    return this.session.cache.shelves.exclusively(this.shelf, body)
+    return this.session.cache.directories.exclusively(this.cacheName, body)
   }
 
   /** Brings it up to date. One that a kill or a full disk has damaged is replaced. Throws `GitFailure`. */
   async fetch({ quiet = false, afresh = false } = {}): Promise<void> {
-    const { shelves, scratch } = this.session.cache
+    const { directories, scratch } = this.session.cache
     const kept = this.exists() && !afresh && (await this.fetchInto(this.dir, quiet).then(() => true, ignoreGitFailure))
     if (!kept) {
       const fresh = scratch.next()
       await git(this.session, fresh, ['init', '--bare', '--quiet'])
       await this.fetchInto(fresh, quiet)
-      shelves.discard(this.shelf)
-      makeDir(dirname(shelves.claim(this.shelf)))
+      directories.discard(this.cacheName)
+      makeDir(dirname(directories.claim(this.cacheName)))
       renameSync(fresh, this.dir)
     }
-    shelves.measure(this.shelf)
+    directories.measure(this.cacheName)
   }
 
   /** Asks for a commit that no branch or tag reaches, which some hosts allow. */

@@ -2,7 +2,7 @@
 import { redact, TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
 import type { Session } from '../workcache/cache'
-import { SHELF_DIRS } from '../workcache/trim'
+import { CACHE_DIRS } from '../workcache/settings'
 import { GitFailure } from './git-client'
 import { fetchFailed, ignoreGitFailure, Mirror } from './git-mirror'
 
@@ -61,18 +61,21 @@ export class GitSource {
     const mirrors = spellings.map(({ id, url }) => new Mirror(this.session, id, url))
     const ordered = [...mirrors.filter((it) => it.exists()), ...mirrors.filter((it) => !it.exists())]
     const { id, url } = spellings[0] ?? { id: '', url: '' }
-    const dir = await this.session.cache.shelves.provide(`${SHELF_DIRS.sources}/git-${pin.commit}`, async (empty) => {
-      let failure: TpkgError | undefined
-      for (const mirror of ordered) {
-        try {
-          return await mirror.exclusively(() => this.checkOut(mirror, pin.commit, empty))
-        } catch (error) {
-          if (!(error instanceof GitFailure)) throw error
-          failure ??= fetchFailed(id, error)
+    const dir = await this.session.cache.directories.provide(
+      `${CACHE_DIRS.sources}/git-${pin.commit}`,
+      async (empty) => {
+        let failure: TpkgError | undefined
+        for (const mirror of ordered) {
+          try {
+            return await mirror.exclusively(() => this.checkOut(mirror, pin.commit, empty))
+          } catch (error) {
+            if (!(error instanceof GitFailure)) throw error
+            failure ??= fetchFailed(id, error)
+          }
         }
-      }
-      if (failure) throw failure
-    })
+        if (failure) throw failure
+      },
+    )
     return { id, url: redact(url), ...pin, dir }
   }
 

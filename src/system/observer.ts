@@ -5,6 +5,7 @@ import type { Entry, Env, Fact, Kind, Stamp } from './facts'
 import { entriesOf, kindOf, listingOf, realpathOf, stampOf, statOf, trustedStampOf, withPrefix } from './facts'
 import { fingerprint, isRunnable, sizeOf, targetOf, UNTRUSTED } from './facts'
 import { digestFile, sha256, type Digest } from './hash'
+import { isText, listOf, parseJson, shaped } from './shapes'
 import { decodeText } from './text'
 
 /** Digests that earlier runs worked out. */
@@ -19,14 +20,10 @@ function maybeSource({ name, kind }: Entry): boolean {
   return kind !== 'file' || name.endsWith('.rs') || name === 'Cargo.toml'
 }
 
-function parseOutline(text: string | undefined): { listing: string; entries: Entry[] } | undefined {
-  try {
-    const { listing, entries } = JSON.parse(text ?? '{}') as Record<string, unknown>
-    return typeof listing === 'string' && Array.isArray(entries) ? { listing, entries: entries as Entry[] } : undefined
-  } catch {
-    return undefined
-  }
-}
+const isOutline = shaped<{ listing: string; entries: Entry[] }>({
+  listing: isText,
+  entries: listOf(shaped({ name: isText, kind: isText })),
+})
 
 /**
  * The recording layer. Every file, directory and variable that a build consults is read through it, so that the list
@@ -137,7 +134,9 @@ export class Observer {
   listSources(dir: string): (Entry & { linked?: boolean })[] {
     const stats = statOf(dir)
     const stamp = trustedStampOf(stats)
-    const kept = this.listings.has(dir) ? undefined : parseOutline(this.memory?.recall(`${dir}/`, stampOf(stats)))
+    const kept = this.listings.has(dir)
+      ? undefined
+      : parseJson(this.memory?.recall(`${dir}/`, stampOf(stats)), isOutline)
     if (kept) {
       this.note(['listing', dir, stampOf(stats), kept.listing])
       return this.followLinks(dir, kept.entries)

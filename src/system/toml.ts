@@ -1,7 +1,10 @@
 import type { Context } from './context'
 import { messageOf, outputLines, TpkgError } from './errors'
 import { displayPath } from './paths'
+import { isTable } from './shapes'
 import { withoutBom } from './text'
+
+export { isTable }
 
 export type Table = Record<string, unknown>
 
@@ -22,10 +25,6 @@ export async function readToml(context: Context, path: string): Promise<Table | 
 export async function formatToml(table: Table): Promise<string> {
   const { stringify } = await import('smol-toml')
   return `${stringify(table).trimEnd()}\n`
-}
-
-export function isTable(value: unknown): value is Table {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
 /** The table at a path of keys; an empty one if there is none. */

@@ -30,7 +30,7 @@ export async function identifyTool(
   if (!program) return { identity: 'none', listsInputs: false }
   const words = command.map((word, i) => (paths[i] ? observer.digest(paths[i]) : word))
 
-  return memoise(session, { probe: role, program, words }, async (job) => {
+  return memoise(session, { probe: role, program, words }, async (recorder) => {
     const ask = async (question: string): Promise<string> => {
       const run = runProcess(session, {
         program,
@@ -43,9 +43,9 @@ export async function identifyTool(
     }
     const questions = ['--version', role === 'linker' ? '-Wl,--help' : '-dumpmachine', ...QUESTIONS[role]]
     const [version, help = '', ...answers] = await Promise.all(questions.map(ask))
-    job.env('PATH')
+    recorder.env('PATH')
     const files = answers.map((name) => (isAbsolute(name) ? name : /^[\w.-]+$/.test(name) && which(session, name)))
-    const digests = files.map((path) => path && (job.file(path), observer.digest(path)))
+    const digests = files.map((path) => path && (recorder.file(path), observer.digest(path)))
     return {
       identity: sha256(JSON.stringify([words, version, digests])),
       listsInputs: help.includes('--dependency-file'),

@@ -7,7 +7,7 @@ import { ancestors, homeDir, which } from '../system/paths'
 import { runProcess } from '../system/process'
 import type { Session } from '../workcache/cache'
 import type { Declared } from '../workcache/inputs'
-import type { Job } from '../workcache/job'
+import type { Recorder } from '../workcache/recorder'
 import { memoise } from '../workcache/work'
 
 export interface Toolchain {
@@ -35,7 +35,7 @@ export async function findToolchain(session: Session, configured: string | undef
     })
   }
   if (isRustupProxy(session, found) || isCompilerItself(session, found)) {
-    return memoise(session, declaredChoice(session, found), (job) => identify(session, found, job))
+    return memoise(session, declaredChoice(session, found), (recorder) => identify(session, found, recorder))
   }
   // A shim, as of a version manager, may lead to another compiler for any reason, so every build asks it.
   return identify(session, found)
@@ -62,13 +62,13 @@ function declaredChoice(session: Session, found: string): Declared {
 }
 
 /** Without a `job` to record for, the answers themselves become facts of this build. */
-async function identify(session: Session, found: string, job?: Job): Promise<Toolchain> {
+async function identify(session: Session, found: string, recorder?: Recorder): Promise<Toolchain> {
   const { observer, cwd } = session
   const answer = async (...args: string[]): Promise<string> => {
     const { code, stdout, stderr } = await runProcess(session, { program: found, args, cwd })
     if (code !== 0)
       throw new TpkgError('tool-not-found', `\`${found} ${args.join(' ')}\` failed`, { details: outputLines(stderr) })
-    if (!job) observer.answered(cwd, found, args, stdout)
+    if (!recorder) observer.answered(cwd, found, args, stdout)
     return stdout
   }
   const [verbose, printed] = await Promise.all([answer('-vV'), answer('--print', 'sysroot', '--print', 'cfg')])
@@ -81,12 +81,12 @@ async function identify(session: Session, found: string, job?: Job): Promise<Too
 
   const real = join(sysroot, 'bin', basename(found))
   const rustc = isRustupProxy(session, found) && observer.isFile(real) ? real : found
-  job?.file(rustc, true)
+  recorder?.file(rustc, true)
   const parts = [
     verbose,
     observer.digest(rustc),
-    ...(job ? [] : cfgs),
-    ...compilerFiles(session, sysroot, host, verbose, job),
+    ...(recorder ? [] : cfgs),
+    ...compilerFiles(session, sysroot, host, verbose, recorder),
   ]
   const env = basename(dirname(sysroot)) === 'toolchains' ? { RUSTUP_TOOLCHAIN: basename(sysroot) } : {}
   return { rustc, sysroot, host, version: verbose.split('\n')[0] ?? '', identity: sha256(parts.join('\n')), env }
@@ -96,16 +96,22 @@ async function identify(session: Session, found: string, job?: Job): Promise<Too
  * The small `rustc` program can stay as it was while the compiler behind it changes. A release names its commit, so the
  * names and sizes of its libraries are enough. A compiler that someone is working on does not, so it counts by content.
  */
-function compilerFiles({ observer }: Session, sysroot: string, host: string, verbose: string, job?: Job): string[] {
+function compilerFiles(
+  { observer }: Session,
+  sysroot: string,
+  host: string,
+  verbose: string,
+  recorder?: Recorder,
+): string[] {
   const isRelease = /^commit-hash: [0-9a-f]+/m.test(verbose) && !/^release: .*-dev/m.test(verbose)
   const dirs = [join(sysroot, 'lib'), ...(isRelease ? [] : [join(sysroot, 'lib', 'rustlib', host, 'lib')])]
   return dirs.flatMap((dir) => {
-    job?.list(dir, true)
+    recorder?.list(dir, true)
     const files = observer.list(dir).filter(({ name }) => /^lib(rustc_driver|std|core|alloc)-/.test(name))
     return files.map(({ name }) => {
       const path = join(dir, name)
-      if (isRelease) job?.size(path)
-      else job?.file(path, true)
+      if (isRelease) recorder?.size(path)
+      else recorder?.file(path, true)
       return `${name} ${isRelease ? observer.size(path) : observer.digest(path)}`
     })
   })

@@ -52,12 +52,12 @@ export class Tracer {
       sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
       tools: [linker.identity, toolchain.identity, ...FLAGS],
     }
-    const holdIn = cache.scratch.next()
-    const outcome = await runWork(session, { declared, holdIn }, async (job) => {
+    const linkDir = cache.scratch.next()
+    const outcome = await runWork(session, { declared, linkDir }, async (recorder) => {
       const file = join(cache.scratch.next(), LIBRARY)
       const problem = (await compile(session, sources, file)) ?? (await new Tracer(session, file).tryOn(toolchain))
-      if (problem === undefined) await job.output(LIBRARY, file)
-      else job.unstable = true
+      if (problem === undefined) await recorder.output(LIBRARY, file)
+      else recorder.unstable = true
       return problem ?? ''
     })
     const [file] = filesOf(outcome)
@@ -65,7 +65,7 @@ export class Tracer {
     const copy = join(cache.scratch.next(), LIBRARY)
     await restoreFile(
       { ...session, observer: observer.bystander() },
-      { file, path: join(holdIn, LIBRARY), trusted: false },
+      { file, path: join(linkDir, LIBRARY), trusted: false },
       copy,
     )
     return new Tracer(session, copy)

@@ -6,11 +6,11 @@ import { messageOf, toTpkgError, TpkgError } from '../system/errors'
 import { entriesOf, realpathOf } from '../system/facts'
 import { makeDir, randomName, remove, writeAtomically } from '../system/files'
 import { Database } from './database'
-import type { Remote } from './remote'
+import type { CacheParts, RemoteTier } from './parts'
 import { Results } from './results'
 import { Scratch } from './scratch'
 import { cacheHome, versionedDir } from './settings'
-import { Shelves } from './shelves'
+import { DirectoryStore } from './directories'
 import { Store } from './store'
 import { adoptStrays, trim } from './trim'
 
@@ -22,13 +22,13 @@ export interface Session extends Context {
 }
 
 /** One process's connection to the cache, which holds its parts together. */
-export class Cache {
+export class Cache implements CacheParts {
   readonly db: Database
   readonly results: Results
   readonly store: Store
-  readonly shelves: Shelves
+  readonly directories: DirectoryStore
   readonly scratch: Scratch
-  remote: Remote | undefined
+  remote: RemoteTier | undefined
   private readonly warned = new Set<string>()
 
   private constructor(
@@ -44,7 +44,7 @@ export class Cache {
     this.scratch = new Scratch(dir)
     this.results = new Results(this.db, () => this.damaged())
     this.store = new Store(blobs, () => this.scratch.freePath())
-    this.shelves = new Shelves(dir, this.db, this.scratch, context)
+    this.directories = new DirectoryStore(dir, this.db, this.scratch, context)
     if (this.db.created) {
       if (hadBlobs) this.warn('damage', 'the cache database was missing and has been started afresh')
       writeFileSync(join(dir, 'CACHEDIR.TAG'), 'Signature: 8a477f597d28d172789f06886806bc55\n')
@@ -59,29 +59,22 @@ export class Cache {
   }
 
   /** Opens the cache that the environment names, or a temporary one if that cannot be written. */
-  static async open(context: Context, { offline = false } = {}): Promise<Cache> {
+  static open(context: Context): Cache {
     const { observer } = context
     const home = cacheHome((name) => observer.env(name), context.cwd)
     const maxSize = parseSize(observer.env('TPKG_CACHE_MAX') || '20G', 'TPKG_CACHE_MAX')
-    const wantsRemote = !offline && observer.env('TPKG_REMOTE_CACHE')
-    const remote = wantsRemote ? await import('./remote') : undefined
-    const settings = remote?.remoteSettings(observer)
-    let cache: Cache
     try {
       const dir = realpathOf(makeDir(versionedDir(home)))
       accessSync(dir, constants.W_OK)
-      cache = new Cache(context, dir, maxSize, false)
+      return new Cache(context, dir, maxSize, false)
     } catch (error) {
       const cause = (error as { syscall?: string }).syscall ? toTpkgError(error).message : messageOf(error)
       context.emit({ type: 'warning', message: `going on without the cache at \`${home}\`: ${cause}` })
       observer.unrepeatable()
-      cache = new Cache(context, realpathOf(mkdtempSync(join(tmpdir(), 'tpkg-'))), Infinity, true)
+      return new Cache(context, realpathOf(mkdtempSync(join(tmpdir(), 'tpkg-'))), Infinity, true)
     }
-    if (remote && settings) cache.remote = new remote.Remote(context, cache, settings)
-    return cache
   }
 
-  /** Warns once about each topic. */
   warn(topic: string, message: string): void {
     if (!this.warned.has(topic)) this.context.emit({ type: 'warning', message })
     this.warned.add(topic)
@@ -106,7 +99,7 @@ export class Cache {
     try {
       await this.remote?.close()
       this.db.flush()
-      if (!this.temporary && (this.results.grew || this.shelves.grew)) trim(this, this.maxSize)
+      if (!this.temporary && (this.results.grew || this.directories.grew)) trim(this, this.maxSize)
     } finally {
       this.context.observer.memory = undefined
       this.db.close()

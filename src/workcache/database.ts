@@ -4,6 +4,7 @@ import { errno, messageOf } from '../system/errors'
 import { remembered } from '../system/memo'
 import { openSqlite } from '../system/sqlite'
 
+/** The table `shelves` lists the directory store, and `holds` says which results need which blobs. */
 const SCHEMA = `
   CREATE TABLE IF NOT EXISTS results (id TEXT PRIMARY KEY, body TEXT NOT NULL);
   CREATE TABLE IF NOT EXISTS uses (id TEXT PRIMARY KEY, key TEXT, shape TEXT, state TEXT, used REAL, size INTEGER);

@@ -3,15 +3,22 @@ import { delimiter, dirname, isAbsolute, join } from 'node:path'
 import { sha256 } from '../system/hash'
 import type { Observer } from '../system/observer'
 import { ancestors, findProgram, isSystemPath } from '../system/paths'
+import { isText, isTexts } from '../system/shapes'
 import { compareText } from '../system/text'
+import { isTable } from '../system/toml'
 import type { Roots } from './roots'
 import { listTree, type TreeFilter } from './tree'
 
 /**
- * What is known before the work runs, by a label that can stand in "… changed". Lists keep their order. A label in
+ * What is known before the work runs, by a label that can stand in "… changed". Lists keep their order, and
+ * a label without a value is left out. A label in
  * parentheses is for something that follows from the others, and is mentioned only if nothing else changed.
  */
-export type Declared = Record<string, string | string[]>
+export type Declared = Record<string, string | string[] | undefined>
+
+export function isDeclared(value: unknown): value is Declared {
+  return isTable(value) && Object.values(value).every((it) => isText(it) || isTexts(it))
+}
 
 /** The digest of the declared inputs. */
 export type ActionKey = string & { readonly brand: 'ActionKey' }
@@ -69,7 +76,9 @@ export interface World {
 }
 
 export function actionKey(declared: Declared): ActionKey {
-  const sorted = Object.entries(declared).sort((a, b) => compareText(a[0], b[0]))
+  const sorted = Object.entries(declared)
+    .filter(([, value]) => value !== undefined)
+    .sort((a, b) => compareText(a[0], b[0]))
   return sha256(JSON.stringify([KEY_FORMAT, sorted])) as ActionKey
 }
 

@@ -27,7 +27,7 @@ export interface Replay<Call> {
   answer?: Answer
 }
 
-export class ReplaySlot<Call> {
+export class ReplayFile<Call> {
   private readonly signature: string
   private readonly path: string
 
@@ -46,10 +46,8 @@ export class ReplaySlot<Call> {
 
   read(): Replay<Call> | undefined {
     try {
-      const { signature, ...replay } = JSON.parse(readFileSync(this.path, 'utf8')) as Replay<Call> & {
-        signature: string
-      }
-      return signature === this.signature ? replay : undefined
+      const stored: unknown = JSON.parse(readFileSync(this.path, 'utf8'))
+      return isReplay<Call>(stored, this.signature) ? stored : undefined
     } catch {
       return undefined
     }
@@ -72,6 +70,12 @@ export class ReplaySlot<Call> {
   beside(name: string): string {
     return join(dirname(this.path), name)
   }
+}
+
+/** Only this very program writes this signature, so the outline is enough to tell its file from a damaged one. */
+function isReplay<Call>(stored: unknown, signature: string): stored is Replay<Call> {
+  const fields = (stored ?? {}) as Record<string, unknown>
+  return fields.signature === signature && typeof fields.call === 'object' && Array.isArray(fields.facts)
 }
 
 /** What only saves time, and cannot be written, is done without. */

@@ -1,5 +1,6 @@
 import { sha256, shortHash, type Digest } from '../system/hash'
 import { once } from '../system/memo'
+import { isFlag, isNumber, isText, listOf, oneOf, parseJson, shaped } from '../system/shapes'
 import type { Database } from './database'
 import { inputId, type ActionKey, type Declared, type Input } from './inputs'
 import type { Blob } from './store'
@@ -19,7 +20,7 @@ export interface Result {
   outputs: Output[]
   value: unknown
   /** It depends on something that only this machine has. */
-  local: boolean
+  machineOnly: boolean
 }
 
 export interface StoredResult extends Result {
@@ -27,7 +28,7 @@ export interface StoredResult extends Result {
   id: Digest
 }
 
-/** What last happened in a slot: one piece of work in one checkout, whatever its inputs. */
+/** What last happened to one piece of work in one checkout, whatever its inputs. */
 export interface History {
   result: Digest
   declared: string
@@ -38,12 +39,23 @@ export interface History {
 /** Lookups consider every result of a key, so their number is bounded. The least recently used go first. */
 const MOST_PER_KEY = 256
 
+const isFileOutput = shaped({ type: oneOf('file'), name: isText, executable: isFlag, digest: isText, size: isNumber })
+const isDirOutput = shaped({ type: oneOf('dir'), name: isText })
+const isLinkOutput = shaped({ type: oneOf('link'), name: isText, target: isText })
+
+export const isResult = shaped<Result>({
+  key: isText,
+  inputs: listOf(shaped<Input>({ kind: isText, name: isText, value: isText })),
+  outputs: listOf((it): it is Output => isFileOutput(it) || isDirOutput(it) || isLinkOutput(it)),
+  machineOnly: isFlag,
+})
+
 export function filesOf({ outputs }: { outputs: Output[] }): FileOutput[] {
   return outputs.filter((output) => output.type === 'file')
 }
 
-export function serialise({ key, inputs, outputs, value, local }: Result): string {
-  return JSON.stringify({ key, inputs, outputs, value, local })
+export function serialise({ key, inputs, outputs, value, machineOnly }: Result): string {
+  return JSON.stringify({ key, inputs, outputs, value, machineOnly })
 }
 
 /** The tables of results and history. */
@@ -85,7 +97,8 @@ export class Results {
   get(id: Digest): StoredResult | undefined {
     const row = this.db.get<{ body: string }>('SELECT body FROM results WHERE id = ?', id)
     if (!row) return undefined
-    if (sha256(String(row.body)) === id) return { ...(JSON.parse(row.body) as Result), id }
+    const result = sha256(String(row.body)) === id ? parseJson(row.body, isResult) : undefined
+    if (result) return { ...result, id }
     this.onDamage()
     this.remove([id])
     return undefined
@@ -118,13 +131,13 @@ export class Results {
     this.db.defer('UPDATE uses SET used = ? WHERE id = ?', Date.now(), id)
   }
 
-  history(slot: string): History | undefined {
-    return this.db.get<History>('SELECT result, declared, ms FROM history WHERE slot = ?', slot)
+  history(historyKey: string): History | undefined {
+    return this.db.get<History>('SELECT result, declared, ms FROM history WHERE slot = ?', historyKey)
   }
 
-  recordHistory(slot: string, result: Digest, declared: Declared, ms: number): void {
+  recordHistory(historyKey: string, result: Digest, declared: Declared, ms: number): void {
     const sql = 'INSERT OR REPLACE INTO history VALUES (?, ?, ?, ?, ?)'
-    this.db.defer(sql, slot, result, JSON.stringify(declared), ms, Date.now())
+    this.db.defer(sql, historyKey, result, JSON.stringify(declared), ms, Date.now())
   }
 
   count(name: 'hits' | 'misses'): void {

@@ -5,7 +5,7 @@ import { makeDir, randomName, remove } from '../system/files'
 import { shortHash } from '../system/hash'
 import { tryLock, type Release } from '../system/lock'
 
-const STEADY = 'held'
+const STABLE_DIRS = 'held'
 
 /** A directory that lasts as long as its process does. Its lock tells others that the process is alive. */
 export class Scratch {
@@ -33,10 +33,10 @@ export class Scratch {
   }
 
   /** An empty directory that has the same path whenever `name` is asked for, unless another process has that one. */
-  steady(name: string): string {
+  stableDir(name: string): string {
     for (let n = 0; ; n++) {
       const own = `${shortHash(name)}-${n}`
-      const dir = join(this.cacheDir, STEADY, own)
+      const dir = join(this.cacheDir, STABLE_DIRS, own)
       const release = this.borrow(own)
       if (!release) continue
       this.borrowed.push(release)
@@ -45,16 +45,16 @@ export class Scratch {
     }
   }
 
-  /** Removes the `steady` directories, so that others can have their paths. */
-  giveBack(): void {
+  /** Removes the stable directories, so that others can have their paths. */
+  releaseStableDirs(): void {
     for (const release of this.borrowed.splice(0)) release()
   }
 
   private borrow(name: string): Release | undefined {
-    const unlock = tryLock(join(this.cacheDir, 'locks', `${STEADY}-${name}`))
+    const unlock = tryLock(join(this.cacheDir, 'locks', `${STABLE_DIRS}-${name}`))
     const release = (): void => {
       try {
-        remove(join(this.cacheDir, STEADY, name))
+        remove(join(this.cacheDir, STABLE_DIRS, name))
       } finally {
         unlock?.()
       }
@@ -62,14 +62,14 @@ export class Scratch {
     return unlock && release
   }
 
-  /** Asks trimming, in any process, to spare a shelf while this one lives. */
-  pin(shelf: string): void {
-    appendFileSync(join(this.dir, 'pins'), `${shelf}\n`)
+  /** Asks trimming, in any process, to spare a cache directory while this one lives. */
+  pin(cacheName: string): void {
+    appendFileSync(join(this.dir, 'pins'), `${cacheName}\n`)
   }
 
   /** Removes what dead processes left, and returns the pins of the living, this one aside. */
   sweep(): Set<string> {
-    for (const { name } of entriesOf(join(this.cacheDir, STEADY))) this.borrow(name)?.()
+    for (const { name } of entriesOf(join(this.cacheDir, STABLE_DIRS))) this.borrow(name)?.()
     const pins = new Set<string>()
     for (const { name } of entriesOf(this.parent)) {
       const dir = join(this.parent, name)
@@ -89,7 +89,7 @@ export class Scratch {
   }
 
   close(): void {
-    this.giveBack()
+    this.releaseStableDirs()
     this.release?.()
     remove(this.dir)
   }

@@ -23,3 +23,16 @@ export function versionedDir(home: string): string {
 }
 
 export const REPLAYS = 'replays'
+
+/**
+ * Where each kind of cache directory lives. Cargo looks for a workspace in the parents of a package, but never above a directory
+ * called `target/package`; so a cache inside some project does not capture the sources fetched into it.
+ */
+export const CACHE_DIRS = {
+  sources: 'target/package',
+  git: 'git',
+  resolve: 'resolve',
+  out: 'out',
+  incremental: 'incremental',
+  checkouts: 'checkouts',
+} as const

@@ -70,8 +70,8 @@ export class Store {
   }
 
   /** Makes a blob readable at `path`, where trimming cannot take it away. Only tpkg's own children may see that path. */
-  hold({ digest }: Blob, path: string): void {
-    holdFile(this.path(digest), path)
+  link({ digest }: Blob, path: string): void {
+    linkFile(this.path(digest), path)
   }
 
   remove(digest: Digest): void {
@@ -79,14 +79,14 @@ export class Store {
   }
 }
 
-export function holdFile(file: string, path: string): void {
+export function linkFile(file: string, path: string): void {
   try {
     linkOrCopy(file, path)
   } catch (error) {
     if (errno(error) === 'EEXIST') rmSync(path)
     else if (errno(error) === 'ENOENT' && statOf(file)) makeDir(dirname(path))
     else throw errno(error) === 'ENOENT' ? new StoreMiss() : error
-    holdFile(file, path)
+    linkFile(file, path)
   }
 }
 

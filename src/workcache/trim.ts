@@ -4,37 +4,24 @@ import { entriesOf, statOf } from '../system/facts'
 import { remove, walk } from '../system/files'
 import type { Digest } from '../system/hash'
 import { tryLock } from '../system/lock'
-import type { Cache } from './cache'
-import { REPLAYS } from './settings'
+import type { CacheParts } from './parts'
+import { CACHE_DIRS, REPLAYS } from './settings'
 import type { Blob } from './store'
-
-/**
- * Where each kind of shelf lives. Cargo looks for a workspace in the parents of a package, but never above a directory
- * called `target/package`; so a cache inside some project does not capture the sources fetched into it.
- */
-export const SHELF_DIRS = {
-  sources: 'target/package',
-  git: 'git',
-  resolve: 'resolve',
-  out: 'out',
-  incremental: 'incremental',
-  checkouts: 'checkouts',
-} as const
 
 const MONTH_MS = 30 * 24 * 3600 * 1000
 
-export function cacheSize({ db }: Cache): { outputs: number; shelves: number } {
+export function cacheSize({ db }: CacheParts): { outputs: number; directories: number } {
   const sum = (table: string): number => db.get<{ n: number }>(`SELECT total(size) AS n FROM ${table}`)?.n ?? 0
-  return { outputs: sum('blobs') + sum('uses'), shelves: sum('shelves') }
+  return { outputs: sum('blobs') + sum('uses'), directories: sum('shelves') }
 }
 
-export function totalSize(cache: Cache): number {
-  const { outputs, shelves } = cacheSize(cache)
-  return outputs + shelves
+export function totalSize(cache: CacheParts): number {
+  const { outputs, directories } = cacheSize(cache)
+  return outputs + directories
 }
 
-/** Removes the least recently used results and shelves until the rest fits. Does nothing if another process is at it. */
-export function trim(cache: Cache, maxSize: number): void {
+/** Removes the least recently used results and directories until the rest fits. Does nothing if another process is at it. */
+export function trim(cache: CacheParts, maxSize: number): void {
   const pins = cache.scratch.sweep()
   if (totalSize(cache) <= maxSize) return
   const release = tryLock(join(cache.dir, 'locks', 'trim'))
@@ -44,14 +31,14 @@ export function trim(cache: Cache, maxSize: number): void {
     const size = totalSize(cache)
     // Going a tenth further spares the next builds a trim each.
     let excess = size > maxSize ? size - maxSize * 0.9 : 0
-    const oldestFirst = cache.db.all<{ name: string; size: number; shelf: number }>(
+    const oldestFirst = cache.db.all<{ name: string; size: number; cacheName: number }>(
       'SELECT id AS name, size, used, 0 AS shelf FROM uses UNION ALL SELECT name, size, used, 1 FROM shelves ORDER BY used',
     )
-    for (const { name, size, shelf } of oldestFirst) {
+    for (const { name, size, cacheName } of oldestFirst) {
       if (excess <= 0) break
-      if (!shelf) excess -= size + dropResult(cache, name)
+      if (!cacheName) excess -= size + dropResult(cache, name)
       else if (!pins.has(name)) {
-        cache.shelves.drop(name)
+        cache.directories.drop(name)
         excess -= size
       }
     }
@@ -62,7 +49,7 @@ export function trim(cache: Cache, maxSize: number): void {
 }
 
 /** Rows go before files, so that a lookup never finds a result without its files. Returns the bytes freed. */
-function dropResult(cache: Cache, id: Digest): number {
+function dropResult(cache: CacheParts, id: Digest): number {
   const sole = cache.db.all<Blob>(
     `SELECT digest, size FROM holds AS mine JOIN blobs USING (digest) WHERE result = ?
      AND NOT EXISTS (SELECT 1 FROM holds WHERE digest = mine.digest AND result != mine.result)`,
@@ -73,17 +60,17 @@ function dropResult(cache: Cache, id: Digest): number {
   return sole.reduce((sum, { size }) => sum + size, 0)
 }
 
-function dropBlobs({ db, store }: Cache, blobs: Blob[]): void {
+function dropBlobs({ db, store }: CacheParts, blobs: Blob[]): void {
   db.write(blobs.map(({ digest }) => ['DELETE FROM blobs WHERE digest = ?', [digest]]))
   for (const { digest } of blobs) store.remove(digest)
 }
 
-export function dropUnheldBlobs(cache: Cache): void {
+export function dropUnheldBlobs(cache: CacheParts): void {
   dropBlobs(cache, cache.db.all<Blob>('SELECT * FROM blobs WHERE digest NOT IN (SELECT digest FROM holds)'))
 }
 
 /** Stamps, history and replays only save time, and are made again when they are next wanted. */
-export function dropOldNotes(cache: Cache): void {
+export function dropOldNotes(cache: CacheParts): void {
   const before = Date.now() - MONTH_MS
   cache.db.write(['stamps', 'history'].map((table) => [`DELETE FROM ${table} WHERE used < ?`, [before]]))
   cache.db.write([['PRAGMA incremental_vacuum', []]])
@@ -92,25 +79,25 @@ export function dropOldNotes(cache: Cache): void {
 }
 
 /** Enters what is on the disk but not in the database, as after a kill or the loss of the database. */
-export function adoptStrays(cache: Cache, olderThanMs = 0): void {
+export function adoptStrays(cache: CacheParts, olderThanMs = 0): void {
   const rows: [string, (string | number)[]][] = []
   for (const { name, stats } of walk(cache.store.dir)) {
     if (!stats.isFile() || Date.now() - stats.ctimeMs < olderThanMs) continue
     rows.push(['INSERT OR IGNORE INTO blobs VALUES (?, ?)', [name.slice(3), stats.size]])
   }
   cache.db.write(rows)
-  for (const dir of Object.values(SHELF_DIRS)) {
+  for (const dir of Object.values(CACHE_DIRS)) {
     for (const { name, kind } of entriesOf(join(cache.dir, dir))) {
       const known = cache.db.get('SELECT 1 FROM shelves WHERE name = ? AND size > 0', `${dir}/${name}`)
-      if (kind === 'dir' && !known) cache.shelves.measure(`${dir}/${name}`)
+      if (kind === 'dir' && !known) cache.directories.measure(`${dir}/${name}`)
     }
   }
   cache.db.flush()
 }
 
 /** Hashes everything again, and drops what is damaged. */
-export function verify(cache: Cache): { checked: number; damaged: number } {
-  const { db, store, results, shelves } = cache
+export function verify(cache: CacheParts): { checked: number; damaged: number } {
+  const { db, store, results, directories } = cache
   const verdicts = [db.check()]
   for (const blob of db.all<Blob>('SELECT * FROM blobs')) {
     const whole = store.has(blob, true)
@@ -122,10 +109,10 @@ export function verify(cache: Cache): { checked: number; damaged: number } {
   }
   for (const { id } of db.all<{ id: Digest }>('SELECT id FROM results')) verdicts.push(results.get(id) !== undefined)
   for (const { name } of db.all<{ name: string }>('SELECT name FROM shelves')) {
-    if (!shelves.isSealed(name) && statOf(join(cache.dir, name))) continue
-    const whole = shelves.isIntact(name, true)
-    if (shelves.isSealed(name)) verdicts.push(whole)
-    if (!whole) shelves.drop(name)
+    if (!directories.isSealed(name) && statOf(join(cache.dir, name))) continue
+    const whole = directories.isIntact(name, true)
+    if (directories.isSealed(name)) verdicts.push(whole)
+    if (!whole) directories.drop(name)
   }
   return { checked: verdicts.length, damaged: verdicts.filter((whole) => !whole).length }
 }

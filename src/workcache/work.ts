@@ -4,10 +4,11 @@ import { sha256 } from '../system/hash'
 import { lock, tryLock, type Release } from '../system/lock'
 import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
+import { parseJson, type Guard } from '../system/shapes'
 import type { Session } from './cache'
-import { actionKey, currentValue, describeChange, describeDeclared, inputId, isSystemInput } from './inputs'
+import { actionKey, currentValue, describeChange, describeDeclared, inputId, isDeclared, isSystemInput } from './inputs'
 import type { ActionKey, Computed, Declared, Input, World } from './inputs'
-import { Job } from './job'
+import { Recorder } from './recorder'
 import { filesOf, serialise, type History, type StoredResult } from './results'
 import { Roots } from './roots'
 import { StoreMiss } from './store'
@@ -19,10 +20,12 @@ export interface Work {
   /** The environment that the work sees, if it is not the caller's. */
   env?: (name: string) => string | undefined
   computed?: Computed
+  /** Checks the shape of a stored value. A result that fails is passed over. */
+  isValue?: Guard<unknown>
   /** Names under which its history is kept: the first for this checkout, the rest for any. */
-  slots?: string[]
+  historyKeys?: string[]
   /** Where its files can be read afterwards, under their names. Without it they stay in the store, unchecked. */
-  holdIn?: string
+  linkDir?: string
   /** A reason to run it whatever is stored. */
   force?: string
   /** Whether the remote cache takes part. */
@@ -37,22 +40,30 @@ export interface Work {
 
 export interface Outcome<T> extends StoredResult {
   value: T
-  /** `last`: the result that this slot used last time. */
+  /** `last`: the result that this checkout used last time. */
   from: 'run' | 'last' | 'store' | 'remote'
   /** Whether the cache has it. One that it does not have is made again by the next build. */
   stored: boolean
   /** Why it ran; empty if it did not. */
   reason: string
-  /** Settles when the files are held. A remote result is announced before they have arrived. */
+  /** Settles when the files are in `linkDir`. A remote result is announced before they have arrived. */
   ready: Promise<void>
 }
 
-export function runWork<T>(session: Session, work: Work, body: (job: Job) => Promise<T>): Promise<Outcome<T>> {
+export function runWork<T>(
+  session: Session,
+  work: Work,
+  body: (recorder: Recorder) => Promise<T>,
+): Promise<Outcome<T>> {
   return new Lookup<T>(session, work).run(body)
 }
 
 /** Work whose only product is its value, such as the answer of another program. */
-export async function memoise<T>(session: Session, declared: Declared, body: (job: Job) => Promise<T>): Promise<T> {
+export async function memoise<T>(
+  session: Session,
+  declared: Declared,
+  body: (recorder: Recorder) => Promise<T>,
+): Promise<T> {
   return (await runWork(session, { declared }, body)).value
 }
 
@@ -71,12 +82,12 @@ class Lookup<T> {
     this.key = actionKey(work.declared)
     const { roots = new Roots({}), env = (name: string) => observer.env(name), computed = {} } = work
     this.world = { observer, roots, env, computed }
-    this.history = work.slots?.[0] === undefined ? undefined : cache.results.history(work.slots[0])
+    this.history = work.historyKeys?.[0] === undefined ? undefined : cache.results.history(work.historyKeys[0])
   }
 
-  async run(body: (job: Job) => Promise<T>): Promise<Outcome<T>> {
+  async run(body: (recorder: Recorder) => Promise<T>): Promise<Outcome<T>> {
     const { cache, signal } = this.session
-    const early = this.findLocal() ?? (await this.findRemote())
+    const early = this.findStored() ?? (await this.findRemote())
     if (early) return early
     const lockFile = join(cache.dir, 'locks', this.key)
     for (;;) {
@@ -85,15 +96,19 @@ class Lookup<T> {
       let unlock: Release | undefined
       try {
         unlock = tryLock(lockFile, true)
-        if (unlock) return this.findLocal() ?? (await this.execute(body))
+        if (unlock) return this.findStored() ?? (await this.execute(body))
       } finally {
         leave?.()
         unlock?.()
       }
       ;(await lock(lockFile, signal, true))()
-      const theirs = this.findLocal()
+      const theirs = this.findStored()
       if (theirs) return theirs
     }
+  }
+
+  private isValue(value: unknown): boolean {
+    return this.work.isValue?.(value) ?? true
   }
 
   private firstChange(inputs: Input[]): Input | undefined {
@@ -115,12 +130,12 @@ class Lookup<T> {
     return this.session.cache.results.matching(this.key, (input) => this.valueOf(input))
   }
 
-  private findLocal(): Outcome<T> | undefined {
+  private findStored(): Outcome<T> | undefined {
     if (this.work.force) return undefined
     const { cache } = this.session
     this.seen = new Map()
     for (const result of this.matching()) {
-      if (!this.hold(result)) continue
+      if (!this.isValue(result.value) || !this.linkOutputs(result)) continue
       cache.results.touch(result.id)
       this.offer(result)
       return this.conclude(result, result.id === this.history?.result ? 'last' : 'store')
@@ -133,14 +148,14 @@ class Lookup<T> {
     if (shared) this.session.cache.remote?.offer(result, async () => (await isConfidential?.(result.inputs)) ?? false)
   }
 
-  private hold(result: StoredResult): boolean {
+  private linkOutputs(result: StoredResult): boolean {
     const { cache } = this.session
-    const { holdIn } = this.work
-    if (holdIn === undefined) return true
+    const { linkDir } = this.work
+    if (linkDir === undefined) return true
     try {
       for (const file of filesOf(result)) {
         if (!cache.store.has(file)) throw new StoreMiss()
-        cache.store.hold(file, `${holdIn}/${file.name}`)
+        cache.store.link(file, `${linkDir}/${file.name}`)
       }
       return true
     } catch (error) {
@@ -156,28 +171,32 @@ class Lookup<T> {
   private async findRemote(): Promise<Outcome<T> | undefined> {
     const { remote, results } = this.session.cache
     if (!remote || !this.work.shared || this.work.force) return undefined
-    const result = await remote.find(this.key, (inputs) => !this.firstChange(inputs))
+    const result = await remote.find(this.key, ({ inputs, value }) => this.isValue(value) && !this.firstChange(inputs))
     if (!result) return undefined
     const ready = remote.download(result).then(() => {
-      if (!this.hold(result)) throw new StoreMiss()
+      if (!this.linkOutputs(result)) throw new StoreMiss()
       results.add(result)
     })
     ready.catch(() => undefined)
     return { ...this.conclude(result, 'remote'), ready }
   }
 
-  private async execute(body: (job: Job) => Promise<T>): Promise<Outcome<T>> {
+  private async execute(body: (recorder: Recorder) => Promise<T>): Promise<Outcome<T>> {
     const { cache, observer } = this.session
-    const job = new Job(this.world, cache.store, this.seen, this.work.holdIn, this.explain())
-    const value = await body(job)
-    const made = { key: this.key, ...job.finish(), value, local: job.local }
+    const recorder = new Recorder(this.world, cache.store, this.seen, this.work.linkDir, this.explain())
+    const value = await body(recorder)
+    const made = { key: this.key, ...recorder.finish(), value, machineOnly: recorder.machineOnly }
     const result = { ...made, id: sha256(serialise(made)) }
-    if (!job.unstable) {
+    if (!recorder.unstable) {
       if (this.work.force) this.dropSuperseded()
       cache.results.add(result)
       this.offer(result)
     } else observer.unrepeatable()
-    return { ...this.conclude(result, 'run', Date.now() - job.startedAt), reason: job.reason, stored: !job.unstable }
+    return {
+      ...this.conclude(result, 'run', Date.now() - recorder.startedAt),
+      reason: recorder.reason,
+      stored: !recorder.unstable,
+    }
   }
 
   /** Forcing is for inputs that cannot be seen, so the results that would have matched must not come back. */
@@ -189,21 +208,27 @@ class Lookup<T> {
 
   private conclude(result: StoredResult, from: Outcome<T>['from'], ms?: number): Outcome<T> {
     const { results } = this.session.cache
-    const { slots = [], declared } = this.work
-    if (slots.length > 0) results.count(from === 'run' ? 'misses' : 'hits')
-    for (const slot of from === 'last' ? [] : slots) {
-      results.recordHistory(slot, result.id, declared, ms ?? results.history(slots.at(-1) ?? slot)?.ms ?? 0)
+    const { historyKeys = [], declared } = this.work
+    if (historyKeys.length > 0) results.count(from === 'run' ? 'misses' : 'hits')
+    for (const historyKey of from === 'last' ? [] : historyKeys) {
+      results.recordHistory(
+        historyKey,
+        result.id,
+        declared,
+        ms ?? results.history(historyKeys.at(-1) ?? historyKey)?.ms ?? 0,
+      )
     }
     return { ...result, value: result.value as T, from, reason: '', stored: true, ready: Promise.resolve() }
   }
 
   private explain(): string {
     const { results } = this.session.cache
-    const { force, slots = [], declared } = this.work
+    const { force, historyKeys = [], declared } = this.work
     if (force) return force
     if (this.damaged) return 'its stored result was damaged'
-    const history = this.history ?? slots.map((slot) => results.history(slot)).find(Boolean)
-    const declaredChange = history && describeDeclared(JSON.parse(history.declared) as Declared, declared)
+    const history = this.history ?? historyKeys.map((historyKey) => results.history(historyKey)).find(Boolean)
+    const earlier = parseJson(history?.declared, isDeclared)
+    const declaredChange = earlier && describeDeclared(earlier, declared)
     if (declaredChange) return declaredChange
     const nearest = (history && results.get(history.result)) ?? results.latest(this.key)
     // A listing says only that something in it changed, so any other input explains better.

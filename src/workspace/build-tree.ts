@@ -8,6 +8,7 @@ import { pruneEmpty, readJson, sweepTemporaries, writeAtomically } from '../syst
 import { sha256, shortHash } from '../system/hash'
 import { withLock } from '../system/lock'
 import { isConfined } from '../system/paths'
+import { isText, shaped } from '../system/shapes'
 import { unique } from '../system/text'
 import { isTable } from '../system/toml'
 import type { Session } from '../workcache/cache'
@@ -23,6 +24,8 @@ export interface BuiltFile {
 /** By path below `build/`. */
 type Inventory = Record<string, BuiltFile>
 
+const isBuiltFile = shaped<BuiltFile>({ package: isText, role: isText, source: isText })
+
 function inventoryFile(workspace: string): string {
   return join(workspace, 'build', '.tpkg-files.json')
 }
@@ -30,7 +33,9 @@ function inventoryFile(workspace: string): string {
 function read(workspace: string): Inventory {
   const found = readJson(inventoryFile(workspace))
   const entries = Object.entries(isTable(found) ? found : {})
-  return Object.fromEntries(entries.filter(([path, file]) => isConfined(path) && isTable(file))) as Inventory
+  return Object.fromEntries(
+    entries.flatMap(([path, file]) => (isConfined(path) && isBuiltFile(file) ? [[path, file]] : [])),
+  )
 }
 
 /** Returns the files that it removed. */

@@ -4,6 +4,7 @@ import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { writeAtomically } from '../system/files'
 import { displayPath, isConfined } from '../system/paths'
+import { isNumber, isText, isTexts, listOf, oneOf, optional, parseJson, shaped } from '../system/shapes'
 import { compareText, withoutBom } from '../system/text'
 import { compareVersions } from './versions'
 
@@ -46,6 +47,19 @@ export interface Records {
   pending: string[]
 }
 
+const isRecord = shaped<InstallRecord>({
+  id: isText,
+  version: isText,
+  triple: isText,
+  origin: shaped({ type: oneOf('local', 'git', 'archive', 'crate') }),
+  files: isTexts,
+  programs: listOf(shaped({ link: isText, file: isText })),
+  library: optional(shaped({ crate: isText, file: isText, compiler: isText, needs: isTexts })),
+  dependencies: listOf(shaped({ id: isText, version: isText })),
+  preference: oneOf('chosen', 'linked', 'none'),
+})
+const isRecords = shaped<Records>({ packages: listOf(isRecord), pending: isTexts })
+
 export function recordsDir(workspace: string): string {
   return join(workspace, '.tpkg')
 }
@@ -62,18 +76,14 @@ export function readRecords(context: Context, workspace: string): Records {
   const damaged = new TpkgError('invalid-file', `the install record \`${shown}\` is damaged`, {
     hint: 'restore it, or delete it and install again with --force',
   })
-  try {
-    const { format, packages, pending } = JSON.parse(withoutBom(text)) as Records & { format: number }
-    if (format > FORMAT) {
-      throw new TpkgError('invalid-file', `\`${shown}\` has format ${format}, from a newer tpkg`, {
-        hint: 'upgrade tpkg',
-      })
-    }
-    if (format === FORMAT && [...pending, ...packages.flatMap(pathsOf)].every(isConfined)) return { packages, pending }
-  } catch (error) {
-    if (error instanceof TpkgError) throw error
-  }
-  throw damaged
+  const format = parseJson(withoutBom(text), shaped<{ format: number }>({ format: isNumber }))?.format ?? 0
+  if (format > FORMAT)
+    throw new TpkgError('invalid-file', `\`${shown}\` has format ${format}, from a newer tpkg`, {
+      hint: 'upgrade tpkg',
+    })
+  const records = format === FORMAT ? parseJson(withoutBom(text), isRecords) : undefined
+  if (!records || ![...records.pending, ...records.packages.flatMap(pathsOf)].every(isConfined)) throw damaged
+  return { packages: records.packages, pending: records.pending }
 }
 
 /** For searching: a workspace that cannot be read is passed over. */

@@ -1,8 +1,8 @@
 // Describes tpkg's units and Cargo's unit graph in the same words, so that they can be compared.
 import { execFileSync } from 'node:child_process'
-import { prerequisites } from '../../src/execute/unit'
-import { building } from '../../src/operations/building'
-import { operate, withCache } from '../../src/operations/session'
+import { prerequisites } from '../../src/unit/unit'
+import { runBuild } from '../../src/pipeline/build'
+import { operate, withCache } from '../../src/pipeline/session'
 import { dependenciesFirst } from '../../src/system/order'
 
 const line = (name, platform, features, settings, deps) =>
@@ -42,9 +42,9 @@ export function cargoUnits(cwd: string, env, args: string[]) {
 }
 
 export async function tpkgUnits(cwd: string, env, intent, options = {}) {
-  const job = { intent, silent: true, install: () => Promise.resolve() }
+  const request = { intent, planOnly: true, silent: true }
   const plan = (context) =>
-    withCache(context, {}, (session) => building(session, options, job, ({ planner }) => planner.targets()))
+    withCache(context, {}, (session) => runBuild(session, options, request, (build) => build.targets))
   const { value } = await operate(plan, { cwd, env })
   const nameOf = ({ pkg, kind, name, type, emit, harness }: any) => {
     const how =

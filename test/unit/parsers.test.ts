@@ -1,8 +1,8 @@
 // Seeded property tests of everything that reads text.
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { parseDepInfo } from '../../src/execute/dep-info'
-import { directiveLines, parseScriptOutput } from '../../src/execute/script-output'
+import { parseDepInfo } from '../../src/execute/rustc/dep-info'
+import { directiveLines, parseScriptOutput } from '../../src/execute/script/directives'
 import { parseDirective } from '../../src/packages/directives'
 import { parseId } from '../../src/packages/id'
 import { formatPins, parsePins } from '../../src/packages/lock'

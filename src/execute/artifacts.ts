@@ -1,0 +1,167 @@
+/** What finished units hand to the units that need them. */
+import type { Env } from '../system/facts'
+import { sha256 } from '../system/hash'
+import { once } from '../system/memo'
+import type { Release } from '../system/lock'
+import { unique } from '../system/text'
+import type { NativeTool } from '../toolchain/native'
+import type { Toolchain } from '../toolchain/rustc'
+import type { Tracer } from '../toolchain/tracer'
+import type { Session } from '../workcache/cache'
+import type { Source } from '../workcache/restore'
+import type { FileOutput } from '../workcache/results'
+import type { Outcome } from '../workcache/work'
+import type { CheckoutState } from './inputs/checkout-state'
+import type { ScriptOutput } from './script/directives'
+import { isMacro, type Dependency, type Unit } from '../unit/unit'
+
+/** Enough of a unit to build on: all of it, or just a library's metadata. */
+export interface Artifacts {
+  /** Covers these files and everything that they were built on. */
+  digest: string
+  /** The file to import. */
+  library?: string
+  /** Settles when its files, and all that they need, can be read. */
+  ready: Promise<unknown>
+  /** What scripts at or below it said of native libraries. */
+  searchPaths: string[]
+  nativeLibraries: string[]
+  /** Where programs that it leads to may find shared libraries. */
+  runtimePaths: string[]
+  reachesMacro: boolean
+  /** Covers all that the scripts at or below it watch. */
+  watched: string
+  /** Whether it is, or can reach, a script or macro that can read every variable at once. */
+  readsAllVariables: boolean
+  /** Whether it, or anything that it was built on, read a file that git ignores. */
+  isConfidential: () => Promise<boolean>
+}
+
+export interface UnitResult extends Artifacts {
+  /** Absent for an installed library. */
+  outcome?: Outcome<unknown>
+  files: Source[]
+  script?: ScriptOutput
+  /** What rustc printed on stdout. */
+  stdout?: string
+  /** Why not all that it read is known, if that is so. */
+  unobserved?: string
+}
+
+/** What a unit is built from. */
+export interface DependencyOutputs {
+  deps: [Dependency, Artifacts][]
+  /** The run of a crate's script, or the program of a script's run. */
+  own: UnitResult | undefined
+}
+
+/** What running a unit needs of the build as a whole. */
+export interface BuildContext {
+  session: Session
+  toolchain: Toolchain
+  /** Holds every compiled file under its own name, for as long as the build lasts. */
+  depsDir: string
+  /** Names this checkout, in which a unit is `fresh` if it was used last time too. */
+  checkout: string
+  checkoutState: CheckoutState
+  cargoHome: string
+  /** Cargo's `[env]` table, less the entries that are paths into the project. */
+  envTable: Record<string, string>
+  /** The files and directories that this build's scripts have in the cache. Keys cover them as a whole. */
+  scriptFiles: Set<string>
+  /** A program that rustc is run through. */
+  wrapper: string | undefined
+  /** Variables that every process gets, which are not part of any key. */
+  ambient: Env
+  jobs: number
+  /** Whether work is to be observed. Results made with and without that have different keys. */
+  observing: boolean
+  /** The tracer, which is built when it is first needed, or why there is none. */
+  tracer: () => Promise<Tracer | string>
+  systemValues: Map<string, string>
+  /** The files that are in `depsDir` so far. */
+  linkedFiles: () => FileOutput[]
+  tool: (role: 'linker' | 'compiler', command: string[]) => Promise<NativeTool>
+}
+
+/** One unit's turn: when it may start, and how it tells of its progress. */
+export interface JobSlot {
+  force: string | undefined
+  historyKeys: string[]
+  /** Waits for its dependencies' outputs and for a job slot. */
+  admit: () => Promise<Release>
+  /** Announces the start, and returns what the process needs to share the jobserver. */
+  start: (reason: string) => { env: Env; descriptors: number[] }
+  /** Frees the job slot, so that storing the outputs holds nothing up. */
+  stop: (failed: boolean) => void
+  /** A line of rustc's JSON. */
+  message: (line: string) => void
+}
+
+/** The program among a unit's files. One for another kind of machine may not be marked executable. */
+export function programFile({ files }: UnitResult): Source | undefined {
+  return files.find(({ file }) => file.executable) ?? files[0]
+}
+
+export function readinessOf({ deps, own }: DependencyOutputs): Promise<unknown> {
+  return Promise.all([own?.ready, ...deps.map(([, it]) => it.ready)])
+}
+
+/** Its failure is for whoever waits for it, and there may be nobody. */
+export function allReady(parts: (Promise<unknown> | undefined)[]): Promise<unknown> {
+  const ready = Promise.all(parts.map((part) => Promise.resolve(part)))
+  ready.catch(() => undefined)
+  return ready
+}
+
+export function including(result: UnitResult, others: Artifacts[]): UnitResult {
+  const all = [result, ...others]
+  return {
+    ...result,
+    digest: sha256(all.map(({ digest }) => digest).join()),
+    ready: allReady(all.map(({ ready }) => ready)),
+  }
+}
+
+function combined(digests: string[]): string {
+  const distinct = unique(digests).filter(Boolean)
+  return distinct.length > 1 ? sha256(distinct.join()) : (distinct[0] ?? '')
+}
+
+/** What a unit adds to that which it inherits. */
+export interface OwnArtifacts {
+  digests: string[]
+  library?: string
+  ready?: Promise<void>
+  readsAllVariables?: boolean
+  isConfidential?: () => Promise<boolean>
+}
+
+/** Asks each part in turn, once, and only when the answer is wanted. */
+export function anyConfidential(parts: (Pick<OwnArtifacts, 'isConfidential'> | undefined)[]): () => Promise<boolean> {
+  return once(async () => {
+    for (const part of parts) if (await part?.isConfidential?.()) return true
+    return false
+  })
+}
+
+/** Combines a unit's own files with what it inherits. */
+export function artifactsOf(unit: Unit, dependencyOutputs: DependencyOutputs, own: OwnArtifacts): Artifacts {
+  const { deps, own: run } = dependencyOutputs
+  const imported = deps.filter(([dep]) => dep.name !== undefined)
+  // A macro is linked already: what it needed is no concern of the crates that use it.
+  const linked = imported.filter(([dep]) => !isMacro(dep.unit)).map(([, it]) => it)
+  const ready = allReady([own.ready, readinessOf(dependencyOutputs)])
+  return {
+    digest: sha256([...own.digests, ...imported.map(([, it]) => it.digest), run?.script ? run.digest : ''].join()),
+    library: own.library,
+    ready,
+    searchPaths: unique([...(run?.script?.searchPaths ?? []), ...linked.flatMap((it) => it.searchPaths)]),
+    nativeLibraries: unique([...(run?.script?.libraries ?? []), ...linked.flatMap((it) => it.nativeLibraries)]),
+    runtimePaths: unique([...(run?.runtimePaths ?? []), ...imported.flatMap(([, it]) => it.runtimePaths)]),
+    watched: combined([run?.watched ?? '', ...imported.map(([, it]) => it.watched)]),
+    readsAllVariables: own.readsAllVariables === true || imported.some(([, it]) => it.readsAllVariables),
+    isConfidential: anyConfidential([run, ...imported.map(([, it]) => it), own]),
+    reachesMacro: imported.some(([dep, it]) => isMacro(dep.unit) || it.reachesMacro),
+  }
+}

@@ -1,0 +1,44 @@
+/** Keeps off the remote cache whatever was made from a file that git ignores, since such files hold people's secrets. */
+import { dirname, normalize } from 'node:path'
+import { git, GitFailure } from '../../sources/git-client'
+import { TpkgError } from '../../system/errors'
+import { repositoryOf, trackedPaths } from '../../system/git-repository'
+import { remembered } from '../../system/memo'
+import type { Observer } from '../../system/observer'
+import type { Session } from '../../workcache/cache'
+import type { Input } from '../../workcache/inputs'
+import type { Roots } from '../../workcache/roots'
+
+const PATHS_AT_ONCE = 500
+
+/** Whether git ignores any file of the checkout that is among these inputs. If git cannot say, the answer is yes. */
+export async function readsIgnoredFile(session: Session, roots: Roots, inputs: Input[]): Promise<boolean> {
+  // The answer changes no result, so a replay need not check it.
+  const observer = remembered(session.observer.derived, 'bystander', () => session.observer.bystander()) as Observer
+  const untracked = new Map<string, string[]>()
+  for (const { kind, name, value } of inputs) {
+    if (kind !== 'file' || !/^@(root|package)\//.test(name) || name.includes('/.git/') || /^(none|dir)$/.test(value))
+      continue
+    const path = observer.realpath(normalize(roots.path(name)))
+    const repository = repositoryOf(observer, dirname(path))
+    if (repository && !trackedPaths(observer, repository)?.has(path))
+      remembered(untracked, repository.top, () => []).push(path)
+  }
+  for (const [top, paths] of untracked) {
+    while (paths.length > 0)
+      if (await ignoresAny({ ...session, observer }, top, paths.splice(0, PATHS_AT_ONCE))) return true
+  }
+  return false
+}
+
+async function ignoresAny(session: Session, top: string, paths: string[]): Promise<boolean> {
+  const literal = paths.map((path) => `:(literal)${path.slice(top.length + 1)}`)
+  try {
+    return (
+      (await git(session, top, ['ls-files', '--others', '--ignored', '--exclude-standard', '--', ...literal])) !== ''
+    )
+  } catch (error) {
+    if (error instanceof GitFailure || error instanceof TpkgError) return true
+    throw error
+  }
+}

@@ -1,0 +1,80 @@
+/** Decides when a result that was made in one place would be wrong in another. */
+import { isAbsolute } from 'node:path'
+import type { Env } from '../../system/facts'
+import { isSystemPath, isWithin } from '../../system/paths'
+import { concealed, type Declared } from '../../workcache/inputs'
+import type { Recorder } from '../../workcache/recorder'
+import { Roots } from '../../workcache/roots'
+import { embeddedPaths, type Needle } from './embedded-paths'
+import type { BuildContext } from '../artifacts'
+import type { PackageInfo, Unit } from '../../unit/unit'
+
+export function rootsOf({ session, cargoHome, toolchain, checkoutState }: BuildContext, { pkg }: Unit): Roots {
+  const real = pkg.local ? session.observer.realpath(pkg.dir) : pkg.dir
+  const dirs: Record<string, string> = {
+    root: pkg.anchor,
+    cache: session.cache.dir,
+    build: checkoutState.dir,
+    cargo: cargoHome,
+    sysroot: toolchain.sysroot,
+  }
+  // A package that is linked into its workspace is seen by its script, and by macros, where it really is.
+  if (!isWithin(real, pkg.anchor)) dirs.package = real
+  return new Roots(dirs)
+}
+
+/** Takes out of free text the roots that tpkg or Cargo named, which no text holds by chance as it may hold `/app`. */
+export function portableText(text: string, roots: Roots, { local }: PackageInfo): string {
+  return roots.only(local ? ['cache', 'build'] : ['cache', 'build', 'root']).encode(text)
+}
+
+/** The variables that are part of a key, with roots taken out and values hidden. */
+export function declaredVariables(env: Env, roots: Roots): Declared {
+  const set = Object.entries(env).filter((entry): entry is [string, string] => entry[1] !== undefined)
+  return Object.fromEntries(set.map(([name, value]) => [`variable ${name}`, concealed(name, roots.encode(value))]))
+}
+
+/** Whether a path is outside every root and not the system's. It may have been derived from where the package is. */
+export function isForeign(roots: Roots, path: string): boolean {
+  return isAbsolute(roots.name(path)) && !isSystemPath(path)
+}
+
+interface Search {
+  /** The roots to look for. */
+  suspects: string[]
+  /** Those of them that count even in debug info. */
+  strict?: string[]
+  /** A path that is no root, which the caller wants to know of. */
+  other?: string
+}
+
+/** Makes a result depend on the path of each suspected root that stands in `file`. Returns whether the `other` path does. */
+export function dependOnEmbeddedPaths(
+  recorder: Recorder,
+  roots: Roots,
+  file: { path: string; size: number },
+  search: Search,
+): boolean {
+  const { suspects, strict = [], other } = search
+  const needles: (Needle & { root?: string })[] = suspects.flatMap((root) => {
+    const path = roots.dirs[root]
+    return path ? [{ root, path, besidesDebugInfo: !strict.includes(root) }] : []
+  })
+  const embedded = embeddedPaths(
+    file.path,
+    file.size,
+    other ? [...needles, { path: other, besidesDebugInfo: true }] : needles,
+  )
+  for (const { root } of embedded) if (root) recorder.dependOnPathOf(root)
+  return embedded.some(({ root }) => !root)
+}
+
+/** Whether every use of a variable in these sources only locates a file to include, so that its value is not kept. */
+export function onlyLocatesIncludes(variable: string, sources: string[]): boolean {
+  const count = (pattern: string): number =>
+    sources.reduce((sum, text) => sum + (text.match(new RegExp(pattern, 'g'))?.length ?? 0), 0)
+  const name = `"${variable.replace(/\W/g, '\\$&')}"`
+  const call = (macro: string): string => String.raw`${macro}!\s*[([{]\s*(?:(?:::)?(?:std|core)::)?`
+  const includes = count(`${call(String.raw`\binclude(?:_str|_bytes)?`)}(?:${call('concat')})?${call('env')}${name}`)
+  return includes > 0 && includes === count(name)
+}

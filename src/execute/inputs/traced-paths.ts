@@ -1,0 +1,263 @@
+/** Turns the trace of a run of rustc, rustdoc or a script into the inputs of its result. */
+import { basename, delimiter, dirname, isAbsolute, join, normalize } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
+import { realpathOf, statOf } from '../../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
+import { lstatOf } from '../../system/files'
+import type { Observer } from '../../system/observer'
+import { ancestors, findProgram, isSystemPath, isWithin } from '../../system/paths'
+import type { Access, PathEvent, Trace } from '../../system/trace-log'
+import type { Recorder } from '../../workcache/recorder'
+import type { Roots } from '../../workcache/roots'
+import { isForeign, dependOnEmbeddedPaths } from './portability'
+import type { BuildContext } from '../artifacts'
+import { Places, type Place } from './traced-places'
+import { bulkReaderIn, variablesRead } from './traced-variables'
+import type { Unit } from '../../unit/unit'
+
+export interface TracedWork {
+  build: BuildContext
+  unit: Unit
+  roots: Roots
+  recorder: Recorder
+  /** The variables that its key or its dep-info accounts for. */
+  accounted: Set<string>
+  /** Where it writes its outputs, if that is not simply in the cache's scratch space. */
+  ownDir?: string
+  /** A tree of links that stands for the root of the file system. */
+  mirror?: string
+  /** Whether a file of which it learnt only the size and datestamps counts by its content. */
+  mayCompareDates?: boolean
+}
+
+export interface Observation {
+  /** Why not everything was seen, as words that can follow "because". */
+  gap: string | undefined
+  /** A program that may have read any variable. */
+  bulkReader: string | undefined
+  /** The paths that it changed outside its own directory. */
+  written: Set<string>
+  /** The variables that count. */
+  variables: string[]
+}
+
+const CHANGES: PathEvent[] = ['written', 'appended', 'deleted', 'movedIn', 'directoryMade']
+const GIT_INDEX = /\/\.git\/(.*\/)?index$/
+const LARGEST_SETTINGS_FILE = 1 << 20
+
+export function recordTrace(work: TracedWork, trace: Trace): Observation {
+  return new TraceRecorder(work, trace).record()
+}
+
+class TraceRecorder {
+  private readonly places: Places
+  private readonly bystander: Observer
+  private readonly written = new Set<string>()
+  private readonly variables: string[]
+  private readonly searchPath: string[]
+  /** Directories that a variable or a program led to, and so were not worked out from where the package is. */
+  private readonly toolDirs: string[]
+  private readonly realDir: string
+  private readonly comparesDates: boolean
+  private gap: string | undefined
+
+  constructor(
+    private readonly work: TracedWork,
+    private readonly trace: Trace,
+  ) {
+    const { build, unit, roots, accounted, ownDir } = work
+    this.gap = trace.gap
+    this.bystander = build.session.observer.bystander()
+    this.places = new Places(build, roots, ownDir)
+    this.realDir = realpathOf(unit.pkg.dir)
+    this.variables = variablesRead(trace, (name) => (accounted.has(name) ? undefined : { value: this.valueOf(name) }))
+    this.searchPath = (this.valueOf('PATH') ?? '').split(delimiter).filter(isAbsolute).map(withoutEndSlash)
+    const values = this.variables.flatMap((name) => this.valueOf(name)?.split(delimiter) ?? [])
+    const prefixes = [...trace.programs].map((program) => dirname(dirname(program)))
+    this.toolDirs = [...values, ...prefixes].filter((dir) => isAbsolute(dir) && !isWithin(unit.pkg.anchor, dir))
+    // git calls a file unchanged when its datestamps are those in the index, without reading it.
+    this.comparesDates = work.mayCompareDates === true || [...trace.paths.keys()].some((path) => GIT_INDEX.test(path))
+  }
+
+  record(): Observation {
+    const { recorder, unit } = this.work
+    const accesses = [...this.trace.paths].map(([traced, access]) => {
+      const path = this.respelled(traced)
+      return { path, access, place: this.places.of(path, access) }
+    })
+    const changes = accesses.filter(({ path, access, place }) => place !== 'covered' && this.hasChanged(path, access))
+    for (const { path, access, place } of changes) this.recordChange(path, access, place)
+    const usedToolState = this.gap !== this.trace.gap
+    const changed = new Set(changes.map(({ path }) => path))
+    for (const { path, access, place } of accesses) {
+      if (place === 'covered' || (place === 'toolState' && usedToolState)) continue
+      if (place === 'kernel') this.gap ??= `it read ${path}`
+      else if (place === 'own' || changed.has(path)) this.followOwnLink(path, access)
+      else if (place === 'scriptOutput' && this.isAccountedOutput(path)) continue
+      else if (!this.wasMovedOrRemoved(path, access, place, changed)) this.recordLook(path, access)
+    }
+    for (const name of this.variables) {
+      recorder.env(name)
+      if (this.valueOf(name)?.includes(unit.pkg.anchor)) recorder.dependOnPathOf('root')
+    }
+    return { gap: this.gap, bulkReader: bulkReaderIn(this.trace), written: this.written, variables: this.variables }
+  }
+
+  private valueOf(name: string): string | undefined {
+    const { ambient } = this.work.build
+    // Most of these turn out not to count. Those that do are recorded as inputs.
+    return name in ambient ? ambient[name] : this.bystander.env(name)
+  }
+
+  /** A process names its directory by its real path, and sees a mirror where the sources were rewritten. */
+  private respelled(path: string): string {
+    const { mirror, unit } = this.work
+    if (mirror !== undefined && isWithin(path, mirror)) return path.slice(mirror.length) || '/'
+    return isWithin(path, this.realDir) ? unit.pkg.dir + path.slice(this.realDir.length) : path
+  }
+
+  /** A file that was opened for writing and then left as it was, as a lock file is, has only been read. */
+  private hasChanged(path: string, { events }: Access): boolean {
+    if (!CHANGES.some((event) => events.has(event))) return false
+    const onlyOpened = events.has('read') && CHANGES.every((event) => event === 'written' || !events.has(event))
+    const stats = onlyOpened && [...events.keys()][0] !== 'written' ? lstatOf(path) : undefined
+    return stats === undefined || stats.ctimeMs > this.work.recorder.startedAt - 1000
+  }
+
+  /** What the work left outside its own directory is a condition: the result holds only while that stays as it is. */
+  private recordChange(path: string, { events, actors }: Access, place: Place): void {
+    const { build, unit, recorder, roots } = this.work
+    if (place === 'own' || place === 'temporary' || place === 'kernel') return
+    if (place === 'toolState' && !actors.has('ownCode')) {
+      this.gap ??= `a program that it started keeps state in ${dirname(path)}`
+      return
+    }
+    this.written.add(path)
+    const order = [...events.keys()].filter((event) => event === 'read' || CHANGES.includes(event))
+    const stats = lstatOf(path)
+    const isLog = order.every((event) => event === 'appended')
+    if (isLog ? !this.places.isInProject(path) : !stats && order[0] !== 'deleted') return
+    if (isForeign(roots, path)) recorder.dependOnPathOf('root')
+    if (isLog || (stats?.isDirectory() && !events.has('movedIn'))) recorder.exists(path, true)
+    else if (stats?.isDirectory()) recorder.tree(path, undefined, () => true)
+    else recorder.file(path, true)
+    // What the file held before is lost, so no other checkout can be compared with this one.
+    if (order[0] !== 'read' || GIT_INDEX.test(path)) return
+    build.checkoutState.bind(unit, recorder)
+    recorder.unstable ||= actors.has('toolchain') && actors.size > 1
+  }
+
+  /** Files below a directory that the work moved or removed are not where it saw them. One that it read first is lost. */
+  private wasMovedOrRemoved(path: string, { events }: Access, place: Place, changed: Set<string>): boolean {
+    if (changed.size === 0) return false
+    const moves = ancestors(path).flatMap((dir) => {
+      const own = changed.has(dir) ? this.trace.paths.get(dir)?.events : undefined
+      return [own?.get('movedIn'), own?.get('deleted')].filter((at) => at !== undefined)
+    })
+    const readAt = events.get('read') ?? Infinity
+    this.work.recorder.unstable ||= place !== 'temporary' && moves.some((movedAt) => readAt < movedAt)
+    return moves.length > 0
+  }
+
+  /** The work's own files are no inputs, but it may have read through a link that it made to one. */
+  private followOwnLink(path: string, access: Access): void {
+    if (!access.events.has('read') && !access.events.has('listed')) return
+    const real = this.respelled(realpathOf(path))
+    const place = real === path || this.written.has(real) ? 'own' : this.places.of(real, access)
+    const looks = new Map([...access.events].filter(([event]) => event === 'read' || event === 'listed'))
+    if (place === 'ordinary' || place === 'toolState')
+      this.recordLook(real, { ...access, spellings: new Set([real]), events: looks })
+  }
+
+  private isAccountedOutput(path: string): boolean {
+    return this.work.build.scriptFiles.has(path) || !lstatOf(path)
+  }
+
+  private recordLook(path: string, access: Access): void {
+    const { recorder, unit } = this.work
+    const stats = lstatOf(path)
+    if (this.recordProgram(path) || (!stats && this.recordSearchUpward(path))) return
+    for (const spelling of access.spellings) {
+      const isSettled = isSystemPath(path) || (!unit.pkg.local && !stats)
+      const named = isSettled ? shortened(this.respelled(spelling)) : this.respelled(spelling)
+      const seen = named === path ? stats : lstatOf(named)
+      // It has gone since, or has appeared or been replaced.
+      if (seen ? !seen.isDirectory() && seen.ctimeMs > recorder.startedAt : !access.events.has('absent'))
+        recorder.overtaken()
+      this.limitToPlace(named, access)
+      this.recordEvents(named, access, seen?.isSymbolicLink() ?? false)
+    }
+  }
+
+  private recordEvents(path: string, { events, actors }: Access, isLink: boolean): void {
+    const { recorder, unit, roots } = this.work
+    const stats = statOf(path)
+    const byToolchain = actors.size === 1 && actors.has('toolchain')
+    if (isLink && events.has('linkRead')) recorder.link(path)
+    if (events.has('resolved') && !byToolchain && realpathOf(path) !== normalize(path)) recorder.realpath(path)
+    if (stats?.isDirectory()) {
+      // rustc lists its search paths only to find crates, which are in the key.
+      if (events.has('listed') && !byToolchain) recorder.list(path, this.wroteIn(path))
+      else if (!byToolchain || !isSystemPath(path)) recorder.exists(path)
+    } else if (stats && !stats.isFile()) {
+      if (events.has('read')) this.gap ??= `it read ${path}, which is no regular file`
+    } else if (
+      stats &&
+      (events.has('read') || (events.has('measured') && this.comparesDates && this.places.isInProject(path)))
+    ) {
+      recorder.file(path)
+      // A file of settings may give the checkout's own path, which would lead here from any other checkout too.
+      const mayGivePaths = unit.pkg.local && !byToolchain && events.has('read') && stats.size <= LARGEST_SETTINGS_FILE
+      if (mayGivePaths && this.places.isInProject(path))
+        dependOnEmbeddedPaths(recorder, roots, { path, size: stats.size }, { suspects: ['root'], strict: ['root'] })
+    } else if (stats && events.has('measured')) recorder.size(path)
+    else recorder.exists(path)
+  }
+
+  private wroteIn(dir: string): boolean {
+    return [...this.written].some((path) => dirname(path) === normalize(dir))
+  }
+
+  /** A place on `PATH` counts by the program that its name leads to. Returns whether that says all about it. */
+  private recordProgram(path: string): boolean {
+    if (!this.searchPath.includes(dirname(path)) || this.places.isInProject(path)) return false
+    this.work.recorder.program(basename(path))
+    const found = findProgram(this.work.build.session.observer, this.searchPath, basename(path))
+    return !lstatOf(path) || (found !== undefined && statOf(found)?.ino === statOf(path)?.ino)
+  }
+
+  /** A search for a name in every directory above the package, which found nothing, can be repeated from any checkout. */
+  private recordSearchUpward(path: string): boolean {
+    const { anchor } = this.work.unit.pkg
+    if (isWithin(path, anchor)) return false
+    const above = ancestors(dirname(anchor))
+    const names = above.filter((dir) => isWithin(path, dir)).map((dir) => join('.', path.slice(dir.length)))
+    const name = names.find((it) =>
+      above.every((dir) => this.trace.paths.has(join(dir, it)) && !lstatOf(join(dir, it))),
+    )
+    if (name !== undefined) this.work.recorder.absentAbove('root', name)
+    return name !== undefined
+  }
+
+  private limitToPlace(path: string, access: Access): void {
+    const { recorder, roots, unit } = this.work
+    if (!isForeign(roots, path)) return
+    recorder.machineOnly = true
+    const mayBeFoundUpward = this.trace.paths.has(join(unit.pkg.dir, basename(path)))
+    const isToolSetting =
+      this.places.of(path, access) === 'toolState' && this.variables.includes('HOME') && !mayBeFoundUpward
+    if (!isToolSetting && !this.toolDirs.some((dir) => isWithin(normalize(path), dir))) recorder.dependOnPathOf('root')
+  }
+}
+
+/** A C compiler tries each file in many places and spellings. They come to the real directory, or the first missing one. */
+function shortened(path: string): string {
+  const dirs = ancestors(path).slice(1)
+  const nearest = dirs.findIndex((dir) => statOf(dir))
+  const [dir = '/', name] = [dirs[nearest], basename(dirs[nearest - 1] ?? path)]
+  return join(dir.includes('/..') || name === '..' ? realpathOf(dir) : dir, name)
+}
+
+function withoutEndSlash(dir: string): string {
+  return normalize(dir).replace(/(?<=.)\/$/, '')
+}

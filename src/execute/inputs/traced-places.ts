@@ -1,0 +1,109 @@
+/** Tells what kind of place a traced path is in, which decides what an access to it means. */
+import { tmpdir } from 'node:os'
+import { basename, dirname, join } from 'node:path'
+import { ancestors, homeDir, isWithin } from '../../system/paths'
+import type { Access } from '../../system/trace-log'
+import type { Roots } from '../../workcache/roots'
+import { CACHE_DIRS } from '../../workcache/settings'
+import { DOT_RUST, SOURCE_LINKS } from '../../workspace/layout'
+import type { BuildContext } from '../artifacts'
+
+/**
+ * `covered`: the key stands for it already, or it changes nothing. `kernel`: the kernel makes it up as it is read.
+ * `own`: the work's own directory. `scriptOutput`: another script's directory in the cache. `temporary`: the system's
+ * temporary directory. `toolState`: where tools keep caches of their own. `ordinary`: anything else.
+ */
+export type Place = 'covered' | 'kernel' | 'own' | 'scriptOutput' | 'temporary' | 'toolState' | 'ordinary'
+
+/** These say how much of the machine a process may use, or describe the process itself. */
+const HARMLESS =
+  /^\/(dev(\/|$)|proc\/(self|thread-self|\d+|stat|meminfo|loadavg|mounts|filesystems|sys\/(vm|crypto))(\/|$)|sys\/(fs\/(cgroup|selinux)|devices\/system\/(cpu|node)|kernel\/mm)(\/|$))/
+
+export class Places {
+  private readonly alwaysThere: Set<string>
+  private readonly temporary: string[]
+  private readonly home: string
+  private readonly toolCaches: string[]
+  private readonly named: string[]
+
+  constructor(
+    private readonly build: BuildContext,
+    roots: Roots,
+    /** A script's `OUT_DIR`, or the directory that holds it and its private parents. */
+    private readonly ownDir: string | undefined,
+  ) {
+    const { session } = build
+    // These only sort paths into places, and the paths themselves are what is recorded.
+    const observer = session.observer.bystander()
+    this.home = homeDir({ ...session, observer })
+    this.toolCaches = [build.cargoHome, observer.env('XDG_CACHE_HOME') ?? '', observer.env('CCACHE_DIR') ?? ''].filter(
+      Boolean,
+    )
+    this.temporary = [observer.env('TMPDIR') ?? tmpdir(), '/tmp', '/var/tmp'].filter(Boolean)
+    this.named = [
+      build.checkout,
+      ...Object.entries(roots.dirs).flatMap(([name, dir]) => (/^(cargo|sysroot)$/.test(name) ? [] : dir)),
+    ]
+    const dirs = [
+      ...Object.values(roots.dirs),
+      ...this.temporary,
+      observer.env('PWD') ?? '/',
+      observer.env('OLDPWD') ?? '/',
+    ]
+    this.alwaysThere = new Set(dirs.flatMap(ancestors))
+  }
+
+  of(path: string, access: Access): Place {
+    const { cache } = this.build.session
+    const byToolchain = access.actors.size === 1 && access.actors.has('toolchain')
+    if (HARMLESS.test(path)) return 'covered'
+    if (/^\/(proc|sys)\//.test(path)) return byToolchain || !access.events.has('read') ? 'covered' : 'kernel'
+    if (this.ownDir !== undefined && isWithin(path, this.ownDir)) return 'own'
+    if (this.alwaysThere.has(path) && !access.events.has('listed')) return 'covered'
+    if (byToolchain && (this.isCompiler(path) || isLabel(path))) return 'covered'
+    if (isWithin(path, cache.dir)) {
+      if (isWithin(path, join(cache.dir, CACHE_DIRS.out))) return 'scriptOutput'
+      const isInput =
+        isWithin(path, join(cache.dir, CACHE_DIRS.sources)) || isWithin(path, this.build.checkoutState.dir)
+      return isInput ? 'ordinary' : 'covered'
+    }
+    // No listing shows `.rust`, which appears during a first build. git looks at it only to learn that it is ignored.
+    if (basename(path) === DOT_RUST || path.endsWith(`/${DOT_RUST}/.gitignore`)) return 'covered'
+    if (this.named.some((dir) => isWithin(path, dir))) return 'ordinary'
+    if (this.isToolState(path)) return 'toolState'
+    return this.isTemporary(path) ? 'temporary' : 'ordinary'
+  }
+
+  /** Whether a path is in the checkout, or in the package that the work is for. */
+  isInProject(path: string): boolean {
+    return isWithin(path, dirname(this.build.checkout)) && basename(this.build.checkout) === DOT_RUST
+      ? true
+      : this.named.some((dir) => isWithin(path, dir))
+  }
+
+  private isCompiler(path: string): boolean {
+    const { sysroot, rustc } = this.build.toolchain
+    if (path === rustc) return true
+    const inside = isWithin(path, sysroot) ? path.slice(sysroot.length) : ''
+    return /^\/(lib(64)?\/(rustlib(\/|$)|(.*\/)?lib(LLVM|rustc_driver-|std-))|bin\/(rustc|rustdoc|clippy-driver)$)/.test(
+      inside,
+    )
+  }
+
+  private isToolState(path: string): boolean {
+    return path.startsWith(`${this.home}/.`) || this.toolCaches.some((dir) => isWithin(path, dir))
+  }
+
+  /** A project may itself lie in the temporary directory. What is beside it there is then no temporary file. */
+  private isTemporary(path: string): boolean {
+    return this.temporary.some((dir) => {
+      const top = ancestors(path).find((at) => dirname(at) === dir)
+      return top !== undefined && !isWithin(this.build.checkout, top)
+    })
+  }
+}
+
+/** For a diagnostic, rustc tries to open another crate's source under the name that compiled code has for it. */
+function isLabel(path: string): boolean {
+  return /^\/(rustc(-dev)?\/[0-9a-f]+|rust\/deps)\//.test(path) || path.includes(`/${SOURCE_LINKS}/`)
+}

@@ -1,0 +1,143 @@
+/** Keeps a record of one operation's units, and tells the caller what happens to them. */
+import { isAbsolute, join, resolve } from 'node:path'
+import type { Context } from '../../system/context'
+import type { UnitReport } from '../../system/events'
+import { displayPath } from '../../system/paths'
+import { cargoArtifact, cargoDiagnostic, cargoScriptRun } from './cargo-messages'
+import { parseMessage, relocate } from './diagnostics'
+import type { UnitResult } from '../artifacts'
+import { nameOf, type Unit } from '../../unit/unit'
+
+export interface UnitRecord {
+  unit: Unit
+  report: UnitReport
+  remote: boolean
+  /** Milliseconds since the operation began. */
+  start: number
+  end: number
+}
+
+/** The files of a unit that are now in place, and whether any had to be written. */
+export interface Placed {
+  paths: string[]
+  written: boolean
+}
+
+export class BuildLog {
+  readonly entries = new Map<string, UnitRecord>()
+  /** The directories that labels in compiled code stand for. */
+  readonly labels = new Map<string, string>()
+  private readonly began = performance.now()
+  private readonly starts = new Map<string, number>()
+  private readonly ends = new Map<string, number>()
+  private readonly announced = new Set<string>()
+  private readonly shownMessages = new Set<string>()
+
+  constructor(
+    private readonly context: Context,
+    /** Also report in the form of Cargo's JSON messages. */
+    private readonly cargoMessages: boolean,
+    /** Also say why a unit's result is reused only by Cargo's rules. */
+    private readonly explain: boolean,
+  ) {}
+
+  now(): number {
+    return performance.now() - this.began
+  }
+
+  planned(units: Unit[]): void {
+    for (const { id, type, pkg } of units) {
+      if (type === 'prebuilt') continue
+      this.announced.add(id)
+      if (pkg.label !== '.') this.labels.set(pkg.label, pkg.anchor)
+    }
+    this.context.emit({ type: 'plan', units: this.announced.size })
+  }
+
+  started(unit: Unit, reason: string): void {
+    this.starts.set(unit.id, this.now())
+    this.context.emit({ type: 'unit-start', id: unit.id, unit: nameOf(unit), reason })
+  }
+
+  stopped(unit: Unit): void {
+    this.ends.set(unit.id, this.now())
+  }
+
+  /** A message that two units both have, as a library and its test do, is given once. */
+  message(unit: Unit, line: string): void {
+    const message = parseMessage(line)
+    if (!message) return
+    const rendered = relocate(message.rendered, (file) => displayPath(this.context, this.realPath(unit, file)))
+    if (message.level !== 'note' && this.shownMessages.has(rendered)) return
+    this.shownMessages.add(rendered)
+    if (this.cargoMessages && unit.type === 'compile')
+      this.context.emit({
+        type: 'cargo-message',
+        message: cargoDiagnostic(unit, line, (file) => this.realPath(unit, file)),
+      })
+    else this.context.emit({ type: 'diagnostic', unit: nameOf(unit), level: message.level, rendered })
+  }
+
+  finished(unit: Unit, result: Pick<UnitResult, 'outcome' | 'script' | 'unobserved'>, placed: Placed): void {
+    const { outcome } = result
+    const earlier = this.entries.get(unit.id)
+    // After damage the build starts over, and then finds what it did the first time.
+    if (!outcome || (earlier && outcome.from !== 'run' && !placed.written)) return
+    const status =
+      outcome.from === 'run' || earlier?.report.status === 'compiled'
+        ? 'compiled'
+        : outcome.from === 'last' && !placed.written
+          ? 'fresh'
+          : 'restored'
+    const reasons = {
+      compiled: outcome.reason || earlier?.report.reason,
+      fresh: 'nothing changed',
+      restored: `found in the ${outcome.from === 'remote' ? 'remote ' : ''}cache`,
+    }
+    const report: UnitReport = { ...nameOf(unit), status, reason: reasons[status] ?? '', outputs: placed.paths }
+    if (this.explain && outcome.from === 'run' && result.unobserved) {
+      const subject = `${unit.pkg.id} v${unit.pkg.version} (${unit.kind.replace('-run', '')}): ${result.unobserved}`
+      this.context.emit({ type: 'status', verb: 'Unobserved', subject })
+    }
+    this.announced.add(unit.id)
+    const end = this.ends.get(unit.id) ?? this.now()
+    this.entries.set(unit.id, {
+      unit,
+      report,
+      remote: outcome.from === 'remote',
+      start: this.starts.get(unit.id) ?? end,
+      end,
+    })
+    this.context.emit({ type: 'unit-end', id: unit.id, unit: report })
+    if (!this.cargoMessages) return
+    if (unit.type === 'compile') this.context.emit({ type: 'cargo-message', message: cargoArtifact(unit, report) })
+    else if (result.script) this.context.emit({ type: 'cargo-message', message: cargoScriptRun(unit, result.script) })
+  }
+
+  /** In the order of planning, which does not vary from run to run. */
+  reports(): UnitReport[] {
+    return [...this.announced].flatMap((id) => this.entries.get(id)?.report ?? [])
+  }
+
+  summarise(): void {
+    const entries = [...this.entries.values()]
+    const count = (status: string): number => entries.filter(({ report }) => report.status === status).length
+    const remote = entries.filter((entry) => entry.remote).length
+    const seconds = this.now() / 1000
+    this.context.emit({
+      type: 'built',
+      compiled: count('compiled'),
+      restored: count('restored'),
+      remote,
+      fresh: count('fresh'),
+      seconds,
+    })
+  }
+
+  private realPath({ pkg }: Unit, file: string): string {
+    if (isAbsolute(file)) return file
+    const parts = file.split('/')
+    const dir = this.labels.get(parts.slice(0, 3).join('/'))
+    return dir === undefined ? resolve(pkg.anchor, file) : join(dir, ...parts.slice(3))
+  }
+}

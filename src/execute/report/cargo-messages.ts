@@ -1,0 +1,72 @@
+/** The messages of `cargo build --message-format json`, which editors read. */
+import { join } from 'node:path'
+import { stripVTControlCharacters } from 'node:util'
+import type { UnitReport } from '../../system/events'
+import type { ScriptOutput } from '../script/directives'
+import { isProgram, type CompileUnit, type Unit } from '../../unit/unit'
+
+type CargoMessage = Record<string, unknown>
+
+function about({ pkg, kind, name, crateName, crateTypes, source, edition }: CompileUnit): CargoMessage {
+  const target = {
+    kind: kind === 'lib' ? crateTypes : [kind === 'script' ? 'custom-build' : kind],
+    crate_types: crateTypes,
+    name: kind === 'lib' ? crateName : name,
+    src_path: source,
+    edition,
+    doc: kind === 'lib' || kind === 'bin',
+    doctest: kind === 'lib',
+    test: ['lib', 'bin', 'test'].includes(kind),
+  }
+  return { package_id: pkg.spec, manifest_path: join(pkg.dir, 'Cargo.toml'), target }
+}
+
+/** As in Cargo, a file of the project is named relative to it, and any other by its absolute path. */
+export function cargoDiagnostic(unit: CompileUnit, line: string, realPath: (file: string) => string): CargoMessage {
+  const message: unknown = JSON.parse(line, (key, value: unknown) => {
+    if (typeof value !== 'string') return value
+    if (key === 'rendered') return stripVTControlCharacters(value)
+    return key === 'file_name' && value.startsWith('.rust/') ? realPath(value) : value
+  })
+  return { reason: 'compiler-message', ...about(unit), message }
+}
+
+export function cargoArtifact(unit: CompileUnit, { outputs, status }: UnitReport): CargoMessage {
+  const setting = (name: string): string | undefined =>
+    unit.codegen.find((flag) => flag.startsWith(`-C${name}=`))?.split('=')[1]
+  const optLevel = setting('opt-level') ?? '0'
+  const debuginfo = setting('debuginfo') ?? '0'
+  const assertions = setting('debug-assertions') ?? (optLevel === '0' ? 'on' : 'off')
+  const profile = {
+    opt_level: optLevel,
+    debuginfo: /^\d$/.test(debuginfo) ? Number(debuginfo) : debuginfo,
+    debug_assertions: assertions === 'on',
+    overflow_checks: (setting('overflow-checks') ?? assertions) === 'on',
+    test: unit.harness !== undefined,
+  }
+  const executable = (isProgram(unit) && outputs[0]) || null
+  return {
+    reason: 'compiler-artifact',
+    ...about(unit),
+    profile,
+    features: unit.features,
+    filenames: outputs,
+    executable,
+    fresh: status !== 'compiled',
+  }
+}
+
+export function cargoScriptRun(
+  { pkg }: Unit,
+  { libraries, searchPaths, cfgs, env, outDir }: ScriptOutput,
+): CargoMessage {
+  return {
+    reason: 'build-script-executed',
+    package_id: pkg.spec,
+    linked_libs: libraries,
+    linked_paths: searchPaths,
+    cfgs,
+    env: Object.entries(env),
+    out_dir: outDir,
+  }
+}

@@ -1,0 +1,94 @@
+/** rustc's JSON messages. */
+import { isText, listOf, optional, parseJson, shaped } from '../../system/shapes'
+
+export interface Message {
+  /** As rustc wrote it. */
+  line: string
+  level: string
+  text: string
+  rendered: string
+  code: string | undefined
+  /** Whether it points at a place in the source. */
+  located: boolean
+  /** The source text at that place. */
+  subject: string
+  /** The file that rustc has just finished, if that is the news. */
+  artifact: string | undefined
+}
+
+interface Span {
+  is_primary: boolean
+  text: { text: string; highlight_start: number; highlight_end: number }[]
+}
+
+interface RawMessage {
+  level?: string
+  message?: string
+  rendered?: string
+  code?: { code: string } | null
+  spans?: Span[]
+  artifact?: string
+}
+
+const isRawMessage = shaped<RawMessage>({
+  level: optional(isText),
+  message: optional(isText),
+  artifact: optional(isText),
+  spans: optional(listOf(shaped<Span>({ text: listOf(shaped({ text: isText })) }))),
+})
+
+export function parseMessage(line: string): Message | undefined {
+  const { level = 'note', message = '', rendered, code, spans = [], artifact } = parseJson(line, isRawMessage) ?? {}
+  if (!isText(rendered) && artifact === undefined) return undefined
+  const at = spans.find((span) => span.is_primary)?.text[0]
+  const subject = at ? [...at.text].slice(at.highlight_start - 1, at.highlight_end - 1).join('') : ''
+  return {
+    line,
+    level,
+    text: message,
+    rendered: rendered ?? '',
+    code: code?.code,
+    located: spans.length > 0,
+    subject,
+    artifact,
+  }
+}
+
+/** Something else that came on rustc's stderr, as from a macro or a crash, in the form of a message. */
+export function plainMessage(text: string, level = 'note'): Message {
+  const rendered = `${text}\n`
+  const line = JSON.stringify({
+    $message_type: 'diagnostic',
+    message: text,
+    code: null,
+    level,
+    spans: [],
+    children: [],
+    rendered,
+  })
+  return { line, level, text, rendered, code: undefined, located: false, subject: '', artifact: undefined }
+}
+
+/** Any line of the stderr of rustc or rustdoc. */
+export function messageIn(line: string): Message {
+  return parseMessage(line) ?? plainMessage(line)
+}
+
+/** rustc's own count of errors or warnings, which tpkg's summary replaces. */
+export function isSummary({ text, located }: Message): boolean {
+  return !located && /^(aborting due to|\d+ warnings? emitted)/.test(text)
+}
+
+/** The crate that an error says cannot be found. */
+export function unresolvedName({ code, text, subject }: Message): string | undefined {
+  if (!['E0432', 'E0433', 'E0463'].includes(code ?? '')) return undefined
+  return /^(?:::)?(?:r#)?([\p{ID_Continue}]+)/u.exec(/`([^`]+)`/.exec(text)?.[1] ?? subject)?.[1]
+}
+
+// eslint-disable-next-line no-control-regex -- rustc's colours are escape sequences
+const LOCATION = /((?:-->|:::) (?:\x1b\[[\d;]*m)*)([^\n\x1b]+?)(?=:\d+:\d+)/g
+
+/** Rewrites the file names after `-->` and `:::`, whatever colours surround them. */
+export function relocate(rendered: string, rename: (file: string) => string): string {
+  return rendered.replace(LOCATION, (_, lead: string, file: string) => lead + rename(file))
+}

@@ -1,0 +1,102 @@
+/** The arguments and variables that rustc and rustdoc get for a unit. */
+import { delimiter, join, relative } from 'node:path'
+import type { Env } from '../../system/facts'
+import { SOURCE_LINKS } from '../../workspace/layout'
+import type { Artifacts, DependencyOutputs, BuildContext } from '../artifacts'
+import type { ScriptOutput } from '../script/directives'
+import { isProgram, isRustLibrary, links, type CompileUnit, type ScriptUnit } from '../../unit/unit'
+
+const EMITS: Partial<Record<CompileUnit['emit'], string>> = {
+  parse: '-Zparse-crate-root-only',
+  pretty: '-Zunpretty=normal',
+}
+
+/** Variables that change what rustc or the linker does without showing in dep-info. */
+export const COMPILER_VARIABLES = ['RUSTC_BOOTSTRAP', 'RUST_TARGET_PATH', 'MACOSX_DEPLOYMENT_TARGET', 'CLIPPY_CONF_DIR']
+export const LINKER_VARIABLES = ['LIBRARY_PATH', 'LD_RUN_PATH', 'SDKROOT']
+
+/** The crate's root file, as seen from `anchor`: its package's own, or the mirror of that. */
+export function sourceArgument({ pkg, source }: CompileUnit, anchor = pkg.anchor): string {
+  const path = relative(pkg.anchor, source)
+  // Only an absolute path is remapped to the package's label.
+  if (pkg.label !== '.') return join(anchor, path)
+  return /^[-@]/.test(path) ? `./${path}` : path
+}
+
+/** What rustc and rustdoc both need to understand the crate. */
+export function crateArguments(unit: CompileUnit, { own }: DependencyOutputs, inherited: Artifacts): string[] {
+  const { platform } = unit
+  const script = own?.script
+  return [
+    ...['--crate-name', unit.crateName, `--edition=${unit.edition}`],
+    ...(platform.target ? [`--target=${platform.target}`] : []),
+    ...unit.flags,
+    ...(script?.cfgs ?? []).map((cfg) => `--cfg=${cfg}`),
+    ...(script?.checkCfgs ?? []).map((cfg) => `--check-cfg=${cfg}`),
+    ...inherited.searchPaths.map((path) => `-L${path}`),
+    ...(unit.crateTypes.includes('proc-macro') ? ['--extern', 'proc_macro'] : []),
+  ]
+}
+
+/** Every argument that is part of the key, apart from the source. */
+export function keyedArguments(
+  unit: CompileUnit,
+  dependencyOutputs: DependencyOutputs,
+  inherited: Artifacts,
+): string[] {
+  const { platform, emit, harness } = unit
+  const script = dependencyOutputs.own?.script
+  const outputs = emit === 'link' && isRustLibrary(unit) ? 'metadata,link' : emit
+  return [
+    ...crateArguments(unit, dependencyOutputs, inherited),
+    ...(harness === 'libtest'
+      ? ['--test']
+      : harness
+        ? ['--cfg=test']
+        : unit.crateTypes.map((type) => `--crate-type=${type}`)),
+    EMITS[emit] ?? `--emit=dep-info,${outputs}`,
+    ...unit.codegen,
+    ...(unit.takesNativeLibraries ? (script?.libraries ?? []).map((library) => `-l${library}`) : []),
+    ...(links(unit) ? linkerArguments(unit, script) : []),
+    ...platform.rustflags,
+  ]
+}
+
+export function linkerArguments(unit: CompileUnit, script: ScriptOutput | undefined): string[] {
+  const { linker, linkFlags } = unit.platform
+  const scopes = ['all', ...(isProgram(unit) ? [unit.kind, `${unit.kind}=${unit.name}`] : unit.crateTypes)]
+  const fromScript = (script?.linkArgs ?? []).filter(({ scope }) => scopes.includes(scope))
+  return [...(linker ? [`-Clinker=${linker}`] : []), ...fromScript.map(({ arg }) => `-Clink-arg=${arg}`), ...linkFlags]
+}
+
+export function externArguments({ depsDir }: BuildContext, { deps }: DependencyOutputs): string[] {
+  const externs = deps.flatMap(([{ name }, { library }]) => (name && library ? ['--extern', `${name}=${library}`] : []))
+  return ['-L', `dependency=${depsDir}`, ...externs]
+}
+
+/** What compiled code calls a script's output directory. */
+export function outDirLabel({ pkg, id }: ScriptUnit): string {
+  return `${SOURCE_LINKS}/${pkg.id.replaceAll('/', '-')}-out-${id}`
+}
+
+/** Takes every absolute path out of what rustc writes. Where prefixes overlap, the later one wins. */
+export function remapArguments(unit: CompileUnit, { own }: DependencyOutputs, anchor: string): string[] {
+  const generated =
+    unit.script && own?.script ? [`--remap-path-prefix=${own.script.outDir}=${outDirLabel(unit.script)}`] : []
+  return [...new Set([unit.pkg.anchor, anchor])]
+    .map((dir) => `--remap-path-prefix=${dir}=${unit.pkg.label}`)
+    .concat(generated)
+}
+
+/** The variables that a crate is compiled with, and that its programs and tests are run with. */
+export function crateEnvironment(unit: CompileUnit, script: ScriptOutput | undefined): Record<string, string> {
+  return script ? { ...unit.env, OUT_DIR: script.outDir, ...script.env } : unit.env
+}
+
+/** Lets a process load the shared libraries in `dirs`, and the standard library's. */
+export function libraryPathEnvironment({ session, toolchain }: BuildContext, dirs: string[]): Env {
+  const name = { darwin: 'DYLD_FALLBACK_LIBRARY_PATH', win32: 'PATH' }[process.platform as string] ?? 'LD_LIBRARY_PATH'
+  // An empty entry would mean the current directory.
+  const all = [...dirs, join(toolchain.sysroot, 'lib'), session.observer.env(name)].filter(Boolean)
+  return { [name]: all.join(delimiter) }
+}

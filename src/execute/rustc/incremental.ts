@@ -1,0 +1,88 @@
+import { rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
+import { entriesOf, statOf } from '../../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
+import { makeDir, randomName, remove, walk } from '../../system/files'
+import { shortHash } from '../../system/hash'
+import type { Release } from '../../system/lock'
+import { isWithin } from '../../system/paths'
+import type { Trace } from '../../system/trace-log'
+import type { DirectoryStore } from '../../workcache/directories'
+import { CACHE_DIRS } from '../../workcache/settings'
+import type { CompileUnit } from '../../unit/unit'
+
+const ENDED = 'ended'
+
+/**
+ * rustc's incremental state for one unit in one checkout. rustc copies from it without checking, so damage there would
+ * pass into a stored result. State that anything has written to since rustc last ended is therefore thrown away.
+ */
+export class IncrementalState {
+  readonly dir: string
+  /** rustc generates all code again if its output directory moves, so that is kept with the state. */
+  readonly outDir: string
+  /** Whether rustc finds anything in it. */
+  readonly reused: boolean
+  private readonly marker: string
+
+  private constructor(
+    private readonly directories: DirectoryStore,
+    private readonly cacheName: string,
+    private readonly unlock: Release,
+  ) {
+    const top = directories.use(cacheName)
+    const generation = entriesOf(top).find(({ name }) => statOf(join(top, name, ENDED)))?.name
+    const ended = statOf(join(top, generation ?? '', ENDED))?.mtimeMs
+    this.reused = ended !== undefined && ![...walk(top)].some(({ stats }) => stats.isFile() && stats.mtimeMs > ended)
+    if (!this.reused) {
+      directories.discard(cacheName)
+      directories.claim(cacheName)
+    }
+    // After a kill, the old rustc may still be writing; a new generation shares no path with it.
+    const base = join(top, (this.reused && generation) || randomName())
+    this.marker = join(base, ENDED)
+    this.dir = join(base, 'state')
+    this.outDir = makeDir(join(base, 'out'))
+    rmSync(this.marker, { force: true })
+  }
+
+  /** `undefined` if another build is using it. */
+  static open(directories: DirectoryStore, { pkg, id }: CompileUnit): IncrementalState | undefined {
+    const cacheName = `${CACHE_DIRS.incremental}/${shortHash([pkg.anchor, id])}`
+    const unlock = directories.tryLock(cacheName)
+    try {
+      return unlock && new IncrementalState(directories, cacheName, unlock)
+    } catch (error) {
+      unlock?.()
+      throw error
+    }
+  }
+
+  /** Call it when rustc has ended, well or not, and its outputs have been taken. */
+  close(keep: boolean): void {
+    try {
+      if (!keep || !statOf(this.outDir)) return this.directories.drop(this.cacheName)
+      for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
+      writeFileSync(this.marker, '.')
+      this.directories.measure(this.cacheName)
+    } finally {
+      this.unlock()
+    }
+  }
+}
+
+/**
+ * Whether the code generator read a file of the project that is not among the `sources`, as `.incbin` makes it do. rustc
+ * would reuse that code from its incremental state without looking at the file again, so the state must not be kept.
+ */
+export function hasAssembledFiles({ paths }: Trace, anchor: string, sources: Set<string>): boolean {
+  return [...paths].some(
+    ([path, { events, actors }]) =>
+      isWithin(path, anchor) &&
+      events.has('read') &&
+      actors.has('toolchain') &&
+      !sources.has(path) &&
+      !/\.(a|so[.\d]*|o|rlib|rmeta)$/.test(path),
+  )
+}

@@ -1,0 +1,30 @@
+import { symlinkSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- What rustc reads through the mirror is recorded under its real path.
+import { entriesOf } from '../../system/facts'
+import { makeDir } from '../../system/files'
+import { ancestors, isWithin } from '../../system/paths'
+
+/**
+ * Mirrors the tree around `anchor` below `dir`, with links for all but the rewritten files, so that every relative
+ * path in the sources means what it did. Returns the mirror of `anchor`.
+ */
+export function mirrorTree(dir: string, anchor: string, rewrites: Record<string, string>): string {
+  const files = Object.keys(rewrites)
+  const above = ancestors(anchor)
+  const common = above.findIndex((at) => files.every((file) => isWithin(file, at)))
+  // One level more, for an `include!` that reaches just outside.
+  const top = above[common + 1] ?? above.at(-1) ?? anchor
+  const real = new Set(
+    [anchor, ...files.map((file) => dirname(file))].flatMap(ancestors).filter((at) => isWithin(at, top)),
+  )
+  for (const at of real) {
+    const mirror = makeDir(join(dir, at))
+    for (const { name } of entriesOf(at)) {
+      const path = join(at, name)
+      if (!real.has(path) && !(path in rewrites)) symlinkSync(path, join(mirror, name))
+    }
+  }
+  for (const [file, text] of Object.entries(rewrites)) writeFileSync(join(dir, file), text)
+  return join(dir, anchor)
+}

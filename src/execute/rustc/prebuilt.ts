@@ -1,0 +1,37 @@
+/** Makes an installed library, and those that it was compiled against, available to a build. */
+import { constants, copyFileSync } from 'node:fs'
+import { basename, extname, join } from 'node:path'
+import { TpkgError } from '../../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- The same file's digest is read through the observer.
+import { statOf } from '../../system/facts'
+import { displayPath } from '../../system/paths'
+import type { Source } from '../../workcache/restore'
+import { artifactsOf, type UnitResult, type BuildContext } from '../artifacts'
+import type { PrebuiltUnit } from '../../unit/unit'
+
+/** A name by which rustc finds a library as a dependency, and which only the same bytes can share. */
+export function contentName(crate: string, digest: string, extension: string): string {
+  return `lib${crate}-${digest.slice(0, 16)}${extension}`
+}
+
+export function usePrebuilt({ session, depsDir }: BuildContext, unit: PrebuiltUnit): UnitResult {
+  const files = [unit.file, ...unit.needs].map((installed): Source => {
+    const digest = session.observer.digest(installed)
+    const size = statOf(installed)?.size
+    if (size === undefined) {
+      throw new TpkgError(
+        'import-not-found',
+        `\`${displayPath(session, installed)}\` is missing from the installed \`${unit.pkg.id}\``,
+        {
+          hint: 'install that package again',
+        },
+      )
+    }
+    const name = installed === unit.file ? contentName(unit.crateName, digest, extname(installed)) : basename(installed)
+    if (!statOf(join(depsDir, name))) copyFileSync(installed, join(depsDir, name), constants.COPYFILE_FICLONE)
+    return { path: join(depsDir, name), file: { type: 'file', name, digest, size, executable: false }, trusted: true }
+  })
+  const own = { digests: files.map(({ file }) => file.digest), library: files[0]?.path }
+  const reachesMacro = unit.needs.some((path) => !path.endsWith('.rlib'))
+  return { ...artifactsOf(unit, { deps: [], own: undefined }, own), files, reachesMacro }
+}

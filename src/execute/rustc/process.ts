@@ -1,0 +1,102 @@
+/** One run of rustc: passes its messages on as they come, and makes sense of a failure. */
+import { writeFileSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { outputLines, TpkgError } from '../../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- It checks the cache's own files for damage.
+import { statOf } from '../../system/facts'
+import { requireRoom } from '../../system/files'
+// eslint-disable-next-line no-restricted-syntax -- It checks the cache's own files for damage.
+import { digestFile } from '../../system/hash'
+import { byLine, describeExit, runProcess, type Command, type Exit } from '../../system/process'
+import { plural } from '../../system/text'
+import { StoreMiss } from '../../workcache/store'
+import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
+import type { JobSlot, BuildContext } from '../artifacts'
+import type { CompileUnit } from '../../unit/unit'
+
+const LONGEST_COMMAND = 30_000
+const UNREADABLE_CRATE = ['E0460', 'E0463', 'E0514', 'E0786']
+
+/** `args`, or if they are too many for a command line, a `file` that holds them. */
+export function withArgumentFile(args: string[], file: string): string[] {
+  if (args.join(' ').length <= LONGEST_COMMAND || args.some((arg) => /^@|\n/.test(arg))) return args
+  writeFileSync(file, args.join('\n'))
+  return [`@${file}`]
+}
+
+export class RustcRun {
+  readonly messages: Message[] = []
+  /** It failed for a reason that is not in the source. */
+  broke = false
+  private readonly deferred: Message[] = []
+
+  constructor(
+    private readonly build: BuildContext,
+    private readonly unit: CompileUnit,
+    private readonly jobSlot: JobSlot,
+  ) {}
+
+  /** `onArtifact` gets the name of each output as soon as it is finished. */
+  async run(command: Command, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
+    const { build, jobSlot } = this
+    const onLine = (line: string): void => {
+      const message = messageIn(line)
+      if (message.artifact !== undefined) return onArtifact(basename(message.artifact))
+      if (isSummary(message)) return
+      this.messages.push(message)
+      // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
+      if (this.deferred.length > 0 || this.missingImport(message) || isSuspect(message)) this.deferred.push(message)
+      else jobSlot.message(message.line)
+    }
+    const { env, descriptors } = jobSlot.start(reason)
+    const exit = await runProcess(
+      build.session,
+      { ...command, env: { ...command.env, ...env } },
+      { descriptors, onStderr: byLine(onLine) },
+    )
+    jobSlot.stop(exit.code !== 0)
+    this.broke =
+      exit.code > 1 || (exit.code === 1 && this.messages.some((it) => isSuspect(it) && !this.missingImport(it)))
+    return exit
+  }
+
+  /** A `StoreMiss` if it is worth trying again: something was damaged, or incremental state was `reused` and may be. */
+  failure(exit: Exit, reused: boolean): Error {
+    const { build, unit, jobSlot, messages } = this
+    const missing = messages.map((message) => this.missingImport(message)).find(Boolean)
+    if (missing) return missing()
+    if (this.broke) {
+      // A linker that runs out of room may just crash.
+      requireRoom(build.session.cache.dir)
+      if (this.discardDamage() || reused) return new StoreMiss()
+    }
+    for (const message of this.deferred) jobSlot.message(message.line)
+    const errors = messages.filter(({ level }) => level.startsWith('error')).length
+    const cause = errors > 0 ? plural(errors, 'error') : `rustc ended with ${describeExit(exit)}`
+    const message = `cannot compile \`${unit.pkg.id}\` (${unit.kind} \`${unit.name}\`): ${cause}`
+    const hint = unit.pkg.local
+      ? 'fix what rustc reports, and build again'
+      : 'another version of the package, or of Rust, may work'
+    return new TpkgError('compile-failed', message, { details: outputLines(exit.stdout), hint })
+  }
+
+  private missingImport(message: Message): (() => TpkgError) | undefined {
+    return this.unit.missing?.get(unresolvedName(message) ?? '')
+  }
+
+  /** Damage that kept a file's size and mtime shows only when rustc trips over it. Returns whether there was any. */
+  private discardDamage(): boolean {
+    const { session, depsDir, linkedFiles } = this.build
+    const differs = (path: string, digest: string, size: number): boolean =>
+      !!statOf(path) && digestFile(path, size) !== digest
+    const damaged = linkedFiles().filter(({ name, digest, size }) => differs(join(depsDir, name), digest, size))
+    for (const { digest } of damaged) session.cache.store.remove(digest)
+    if (damaged.length > 0) session.cache.damaged()
+    return damaged.length > 0
+  }
+}
+
+/** An error that is not about the source: it comes from reading a dependency, from the linker or from rustc itself. */
+function isSuspect({ level, located, code = '' }: Message): boolean {
+  return level.startsWith('error') && (!located || UNREADABLE_CRATE.includes(code))
+}

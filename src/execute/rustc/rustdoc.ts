@@ -1,0 +1,57 @@
+/** Runs rustdoc on a crate whose dependencies have been built. */
+
+import type { Command } from '../../system/process'
+import { requireTool } from '../../toolchain/rustc'
+import {
+  crateArguments,
+  crateEnvironment,
+  externArguments,
+  libraryPathEnvironment,
+  linkerArguments,
+  sourceArgument,
+} from './arguments'
+import { artifactsOf, type DependencyOutputs, type BuildContext } from '../artifacts'
+import { mirrorTree } from './mirror'
+import type { CompileUnit } from '../../unit/unit'
+
+export function rustdocCommand(
+  build: BuildContext,
+  unit: CompileUnit,
+  dependencyOutputs: DependencyOutputs,
+  more: string[],
+): Command {
+  const { session, toolchain, depsDir } = build
+  const { pkg, platform } = unit
+  const inherited = artifactsOf(unit, dependencyOutputs, { digests: [] })
+  const script = dependencyOutputs.own?.script
+  const cwd = unit.rewrites ? mirrorTree(session.cache.scratch.next(), pkg.anchor, unit.rewrites) : pkg.anchor
+  const type = ['proc-macro', 'bin'].find((it) => unit.crateTypes.includes(it)) ?? 'lib'
+  const testing =
+    unit.emit === 'doctest'
+      ? [...linkerArguments(unit, script), ...unit.codegen.filter((flag) => /^-C(lto|embed)/.test(flag))]
+      : []
+  return {
+    program: requireTool(
+      session,
+      toolchain,
+      'rustdoc',
+      'it comes with Rust; set RUSTDOC if it is elsewhere',
+      'RUSTDOC',
+    ),
+    args: [
+      // Doc tests are named after this path, which should be as short as it is in the package's own directory.
+      sourceArgument({ ...unit, pkg: { ...pkg, label: '.' } }),
+      `--crate-type=${type}`,
+      ...crateArguments(unit, dependencyOutputs, inherited),
+      ...externArguments(build, dependencyOutputs),
+      ...testing,
+      ...more,
+    ],
+    cwd,
+    env: {
+      ...build.ambient,
+      ...libraryPathEnvironment(build, [depsDir, ...inherited.runtimePaths, platform.libDir]),
+      ...crateEnvironment(unit, script),
+    },
+  }
+}

@@ -1,0 +1,142 @@
+/** Shares out job slots among tpkg, rustc and scripts, in make's way: one byte in a pipe for each free slot. */
+// eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
+import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs'
+import { Socket, type SocketConstructorOpts } from 'node:net'
+
+import { TpkgError } from '../../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
+import { statOf, type Env } from '../../system/facts'
+import type { Release } from '../../system/lock'
+import type { Observer } from '../../system/observer'
+import { runProcess } from '../../system/process'
+import type { Session } from '../../workcache/cache'
+
+interface WaitingJob {
+  priority: number
+  spreads: boolean
+  wake: () => void
+}
+
+const OFFER_MS = 3
+
+export class Jobserver {
+  /** For a child that is given `descriptors` as 3 and 4. */
+  readonly env: Env = {}
+  readonly descriptors: number[] = []
+  private readonly waiting: WaitingJob[] = []
+  private readonly tokens: number[] = []
+  private readonly reader: Socket | undefined
+  private readonly running = new Set<WaitingJob>()
+  private offering: NodeJS.Timeout | undefined
+  private closed = false
+
+  /** Every process has one slot without a token. With no `pipe`, `own` is the limit and children are on their own. */
+  private constructor(
+    private readonly own: number,
+    pipe?: string,
+    inherited = false,
+  ) {
+    if (pipe === undefined) return
+    const shared = openSync(pipe, constants.O_RDWR)
+    this.descriptors = [shared, shared]
+    const flags = '-j --jobserver-fds=3,4 --jobserver-auth=3,4'
+    this.env = inherited ? { CARGO_MAKEFLAGS: flags, MAKEFLAGS: flags, MFLAGS: undefined } : { CARGO_MAKEFLAGS: flags }
+    // Children need a blocking descriptor and Node a non-blocking one, so the pipe is opened twice.
+    const fd = openSync(pipe, constants.O_RDWR | constants.O_NONBLOCK)
+    const buffer = Buffer.alloc(1)
+    const callback = (): boolean => {
+      this.tokens.push(buffer[0] ?? 0)
+      this.dispatch()
+      return this.waiting.length > 0
+    }
+    this.reader = new Socket({ fd, writable: false, onread: { buffer, callback } } as SocketConstructorOpts).pause()
+  }
+
+  static async open(session: Session, jobs: number): Promise<Jobserver> {
+    const inherited = inheritedPipe(session.observer.bystander())
+    if (inherited) return new Jobserver(1, inherited, true)
+    const pipe = session.cache.scratch.freePath()
+    await runProcess(
+      { ...session, emit: () => undefined },
+      { program: 'mkfifo', args: [pipe], cwd: session.cache.scratch.dir },
+    ).catch((error: unknown) => {
+      if (!(error instanceof TpkgError) || error.code === 'cancelled') throw error
+    })
+    if (!statOf(pipe)?.isFIFO()) return new Jobserver(jobs)
+    const server = new Jobserver(1, pipe)
+    for (let i = 1; i < jobs; i++) server.put(0x7c)
+    return server
+  }
+
+  /** Of those that wait, the highest priority goes first. A job that `spreads` may ask the pipe for slots of its own. */
+  async acquire(priority: number, spreads: boolean): Promise<Release> {
+    const job = { priority, spreads, wake: (): void => undefined }
+    await new Promise<void>((wake) => {
+      const after = this.waiting.findIndex((other) => other.priority < priority)
+      this.waiting.splice(after < 0 ? this.waiting.length : after, 0, Object.assign(job, { wake }))
+      // Units that become ready together all get to ask before any is chosen.
+      setImmediate(() => this.dispatch())
+    })
+    return () => {
+      if (!this.running.delete(job)) return
+      setImmediate(() => (this.isOutranked() ? this.offerFirst() : this.dispatch()))
+    }
+  }
+
+  close(): void {
+    this.closed = true
+    for (const token of this.tokens.splice(0)) this.put(token)
+    this.reader?.destroy()
+    if (this.descriptors[0] !== undefined) closeSync(this.descriptors[0])
+  }
+
+  private dispatch(): void {
+    if (this.closed || this.offering) return
+    for (let job; this.running.size < this.own + this.tokens.length && (job = this.waiting.shift());) {
+      this.running.add(job)
+      job.wake()
+    }
+    this.returnSpareTokens()
+    if (this.waiting.length > 0) this.reader?.resume()
+    else this.reader?.pause()
+  }
+
+  private isOutranked(): boolean {
+    const next = this.waiting[0]?.priority ?? Infinity
+    return this.reader !== undefined && [...this.running].some(({ spreads, priority }) => spreads && priority > next)
+  }
+
+  /** Leaves a free slot in the pipe for a moment. Otherwise a C build on the critical path would never get a second. */
+  private offerFirst(): void {
+    if (this.closed) return
+    this.reader?.pause()
+    this.returnSpareTokens()
+    this.offering ??= setTimeout(() => {
+      this.offering = undefined
+      this.dispatch()
+    }, OFFER_MS)
+  }
+
+  private returnSpareTokens(): void {
+    while (this.tokens.length > Math.max(0, this.running.size - this.own)) this.put(this.tokens.pop() ?? 0)
+  }
+
+  private put(token: number): void {
+    if (this.descriptors[0] !== undefined) writeSync(this.descriptors[0], Buffer.of(token))
+  }
+}
+
+/** The pipe of a make or Cargo that started us, if it really passed one down. */
+function inheritedPipe(observer: Observer): string | undefined {
+  const flags = observer.env('CARGO_MAKEFLAGS') ?? observer.env('MAKEFLAGS') ?? observer.env('MFLAGS') ?? ''
+  const auth = [...flags.matchAll(/--jobserver-(?:auth|fds)=(\S+)/g)].at(-1)?.[1]
+  if (auth === undefined) return undefined
+  try {
+    const [read, write] = auth.split(',').map(Number)
+    if (!auth.startsWith('fifo:') && fstatSync(read ?? -1).ino !== fstatSync(write ?? -1).ino) return undefined
+    const path = auth.startsWith('fifo:') ? auth.slice('fifo:'.length) : `/proc/self/fd/${read}`
+    return statOf(path)?.isFIFO() ? path : undefined
+  } catch {
+    return undefined
+  }
+}

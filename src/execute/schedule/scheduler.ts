@@ -1,0 +1,203 @@
+/** Runs a graph of units: each as soon as what it needs is there, the longest chain first. */
+import { throwIfCancelled } from '../../system/errors'
+import type { Release } from '../../system/lock'
+import { once } from '../../system/memo'
+import { dependenciesFirst } from '../../system/order'
+import { Tracer, whyNotTraced } from '../../toolchain/tracer'
+import type { FileOutput } from '../../workcache/results'
+import { StoreMiss } from '../../workcache/store'
+import { outDirLabel } from '../rustc/arguments'
+import { compile } from '../rustc/compile'
+import { Jobserver } from './jobserver'
+import type { BuildLog, Placed } from '../report/build-log'
+import { usePrebuilt } from '../rustc/prebuilt'
+import { criticalPaths } from './priorities'
+import {
+  including,
+  readinessOf,
+  type Artifacts,
+  type DependencyOutputs,
+  type UnitResult,
+  type JobSlot,
+  type BuildContext,
+} from '../artifacts'
+import { runScript } from '../script/script'
+import { ownPrerequisite, prerequisites, startsEarly, type CompileUnit, type Unit } from '../../unit/unit'
+
+export interface SchedulerOptions {
+  /** After a failure, still build all that does not depend on it. */
+  keepGoing?: boolean
+  /** Ignore stored results for the named packages. */
+  rebuild?: boolean
+  rebuildAll?: boolean
+}
+
+/** What a scheduler is given. It adds the rest of the build's context itself. */
+export type BuildSettings = Omit<BuildContext, 'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer'>
+
+interface Task {
+  /** Enough for another library to start on. */
+  early: Promise<Artifacts>
+  done: Promise<UnitResult>
+}
+
+/** Stops a unit that had not started when another failed. */
+class Abandoned extends Error {}
+
+export class Scheduler {
+  readonly buildContext: BuildContext
+  private readonly tasks = new Map<string, Task>()
+  private readonly failures: unknown[] = []
+  private readonly linkedFiles: FileOutput[] = []
+  private tracer: Promise<Tracer | string> | undefined
+  private jobserver: Promise<Jobserver> | undefined
+
+  constructor(
+    build: BuildSettings,
+    private readonly log: BuildLog,
+    private readonly options: SchedulerOptions,
+    /** Shows a finished unit's files to the user. */
+    private readonly place: (unit: CompileUnit, result: UnitResult) => Promise<Placed>,
+  ) {
+    const { session, toolchain, tool } = build
+    const whyNot = whyNotTraced(session)
+    const open = async (): Promise<Tracer | string> =>
+      whyNot ?? Tracer.open(session, toolchain, await tool('linker', ['cc']))
+    const tracer = (): Promise<Tracer | string> => (this.tracer ??= open())
+    this.buildContext = {
+      ...build,
+      linkedFiles: () => this.linkedFiles,
+      scriptFiles: new Set(),
+      systemValues: new Map(),
+      observing: whyNot === undefined,
+      tracer,
+    }
+  }
+
+  /** May be called again; what is built stays built. It ends only when nothing is running any more. */
+  async run(roots: Unit[]): Promise<void> {
+    const order = dependenciesFirst(roots, (unit) => (this.tasks.has(unit.id) ? [] : prerequisites(unit))).filter(
+      ({ id }) => !this.tasks.has(id),
+    )
+    const { results } = this.buildContext.session.cache
+    const priorities = once(() => criticalPaths(order, (unit) => results.history(historyKeyOf(unit))?.ms))
+    this.log.planned(order)
+    for (const unit of order)
+      this.tasks.set(
+        unit.id,
+        this.start(unit, () => priorities().get(unit) ?? 0),
+      )
+
+    const finishing = order.map(async (unit) => (await this.resultOf(unit)).ready)
+    await Promise.all(finishing.map((it) => it.catch((error: unknown) => this.failures.push(error))))
+    throwIfCancelled(this.buildContext.session.signal)
+    const failures = this.failures.filter((error) => !(error instanceof Abandoned))
+    if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
+  }
+
+  resultOf(unit: Unit): Promise<UnitResult> {
+    return this.task(unit).done
+  }
+
+  /** What a unit is built from. */
+  async dependencyOutputs(unit: Unit): Promise<DependencyOutputs> {
+    const early = startsEarly(unit)
+    const own = ownPrerequisite(unit)
+    const deps = unit.deps.map(async (dep): Promise<DependencyOutputs['deps'][number]> => [
+      dep,
+      await this.task(dep.unit)[early ? 'early' : 'done'],
+    ])
+    const [ownResult, ...resolved] = await Promise.all([own && this.resultOf(own), ...deps])
+    return { own: ownResult, deps: resolved }
+  }
+
+  async close(): Promise<void> {
+    ;(await this.jobserver?.catch(() => undefined))?.close()
+    const tracer = await this.tracer?.catch(() => undefined)
+    if (tracer instanceof Tracer) tracer.close()
+  }
+
+  private task({ id, name }: Unit): Task {
+    const task = this.tasks.get(id)
+    if (!task) throw new Error(`${name} has not been scheduled`)
+    return task
+  }
+
+  private start(unit: Unit, priority: () => number): Task {
+    let announce: (early: Artifacts) => void = () => undefined
+    const metadata = new Promise<Artifacts>((resolve) => (announce = resolve))
+    const own = this.dependencyOutputs(unit).then((dependencyOutputs) =>
+      this.execute(unit, dependencyOutputs, priority, announce).catch((error: unknown) => {
+        this.failures.push(error)
+        throw error
+      }),
+    )
+    // A library that started early can finish before its dependencies, and whatever links it needs those too.
+    const done = own.then(async (result) => {
+      if (!startsEarly(unit)) return result
+      const below = await Promise.all(unit.deps.map((dep) => this.resultOf(dep.unit)))
+      return including(result, below)
+    })
+    const early = Promise.race([metadata, done])
+    early.catch(() => undefined)
+    return { early, done }
+  }
+
+  private async execute(
+    unit: Unit,
+    dependencyOutputs: DependencyOutputs,
+    priority: () => number,
+    announce: (early: Artifacts) => void,
+  ): Promise<UnitResult> {
+    const { buildContext: build, log } = this
+    if (unit.type === 'prebuilt') return usePrebuilt(build, unit)
+    const jobSlot = this.jobSlotOf(unit, dependencyOutputs, priority)
+    if (unit.type === 'script') {
+      const result = await runScript(build, unit, dependencyOutputs, jobSlot)
+      log.labels.set(outDirLabel(unit), result.script?.outDir ?? '')
+      log.finished(unit, result, { paths: [], written: false })
+      return result
+    }
+    const result = await compile(build, unit, dependencyOutputs, jobSlot, announce)
+    this.linkedFiles.push(...result.files.map(({ file }) => file))
+    if (result.stdout)
+      build.session.emit({ type: 'output', stream: unit.emit === 'pretty' ? 'stdout' : 'stderr', text: result.stdout })
+    log.finished(unit, result, await this.place(unit, result))
+    return result
+  }
+
+  private jobSlotOf(unit: Unit, dependencyOutputs: DependencyOutputs, priority: () => number): JobSlot {
+    const { buildContext: build, log, options } = this
+    const forced = options.rebuildAll ? '--rebuild-all' : options.rebuild && unit.named ? '--rebuild' : undefined
+    let server: Jobserver
+    let release: Release | undefined
+    return {
+      force: forced && !log.entries.has(unit.id) ? `${forced} was given` : undefined,
+      historyKeys: [`${historyKeyOf(unit)} ${unit.pkg.local ? unit.pkg.dir : build.checkout}`, historyKeyOf(unit)],
+      admit: async () => {
+        await Promise.all([readinessOf(dependencyOutputs), build.tracer()])
+        server = await (this.jobserver ??= Jobserver.open(build.session, build.jobs))
+        release = await server.acquire(priority(), unit.type === 'script')
+        if (!build.session.signal?.aborted && (this.failures.length === 0 || options.keepGoing)) return release
+        release()
+        throw new Abandoned()
+      },
+      start: (reason) => {
+        log.started(unit, reason)
+        return server
+      },
+      stop: (failed) => {
+        log.stopped(unit)
+        // After a failure the slot is kept until that is known, so that nothing else starts in it.
+        if (!failed) release?.()
+      },
+      message: (line) => log.message(unit, line),
+    }
+  }
+}
+
+/** Where a unit's history is kept, in any checkout. It does not change with flags or features. */
+function historyKeyOf(unit: Unit): string {
+  const how = unit.type === 'compile' ? [unit.emit, unit.harness, unit.clippy] : []
+  return [unit.pkg.id, unit.pkg.local ? '' : unit.pkg.version, unit.kind, unit.name, unit.onHost, ...how].join(' ')
+}

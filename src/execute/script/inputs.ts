@@ -1,0 +1,148 @@
+/** Works out what a script's run depends on from what it is given and what it says that it watches. */
+import { isAbsolute, join, resolve } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
+import { clockSlack, statOf, type Env } from '../../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
+import { walk } from '../../system/files'
+import type { Observer } from '../../system/observer'
+import { ancestors, isWithin } from '../../system/paths'
+import { words } from '../../system/text'
+import type { Trace } from '../../system/trace-log'
+import type { NativeTool } from '../../toolchain/native'
+import { nativeCpu } from '../../toolchain/platform'
+import type { Declared } from '../../workcache/inputs'
+import type { Recorder } from '../../workcache/recorder'
+import type { Roots } from '../../workcache/roots'
+import { listTree } from '../../workcache/tree'
+import { watchPath } from '../rustc/inputs'
+import { packageFiles } from '../inputs/unobserved'
+import { declaredVariables } from '../inputs/portability'
+import type { DependencyOutputs, UnitResult, BuildContext } from '../artifacts'
+import type { ScriptOutput } from './directives'
+import type { Observation } from '../inputs/traced-paths'
+import type { ScriptUnit } from '../../unit/unit'
+
+/** Read by C builds, whether or not the script says so. Each also has a form for the target. */
+const C_VARIABLES = words('CC CXX AR CFLAGS CXXFLAGS CPPFLAGS LDFLAGS CPATH C_INCLUDE_PATH PKG_CONFIG_PATH')
+
+/** Read by make, CMake and `configure`, which read their variables unseen. */
+export const BUILD_TOOL_VARIABLES = words(`AS ASFLAGS ARFLAGS CPP LD LDLIBS LIBS NM RANLIB STRIP CROSS_COMPILE SDKROOT
+  CPLUS_INCLUDE_PATH LIBRARY_PATH CMAKE_GENERATOR CMAKE_PREFIX_PATH CMAKE_TOOLCHAIN_FILE CONFIG_SITE PKG_CONFIG
+  PKG_CONFIG_LIBDIR PKG_CONFIG_SYSROOT_DIR MACOSX_DEPLOYMENT_TARGET SOURCE_DATE_EPOCH`)
+
+/** What is known before it runs, apart from the variables that it is given. */
+export async function scriptKeyInputs(
+  build: BuildContext,
+  unit: ScriptUnit,
+  { deps, own }: DependencyOutputs,
+  roots: Roots,
+): Promise<Declared> {
+  const { session, toolchain } = build
+  const { observer } = session
+  const { triple } = unit.platform
+  const forms = (name: string): string[] => [
+    `${name}_${triple}`,
+    `${name}_${triple.replaceAll('-', '_')}`,
+    `${unit.platform.target ? 'TARGET' : 'HOST'}_${name}`,
+    name,
+  ]
+  const native: Env = Object.fromEntries(
+    C_VARIABLES.flatMap(forms).map((name) => [name, unit.env[name] ?? build.ambient[name] ?? observer.env(name)]),
+  )
+  const compilerFor = (name: string, usual: string): Promise<NativeTool> => {
+    const chosen = forms(name).find((form) => native[form])
+    return build.tool('compiler', words(chosen ? native[chosen] : usual))
+  }
+  const [c, cxx] = await Promise.all([compilerFor('CC', 'cc'), compilerFor('CXX', 'c++')])
+  const cpu = nativeCpu(session, [...unit.platform.rustflags, ...Object.values(native).map(String)])
+  return {
+    script: own?.digest ?? '',
+    compiler: toolchain.identity,
+    'C compiler': `${c.identity} ${cxx.identity}`,
+    '(identity)': unit.id,
+    tracing: String(build.observing),
+    processor: cpu,
+    // By result and not by output: the headers that it points to may have changed while its words have not.
+    ...Object.fromEntries(
+      deps.map(([dep, result]) => [`dependency ${dep.unit.pkg.id}`, (result as UnitResult).outcome?.id ?? '']),
+    ),
+    ...declaredVariables(native, roots),
+  }
+}
+
+/** Records what one run of a script says that it watches, and what Cargo's rules add. Open it before the script starts. */
+export class ScriptInputs {
+  /** For `--watch`, which must tell the user's edits from a script that writes the same bytes again. */
+  private readonly before = new Map<string, string>()
+  private readonly bystander: Observer
+
+  private constructor(
+    private readonly build: BuildContext,
+    private readonly unit: ScriptUnit,
+    private readonly roots: Roots,
+    private readonly recorder: Recorder,
+  ) {
+    this.bystander = build.session.observer.bystander()
+  }
+
+  static async open(build: BuildContext, unit: ScriptUnit, roots: Roots, recorder: Recorder): Promise<ScriptInputs> {
+    const inputs = new ScriptInputs(build, unit, roots, recorder)
+    const { dir, local } = unit.pkg
+    if (!local || !build.session.watching || typeof (await build.tracer()) !== 'string') return inputs
+    for (const name of listTree(inputs.bystander, dir, await packageFiles(build, unit.pkg))) {
+      inputs.before.set(join(dir, name), inputs.bystander.digest(join(dir, name)))
+    }
+    return inputs
+  }
+
+  async record(output: ScriptOutput, trace: Trace, { gap, written }: Observation): Promise<void> {
+    const { build, unit, recorder, roots } = this
+    const { dir, local, anchor } = unit.pkg
+    const wrote = (path: string): boolean =>
+      ancestors(resolve(path)).some((at) => written.has(at)) || (gap !== undefined && this.mayHaveWritten(path))
+    for (const named of output.watchedPaths) {
+      const path = (isAbsolute(named) ? named : `${dir}/${named}`).replace(/(?<=.)\/+$/, '')
+      if (this.asksToRunAlways(resolve(path), output.outDir, trace, gap === undefined)) recorder.unstable = true
+      if (!isWithin(path, output.outDir)) watchPath(recorder, roots, path, wrote)
+    }
+    // The programs that `PATH` led to have been seen, and say more than its value does.
+    for (const name of output.watchedVariables.filter((it) => it !== 'PATH' || gap !== undefined)) {
+      recorder.env(name)
+      if (build.session.observer.env(name)?.includes(anchor)) recorder.dependOnPathOf('root')
+    }
+    if (gap === undefined) return
+    if (output.watchedPaths.length === 0) recorder.tree(dir, await packageFiles(build, unit.pkg), wrote)
+    // What a fetched script generated among its sources must be there wherever this result is used.
+    for (const { name, stats } of local ? [] : walk(dir, (base) => base === '.git')) {
+      if (stats.isFile() && wrote(join(dir, name))) recorder.file(join(dir, name), true)
+    }
+  }
+
+  /** Under Cargo, a script asks for that by watching a file that it has just written, or one that is missing. */
+  private asksToRunAlways(path: string, outDir: string, { paths }: Trace, observed: boolean): boolean {
+    const { build, unit, recorder } = this
+    const { local, dir } = unit.pkg
+    // Cargo does not look at the files of a fetched package again.
+    if (!local && isWithin(path, dir)) return false
+    const stats = statOf(path)
+    if (!stats) return !observed
+    const events = paths.get(path)?.events
+    if (!isWithin(path, outDir)) return events?.has('written') === true && stats.mtimeMs > recorder.startedAt
+    if (isWithin(path, build.checkoutState.dir)) return stats.mtimeMs > recorder.startedAt
+    // Bindings are often made from headers that were just put in `OUT_DIR`. What those came from has been seen.
+    if (!local && observed && (stats.isDirectory() || events?.has('read'))) return false
+    // It may leave the file alone once that is there, which takes an `OUT_DIR` that lasts.
+    build.checkoutState.runHereFromNowOn(unit)
+    return true
+  }
+
+  /** A local file that changed during the run may be the script's work or the user's, so the script runs again. */
+  private mayHaveWritten(path: string): boolean {
+    const { recorder, unit, before } = this
+    const stats = statOf(path)
+    if (!stats?.isFile() || stats.ctimeMs + clockSlack(stats) <= recorder.startedAt) return false
+    if (!unit.pkg.local) return isWithin(resolve(path), unit.pkg.dir)
+    recorder.unstable = true
+    return before.get(resolve(path)) === this.bystander.digest(path)
+  }
+}

@@ -1,0 +1,24 @@
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
+import { walk } from '../../system/files'
+// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
+import { chunksOf } from '../../system/hash'
+import type { ScriptOutput } from './directives'
+
+const METADATA_MAGIC = 'rust\0\0\0'
+
+/**
+ * Many scripts try the compiler out, and leave its dep-info and metadata in `OUT_DIR`. Nothing reads those, but they
+ * hold absolute paths, which would keep the package and all that depends on it off the remote cache.
+ */
+export function removeProbeLeftovers({ outDir, searchPaths }: ScriptOutput): void {
+  for (const { name, stats } of walk(outDir)) {
+    if (!stats.isFile() || /\.(rs|[cho]|a)$/.test(name)) continue
+    const [head = ''] = chunksOf(join(outDir, name), Math.min(stats.size, 4096))
+    const text = head.toString()
+    const isDepInfo = name.endsWith('.d') && text.replaceAll('\\ ', ' ').startsWith(outDir)
+    // With a search path, a crate that the script compiled may be meant for importing.
+    if (isDepInfo || (text.startsWith(METADATA_MAGIC) && searchPaths.length === 0)) rmSync(join(outDir, name))
+  }
+}

@@ -1,0 +1,225 @@
+/** One run of a script, with its `OUT_DIR` in the cache or in the checkout. */
+import { isAbsolute, join } from 'node:path'
+import { outputLines, TpkgError } from '../../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
+import { targetOf } from '../../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
+import { lstatOf, makeDir, randomName, walk } from '../../system/files'
+import { shortHash } from '../../system/hash'
+import { withLock } from '../../system/lock'
+import { isWithin } from '../../system/paths'
+import { describeExit, runProcess, type Exit } from '../../system/process'
+import { isText, isTexts, optional, shaped } from '../../system/shapes'
+import type { Trace } from '../../system/trace-log'
+import type { Recorder } from '../../workcache/recorder'
+import type { Output } from '../../workcache/results'
+import type { Roots } from '../../workcache/roots'
+import { CACHE_DIRS } from '../../workcache/settings'
+import { limitSharing, probesSystem, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
+import { portableText, dependOnEmbeddedPaths } from '../inputs/portability'
+import { removeProbeLeftovers } from './probes'
+import type { DependencyOutputs, JobSlot, BuildContext } from '../artifacts'
+import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand } from './command'
+import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
+import { directiveLines, namesPath, parseScriptOutput, type ScriptOutput } from './directives'
+import { recordTrace, type Observation } from '../inputs/traced-paths'
+import type { ScriptUnit } from '../../unit/unit'
+
+/** What is stored beside a script's files. */
+export interface ScriptRecord {
+  /** Its directives, with roots taken out. */
+  lines: string[]
+  /** Stands for all that it left in `OUT_DIR`. */
+  contents: string
+  /** The cache directory that its files belong on. Without one, they are in the checkout. */
+  cacheName?: string
+  /** Why not all that it read is known, if that is so. */
+  unobserved?: string
+}
+
+export const isScriptRecord = shaped<ScriptRecord>({
+  lines: isTexts,
+  contents: isText,
+  cacheName: optional((it): it is string => isText(it) && /^out\/[0-9a-f]{16}$/.test(it)),
+  unobserved: optional(isText),
+})
+
+/** A script's process that has ended, well or not. */
+interface Ended {
+  exit: Exit
+  lines: string[]
+  output: ScriptOutput
+  trace: Trace
+  inputs: ScriptInputs
+}
+
+/** A shorter value, such as `1` or `on`, stands in most directives by chance. */
+const SHORTEST_SECRET = 4
+
+export class ScriptRun {
+  private jobserver: ReturnType<JobSlot['start']> | undefined
+
+  constructor(
+    private readonly build: BuildContext,
+    private readonly unit: ScriptUnit,
+    private readonly dependencyOutputs: DependencyOutputs,
+    private readonly jobSlot: JobSlot,
+    private readonly roots: Roots,
+    private readonly recorder: Recorder,
+  ) {}
+
+  async run(): Promise<ScriptRecord> {
+    const { build, unit, dependencyOutputs, recorder } = this
+    const { checkoutState } = build
+    checkoutState.unbind(unit)
+    const programInputs = dependencyOutputs.own?.outcome?.inputs ?? []
+    if (programInputs.some(({ kind, name }) => kind === 'root' && name === 'root')) recorder.dependOnPathOf('root')
+    const isBlind = typeof (await build.tracer()) === 'string'
+    const cached = (unit.pkg.local && isBlind) || checkoutState.runsHere(unit) ? undefined : await this.inCache()
+    return cached ?? this.inCheckout()
+  }
+
+  private inCheckout(): Promise<ScriptRecord> {
+    const { build, unit, recorder } = this
+    const { cache, observer, signal } = build.session
+    const outDir = checkoutOutDir(build, unit)
+    return withLock(join(cache.dir, 'locks', `out-${shortHash(outDir)}`), signal, async () => {
+      build.checkoutState.create()
+      const ended = await this.execute(makeDir(outDir))
+      // With files left from its last run, it may skip work, and with that the reads that the work would show.
+      ended.trace.gap ??= "it needs Cargo's layout around `OUT_DIR`"
+      const { unobserved } = await this.conclude(ended, outDir)
+      build.checkoutState.bind(unit, recorder)
+      recorder.exists(outDir, true)
+      const contents = [...walk(outDir)].map(({ name, stats }) => {
+        const path = join(outDir, name)
+        if (!stats.isFile()) return [name, targetOf(path)]
+        recorder.file(path, true)
+        return [name, observer.digest(path)]
+      })
+      return { lines: this.portable(ended.lines), contents: shortHash(contents), unobserved }
+    })
+  }
+
+  /** Returns nothing if the script turns out to need the checkout. */
+  private async inCache(): Promise<ScriptRecord | undefined> {
+    const { build, unit, roots, recorder } = this
+    const { directories } = build.session.cache
+    const trial = `${CACHE_DIRS.out}/${randomName()}`
+    const dir = directories.claim(trial)
+    let cacheName: string | undefined
+    try {
+      const ended = await this.execute(makeDir(outDirIn(dir, unit, unit.id)))
+      if (looksAbove(ended.trace, dir, ended.output.outDir)) {
+        build.checkoutState.runHereFromNowOn(unit)
+        return undefined
+      }
+      const { unobserved, gap, written } = await this.conclude(ended, dir)
+      const outputs = await recorder.outputTree(dir)
+      // What was not seen may have written the directory's path anywhere.
+      const pinned = this.embedsOwnPath(dir, outputs, written) || (gap !== undefined && unit.pkg.local)
+      if (pinned) recorder.dependOnPathOf('cache')
+      if (gap !== undefined && probesSystem(ended.output, outputs, roots)) build.checkoutState.bind(unit, recorder)
+      // Named by its content, the directory is the same for every run, in any checkout, that writes the same files.
+      const name = (cacheName = pinned ? trial : `${CACHE_DIRS.out}/${shortHash(outputs)}`)
+      const home = await directories.exclusively(name, () =>
+        Promise.resolve(directories.find(name) ?? directories.seal(name, dir)),
+      )
+      const lines = this.portable(ended.lines.map((line) => line.replaceAll(dir, () => home)))
+      return { cacheName, contents: cacheName, lines, unobserved }
+    } finally {
+      if (cacheName !== trial) directories.drop(trial)
+    }
+  }
+
+  private async execute(outDir: string): Promise<Ended> {
+    const { build, unit, dependencyOutputs, jobSlot, roots, recorder } = this
+    const command = scriptCommand(build, unit, dependencyOutputs, outDir)
+    const inputs = await ScriptInputs.open(build, unit, roots, recorder)
+    const recording = await startRecording(build, recorder, 'script')
+    const { env, descriptors } = (this.jobserver ??= jobSlot.start(recorder.reason))
+    const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
+    const exit = await runProcess(build.session, traced, { descriptors })
+    const lines = directiveLines(exit.stdout)
+    return { exit, lines, output: parseScriptOutput(lines, outDir), trace: recording.finish(), inputs }
+  }
+
+  /** Fails if the script did, and otherwise records all that it depends on. */
+  private async conclude(ended: Ended, ownDir: string): Promise<Observation & { unobserved: string | undefined }> {
+    const { build, unit, dependencyOutputs, jobSlot, roots, recorder } = this
+    const { exit, lines, output, trace } = ended
+    jobSlot.stop(exit.code !== 0)
+    const accounted = new Set(Object.keys({ ...unit.env, ...dependencyVariables(dependencyOutputs) }))
+    const mayCompareDates = output.watchedPaths.length === 0 && output.watchedVariables.length === 0
+    const observation = recordTrace({ build, unit, roots, recorder, accounted, ownDir, mayCompareDates }, trace)
+    if (exit.code !== 0 || output.errors.length > 0) {
+      await watchAfterFailure(build, unit, recorder)
+      throw failure(unit, exit, output)
+    }
+    await ended.inputs.record(output, trace, observation)
+    removeProbeLeftovers(output)
+    const unobserved = whyUnobserved(observation, dependencyOutputs.own?.readsAllVariables ?? false)
+    if (unobserved !== undefined) {
+      limitSharing(build, unit, recorder)
+      for (const name of BUILD_TOOL_VARIABLES) recorder.env(name)
+    }
+    const directives = lines.filter((line) => !/^cargo::?rerun-if-env-changed=/.test(line)).join('\n')
+    const repeats = (name: string): boolean => {
+      const value = accounted.has(name) ? '' : (build.ambient[name] ?? build.session.observer.env(name) ?? '')
+      return value.length >= SHORTEST_SECRET && directives.includes(value)
+    }
+    recorder.machineOnly ||= [...observation.variables, ...output.watchedVariables].some(repeats)
+    // `PATH` counts by value once the script hands it on.
+    if (repeats('PATH')) recorder.env('PATH')
+    return { ...observation, unobserved }
+  }
+
+  /** Only a directive that takes a path is sure to mean one. Other text that holds a root is kept as it was printed. */
+  private portable(lines: string[]): string[] {
+    const { unit, roots, recorder } = this
+    return lines.map((line) => {
+      const text = namesPath(line) ? roots.encode(line) : portableText(line, roots, unit.pkg)
+      for (const root of roots.mentionedIn(text)) recorder.dependOnPathOf(root)
+      return text
+    })
+  }
+
+  /** Makes the result depend on the paths that its files hold. Returns whether one is their own directory. */
+  private embedsOwnPath(dir: string, outputs: Output[], written: Set<string>): boolean {
+    const { unit, roots, recorder } = this
+    // C code whose debug info names another checkout would show a debugger the wrong sources. Fetched ones do not vary.
+    const search = { suspects: Object.keys(roots.dirs), strict: unit.pkg.local ? ['root', 'package'] : [], other: dir }
+    const embedded = [...outputs.map(({ name }) => join(dir, name)), ...written].map((path) => {
+      const stats = lstatOf(path)
+      const target = stats?.isSymbolicLink() ? targetOf(path) : ''
+      if (isAbsolute(target)) recorder.dependOnPathOf('root')
+      return stats?.isFile()
+        ? dependOnEmbeddedPaths(recorder, roots, { path, size: stats.size }, search)
+        : isWithin(target, dir)
+    })
+    return embedded.includes(true)
+  }
+}
+
+/**
+ * Whether a script used the directories above `OUT_DIR`, which in the cache hold nothing. The programs that it starts
+ * there search upward for settings of their own, so only their writes count.
+ */
+function looksAbove({ paths }: Trace, top: string, outDir: string): boolean {
+  return [...paths].some(([path, { events, actors }]) => {
+    if (!isWithin(path, top) || isWithin(path, outDir)) return false
+    if (isWithin(outDir, path)) return events.has('listed') && actors.has('ownCode')
+    return actors.has('ownCode') || lstatOf(path) !== undefined
+  })
+}
+
+function failure({ pkg }: ScriptUnit, exit: Exit, { errors }: ScriptOutput): TpkgError {
+  const how = exit.code === 0 ? 'reported an error' : `failed with ${describeExit(exit)}`
+  return new TpkgError('script-failed', `the script of \`${pkg.id}\` ${pkg.version} ${how}`, {
+    details: [...errors, ...section('stdout', exit.stdout), ...section('stderr', exit.stderr)],
+  })
+}
+
+function section(name: string, text: string): string[] {
+  return text.trim() === '' ? [] : [`--- ${name}`, ...outputLines(text)]
+}

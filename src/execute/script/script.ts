@@ -1,0 +1,110 @@
+/** Runs a package's script, unless the workcache has what it printed and wrote. */
+import { join } from 'node:path'
+import { randomName } from '../../system/files'
+import { sha256 } from '../../system/hash'
+import { once } from '../../system/memo'
+import { isWithin } from '../../system/paths'
+import { CHECKOUT_MARKER, type Input } from '../../workcache/inputs'
+import { restoreTree } from '../../workcache/restore'
+import { runWork, type Outcome } from '../../workcache/work'
+import { readsIgnoredFile } from '../inputs/confidential'
+import { plainMessage } from '../report/diagnostics'
+import { computedInputs } from '../inputs/unobserved'
+import { declaredVariables, rootsOf } from '../inputs/portability'
+import {
+  allReady,
+  anyConfidential,
+  type DependencyOutputs,
+  type UnitResult,
+  type JobSlot,
+  type BuildContext,
+} from '../artifacts'
+import { checkoutOutDir, dependencyVariables, outDirIn } from './command'
+import { scriptKeyInputs } from './inputs'
+import { parseScriptOutput, searchDir } from './directives'
+import { isScriptRecord, ScriptRun, type ScriptRecord } from './run'
+import type { ScriptUnit } from '../../unit/unit'
+
+export async function runScript(
+  build: BuildContext,
+  unit: ScriptUnit,
+  dependencyOutputs: DependencyOutputs,
+  jobSlot: JobSlot,
+): Promise<UnitResult> {
+  const { session, checkoutState } = build
+  const roots = rootsOf(build, unit)
+  const env = { ...unit.env, ...dependencyVariables(dependencyOutputs) }
+  const inherited = anyConfidential([dependencyOutputs.own, ...dependencyOutputs.deps.map(([, dep]) => dep)])
+  const isConfidential = async (inputs: Input[]): Promise<boolean> =>
+    (await inherited()) || (unit.pkg.local && readsIgnoredFile(session, roots, inputs))
+  const work = {
+    roots,
+    force: jobSlot.force,
+    historyKeys: jobSlot.historyKeys,
+    admit: jobSlot.admit,
+    shared: true,
+    isValue: isScriptRecord,
+    declared: { ...(await scriptKeyInputs(build, unit, dependencyOutputs, roots)), ...declaredVariables(env, roots) },
+    env: (name: string) => env[name] ?? build.ambient[name] ?? session.observer.env(name),
+    computed: computedInputs(build, unit, dependencyOutputs.own?.watched ?? ''),
+    systemValues: build.systemValues,
+    isConfidential,
+  }
+  const outcome = await runWork(session, work, (recorder) =>
+    new ScriptRun(build, unit, dependencyOutputs, jobSlot, roots, recorder).run(),
+  )
+  const { lines, contents } = outcome.value
+  const { outDir, restored } = provideOutDir(build, unit, outcome)
+  const script = parseScriptOutput(
+    lines.map((line) => roots.decode(line)),
+    outDir,
+  )
+  if (unit.pkg.local) for (const text of script.warnings) jobSlot.message(warning(unit, text))
+  const effective = lines.filter((line) => !/^cargo::?(rerun-if-|warning=)/.test(line))
+  const isOwn = (dir: string): boolean => isWithin(dir, session.cache.dir) || isWithin(dir, checkoutState.dir)
+  return {
+    outcome,
+    script,
+    ready: allReady([restored, ...dependencyOutputs.deps.map(([, dep]) => dep.ready)]),
+    files: [],
+    searchPaths: [],
+    nativeLibraries: [],
+    reachesMacro: false,
+    readsAllVariables: false,
+    isConfidential: once(() => isConfidential(outcome.inputs)),
+    unobserved: outcome.value.unobserved,
+    // A crate that uses a path from these lines records that for itself.
+    digest: sha256([contents, ...effective.map((line) => roots.encode(roots.decode(line)))].join('\n')),
+    watched: watchedDigest(outcome),
+    runtimePaths: script.searchPaths.map(searchDir).filter(isOwn),
+  }
+}
+
+/** Says where the script's files are, and starts to restore them if they belong in the cache. */
+function provideOutDir(
+  build: BuildContext,
+  unit: ScriptUnit,
+  outcome: Outcome<ScriptRecord>,
+): { outDir: string; restored?: Promise<unknown> } {
+  const { session, scriptFiles } = build
+  const { directories } = session.cache
+  const { cacheName } = outcome.value
+  if (cacheName === undefined) return { outDir: checkoutOutDir(build, unit) }
+  const dir = directories.use(cacheName)
+  for (const { type, name } of outcome.outputs) if (type !== 'link') scriptFiles.add(join(dir, name))
+  const restored = outcome.ready.then(() =>
+    directories.provide(cacheName, (empty) => restoreTree(session, outcome, empty)),
+  )
+  return { outDir: outDirIn(dir, unit, unit.id), restored }
+}
+
+/** Changes whenever Cargo would have run the script again, and so would have compiled again all that depends on it. */
+function watchedDigest({ key, inputs, stored }: Outcome<unknown>): string {
+  if (!stored) return randomName()
+  const watched = inputs.filter(({ kind, name }) => kind !== 'root' && name !== CHECKOUT_MARKER)
+  return sha256([key, ...watched.filter(({ name }) => !name.startsWith('@build/')).map(({ value }) => value)].join())
+}
+
+function warning({ pkg }: ScriptUnit, text: string): string {
+  return plainMessage(`warning: ${pkg.id}@${pkg.version}: ${text}`, 'warning').line
+}

@@ -1,0 +1,158 @@
+/** Works out which files and records installing some built units into one workspace comes to. */
+import { extname } from 'node:path'
+import { publicName } from '../unit/file-names'
+import { contentName } from '../execute/rustc/prebuilt'
+import { programFile } from '../execute/artifacts'
+import type { Scheduler } from '../execute/schedule/scheduler'
+import { isMacro, isProgram, type CompileUnit, type PrebuiltUnit, type Unit } from '../unit/unit'
+import { remembered } from '../system/memo'
+import { dependenciesFirst } from '../system/order'
+import { unique } from '../system/text'
+import { stage, type Source } from '../workcache/restore'
+import { binDir, libDir, libraryStem } from '../workspace/layout'
+import { isSameInstall, type InstallRecord } from '../workspace/records'
+import type { Change } from '../workspace/transaction'
+
+type Library = CompileUnit | PrebuiltUnit
+
+export class InstallPlan {
+  private readonly records = new Map<string, InstallRecord>()
+  private readonly wanted = new Set<InstallRecord>()
+  private readonly sources = new Map<string, Source>()
+
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly triple: string,
+    private readonly compiler: string,
+  ) {}
+
+  async add(unit: CompileUnit): Promise<void> {
+    const record = this.recordOf(unit)
+    this.wanted.add(record)
+    if (isProgram(unit)) return this.addProgram(unit, record)
+    // Other programs link a `cdylib` or `staticlib`, which hold all that they need.
+    const importable = (await this.importedFile(unit)) !== undefined
+    for (const library of importable ? closureOf(unit) : [unit]) await this.addLibrary(library, library === unit)
+  }
+
+  /** The records of the packages that were asked for. */
+  asked(): InstallRecord[] {
+    return [...this.wanted]
+  }
+
+  change(before: InstallRecord[]): Change {
+    const made = [...this.records.values()].map((record) => this.merged(record, before))
+    const linked = made.filter(({ preference, programs }) => preference !== 'none' && programs.length > 0)
+    const others = before
+      .filter((old) => !made.some((record) => isSameInstall(record, old)))
+      .map((old): InstallRecord => {
+        const displaced = linked.some(({ id, triple }) => id === old.id && triple === old.triple)
+        return displaced && old.preference !== 'none' ? { ...old, preference: 'none' } : old
+      })
+    const { session } = this.scheduler.buildContext
+    const files = new Map([...this.sources].map(([path, source]) => [path, (to: string) => stage(session, source, to)]))
+    return { packages: [...others, ...made], files }
+  }
+
+  /** An install keeps the part of an earlier one, programs or library, that it does not itself bring. */
+  private merged(record: InstallRecord, before: InstallRecord[]): InstallRecord {
+    const versions = before.filter(({ id, triple }) => id === record.id && triple === record.triple)
+    const old = versions.find(({ version }) => version === record.version)
+    const asked = this.wanted.has(record)
+    const chosen = versions.find(({ preference }) => preference === 'chosen')
+    const needed = before.some(({ dependencies }) =>
+      dependencies.some(({ id, version }) => id === record.id && version === record.version),
+    )
+    const programs = asked ? [] : (old?.programs ?? [])
+    const library = !record.library && needed ? old?.library : undefined
+    const kept = [...programs.map(({ file }) => file), ...(library ? [library.file, ...library.needs] : [])]
+    const preference = !asked ? (old?.preference ?? 'none') : !chosen ? 'linked' : chosen === old ? 'chosen' : 'none'
+    return {
+      ...record,
+      preference,
+      programs: [...record.programs, ...programs],
+      library: record.library ?? library,
+      files: unique([...record.files, ...kept]),
+    }
+  }
+
+  private recordOf(unit: Library): InstallRecord {
+    const { id, version, origin } = unit.pkg
+    const fresh = (): InstallRecord => ({
+      id,
+      version,
+      triple: this.triple,
+      origin,
+      files: [],
+      programs: [],
+      dependencies: [],
+      preference: 'none',
+    })
+    const record = remembered(this.records, `${id} ${version}`, fresh)
+    for (const { pkg } of importsOf(unit)) {
+      const known = pkg.id === id || record.dependencies.some((it) => it.id === pkg.id && it.version === pkg.version)
+      if (!known) record.dependencies.push({ id: pkg.id, version: pkg.version })
+    }
+    return record
+  }
+
+  private put(record: InstallRecord, path: string, source: Source): string {
+    this.sources.set(path, source)
+    if (!record.files.includes(path)) record.files.push(path)
+    return path
+  }
+
+  private async addProgram(unit: CompileUnit, record: InstallRecord): Promise<void> {
+    const source = programFile(await this.scheduler.resultOf(unit))
+    if (!source) return
+    const named = (name: string): string => `${binDir('', this.triple)}/${publicName(unit, source.file.name, name)}`
+    record.programs.push({
+      link: named(unit.name),
+      file: this.put(record, named(`${unit.name}-${record.version}`), source),
+    })
+  }
+
+  private async addLibrary(unit: Library, asked: boolean): Promise<void> {
+    const record = this.recordOf(unit)
+    const dir = libDir('', this.triple)
+    const { files } = await this.scheduler.resultOf(unit)
+    const imported = await this.importedFile(unit)
+    for (const source of asked && unit.type === 'compile' ? files.filter((it) => it !== imported) : []) {
+      const name = publicName(unit as CompileUnit, source.file.name, unit.name)
+      if (name) this.put(record, `${dir}/${name}`, source)
+    }
+    if (!imported) return
+    const file = this.put(
+      record,
+      `${dir}/${libraryStem(unit.crateName, record.id, record.version)}${extname(imported.path)}`,
+      imported,
+    )
+    const needs: string[] = []
+    for (const needed of closureOf(unit)) {
+      const own = needed === unit ? undefined : await this.importedFile(needed)
+      const inherited = needed.type === 'prebuilt' ? (await this.scheduler.resultOf(needed)).files.slice(1) : []
+      if (own)
+        needs.push(
+          this.put(record, `${dir}/.needs/${contentName(needed.crateName, own.file.digest, extname(own.path))}`, own),
+        )
+      needs.push(...inherited.map((source) => this.put(record, `${dir}/.needs/${source.file.name}`, source)))
+    }
+    record.library = { crate: unit.crateName, file, compiler: this.compiler, needs: unique(needs) }
+  }
+
+  private async importedFile(unit: Library): Promise<Source | undefined> {
+    const { files, library } = await this.scheduler.resultOf(unit)
+    return files.find(({ path }) => path === library)
+  }
+}
+
+function importsOf(unit: Unit): Library[] {
+  // A macro is linked already, and needs nothing more to be used.
+  return isMacro(unit)
+    ? []
+    : unit.deps.flatMap((dep) => (dep.name !== undefined && dep.unit.type !== 'script' ? [dep.unit] : []))
+}
+
+function closureOf(unit: Library): Library[] {
+  return dependenciesFirst([unit], importsOf)
+}

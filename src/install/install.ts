@@ -1,0 +1,65 @@
+/** Puts built targets into the workspaces where they are to be installed. */
+import { delimiter, join } from 'node:path'
+import type { Scheduler } from '../execute/schedule/scheduler'
+import type { Located } from '../packages/located'
+import type { Target } from '../plan/identity'
+import type { Project } from '../plan/project'
+import { TpkgError } from '../system/errors'
+import { remembered } from '../system/memo'
+import { quoted, unique } from '../system/text'
+import { binDir } from '../workspace/layout'
+import type { InstallRecord } from '../workspace/records'
+import { chosenWorkspace, type WorkspaceOptions } from '../workspace/search-path'
+import { changeInstalls } from '../workspace/transaction'
+import { InstallPlan } from './install-plan'
+
+export type InstalledFiles = { id: string; version: string; workspace: string; files: string[] }
+
+export function requireInstallable(targets: Target[], roots: Located[]): Target[] {
+  if (targets.length > 0) return targets
+  throw new TpkgError('no-such-target', `${quoted(roots.map(({ id }) => id))} has no program or library to install`, {
+    hint: roots.some(({ kind }) => kind === 'cargo') ? 'its programs may need --features' : 'add a main.rs or a lib.rs',
+  })
+}
+
+export async function installTargets(
+  project: Project,
+  scheduler: Scheduler,
+  targets: Target[],
+  options: WorkspaceOptions & { force?: boolean },
+): Promise<InstalledFiles[]> {
+  const { session, locator } = project
+  const { workspaces } = locator
+  const { toolchain } = await project.cargo()
+  const { triple } = (await project.platforms()).target
+  const chosen = chosenWorkspace(session, workspaces, options) ?? workspaces.rustPath[0]
+  const plans = new Map<string, InstallPlan>()
+  for (const { unit, root } of targets) {
+    const workspace = chosen ?? root.workspace ?? workspaces.default
+    await remembered(plans, workspace, () => new InstallPlan(scheduler, triple, toolchain.version)).add(unit)
+  }
+
+  const installed: InstalledFiles[] = []
+  for (const [workspace, plan] of plans) {
+    await changeInstalls(session, workspace, options.force ?? false, (before) => plan.change(before))
+    const records = plan.asked()
+    installed.push(...records.map((record) => installedFiles(workspace, record)))
+    const hasPrograms = records.some(({ programs }) => programs.length > 0)
+    if (hasPrograms && triple === toolchain.host) hintAtPath(project, workspace, triple)
+  }
+  return installed
+}
+
+function installedFiles(workspace: string, { id, version, files, programs, library }: InstallRecord): InstalledFiles {
+  const shown = [...programs.map(({ link }) => link), ...files.filter((file) => !library?.needs.includes(file))]
+  return { id, version, workspace, files: unique(shown).map((file) => join(workspace, file)) }
+}
+
+function hintAtPath({ session, locator }: Project, workspace: string, triple: string): void {
+  const { observer } = session
+  const dir = binDir(workspace, triple)
+  if ((observer.env('PATH') ?? '').split(delimiter).some((it) => observer.realpath(it) === dir)) return
+  const isSearched = [...locator.workspaces.searchPath, locator.workspaces.global].includes(workspace)
+  const how = isSearched ? '; `eval "$(tpkg env)"` adds it' : ''
+  session.emit({ type: 'hint', message: `\`${dir}\` is not on PATH${how}` })
+}

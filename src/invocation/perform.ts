@@ -1,0 +1,122 @@
+/** Carries out one parsed command line: runs its operation, prints, and records what a replay needs. */
+import { isatty } from 'node:tty'
+import { OPERATIONS, type OperationName } from '../operations/all'
+import type { BuildResult } from '../pipeline/build'
+import type { CommonOptions } from '../pipeline/options'
+import type { RunOptions } from '../operations/run'
+import { operate, type Operation } from '../pipeline/session'
+import { toTpkgError, type TpkgError } from '../system/errors'
+import type { TpkgEvent } from '../system/events'
+import { variablesOf, type Fact } from '../system/facts'
+import { once } from '../system/memo'
+import { Observer } from '../system/observer'
+import { STOP_SIGNALS, type Command } from '../system/process'
+import type { Answer, ReplayFile } from '../workcache/replay'
+import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
+import { printResult } from '../ui/results'
+import { PROCESS_STREAMS } from '../ui/streams'
+
+export interface Call {
+  operation: OperationName
+  options: Record<string, unknown> & { args?: string[] }
+  presentation: Presentation
+}
+
+export interface Invocation {
+  call: Call
+  /** What followed `--`. */
+  passed: string[]
+  replayFile?: ReplayFile<Call>
+  /** What the last run saw, which spares looking up digests again. */
+  earlier?: Fact[]
+}
+
+/** Returns the exit code. */
+export async function perform({ call, passed, replayFile, earlier }: Invocation): Promise<number> {
+  const { operation, presentation } = call
+  const observer = new Observer({ ...process.env }, earlier)
+  const terminal = terminalFor(presentation, (name) => observer.env(name))
+  const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
+  const record = once(() => observer.record())
+  const lasting: TpkgEvent[] = []
+  let launch: Command | undefined
+  let answer: Answer | undefined
+
+  const stop = new AbortController()
+  const interrupt = (signal: NodeJS.Signals): void => stop.abort(signal)
+  for (const signal of STOP_SIGNALS) process.on(signal, interrupt)
+  const options: RunOptions = {
+    ...call.options,
+    args: [...(call.options.args ?? []), ...passed],
+    stdio: presentation.json ? 'capture' : 'inherit',
+    signal: stop.signal,
+    onLaunch: (command) => (launch = { ...command, args: [...command.args, ...(call.options.args ?? [])] }),
+    onEvent: (event) => {
+      if (!call.options.watch) lasting.push(...whenRepeated(event))
+      reporter.event(event)
+    },
+  }
+  try {
+    const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, observer)
+    conclude(reporter, call, result)
+    const { variables, repeatable } = record()
+    if (replayFile && repeatable && !(launch && (presentation.json || presentation.verbose))) {
+      const text = { stdout: '', stderr: '' }
+      const again = new Reporter(
+        { stdout: (more) => (text.stdout += more), stderr: (more) => (text.stderr += more) },
+        { colour: terminal.colour },
+        presentation,
+      )
+      for (const event of lasting) again.event(event)
+      const units = (result as BuildResult).units.map((unit) => ({
+        ...unit,
+        status: 'fresh',
+        reason: 'nothing changed',
+      }))
+      conclude(again, call, { ...result, units })
+      answer = { ...text, launch, variables, values: variablesOf(observer.environment, variables) }
+    }
+    return (result as { exitCode?: number }).exitCode ?? 0
+  } catch (caught) {
+    const error = toTpkgError(caught)
+    reporter.failure(error)
+    if (error.code === 'internal' && presentation.verbose)
+      reporter.error(`${(error.cause as Error | undefined)?.stack}\n`)
+    return error.exitCode
+  } finally {
+    replayFile?.write({ call, answer, facts: record().facts })
+    for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
+  }
+}
+
+/** Reports a command line that could not be parsed, and returns the exit code. */
+export function refuse(error: TpkgError, presentation: Presentation): number {
+  new Reporter(
+    PROCESS_STREAMS,
+    terminalFor(presentation, (name) => process.env[name]),
+    presentation,
+  ).failure(error)
+  return error.exitCode
+}
+
+function conclude(reporter: Reporter, { operation, presentation }: Call, result: object): void {
+  reporter.reset()
+  if (presentation.json) reporter.document(result)
+  else printResult(operation, result, reporter, process.cwd())
+  reporter.finish()
+}
+
+/** What becomes of an event in a run that finds everything fresh. */
+function whenRepeated(event: TpkgEvent): TpkgEvent[] {
+  if (event.type === 'built')
+    return [{ ...event, compiled: 0, restored: 0, remote: 0, fresh: event.compiled + event.restored + event.fresh }]
+  if (event.type === 'cargo-message' && 'fresh' in event.message)
+    return [{ ...event, message: { ...event.message, fresh: true } }]
+  return event.type === 'diagnostic' || event.type === 'cargo-message' ? [event] : []
+}
+
+function terminalFor({ color = 'auto' }: Presentation, env: (name: string) => string | undefined): Terminal {
+  const interactive = isatty(2) && env('TERM') !== 'dumb'
+  const colour = color === 'always' || (color === 'auto' && interactive && !env('NO_COLOR'))
+  return { colour, columns: interactive ? () => process.stderr.columns || 80 : undefined }
+}

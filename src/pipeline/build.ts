@@ -1,0 +1,182 @@
+/** The way through every command that compiles: locate the packages, plan, run the units, place their files, report. */
+import type { Intent } from '../cargo/selection'
+import { BuildLog } from '../execute/report/build-log'
+import { Scheduler } from '../execute/schedule/scheduler'
+import type { ScriptOutput } from '../execute/script/directives'
+import { installTargets, requireInstallable, type InstalledFiles } from '../install/install'
+import type { Located } from '../packages/located'
+import { findRoots } from '../packages/roots'
+import { buildWorkspace } from '../plan/context'
+import type { Target } from '../plan/identity'
+import { Planner } from '../plan/planner'
+import { openProject, type Project } from '../plan/project'
+import { TpkgError } from '../system/errors'
+import type { UnitReport } from '../system/events'
+import { prerequisites, type ScriptUnit, type Unit } from '../unit/unit'
+import type { Session } from '../workcache/cache'
+import { StoreMiss } from '../workcache/store'
+import { removeBuilt } from '../workspace/build-tree'
+import { buildSettings } from './build-settings'
+import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
+import { linkSources, Placer } from './place'
+import { writeTimings } from './timings-page'
+
+export interface BuildResult {
+  units: UnitReport[]
+  /** The page that `timings` wrote. */
+  timings?: string
+}
+
+/** What a command wants built. */
+export interface BuildRequest {
+  intent: Intent
+  /** Chooses the targets. The default is all that the intent and the selection flags mean. */
+  plan?: (planner: Planner, roots: Located[]) => Promise<Target[]>
+  /** Plan the targets without building them. */
+  planOnly?: boolean
+  /** Take a package from every workspace that holds it. */
+  everywhere?: boolean
+  /** Also report in the form of Cargo's JSON messages. */
+  cargoMessages?: boolean
+  /** For `update`: whether a pin of this name still counts. */
+  keepPin?: (name: string) => boolean
+  /** Leave the summary out. */
+  silent?: boolean
+  /** The IDs that scripts have asked to install on the way to this build. */
+  installing?: string[]
+}
+
+/** A build whose targets are done, as a command gets it. */
+export interface Build {
+  project: Project
+  roots: Located[]
+  targets: Target[]
+  planner: Planner
+  scheduler: Scheduler
+  log: BuildLog
+  /** Builds and places further units. */
+  run: (units: Unit[]) => Promise<void>
+}
+
+const ATTEMPTS = 4
+
+/** Builds, and then calls `use` while the built files are still at hand. */
+export async function runBuild<T>(
+  session: Session,
+  options: CompileOptions,
+  request: BuildRequest,
+  use: (build: Build) => Promise<T> | T,
+): Promise<{ value: T; result: BuildResult }> {
+  const stages = stageOptions(options)
+  const log = new BuildLog(session, request.cargoMessages ?? false, stages.report.explain ?? false)
+  if (stages.run.rebuild || stages.run.rebuildAll || stages.report.timings) session.observer.unrepeatable()
+  session.cache.dependOnEpoch()
+
+  // Locate.
+  const project = await openProject(session, stages.plan)
+  const roots = await findRoots(project, stages.ids, { everywhere: request.everywhere, sha256: stages.plan.sha256 })
+  const settings = await buildSettings(project, roots, stages.run.jobs)
+
+  return againAfterDamage(async () => {
+    const placer = new Placer(session)
+    // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
+    const depsDir = session.cache.scratch.stableDir(`${settings.checkout} ${request.intent === 'check'}`)
+    const scheduler = new Scheduler({ ...settings, depsDir }, log, stages.run, placer.place)
+    const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.updateInventory())
+    try {
+      // Plan.
+      const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
+        await run([unit])
+        return obeyScript(project, scheduler, unit, pkg, stages.scriptInstalls, request.installing)
+      }
+      const planner = await Planner.create(project, roots, request.intent, { runScript, keepPin: request.keepPin })
+      const targets = await (request.plan ? request.plan(planner, roots) : planner.targets())
+
+      // Run and place. Each unit's files are placed as soon as it is done.
+      if (!request.planOnly) {
+        await run(unitsOf(targets))
+        if (request.intent !== 'install') linkSources(session, targets, log.labels)
+      }
+      const value = await use({ project, roots, targets, planner, scheduler, log, run })
+
+      // Report.
+      if (!request.silent) log.summarise()
+      const result: BuildResult = { units: log.reports() }
+      if (stages.report.timings && roots[0])
+        result.timings = await writeTimings(session, buildWorkspace(project, roots[0]), log)
+      return { value, result }
+    } finally {
+      await scheduler.close()
+    }
+  })
+}
+
+/** Builds packages and installs them. Package scripts ask for this too, which is why it stands beside `runBuild`. */
+export async function buildAndInstall(
+  session: Session,
+  options: InstallOptions,
+  installing: string[] = [],
+): Promise<BuildResult & { installed: InstalledFiles[] }> {
+  const { root, global, force } = options
+  const plan = async (planner: Planner, roots: Located[]): Promise<Target[]> =>
+    requireInstallable(await planner.targets(), roots)
+  const { value, result } = await runBuild(session, options, { intent: 'install', plan, installing }, (build) =>
+    installTargets(build.project, build.scheduler, build.targets, { root, global, force }),
+  )
+  return { ...result, installed: value }
+}
+
+/** Carries out a script's `install_pkg`. */
+export async function installForScript(
+  session: Session,
+  id: string,
+  asker: Located,
+  options: StageOptions['scriptInstalls'],
+  installing: string[] = [],
+): Promise<void> {
+  const chain = [...installing, id]
+  if (installing.includes(id))
+    throw new TpkgError('import-cycle', `scripts install each other in a circle: ${chain.join(' -> ')}`)
+  session.observer.unrepeatable()
+  await buildAndInstall(session, { ...options, packages: [id.startsWith('.') ? `${asker.dir}/${id}` : id] }, chain)
+}
+
+/** Does what a package script that has run asks of tpkg. */
+async function obeyScript(
+  project: Project,
+  scheduler: Scheduler,
+  unit: ScriptUnit,
+  pkg: Located,
+  installs: StageOptions['scriptInstalls'],
+  installing: string[] | undefined,
+): Promise<ScriptOutput> {
+  const { session, locator } = project
+  const { script, outcome } = await scheduler.resultOf(unit)
+  if (!script) throw new Error('a script left no output')
+  const hasRun = outcome?.from === 'run'
+  if (hasRun) session.observer.derived.clear()
+  for (const { name, value } of script.requests) {
+    if (name === 'clean' && hasRun)
+      await removeBuilt(session, buildWorkspace(project, pkg), (it) => it.package === pkg.id)
+    if (name === 'install' && !locator.isInstalled(value))
+      await installForScript(session, value, pkg, installs, installing)
+  }
+  return script
+}
+
+/** A doc test is not a unit that can be built, but what it imports is. */
+function unitsOf(targets: Target[]): Unit[] {
+  return targets.flatMap(({ unit }) => (unit.emit === 'doctest' ? prerequisites(unit) : [unit]))
+}
+
+/** If a file that the cache promised turns out to be missing or bad, the build starts over and finds the rest done. */
+async function againAfterDamage<T>(attempt: () => Promise<T>): Promise<T> {
+  for (let count = 0; count < ATTEMPTS; count++) {
+    try {
+      return await attempt()
+    } catch (error) {
+      if (!(error instanceof StoreMiss)) throw error
+    }
+  }
+  throw new TpkgError('io', 'files keep disappearing from the cache', { hint: 'run `tpkg cache verify`' })
+}

@@ -1,0 +1,72 @@
+/** The options that operations share. Each is a flag of the command line, in camelCase. */
+import type { SchedulerOptions } from '../execute/schedule/scheduler'
+import type { PlanOptions } from '../plan/project'
+import { TpkgError } from '../system/errors'
+import type { TpkgEvent } from '../system/events'
+import type { WorkspaceOptions } from '../workspace/search-path'
+
+export interface CommonOptions {
+  /** Default: the process's own, which is never changed. */
+  cwd?: string
+  /** The whole environment, not additions to it. Default: the process's own. */
+  env?: Record<string, string | undefined>
+  /** Stops the work and its child processes; the call then fails with the code `cancelled`. */
+  signal?: AbortSignal
+  onEvent?: (event: TpkgEvent) => void
+}
+
+export interface PackageOptions extends CommonOptions {
+  /** Package IDs. Default: the package that holds `cwd`, or all in the workspace at its root. */
+  packages?: string[]
+}
+
+export interface CompileOptions extends PackageOptions, PlanOptions, SchedulerOptions {
+  /** How many processes may run at once. Default: the number of processors. */
+  jobs?: number
+  /** Print why each unit ran. A result always says so. */
+  explain?: boolean
+  /** Write an HTML timeline under `build/`. */
+  timings?: boolean
+}
+
+export interface InstallOptions extends CompileOptions, WorkspaceOptions {
+  /** Build without optimisation. */
+  debug?: boolean
+  /** Replace files that tpkg did not put there, or that belong to another package. */
+  force?: boolean
+}
+
+export interface ProgramOptions {
+  /** Arguments for the program. */
+  args?: string[]
+  /** `capture`, the default, returns the program's output; `inherit` gives it the process's terminal and signals. */
+  stdio?: 'capture' | 'inherit'
+}
+
+export interface WatchOptions {
+  /** Do it again whenever an input changes, until `signal` aborts. Failures come as `failure` events. */
+  watch?: boolean
+}
+
+/** A command's options, shared out among the stages of a build. */
+export interface StageOptions {
+  ids: string[]
+  plan: PlanOptions
+  run: SchedulerOptions & Pick<CompileOptions, 'jobs'>
+  report: Pick<CompileOptions, 'explain' | 'timings'>
+  /** What an install that a package script asks for takes over from the command. */
+  scriptInstalls: Pick<InstallOptions, 'offline' | 'target' | 'jobs' | 'root' | 'global'>
+}
+
+export function stageOptions(options: InstallOptions): StageOptions {
+  const { packages = [], jobs, keepGoing, rebuild, rebuildAll, explain, timings, root, global, ...plan } = options
+  if (jobs !== undefined && !(Number.isInteger(jobs) && jobs > 0))
+    throw new TpkgError('usage', '--jobs takes a whole number above zero')
+  return {
+    ids: packages,
+    plan,
+    run: { jobs, keepGoing, rebuild, rebuildAll },
+    report: { explain, timings },
+    scriptInstalls: { offline: plan.offline, target: plan.target, jobs, root, global },
+  }
+}

@@ -1,0 +1,58 @@
+/** Opens what an operation needs, and closes it afterwards. */
+import { setMaxListeners } from 'node:events'
+import { resolve } from 'node:path'
+import type { Context } from '../system/context'
+import { cancelled, throwIfCancelled, toTpkgError, TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- A replay is found by its directory.
+import { realpathOf, statOf } from '../system/facts'
+import { Observer } from '../system/observer'
+import { Cache, type Session } from '../workcache/cache'
+import type { CommonOptions } from './options'
+
+export type Operation<Options, Result> = (context: Context, options: Options) => Promise<Result>
+
+/** Runs an operation for a caller. Whatever goes wrong comes out as a `TpkgError`. */
+export async function operate<Options extends CommonOptions, Result>(
+  operation: Operation<Options, Result>,
+  options: Options,
+  observer = new Observer({ ...(options.env ?? process.env) }),
+): Promise<Result> {
+  // Every child listens, and the caller's own signal should not be made to warn of that.
+  const own = new AbortController()
+  const abort = (): void => own.abort(options.signal?.reason)
+  setMaxListeners(0, own.signal)
+  options.signal?.addEventListener('abort', abort)
+  try {
+    throwIfCancelled(options.signal)
+    const cwd = realpathOf(resolve(options.cwd ?? '.'))
+    if (!statOf(cwd)?.isDirectory()) throw new TpkgError('usage', `\`${cwd}\` is not a directory`)
+    return await operation({ cwd, observer, signal: own.signal, emit: options.onEvent ?? (() => undefined) }, options)
+  } catch (error) {
+    throw own.signal.aborted ? cancelled() : toTpkgError(error)
+  } finally {
+    options.signal?.removeEventListener('abort', abort)
+  }
+}
+
+/** Opens the local cache, with the team's behind it if one is set. The team cache's code is loaded only then. */
+export async function openCache(context: Context, { offline }: { offline?: boolean } = {}): Promise<Cache> {
+  if (offline || !context.observer.env('TPKG_REMOTE_CACHE')) return Cache.open(context)
+  const { remoteSettings, TeamCache } = await import('../remote/team-cache')
+  const settings = remoteSettings(context.observer)
+  const cache = Cache.open(context)
+  cache.remote = new TeamCache(context, cache, settings)
+  return cache
+}
+
+export async function withCache<T>(
+  context: Context,
+  options: { offline?: boolean },
+  body: (session: Session) => Promise<T>,
+): Promise<T> {
+  const cache = await openCache(context, options)
+  try {
+    return await body({ ...context, cache })
+  } finally {
+    await cache.close()
+  }
+}

@@ -1,0 +1,28 @@
+import type { Cargo } from '../cargo/client'
+import type { Platforms } from '../cargo/platforms'
+import type { Intent } from '../cargo/selection'
+import type { ScriptOutput } from '../execute/script/directives'
+import type { ScriptUnit } from '../unit/unit'
+import type { Located } from '../packages/located'
+import type { Project } from './project'
+import type { Units } from './identity'
+
+/** One act of planning, as both front ends see it. */
+export interface PlanContext {
+  project: Project
+  cargo: Cargo
+  platforms: Platforms
+  units: Units
+  intent: Intent
+  /** The keys of the packages that the command line names. */
+  named: Set<string>
+  /** A package script says which crates there are, so it has to run before its package can be planned. */
+  runScript: (unit: ScriptUnit, pkg: Located) => Promise<ScriptOutput>
+  /** For `update`: whether a pin of this name still counts. */
+  keepPin?: (name: string) => boolean
+}
+
+/** The workspace that a package is built in. */
+export function buildWorkspace({ locator }: Project, pkg: Located): string {
+  return pkg.workspace ?? locator.workspaces.default
+}

@@ -1,0 +1,149 @@
+/** The Bazel HTTP cache protocol: blobs at `/cas/<sha256>`, and entries that list blobs at `/ac/<key>`. */
+import { createHash } from 'node:crypto'
+import type { IncomingMessage } from 'node:http'
+import { Readable, Writable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
+import { errno } from '../system/errors'
+import type { HttpClient, Request } from '../system/http'
+import { pool } from '../system/pool'
+import { tableAt, tablesIn } from '../system/toml'
+import type { Blob } from '../workcache/store'
+
+export const DIGEST = /^[0-9a-f]{64}$/
+
+/** bazel-remote reads and writes entries as JSON only for exactly this type. */
+const JSON_TYPE = 'application/json'
+const MOST_IN_MEMORY = 64 << 20
+/** A transfer may take this long, and a further second for each `SLOWEST` bytes. */
+const PATIENCE_MS = 5000
+const SLOWEST = 100_000
+
+/** The blobs of an entry, by path. */
+export type Listing = Map<string, Blob>
+
+export class BazelClient {
+  /** Entries have a queue of their own, so that a lookup never waits behind a large file. */
+  private readonly queues = { ac: pool(8), cas: pool(8) }
+
+  constructor(
+    private readonly http: HttpClient,
+    private readonly base: URL,
+    private readonly token: string | undefined,
+    /** Called when a transfer trickles. */
+    private readonly onSlow: (error: Error) => void,
+    /** Called with the time at which a lookup was sent, once it is answered. */
+    private readonly onLookup: (since: number) => void,
+  ) {}
+
+  async getEntry(key: string): Promise<Listing | undefined> {
+    const body = await collect((sink) => this.get('ac', key, sink, MOST_IN_MEMORY, 0))
+    if (!body) return undefined
+    // Entries come back serialised afresh: in either spelling, with sizes as strings, and without those that are zero.
+    const entry = tableAt(JSON.parse(body.toString()))
+    const listing: Listing = new Map()
+    for (const file of tablesIn(entry.outputFiles ?? entry.output_files)) {
+      const { hash, sizeBytes, size_bytes } = tableAt(file.digest)
+      if (typeof hash !== 'string' || !DIGEST.test(hash)) throw new Error('an entry is malformed')
+      listing.set(String(file.path), { digest: hash, size: Number(sizeBytes ?? size_bytes ?? 0) })
+    }
+    return listing
+  }
+
+  /** Every blob that it lists must have been put first. */
+  putEntry(key: string, listing: Listing): Promise<void> {
+    const outputFiles = [...listing].map(([path, { digest, size }]) => ({
+      path,
+      digest: { hash: digest, sizeBytes: String(size) },
+    }))
+    return this.put('ac', key, bodyOf(Buffer.from(JSON.stringify({ outputFiles }))))
+  }
+
+  /** Streams a blob into `sink`, and fails unless it has the right digest. Answers false if the server has none. */
+  async getBlob({ digest, size }: Blob, sink: () => Writable): Promise<boolean> {
+    const actual = await this.get('cas', digest, sink, size, size)
+    if (actual !== undefined && actual !== digest) throw new Error('a download does not match its digest')
+    return actual !== undefined
+  }
+
+  getSmallBlob(blob: Blob): Promise<Buffer | undefined> {
+    if (!(blob.size <= MOST_IN_MEMORY)) throw new Error('an entry is malformed')
+    return collect((sink) => this.getBlob(blob, sink))
+  }
+
+  put(table: 'ac' | 'cas', name: string, body: NonNullable<Request['body']>): Promise<void> {
+    return this.exchange(table, name, { method: 'PUT', body }, body.size, (response) =>
+      response.statusCode === 404
+        ? Promise.reject(new Error('the server answered 404 to an upload'))
+        : Promise.resolve(),
+    )
+  }
+
+  private get(table: 'ac' | 'cas', name: string, sink: () => Writable, most: number, expected: number) {
+    return this.exchange(table, name, { method: 'GET' }, expected, async (response) => {
+      if (response.statusCode === 404) return undefined
+      const hash = createHash('sha256')
+      let size = 0
+      const checked = async function* (source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+        for await (const chunk of source) {
+          if ((size += chunk.length) > most) throw new Error('a download is larger than it should be')
+          hash.update(chunk)
+          yield chunk
+        }
+      }
+      await pipeline(response, checked, sink())
+      return hash.digest('hex')
+    })
+  }
+
+  private exchange<T>(
+    table: 'ac' | 'cas',
+    name: string,
+    request: Pick<Request, 'method' | 'body'>,
+    size: number,
+    read: (response: IncomingMessage) => Promise<T>,
+  ): Promise<T> {
+    const url = new URL(this.base)
+    url.pathname = `${url.pathname.replace(/\/+$/, '')}/${table}/${name}`
+    const type = table === 'ac' ? JSON_TYPE : 'application/octet-stream'
+    const headers: Record<string, string> = { [request.body ? 'content-type' : 'accept']: type }
+    if (this.token) headers.authorization = `Bearer ${this.token}`
+    const send = (): Promise<IncomingMessage> => this.http.send({ ...request, url, headers })
+
+    return this.queues[table](async () => {
+      const timer = setTimeout(() => this.onSlow(new Error('it is too slow')), PATIENCE_MS + (1000 * size) / SLOWEST)
+      const since = Date.now()
+      try {
+        // A server may close an idle connection just as it is used again.
+        const response = await send().catch((error: unknown) => {
+          if (errno(error) === 'ECONNRESET' || errno(error) === 'EPIPE') return send()
+          throw error
+        })
+        if (table === 'ac' && !request.body) this.onLookup(since)
+        const status = response.statusCode ?? 0
+        try {
+          if (status >= 300 && status !== 404) throw new Error(`the server answered ${status}`)
+          return await read(response)
+        } finally {
+          response.on('error', () => undefined).resume()
+        }
+      } finally {
+        clearTimeout(timer)
+      }
+    })
+  }
+}
+
+export function bodyOf(bytes: Buffer): NonNullable<Request['body']> {
+  return { size: bytes.length, open: () => Readable.from([bytes]) }
+}
+
+async function collect(fill: (sink: () => Writable) => Promise<unknown>): Promise<Buffer | undefined> {
+  const chunks: Buffer[] = []
+  const sink = new Writable({
+    write(chunk: Buffer, _encoding, done) {
+      chunks.push(chunk)
+      done()
+    },
+  })
+  return (await fill(() => sink)) ? Buffer.concat(chunks) : undefined
+}

@@ -1,0 +1,206 @@
+/**
+ * The second tier of the workcache. An action key may have several results, and Bazel's protocol gives a key one entry;
+ * so the entry of a key lists an index of its results, and each result has an entry of its own that lists its files.
+ */
+import { setMaxListeners } from 'node:events'
+import { createReadStream, createWriteStream } from 'node:fs'
+
+import type { Context } from '../system/context'
+import { messageOf, redact, TpkgError } from '../system/errors'
+import { remove } from '../system/files'
+import { sha256, type Digest } from '../system/hash'
+import { HttpClient } from '../system/http'
+import { remembered } from '../system/memo'
+import type { Observer } from '../system/observer'
+import { listOf, parseJson } from '../system/shapes'
+import { isConfined, staysInside } from '../system/paths'
+import { BazelClient, bodyOf, DIGEST, type Listing } from './bazel'
+import type { CacheParts, RemoteTier } from '../workcache/parts'
+import type { ActionKey } from '../workcache/inputs'
+import { filesOf, isResult, serialise, type Result, type StoredResult } from '../workcache/results'
+import { StoreMiss, type Blob } from '../workcache/store'
+
+export interface RemoteSettings {
+  url: URL
+  write: boolean
+  token: string | undefined
+}
+
+const SILENCE_MS = 3000
+/** How long, added up, the build may wait for lookups that are slower than any healthy server's. */
+const SLOW_LOOKUP_MS = 500
+const SLOW_BUDGET_MS = 3000
+const MOST_RESULTS = 32
+const INDEX = 'index.json'
+
+export function remoteSettings(observer: Observer): RemoteSettings {
+  const address = observer.env('TPKG_REMOTE_CACHE') ?? ''
+  const mode = observer.env('TPKG_REMOTE_CACHE_MODE') || 'read'
+  if (!/^https?:\/\//i.test(address) || !URL.canParse(address)) {
+    throw new TpkgError('usage', 'TPKG_REMOTE_CACHE is not an http or https URL', {
+      hint: 'write it as `http://host:8080`, with special characters in a password percent-encoded',
+    })
+  }
+  if (mode !== 'read' && mode !== 'write') {
+    throw new TpkgError('usage', `TPKG_REMOTE_CACHE_MODE is \`${mode}\``, { hint: 'set it to `read` or `write`' })
+  }
+  return { url: new URL(address), write: mode === 'write', token: observer.env('TPKG_REMOTE_CACHE_TOKEN') || undefined }
+}
+
+/** After its first failure it warns, drops all that is under way, and answers every lookup with a miss. */
+export class TeamCache implements RemoteTier {
+  private readonly stop = new AbortController()
+  private readonly http: HttpClient
+  private readonly client: BazelClient
+  private readonly downloads = new Map<Digest, Promise<void>>()
+  private readonly uploads = new Map<Digest, Promise<void>>()
+  private readonly pending = new Set<Promise<unknown>>()
+  private readonly cancel = (): void => this.stop.abort()
+  private writable: boolean
+  private slowMs = 0
+  private slowUntil = 0
+
+  constructor(
+    private readonly context: Context,
+    private readonly cache: CacheParts,
+    private readonly settings: RemoteSettings,
+  ) {
+    setMaxListeners(0, this.stop.signal)
+    context.signal?.addEventListener('abort', this.cancel)
+    this.writable = settings.write
+    this.http = new HttpClient(context.observer.environment, SILENCE_MS, this.stop.signal)
+    this.client = new BazelClient(
+      this.http,
+      settings.url,
+      settings.token,
+      (error) => this.fail(error),
+      (since) => this.answered(since),
+    )
+  }
+
+  async find(key: ActionKey, matches: (result: StoredResult) => boolean): Promise<StoredResult | undefined> {
+    try {
+      for (const result of this.stop.signal.aborted ? [] : await this.index(key)) {
+        if (matches(result) && (await this.client.getEntry(result.id))) return result
+      }
+    } catch (error) {
+      this.fail(error)
+    }
+    return undefined
+  }
+
+  download(result: StoredResult): Promise<void> {
+    const all = filesOf(result).map((blob) => remembered(this.downloads, blob.digest, () => this.fetch(blob)))
+    const done = Promise.all(all).then(
+      () => undefined,
+      (error: unknown) => {
+        this.fail(error)
+        throw new StoreMiss()
+      },
+    )
+    this.track(Promise.allSettled([done, ...all]))
+    return done
+  }
+
+  offer(result: StoredResult, isConfidential: () => Promise<boolean>): void {
+    if (!this.writable || result.machineOnly || this.stop.signal.aborted) return
+    const failed = (error: unknown): void => {
+      // A server that refuses writes, or is full, may still serve reads.
+      if (!(error instanceof StoreMiss) && !this.stop.signal.aborted) this.warn('write to', error)
+      if (!(error instanceof StoreMiss)) this.writable = false
+    }
+    const upload = async (): Promise<void> => ((await isConfidential()) ? undefined : this.upload(result))
+    this.track(upload().catch(failed))
+  }
+
+  async close(): Promise<void> {
+    while (this.pending.size > 0) await Promise.all(this.pending)
+    this.context.signal?.removeEventListener('abort', this.cancel)
+    this.stop.abort()
+    this.http.close()
+  }
+
+  private async index(key: ActionKey): Promise<StoredResult[]> {
+    const blob = (await this.client.getEntry(key))?.get(INDEX)
+    const bytes = blob && (await this.client.getSmallBlob(blob))
+    const results = bytes ? parseJson(bytes.toString(), listOf(isResult)) : []
+    if (!results?.every((result) => isWellFormed(result, key))) throw new Error('an entry is malformed')
+    return results.map((result) => ({ ...result, id: sha256(serialise(result)) }))
+  }
+
+  private async fetch(blob: Blob): Promise<void> {
+    const { store, scratch } = this.cache
+    if (store.has(blob)) return
+    const temporary = scratch.freePath()
+    const sink = (): ReturnType<typeof createWriteStream> => createWriteStream(temporary, { highWaterMark: 1 << 20 })
+    if (!(await this.client.getBlob(blob, sink))) throw new Error('a file that an entry lists is missing')
+    store.adopt(temporary, blob)
+  }
+
+  private async upload(result: StoredResult): Promise<void> {
+    const { client } = this
+    // An entry that cannot be read is simply replaced.
+    const known = await this.index(result.key).catch(() => [])
+    if (known.some(({ id }) => id === result.id) && (await client.getEntry(result.id).catch(() => undefined))) return
+    const files = filesOf(result)
+    await Promise.all(files.map((blob) => remembered(this.uploads, blob.digest, () => this.send(blob))))
+    const listing: Listing = new Map(files.map((blob) => [`files/${blob.name}`, blob]))
+    await client.putEntry(result.id, listing.set('result.json', await this.sendText(serialise(result))))
+    const all = [result, ...known.filter(({ id }) => id !== result.id)].slice(0, MOST_RESULTS)
+    await client.putEntry(result.key, new Map([[INDEX, await this.sendText(`[${all.map(serialise).join()}]`)]]))
+  }
+
+  /** Sends it even if the server has a file of that name: a server that does not check digests may hold a bad one. */
+  private async send(blob: Blob): Promise<void> {
+    const { store, scratch } = this.cache
+    if (!this.writable || !store.has(blob)) throw new StoreMiss()
+    const linked = scratch.freePath()
+    store.link(blob, linked)
+    await this.client.put('cas', blob.digest, { size: blob.size, open: () => createReadStream(linked) })
+    remove(linked)
+  }
+
+  private async sendText(text: string): Promise<Blob> {
+    const bytes = Buffer.from(text)
+    const blob = { digest: sha256(bytes), size: bytes.length }
+    await this.client.put('cas', blob.digest, bodyOf(bytes))
+    return blob
+  }
+
+  /** Adds up the time during which some slow lookup was under way. */
+  private answered(since: number): void {
+    const now = Date.now()
+    if (now - since < SLOW_LOOKUP_MS) return
+    this.slowMs += now - Math.max(since, this.slowUntil)
+    this.slowUntil = now
+    if (this.slowMs > SLOW_BUDGET_MS) this.fail(new Error('it is too slow'))
+  }
+
+  private track(task: Promise<unknown>): void {
+    const tracked = task.finally(() => this.pending.delete(tracked))
+    this.pending.add(tracked)
+  }
+
+  private fail(error: unknown): void {
+    if (!this.stop.signal.aborted) this.warn('use', error)
+    this.stop.abort()
+  }
+
+  private warn(verb: string, error: unknown): void {
+    const cause =
+      error instanceof SyntaxError || error instanceof TypeError ? 'an entry is malformed' : messageOf(error)
+    if (this.settings.write) this.context.observer.unrepeatable()
+    this.cache.warn('remote', redact(`cannot ${verb} the remote cache at ${this.settings.url.origin}: ${cause}`))
+  }
+}
+
+/** Whether a result from the server can be used without writing, or reading, anywhere that it should not. */
+function isWellFormed({ key, outputs, machineOnly }: Result, wanted: ActionKey): boolean {
+  const links = outputs.filter(({ type }) => type === 'link').map(({ name }) => `${name}/`)
+  const safeOutput = (output: Result['outputs'][number]): boolean =>
+    isConfined(output.name) &&
+    !links.some((link) => output.name.startsWith(link)) &&
+    (output.type === 'file' ? DIGEST.test(output.digest) && Number.isSafeInteger(output.size) : true) &&
+    (output.type === 'link' ? staysInside(output.name, output.target) : ['file', 'dir'].includes(output.type))
+  return key === wanted && !machineOnly && outputs.every(safeOutput)
+}

@@ -1,0 +1,136 @@
+import { readlinkSync, renameSync, type Stats } from 'node:fs'
+import { dirname, join } from 'node:path'
+import type { Context } from '../system/context'
+import { stampOf, statOf } from '../system/facts'
+import { lstatOf, makeDir, readJson, remove, sizeOfTree, walk, writeAtomically } from '../system/files'
+import { digestFile, shortHash } from '../system/hash'
+import { tryLock, withLock, type Release } from '../system/lock'
+import { isText, listOf } from '../system/shapes'
+import type { Database } from './database'
+import type { Scratch } from './scratch'
+
+type Contents = [name: string, stamp: number, content: string][]
+
+const isContents = listOf((it): it is Contents[number] => Array.isArray(it) && isText(it[0]) && isText(it[2]))
+
+/**
+ * Whole directories in the cache: fetched sources, script outputs, incremental state. A cache directory's name is its path below
+ * the cache. Trimming removes a cache directory as a whole, and never while a living process uses it.
+ */
+export class DirectoryStore {
+  grew = false
+  private readonly pinned = new Set<string>()
+
+  constructor(
+    private readonly dir: string,
+    private readonly db: Database,
+    private readonly scratch: Scratch,
+    private readonly context: Context,
+  ) {}
+
+  /** The path of a cache directory whose content is the caller's affair. Call `measure` after changing it. */
+  use(name: string): string {
+    if (!this.pinned.has(name)) {
+      this.pinned.add(name)
+      this.scratch.pin(name)
+      this.db.defer('UPDATE shelves SET used = ? WHERE name = ?', Date.now(), name)
+    }
+    return join(this.dir, name)
+  }
+
+  /** As `use`, for a cache directory that is about to be written, which trimming should know of. */
+  claim(name: string): string {
+    const path = this.use(name)
+    this.db.defer('INSERT OR IGNORE INTO shelves VALUES (?, ?, 0)', name, Date.now())
+    return path
+  }
+
+  measure(name: string): void {
+    this.db.defer('INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)', name, Date.now(), sizeOfTree(this.use(name)))
+    this.grew = true
+  }
+
+  tryLock(name: string): Release | undefined {
+    return tryLock(this.lockOf(name))
+  }
+
+  /** Runs `body` while no other process works on this cache directory. */
+  exclusively<T>(name: string, body: () => Promise<T>): Promise<T> {
+    return withLock(this.lockOf(name), this.context.signal, body)
+  }
+
+  private lockOf(name: string): string {
+    return join(this.dir, 'locks', `shelf-${shortHash(name)}`)
+  }
+
+  /** The path of a sealed cache directory, if all that was put there is still as it was. Added files are tolerated. */
+  find(name: string): string | undefined {
+    const path = this.use(name)
+    if (!this.isIntact(name)) return undefined
+    this.context.observer.kind(path)
+    return path
+  }
+
+  /** As `find`; if that fails, `fill` is given an empty directory, which then becomes the cache directory. */
+  async provide(name: string, fill: (dir: string) => Promise<void> | void): Promise<string> {
+    const refill = async (): Promise<string> => {
+      const dir = this.scratch.next()
+      await fill(dir)
+      return this.seal(name, dir)
+    }
+    return this.find(name) ?? this.exclusively(name, async () => this.find(name) ?? refill())
+  }
+
+  /** Makes `dir` the cache directory, moving it there unless it is in place, and records its contents. */
+  seal(name: string, dir: string): string {
+    const path = this.claim(name)
+    if (dir !== path) {
+      this.discard(name)
+      makeDir(dirname(path))
+      renameSync(dir, path)
+    }
+    const contents: Contents = []
+    for (const { name: file, stats } of walk(path, (base) => base === '.git')) {
+      contents.push([file, stampOf(stats), contentOf(join(path, file), stats)])
+    }
+    writeAtomically(`${path}.json`, JSON.stringify(contents))
+    this.measure(name)
+    this.context.observer.kind(path)
+    return path
+  }
+
+  isSealed(name: string): boolean {
+    return statOf(join(this.dir, `${name}.json`)) !== undefined
+  }
+
+  isIntact(name: string, thorough = false): boolean {
+    const path = join(this.dir, name)
+    const contents = readJson(`${path}.json`)
+    if (!isContents(contents) || !statOf(path)) return false
+    return contents.every(([file, stamp, content]) => {
+      const stats = lstatOf(`${path}/${file}`)
+      return stats && ((!thorough && stampOf(stats) === stamp) || contentOf(`${path}/${file}`, stats) === content)
+    })
+  }
+
+  /** Takes a cache directory out of sight in one step, and then deletes it. */
+  discard(name: string): void {
+    const path = join(this.dir, name)
+    remove(`${path}.json`)
+    if (!lstatOf(path)) return
+    const away = this.scratch.freePath()
+    renameSync(path, away)
+    remove(away)
+  }
+
+  /** Discards a cache directory and its row. */
+  drop(name: string): void {
+    this.discard(name)
+    this.db.write([['DELETE FROM shelves WHERE name = ?', [name]]])
+  }
+}
+
+function contentOf(path: string, stats: Stats): string {
+  if (stats.isSymbolicLink()) return `link ${readlinkSync(path)}`
+  return stats.isFile() ? `${stats.mode & 0o100} ${digestFile(path, stats.size)}` : 'dir'
+}

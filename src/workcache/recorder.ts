@@ -1,0 +1,182 @@
+import { readlinkSync, statSync, type Stats } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { clockSlack, statOf } from '../system/facts'
+import { lstatOf, walk } from '../system/files'
+import { staysInside } from '../system/paths'
+import { compareText } from '../system/text'
+import { currentValue, inputId, treeValue, type Input, type World } from './inputs'
+import type { FileOutput, Output } from './results'
+import { linkFile, type Store } from './store'
+import { listTree, type TreeFilter } from './tree'
+
+/** Records what one run of a piece of work read and made. */
+export class Recorder {
+  /** Keeps the result off the remote cache. */
+  machineOnly = false
+  /** The result may be used this once, but must not be stored. */
+  unstable = false
+  readonly startedAt = Date.now() + 1
+  private readonly inputs = new Map<string, Input>()
+  private readonly made: Output[] = []
+  private readonly checkedDirs = new Set<string>()
+
+  constructor(
+    private readonly world: World,
+    private readonly store: Store,
+    /** What the lookup saw just before, by `kind name`. */
+    private readonly before: Map<string, string>,
+    private readonly linkDir: string | undefined,
+    /** Why the work has to run. */
+    readonly reason: string,
+  ) {}
+
+  /** The work has read this file, or would have if it existed. `written` says that the work itself may have changed it. */
+  file(path: string, written = false): void {
+    const name = this.world.roots.name(path)
+    if (this.inputs.has(inputId({ kind: 'file', name }))) return
+    const absolute = this.world.roots.path(name)
+    // Hashing comes first, so that an edit between the two looks is caught by the second.
+    this.add({ kind: 'file', name }, written)
+    const own = written ? undefined : lstatOf(absolute)
+    const stats = own?.isSymbolicLink() ? statOf(absolute) : own
+    const latest = Math.max(stats?.ctimeMs ?? 0, own?.ctimeMs ?? 0)
+    if (stats?.isFile() && latest + clockSlack(stats) > this.startedAt) this.overtaken()
+    if (!written) this.checkNotMoved(dirname(absolute))
+  }
+
+  /** A file keeps its datestamps when a directory above it is swapped for another, so those are looked at too. */
+  private checkNotMoved(dir: string): void {
+    for (let at = dir; !this.checkedDirs.has(at); at = dirname(at)) {
+      this.checkedDirs.add(at)
+      const stats = lstatOf(at)
+      if (!stats || stats.ctimeMs <= this.startedAt) continue
+      // A new entry moves a directory's mtime along with its ctime. A rename moves its ctime alone, and its parent's.
+      const renamed = stats.mtimeMs !== stats.ctimeMs && (statOf(dirname(at))?.ctimeMs ?? 0) > this.startedAt
+      if (renamed || stats.isSymbolicLink()) this.overtaken()
+    }
+  }
+
+  /** For work that names its inputs before it reads them: call this when it is done. */
+  confirmInputs(): void {
+    const current = ({ value, ...input }: Input): boolean => currentValue(input, this.world) === value
+    const files = [...this.inputs.values()].filter(({ kind }) => kind === 'file')
+    const untouched = ({ name }: Input): boolean =>
+      (statOf(this.world.roots.path(name))?.ctimeMs ?? 0) <= this.startedAt
+    if (![...this.inputs.values()].every(current) || !files.every(untouched)) this.overtaken()
+  }
+
+  exists(path: string, written = false): void {
+    this.add({ kind: 'exists', name: this.world.roots.name(path) }, written)
+  }
+
+  size(path: string): void {
+    this.add({ kind: 'size', name: this.world.roots.name(path) })
+  }
+
+  link(path: string): void {
+    this.add({ kind: 'link', name: this.world.roots.name(path) })
+  }
+
+  realpath(path: string): void {
+    this.add({ kind: 'realpath', name: this.world.roots.name(path) })
+  }
+
+  /** The work searched `PATH` for this name. */
+  program(name: string): void {
+    this.add({ kind: 'program', name })
+  }
+
+  /** The work searched every directory above a root for this name, in vain. */
+  absentAbove(root: string, name: string): void {
+    this.add({ kind: 'above', name: `@${root}/${name}` })
+  }
+
+  /** `written` says that the work itself has added or removed entries. */
+  list(dir: string, written = false): void {
+    const name = this.world.roots.name(dir)
+    this.add({ kind: 'list', name }, written)
+    if (!written && (statOf(this.world.roots.path(name))?.mtimeMs ?? 0) > this.startedAt) this.overtaken()
+  }
+
+  /** The work may have read any file below `dir`. */
+  tree(dir: string, filter?: TreeFilter, written: (path: string) => boolean = () => false): void {
+    const name = this.world.roots.name(dir)
+    const absolute = this.world.roots.path(name)
+    const files = listTree(this.world.observer, absolute, filter)
+    for (const file of files) this.file(`${dir}/${file}`, written(`${absolute}/${file}`))
+    this.add(
+      { kind: 'tree', name, filter },
+      files.some((file) => written(`${absolute}/${file}`)),
+      treeValue(files),
+    )
+  }
+
+  env(name: string): void {
+    this.add({ kind: 'env', name })
+  }
+
+  /** The result depends on one of the work's computed inputs. `written` says that the work has just changed it. */
+  computed(name: string, written = false): void {
+    this.add({ kind: 'computed', name }, written)
+  }
+
+  hasComputed(name: string): boolean {
+    return this.inputs.has(inputId({ kind: 'computed', name }))
+  }
+
+  /** The result is right only while this root stays where it is. */
+  dependOnPathOf(root: string): void {
+    this.machineOnly = true
+    this.add({ kind: 'root', name: root })
+  }
+
+  /** Stores a finished file. Unless a `copy` is made, it must not be written to afterwards. */
+  async output(name: string, path: string, copy = false): Promise<FileOutput> {
+    const output = await this.storeFile(name, path, statSync(path), copy)
+    if (this.linkDir) linkFile(path, join(this.linkDir, name))
+    return output
+  }
+
+  private async storeFile(name: string, path: string, { mode }: Stats, copy: boolean): Promise<FileOutput> {
+    const output: FileOutput = {
+      type: 'file',
+      name,
+      executable: (mode & 0o100) !== 0,
+      ...(await this.store.add(path, copy)),
+    }
+    this.made.push(output)
+    return output
+  }
+
+  /** Stores a copy of all that is below `dir`, with its links and empty directories. */
+  async outputTree(dir: string): Promise<Output[]> {
+    for (const { name, stats } of walk(dir)) {
+      const path = join(dir, name)
+      if (stats.isDirectory()) this.made.push({ type: 'dir', name })
+      else if (stats.isSymbolicLink()) {
+        const target = readlinkSync(path)
+        this.machineOnly ||= !staysInside(name, target)
+        this.made.push({ type: 'link', name, target })
+      } else if (stats.isFile()) await this.storeFile(name, path, stats, true)
+    }
+    return this.made
+  }
+
+  finish(): { inputs: Input[]; outputs: Output[] } {
+    return { inputs: [...this.inputs.values()], outputs: this.made.toSorted((a, b) => compareText(a.name, b.name)) }
+  }
+
+  private add(input: Omit<Input, 'value'>, written = false, known?: string): void {
+    const id = inputId(input)
+    if (this.inputs.has(id)) return
+    const value = known ?? currentValue(input, this.world)
+    if (!written && (this.before.get(id) ?? value) !== value) this.overtaken()
+    this.inputs.set(id, { ...input, value })
+  }
+
+  /** Something that the work read has changed or gone since. */
+  overtaken(): void {
+    this.unstable = true
+    this.world.observer.overtake()
+  }
+}
