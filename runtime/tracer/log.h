@@ -1,4 +1,7 @@
-/* The log, and what this process knows of itself. A record is an event, an actor, some text and a NUL. */
+/*
+ * The log, and what this process knows of itself. The log starts with a table that all processes map, in which they
+ * note the hashes of its records. A record is an event, an actor, some text and a NUL.
+ */
 
 extern char **environ;
 
@@ -30,7 +33,7 @@ enum actor {
   TOOLCHAIN = 't', /* rustc's own code, and the linker. */
 };
 
-/* Holds the actor, then the path of the log. It is hidden from the program, as LD_PRELOAD is. */
+/* Holds the actor, a letter for the size of the table, and the path of the log. It is hidden from the program, as LD_PRELOAD is. */
 #define LOG_VARIABLE "TPKG_TRACE_LOG="
 #define PRELOAD_VARIABLE "LD_PRELOAD="
 
@@ -78,6 +81,8 @@ static long with_errno(long result) {
 
 static struct {
   char actor; /* Zero until the process has been looked at. */
+  char table_size; /* The table has 2 to the power of this letter's place in the alphabet slots. */
+  uint64_t *table;
   char log[PATH_MAX];
   char library[PATH_MAX];
   const char *loader;
@@ -126,15 +131,24 @@ static uint64_t hashed(uint64_t hash, const char *text) {
   return hash;
 }
 
-/* As append, but most repeats are left out. A race between threads only lets one through. */
+static size_t table_slots(void) { return (size_t)1 << (self.table_size - 'a'); }
+
+static void map_table(void) {
+  long fd = SYSCALL(openat, AT_FDCWD, self.log, O_RDWR | O_CLOEXEC);
+  if (fd < 0) return;
+  long at = kernel(SYS_mmap, 0, table_slots() * sizeof *self.table, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  if (at > 0) self.table = (uint64_t *)at;
+  SYSCALL(close, fd);
+}
+
+/* As append, but most repeats are left out, which in a C build are nine in ten. A race only lets one through. */
 static void record(char event, char actor, const char *first, const char *separator, const char *second) {
-  static uint64_t recent[1024];
   char head[] = {event, actor, 0};
   uint64_t hash = hashed(hashed(hashed(hashed(0xcbf29ce484222325, head), first), separator), second);
-  uint64_t *slot = &recent[(hash >> 32) % 1024];
-  if (*slot == hash) return;
+  uint64_t *slot = self.table ? &self.table[(hash >> 32) % table_slots()] : NULL;
+  if (slot && *slot == hash) return;
   append(event, actor, first, separator, second);
-  *slot = hash;
+  if (slot) *slot = hash;
 }
 
 static void give_up(char actor, const char *what, const char *subject) { record(UNFOLLOWED, actor, what, "", subject); }

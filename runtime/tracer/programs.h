@@ -58,8 +58,10 @@ static void introduce_process(void) {
   if (!environ) return;
   const char *log = value_in(environ, LOG_VARIABLE), *library = value_in(environ, PRELOAD_VARIABLE);
   self.actor = log && *log ? *log : WRAPPER;
-  if (!log || !*log || !library || strlen(log) >= PATH_MAX || strlen(library) >= PATH_MAX) return;
-  strcpy(self.log, log + 1);
+  if (!log || strlen(log) < 3 || !library || strlen(log) >= PATH_MAX || strlen(library) >= PATH_MAX) return;
+  self.table_size = log[1];
+  strcpy(self.log, log + 2);
+  map_table();
   strcpy(self.library, library);
 
   int has_driver = 0;
@@ -180,6 +182,7 @@ static char **prepare(struct child *child, const char *path, char *const *env, c
   if (follows) {
     char *rest = stpcpy(child->log, LOG_VARIABLE);
     *rest++ = is_compiler(path) ? WRAPPER : actor == OWN_CODE ? CHILD : actor;
+    *rest++ = self.table_size;
     strcpy(rest, self.log);
     strcpy(stpcpy(child->preload, PRELOAD_VARIABLE), self.library);
     copy[count++] = child->log;

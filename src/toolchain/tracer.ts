@@ -16,6 +16,9 @@ import type { Toolchain } from './rustc'
 const LIBRARY = 'libtpkg-tracer.so'
 const FLAGS = ['-shared', '-fPIC', '-pipe', '-w', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now']
 
+/** The size of the table by which the library leaves repeats out. A script may start thousands of C compilers. */
+const TABLE_BITS = { compiler: 9, script: 15 }
+
 /** One process tree under the tracer: the variables to start it with, and what it did once it has ended. */
 export interface Recording {
   env: Env
@@ -74,9 +77,14 @@ export class Tracer {
   /** With `compiler`, nothing is recorded until rustc itself starts, so that a wrapper's own affairs are no inputs. */
   record(first: 'compiler' | 'script'): Recording {
     const log = this.session.cache.scratch.freePath()
-    writeFileSync(log, '', { mode: 0o600 })
+    const bits = TABLE_BITS[first]
+    const tableBytes = 8 << bits
+    writeFileSync(log, Buffer.alloc(tableBytes), { mode: 0o600 })
     const actor = first === 'compiler' ? ACTORS.wrapper : ACTORS.ownCode
-    return { env: { LD_PRELOAD: this.library, TPKG_TRACE_LOG: actor + log }, finish: () => readTrace(log) }
+    return {
+      env: { LD_PRELOAD: this.library, TPKG_TRACE_LOG: actor + String.fromCharCode(97 + bits) + log },
+      finish: () => readTrace(log, tableBytes),
+    }
   }
 
   close(): void {

@@ -4,6 +4,7 @@ import { basename, delimiter, dirname, isAbsolute, join, normalize } from 'node:
 import { realpathOf, statOf } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
 import { lstatOf } from '../../system/files'
+import { remembered } from '../../system/memo'
 import type { Observer } from '../../system/observer'
 import { ancestors, findProgram, isSystemPath, isWithin } from '../../system/paths'
 import type { Access, PathEvent, Trace } from '../../system/trace-log'
@@ -53,6 +54,7 @@ class TraceRecorder {
   private readonly places: Places
   private readonly bystander: Observer
   private readonly written = new Set<string>()
+  private readonly realDirs = new Map<string, string | undefined>()
   private readonly variables: string[]
   private readonly searchPath: string[]
   /** Directories that a variable or a program led to, and so were not worked out from where the package is. */
@@ -179,7 +181,7 @@ class TraceRecorder {
     if (this.recordProgram(path) || (!stats && this.recordSearchUpward(path))) return
     for (const spelling of access.spellings) {
       const isSettled = isSystemPath(path) || (!unit.pkg.local && !stats)
-      const named = isSettled ? shortened(this.respelled(spelling)) : this.respelled(spelling)
+      const named = isSettled ? this.shortened(this.respelled(spelling)) : this.respelled(spelling)
       const seen = named === path ? stats : lstatOf(named)
       // It has gone since, or has appeared or been replaced.
       if (seen ? !seen.isDirectory() && seen.ctimeMs > recorder.startedAt : !access.events.has('absent'))
@@ -222,8 +224,9 @@ class TraceRecorder {
   private recordProgram(path: string): boolean {
     if (!this.searchPath.includes(dirname(path)) || this.places.isInProject(path)) return false
     this.work.recorder.program(basename(path))
+    if (!lstatOf(path)) return true
     const found = findProgram(this.work.build.session.observer, this.searchPath, basename(path))
-    return !lstatOf(path) || (found !== undefined && statOf(found)?.ino === statOf(path)?.ino)
+    return found !== undefined && statOf(found)?.ino === statOf(path)?.ino
   }
 
   /** A search for a name in every directory above the package, which found nothing, can be repeated from any checkout. */
@@ -248,14 +251,15 @@ class TraceRecorder {
       this.places.of(path, access) === 'toolState' && this.variables.includes('HOME') && !mayBeFoundUpward
     if (!isToolSetting && !this.toolDirs.some((dir) => isWithin(normalize(path), dir))) recorder.dependOnPathOf('root')
   }
-}
 
-/** A C compiler tries each file in many places and spellings. They come to the real directory, or the first missing one. */
-function shortened(path: string): string {
-  const dirs = ancestors(path).slice(1)
-  const nearest = dirs.findIndex((dir) => statOf(dir))
-  const [dir = '/', name] = [dirs[nearest], basename(dirs[nearest - 1] ?? path)]
-  return join(dir.includes('/..') || name === '..' ? realpathOf(dir) : dir, name)
+  /** A C compiler tries each file in many places and spellings. They come to a real directory, or the first missing one. */
+  private shortened(path: string): string {
+    if (basename(path) === '..' && statOf(path)) return realpathOf(path)
+    const dir = dirname(path)
+    const find = (): string | undefined => statOf(dir) && (dir.includes('/..') ? realpathOf(dir) : dir)
+    const real = remembered(this.realDirs, dir, find)
+    return real === undefined ? this.shortened(dir) : join(real, basename(path))
+  }
 }
 
 function withoutEndSlash(dir: string): string {
