@@ -10,7 +10,8 @@ const pieces = {
   index: 'src/index',
   main: 'src/entry/main',
   cli: 'src/commands/cli',
-  perform: 'src/invocation/perform',
+  invocation: 'src/invocation/invocation',
+  'hand-over': 'src/entry/hand-over',
 }
 
 /** Leaves an import of another piece as a `require` of its bundle. */

@@ -1,6 +1,6 @@
 /** The public API. Every export here is a promise to keep. */
 import { OPERATIONS } from './operations/all'
-import type { BuildOptions, CheckOptions } from './operations/build'
+import type { BuildOptions, CheckOptions, ClippyOptions } from './operations/build'
 import type { BuildResult } from './pipeline/build'
 import type { CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult } from './operations/cache'
 import type { CleanOptions, CleanResult } from './operations/clean'
@@ -30,7 +30,7 @@ export { Workcache } from './api/workcache'
 export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './api/workcache'
 export type { Origin } from './workspace/records'
 export type { BuildOptions, BuildResult, CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult }
-export type { CheckOptions, CleanOptions, CleanResult, CommonOptions, DocOptions, DocResult, DoOptions }
+export type { CheckOptions, ClippyOptions, CleanOptions, CleanResult, CommonOptions, DocOptions, DocResult, DoOptions }
 export type { EnvOptions, EnvResult, IdeOptions, IdeResult, InfoOptions, InfoResult, InitOptions, InitResult }
 export type { InstalledPackage, InstallOptions, InstallResult, ListOptions, PackagesResult, PreferOptions }
 export type { ProgramResult, RunOptions, RunResult, RustcOptions, TestOptions, TestResult }
@@ -48,6 +48,8 @@ export const init: Call<InitOptions, InitResult> = offer(OPERATIONS.init)
 export const build: Call<BuildOptions, BuildResult & { stdout?: string }> = offer(OPERATIONS.build)
 /** Type-checks packages. */
 export const check: Call<CheckOptions, BuildResult> = offer(OPERATIONS.check)
+/** Lints packages with Clippy. */
+export const clippy: Call<ClippyOptions, BuildResult> = offer(OPERATIONS.clippy)
 /** Writes the packages' documentation under `build/`. */
 export const doc: Call<DocOptions, DocResult> = offer(OPERATIONS.doc)
 /** Builds a program and runs it. Its failure is in `exitCode`, and is not thrown. */

@@ -1,6 +1,6 @@
 /** Runs Cargo, which tpkg asks only to resolve and to download. */
 import { outputLines, redact, TpkgError } from '../system/errors'
-import { byLine, runProcess } from '../system/process'
+import { byLine, runProcess, type Exit } from '../system/process'
 import { requireTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { concealed, type Declared } from '../workcache/inputs'
@@ -11,7 +11,12 @@ export interface NetworkOptions {
   offline?: boolean
   /** Fail rather than change a lock file. */
   locked?: boolean
+  /** @internal Resolve anew whatever the lock file of a package to install says, as `cargo install` does. */
+  ignoreLock?: boolean
 }
+
+/** The setting with which Cargo chooses versions without regard to `rust-version`. */
+export const ANY_RUST_VERSION = 'resolver.incompatible-rust-versions="allow"'
 
 export interface Cargo {
   session: Session
@@ -25,28 +30,36 @@ function programOf({ session, toolchain }: Cargo): string {
   return requireTool(session, toolchain, 'cargo', hint, 'CARGO')
 }
 
-/** `subject` is named if it fails. Cargo runs in the user's directory, so that it finds the user's configuration. */
+/** `subject` is named if it fails. A `quiet` call reports downloads and nothing else. */
 export async function runCargo(cargo: Cargo, subject: string, args: string[], quiet = false): Promise<string> {
-  const { session, toolchain, network } = cargo
-  const stderrLines: string[] = []
+  const { exit, lines } = await askCargo(cargo, args, quiet)
+  if (exit.code === 0) return exit.stdout
+  throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(lines.join('\n')) })
+}
+
+/** Returns how Cargo ended, and what it said besides its progress. */
+export async function askCargo(cargo: Cargo, args: string[], quiet: boolean): Promise<{ exit: Exit; lines: string[] }> {
+  const { session, toolchain, network, config } = cargo
+  const lines: string[] = []
   const onLine = (line: string): void => {
-    const [, verb, rest] = /^ +(Updating|Downloading|Downloaded|Adding|Removing|Blocking) (.*)/.exec(line) ?? []
-    if (!verb || !rest) stderrLines.push(line)
-    else if (!quiet || verb.startsWith('Download')) session.emit({ type: 'status', verb, subject: redact(rest) })
+    const [, verb, rest] = /^ +(Updating|Locking|Downloading|Downloaded|Adding|Removing|Blocking) (.*)/.exec(line) ?? []
+    if (!verb || !rest) lines.push(line)
+    else if (verb !== 'Locking' && (!quiet || verb.startsWith('Download')))
+      session.emit({ type: 'status', verb, subject: redact(rest) })
   }
   const command = {
     program: programOf(cargo),
-    args: [...args, '--color=never', ...(network.offline ? ['--offline'] : [])],
-    cwd: session.cwd,
-    env: { ...toolchain.env, RUSTC: toolchain.rustc, CARGO_CACHE_RUSTC_INFO: '0', CARGO_TERM_PROGRESS_WHEN: 'never' },
+    args: [...args, ...config.args, '--color=never', ...(network.offline ? ['--offline'] : [])],
+    cwd: config.dir,
+    env: {
+      ...toolchain.env,
+      RUSTC: toolchain.rustc,
+      CARGO_HOME: config.home,
+      CARGO_CACHE_RUSTC_INFO: '0',
+      CARGO_TERM_PROGRESS_WHEN: 'never',
+    },
   }
-  const exit = await runProcess(session, command, { mode: 'prompting', onStderr: byLine(onLine) })
-  if (exit.code !== 0)
-    throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(stderrLines.join('\n')) })
-  for (const line of quiet ? [] : stderrLines) {
-    if (line.startsWith('warning: ')) session.emit({ type: 'warning', message: redact(line.slice('warning: '.length)) })
-  }
-  return exit.stdout
+  return { exit: await runProcess(session, command, { mode: 'prompting', onStderr: byLine(onLine) }), lines }
 }
 
 /** All that can change Cargo's answer, apart from the manifests. */
@@ -58,7 +71,10 @@ export function cargoInputs(cargo: Cargo): Declared {
     .concat(['RUSTFLAGS', 'CARGO_ENCODED_RUSTFLAGS'].map((name) => [name, observer.env(name) ?? '']))
   return {
     cargo: [programOf(cargo), observer.size(programOf(cargo)), toolchain.identity, config.home],
-    config: config.files.flatMap((path) => [path, observer.digest(path)]),
+    config: [
+      ...config.files.flatMap((path) => [path, observer.digest(path)]),
+      ...config.args.map((arg) => concealed('--config', arg)),
+    ],
     variables: variables.map(([name, value]) => concealed(name, value)),
   }
 }

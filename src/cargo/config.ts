@@ -1,47 +1,87 @@
 /** Reads `.cargo/config.toml` files and the variables that override them. */
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path'
 import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
 import { ancestors, homeDir } from '../system/paths'
 import { unique, words } from '../system/text'
-import { isTable, readToml, tableAt, textOf, type Table } from '../system/toml'
+import { isTable, parseToml, readToml, tableAt, textOf, type Table } from '../system/toml'
+
+export interface ConfigOptions {
+  /** Settings as `KEY=VALUE` in TOML, or the paths of further files. They outrank files and variables. */
+  config?: string[]
+  /** @internal Where the search for files starts, if not in the current directory. */
+  configFrom?: string
+}
+
+export function cargoHome(context: Context): string {
+  return resolve(context.cwd, context.observer.env('CARGO_HOME') || join(homeDir(context), '.cargo'))
+}
 
 export class CargoConfig {
   private constructor(
     private readonly context: Context,
     readonly home: string,
+    /** The directory in which Cargo finds these same files. */
+    readonly dir: string,
     /** Every file that was read. */
     readonly files: string[],
     readonly values: Table,
+    /** What `--config` said, as values and as arguments for Cargo. */
+    private readonly overrides: Table,
+    readonly args: string[],
   ) {}
 
-  static async load(context: Context): Promise<CargoConfig> {
+  static async load(
+    context: Context,
+    { config = [], configFrom = context.cwd }: ConfigOptions = {},
+  ): Promise<CargoConfig> {
     const { observer, cwd } = context
-    const home = resolve(cwd, observer.env('CARGO_HOME') || join(homeDir(context), '.cargo'))
+    const home = cargoHome(context)
     const files: string[] = []
-    let values: Table = {}
-    const read = async (path: string): Promise<void> => {
+    const read = async (path: string): Promise<unknown> => {
       const table = files.includes(path) ? undefined : await readToml(context, path)
-      if (!table) return
+      if (!table) return {}
       files.push(path)
-      for (const included of Array.isArray(table.include) ? table.include : []) {
-        await read(resolve(dirname(path), textOf(included) ?? textOf(tableAt(included).path) ?? '.'))
+      let included: unknown = {}
+      for (const entry of Array.isArray(table.include) ? table.include : []) {
+        included = merge(
+          included,
+          await read(resolve(dirname(path), textOf(entry) ?? textOf(tableAt(entry).path) ?? '.')),
+        )
       }
-      values = merge(values, anchored(table, dirname(dirname(path)))) as Table
+      return merge(included, anchored(table, dirname(dirname(path))))
     }
-    for (const dir of unique([...ancestors(cwd).map((at) => join(at, '.cargo')), home]).reverse()) {
-      if (observer.isDir(dir)) await read(join(dir, observer.isFile(join(dir, 'config')) ? 'config' : 'config.toml'))
+
+    let values: unknown = {}
+    for (const dir of unique([...ancestors(configFrom).map((at) => join(at, '.cargo')), home]).reverse()) {
+      if (observer.isDir(dir))
+        values = merge(values, await read(join(dir, observer.isFile(join(dir, 'config')) ? 'config' : 'config.toml')))
     }
-    return new CargoConfig(context, home, files, values)
+    let overrides: unknown = {}
+    const args: string[] = []
+    for (const text of config) {
+      const file = text !== '' && observer.isFile(resolve(cwd, text)) ? resolve(cwd, text) : undefined
+      overrides = merge(overrides, file ? await read(file) : anchored(await parseSetting(text), cwd))
+      args.push(`--config=${file ?? text}`)
+    }
+    const dir = ancestors(configFrom).find((at) => at === cwd || observer.isDir(at)) ?? cwd
+    return new CargoConfig(context, home, dir, files, tableAt(merge(values, overrides)), tableAt(overrides), args)
   }
 
-  /** A setting, from its variable or else from the files. */
+  /** A setting, from `--config`, else from its variable, else from the files. */
   get(...keys: string[]): unknown {
-    return this.variable(keys) ?? tableAt(this.values, ...keys.slice(0, -1))[keys.at(-1) ?? '']
+    return valueAt(this.overrides, keys) ?? this.variable(keys) ?? valueAt(this.values, keys)
+  }
+
+  /** A setting that names a program. A relative path in a variable starts in the current directory. */
+  program(...keys: string[]): string | undefined {
+    const name = textOf(this.get(...keys))
+    return name && programPath(name, this.context.cwd)
   }
 
   /** A setting that is an array or a string of words. Its variable adds to it. */
   list(...keys: string[]): string[] {
-    return [...listOf(tableAt(this.values, ...keys.slice(0, -1))[keys.at(-1) ?? '']), ...words(this.variable(keys))]
+    return [...listOf(valueAt(this.values, keys)), ...words(this.variable(keys))]
   }
 
   /** The `[env]` table, less what the environment already sets and the table does not force. */
@@ -58,6 +98,25 @@ export class CargoConfig {
     if (keys.some((key) => key.startsWith('cfg('))) return undefined
     return this.context.observer.env(`CARGO_${variableName(keys.join('_'))}`)
   }
+}
+
+function valueAt(table: Table, keys: string[]): unknown {
+  return tableAt(table, ...keys.slice(0, -1))[keys.at(-1) ?? '']
+}
+
+async function parseSetting(text: string): Promise<Table> {
+  const hint = `--config takes a file, or a setting such as \`'build.jobs=2'\` or \`'build.target="TRIPLE"'\``
+  const table = await parseToml(text, `--config ${text}`, hint).catch((error: TpkgError) => {
+    throw new TpkgError('usage', error.message, { details: [...error.details], hint })
+  })
+  if (text.trimStart().startsWith('[') || Object.keys(table).length !== 1)
+    throw new TpkgError('usage', `\`--config ${text}\` is not one setting`, { hint })
+  return table
+}
+
+/** A bare name is left for `PATH`. */
+export function programPath(name: string, base: string): string {
+  return /[\\/]/.test(name) ? resolve(base, name) : name
 }
 
 export function variableName(key: string): string {
@@ -77,12 +136,20 @@ export function merge(far: unknown, near: unknown): unknown {
 
 /** Makes a file's relative paths absolute. They start beside its `.cargo`; a bare program name is left for `PATH`. */
 function anchored(table: Table, base: string): Table {
-  const program = (name: string): string => (/[\\/]/.test(name) ? resolve(base, name) : name)
+  const program = (name: string): string => programPath(name, base)
   const anchor = (section: Table, keys: string[]): void => {
     for (const key of keys) if (typeof section[key] === 'string') section[key] = program(section[key])
   }
   const build = tableAt(table, 'build')
-  anchor(build, ['rustc', 'rustc-wrapper', 'rustdoc'])
+  anchor(build, ['rustc', 'rustc-wrapper', 'rustc-workspace-wrapper', 'rustdoc'])
+  for (const [section, key] of [
+    [build, 'target-dir'],
+    [build, 'dep-info-basedir'],
+    [tableAt(table, 'install'), 'root'],
+  ] as const) {
+    if (typeof section[key] === 'string' && section[key] !== '') section[key] = resolve(base, section[key])
+  }
+
   if (textOf(build.target)?.endsWith('.json')) build.target = resolve(base, String(build.target))
   for (const target of Object.values(tableAt(table, 'target')).filter(isTable)) {
     anchor(target, ['linker'])

@@ -84,9 +84,10 @@ export class Features {
   ): { dependency: CargoDependency; to?: CargoPackage; forHost: boolean }[] {
     return pkg.dependencies.flatMap((dependency) => {
       const onHost = forHost || dependency.kind === 'build'
-      const platform = onHost ? this.platforms.host : this.platforms.target
+      const platforms = onHost ? [this.platforms.host] : this.platforms.requested
       if (dependency.kind === 'dev' && !this.withDev.has(pkg.id)) return []
-      if (dependency.target && !this.merging && !platformMatches(dependency.target, platform)) return []
+      const { target } = dependency
+      if (target && !this.merging && !platforms.some((platform) => platformMatches(target, platform))) return []
       const to = dependency.resolved === undefined ? undefined : packageIn(this.metadata, dependency.resolved)
       return [{ dependency, to, forHost: onHost || (to !== undefined && hasProcMacro(to)) }]
     })

@@ -2,9 +2,21 @@
 import { remembered } from '../system/memo'
 import { platformMatches } from '../toolchain/cfg'
 import type { Platform } from '../toolchain/platform'
+import type { CargoConfig } from './config'
 import type { Features } from './features'
-import { crateNameOf, isImportable, isProcMacro, kindOfTarget, packageIn, targetsOf } from './model'
-import type { CargoDependency, CargoPackage, CargoTarget, Metadata } from './model'
+import { linksOverride } from './links-override'
+import {
+  crateNameOf,
+  isImportable,
+  isProcMacro,
+  kindOfTarget,
+  packageIn,
+  targetsOf,
+  type CargoDependency,
+  type CargoPackage,
+  type CargoTarget,
+  type Metadata,
+} from './model'
 import type { Platforms } from './platforms'
 import type { Profile, Profiles } from './profiles'
 
@@ -44,6 +56,7 @@ export class Graph {
     private readonly platforms: Platforms,
     private readonly features: Features,
     private readonly profiles: Profiles,
+    private readonly config: CargoConfig,
     private readonly isLocal: (pkg: CargoPackage) => boolean,
   ) {}
 
@@ -159,6 +172,7 @@ export class Graph {
 
   /** A script needs its own program, and the scripts of the dependencies that tell it of their native libraries. */
   private scriptNeeds(node: Node, purpose: Purpose): Node['deps'] {
+    if (linksOverride(this.config, node.platform.triple, node.pkg.links)) return []
     const program = this.node(node.pkg, node.target, 'build', { ...FOR_HOST, hostFeatures: purpose.hostFeatures })
     const linking = this.dependencies(node, purpose, [null]).flatMap(([, to]) => {
       const [lib] = targetsOf(to, 'lib')

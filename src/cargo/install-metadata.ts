@@ -9,12 +9,13 @@ import { displayPath } from '../system/paths'
 import { isTable, readToml, tableAt, type Table } from '../system/toml'
 import { memoise } from '../workcache/work'
 import { MANIFEST } from '../workspace/shape'
-import { cargoInputs, type Cargo } from './client'
+import { ANY_RUST_VERSION, cargoInputs, type Cargo } from './client'
 import { condense, rawMetadata, type RawDependency } from './metadata'
 import { watchManifests } from './metadata-inputs'
 import { aliasOf, packageIn, type CargoPackage, type Metadata } from './model'
 import { inStandInWorkspace, newlyLocked, parseLockedCrates } from './stand-in'
 
+const LATEST_VERSIONS = `--config=${ANY_RUST_VERSION}`
 const SECTIONS = { normal: 'dependencies', build: 'build-dependencies' }
 
 /** `outline` is the workspace without its dependencies; `args` go to `cargo metadata`. */
@@ -23,7 +24,9 @@ export async function installMetadata(cargo: Cargo, outline: Metadata, id: strin
   const pkg = packageIn(outline, id)
   const root = (await readToml(session, join(outline.root, MANIFEST))) ?? {}
   const lockFile = join(outline.root, 'Cargo.lock')
-  const lock = session.observer.text(lockFile)
+  const lock = cargo.network.ignoreLock ? undefined : session.observer.text(lockFile)
+  // What is installed is built by this compiler, so the package's own `rust-version` holds no dependency back.
+  args = [...args, LATEST_VERSIONS]
   const manifest = {
     ...standIn(pkg),
     workspace: { resolver: String(outline.resolver) },

@@ -1,6 +1,6 @@
 /** Calls `cargo metadata`, as cached work, and keeps what planning needs. */
 import { dirname, join } from 'node:path'
-import { TpkgError } from '../system/errors'
+import { outputLines, redact, TpkgError } from '../system/errors'
 import { displayPath } from '../system/paths'
 import { isTable, isText, isTexts, listOf, parseJson, shaped } from '../system/shapes'
 import { unique } from '../system/text'
@@ -8,7 +8,7 @@ import { readToml, tableAt, type Table } from '../system/toml'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
-import { cargoInputs, runCargo, type Cargo } from './client'
+import { askCargo, cargoInputs, runCargo, type Cargo } from './client'
 import { lintFlags, resolverOf, targetSettings } from './manifest'
 import { watchManifests, watchWritten } from './metadata-inputs'
 import { crateNameOf, targetsOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
@@ -19,7 +19,6 @@ export interface RawDependency extends CargoDependency {
   req: string
   source: string | null
   registry: string | null
-  path?: string
 }
 
 export interface RawPackage extends CargoPackage, Record<(typeof ABOUT)[number], string | null> {
@@ -60,8 +59,10 @@ const isRawMetadata = shaped<RawMetadata>({
 
 const ABOUT = ['description', 'homepage', 'repository', 'license', 'license_file', 'readme', 'rust_version'] as const
 
-export function platformFilter({ host, target }: Platforms): string[] {
-  return unique([host.triple, target.target ?? target.triple]).map((triple) => `--filter-platform=${triple}`)
+export function platformFilter({ host, requested }: Platforms): string[] {
+  return unique([host.triple, ...requested.map(({ target, triple }) => target ?? triple)]).map(
+    (triple) => `--filter-platform=${triple}`,
+  )
 }
 
 /** A workspace as it stands, with its own `Cargo.lock`. `args` go to `cargo metadata`. */
@@ -70,11 +71,27 @@ export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Pr
   const manifest = join(dir, MANIFEST)
   return memoise(session, { probe: 'metadata', manifest, args, ...cargoInputs(cargo) }, async (recorder) => {
     const locked = cargo.network.locked && !args.includes('--no-deps') ? ['--locked'] : []
-    const raw = await rawMetadata(cargo, `\`${displayPath(session, manifest)}\``, manifest, [...args, ...locked])
+    const subject = `\`${displayPath(session, manifest)}\``
+    const raw = await rawMetadata(cargo, subject, manifest, [...args, ...locked])
     await watchManifests(cargo, recorder, raw, dir)
     if (raw.resolve) watchWritten(session, recorder, join(raw.workspace_root, 'Cargo.lock'))
-    return condense(session, raw, manifest)
+    const warnings = raw.resolve ? await manifestWarnings(cargo, subject, manifest) : []
+    return { ...(await condense(session, raw, manifest)), warnings }
   })
+}
+
+/**
+ * `cargo metadata` passes over unknown keys, and over some manifests that `cargo build` refuses. `cargo fetch` reports both
+ * before it does anything else, and with `--frozen` it then changes nothing.
+ */
+async function manifestWarnings(cargo: Cargo, subject: string, manifest: string): Promise<string[]> {
+  const { lines } = await askCargo(cargo, ['fetch', '--frozen', '--manifest-path', manifest], true)
+  const messages = lines.join('\n').split(/^(?=(?:warning|error): )/m)
+  const refusal = messages.find((text) => text.startsWith('error: failed to parse manifest'))
+  if (refusal) throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(refusal) })
+  return messages.flatMap((text) =>
+    text.startsWith('warning: ') ? redact(text.slice('warning: '.length).trimEnd()) : [],
+  )
 }
 
 export async function rawMetadata(
@@ -116,6 +133,7 @@ export async function condense(session: Session, raw: RawMetadata, manifest: str
       about: { authors: pkg.authors.join(':'), ...Object.fromEntries(ABOUT.map((key) => [key, pkg[key] ?? ''])) },
       lints: lintFlags(own, inherits ? await manifestAt(await cargoWorkspaceRoot(session, dir)) : root),
       mergedFeatures: node?.features,
+      unstable: own['cargo-features'] !== undefined || root['cargo-features'] !== undefined || undefined,
       checksum: locked.find((it) => it.name === name && it.version === version && it.source === source)?.checksum,
       targets: pkg.targets
         .filter(({ kind }) => source === null || !['test', 'bench', 'example'].includes(kind[0] ?? ''))

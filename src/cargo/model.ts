@@ -11,6 +11,8 @@ export interface CargoDependency {
   uses_default_features: boolean
   features: string[]
   target: string | null
+  /** The directory of a path dependency. */
+  path?: string
   /** The package that it resolved to. Absent if no build on these platforms can need it. */
   resolved?: string
 }
@@ -48,6 +50,8 @@ export interface CargoPackage {
   lints: string[]
   /** The features that Cargo's version solver saw on it, over all platforms. */
   mergedFeatures?: string[]
+  /** Whether its manifest, or its workspace's, turns on `cargo-features`. */
+  unstable?: boolean
 }
 
 export interface Metadata {
@@ -61,6 +65,8 @@ export interface Metadata {
   virtual: boolean
   resolver: number
   profiles: Table
+  /** What Cargo has to say about the manifests and the configuration. */
+  warnings?: string[]
 }
 
 export type TargetKind = 'lib' | 'bin' | 'example' | 'test' | 'bench' | 'custom-build'

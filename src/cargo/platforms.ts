@@ -2,17 +2,20 @@
 import { resolve } from 'node:path'
 import { TpkgError } from '../system/errors'
 import { userPath } from '../system/paths'
-import { words } from '../system/text'
+import { isTexts, parseJson } from '../system/shapes'
+import { unique, words } from '../system/text'
 import { tableAt, textOf } from '../system/toml'
 import { platformMatches, type CfgSet } from '../toolchain/cfg'
 import { describeTarget, tripleOf, type Platform } from '../toolchain/platform'
 import type { Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
-import { listOf, type CargoConfig } from './config'
+import { listOf, programPath, type CargoConfig } from './config'
 
 export interface PlatformOptions {
   /** The triple to build for. */
   target?: string
+  /** Several triples to build for at once. */
+  targets?: string[]
   targetCpu?: string
   linker?: string
   /** Further arguments for the linker, separated by spaces. */
@@ -22,10 +25,12 @@ export interface PlatformOptions {
   unstable?: string[]
 }
 
-/** Without `--target` these are one and the same object. */
+/** Without `--target`, the host and the target are one and the same object. */
 export interface Platforms {
   host: Platform
   target: Platform
+  /** Every target of this build. They are planned one at a time, but share their features. */
+  requested: Platform[]
 }
 
 export async function findPlatforms(
@@ -66,29 +71,31 @@ export async function findPlatforms(
       rustflags,
       linkFlags: primary && options.linkArgs ? [`-Clink-args=${options.linkArgs}`] : [],
       linker: linker && /[\\/]/.test(linker) ? userPath(session, linker) : linker,
-      runner: runner?.startsWith('[') ? (JSON.parse(runner) as string[]) : words(runner),
+      runner:
+        parseJson(runner, isTexts) ?? words(runner).map((word, i) => (i === 0 ? programPath(word, session.cwd) : word)),
     }
   }
 
-  const target = chosenTarget(session, toolchain, config, options)
-  const main = await describe(target, true)
-  return { target: main, host: target === undefined ? main : await describe(undefined, false) }
+  const names = chosenTargets(session, toolchain, config, options)
+  const host = await describe(undefined, names.length === 0)
+  const requested = names.length === 0 ? [host] : await Promise.all(names.map((name) => describe(name, true)))
+  return { host, target: requested[0] ?? host, requested }
 }
 
-function chosenTarget(
+function chosenTargets(
   session: Session,
   toolchain: Toolchain,
   config: CargoConfig,
   options: PlatformOptions,
-): string | undefined {
-  const setting = options.target ?? config.get('build', 'target')
-  const [target, another] = typeof setting === 'string' ? [setting] : listOf(setting)
-  if (another)
-    throw new TpkgError('usage', '`build.target` names several targets', { hint: 'choose one with --target' })
-  if (target === undefined) return undefined
-  if (target.endsWith('.json')) return resolve(session.cwd, target)
-  if (!/^\w[\w.-]*$/.test(target)) throw new TpkgError('usage', `\`${target}\` is not a target triple`)
-  return target === 'host-tuple' ? toolchain.host : target
+): string[] {
+  const asked = [options.target ?? [], options.targets ?? []].flat()
+  const setting = asked.length > 0 ? asked : config.get('build', 'target')
+  const names = (typeof setting === 'string' ? [setting] : listOf(setting)).map((target) => {
+    if (target.endsWith('.json')) return resolve(session.cwd, target)
+    if (!/^\w[\w.-]*$/.test(target)) throw new TpkgError('usage', `\`${target}\` is not a target triple`)
+    return target === 'host-tuple' ? toolchain.host : target
+  })
+  return unique(names)
 }
 
 /** The names of the `[target.…]` tables that apply, the triple's own first. */

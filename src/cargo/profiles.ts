@@ -76,6 +76,12 @@ const SETTINGS: Record<string, [keyof Profile, (value: string) => string | boole
   strip: ['strip', spelled({ true: 'symbols', false: 'none' })],
 }
 
+/** The directory below `target/` in which Cargo leaves a profile's files. */
+export function profileDirName(name: string): string {
+  const own = Object.hasOwn(INHERITS, name) ? (INHERITS[name] ?? name) : name
+  return own === 'dev' ? 'debug' : own
+}
+
 export class Profiles {
   private readonly base: Profile
   private readonly table: Table

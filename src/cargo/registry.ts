@@ -14,19 +14,19 @@ export interface RegistryCrate extends LockedCrate {
   dir: string
 }
 
-export function fetchCrate(cargo: Cargo, name: string, requirement: string): Promise<RegistryCrate> {
+export function fetchCrate(cargo: Cargo, name: string, requirement: string, registry?: string): Promise<RegistryCrate> {
   const subject = `\`crate:${name}\``
   const root = {
     package: { name: 'tpkg-fetch', version: '0.0.0', edition: '2021' },
     workspace: { resolver: '3' },
-    dependencies: { [name]: { version: requirement, 'default-features': false } },
+    dependencies: { [name]: { version: requirement, 'default-features': false, ...(registry ? { registry } : {}) } },
   }
   cargo.session.observer.unrepeatable()
   return inStandInWorkspace(cargo, { '.': root }, undefined, async (manifest) => {
     try {
       await runCargo(cargo, subject, ['generate-lockfile', '--manifest-path', manifest], true)
     } catch (error) {
-      const found = isCargoFailure(error) && (await withoutResolving(cargo, name, requirement))
+      const found = isCargoFailure(error) && !registry && (await withoutResolving(cargo, name, requirement))
       if (found) return found
       throw error
     }
@@ -34,7 +34,7 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string): Pro
     if (!crate) throw new TpkgError('package-not-found', `Cargo did not resolve ${subject} to a registry`)
     return {
       ...crate,
-      dir: (await fromDownload(cargo, crate)) ?? (await fromVendoring(cargo, crate, manifest, subject)),
+      dir: (await fromDownload(cargo, crate, registry)) ?? (await fromVendoring(cargo, crate, manifest, subject)),
     }
   })
 }
@@ -49,11 +49,11 @@ async function directDependency(manifest: string, name: string): Promise<LockedC
 }
 
 /** Has Cargo download one crate and none of its dependencies. Returns the version that it chose. */
-async function download(cargo: Cargo, spec: string): Promise<string | undefined> {
+async function download(cargo: Cargo, spec: string, registry = 'crates-io'): Promise<string | undefined> {
   // `cargo info` would go round a source that replaces the default registry.
-  if (tableAt(cargo.config.values, 'source', 'crates-io')['replace-with']) return undefined
+  if (tableAt(cargo.config.values, 'source', registry)['replace-with']) return undefined
   try {
-    return /^version: (\S+)/m.exec(await runCargo(cargo, spec, ['info', spec, '--registry=crates-io'], true))?.[1]
+    return /^version: (\S+)/m.exec(await runCargo(cargo, spec, ['info', spec, `--registry=${registry}`], true))?.[1]
   } catch (error) {
     if (isCargoFailure(error)) return undefined
     throw error
@@ -67,14 +67,18 @@ function downloadsOf({ config, session }: Cargo, name: string, version: string):
   return paths.filter((path) => session.observer.isFile(path))
 }
 
-async function fromDownload(cargo: Cargo, { name, version, checksum }: LockedCrate): Promise<string | undefined> {
+async function fromDownload(
+  cargo: Cargo,
+  { name, version, checksum }: LockedCrate,
+  registry: string | undefined,
+): Promise<string | undefined> {
   const { session } = cargo
   if (!checksum) return undefined
   const known = findUnpacked(session, checksum)
   if (known) return known.dir
   const find = (): string | undefined =>
     downloadsOf(cargo, name, version).find((path) => session.observer.digest(path) === checksum)
-  const file = find() ?? (await download(cargo, `${name}@${version}`).then(find))
+  const file = find() ?? (await download(cargo, `${name}@${version}`, registry).then(find))
   return file && (await fetchArchive(session, file, { expected: checksum })).dir
 }
 

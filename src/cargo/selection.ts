@@ -1,15 +1,25 @@
 /** Cargo's selection flags: which packages of a workspace, and which of their targets. */
 import { TpkgError } from '../system/errors'
-import { didYouMean, quoted } from '../system/text'
+import { didYouMean, quoted, unique } from '../system/text'
 import type { Mode } from './graph'
-import { isImportable, kindOfTarget, packageIn, targetsOf } from './model'
-import type { CargoPackage, CargoTarget, Metadata, TargetKind } from './model'
+import {
+  isImportable,
+  kindOfTarget,
+  packageIn,
+  targetsOf,
+  type CargoPackage,
+  type CargoTarget,
+  type Metadata,
+  type TargetKind,
+} from './model'
 import { matchesSpec } from './profiles'
 
 export interface PackageSelection {
   /** Members of a Cargo workspace, as with `-p`. */
   package?: string[]
   workspace?: boolean
+  /** The same as `workspace`. */
+  all?: boolean
   exclude?: string[]
 }
 
@@ -26,6 +36,10 @@ export interface TargetSelection {
   allTargets?: boolean
   /** Only the doc tests. */
   doc?: boolean
+  /** With the profile `test`, a check covers the code under `cfg(test)`. */
+  profile?: string
+  /** Run only the tests whose names hold this text. Without other flags, it leaves out doc tests and examples. */
+  filter?: string
 }
 
 /** What the selected packages are wanted for. */
@@ -40,26 +54,35 @@ export interface Choice {
 }
 
 export function matchesGlob(pattern: string, name: string): boolean {
-  const escaped = pattern.replace(/[.+^${}()|\\[\]]/g, '\\$&')
+  const escaped = pattern.replace(/\[!?[\w-]+\]|[.+^${}()|\\[\]]/g, (it) =>
+    it.length > 1 ? it.replace('!', '^') : `\\${it}`,
+  )
   return new RegExp(`^${escaped.replaceAll('*', '.*').replaceAll('?', '.')}$`).test(name)
 }
 
 export function selectPackages(metadata: Metadata, options: PackageSelection): CargoPackage[] {
   const members = metadata.members.map((id) => packageIn(metadata, id))
-  const matches = (spec: string) => (pkg: CargoPackage) => matchesSpec(spec, pkg) || matchesGlob(spec, pkg.name)
+  const matches = (spec: string) => (pkg: CargoPackage) =>
+    spec === pkg.id || matchesSpec(spec, pkg) || matchesGlob(spec, pkg.name)
   if (options.exclude?.length && !options.workspace) throw new TpkgError('usage', '--exclude needs --workspace')
-  if (options.workspace) return members.filter((pkg) => !options.exclude?.some((spec) => matches(spec)(pkg)))
-  if (!options.package?.length) return metadata.defaultMembers.map((id) => packageIn(metadata, id))
-  const chosen = options.package.flatMap((spec) => {
+  const chosen = (options.package ?? []).flatMap((spec) => {
     const own = members.filter(matches(spec))
-    const found = own.length > 0 ? own : Object.values(metadata.packages).filter((pkg) => matchesSpec(spec, pkg))
+    const found =
+      own.length > 0 ? own : Object.values(metadata.packages).filter((pkg) => spec === pkg.id || matchesSpec(spec, pkg))
+    if (own.length === 0 && found.length > 1) {
+      throw new TpkgError(
+        'ambiguous-package',
+        `\`${spec}\` could mean any of ${quoted(found.map(({ name, version }) => `${name}@${version}`))}`,
+      )
+    }
     if (found.length > 0) return found
     const names = members.map(({ name }) => name)
     throw new TpkgError('package-not-found', `the workspace has no package \`${spec}\``, {
       hint: `${didYouMean(spec, names)}Its members are ${quoted(names)}`,
     })
   })
-  return [...new Set(chosen)]
+  if (options.workspace) return members.filter((pkg) => !options.exclude?.some((spec) => matches(spec)(pkg)))
+  return chosen.length > 0 ? unique(chosen) : metadata.defaultMembers.map((id) => packageIn(metadata, id))
 }
 
 export function hasTargetFlags(options: TargetSelection): boolean {
@@ -83,7 +106,7 @@ export function selectTargets(packages: CargoPackage[], intent: Intent, options:
   const checking = intent === 'check' || intent === 'doc'
   const testing = intent === 'test' || intent === 'bench'
   const [plain, harnessed]: [Mode, Mode] = checking ? ['check', 'check-test'] : ['build', 'test']
-  const usual = testing ? harnessed : plain
+  const usual = testing || (intent === 'check' && options.profile === 'test') ? harnessed : plain
   const where = (mode: Mode, wanted: (target: CargoTarget, kind: TargetKind) => boolean, named = false): Choice[] =>
     packages.flatMap((pkg) =>
       pkg.targets
@@ -99,6 +122,7 @@ export function selectTargets(packages: CargoPackage[], intent: Intent, options:
   if (options.doc) return doctests()
   if (!hasTargetFlags(options)) {
     if (intent === 'bench') return where(usual, (target) => target.bench)
+    if (intent === 'test' && options.filter !== undefined) return where(usual, (target) => target.test)
     if (intent !== 'test')
       return where(usual, (target, kind) => ['lib', 'bin'].includes(kind) && (intent !== 'doc' || target.doc))
     return [
@@ -111,7 +135,7 @@ export function selectTargets(packages: CargoPackage[], intent: Intent, options:
   const all = options.allTargets
   const byName = (kind: 'bin' | 'example' | 'test' | 'bench', mode: Mode): Choice[] =>
     (options[kind] ?? []).flatMap((name) => {
-      const found = where(mode, (target, it) => it === kind && matchesGlob(name, target.name), !name.includes('*'))
+      const found = where(mode, (target, it) => it === kind && matchesGlob(name, target.name), !/[*?[]/.test(name))
       if (found.length === 0)
         throw noSuchTarget(
           kind,
@@ -155,6 +179,7 @@ export function needsDevDependencies(intent: Intent, options: TargetSelection): 
   return [
     intent === 'test',
     intent === 'bench',
+    intent === 'check' && options.profile === 'test',
     examples,
     tests,
     benches,

@@ -1,7 +1,7 @@
 import { Args, Command } from '@oclif/core'
+import type { Call } from '../invocation/perform'
 import type { OperationName } from '../operations/all'
 import { TpkgError } from '../system/errors'
-import type { Call } from '../invocation/perform'
 import { OUTPUT_FLAGS } from './flags'
 
 export const PACKAGES_ARG = {
@@ -46,7 +46,12 @@ export abstract class TpkgCommand extends Command {
     ])
     const options = { ...(Object.fromEntries(named) as Call['options']), ...this.words(argv.map(String)) }
     if (typeof options.linkArgs === 'string') options.linkArgs = options.linkArgs.trim()
-    if (json && (options.messageFormat === 'json' || options.watch)) {
+    // Cargo lets these two be given several times.
+    if (Array.isArray(options.messageFormat)) options.messageFormat = options.messageFormat.join()
+    if (options.target) [options.targets, options.target] = [options.target, undefined]
+    if (options.rustPathHack && !this.argv.includes('--rust-path-hack')) options.shortR = true
+    if (quiet && this.operation === 'test') options.quiet = true
+    if (json && (String(options.messageFormat).includes('json') || options.watch)) {
       throw new TpkgError('usage', '--json prints one document, so it excludes --watch and --message-format json')
     }
     return { operation: this.operation, options, presentation: { json, quiet, verbose, color, explain: rest.explain } }

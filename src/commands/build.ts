@@ -1,5 +1,5 @@
 import { PACKAGES_ARG, TpkgCommand } from './base'
-import { COMPILE_FLAGS, MESSAGE_FLAG, TARGET_FLAGS, WATCH_FLAG, toggle } from './flags'
+import { COMPILE_FLAGS, TARGET_FLAGS, toggle, WATCH_FLAG } from './flags'
 
 export default class Build extends TpkgCommand {
   static override summary = 'Build packages and their dependencies'
@@ -20,7 +20,7 @@ export default class Build extends TpkgCommand {
     'parse-only': toggle('Parse only'),
     pretty: toggle('Print the source as rustc reads it'),
     ...WATCH_FLAG,
-    ...MESSAGE_FLAG,
+
     ...COMPILE_FLAGS,
     ...TARGET_FLAGS,
   }

@@ -1,5 +1,5 @@
 import { PACKAGES_ARG, TpkgCommand } from './base'
-import { COMPILE_FLAGS, MESSAGE_FLAG, TARGET_FLAGS, WATCH_FLAG, toggle } from './flags'
+import { COMPILE_FLAGS, TARGET_FLAGS, toggle, WATCH_FLAG } from './flags'
 
 export default class Check extends TpkgCommand {
   static override summary = 'Type-check packages without generating code'
@@ -8,7 +8,7 @@ export default class Check extends TpkgCommand {
   static override flags = {
     clippy: toggle('Lint the named packages with Clippy'),
     ...WATCH_FLAG,
-    ...MESSAGE_FLAG,
+
     ...COMPILE_FLAGS,
     ...TARGET_FLAGS,
   }

@@ -1,15 +1,16 @@
 /** Parses a command line with oclif, and turns its complaints into tpkg's errors. */
 import { Config, run } from '@oclif/core'
+import { perform, refuse } from '../invocation/invocation'
+import type { Call } from '../invocation/perform'
 import { messageOf, TpkgError } from '../system/errors'
 import { shipped } from '../system/paths'
 import { didYouMean, unique } from '../system/text'
-import { perform, refuse, type Call } from '../invocation/perform'
 import { PROCESS_STREAMS } from '../ui/streams'
 import type { ReplayFile } from '../workcache/replay'
 
 export { COMMANDS } from './index'
 
-const TAKE_ARGUMENTS = ['run', 'test', 'bench', 'do', 'rustc']
+const TAKE_ARGUMENTS = ['run', 'check', 'clippy', 'test', 'bench', 'do', 'rustc']
 
 /** `passed` is what followed `--`. Returns the exit code. */
 export async function runCommandLine(

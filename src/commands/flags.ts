@@ -1,12 +1,13 @@
 /** The flags that several commands share. Each reaches its operation under the same name, in camelCase. */
 import { Flags } from '@oclif/core'
+import { MESSAGE_FORMATS } from '../execute/report/message-format'
 
 type Settings = { char?: 'c' | 'F' | 'j' | 'O' | 'p' | 'q' | 'r' | 'S' | 'v' | 'Z' | 'f'; helpGroup?: string }
 
 export const toggle = (description: string, more: Settings = {}) => Flags.boolean({ description, ...more })
 export const value = (helpValue: string, description: string, more: Settings & { options?: string[] } = {}) =>
   Flags.string({ helpValue, description, ...more })
-const values = (helpValue: string, description: string, more: Settings = {}) =>
+export const values = (helpValue: string, description: string, more: Settings = {}) =>
   Flags.string({ helpValue, description, multiple: true, multipleNonGreedy: true, ...more })
 
 const output = { helpGroup: 'output' }
@@ -21,18 +22,26 @@ const lookup = { helpGroup: 'lookup' }
 export const LOOKUP_FLAGS = {
   offline: toggle('Make no connection', lookup),
   locked: toggle('Fail rather than change a lock file', lookup),
+  frozen: toggle('The same as --offline and --locked', lookup),
+  'manifest-path': value('FILE', 'Work on the Cargo package or workspace of this manifest', lookup),
+  config: values('KEY=VALUE|FILE', "Override Cargo's configuration", lookup),
   sha256: value('HEX', 'The checksum that the named archive must have', lookup),
-  'rust-path-hack': toggle('Let an entry of RUST_PATH be a package itself', { char: 'r', ...lookup }),
+  'rust-path-hack': toggle(
+    'Let an entry of RUST_PATH be a package itself. For a Cargo package with no RUST_PATH, -r is --release',
+    { char: 'r', ...lookup },
+  ),
 }
 
 const cargo = { helpGroup: 'Cargo package' }
 export const PACKAGE_FLAGS = {
   package: values('NAME', 'Choose a member of the Cargo workspace', { char: 'p', ...cargo }),
   workspace: toggle('Choose every member of the Cargo workspace', cargo),
+  all: toggle('The same as --workspace', cargo),
   exclude: values('NAME', 'With --workspace, leave a member out', cargo),
   features: values('LIST', 'Turn features on', { char: 'F', ...cargo }),
   'all-features': toggle('Turn every feature on', cargo),
   'no-default-features': toggle('Leave the default features off', cargo),
+  'ignore-rust-version': toggle('Build packages that ask for a newer compiler', cargo),
 }
 
 const selection = { helpGroup: 'selection' }
@@ -58,7 +67,7 @@ export const TARGET_FLAGS = {
 const compile = { helpGroup: 'compile' }
 export const CONFIGURATION_FLAGS = {
   cfg: values('SPEC', 'Set a cfg for the named packages and their scripts', { char: 'c', ...compile }),
-  target: value('TRIPLE', 'Build for this target', compile),
+  target: values('TRIPLE', 'Build for this target', compile),
 }
 export const COMPILE_FLAGS = {
   ...CONFIGURATION_FLAGS,
@@ -77,18 +86,14 @@ export const COMPILE_FLAGS = {
   explain: toggle('Say why each unit runs', compile),
   rebuild: toggle('Ignore stored results for the named packages', compile),
   'rebuild-all': toggle('Ignore all stored results', compile),
+  'target-dir': value('DIR', "Leave a Cargo package's files here, laid out as Cargo's are", compile),
+  'message-format': values('FORMAT', `How to report: ${MESSAGE_FORMATS.join(', ')}`, compile),
   timings: toggle('Write a timeline to build/tpkg-timings.html', compile),
   ...LOOKUP_FLAGS,
   ...PACKAGE_FLAGS,
 }
 
 export const WATCH_FLAG = { watch: toggle('Do it again whenever an input changes') }
-
-export const MESSAGE_FLAG = {
-  'message-format': value('human|json', "With json, print Cargo's JSON messages on stdout", {
-    options: ['human', 'json'],
-  }),
-}
 
 export const TEST_FLAGS = {
   'no-run': toggle('Build without running'),

@@ -4,8 +4,10 @@ import Build from './build'
 import CacheGc from './cache/gc'
 import CacheStats from './cache/stats'
 import CacheVerify from './cache/verify'
+import Cargo from './cargo'
 import Check from './check'
 import Clean from './clean'
+import Clippy from './clippy'
 import Do from './do'
 import Doc from './doc'
 import Env from './env'
@@ -27,6 +29,7 @@ export const COMMANDS = {
   init: Init,
   build: Build,
   check: Check,
+  clippy: Clippy,
   doc: Doc,
   run: Run,
   test: Test,
@@ -34,6 +37,7 @@ export const COMMANDS = {
   clean: Clean,
   do: Do,
   rustc: Rustc,
+  cargo: Cargo,
   install: Install,
   uninstall: Uninstall,
   list: List,

@@ -1,5 +1,7 @@
 import { PACKAGES_ARG, TpkgCommand } from './base'
-import { COMPILE_FLAGS, INSTALLABLE_FLAGS, REPLACE_FLAG, WORKSPACE_FLAGS, toggle } from './flags'
+import { COMPILE_FLAGS, INSTALLABLE_FLAGS, REPLACE_FLAG, toggle, value, WORKSPACE_FLAGS } from './flags'
+
+const source = { helpGroup: 'source' }
 
 export default class Install extends TpkgCommand {
   static override summary = 'Fetch, build and install packages'
@@ -14,6 +16,13 @@ export default class Install extends TpkgCommand {
   static override args = PACKAGES_ARG
   static override flags = {
     debug: toggle('Build without optimisation'),
+    path: value('DIR', 'Install the package in this directory', source),
+    git: value('URL', 'Install from this repository; a name then chooses a member', source),
+    branch: value('NAME', 'With --git, take this branch', source),
+    tag: value('NAME', 'With --git, take this tag', source),
+    rev: value('COMMIT', 'With --git, take this commit', source),
+    version: value('VERSION', 'Install this version of the named registry crate', source),
+    registry: value('NAME', "Install the named crates from this registry of Cargo's configuration", source),
     ...REPLACE_FLAG,
     ...WORKSPACE_FLAGS,
     ...COMPILE_FLAGS,

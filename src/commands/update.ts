@@ -1,5 +1,5 @@
 import { PACKAGES_ARG, TpkgCommand } from './base'
-import { LOOKUP_FLAGS } from './flags'
+import { LOOKUP_FLAGS, values } from './flags'
 
 export default class Update extends TpkgCommand {
   static override summary = 'Move locked dependencies to their latest'
@@ -7,7 +7,13 @@ export default class Update extends TpkgCommand {
     'An ID is a local package, whose whole lock moves, or one dependency of the package you are in.'
   static override examples = ['tpkg update', 'tpkg update github.com/x/y', 'tpkg update crate:serde']
   static override args = PACKAGES_ARG
-  static override flags = { offline: LOOKUP_FLAGS.offline, 'rust-path-hack': LOOKUP_FLAGS['rust-path-hack'] }
+  static override flags = {
+    package: values('ID', 'The same as naming the ID', { char: 'p' }),
+    'manifest-path': LOOKUP_FLAGS['manifest-path'],
+    config: LOOKUP_FLAGS.config,
+    offline: LOOKUP_FLAGS.offline,
+    'rust-path-hack': LOOKUP_FLAGS['rust-path-hack'],
+  }
 
   protected readonly operation = 'update'
 }

@@ -1,6 +1,7 @@
 import { statOf } from '../system/facts'
 
-const GLOBAL_FLAG = /^(-q|--quiet|-v|--verbose|--json|--color=\w+)$/
+const GLOBAL_FLAG = /^(-q|-v|--(quiet|verbose|json|offline|locked|frozen)|--(color|config)=.*)$/s
+const TAKES_VALUE = ['--color', '--config']
 
 /** Puts the command first, and parts tpkg's own arguments from those that it hands to a program. */
 export function splitArguments(argv: string[]): { own: string[]; passed: string[] } {
@@ -12,17 +13,19 @@ export function splitArguments(argv: string[]): { own: string[]; passed: string[
       passed: rest,
     }
   }
-  const args = argv.flatMap((arg, i) =>
-    i === 0 && arg === '--color' ? `--color=${argv[1]}` : i === 1 && first === '--color' ? [] : arg,
-  )
-  const start = Math.max(
-    0,
-    args.findIndex((arg) => !GLOBAL_FLAG.test(arg)),
-  )
-  const [flags, command] = [args.slice(0, start), args.slice(start)]
+  const flags: string[] = []
+  const command = [...argv]
+  while (command.length > 1) {
+    if (TAKES_VALUE.includes(command[0] ?? '')) command.splice(0, 2, `${command[0]}=${command[1]}`)
+    if (command.length === 1 || !GLOBAL_FLAG.test(command[0] ?? '')) break
+    flags.push(...command.splice(0, 1))
+  }
   if (command[0] === 'rustc' && command[1] !== '--help') {
     return { own: ['rustc', ...flags], passed: command.slice(command[1] === '--' ? 2 : 1) }
   }
   const end = command.includes('--') ? command.indexOf('--') : command.length
   return { own: [...command.slice(0, end), ...flags], passed: command.slice(end + 1) }
 }
+
+/** Set for a script named `cargo` that a line is handed to, in case that script runs `tpkg cargo` in its turn. */
+export const HANDED_OVER = 'TPKG_HANDED_OVER'

@@ -1,36 +1,95 @@
 /** The entry. It answers a repeated command line without loading the rest, and parses only one that it has not seen. */
-import type { Command } from '../system/process'
-import type { Call, perform } from '../invocation/perform'
+import { delimiter, join } from 'node:path'
+import type { HandOver } from '../invocation/cargo/stand-in'
+import type * as Invocation from '../invocation/invocation'
+import type { Call } from '../invocation/perform'
+import { statOf } from '../system/facts'
 import { PROCESS_STREAMS } from '../ui/streams'
-import { ReplayFile } from '../workcache/replay'
-import { splitArguments } from './arguments'
-
-const REPLAYED = ['build', 'check', 'run']
+import { REPLAYED, ReplayFile, type Answer } from '../workcache/replay'
+import { HANDED_OVER, splitArguments } from './arguments'
 
 export async function main(argv: string[]): Promise<number> {
+  if (argv[0] === 'cargo') return asCargo(argv.slice(1))
+  if (argv[0]?.startsWith('+')) return withToolchain(argv, main)
   const { own, passed } = splitArguments(argv)
-  const replayFile = REPLAYED.includes(own[0] ?? '')
-    ? new ReplayFile<Call>(own, process.cwd(), process.env, __filename)
+  const [command = ''] = own
+  // A program's arguments change nothing that is built. Clippy's do.
+  const line = command === 'run' ? own : [...own, '--', ...passed]
+  const replayFile = REPLAYED.includes(command)
+    ? new ReplayFile<Call>(line, process.cwd(), process.env, __filename)
     : undefined
-  const replay = passed.length === 0 || own[0] === 'run' ? replayFile?.read() : undefined
+  const replay = replayFile?.read()
   if (!replayFile || !replay) return (await import('../commands/cli')).runCommandLine(own, passed, replayFile)
 
   const answer = await replayFile.answer(replay)
-  if (!answer) {
-    const { loadWithBytecode } = await import('./bytecode')
-    const { exports, keep } = loadWithBytecode<{ perform: typeof perform }>(
-      `${__dirname}/perform.js`,
-      replayFile.beside('bytecode'),
-    )
-    return exports.perform({ call: replay.call, passed, replayFile, earlier: replay.facts }).finally(keep)
-  }
-  PROCESS_STREAMS.stderr(answer.stderr)
-  PROCESS_STREAMS.stdout(answer.stdout)
-  return answer.launch ? launch({ ...answer.launch, args: [...answer.launch.args, ...passed] }) : 0
+  if (answer) return repeat(answer, passed)
+  return withInvocation(replayFile, ({ perform }) =>
+    perform({ call: replay.call, passed, replayFile, earlier: replay.facts }),
+  )
 }
 
-async function launch(command: Command): Promise<number> {
+async function asCargo(args: string[], typed = args): Promise<number> {
+  const handOver = async (to: HandOver): Promise<number> => (await import('./hand-over')).handOver(typed, to)
+  if (args[0]?.startsWith('+'))
+    return withToolchain(
+      args,
+      (rest) => asCargo(rest, typed),
+      () => handOver({}),
+    )
+  if (process.env[HANDED_OVER] && (await import('./hand-over')).hasComeBack(typed)) return handOver({})
+
+  const end = args[0] === 'run' ? args.findIndex((arg) => arg === '--') : -1
+  const isPlain = end > 0 && args.slice(1, end).every((arg) => /^(-[qr]|--(quiet|release)|--[\w-]+=.*)$/.test(arg))
+  const [own, passed] = isPlain ? [args.slice(0, end), args.slice(end + 1)] : [args, []]
+  const replayFile = new ReplayFile<Call>(['cargo', ...own], process.cwd(), process.env, __filename)
+  const replay = replayFile.read()
+  const answer = replay && (await replayFile.answer(replay))
+  if (answer) return repeat(answer, passed)
+
+  const outcome = await withInvocation(replayFile, ({ standInForCargo }) =>
+    standInForCargo(own, { passed, replayFile, earlier: replay?.facts }),
+  )
+  return typeof outcome === 'number' ? outcome : handOver(outcome)
+}
+
+/** `+NAME` before the command is for rustup, whose proxies obey this variable in every process that follows. */
+async function withToolchain(
+  [choice = '', ...rest]: string[],
+  proceed: (args: string[]) => Promise<number>,
+  refuse = refuseToolchain,
+): Promise<number> {
+  const hasRustup = (process.env.PATH ?? '').split(delimiter).some((dir) => statOf(join(dir, 'rustup')))
+  if (!hasRustup || choice === '+' || rest[0]?.startsWith('+')) return refuse()
+  process.env.RUSTUP_TOOLCHAIN = choice.slice(1)
+  delete process.env.CARGO
+  return proceed(rest)
+}
+
+function refuseToolchain(): Promise<number> {
+  PROCESS_STREAMS.stderr('error: `+` takes the name of one toolchain, and needs rustup on PATH\n')
+  return Promise.resolve(2)
+}
+
+async function withInvocation<T>(
+  replayFile: ReplayFile<Call>,
+  use: (invocation: typeof Invocation) => Promise<T>,
+): Promise<T> {
+  const { loadWithBytecode } = await import('./bytecode')
+  const { exports, keep } = loadWithBytecode<typeof Invocation>(
+    `${__dirname}/invocation.js`,
+    replayFile.beside('bytecode'),
+  )
+  const result = await use(exports)
+  // A line that was handed over has compiled too little of the bundle to be worth keeping.
+  if (typeof result === 'number') keep()
+  return result
+}
+
+async function repeat({ stdout, stderr, launch }: Answer, passed: string[]): Promise<number> {
+  PROCESS_STREAMS.stderr(stderr)
+  PROCESS_STREAMS.stdout(stdout)
+  if (!launch) return 0
   const { runProcess } = await import('../system/process')
   const context = { observer: { environment: process.env }, signal: undefined, emit: () => undefined }
-  return (await runProcess(context, command, { mode: 'foreground' })).code
+  return (await runProcess(context, { ...launch, args: [...launch.args, ...passed] }, { mode: 'foreground' })).code
 }

@@ -1,19 +1,20 @@
 /** What finished units hand to the units that need them. */
 import type { Env } from '../system/facts'
 import { sha256 } from '../system/hash'
-import { once } from '../system/memo'
 import type { Release } from '../system/lock'
+import { once } from '../system/memo'
+import { isWithin } from '../system/paths'
 import { unique } from '../system/text'
 import type { NativeTool } from '../toolchain/native'
 import type { Toolchain } from '../toolchain/rustc'
 import type { Tracer } from '../toolchain/tracer'
+import { isMacro, type Dependency, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import type { Source } from '../workcache/restore'
 import type { FileOutput } from '../workcache/results'
 import type { Outcome } from '../workcache/work'
 import type { CheckoutState } from './inputs/checkout-state'
-import type { ScriptOutput } from './script/directives'
-import { isMacro, type Dependency, type Unit } from '../unit/unit'
+import { searchDir, type ScriptOutput } from './script/directives'
 
 /** Enough of a unit to build on: all of it, or just a library's metadata. */
 export interface Artifacts {
@@ -25,7 +26,11 @@ export interface Artifacts {
   ready: Promise<unknown>
   /** What scripts at or below it said of native libraries. */
   searchPaths: string[]
+  /** Those of the search paths that lie in a script's own `OUT_DIR`. */
+  builtPaths: string[]
   nativeLibraries: string[]
+  /** The arguments that those scripts have for the linker of any cdylib. */
+  cdylibArgs: ScriptOutput['linkArgs']
   /** Where programs that it leads to may find shared libraries. */
   runtimePaths: string[]
   reachesMacro: boolean
@@ -63,6 +68,10 @@ export interface BuildContext {
   depsDir: string
   /** Names this checkout, in which a unit is `fresh` if it was used last time too. */
   checkout: string
+  /** The directory that holds the user's sources. */
+  projectDir: string
+  /** The directory below the project through which compiled code names other packages' files. */
+  sourceLinks: string
   checkoutState: CheckoutState
   cargoHome: string
   /** Cargo's `[env]` table, less the entries that are paths into the project. */
@@ -71,6 +80,9 @@ export interface BuildContext {
   scriptFiles: Set<string>
   /** A program that rustc is run through. */
   wrapper: string | undefined
+  /** Another, inside the first, for the members of a Cargo workspace. */
+  workspaceWrapper: string | undefined
+  rustdoc: () => string
   /** Variables that every process gets, which are not part of any key. */
   ambient: Env
   jobs: number
@@ -151,12 +163,19 @@ export function artifactsOf(unit: Unit, dependencyOutputs: DependencyOutputs, ow
   const imported = deps.filter(([dep]) => dep.name !== undefined)
   // A macro is linked already: what it needed is no concern of the crates that use it.
   const linked = imported.filter(([dep]) => !isMacro(dep.unit)).map(([, it]) => it)
+  const script = run?.script
+  const ownCdylibArgs = script?.linkArgs.filter(({ scope }) => scope === 'cdylib') ?? []
   const ready = allReady([own.ready, readinessOf(dependencyOutputs)])
   return {
     digest: sha256([...own.digests, ...imported.map(([, it]) => it.digest), run?.script ? run.digest : ''].join()),
     library: own.library,
     ready,
     searchPaths: unique([...(run?.script?.searchPaths ?? []), ...linked.flatMap((it) => it.searchPaths)]),
+    builtPaths: unique([
+      ...(script?.searchPaths.filter((path) => isWithin(searchDir(path), script.outDir)) ?? []),
+      ...linked.flatMap((it) => it.builtPaths),
+    ]),
+    cdylibArgs: unique([...ownCdylibArgs, ...linked.flatMap((it) => it.cdylibArgs)]),
     nativeLibraries: unique([...(run?.script?.libraries ?? []), ...linked.flatMap((it) => it.nativeLibraries)]),
     runtimePaths: unique([...(run?.runtimePaths ?? []), ...imported.flatMap(([, it]) => it.runtimePaths)]),
     watched: combined([run?.watched ?? '', ...imported.map(([, it]) => it.watched)]),

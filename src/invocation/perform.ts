@@ -1,9 +1,9 @@
 /** Carries out one parsed command line: runs its operation, prints, and records what a replay needs. */
 import { isatty } from 'node:tty'
 import { OPERATIONS, type OperationName } from '../operations/all'
+import type { RunOptions } from '../operations/run'
 import type { BuildResult } from '../pipeline/build'
 import type { CommonOptions } from '../pipeline/options'
-import type { RunOptions } from '../operations/run'
 import { operate, type Operation } from '../pipeline/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
 import type { TpkgEvent } from '../system/events'
@@ -11,10 +11,10 @@ import { variablesOf, type Fact } from '../system/facts'
 import { once } from '../system/memo'
 import { Observer } from '../system/observer'
 import { STOP_SIGNALS, type Command } from '../system/process'
-import type { Answer, ReplayFile } from '../workcache/replay'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
+import type { Answer, ReplayFile } from '../workcache/replay'
 
 export interface Call {
   operation: OperationName
@@ -32,9 +32,18 @@ export interface Invocation {
 }
 
 /** Returns the exit code. */
-export async function perform({ call, passed, replayFile, earlier }: Invocation): Promise<number> {
+export async function perform(invocation: Invocation): Promise<number> {
+  return (await carryOut(invocation, new Observer({ ...process.env }, invocation.earlier))).code
+}
+
+/** An error that `isFinal` accepts is printed and returned. Any other is thrown, for a caller that has another way to go on. */
+export async function carryOut(
+  { call, passed, replayFile }: Invocation,
+  observer: Observer,
+  isFinal: (error: TpkgError) => boolean = () => true,
+): Promise<{ code: number; error?: TpkgError }> {
   const { operation, presentation } = call
-  const observer = new Observer({ ...process.env }, earlier)
+  let isBuilt = false
   const terminal = terminalFor(presentation, (name) => observer.env(name))
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
   const record = once(() => observer.record())
@@ -52,6 +61,7 @@ export async function perform({ call, passed, replayFile, earlier }: Invocation)
     signal: stop.signal,
     onLaunch: (command) => (launch = { ...command, args: [...command.args, ...(call.options.args ?? [])] }),
     onEvent: (event) => {
+      isBuilt ||= event.type === 'built'
       if (!call.options.watch) lasting.push(...whenRepeated(event))
       reporter.event(event)
     },
@@ -76,14 +86,16 @@ export async function perform({ call, passed, replayFile, earlier }: Invocation)
       conclude(again, call, { ...result, units })
       answer = { ...text, launch, variables, values: variablesOf(observer.environment, variables) }
     }
-    return (result as { exitCode?: number }).exitCode ?? 0
+    return { code: (result as { exitCode?: number }).exitCode ?? 0 }
   } catch (caught) {
     const error = toTpkgError(caught)
+    if (!isBuilt && !isFinal(error)) throw error
     reporter.failure(error)
     if (error.code === 'internal' && presentation.verbose)
       reporter.error(`${(error.cause as Error | undefined)?.stack}\n`)
-    return error.exitCode
+    return { code: error.exitCode, error }
   } finally {
+    reporter.reset()
     replayFile?.write({ call, answer, facts: record().facts })
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
@@ -112,7 +124,9 @@ function whenRepeated(event: TpkgEvent): TpkgEvent[] {
     return [{ ...event, compiled: 0, restored: 0, remote: 0, fresh: event.compiled + event.restored + event.fresh }]
   if (event.type === 'cargo-message' && 'fresh' in event.message)
     return [{ ...event, message: { ...event.message, fresh: true } }]
-  return event.type === 'diagnostic' || event.type === 'cargo-message' ? [event] : []
+  return (event.type === 'warning' && event.lasting) || event.type === 'diagnostic' || event.type === 'cargo-message'
+    ? [event]
+    : []
 }
 
 function terminalFor({ color = 'auto' }: Presentation, env: (name: string) => string | undefined): Terminal {

@@ -1,5 +1,5 @@
 /** Every operation, under the name that the API exports. The command line calls the same. */
-import { build, check } from './build'
+import { build, check, clippy } from './build'
 import { cacheGc, cacheStats, cacheVerify } from './cache'
 import { clean } from './clean'
 import { doCommand } from './do'
@@ -11,17 +11,18 @@ import { init } from './init'
 import { install } from './install'
 import { list } from './list'
 import { prefer, unprefer } from './prefer'
-import { uninstall } from './uninstall'
 import { run } from './run'
 import { rustc } from './rustc'
 import { bench, test } from './test'
 import { tree } from './tree'
+import { uninstall } from './uninstall'
 import { update } from './update'
 
 export const OPERATIONS = {
   init,
   build,
   check,
+  clippy,
   doc,
   run,
   test,

@@ -1,18 +1,13 @@
-import type { Emit } from '../unit/unit'
-import type { Variation } from '../plan/planner'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { runBuild, type BuildResult, type BuildRequest } from '../pipeline/build'
+import { runBuild, type BuildRequest, type BuildResult } from '../pipeline/build'
 import type { CompileOptions, WatchOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { watching } from '../pipeline/watch'
+import type { Variation } from '../plan/planner'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import type { Emit } from '../unit/unit'
 
-interface MessageOptions extends CompileOptions, WatchOptions {
-  /** `json` reports diagnostics and artifacts as `cargo-message` events. */
-  messageFormat?: 'human' | 'json'
-}
-
-export interface BuildOptions extends MessageOptions {
+export interface BuildOptions extends CompileOptions, WatchOptions {
   /** Leave object files. */
   noLink?: boolean
   /** Leave assembly; with `emitLlvm`, LLVM's. */
@@ -26,9 +21,16 @@ export interface BuildOptions extends MessageOptions {
   pretty?: boolean
 }
 
-export interface CheckOptions extends MessageOptions {
+export interface CheckOptions extends CompileOptions, WatchOptions {
   /** Lint the named packages with Clippy. */
   clippy?: boolean
+  /** Arguments for Clippy, such as `['-D', 'warnings']`. */
+  args?: string[]
+}
+
+export interface ClippyOptions extends Omit<CheckOptions, 'clippy'> {
+  /** Lint the named packages only, and not the other members of a Cargo workspace that they depend on. */
+  noDeps?: boolean
 }
 
 export async function build(context: Context, options: BuildOptions): Promise<BuildResult & { stdout?: string }> {
@@ -48,38 +50,33 @@ export async function build(context: Context, options: BuildOptions): Promise<Bu
 }
 
 export function check(context: Context, options: CheckOptions): Promise<BuildResult> {
-  return compile(context, options, 'check', { clippy: options.clippy })
+  const { clippy, args = [] } = options
+  if (!clippy && args.length > 0)
+    throw new TpkgError('usage', '`tpkg check` takes arguments after `--` only with --clippy')
+  return compile(context, options, 'check', { clippy: clippy ? { members: false, args } : undefined })
+}
+
+export function clippy(context: Context, options: ClippyOptions): Promise<BuildResult> {
+  const { noDeps, args = [] } = options
+  const members = !noDeps && !args.includes('--no-deps')
+  return compile(context, options, 'check', { clippy: { members, args: args.filter((arg) => arg !== '--no-deps') } })
 }
 
 function compile(
   outer: Context,
-  options: MessageOptions,
+  options: CompileOptions & WatchOptions,
   intent: BuildRequest['intent'],
   variation: Variation,
 ): Promise<BuildResult & { stdout?: string }> {
-  const cargoMessages = options.messageFormat === 'json'
-  const request: BuildRequest = {
-    intent,
-    cargoMessages,
-    everywhere: true,
-    plan: (planner) => planner.targets(variation),
-  }
+  const request: BuildRequest = { intent, everywhere: true, plan: (planner) => planner.targets(variation) }
   return watching(outer, options, async (context) => {
-    const finished = (success: boolean): unknown =>
-      cargoMessages && context.emit({ type: 'cargo-message', message: { reason: 'build-finished', success } })
-    try {
-      const { value, result } = await withCache(context, options, (session) =>
-        runBuild(session, options, request, async ({ targets, scheduler }) => {
-          if (variation.emit !== 'pretty') return {}
-          const results = await Promise.all(targets.map(({ unit }) => scheduler.resultOf(unit)))
-          return { stdout: results.map(({ stdout }) => stdout).join('') }
-        }),
-      )
-      finished(true)
-      return { ...result, ...value }
-    } catch (error) {
-      finished(false)
-      throw error
-    }
+    const { value, result } = await withCache(context, options, (session) =>
+      runBuild(session, options, request, async ({ targets, scheduler }) => {
+        if (variation.emit !== 'pretty') return {}
+        const results = await Promise.all(targets.map(({ unit }) => scheduler.resultOf(unit)))
+        return { stdout: results.map(({ stdout }) => stdout).join('') }
+      }),
+    )
+    return { ...result, ...value }
   })
 }

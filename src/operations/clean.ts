@@ -1,20 +1,24 @@
 import { parseId } from '../packages/id'
 import type { Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 import { buildWorkspace } from '../plan/context'
 import { openProject, type Project } from '../plan/project'
 import type { Context } from '../system/context'
 import { remove } from '../system/files'
 import { isWithin } from '../system/paths'
 import { builtFiles, removeBuilt, type BuiltFile } from '../workspace/build-tree'
-import { checkoutStateDir } from '../workspace/layout'
+import { buildTree, checkoutStateDir } from '../workspace/layout'
 import { shortName } from '../workspace/records'
-import type { PackageOptions } from '../pipeline/options'
-import { withCache } from '../pipeline/session'
 
 export interface CleanOptions extends PackageOptions {
   /** An entry of `RUST_PATH` may itself be a package. */
   rustPathHack?: boolean
+  /** Members of the Cargo workspace, as with `-p`. */
+  package?: string[]
+  /** The `Cargo.toml` to start from. */
+  manifestPath?: string
 }
 
 export interface CleanResult {
@@ -26,8 +30,12 @@ type Sweep = [workspace: string, chosen: (file: BuiltFile) => boolean]
 
 export function clean(context: Context, options: CleanOptions): Promise<CleanResult> {
   return withCache(context, { offline: true }, async (session) => {
-    const project = await openProject(session, { rustPathHack: options.rustPathHack, offline: true })
-    const { packages = [] } = options
+    const project = await openProject(session, {
+      rustPathHack: options.rustPathHack,
+      manifestPath: options.manifestPath,
+      offline: true,
+    })
+    const packages = [...(options.packages ?? []), ...(options.package ?? [])]
     const sweeps: Sweep[] = []
     if (packages.length === 0 && project.locator.workspaces.current === session.cwd)
       sweeps.push([session.cwd, () => true])
@@ -37,7 +45,7 @@ export function clean(context: Context, options: CleanOptions): Promise<CleanRes
     for (const [workspace, chosen] of sweeps) {
       // Any package may rest on a result whose inputs are not all known, so all of those are forgotten.
       remove(checkoutStateDir(workspace))
-      removed.push(...(await removeBuilt(session, workspace, chosen)))
+      removed.push(...(await removeBuilt(session, buildTree(workspace), chosen)))
     }
     return { removed }
   })
@@ -50,7 +58,7 @@ async function sweepsFor(project: Project, text: string): Promise<Sweep[]> {
   const names =
     id.form === 'crate' ? [id.name] : id.form === 'git' ? [id.id, shortName(id.id)] : id.form === 'name' ? [id.id] : []
   const name = names.find((it) =>
-    searchPath.some((workspace) => builtFiles(workspace).some((file) => file.package === it)),
+    searchPath.some((workspace) => builtFiles(buildTree(workspace)).some((file) => file.package === it)),
   )
   if (name !== undefined) return searchPath.map((workspace) => [workspace, (file) => file.package === name])
   if (id.form === 'git' || id.form === 'crate') return []

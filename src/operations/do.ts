@@ -5,17 +5,18 @@ import { scriptCommand } from '../execute/script/command'
 import { directiveLines, parseScriptOutput } from '../execute/script/directives'
 import { scriptOf } from '../packages/crates'
 import type { Located } from '../packages/located'
+import { installForScript, runBuild, type Build } from '../pipeline/build'
+import { stageOptions, type CompileOptions, type ProgramOptions } from '../pipeline/options'
+import { runProgram } from '../pipeline/programs'
+import { withCache } from '../pipeline/session'
 import { buildWorkspace } from '../plan/context'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { didYouMean, quoted } from '../system/text'
 import { removeBuilt } from '../workspace/build-tree'
+import { buildTree } from '../workspace/layout'
 import { build as buildPackages } from './build'
-import { installForScript, runBuild, type Build } from '../pipeline/build'
-import { stageOptions, type CompileOptions, type ProgramOptions } from '../pipeline/options'
-import { runProgram } from '../pipeline/programs'
 import type { RunResult } from './run'
-import { withCache } from '../pipeline/session'
 
 export interface DoOptions extends CompileOptions, ProgramOptions {
   /** The name in `#[pkg_do(…)]`. */
@@ -32,7 +33,7 @@ export function doCommand(context: Context, options: DoOptions): Promise<RunResu
         const { planner, scheduler, project, run } = build
         const root = packageWithCommand(build, options.command)
         const unit = await planner.plain().script(root)
-        if (!unit) throw new Error('the script has gone')
+        if (!unit?.program) throw new Error('the script has gone')
         await run([unit.program])
         const command = scriptCommand(
           scheduler.buildContext,
@@ -52,7 +53,7 @@ export function doCommand(context: Context, options: DoOptions): Promise<RunResu
     const ended = await runProgram(session, { ...command, args: options.args ?? [], env }, options)
     const { requests } = parseScriptOutput(ended.exitCode === 0 ? directiveLines(readFileSync(asked, 'utf8')) : [], '')
     for (const { name, value: id } of requests) {
-      if (name === 'clean') await removeBuilt(session, workspace, (file) => file.package === root.id)
+      if (name === 'clean') await removeBuilt(session, buildTree(workspace), (file) => file.package === root.id)
       else if (name === 'install') await installForScript(session, id, root, stageOptions(options).scriptInstalls)
       else result.units.push(...(await buildPackages(context, options)).units)
     }

@@ -1,53 +1,55 @@
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
+import type { Cargo } from '../cargo/client'
 import { configuredFlags } from '../cargo/platforms'
-import { byLine, runProcess } from '../system/process'
-import { isSummary, messageIn } from '../execute/report/diagnostics'
-import { computedInputs, packageFiles, startRecording } from '../execute/inputs/unobserved'
-import { rootsOf } from '../execute/inputs/portability'
-import { rustdocCommand } from '../execute/rustc/rustdoc'
-import { recordTrace } from '../execute/inputs/traced-paths'
-import type { CompileUnit } from '../unit/unit'
-import { buildWorkspace } from '../plan/context'
-import type { Target } from '../plan/identity'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { remembered } from '../system/memo'
-import type { Declared } from '../workcache/inputs'
-import type { Recorder } from '../workcache/recorder'
-import { restoreFile } from '../workcache/restore'
-import { filesOf } from '../workcache/results'
-import type { Roots } from '../workcache/roots'
-import { runWork } from '../workcache/work'
-import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
-import { buildDir, ensureWorkspace } from '../workspace/layout'
+import { asReported, document, ownerOf, type DocGroup, type Documented } from '../execute/rustc/document'
 import { runBuild, type Build, type BuildResult } from '../pipeline/build'
 import type { CompileOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
+import { buildWorkspace } from '../plan/context'
+import type { Target } from '../plan/identity'
+import type { Planner } from '../plan/planner'
+import type { Project } from '../plan/project'
+import type { Context } from '../system/context'
+import { messageOf, throwIfCancelled, TpkgError } from '../system/errors'
+import { remembered } from '../system/memo'
+import { dependenciesFirst } from '../system/order'
+import { displayPath } from '../system/paths'
+import { pool } from '../system/pool'
+import { runProcess } from '../system/process'
+import { unique } from '../system/text'
+import type { CompileUnit, Unit } from '../unit/unit'
+import { restoreFile } from '../workcache/restore'
+import { filesOf } from '../workcache/results'
+import { hideFromPackaging } from '../workspace/beside-cargo'
+import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
+import { buildDir, buildTree, ensureWorkspace } from '../workspace/layout'
+import { spoilFingerprints } from '../workspace/target-dir'
+import { highest } from '../workspace/versions'
 
 export interface DocOptions extends CompileOptions {
   documentPrivateItems?: boolean
+  /** Leave the dependencies undocumented. */
+  noDeps?: boolean
+  /** Open the first crate's page in a browser. */
+  open?: boolean
 }
 
 export interface DocResult extends BuildResult {
-  /** The front page of each crate. */
+  /** The front page of each crate that was asked for. */
   pages: string[]
 }
 
 export function doc(context: Context, options: DocOptions): Promise<DocResult> {
   return withCache(context, options, async (session) => {
-    const { value: pages, result } = await runBuild(
-      session,
-      options,
-      { intent: 'doc', plan: async (planner) => withoutNamesakes(await planner.targets()) },
-      async (build) => {
-        const groups = new Map<string, CompileUnit[]>()
-        for (const { unit, root } of build.targets)
-          remembered(groups, buildWorkspace(build.project, root), () => []).push(unit)
-        const written: string[] = []
-        for (const [workspace, units] of groups) written.push(...(await document(build, workspace, units, options)))
-        return written
-      },
-    )
+    const plan = async (planner: Planner): Promise<Target[]> => withoutNamesakes(await planner.targets({ emit: 'doc' }))
+    const { value: pages, result } = await runBuild(session, options, { intent: 'doc', plan }, async (build) => {
+      const groups = new Map<string, Target[]>()
+      for (const target of build.targets) remembered(groups, docDir(build.project, target), () => []).push(target)
+      const written: string[] = []
+      for (const [dir, targets] of groups) written.push(...(await writePages(build, dir, targets, options)))
+      if (options.open) await openPage(await build.project.cargo(), written[0])
+      return written
+    })
     return { ...result, pages }
   })
 }
@@ -55,117 +57,148 @@ export function doc(context: Context, options: DocOptions): Promise<DocResult> {
 /** A program that is named after its library would write over the library's pages. */
 function withoutNamesakes(targets: Target[]): Target[] {
   const libraries = targets.filter(({ unit }) => unit.kind === 'lib').map(({ unit }) => unit.crateName)
-  return targets.filter(({ unit }) => unit.kind === 'lib' || !libraries.includes(unit.crateName))
-}
-
-/** Crates that share a directory share a search index, so they are one piece of work. Their checks stand for their sources. */
-async function document(build: Build, workspace: string, units: CompileUnit[], options: DocOptions): Promise<string[]> {
-  const { project, scheduler, log } = build
-  const { session } = project
-  const { buildContext } = scheduler
-  const { config, toolchain } = await project.cargo()
-  const { triple, cfgs } = (await project.platforms()).target
-  const flags = [
-    ...(options.documentPrivateItems ? ['--document-private-items'] : []),
-    ...configuredFlags(session, config, 'rustdocflags', triple, cfgs),
-  ]
-  const declared: Declared = {
-    documenter: [toolchain.identity, session.observer.env('RUSTDOC') ?? ''],
-    flags,
-    tracing: String(buildContext.observing),
-  }
-  for (const unit of units) declared[`crate ${unit.crateName}`] = (await scheduler.resultOf(unit)).outcome?.id ?? ''
-
-  const linkDir = session.cache.scratch.next()
-  const force = options.rebuild || options.rebuildAll ? 'a rebuild was asked for' : undefined
-  const roots = rootsOf(buildContext, units[0] as CompileUnit)
-  const env = (name: string): string | undefined => buildContext.ambient[name] ?? session.observer.env(name)
-  const computed = computedInputs(buildContext, units[0] as CompileUnit, '')
-  const work = {
-    declared,
-    force,
-    roots,
-    env,
-    computed,
-    historyKeys: [`doc ${workspace} ${units.map(({ crateName }) => crateName).join()}`],
-  }
-  const outcome = await runWork(session, { ...work, linkDir }, (recorder) =>
-    runRustdoc(build, recorder, units, flags, linkDir, roots),
+  const kept = targets.filter(({ unit }) => unit.kind === 'lib' || !libraries.includes(unit.crateName))
+  const clash = kept.find(({ unit }) =>
+    kept.some(
+      ({ unit: other }) =>
+        other.crateName === unit.crateName &&
+        other.platform === unit.platform &&
+        other.pkg !== unit.pkg &&
+        other.pkg.anchor === unit.pkg.anchor &&
+        other.cargoTarget,
+    ),
   )
-  for (const [i, lines] of outcome.value.entries()) for (const line of lines) log.message(units[i] as CompileUnit, line)
+  if (!clash) return kept
+  throw new TpkgError(
+    'file-conflict',
+    `two packages have a crate \`${clash.unit.crateName}\`, and their pages would be the same files`,
+    {
+      hint: 'document one at a time, or set `doc = false` for one',
+    },
+  )
+}
 
-  const dir = buildDir(workspace, triple, 'doc')
-  const files = new Map<string, BuiltFile>()
-  let written = false
-  ensureWorkspace(workspace)
-  for (const file of filesOf(outcome).filter(({ name }) => name !== '.lock')) {
-    const owner = units.find(({ crateName }) => file.name.replace(/^src\//, '').startsWith(`${crateName}/`)) ?? units[0]
-    written =
-      (await restoreFile(
-        session,
-        { file, path: join(linkDir, file.name), trusted: outcome.from === 'run' },
-        join(dir, file.name),
-      )) || written
-    if (owner) files.set(join(dir, file.name), { package: owner.pkg.id, role: `doc ${triple}`, source: owner.source })
+function docDir(project: Project, { unit, root }: Target): string {
+  return project.targetDir
+    ? join(project.targetDir.platformDir(unit.platform), 'doc')
+    : buildDir(buildWorkspace(project, root), unit.platform.triple, 'doc')
+}
+
+/** The libraries below some crates. Of several with one name, only the highest version can have the pages. */
+function dependenciesOf(units: CompileUnit[]): CompileUnit[] {
+  const imports = ({ deps }: Unit): Unit[] => deps.flatMap(({ name, unit }) => (name === undefined ? [] : unit))
+  const byName = new Map<string, CompileUnit[]>()
+  for (const unit of dependenciesFirst<Unit>(units, imports)) {
+    if (
+      unit.type !== 'compile' ||
+      unit.cargoTarget?.doc === false ||
+      units.some(({ crateName }) => crateName === unit.crateName)
+    )
+      continue
+    remembered(byName, unit.crateName, () => []).push(unit)
   }
-  await recordBuilt(session, workspace, files)
-  return units.map((unit) => {
-    const page = join(dir, unit.crateName, 'index.html')
-    log.finished(asDoc(unit), { outcome }, { paths: [page], written })
-    return page
-  })
+  const chosen = [...byName.values()].flatMap(
+    (all) =>
+      highest(
+        all.toSorted((a, b) => Number(a.onHost) - Number(b.onHost)),
+        ({ pkg }) => pkg.version,
+      ) ?? [],
+  )
+  return chosen.map((unit) => ({ ...unit, id: `${unit.id}-doc`, emit: 'doc' }))
 }
 
-function asDoc(unit: CompileUnit): CompileUnit {
-  return { ...unit, id: `${unit.id}-doc`, kind: 'doc' }
-}
-
-/** Returns each crate's messages. */
-async function runRustdoc(
-  { scheduler, log }: Build,
-  recorder: Recorder,
-  units: CompileUnit[],
-  flags: string[],
+/** Fetched dependencies are one piece of work and the user's crates another, so an edit documents only the second again. */
+async function writePages(
+  { project, scheduler, log }: Build,
   dir: string,
-  roots: Roots,
-): Promise<string[][]> {
-  const { buildContext } = scheduler
-  const messages: string[][] = []
-  for (const unit of units) {
-    const lines: string[] = []
-    const onLine = (line: string): void => {
-      const message = messageIn(line)
-      if (isSummary(message)) return
-      lines.push(message.line)
-      log.message(unit, message.line)
-    }
-    const own = [
-      '-o',
-      dir,
-      `--crate-version=${unit.pkg.version}`,
-      '--error-format=json',
-      '--json=diagnostic-rendered-ansi',
+  targets: Target[],
+  options: DocOptions,
+): Promise<string[]> {
+  const { session } = project
+  const { config } = await project.cargo()
+  const asked = targets.map(({ unit }) => unit)
+  const all = [...(options.noDeps ? [] : dependenciesOf(asked)), ...asked]
+  const withFlags = (unit: CompileUnit): DocGroup['crates'][number] => {
+    const isProgram = unit.crateTypes.includes('bin')
+    const own = asked.includes(unit) && (options.documentPrivateItems || isProgram) ? ['--document-private-items'] : []
+    if (isProgram) own.push('-Arustdoc::private-intra-doc-links')
+    return [
+      unit,
+      [...own, ...configuredFlags(session, config, 'rustdocflags', unit.platform.triple, unit.platform.cfgs)],
     ]
-    const hidden =
-      unit.kind === 'bin' && !flags.includes('--document-private-items') ? ['--document-private-items'] : []
-    const command = rustdocCommand(scheduler.buildContext, unit, await scheduler.dependencyOutputs(unit), [
-      ...own,
-      ...hidden,
-      ...flags,
-    ])
-    log.started(asDoc(unit), recorder.reason)
-    const recording = await startRecording(buildContext, recorder, 'compiler')
-    const traced = { ...command, env: { ...command.env, ...recording.env } }
-    const { code } = await runProcess(buildContext.session, traced, { onStderr: byLine(onLine) })
-    const accounted = new Set(Object.keys(unit.env))
-    const { gap } = recordTrace({ build: buildContext, unit, roots, recorder, accounted }, recording.finish())
-    log.stopped(asDoc(unit))
-    if (code !== 0) throw new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
-    messages.push(lines)
-    // A check does not read what only rustdoc does, such as a module under `cfg(doc)`.
-    if (gap !== undefined && unit.pkg.local && !unit.pkg.single)
-      recorder.tree(unit.pkg.dir, await packageFiles(scheduler.buildContext, unit.pkg))
   }
-  await recorder.outputTree(dir)
-  return messages
+
+  const fetched = all.filter((unit) => !unit.pkg.local && !asked.includes(unit))
+  const forceAll = options.rebuildAll ? '--rebuild-all was given' : undefined
+  const force = forceAll ?? (options.rebuild ? '--rebuild was given' : undefined)
+  const base =
+    fetched.length > 0 ? await document(scheduler, log, { crates: fetched.map(withFlags), force: forceAll }) : undefined
+  const own = await document(scheduler, log, {
+    crates: all.filter((unit) => !fetched.includes(unit)).map(withFlags),
+    base,
+    force,
+  })
+
+  const written = await placePages(project, targets[0] as Target, dir, all, [...(base ? [base] : []), own])
+  for (const unit of all) {
+    const { outcome } = base && fetched.includes(unit) ? base : own
+    log.finished(asReported(unit), { outcome }, { paths: [join(dir, unit.crateName, 'index.html')], written })
+  }
+  return asked.map(({ crateName }) => join(dir, crateName, 'index.html'))
+}
+
+/** Returns whether any file had to be written. Of the files that all crates share, the last group has the whole ones. */
+async function placePages(
+  project: Project,
+  { unit: first, root }: Target,
+  dir: string,
+  units: CompileUnit[],
+  groups: Documented[],
+): Promise<boolean> {
+  const { session, targetDir } = project
+  const workspace = buildWorkspace(project, root)
+  if (!targetDir) ensureWorkspace(workspace)
+  const files = new Map<string, BuiltFile>()
+  const inTurn = pool(8)
+  const copies = groups.flatMap(({ outcome, crateNames }, i) =>
+    filesOf(outcome).flatMap((file) => {
+      const owner = ownerOf(file.name, crateNames)
+      if (file.name === '.lock' || (owner === undefined && i < groups.length - 1)) return []
+      const { pkg } = (owner && units.find((unit) => unit.crateName === owner && unit.pkg.local)) || first
+      files.set(join(dir, file.name), {
+        package: pkg.id,
+        role: `doc ${first.platform.triple} ${owner ?? ''}`,
+        source: first.source,
+      })
+      return inTurn(() =>
+        restoreFile(
+          session,
+          { file, path: session.cache.store.path(file.digest), trusted: outcome.from === 'run' },
+          join(dir, file.name),
+        ),
+      )
+    }),
+  )
+  await Promise.allSettled(copies)
+  const written = (await Promise.all(copies)).includes(true)
+  await recordBuilt(session, targetDir ? dir : buildTree(workspace), files)
+  for (const { name } of targetDir && written ? session.observer.bystander().list(dirname(dir)) : []) {
+    for (const id of unique(units.map(({ pkg }) => pkg.id))) spoilFingerprints(join(dirname(dir), name), id, 'doc')
+  }
+  if (!targetDir) await hideFromPackaging(session, first.pkg.anchor)
+  return written
+}
+
+async function openPage({ session, config }: Cargo, page: string | undefined): Promise<void> {
+  if (page === undefined) throw new TpkgError('no-such-target', 'there is no documentation to open')
+  session.observer.unrepeatable()
+  const [configured, ...args] = config.list('doc', 'browser')
+  const program = configured ?? session.observer.env('BROWSER') ?? (process.platform === 'darwin' ? 'open' : 'xdg-open')
+  session.emit({ type: 'status', verb: 'Opening', subject: displayPath(session, page) })
+  await runProcess(session, { program, args: [...args, page], cwd: session.cwd }, { mode: 'foreground' }).catch(
+    (error: unknown) => {
+      throwIfCancelled(session.signal)
+      session.emit({ type: 'warning', message: `cannot open the documentation: ${messageOf(error)}` })
+    },
+  )
 }

@@ -1,16 +1,19 @@
 import { basename, delimiter } from 'node:path'
+import type { CommonOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 import { openProject } from '../plan/project'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
+import { SHIM_DIR, shipped } from '../system/paths'
 import { unique } from '../system/text'
 import { cacheHome } from '../workcache/settings'
 import { binDir } from '../workspace/layout'
-import type { CommonOptions } from '../pipeline/options'
-import { withCache } from '../pipeline/session'
 
 export interface EnvOptions extends CommonOptions {
   /** Default: the one that `SHELL` names. */
   shell?: 'bash' | 'zsh' | 'fish'
+  /** Also put a `cargo` on `PATH` that runs `tpkg cargo`. */
+  cargo?: boolean
 }
 
 export interface EnvResult {
@@ -40,6 +43,7 @@ export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
     const binDirs = unique([...searchPath, global])
       .filter((workspace) => own.includes(workspace) || observer.isDir(binDir(workspace, triple)))
       .map((workspace) => binDir(workspace, triple))
+    if (options.cargo) binDirs.unshift(shipped(SHIM_DIR))
     const rest = (observer.env('PATH') ?? '').split(delimiter).filter((dir) => dir !== '' && !binDirs.includes(dir))
     const dirs = [...binDirs, ...rest]
     const script =

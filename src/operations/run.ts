@@ -1,22 +1,23 @@
-import { join } from 'node:path'
-import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
-import { publicName } from '../unit/file-names'
+import { join, relative } from 'node:path'
 import { programFile } from '../execute/artifacts'
-import { isProgram, prerequisites, type CompileUnit, type Unit } from '../unit/unit'
+import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
 import { isFetched, type Located } from '../packages/located'
+import { runBuild, type Build, type BuildResult } from '../pipeline/build'
+import type { CompileOptions, ProgramOptions } from '../pipeline/options'
+import { isForProgram, libraryDirsOf, runProgram, through, type ProgramResult } from '../pipeline/programs'
+import { withCache } from '../pipeline/session'
 import type { Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { dependenciesFirst } from '../system/order'
+import { isWithin } from '../system/paths'
 import type { Command } from '../system/process'
 import { quoted } from '../system/text'
+import { publicName } from '../unit/file-names'
+import { isProgram, prerequisites, type CompileUnit, type Unit } from '../unit/unit'
 import { restoreFile } from '../workcache/restore'
 import { CACHE_DIRS } from '../workcache/settings'
-import { runBuild, type Build, type BuildResult } from '../pipeline/build'
-import type { CompileOptions, ProgramOptions } from '../pipeline/options'
-import { runProgram, through, type ProgramResult } from '../pipeline/programs'
-import { withCache } from '../pipeline/session'
 
 export interface RunOptions extends CompileOptions, ProgramOptions {
   /** @internal Told how the program is started, less its arguments, so that the command line can replay that. */
@@ -27,8 +28,13 @@ export interface RunResult extends BuildResult, ProgramResult {}
 
 export function run(context: Context, options: RunOptions): Promise<RunResult> {
   return withCache(context, options, async (session) => {
-    const { value, result } = await runBuild(session, options, { intent: 'run', plan: planProgram }, commandFor)
-    const { command, loadsDependencies } = value
+    const { packages = [], bin, example, package: members } = options
+    const isChosen = [bin, example, members].some((names) => names?.length)
+    const leading = isChosen && (await isForProgram(session, options, packages[0])) ? packages : []
+    const own = { ...options, packages: packages.slice(leading.length) }
+    const { value, result } = await runBuild(session, own, { intent: 'run', plan: planProgram }, commandFor)
+    const { loadsDependencies } = value
+    const command = { ...value.command, args: [...value.command.args, ...leading] }
     // A program may run for long, and should hold nothing up meanwhile.
     session.cache.db.flush()
     if (loadsDependencies) session.observer.unrepeatable()
@@ -85,6 +91,7 @@ async function commandFor({
   const source = programFile(result)
   const name = (source && publicName(unit, source.file.name, unit.name)) ?? unit.name
   let program = log.entries.get(unit.id)?.report.outputs.find((path) => path.endsWith(name))
+  if (program && project.targetDir && isWithin(program, session.cwd)) program = relative(session.cwd, program)
   if (program === undefined && source) {
     const cacheName = `${CACHE_DIRS.out}/program-${source.file.digest.slice(0, 16)}`
     program = join(session.cache.directories.claim(cacheName), name)
@@ -94,7 +101,7 @@ async function commandFor({
   const dirs = [
     ...result.runtimePaths,
     ...(loadsDependencies ? [buildContext.depsDir] : []),
-    ...(dynamic ? [unit.platform.libDir] : []),
+    ...(dynamic || unit.cargoTarget ? [...libraryDirsOf(project, unit), unit.platform.libDir] : []),
   ]
   const { script } = (await scheduler.dependencyOutputs(unit)).own ?? {}
   const env = {

@@ -5,6 +5,9 @@ import { parseId } from '../packages/id'
 import { isFetched, type Located } from '../packages/located'
 import { noPins, type Pins } from '../packages/lock'
 import { findRoots } from '../packages/roots'
+import { runBuild } from '../pipeline/build'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 import { outlineOf } from '../plan/cargo/front-end'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
 import type { Context } from '../system/context'
@@ -14,11 +17,12 @@ import { didYouMean, unique } from '../system/text'
 import type { Session } from '../workcache/cache'
 import { shortName } from '../workspace/records'
 import { MANIFEST } from '../workspace/shape'
-import { runBuild } from '../pipeline/build'
-import type { PackageOptions } from '../pipeline/options'
-import { withCache } from '../pipeline/session'
 
-export interface UpdateOptions extends PackageOptions, Pick<LookupOptions, 'offline' | 'rustPathHack'> {}
+export interface UpdateOptions
+  extends PackageOptions, Pick<LookupOptions, 'offline' | 'rustPathHack' | 'manifestPath' | 'config'> {
+  /** The same as `packages`, as Cargo spells it. */
+  package?: string[]
+}
 
 export interface UpdateResult {
   /** `from` and `to` are versions, commits or checksums; `null` where a dependency is new or gone. */
@@ -28,10 +32,10 @@ export interface UpdateResult {
 /** An ID is a local package, whose whole lock moves, or else a dependency in the current package's lock. */
 export function update(context: Context, options: UpdateOptions): Promise<UpdateResult> {
   return withCache(context, options, async (session) => {
-    const project = await openProject(session, options)
+    const project = await openProject(session, { ...options, package: undefined })
     const local: string[] = []
     const dependencies: string[] = []
-    for (const text of options.packages ?? []) {
+    for (const text of [...(options.packages ?? []), ...(options.package ?? [])]) {
       const id = parseId(text)
       const name =
         id.form === 'crate' ? `crate:${id.name}` : id.form === 'archive' ? id.location : 'id' in id ? id.id : undefined
@@ -75,7 +79,7 @@ async function updatePlain(
   options: UpdateOptions,
 ): Promise<{ before: Pins; after: Pins }[]> {
   const keepPin = (pin: string): boolean => named.length > 0 && !named.some((name) => means(name, pin))
-  const own = { ...options, packages: [root.file ?? root.dir], allTargets: true }
+  const own = { ...options, packages: [root.file ?? root.dir], package: undefined, allTargets: true }
   const { value } = await runBuild(
     session,
     own,

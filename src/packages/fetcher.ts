@@ -65,8 +65,8 @@ export class Fetcher {
     return this.within(dir, name, name, version, { type: 'archive', location: redact(where), checksum })
   }
 
-  async crate(cargo: Cargo, name: string, requirement: string): Promise<Located> {
-    const { dir, version, source, checksum = '' } = await fetchCrate(cargo, name, requirement)
+  async crate(cargo: Cargo, name: string, requirement: string, registry?: string): Promise<Located> {
+    const { dir, version, source, checksum = '' } = await fetchCrate(cargo, name, requirement, registry)
     return { ...this.within(dir, name, name, version, { type: 'crate', checksum }), registry: source }
   }
 

@@ -18,6 +18,9 @@ export interface Finder {
   locator: Locator
   fetcher: Fetcher
   cargo: () => Promise<Cargo>
+  /** The Cargo package that stands in for the one around the current directory. */
+  manifestDir?: string
+  registry?: string
 }
 
 export interface RootOptions {
@@ -46,7 +49,8 @@ function literalPath(session: Session, text: string): PackageId | undefined {
   return literal ? { form: 'path', path: text } : undefined
 }
 
-function implied({ session, locator }: Finder): Located[] {
+function implied({ session, locator, manifestDir }: Finder): Located[] {
+  if (manifestDir !== undefined) return [locator.atPath(manifestDir)]
   const { current } = locator.workspaces
   const src = current === undefined ? undefined : join(current, 'src')
   const dir = session.cwd === current ? undefined : enclosingPackage(session.observer, session.cwd, src)
@@ -73,7 +77,7 @@ async function find(finder: Finder, id: PackageId, options: RootOptions): Promis
   const { session, locator, fetcher } = finder
   switch (id.form) {
     case 'crate':
-      return [await fetcher.crate(await finder.cargo(), id.name, exactIfWhole(id.version))]
+      return [await fetcher.crate(await finder.cargo(), id.name, exactIfWhole(id.version), finder.registry)]
     case 'archive': {
       const location = isUrl(id.location) ? id.location : userPath(session, id.location)
       return [await withVersion(locator, await fetcher.archive(location, session.cwd, options.sha256), id.version)]
@@ -124,9 +128,13 @@ function matching({ session, locator }: Finder, below: string, isPath: boolean):
 }
 
 /** A name that no workspace holds may still be the package that we stand in, a member of its Cargo workspace, or a directory below us. */
-async function unlisted({ session, locator }: Finder, id: string, version: string | undefined): Promise<Located> {
+async function unlisted(
+  { session, locator, manifestDir }: Finder,
+  id: string,
+  version: string | undefined,
+): Promise<Located> {
   const { observer, cwd } = session
-  const dir = locator.workspaces.current === cwd ? undefined : enclosingPackage(observer, cwd)
+  const dir = manifestDir ?? (locator.workspaces.current === cwd ? undefined : enclosingPackage(observer, cwd))
   const here = dir === undefined ? undefined : locator.atPath(dir)
   const below = id !== 'src' && isPackage(observer, join(cwd, id)) ? locator.atPath(join(cwd, id)) : undefined
   if (here?.kind === 'cargo' && !below) return { ...here, member: id, asked: version }

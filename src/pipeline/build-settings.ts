@@ -1,64 +1,83 @@
 /** Gathers the tools and settings that every unit of one build runs with. */
 import { availableParallelism } from 'node:os'
-import type { CargoConfig } from '../cargo/config'
+import { basename, dirname } from 'node:path'
+import { variableName, type CargoConfig } from '../cargo/config'
 import { CheckoutState } from '../execute/inputs/checkout-state'
 import type { BuildSettings } from '../execute/schedule/scheduler'
 import { isFetched, type Located } from '../packages/located'
-import { buildWorkspace } from '../plan/context'
+import { buildWorkspace, sourceLinksOf } from '../plan/context'
 import type { Project } from '../plan/project'
 import { TpkgError } from '../system/errors'
-import { remembered } from '../system/memo'
+import { once, remembered } from '../system/memo'
 import { which } from '../system/paths'
-import { textOf } from '../system/toml'
 import { identifyTool, type NativeTool } from '../toolchain/native'
 import { requireStandardLibrary } from '../toolchain/platform'
-import { findTool } from '../toolchain/rustc'
+import { findTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
+import { DOT_RUST } from '../workspace/layout'
 
 export async function buildSettings(
   project: Project,
   roots: Located[],
   jobs: number | undefined,
 ): Promise<Omit<BuildSettings, 'depsDir'>> {
-  const { session } = project
+  const { session, targetDir } = project
+  const workspace = project.locator.workspaces.default
   const { toolchain, config } = await project.cargo()
-  const { host, target } = await project.platforms()
-  for (const platform of [target, host]) requireStandardLibrary(session, platform)
+  const { host, requested } = await project.platforms()
+  for (const platform of [...requested, host]) requireStandardLibrary(session, platform)
   const tools = new Map<string, Promise<NativeTool>>()
   return {
     session,
     toolchain,
-    wrapper: findWrapper(session, config),
+    wrapper: findWrapper(session, config, 'rustc-wrapper'),
+    workspaceWrapper: findWrapper(session, config, 'rustc-workspace-wrapper'),
+    rustdoc: once(() => findRustdoc(session, toolchain, config)),
     cargoHome: config.home,
     envTable: config.environment({ paths: false }),
     checkoutState: checkoutStateOf(project, roots, toolchain.identity),
-    checkout: project.locator.workspaces.default,
+    checkout: targetDir?.dir ?? workspace,
+    projectDir: targetDir?.project ?? (basename(workspace) === DOT_RUST ? dirname(workspace) : workspace),
+    sourceLinks: sourceLinksOf(project),
     ambient: {
       ...config.environment({ paths: true }),
       ...toolchain.env,
       CARGO: findTool(session, toolchain, 'cargo', 'CARGO'),
     },
-    jobs: jobs ?? configuredJobs(config),
+    jobs: jobCount(jobs ?? config.get('build', 'jobs')),
     tool: (role, command) =>
       remembered(tools, `${role} ${command.join(' ')}`, () => identifyTool(session, role, command)),
   }
 }
 
-function findWrapper(session: Session, config: CargoConfig): string | undefined {
-  const name = session.observer.env('RUSTC_WRAPPER') ?? textOf(config.get('build', 'rustc-wrapper'))
+function findWrapper(session: Session, config: CargoConfig, key: string): string | undefined {
+  const name = session.observer.env(variableName(key)) ?? config.program('build', key)
   if (!name) return undefined
   const wrapper = which(session, name)
   if (!wrapper) throw new TpkgError('tool-not-found', `cannot find \`${name}\`, which is set as rustc's wrapper`)
   return wrapper
 }
 
-/** A negative `build.jobs` leaves that many processors free. */
-function configuredJobs(config: CargoConfig): number {
-  const configured = Number(config.get('build', 'jobs')) || 0
-  return configured > 0 ? configured : Math.max(1, availableParallelism() + configured)
+function findRustdoc(session: Session, toolchain: Toolchain, config: CargoConfig): string {
+  const name = session.observer.env('RUSTDOC') || config.program('build', 'rustdoc')
+  const found = name ? which(session, name) : findTool(session, toolchain, 'rustdoc')
+  if (found) return found
+  throw new TpkgError('tool-not-found', `cannot find \`${name ?? 'rustdoc'}\``, {
+    hint: 'it comes with Rust; set RUSTDOC if it is elsewhere',
+  })
+}
+
+/** A negative number leaves that many processors free. */
+function jobCount(setting: unknown = 'default'): number {
+  if (setting === 'default') return availableParallelism()
+  const count = Number(setting)
+  if (!Number.isInteger(count) || count === 0)
+    throw new TpkgError('usage', 'the number of jobs must be whole, and not zero')
+  return count > 0 ? count : Math.max(1, availableParallelism() + count)
 }
 
 function checkoutStateOf(project: Project, roots: Located[], compiler: string): CheckoutState {
+  if (project.targetDir) return CheckoutState.inTargetDir(project.session, compiler, project.targetDir)
   const root = roots.find((it) => !isFetched(it))
   if (!root) return CheckoutState.temporary(project.session, compiler)
   if (root.file) return CheckoutState.forFile(project.session, compiler, root.file)

@@ -9,16 +9,18 @@ import { findRoots } from '../packages/roots'
 import { buildWorkspace } from '../plan/context'
 import type { Target } from '../plan/identity'
 import { Planner } from '../plan/planner'
-import { openProject, type Project } from '../plan/project'
-import { TpkgError } from '../system/errors'
+import { fitToRoots, openProject, type Project } from '../plan/project'
+import { isBuildFailure, TpkgError } from '../system/errors'
 import type { UnitReport } from '../system/events'
 import { prerequisites, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { StoreMiss } from '../workcache/store'
 import { removeBuilt } from '../workspace/build-tree'
+import { buildTree } from '../workspace/layout'
 import { buildSettings } from './build-settings'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
-import { linkSources, Placer } from './place'
+import { WorkspacePlacer } from './place'
+import { TargetPlacer } from './place-as-cargo'
 import { writeTimings } from './timings-page'
 
 export interface BuildResult {
@@ -31,13 +33,12 @@ export interface BuildResult {
 export interface BuildRequest {
   intent: Intent
   /** Chooses the targets. The default is all that the intent and the selection flags mean. */
-  plan?: (planner: Planner, roots: Located[]) => Promise<Target[]>
+  plan?: (planner: Planner, roots: Located[], project: Project) => Promise<Target[]>
   /** Plan the targets without building them. */
   planOnly?: boolean
   /** Take a package from every workspace that holds it. */
   everywhere?: boolean
-  /** Also report in the form of Cargo's JSON messages. */
-  cargoMessages?: boolean
+
   /** For `update`: whether a pin of this name still counts. */
   keepPin?: (name: string) => boolean
   /** Leave the summary out. */
@@ -68,21 +69,43 @@ export async function runBuild<T>(
   use: (build: Build) => Promise<T> | T,
 ): Promise<{ value: T; result: BuildResult }> {
   const stages = stageOptions(options)
-  const log = new BuildLog(session, request.cargoMessages ?? false, stages.report.explain ?? false)
+  const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
+  try {
+    const built = await runStages(session, stages, request, log, use)
+    log.concluded(true)
+    return built
+  } catch (error) {
+    if (!options.asCargo || isBuildFailure(error)) log.concluded(false)
+    throw error
+  }
+}
+
+async function runStages<T>(
+  session: Session,
+  stages: StageOptions,
+  request: BuildRequest,
+  log: BuildLog,
+  use: (build: Build) => Promise<T> | T,
+): Promise<{ value: T; result: BuildResult }> {
   if (stages.run.rebuild || stages.run.rebuildAll || stages.report.timings) session.observer.unrepeatable()
   session.cache.dependOnEpoch()
 
   // Locate.
   const project = await openProject(session, stages.plan)
   const roots = await findRoots(project, stages.ids, { everywhere: request.everywhere, sha256: stages.plan.sha256 })
+  await fitToRoots(project, roots, request.intent)
   const settings = await buildSettings(project, roots, stages.run.jobs)
 
+  const { config } = await project.cargo()
+
   return againAfterDamage(async () => {
-    const placer = new Placer(session)
+    const placer = project.targetDir
+      ? new TargetPlacer(session, project.targetDir, config)
+      : new WorkspacePlacer(session)
     // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
     const depsDir = session.cache.scratch.stableDir(`${settings.checkout} ${request.intent === 'check'}`)
     const scheduler = new Scheduler({ ...settings, depsDir }, log, stages.run, placer.place)
-    const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.updateInventory())
+    const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
     try {
       // Plan.
       const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
@@ -90,12 +113,12 @@ export async function runBuild<T>(
         return obeyScript(project, scheduler, unit, pkg, stages.scriptInstalls, request.installing)
       }
       const planner = await Planner.create(project, roots, request.intent, { runScript, keepPin: request.keepPin })
-      const targets = await (request.plan ? request.plan(planner, roots) : planner.targets())
+      const targets = await (request.plan ? request.plan(planner, roots, project) : planner.targets())
 
       // Run and place. Each unit's files are placed as soon as it is done.
       if (!request.planOnly) {
         await run(unitsOf(targets))
-        if (request.intent !== 'install') linkSources(session, targets, log.labels)
+        if (request.intent !== 'install') await placer.complete(targets, scheduler, log)
       }
       const value = await use({ project, roots, targets, planner, scheduler, log, run })
 
@@ -157,16 +180,16 @@ async function obeyScript(
   if (hasRun) session.observer.derived.clear()
   for (const { name, value } of script.requests) {
     if (name === 'clean' && hasRun)
-      await removeBuilt(session, buildWorkspace(project, pkg), (it) => it.package === pkg.id)
+      await removeBuilt(session, buildTree(buildWorkspace(project, pkg)), (it) => it.package === pkg.id)
     if (name === 'install' && !locator.isInstalled(value))
       await installForScript(session, value, pkg, installs, installing)
   }
   return script
 }
 
-/** A doc test is not a unit that can be built, but what it imports is. */
+/** What rustdoc works on is not a unit that can be built, but what it imports is. */
 function unitsOf(targets: Target[]): Unit[] {
-  return targets.flatMap(({ unit }) => (unit.emit === 'doctest' ? prerequisites(unit) : [unit]))
+  return targets.flatMap(({ unit }) => (unit.emit.startsWith('doc') ? prerequisites(unit) : [unit]))
 }
 
 /** If a file that the cache promised turns out to be missing or bad, the build starts over and finds the rest done. */

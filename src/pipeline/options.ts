@@ -1,5 +1,7 @@
 /** The options that operations share. Each is a flag of the command line, in camelCase. */
+import { parseMessageFormat, type MessageFormat } from '../execute/report/message-format'
 import type { SchedulerOptions } from '../execute/schedule/scheduler'
+import type { SourceOptions } from '../packages/source-flags'
 import type { PlanOptions } from '../plan/project'
 import { TpkgError } from '../system/errors'
 import type { TpkgEvent } from '../system/events'
@@ -21,19 +23,23 @@ export interface PackageOptions extends CommonOptions {
 }
 
 export interface CompileOptions extends PackageOptions, PlanOptions, SchedulerOptions {
-  /** How many processes may run at once. Default: the number of processors. */
+  /** How many processes may run at once. Default: the number of processors. A negative number leaves that many free. */
   jobs?: number
   /** Print why each unit ran. A result always says so. */
   explain?: boolean
   /** Write an HTML timeline under `build/`. */
   timings?: boolean
+  /** Cargo's message formats, separated by commas. With `json`, diagnostics and artifacts come as `cargo-message` events. */
+  messageFormat?: string
 }
 
-export interface InstallOptions extends CompileOptions, WorkspaceOptions {
+export interface InstallOptions extends CompileOptions, WorkspaceOptions, SourceOptions {
   /** Build without optimisation. */
   debug?: boolean
   /** Replace files that tpkg did not put there, or that belong to another package. */
   force?: boolean
+  /** @internal With `asCargo`, keep no record of what is installed. */
+  noTrack?: boolean
 }
 
 export interface ProgramOptions {
@@ -53,20 +59,38 @@ export interface StageOptions {
   ids: string[]
   plan: PlanOptions
   run: SchedulerOptions & Pick<CompileOptions, 'jobs'>
-  report: Pick<CompileOptions, 'explain' | 'timings'>
+  report: Pick<CompileOptions, 'explain' | 'timings'> & { format: MessageFormat }
   /** What an install that a package script asks for takes over from the command. */
   scriptInstalls: Pick<InstallOptions, 'offline' | 'target' | 'jobs' | 'root' | 'global'>
 }
 
 export function stageOptions(options: InstallOptions): StageOptions {
-  const { packages = [], jobs, keepGoing, rebuild, rebuildAll, explain, timings, root, global, ...plan } = options
-  if (jobs !== undefined && !(Number.isInteger(jobs) && jobs > 0))
-    throw new TpkgError('usage', '--jobs takes a whole number above zero')
+  const {
+    packages = [],
+    jobs,
+    keepGoing,
+    rebuild,
+    rebuildAll,
+    explain,
+    timings,
+    messageFormat,
+    root,
+    global,
+    ...plan
+  } = options
+  if (jobs !== undefined && (!Number.isInteger(jobs) || jobs === 0))
+    throw new TpkgError('usage', '--jobs takes a whole number other than zero')
   return {
     ids: packages,
     plan,
     run: { jobs, keepGoing, rebuild, rebuildAll },
-    report: { explain, timings },
-    scriptInstalls: { offline: plan.offline, target: plan.target, jobs, root, global },
+    report: { explain, timings, format: parseMessageFormat(messageFormat) },
+    scriptInstalls: {
+      offline: plan.offline || plan.frozen,
+      target: plan.target ?? plan.targets?.[0],
+      jobs,
+      root,
+      global,
+    },
   }
 }

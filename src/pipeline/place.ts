@@ -1,31 +1,45 @@
 /** Shows a build's results to the user: files under `build/`, and links to the sources that compiled code names. */
 // eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
 import { readlinkSync } from 'node:fs'
-import { basename, join } from 'node:path'
-import type { Placed } from '../execute/report/build-log'
+import { basename, dirname, join } from 'node:path'
+import type { UnitResult } from '../execute/artifacts'
+import type { BuildLog, Placed } from '../execute/report/build-log'
+import type { Scheduler } from '../execute/schedule/scheduler'
 import type { Target } from '../plan/identity'
-import { unique } from '../system/text'
 import { errno } from '../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
 import { linkAtomically, lstatOf } from '../system/files'
 import { remembered } from '../system/memo'
-import type { Session } from '../workcache/cache'
-import { restoreFile } from '../workcache/restore'
-import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
-import { DOT_RUST, ensureWorkspace, SOURCE_LINKS } from '../workspace/layout'
-import type { UnitResult } from '../execute/artifacts'
+import { unique } from '../system/text'
 import { publicName } from '../unit/file-names'
-import type { CompileUnit } from '../unit/unit'
+import type { CompileUnit, ScriptUnit } from '../unit/unit'
+import type { Session } from '../workcache/cache'
+import { restoreFile, writeIfChanged } from '../workcache/restore'
+import { hideFromPackaging, wouldBeMember } from '../workspace/beside-cargo'
+import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
+import { buildTree, ensureWorkspace, SOURCE_LINKS } from '../workspace/layout'
+import { placeNeighbours } from './neighbours'
 
-export class Placer {
+/** Puts a build's files where one layout has them. */
+export interface Placer {
+  /** Called for each unit as soon as it is done. */
+  place: (unit: CompileUnit | ScriptUnit, result: UnitResult) => Promise<Placed>
+  /** Called when a run of the scheduler has ended, well or not. */
+  afterRun: () => Promise<void>
+  /** Adds what depends on several units, once the targets are built. */
+  complete: (targets: Target[], scheduler: Scheduler, log: BuildLog) => Promise<void>
+}
+
+/** tpkg's own layout, with one directory for each package under `build/`. */
+export class WorkspacePlacer implements Placer {
   private readonly placed = new Map<string, Map<string, BuiltFile>>()
 
   constructor(private readonly session: Session) {}
 
-  readonly place = async (unit: CompileUnit, { files, outcome }: UnitResult): Promise<Placed> => {
-    const { place } = unit
+  readonly place = async (unit: CompileUnit | ScriptUnit, { files, outcome }: UnitResult): Promise<Placed> => {
     const result: Placed = { paths: [], written: false }
-    if (!place) return result
+    if (unit.type !== 'compile' || !unit.place) return result
+    const { place } = unit
     await outcome?.ready
     const role = [place.dir.slice(place.workspace.length), unit.kind, unit.name, unit.emit, unit.harness].join(' ')
     try {
@@ -42,6 +56,8 @@ export class Placer {
           source: unit.source,
         })
       }
+      const features = recordFeatures(this.session, unit)
+      if (features) this.placed.get(place.workspace)?.set(features, { package: unit.pkg.id, role, source: unit.source })
     } catch (error) {
       if (!place.optional || !['EACCES', 'EPERM', 'EROFS', 'ENOTDIR'].includes(errno(error) ?? '')) throw error
     }
@@ -49,29 +65,42 @@ export class Placer {
   }
 
   /** Records what was placed, and removes what that supersedes. */
-  async updateInventory(): Promise<void> {
-    for (const [workspace, files] of this.placed) await recordBuilt(this.session, workspace, files)
+  async afterRun(): Promise<void> {
+    for (const [workspace, files] of this.placed) await recordBuilt(this.session, buildTree(workspace), files)
     this.placed.clear()
+  }
+
+  async complete(targets: Target[], scheduler: Scheduler, log: BuildLog): Promise<void> {
+    const { session } = this
+    await placeNeighbours(targets, scheduler)
+    const local = targets.map(({ unit }) => unit.pkg).filter((pkg) => pkg.local && !pkg.single)
+    for (const anchor of unique(local.map((pkg) => pkg.anchor))) {
+      if (log.labels.size > 0 && !(await wouldBeMember(session, anchor)))
+        linkSources(session, join(anchor, SOURCE_LINKS), log.labels)
+      await hideFromPackaging(session, anchor)
+    }
   }
 }
 
-/** Makes the sources that compiled code names open from each of the user's projects among the targets. */
-export function linkSources(session: Session, targets: Target[], dirs: Map<string, string>): void {
-  const local = targets.map(({ unit }) => unit.pkg).filter((pkg) => pkg.local && !pkg.single)
-  for (const anchor of dirs.size > 0 ? unique(local.map((pkg) => pkg.anchor)) : []) linkSourcesIn(session, anchor, dirs)
+/** trybuild compiles its files with a test's features, which it looks up in Cargo's records. Returns the record's path. */
+export function recordFeatures(session: Session, { place, pkg, id, name, features }: CompileUnit): string | undefined {
+  if (!place?.listsFeatures) return undefined
+  const path = join(place.dir, '.fingerprint', `${pkg.id}-${id}`, `test-${name}.json`)
+  writeIfChanged(session, path, JSON.stringify({ features: JSON.stringify(features) }))
+  return path
 }
 
-/** Makes each label open from `project`. A project that cannot be written does without. */
-function linkSourcesIn({ observer }: Session, project: string, dirs: Map<string, string>): void {
+/** Makes the sources that compiled code names open through links in `dir`. A project that cannot be written does without. */
+export function linkSources({ observer }: Session, dir: string, labels: Map<string, string>): void {
   try {
-    ensureWorkspace(join(project, DOT_RUST))
-    for (const [label, dir] of dirs) {
-      const link = join(project, SOURCE_LINKS, basename(label))
+    ensureWorkspace(dirname(dir))
+    for (const [label, sources] of labels) {
+      const link = join(dir, basename(label))
       const stats = lstatOf(link)
-      if (!stats || (stats.isSymbolicLink() && readlinkSync(link) !== dir)) linkAtomically(link, dir)
+      if (!stats || (stats.isSymbolicLink() && readlinkSync(link) !== sources)) linkAtomically(link, sources)
     }
-    observer.forget(join(project, SOURCE_LINKS))
-    observer.list(join(project, SOURCE_LINKS))
+    observer.forget(dir)
+    observer.list(dir)
   } catch (error) {
     if (errno(error) === undefined) throw error
   }

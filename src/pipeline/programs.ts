@@ -1,6 +1,14 @@
 /** Runs the user's programs, for `run`, `test`, `bench`, `do` and `rustc`. */
+import { dirname, join } from 'node:path'
+import type { Located } from '../packages/located'
+import { namesPackage } from '../packages/words'
+import { outlineOf } from '../plan/cargo/front-end'
+import { openProject, type PlanOptions, type Project } from '../plan/project'
 import type { Context } from '../system/context'
 import { runProcess, type Command } from '../system/process'
+import type { CompileUnit } from '../unit/unit'
+import type { Session } from '../workcache/cache'
+import { enclosingPackage } from '../workspace/shape'
 import type { ProgramOptions } from './options'
 
 export interface ProgramResult {
@@ -33,4 +41,22 @@ export async function runProgram(
 export function through(runner: string[], program: string, args: string[]): Pick<Command, 'program' | 'args'> {
   const [first = program, ...rest] = [...runner, program, ...args]
   return { program: first, args: rest }
+}
+
+/** Whether a word on the command line is for the program, since it names no package and the user stands inside one. */
+export async function isForProgram(session: Session, options: PlanOptions, word: string | undefined): Promise<boolean> {
+  if (word === undefined) return false
+  const project = await openProject(session, options)
+  const inPackage =
+    project.manifestDir ??
+    (project.locator.workspaces.current !== session.cwd && enclosingPackage(session.observer, session.cwd))
+  const members = async (root: Located): Promise<string[]> =>
+    Object.values((await outlineOf(project, root)).packages).map(({ name }) => name)
+  return Boolean(inPackage) && !(await namesPackage(project, word, members))
+}
+
+/** The directories, beside a placed program and above a test, in which it finds the shared libraries of its workspace. */
+export function libraryDirsOf({ targetDir }: Project, { platform, place, kind, harness }: CompileUnit): string[] {
+  if (targetDir) return [join(targetDir.profileDir(platform), 'deps'), targetDir.profileDir(platform)]
+  return place ? [kind === 'example' && !harness ? dirname(place.dir) : place.dir] : []
 }

@@ -46,10 +46,10 @@ export async function openCache(context: Context, { offline }: { offline?: boole
 
 export async function withCache<T>(
   context: Context,
-  options: { offline?: boolean },
+  { offline, frozen }: { offline?: boolean; frozen?: boolean },
   body: (session: Session) => Promise<T>,
 ): Promise<T> {
-  const cache = await openCache(context, options)
+  const cache = await openCache(context, { offline: offline || frozen })
   try {
     return await body({ ...context, cache })
   } finally {

@@ -1,13 +1,13 @@
 /** Draws a build as one self-contained HTML page. */
 import { join } from 'node:path'
-import type { UnitRecord, BuildLog } from '../execute/report/build-log'
-import { prerequisites } from '../unit/unit'
+import type { BuildLog, UnitRecord } from '../execute/report/build-log'
 import { writeAtomically } from '../system/files'
 import { dependenciesFirst } from '../system/order'
 import { displayPath, shipped } from '../system/paths'
+import { prerequisites } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { recordBuilt } from '../workspace/build-tree'
-import { ensureWorkspace } from '../workspace/layout'
+import { buildTree, ensureWorkspace } from '../workspace/layout'
 
 export async function writeTimings(session: Session, workspace: string, log: BuildLog): Promise<string> {
   const entries = [...log.entries.values()].sort((a, b) => a.start - b.start)
@@ -48,7 +48,7 @@ export async function writeTimings(session: Session, workspace: string, log: Bui
   if (owner?.type === 'compile')
     await recordBuilt(
       session,
-      workspace,
+      buildTree(workspace),
       new Map([[path, { package: owner.pkg.id, role: 'timings', source: owner.source }]]),
     )
   session.emit({ type: 'status', verb: 'Timings', subject: displayPath(session, path) })

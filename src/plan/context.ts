@@ -2,10 +2,11 @@ import type { Cargo } from '../cargo/client'
 import type { Platforms } from '../cargo/platforms'
 import type { Intent } from '../cargo/selection'
 import type { ScriptOutput } from '../execute/script/directives'
-import type { ScriptUnit } from '../unit/unit'
 import type { Located } from '../packages/located'
-import type { Project } from './project'
+import type { ScriptUnit } from '../unit/unit'
+import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../workspace/layout'
 import type { Units } from './identity'
+import type { Project } from './project'
 
 /** One act of planning, as both front ends see it. */
 export interface PlanContext {
@@ -25,4 +26,8 @@ export interface PlanContext {
 /** The workspace that a package is built in. */
 export function buildWorkspace({ locator }: Project, pkg: Located): string {
   return pkg.workspace ?? locator.workspaces.default
+}
+
+export function sourceLinksOf({ targetDir }: Project): string {
+  return targetDir ? TARGET_SOURCE_LINKS : SOURCE_LINKS
 }

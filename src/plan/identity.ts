@@ -1,12 +1,12 @@
 /** Gives packages and units their identities, and sees to it that each unit exists once. */
 import { relative } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import type { CompileUnit, PackageInfo, Placement, Unit } from '../unit/unit'
 import { isFetched, revisionOf, type Located } from '../packages/located'
 import { shortHash } from '../system/hash'
 import { remembered } from '../system/memo'
 import { isWithin } from '../system/paths'
-import { buildDir, SOURCE_LINKS } from '../workspace/layout'
+import type { CompileUnit, PackageInfo, Placement, Unit } from '../unit/unit'
+import { buildDir } from '../workspace/layout'
 import { shortName } from '../workspace/records'
 
 type Draft<T> = T extends Unit ? Omit<T, 'id'> : never
@@ -25,6 +25,9 @@ export class Units {
   private readonly units = new Map<string, Unit>()
   private readonly dirs = new Map<string, string[]>()
 
+  /** `sourceLinks` is the directory below the project through which compiled code names other packages' files. */
+  constructor(private readonly sourceLinks: string) {}
+
   package(
     id: string,
     version: string,
@@ -32,12 +35,13 @@ export class Units {
     { source, ...location }: SourceLocation,
     more: Partial<PackageInfo> = {},
   ): PackageInfo {
-    const identity = [id, version, source, location.label, relative(location.anchor, dir)].join(' ')
+    const linked = location.label === '.' ? '.' : `${this.sourceLinks}/${location.label}`
+    const identity = [id, version, source, linked, relative(location.anchor, dir)].join(' ')
     // Two workspaces may each hold a package of one ID and version, and both may be in one build.
     const namesakes = remembered(this.dirs, identity, () => [])
     if (!namesakes.includes(dir)) namesakes.push(dir)
     const suffix = namesakes.indexOf(dir) === 0 ? '' : `-${namesakes.indexOf(dir)}`
-    const label = location.label === '.' ? '.' : location.label + suffix
+    const label = linked === '.' ? '.' : linked + suffix
     const spec = more.spec ?? `path+${pathToFileURL(dir).href}#${shortName(id)}@${version}`
     return { id, version, dir, ...location, label, identity: identity + suffix, ...more, spec }
   }
@@ -69,7 +73,7 @@ function identityOf(unit: Draft<Unit>): unknown[] {
   if (unit.type === 'script')
     return [
       common,
-      unit.program.id,
+      unit.program?.id ?? unit.lines,
       unit.env.PROFILE,
       unit.env.OPT_LEVEL,
       unit.env.DEBUG,
@@ -80,7 +84,7 @@ function identityOf(unit: Draft<Unit>): unknown[] {
 }
 
 export function linkLabel(name: string): string {
-  return `${SOURCE_LINKS}/${name.replace(/[^\w.+-]/g, '_')}`
+  return name.replace(/[^\w.+-]/g, '_')
 }
 
 export function fetchedLocation(tree: Located): SourceLocation {

@@ -1,21 +1,28 @@
 /** Hands each root to the front end for its kind. */
+import { namedFeatures } from '../cargo/features'
 import type { Intent } from '../cargo/selection'
-import type { CompileUnit, Emit } from '../unit/unit'
 import { keyOf, type Located } from '../packages/located'
 import { TpkgError } from '../system/errors'
-import { namedFeatures } from '../cargo/features'
-import { once, remembered } from '../system/memo'
+import { once } from '../system/memo'
+import { dependenciesFirst } from '../system/order'
+import { prerequisites, type CompileUnit, type Emit, type ScriptUnit, type Unit } from '../unit/unit'
 import { shortName } from '../workspace/records'
 import { planCargo } from './cargo/front-end'
-import { PlainPlanner } from './plain/front-end'
-import type { PlanContext } from './context'
-import type { Project } from './project'
+import { sourceLinksOf, type PlanContext } from './context'
 import { Units, type Target } from './identity'
+import { PlainPlanner } from './plain/front-end'
+import type { Project } from './project'
 
 /** A way to compile the named packages' crates other than the usual. */
 export interface Variation {
   emit?: Emit
-  clippy?: boolean
+  clippy?: Lints
+}
+
+export interface Lints {
+  /** Whether the other members of a Cargo workspace are linted too, with their scripts and macros. */
+  members: boolean
+  args: string[]
 }
 
 export class Planner {
@@ -48,7 +55,7 @@ export class Planner {
         platforms,
         intent,
         named,
-        units: new Units(),
+        units: new Units(sourceLinksOf(project)),
         ...hooks,
       },
       roots,
@@ -57,32 +64,43 @@ export class Planner {
 
   async targets(variation: Variation = {}): Promise<Target[]> {
     const targets: Target[] = []
-    for (const root of this.roots) {
-      targets.push(...(await (root.kind === 'cargo' ? planCargo(this.context, root) : this.plain().plan(root))))
+    for (const target of this.context.platforms.requested) {
+      const context = { ...this.context, platforms: { ...this.context.platforms, target } }
+      const plain = target === this.context.platforms.target ? this.plain : once(() => new PlainPlanner(context))
+      for (const root of this.roots)
+        targets.push(...(await (root.kind === 'cargo' ? planCargo(context, root) : plain().plan(root))))
     }
     const distinct = [...new Map(targets.map((target) => [target.unit, target])).values()]
-    if (variation.clippy) return this.linted(distinct)
+    if (variation.clippy) return this.linted(distinct, variation.clippy)
     return distinct.map((target) => ({ ...target, unit: this.varied(target.unit, variation.emit, distinct) }))
   }
 
-  /** Clippy takes rustc's place for the named packages, so each of their crates is still checked once. */
-  private linted(targets: Target[]): Target[] {
-    const made = new Map<CompileUnit, CompileUnit>()
-    const lint = (unit: CompileUnit): CompileUnit => {
-      if (unit.emit !== 'metadata' || !unit.pkg.local) return unit
-      const deps = (): CompileUnit['deps'] =>
-        unit.deps.map((dep) => (dep.unit.type === 'compile' ? { ...dep, unit: lint(dep.unit) } : dep))
-      return remembered(made, unit, () =>
-        this.context.units.add<CompileUnit>({ ...unit, deps: deps(), clippy: unit.named || undefined }),
-      )
+  /** Clippy takes rustc's place, so each crate is still checked once. */
+  private linted(targets: Target[], { members, args }: Lints): Target[] {
+    const made = new Map<Unit, Unit>()
+    const linted = <T extends Unit | undefined>(unit: T): T => (unit && (made.get(unit) as T | undefined)) ?? unit
+    const isWanted = ({ pkg, named, emit }: CompileUnit): boolean =>
+      pkg.local && (members ? named || pkg.member === true : named && emit === 'metadata')
+
+    for (const unit of dependenciesFirst<Unit>(
+      targets.map((it) => it.unit),
+      prerequisites,
+    )) {
+      const deps = unit.deps.map((dep) => ({ ...dep, unit: linted(dep.unit) }))
+      if (unit.type === 'script')
+        made.set(unit, this.context.units.add<ScriptUnit>({ ...unit, deps, program: linted(unit.program) }))
+      if (unit.type !== 'compile') continue
+      const clippy = isWanted(unit) ? args : undefined
+      made.set(unit, this.context.units.add<CompileUnit>({ ...unit, deps, script: linted(unit.script), clippy }))
     }
-    return targets.map((target) => ({ ...target, unit: lint(target.unit) }))
+    return targets.map((target) => ({ ...target, unit: linted(target.unit) }))
   }
 
   private varied(unit: CompileUnit, emit: Emit | undefined, all: Target[]): CompileUnit {
     const { units, project } = this.context
     const temps = project.options.saveTemps && unit.emit === 'link' ? ['-Csave-temps'] : []
     if (!emit && temps.length === 0) return unit
+    if (emit === 'doc') return units.add<CompileUnit>({ ...unit, emit, place: undefined })
     const draft = { ...unit, codegen: [...unit.codegen, ...temps], incremental: false }
     if (emit) {
       draft.emit = emit

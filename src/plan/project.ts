@@ -1,23 +1,33 @@
 /** What planning starts from: where packages are found, and what they are compiled with. */
-import type { Cargo, NetworkOptions } from '../cargo/client'
-import { CargoConfig } from '../cargo/config'
+import { basename, dirname, resolve } from 'node:path'
+import { ANY_RUST_VERSION, type Cargo, type NetworkOptions } from '../cargo/client'
+import { CargoConfig, type ConfigOptions } from '../cargo/config'
 import type { FeatureOptions } from '../cargo/features'
 import { findPlatforms, type PlatformOptions, type Platforms } from '../cargo/platforms'
-import { Profiles, type Profile } from '../cargo/profiles'
+import { profileDirName, Profiles, type Profile } from '../cargo/profiles'
 import type { Intent, PackageSelection, TargetSelection } from '../cargo/selection'
 import { Fetcher } from '../packages/fetcher'
+import type { Located } from '../packages/located'
 import { Locator } from '../packages/locator'
 import { Sources } from '../packages/modules'
 import type { Finder } from '../packages/roots'
 import { TpkgError } from '../system/errors'
 import { once } from '../system/memo'
-import { textOf, type Table } from '../system/toml'
+import type { Table } from '../system/toml'
 import { cfgOption } from '../toolchain/cfg'
 import { findToolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { findWorkspaces } from '../workspace/search-path'
+import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
+import { TargetDir } from '../workspace/target-dir'
 
-export interface LookupOptions extends NetworkOptions {
+export interface LookupOptions extends NetworkOptions, ConfigOptions {
+  /** The same as `offline` and `locked`. */
+  frozen?: boolean
+  /** The `Cargo.toml` of the package or workspace to work on. */
+  manifestPath?: string
+  /** The registry that `crate:` IDs come from, by its name in Cargo's configuration. */
+  registry?: string
   /** An entry of `RUST_PATH` may itself be a package. */
   rustPathHack?: boolean
   /** The checksum of the one archive that is named. */
@@ -33,29 +43,89 @@ export interface PlanOptions extends LookupOptions, PlatformOptions, FeatureOpti
   release?: boolean
   profile?: string
   saveTemps?: boolean
+  /** Leave the files in this directory, laid out as Cargo's `target/` is. */
+  targetDir?: string
+  ignoreRustVersion?: boolean
+  /** @internal Do as Cargo does wherever tpkg's own commands differ from it, or fail as `unsupported`. */
+  asCargo?: boolean
+  /** @internal `-r` was typed, which means `--release` wherever the path hack can have no effect. */
+  shortR?: boolean
 }
 
 export interface Project extends Finder {
   sources: Sources
   options: PlanOptions
   platforms: () => Promise<Platforms>
+  /** Where the files go if they are laid out as Cargo's. */
+  targetDir?: TargetDir
 }
 
 /** Nothing is asked of rustc or Cargo until it is needed. */
-export async function openProject(session: Session, options: PlanOptions): Promise<Project> {
+export async function openProject(session: Session, given: PlanOptions): Promise<Project> {
+  const manifestDir = given.manifestPath === undefined ? undefined : directoryOfManifest(session, given.manifestPath)
+  const workspaces = await findWorkspaces(session, manifestDir)
+  const options = withoutSynonyms(given)
   checkOptions(options)
-  const locator = new Locator(session, await findWorkspaces(session), options.rustPathHack ?? false)
+  const locator = new Locator(session, workspaces, options.rustPathHack ?? false)
   const cargo = once(async (): Promise<Cargo> => {
-    const config = await CargoConfig.load(session)
-    const toolchain = await findToolchain(session, textOf(config.get('build', 'rustc')))
-    return { session, toolchain, config, network: { offline: options.offline, locked: options.locked } }
+    const config = await CargoConfig.load(session, options)
+    const toolchain = await findToolchain(session, config.program('build', 'rustc'))
+    const { offline, locked, ignoreLock } = options
+    return { session, toolchain, config, network: { offline, locked, ignoreLock } }
   })
   const platforms = once(async () => {
     const { toolchain, config } = await cargo()
     return findPlatforms(session, toolchain, config, options)
   })
   const fetcher = new Fetcher(session, locator, options.offline ?? false)
-  return { session, locator, fetcher, cargo, platforms, options, sources: new Sources(session) }
+  return {
+    session,
+    locator,
+    fetcher,
+    cargo,
+    platforms,
+    options,
+    manifestDir,
+    registry: options.registry,
+    sources: new Sources(session),
+  }
+}
+
+function withoutSynonyms({ frozen, all, ...options }: PlanOptions): PlanOptions {
+  if (frozen) options.offline = options.locked = true
+  if (all) options.workspace = true
+  if (options.ignoreRustVersion) options.config = [ANY_RUST_VERSION, ...(options.config ?? [])]
+  return options
+}
+
+function directoryOfManifest(session: Session, path: string): string {
+  const manifest = resolve(session.cwd, path)
+  if (basename(manifest) === MANIFEST && session.observer.isFile(manifest)) return dirname(manifest)
+  throw new TpkgError('package-not-found', `\`${path}\` is not a manifest`, {
+    hint: '--manifest-path takes the path of a Cargo.toml',
+  })
+}
+
+/** Settles the options whose meaning depends on the kind of the packages that were found. */
+export async function fitToRoots(project: Project, roots: Located[], intent: Intent): Promise<void> {
+  const { options, session, locator } = project
+  const allCargo = roots.every(({ kind }) => kind === 'cargo')
+  if (options.shortR && allCargo && locator.workspaces.rustPath.length === 0 && intent !== 'install') {
+    options.release = true
+    checkOptions(options)
+  }
+  if (options.targetDir === undefined || !roots[0]) return
+  if (!allCargo || options.targetDir === '') {
+    throw new TpkgError('usage', '--target-dir takes a directory, and is for Cargo packages', {
+      hint: 'a plain package is built in its workspace',
+    })
+  }
+  const top = await cargoWorkspaceRoot(session, roots[0].dir)
+  project.targetDir = new TargetDir(
+    resolve(session.cwd, options.targetDir),
+    profileDirName(profileName(options, intent)),
+    top,
+  )
 }
 
 function checkOptions({ cfg = [], optLevel, optimize, release, profile }: PlanOptions): void {
@@ -72,6 +142,10 @@ function checkOptions({ cfg = [], optLevel, optimize, release, profile }: PlanOp
 
 const USUAL_PROFILES: Partial<Record<Intent, string>> = { install: 'release', test: 'test', bench: 'bench' }
 
+export function profileName({ profile, release }: PlanOptions, intent: Intent): string {
+  return profile ?? (release ? 'release' : (USUAL_PROFILES[intent] ?? 'dev'))
+}
+
 /** `declared` is the `[profile]` table of the root manifest, if there is one. */
 export function profilesFor(
   config: CargoConfig,
@@ -79,10 +153,9 @@ export function profilesFor(
   intent: Intent,
   declared: Table | undefined,
 ): Profiles {
-  const name = options.profile ?? (options.release ? 'release' : (USUAL_PROFILES[intent] ?? 'dev'))
   const optLevel = options.optimize ? '3' : options.optLevel
   const forced: Partial<Profile> = {}
   if (optLevel) forced.optLevel = optLevel
   if (!declared) forced.lto = 'false'
-  return new Profiles(name, declared ?? {}, config, forced)
+  return new Profiles(profileName(options, intent), declared ?? {}, config, forced)
 }

@@ -17,6 +17,7 @@ export type ErrorCode =
   | 'checksum-mismatch'
   | 'invalid-archive'
   | 'cargo-failed'
+  | 'unsupported'
   | 'compile-failed'
   | 'script-failed'
   | 'no-such-target'
@@ -108,4 +109,14 @@ export function toTpkgError(error: unknown): TpkgError {
   const target = dest ?? path
   const verb = /^(read|scandir|l?stat|realpath)/.test(syscall) ? 'read' : syscall === 'open' ? 'open' : 'write'
   return new TpkgError('io', `cannot ${verb} ${target ? `\`${target}\`` : 'a file'}: ${cause}`, { hint, cause: error })
+}
+
+/** For something that Cargo can do, or can refuse in its own words. `what` follows "tpkg does not handle". */
+export function unsupported(what: string): TpkgError {
+  return new TpkgError('unsupported', `tpkg does not handle ${what}`)
+}
+
+/** Whether the build got as far as running units, and one of them failed. */
+export function isBuildFailure(error: unknown): boolean {
+  return error instanceof TpkgError && ['compile-failed', 'script-failed'].includes(error.code)
 }

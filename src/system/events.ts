@@ -33,6 +33,11 @@ export type TpkgEvent =
   | { type: 'built'; compiled: number; restored: number; remote: number; fresh: number; seconds: number }
   | { type: 'command'; program: string; args: string[]; cwd: string }
   | { type: 'output'; stream: 'stdout' | 'stderr'; text: string }
-  | { type: 'warning'; message: string }
+  | {
+      type: 'warning'
+      message: string
+      /** @internal It is about the project and not about this run, so a replay repeats it. */
+      lasting?: boolean
+    }
   | { type: 'hint'; message: string }
   | { type: 'failure'; error: TpkgError }

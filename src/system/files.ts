@@ -1,12 +1,24 @@
 import { randomUUID } from 'node:crypto'
-import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync } from 'node:fs'
-import { statfsSync, symlinkSync, writeFileSync, type Stats } from 'node:fs'
+import {
+  chmodSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  statfsSync,
+  symlinkSync,
+  writeFileSync,
+  type Stats,
+} from 'node:fs'
 import { dirname, join } from 'node:path'
 import { errno } from './errors'
 import { entriesOf } from './facts'
 import { isWithin } from './paths'
 
-const TEMPORARY = /\.tpkg-tmp-(\d+)-[0-9a-f]{16}$/
+const TEMPORARY = /\.tpkg-tmp-(\d+)(-[0-9a-f]{16})+$/
 
 export function randomName(): string {
   return randomUUID().replaceAll('-', '').slice(-16)

@@ -1,5 +1,5 @@
 import { homedir } from 'node:os'
-import { delimiter, dirname, isAbsolute, join, normalize, relative, resolve, sep } from 'node:path'
+import { basename, delimiter, dirname, isAbsolute, join, normalize, relative, resolve, sep } from 'node:path'
 import type { Context } from './context'
 import { statOf } from './facts'
 import type { Observer } from './observer'
@@ -46,19 +46,29 @@ export function displayPath({ cwd }: { cwd: string }, path: string): string {
 }
 
 /** The file that starting `program` would run. */
-export function which({ observer, cwd }: Context, program: string): string | undefined {
+export function which(
+  { observer, cwd }: Context,
+  program: string,
+  skip?: (path: string) => boolean,
+): string | undefined {
   const dirs = /[\\/]/.test(program) ? [cwd] : (observer.env('PATH') ?? '').split(delimiter).filter(Boolean)
   const name = process.platform === 'win32' && !program.endsWith('.exe') ? `${program}.exe` : program
   return findProgram(
     observer,
     dirs.map((dir) => resolve(cwd, dir)),
     name,
+    skip,
   )
 }
 
 /** The first program of this name in some absolute directories. */
-export function findProgram(observer: Observer, dirs: string[], name: string): string | undefined {
-  return dirs.map((dir) => resolve(dir, name)).find((path) => observer.isRunnable(path))
+export function findProgram(
+  observer: Observer,
+  dirs: string[],
+  name: string,
+  skip?: (path: string) => boolean,
+): string | undefined {
+  return dirs.map((dir) => resolve(dir, name)).find((path) => observer.isRunnable(path) && !skip?.(path))
 }
 
 const SYSTEM =
@@ -67,6 +77,14 @@ const SYSTEM =
 /** Files here are the same for every checkout, and their digests tell whether another machine has them too. */
 export function isSystemPath(path: string): boolean {
   return SYSTEM.test(`${path.includes('/..') ? normalize(path) : path}/`) || path === '/usr' || path === '/usr/local'
+}
+
+/** The directory that ships with a `cargo` which runs `tpkg cargo`. */
+export const SHIM_DIR = 'tpkg-shim'
+
+/** Whether a real path is that `cargo`, of this copy of tpkg or another. */
+export function isShim(path: string): boolean {
+  return basename(dirname(path)) === SHIM_DIR
 }
 
 /** A file or directory that ships with tpkg. */

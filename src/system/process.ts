@@ -24,7 +24,7 @@ export interface Streams {
    */
   mode?: 'background' | 'prompting' | 'foreground'
   /** Descriptors to pass on as 3, 4, … */
-  descriptors?: number[]
+  descriptors?: (number | 'ignore')[]
   /** Gets the text as it comes, which is then not collected. */
   onStdout?: (text: string) => void
   onStderr?: (text: string) => void
@@ -68,7 +68,7 @@ function start({ observer, signal }: Caller, command: Command, streams: Streams)
   const child = spawn(command.program, command.args, {
     cwd: command.cwd,
     env: { ...observer.environment, ...command.env },
-    stdio: mode === 'foreground' ? 'inherit' : ['ignore', 'pipe', 'pipe', ...descriptors],
+    stdio: mode === 'foreground' ? [0, 1, 2, ...descriptors] : ['ignore', 'pipe', 'pipe', ...descriptors],
     detached: mode === 'background' && process.platform !== 'win32',
   })
   const text = { stdout: '', stderr: '' }

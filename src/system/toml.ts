@@ -11,7 +11,7 @@ export type Table = Record<string, unknown>
 export async function parseToml(text: string, shownAs: string, hint?: string): Promise<Table> {
   const { parse } = await import('smol-toml')
   try {
-    return parse(withoutBom(text))
+    return parse(withoutBom(text), { integersAsBigInt: 'asNeeded' })
   } catch (error) {
     throw new TpkgError('invalid-file', `cannot parse \`${shownAs}\``, { details: outputLines(messageOf(error)), hint })
   }

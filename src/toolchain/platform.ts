@@ -72,3 +72,8 @@ export function nativeCpu({ observer }: Session, flags: string[]): string | unde
   const info = observer.bystander().looseText('/proc/cpuinfo') ?? ''
   return sha256(`${cpus()[0]?.model}\n${/^(flags|Features)\s*:.*$/m.exec(info)?.[0]}`)
 }
+
+/** Whether its programs and shared libraries are ELF files, linked in the GNU manner. */
+export function isElf({ triple }: Platform): boolean {
+  return /-(linux|\w*bsd|dragonfly)/.test(triple)
+}

@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path'
 import { outputLines, TpkgError } from '../system/errors'
 import type { Env } from '../system/facts'
 import { sha256 } from '../system/hash'
-import { ancestors, homeDir, which } from '../system/paths'
+import { ancestors, homeDir, isShim, which } from '../system/paths'
 import { runProcess } from '../system/process'
 import type { Session } from '../workcache/cache'
 import type { Declared } from '../workcache/inputs'
@@ -132,9 +132,11 @@ function isRustupProxy({ observer }: Session, path: string): boolean {
 /** Another program of the toolchain, such as `rustdoc`: the one that `variable` names, else the compiler's own. */
 export function findTool(session: Session, toolchain: Toolchain, name: string, variable?: string): string | undefined {
   const chosen = variable && session.observer.env(variable)
-  if (chosen) return which(session, chosen)
+  const isOurs = (path: string | undefined): boolean =>
+    name === 'cargo' && !!path && isShim(session.observer.realpath(path))
+  if (chosen && !isOurs(which(session, chosen))) return which(session, chosen)
   const own = which(session, join(toolchain.sysroot, 'bin', name))
-  const onPath = which(session, name)
+  const onPath = which(session, name, isOurs)
   // Cargo counts only if it is on PATH, and may be any version there.
   if (name === 'cargo' && !(onPath && isRustupProxy(session, onPath))) return onPath
   return own ?? onPath

@@ -1,6 +1,5 @@
-import { extname } from 'node:path'
 import { libraryStem } from '../workspace/layout'
-import { isMacro, isProgram, type CompileUnit } from './unit'
+import { isDylib, isMacro, isProgram, type CompileUnit } from './unit'
 
 /** What users see an output called; `undefined` for one that is of no use to them. `program` names a program. */
 export function publicName(unit: CompileUnit, file: string, program: string): string | undefined {
@@ -10,6 +9,22 @@ export function publicName(unit: CompileUnit, file: string, program: string): st
   if (unit.emit !== 'link' || isProgram(unit)) return program + extension
   if (extension === '.rlib' || isMacro(unit))
     return libraryStem(unit.crateName, unit.pkg.id, unit.pkg.version) + extension
-  // A program finds a Rust dylib by the name that it was linked under.
-  return unit.crateTypes.includes('dylib') && extname(file) !== '.a' ? file : file.replace(`-${unit.id}`, '')
+  return sharedLibraryName(unit, file)
+}
+
+/** What Cargo calls an output in the profile's directory. */
+export function cargoName(unit: CompileUnit, file: string): string | undefined {
+  return /\.(rlib|so|dylib|dll)$/.test(file) && unit.emit === 'link'
+    ? sharedLibraryName(unit, file)
+    : publicName(unit, file, unit.name)
+}
+
+/** A program finds a Rust dylib by the name that it was linked under, which is plain only if the dylib says so itself. */
+function sharedLibraryName(unit: CompileUnit, file: string): string {
+  const keepsHash = isDylib(unit) && !/\.(a|rlib)$/.test(file) && !unit.codegen.includes(plainSoname(unit.crateName))
+  return keepsHash ? file : file.replace(`-${unit.id}`, '')
+}
+
+export function plainSoname(crateName: string): string {
+  return `-Clink-arg=-Wl,-soname,lib${crateName}.so`
 }

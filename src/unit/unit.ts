@@ -1,6 +1,8 @@
 /** A unit is one run of rustc or of a script, as plain data. Nothing here says which kind of package it came from. */
+import type { CargoTarget } from '../cargo/model'
 import type { TpkgError } from '../system/errors'
 import type { UnitKind, UnitName } from '../system/events'
+import { dependenciesFirst } from '../system/order'
 import type { Platform } from '../toolchain/platform'
 import type { Origin } from '../workspace/records'
 
@@ -19,6 +21,8 @@ export interface PackageInfo {
   local: boolean
   /** It is one file, and the rest of its directory is none of its business. */
   single?: boolean
+  /** It is a member of the Cargo workspace that is being built. */
+  member?: boolean
   /** Its ID in Cargo's messages. */
   spec: string
 }
@@ -46,8 +50,8 @@ interface Common {
   named: boolean
 }
 
-/** `doctest` is never compiled as a unit: it describes a crate to rustdoc. */
-export type Emit = 'link' | 'metadata' | 'obj' | 'asm' | 'llvm-bc' | 'llvm-ir' | 'parse' | 'pretty' | 'doctest'
+/** `doc` and `doctest` are never compiled as units: they describe a crate to rustdoc. */
+export type Emit = 'link' | 'metadata' | 'obj' | 'asm' | 'llvm-bc' | 'llvm-ir' | 'parse' | 'pretty' | 'doc' | 'doctest'
 
 export interface CompileUnit extends Common {
   type: 'compile'
@@ -66,7 +70,10 @@ export interface CompileUnit extends Common {
   script?: ScriptUnit
   /** Whether the native libraries that the script names are linked into this crate. */
   takesNativeLibraries: boolean
-  clippy?: boolean
+  /** The arguments for Clippy, if that takes rustc's place. */
+  clippy?: string[]
+  /** How `cargo metadata` describes it. */
+  cargoTarget?: CargoTarget
   /** The text to compile in place of a file, by its path. */
   rewrites?: Record<string, string>
   /** For a name that no package answers to, the error to give if rustc cannot resolve it either. */
@@ -76,7 +83,9 @@ export interface CompileUnit extends Common {
 
 export interface ScriptUnit extends Common {
   type: 'script'
-  program: CompileUnit
+  /** Absent if Cargo's configuration gives the script's `lines` instead. */
+  program?: CompileUnit
+  lines?: string[]
   /** The native library that its package links, under which name dependents hear from it. */
   links?: string
 }
@@ -99,6 +108,8 @@ export interface Placement {
   name: string
   /** It is only a dependency, and its workspace may be one that cannot be written. */
   optional: boolean
+  /** The package has features, and a test may look up those that it was built with. */
+  listsFeatures?: boolean
 }
 
 /** The run of a crate's script, or the program of a script's run. */
@@ -122,7 +133,10 @@ export function links(unit: CompileUnit): boolean {
 
 /** Whether its dependencies' metadata is enough to compile it. */
 export function startsEarly(unit: Unit): boolean {
-  return unit.type === 'compile' && (unit.emit === 'metadata' || (unit.emit === 'link' && isRustLibrary(unit)))
+  return (
+    unit.type === 'compile' &&
+    (unit.emit === 'metadata' || unit.emit === 'doc' || (unit.emit === 'link' && isRustLibrary(unit)))
+  )
 }
 
 export function isRustLibrary({ harness, crateTypes }: CompileUnit): boolean {
@@ -136,4 +150,15 @@ export function isProgram({ emit, harness, crateTypes }: CompileUnit): boolean {
 export function isMacro(unit: Unit): boolean {
   if (unit.type === 'prebuilt') return !unit.file.endsWith('.rlib')
   return unit.type === 'compile' && !unit.harness && unit.crateTypes.includes('proc-macro')
+}
+
+export function isDylib(unit: Unit): boolean {
+  return unit.type === 'compile' && unit.emit === 'link' && !unit.harness && unit.crateTypes.includes('dylib')
+}
+
+/** The crates that a unit is linked from, with itself last. */
+export function linkedCrates(unit: Unit): CompileUnit[] {
+  const imports = (it: Unit): Unit[] =>
+    it.deps.flatMap((dep) => (dep.name !== undefined && !isMacro(dep.unit) ? dep.unit : []))
+  return dependenciesFirst([unit], imports).filter((it) => it.type === 'compile')
 }

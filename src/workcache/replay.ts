@@ -9,6 +9,9 @@ import type { Command } from '../system/process'
 import { recheck } from '../system/recheck'
 import { cacheHome, REPLAYS, versionedDir } from './settings'
 
+/** The commands that are worth replaying. */
+export const REPLAYED = ['build', 'check', 'clippy', 'run']
+
 export interface Answer {
   variables: string[]
   /** A fingerprint of their values. */

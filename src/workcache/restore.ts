@@ -4,8 +4,8 @@ import { copyFile } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { makeDir, sweepTemporaries, temporaryBeside } from '../system/files'
-import { digestLargeFile } from '../system/hash'
+import { makeDir, sweepTemporaries, temporaryBeside, writeAtomically } from '../system/files'
+import { digestLargeFile, sha256 } from '../system/hash'
 import type { Session } from './cache'
 import { filesOf, type FileOutput, type StoredResult } from './results'
 import { StoreMiss } from './store'
@@ -77,17 +77,19 @@ export async function restoreFile(session: Session, source: Source, path: string
 
 /**
  * Calls `body` with a path beside `path` that holds these bytes and that no other command will replace. It is a hard
- * link to the file at `path` if that is still the right one, and otherwise a copy.
+ * link to the file at `path` if that is still the right one, and otherwise a copy. Its name ends in `id`, which is 16 hex
+ * digits, as the name of a test program does under Cargo.
  */
 export async function withOwnCopy<T>(
   session: Session,
   source: Source,
   path: string,
+  id: string,
   body: (own: string) => Promise<T>,
 ): Promise<T> {
   const { observer } = session
   sweepTemporaries(dirname(path))
-  const own = temporaryBeside(path, basename(path))
+  const own = `${temporaryBeside(path, basename(path))}-${id}`
   const identity = (file: string): string => [statOf(file)].map((it) => `${it?.ino} ${it?.size} ${it?.mtimeMs}`).join()
   const before = identity(path)
   const isRight = observer.digest(path) === source.file.digest
@@ -129,4 +131,12 @@ export async function restoreTree(session: Session, result: StoredResult, dir: s
     throw error
   }
   for (const output of result.outputs) if (output.type === 'link') symlinkSync(output.target, join(dir, output.name))
+}
+
+/** Writes a small file of tpkg's own making, unless it holds this text already. */
+export function writeIfChanged({ observer }: Session, path: string, text: string): void {
+  if (observer.digest(path) === sha256(text)) return
+  observer.forget(path)
+  writeAtomically(path, text)
+  observer.wrote(path, sha256(text))
 }

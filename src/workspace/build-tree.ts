@@ -1,4 +1,4 @@
-/** Keeps track of the files that tpkg put under a workspace's `build/`, so that it removes those and no others. */
+/** Keeps track of the files that tpkg put below `top`, such as a workspace's `build/`, so that it removes those and no others. */
 import { rmSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- The inventory is recorded once it has been written.
@@ -21,17 +21,17 @@ export interface BuiltFile {
   source: string
 }
 
-/** By path below `build/`. */
+/** By path below the top. */
 type Inventory = Record<string, BuiltFile>
 
 const isBuiltFile = shaped<BuiltFile>({ package: isText, role: isText, source: isText })
 
-function inventoryFile(workspace: string): string {
-  return join(workspace, 'build', '.tpkg-files.json')
+function inventoryFile(top: string): string {
+  return join(top, '.tpkg-files.json')
 }
 
-function read(workspace: string): Inventory {
-  const found = readJson(inventoryFile(workspace))
+function read(top: string): Inventory {
+  const found = readJson(inventoryFile(top))
   const entries = Object.entries(isTable(found) ? found : {})
   return Object.fromEntries(
     entries.flatMap(([path, file]) => (isConfined(path) && isBuiltFile(file) ? [[path, file]] : [])),
@@ -39,10 +39,9 @@ function read(workspace: string): Inventory {
 }
 
 /** Returns the files that it removed. */
-function update(session: Session, workspace: string, change: (before: Inventory) => Inventory): Promise<string[]> {
-  const top = join(workspace, 'build')
-  return withLock(join(session.cache.dir, 'locks', `build-${shortHash(workspace)}`), undefined, () => {
-    const before = read(workspace)
+function update(session: Session, top: string, change: (before: Inventory) => Inventory): Promise<string[]> {
+  return withLock(join(session.cache.dir, 'locks', `build-${shortHash(top)}`), undefined, () => {
+    const before = read(top)
     const after = change(before)
     const gone = Object.keys(before).filter((path) => !Object.hasOwn(after, path))
     const paths = gone.map((path) => join(top, path))
@@ -52,36 +51,36 @@ function update(session: Session, workspace: string, change: (before: Inventory)
       pruneEmpty(dir, top)
     }
     const text = JSON.stringify(after)
-    if (text === '{}') rmSync(inventoryFile(workspace), { force: true })
-    else if (text !== JSON.stringify(before)) writeAtomically(inventoryFile(workspace), text)
-    session.observer.wrote(inventoryFile(workspace), sha256(text))
+    if (text === '{}') rmSync(inventoryFile(top), { force: true })
+    else if (text !== JSON.stringify(before)) writeAtomically(inventoryFile(top), text)
+    session.observer.wrote(inventoryFile(top), sha256(text))
     return paths
   })
 }
 
 /** Enters files by their absolute paths, and removes those that they supersede. */
-export async function recordBuilt(session: Session, workspace: string, files: Map<string, BuiltFile>): Promise<void> {
+export async function recordBuilt(session: Session, top: string, files: Map<string, BuiltFile>): Promise<void> {
   const roleOf = (file: BuiltFile): string => `${file.package}\0${file.role}`
   const roles = new Set([...files.values()].map(roleOf))
   const packages = new Set([...files.values()].map((file) => file.package))
-  const now = new Map([...files].map(([path, file]) => [relative(join(workspace, 'build'), path), file]))
+  const now = new Map([...files].map(([path, file]) => [relative(top, path), file]))
   const stays = ([path, file]: [string, BuiltFile]): boolean =>
     now.has(path) || !packages.has(file.package) || (!roles.has(roleOf(file)) && session.observer.isFile(file.source))
-  await update(session, workspace, (before) => Object.fromEntries([...Object.entries(before).filter(stays), ...now]))
+  await update(session, top, (before) => Object.fromEntries([...Object.entries(before).filter(stays), ...now]))
 }
 
 /** Removes the chosen built files, and returns their paths. */
 export async function removeBuilt(
   session: Session,
-  workspace: string,
+  top: string,
   chosen: (file: BuiltFile) => boolean,
 ): Promise<string[]> {
-  if (!statOf(inventoryFile(workspace))) return []
+  if (!statOf(inventoryFile(top))) return []
   const others = (before: Inventory): Inventory =>
     Object.fromEntries(Object.entries(before).filter(([, file]) => !chosen(file)))
-  return update(session, workspace, others)
+  return update(session, top, others)
 }
 
-export function builtFiles(workspace: string): BuiltFile[] {
-  return Object.values(read(workspace))
+export function builtFiles(top: string): BuiltFile[] {
+  return Object.values(read(top))
 }

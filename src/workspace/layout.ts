@@ -11,6 +11,14 @@ export const DOT_RUST = '.rust'
 /** Where, below a project, links to the sources of its dependencies are kept; compiled code names files through them. */
 export const SOURCE_LINKS = `${DOT_RUST}/sources`
 
+/** The same, in Cargo's target directory. */
+export const TARGET_SOURCE_LINKS = 'target/tpkg-sources'
+
+/** The top of the files that builds leave in a workspace. */
+export function buildTree(workspace: string): string {
+  return join(workspace, 'build')
+}
+
 export function buildDir(workspace: string, triple: string, id = ''): string {
   return join(workspace, 'build', triple, id)
 }

@@ -4,6 +4,7 @@ import { TpkgError } from '../system/errors'
 import type { Observer } from '../system/observer'
 import { ancestors, homeDir, userPath } from '../system/paths'
 import { unique } from '../system/text'
+import { workspaceOfProject } from './beside-cargo'
 import { DOT_RUST } from './layout'
 import { cargoWorkspaceRoot, enclosingPackage, looksLikeWorkspace, MANIFEST } from './shape'
 
@@ -29,7 +30,8 @@ export interface WorkspaceOptions {
   global?: boolean
 }
 
-export async function findWorkspaces(context: Context): Promise<Workspaces> {
+/** `start` is the package that the command is for, if that is not the one around the current directory. */
+export async function findWorkspaces(context: Context, start?: string): Promise<Workspaces> {
   const { observer, cwd } = context
   const entries = (observer.env('RUST_PATH') ?? '').split(delimiter).filter((entry) => entry.trim() !== '')
   const rustPath = unique(entries.map((entry) => observer.realpath(userPath(context, entry))))
@@ -38,8 +40,10 @@ export async function findWorkspaces(context: Context): Promise<Workspaces> {
 
   const known = [...rustPath, ...implied, global]
   const current = looksLikeWorkspace(observer, cwd) ? cwd : workspaceHolding(observer, known, cwd)
-  const fallback = rustPath[0] ?? join(current ?? (await projectRoot(context)), DOT_RUST)
-  const all = unique([...rustPath, ...(current ? [current] : []), ...implied, global])
+  const fallback =
+    rustPath[0] ??
+    (await workspaceOfProject(context, (start ? undefined : current) ?? (await projectRoot(context, start)), global))
+  const all = unique([...rustPath, ...(current ? [current] : []), ...implied, fallback, global])
   // The default workspace appears during a first build, which must not look like a change to the next one.
   const searchPath = all.filter(
     (dir) => dir === fallback || (current && dir === join(current, DOT_RUST)) || observer.isDir(dir),
@@ -55,8 +59,8 @@ export function workspaceHolding(observer: Observer, known: string[], dir: strin
     .find((at) => (known.includes(at) || observer.isDir(join(at, 'build'))) && looksLikeWorkspace(observer, at))
 }
 
-async function projectRoot(context: Context): Promise<string> {
-  const dir = enclosingPackage(context.observer, context.cwd)
+async function projectRoot(context: Context, start: string | undefined): Promise<string> {
+  const dir = start ?? enclosingPackage(context.observer, context.cwd)
   if (dir === undefined) return context.cwd
   return context.observer.isFile(join(dir, MANIFEST)) ? cargoWorkspaceRoot(context, dir) : dir
 }

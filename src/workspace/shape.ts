@@ -1,10 +1,11 @@
 /** Tells from its files what a directory is. */
-import { basename, dirname, join, relative } from 'node:path'
+import { basename, join, relative, resolve } from 'node:path'
 import type { Context } from '../system/context'
 import { remembered } from '../system/memo'
 import type { Observer } from '../system/observer'
-import { ancestors } from '../system/paths'
-import { readToml, tableAt } from '../system/toml'
+import { ancestors, isWithin } from '../system/paths'
+import { isTexts } from '../system/shapes'
+import { readToml, tableAt, textOf, type Table } from '../system/toml'
 
 export const MANIFEST = 'Cargo.toml'
 const MAIN_CRATE_FILES = ['lib.rs', 'main.rs']
@@ -51,14 +52,27 @@ export function enclosingPackage(observer: Observer, dir: string, stop?: string)
 /** The root of the Cargo workspace that the package in `dir` belongs to. */
 export async function cargoWorkspaceRoot(context: Context, dir: string): Promise<string> {
   for (const at of ancestors(dir)) {
-    const path = join(at, MANIFEST)
-    if (!/^\W*workspace\b/m.test(context.observer.looseText(path) ?? '')) continue
-    // A manifest that is broken is for Cargo to report.
-    const manifest = await readToml(context, path).catch(() => undefined)
-    if (!manifest?.workspace) continue
-    const { exclude } = tableAt(manifest, 'workspace')
-    const excluded = (Array.isArray(exclude) ? exclude : []).map((name) => join(at, String(name), '.'))
-    if (!ancestors(dir).some((it) => it !== dirname(it) && excluded.includes(it) && it !== at)) return at
+    const manifest = await manifestMentioning(context, at, /^\W*workspace\b/m)
+    const named = at === dir ? textOf(tableAt(manifest, 'package').workspace) : undefined
+    if (named !== undefined) return resolve(dir, named)
+    if (manifest?.workspace && (at === dir || !isExcluded(manifest, at, dir))) return at
   }
   return dir
+}
+
+/** Reads a manifest only if its text matches. One that is broken is for Cargo to report. */
+export async function manifestMentioning(context: Context, dir: string, pattern: RegExp): Promise<Table | undefined> {
+  const path = join(dir, MANIFEST)
+  return pattern.test(context.observer.looseText(path) ?? '')
+    ? readToml(context, path).catch(() => undefined)
+    : undefined
+}
+
+/** Whether the workspace at `root` leaves `dir` out. A member that is listed by its path cannot be left out. */
+export function isExcluded(manifest: Table, root: string, dir: string): boolean {
+  const covers = (key: string): boolean => {
+    const paths = tableAt(manifest, 'workspace')[key]
+    return isTexts(paths) && paths.some((path) => isWithin(dir, resolve(root, path)))
+  }
+  return covers('exclude') && !covers('members')
 }

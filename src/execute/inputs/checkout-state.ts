@@ -10,12 +10,13 @@ import { statOf } from '../../system/facts'
 import { makeDir, randomName, writeAtomically } from '../../system/files'
 import { sha256, shortHash } from '../../system/hash'
 import { ancestors } from '../../system/paths'
+import type { Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { CHECKOUT_MARKER } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
 import { CACHE_DIRS } from '../../workcache/settings'
 import { checkoutStateDir, ensureWorkspace } from '../../workspace/layout'
-import type { Unit } from '../../unit/unit'
+import type { TargetDir } from '../../workspace/target-dir'
 
 export class CheckoutState {
   private constructor(
@@ -23,7 +24,13 @@ export class CheckoutState {
     private readonly compiler: string,
     readonly dir: string,
     private readonly prepare: () => void = () => undefined,
+    /** Set if the state is part of Cargo's target directory. */
+    readonly targetDir?: TargetDir,
   ) {}
+
+  static inTargetDir(session: Session, compiler: string, targetDir: TargetDir): CheckoutState {
+    return new CheckoutState(session, compiler, targetDir.dir, undefined, targetDir)
+  }
 
   /** The state of the packages that are built in a workspace. One that cannot be written keeps none. */
   static inWorkspace(session: Session, compiler: string, workspace: string): CheckoutState {
@@ -46,7 +53,7 @@ export class CheckoutState {
 
   /** Names one configuration of a unit, which has room for one result here. */
   nameOf({ id, pkg, platform }: Unit): string {
-    return shortHash([id, pkg.dir, platform.rustflags, this.compiler])
+    return shortHash([id, pkg.dir, platform.rustflags, this.compiler, this.targetDir?.profile])
   }
 
   /** The value that a result of this unit must have recorded to be the checkout's own. */
@@ -87,7 +94,9 @@ export class CheckoutState {
   }
 
   private markerFile(unit: Unit): string {
-    return join(this.dir, 'markers', this.nameOf(unit))
+    if (!this.targetDir) return join(this.dir, 'markers', this.nameOf(unit))
+    // Here every form of `cargo clean` removes it along with the package's files.
+    return join(this.targetDir.profileDir(unit.platform), '.fingerprint', `${unit.pkg.id}-${this.nameOf(unit)}`, 'tpkg')
   }
 }
 

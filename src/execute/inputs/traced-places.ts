@@ -5,7 +5,7 @@ import { ancestors, homeDir, isWithin } from '../../system/paths'
 import type { Access } from '../../system/trace-log'
 import type { Roots } from '../../workcache/roots'
 import { CACHE_DIRS } from '../../workcache/settings'
-import { DOT_RUST, SOURCE_LINKS } from '../../workspace/layout'
+import { DOT_RUST, SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
 import type { BuildContext } from '../artifacts'
 
 /**
@@ -76,9 +76,7 @@ export class Places {
 
   /** Whether a path is in the checkout, or in the package that the work is for. */
   isInProject(path: string): boolean {
-    return isWithin(path, dirname(this.build.checkout)) && basename(this.build.checkout) === DOT_RUST
-      ? true
-      : this.named.some((dir) => isWithin(path, dir))
+    return [this.build.projectDir, ...this.named].some((dir) => isWithin(path, dir))
   }
 
   private isCompiler(path: string): boolean {
@@ -98,12 +96,15 @@ export class Places {
   private isTemporary(path: string): boolean {
     return this.temporary.some((dir) => {
       const top = ancestors(path).find((at) => dirname(at) === dir)
-      return top !== undefined && !isWithin(this.build.checkout, top)
+      return top !== undefined && !isWithin(this.build.projectDir, top)
     })
   }
 }
 
 /** For a diagnostic, rustc tries to open another crate's source under the name that compiled code has for it. */
 function isLabel(path: string): boolean {
-  return /^\/(rustc(-dev)?\/[0-9a-f]+|rust\/deps)\//.test(path) || path.includes(`/${SOURCE_LINKS}/`)
+  return (
+    /^\/(rustc(-dev)?\/[0-9a-f]+|rust\/deps)\//.test(path) ||
+    [SOURCE_LINKS, TARGET_SOURCE_LINKS].some((dir) => path.includes(`/${dir}/`))
+  )
 }

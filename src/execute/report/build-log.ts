@@ -1,12 +1,14 @@
 /** Keeps a record of one operation's units, and tells the caller what happens to them. */
 import { isAbsolute, join, resolve } from 'node:path'
+import { stripVTControlCharacters } from 'node:util'
 import type { Context } from '../../system/context'
 import type { UnitReport } from '../../system/events'
 import { displayPath } from '../../system/paths'
-import { cargoArtifact, cargoDiagnostic, cargoScriptRun } from './cargo-messages'
-import { parseMessage, relocate } from './diagnostics'
-import type { UnitResult } from '../artifacts'
 import { nameOf, type Unit } from '../../unit/unit'
+import type { UnitResult } from '../artifacts'
+import { cargoArtifact, cargoDiagnostic, cargoScriptRun } from './cargo-messages'
+import { parseMessage, relocate, shortForm } from './diagnostics'
+import type { MessageFormat } from './message-format'
 
 export interface UnitRecord {
   unit: Unit
@@ -35,8 +37,7 @@ export class BuildLog {
 
   constructor(
     private readonly context: Context,
-    /** Also report in the form of Cargo's JSON messages. */
-    private readonly cargoMessages: boolean,
+    private readonly format: MessageFormat,
     /** Also say why a unit's result is reused only by Cargo's rules. */
     private readonly explain: boolean,
   ) {}
@@ -46,8 +47,9 @@ export class BuildLog {
   }
 
   planned(units: Unit[]): void {
-    for (const { id, type, pkg } of units) {
-      if (type === 'prebuilt') continue
+    for (const unit of units) {
+      const { id, pkg } = unit
+      if (unit.type === 'prebuilt' || (unit.type === 'script' && unit.lines)) continue
       this.announced.add(id)
       if (pkg.label !== '.') this.labels.set(pkg.label, pkg.anchor)
     }
@@ -70,12 +72,21 @@ export class BuildLog {
     const rendered = relocate(message.rendered, (file) => displayPath(this.context, this.realPath(unit, file)))
     if (message.level !== 'note' && this.shownMessages.has(rendered)) return
     this.shownMessages.add(rendered)
-    if (this.cargoMessages && unit.type === 'compile')
-      this.context.emit({
-        type: 'cargo-message',
-        message: cargoDiagnostic(unit, line, (file) => this.realPath(unit, file)),
-      })
-    else this.context.emit({ type: 'diagnostic', unit: nameOf(unit), level: message.level, rendered })
+    const { jsonDiagnostics, short, ansi } = this.format
+    if (!jsonDiagnostics || unit.type !== 'compile') {
+      const text = short ? shortForm(message, rendered) : rendered
+      return this.context.emit({ type: 'diagnostic', unit: nameOf(unit), level: message.level, rendered: text })
+    }
+    const long = ansi ? message.rendered : stripVTControlCharacters(message.rendered)
+    const json = cargoDiagnostic(unit, line, short ? shortForm(message, long) : long, (file) =>
+      this.realPath(unit, file),
+    )
+    this.context.emit({ type: 'cargo-message', message: json })
+  }
+
+  /** Ends the JSON messages of a build. */
+  concluded(success: boolean): void {
+    if (this.format.json) this.context.emit({ type: 'cargo-message', message: { reason: 'build-finished', success } })
   }
 
   finished(unit: Unit, result: Pick<UnitResult, 'outcome' | 'script' | 'unobserved'>, placed: Placed): void {
@@ -109,7 +120,7 @@ export class BuildLog {
       end,
     })
     this.context.emit({ type: 'unit-end', id: unit.id, unit: report })
-    if (!this.cargoMessages) return
+    if (!this.format.json) return
     if (unit.type === 'compile') this.context.emit({ type: 'cargo-message', message: cargoArtifact(unit, report) })
     else if (result.script) this.context.emit({ type: 'cargo-message', message: cargoScriptRun(unit, result.script) })
   }

@@ -1,13 +1,13 @@
 /** The messages of `cargo build --message-format json`, which editors read. */
 import { join } from 'node:path'
-import { stripVTControlCharacters } from 'node:util'
 import type { UnitReport } from '../../system/events'
-import type { ScriptOutput } from '../script/directives'
 import { isProgram, type CompileUnit, type Unit } from '../../unit/unit'
+import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
+import type { ScriptOutput } from '../script/directives'
 
 type CargoMessage = Record<string, unknown>
 
-function about({ pkg, kind, name, crateName, crateTypes, source, edition }: CompileUnit): CargoMessage {
+function about({ pkg, kind, name, crateName, crateTypes, source, edition, cargoTarget }: CompileUnit): CargoMessage {
   const target = {
     kind: kind === 'lib' ? crateTypes : [kind === 'script' ? 'custom-build' : kind],
     crate_types: crateTypes,
@@ -17,16 +17,27 @@ function about({ pkg, kind, name, crateName, crateTypes, source, edition }: Comp
     doc: kind === 'lib' || kind === 'bin',
     doctest: kind === 'lib',
     test: ['lib', 'bin', 'test'].includes(kind),
+    ...cargoTarget,
+    bench: undefined,
+    harness: undefined,
   }
   return { package_id: pkg.spec, manifest_path: join(pkg.dir, 'Cargo.toml'), target }
 }
 
 /** As in Cargo, a file of the project is named relative to it, and any other by its absolute path. */
-export function cargoDiagnostic(unit: CompileUnit, line: string, realPath: (file: string) => string): CargoMessage {
+export function cargoDiagnostic(
+  unit: CompileUnit,
+  line: string,
+  rendered: string,
+  realPath: (file: string) => string,
+): CargoMessage {
   const message: unknown = JSON.parse(line, (key, value: unknown) => {
     if (typeof value !== 'string') return value
-    if (key === 'rendered') return stripVTControlCharacters(value)
-    return key === 'file_name' && value.startsWith('.rust/') ? realPath(value) : value
+    if (key === 'rendered') return rendered
+    return key === 'file_name' &&
+      (unit.pkg.label !== '.' || [SOURCE_LINKS, TARGET_SOURCE_LINKS].some((dir) => value.startsWith(dir)))
+      ? realPath(value)
+      : value
   })
   return { reason: 'compiler-message', ...about(unit), message }
 }
@@ -44,7 +55,9 @@ export function cargoArtifact(unit: CompileUnit, { outputs, status }: UnitReport
     overflow_checks: (setting('overflow-checks') ?? assertions) === 'on',
     test: unit.harness !== undefined,
   }
-  const executable = (isProgram(unit) && outputs[0]) || null
+  const executable =
+    (isProgram(unit) && unit.kind !== 'script' && outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc|s|ll)$/.test(path))) ||
+    null
   return {
     reason: 'compiler-artifact',
     ...about(unit),

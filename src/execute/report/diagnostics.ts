@@ -1,4 +1,5 @@
 /** rustc's JSON messages. */
+import { stripVTControlCharacters } from 'node:util'
 import { isText, listOf, optional, parseJson, shaped } from '../../system/shapes'
 
 export interface Message {
@@ -10,6 +11,8 @@ export interface Message {
   code: string | undefined
   /** Whether it points at a place in the source. */
   located: boolean
+  /** What it says of that place. */
+  label: string
   /** The source text at that place. */
   subject: string
   /** The file that rustc has just finished, if that is the news. */
@@ -18,6 +21,7 @@ export interface Message {
 
 interface Span {
   is_primary: boolean
+  label: string | null
   text: { text: string; highlight_start: number; highlight_end: number }[]
 }
 
@@ -49,6 +53,7 @@ export function parseMessage(line: string): Message | undefined {
     rendered: rendered ?? '',
     code: code?.code,
     located: spans.length > 0,
+    label: spans.flatMap((span) => (span.is_primary && span.label?.trim()) || []).join(', '),
     subject,
     artifact,
   }
@@ -66,7 +71,7 @@ export function plainMessage(text: string, level = 'note'): Message {
     children: [],
     rendered,
   })
-  return { line, level, text, rendered, code: undefined, located: false, subject: '', artifact: undefined }
+  return { line, level, text, rendered, code: undefined, located: false, label: '', subject: '', artifact: undefined }
 }
 
 /** Any line of the stderr of rustc or rustdoc. */
@@ -91,4 +96,13 @@ const LOCATION = /((?:-->|:::) (?:\x1b\[[\d;]*m)*)([^\n\x1b]+?)(?=:\d+:\d+)/g
 /** Rewrites the file names after `-->` and `:::`, whatever colours surround them. */
 export function relocate(rendered: string, rename: (file: string) => string): string {
   return rendered.replace(LOCATION, (_, lead: string, file: string) => lead + rename(file))
+}
+
+/** The one line that rustc prints with `--error-format=short`. `rendered` is the long form. */
+export function shortForm({ level, code, text, label }: Message, rendered: string): string {
+  const plain = stripVTControlCharacters(rendered)
+  if (!/^(error|warning)/.test(level)) return plain
+  const place = /^\s*--> (.*:\d+:\d+)$/m.exec(plain)?.[1]
+  const heading = /^E\d+$/.test(code ?? '') ? `${level}[${code}]` : level
+  return `${[place, heading, text, label].filter(Boolean).join(': ')}\n`
 }

@@ -1,10 +1,11 @@
 /** The arguments and variables that rustc and rustdoc get for a unit. */
 import { delimiter, join, relative } from 'node:path'
 import type { Env } from '../../system/facts'
-import { SOURCE_LINKS } from '../../workspace/layout'
-import type { Artifacts, DependencyOutputs, BuildContext } from '../artifacts'
-import type { ScriptOutput } from '../script/directives'
+import { unique } from '../../system/text'
+import { isElf } from '../../toolchain/platform'
 import { isProgram, isRustLibrary, links, type CompileUnit, type ScriptUnit } from '../../unit/unit'
+import type { Artifacts, BuildContext, DependencyOutputs } from '../artifacts'
+import type { ScriptOutput } from '../script/directives'
 
 const EMITS: Partial<Record<CompileUnit['emit'], string>> = {
   parse: '-Zparse-crate-root-only',
@@ -33,7 +34,8 @@ export function crateArguments(unit: CompileUnit, { own }: DependencyOutputs, in
     ...unit.flags,
     ...(script?.cfgs ?? []).map((cfg) => `--cfg=${cfg}`),
     ...(script?.checkCfgs ?? []).map((cfg) => `--check-cfg=${cfg}`),
-    ...inherited.searchPaths.map((path) => `-L${path}`),
+    // A library that a script has built must win over the system's copy, whichever crate names that directory.
+    ...unique([...inherited.builtPaths, ...inherited.searchPaths]).map((path) => `-L${path}`),
     ...(unit.crateTypes.includes('proc-macro') ? ['--extern', 'proc_macro'] : []),
   ]
 }
@@ -57,16 +59,27 @@ export function keyedArguments(
     EMITS[emit] ?? `--emit=dep-info,${outputs}`,
     ...unit.codegen,
     ...(unit.takesNativeLibraries ? (script?.libraries ?? []).map((library) => `-l${library}`) : []),
-    ...(links(unit) ? linkerArguments(unit, script) : []),
+    ...(links(unit) ? linkerArguments(unit, script, inherited) : []),
     ...platform.rustflags,
   ]
 }
 
-export function linkerArguments(unit: CompileUnit, script: ScriptOutput | undefined): string[] {
+export function linkerArguments(
+  unit: CompileUnit,
+  script: ScriptOutput | undefined,
+  { cdylibArgs }: Artifacts,
+): string[] {
   const { linker, linkFlags } = unit.platform
   const scopes = ['all', ...(isProgram(unit) ? [unit.kind, `${unit.kind}=${unit.name}`] : unit.crateTypes)]
-  const fromScript = (script?.linkArgs ?? []).filter(({ scope }) => scopes.includes(scope))
-  return [...(linker ? [`-Clinker=${linker}`] : []), ...fromScript.map(({ arg }) => `-Clink-arg=${arg}`), ...linkFlags]
+  const fromScripts = unique([...(script?.linkArgs ?? []), ...cdylibArgs]).filter(({ scope }) => scopes.includes(scope))
+  const args = [...fromScripts.map(({ arg }) => arg), ...runPathArguments(unit)]
+  return [...(linker ? [`-Clinker=${linker}`] : []), ...args.map((arg) => `-Clink-arg=${arg}`), ...linkFlags]
+}
+
+/** rustc's own `rpath` leads from one private directory to another. This one leads to where the libraries are placed. */
+export function runPathArguments({ codegen, platform }: CompileUnit): string[] {
+  const dirs = ['$ORIGIN', '$ORIGIN/deps', '$ORIGIN/..', '$ORIGIN/../deps', platform.libDir]
+  return codegen.includes('-Crpath') && isElf(platform) ? dirs.flatMap((dir) => ['-Xlinker', `-rpath=${dir}`]) : []
 }
 
 export function externArguments({ depsDir }: BuildContext, { deps }: DependencyOutputs): string[] {
@@ -75,17 +88,34 @@ export function externArguments({ depsDir }: BuildContext, { deps }: DependencyO
 }
 
 /** What compiled code calls a script's output directory. */
-export function outDirLabel({ pkg, id }: ScriptUnit): string {
-  return `${SOURCE_LINKS}/${pkg.id.replaceAll('/', '-')}-out-${id}`
+export function outDirLabel({ sourceLinks }: BuildContext, { pkg, id }: ScriptUnit): string {
+  return `${sourceLinks}/${pkg.id.replaceAll('/', '-')}-out-${id}`
 }
 
 /** Takes every absolute path out of what rustc writes. Where prefixes overlap, the later one wins. */
-export function remapArguments(unit: CompileUnit, { own }: DependencyOutputs, anchor: string): string[] {
+export function remapArguments(
+  build: BuildContext,
+  unit: CompileUnit,
+  { own }: DependencyOutputs,
+  anchor: string,
+): string[] {
   const generated =
-    unit.script && own?.script ? [`--remap-path-prefix=${own.script.outDir}=${outDirLabel(unit.script)}`] : []
-  return [...new Set([unit.pkg.anchor, anchor])]
-    .map((dir) => `--remap-path-prefix=${dir}=${unit.pkg.label}`)
+    unit.script && own?.script ? [`--remap-path-prefix=${own.script.outDir}=${outDirLabel(build, unit.script)}`] : []
+  // A script runs in its package's directory, and may open a file by the name that `file!()` gives.
+  const label = unit.kind === 'script' && unit.pkg.dir === unit.pkg.anchor ? '.' : unit.pkg.label
+  return unique([unit.pkg.anchor, anchor])
+    .map((dir) => `--remap-path-prefix=${dir}=${label}`)
     .concat(generated)
+}
+
+/** Whether the user's own flags rename a directory above the package, so that the rest of its path stays in the output. */
+export function isRemappedFromAbove({ platform, pkg }: CompileUnit): boolean {
+  const { rustflags } = platform
+  return rustflags.some((flag, i) => {
+    const mapping = rustflags[i - 1] === '--remap-path-prefix' ? flag : /^--remap-path-prefix=(.*)/s.exec(flag)?.[1]
+    const from = mapping?.slice(0, mapping.lastIndexOf('='))
+    return from !== undefined && from !== pkg.anchor && pkg.anchor.startsWith(from)
+  })
 }
 
 /** The variables that a crate is compiled with, and that its programs and tests are run with. */

@@ -4,7 +4,6 @@ import { readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { entriesOf, type Env } from '../../system/facts'
-
 import { sha256 } from '../../system/hash'
 import { once, remembered } from '../../system/memo'
 import type { Command } from '../../system/process'
@@ -13,33 +12,40 @@ import type { Trace } from '../../system/trace-log'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
+import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
 import type { Declared, Input } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
 import { filesOf, type FileOutput } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
-
 import { runWork } from '../../workcache/work'
-import { COMPILER_VARIABLES, crateEnvironment, externArguments, keyedArguments } from './arguments'
-import { libraryPathEnvironment, LINKER_VARIABLES, remapArguments, sourceArgument } from './arguments'
-import { parseDepInfo } from './dep-info'
-import { readsIgnoredFile } from '../inputs/confidential'
-import { applyCargoRules, discoverInputs } from './inputs'
-import { computedInputs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
-import { hasAssembledFiles, IncrementalState } from './incremental'
-import { declaredVariables, portableText, rootsOf, dependOnEmbeddedPaths } from '../inputs/portability'
 import {
   anyConfidential,
   artifactsOf,
   type Artifacts,
-  type DependencyOutputs,
-  type UnitResult,
-  type JobSlot,
   type BuildContext,
+  type DependencyOutputs,
+  type JobSlot,
+  type UnitResult,
 } from '../artifacts'
-import { withArgumentFile, RustcRun } from './process'
-import { mirrorTree } from './mirror'
+import { readsIgnoredFile } from '../inputs/confidential'
+import { declaredVariables, dependOnEmbeddedPaths, portableText, rootsOf } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
-import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
+import { computedInputs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
+import {
+  COMPILER_VARIABLES,
+  crateEnvironment,
+  externArguments,
+  keyedArguments,
+  libraryPathEnvironment,
+  LINKER_VARIABLES,
+  remapArguments,
+  sourceArgument,
+} from './arguments'
+import { parseDepInfo } from './dep-info'
+import { hasAssembledFiles, IncrementalState } from './incremental'
+import { applyCargoRules, discoverInputs } from './inputs'
+import { mirrorTree } from './mirror'
+import { RustcRun, withArgumentFile } from './process'
 
 /** The directories and files of one run. */
 interface Places {
@@ -101,8 +107,11 @@ class Compilation {
     this.args = keyedArguments(unit, dependencyOutputs, this.inherited)
     this.env = crateEnvironment(unit, dependencyOutputs.own?.script)
     this.ambient = { ...build.ambient, CARGO_PRIMARY_PACKAGE: unit.named ? '1' : undefined }
+    if (unit.clippy) this.ambient.CLIPPY_ARGS = unit.clippy.map((arg) => `${arg}__CLIPPY_HACKERY__`).join('')
     const driver = unit.clippy && requireTool(session, toolchain, 'clippy-driver', 'run `rustup component add clippy`')
-    this.command = [driver || wrapper, toolchain.rustc].filter((it) => it !== undefined)
+    this.command = [wrapper, driver ?? (unit.pkg.member ? build.workspaceWrapper : undefined), toolchain.rustc].filter(
+      (it) => it !== undefined,
+    )
   }
 
   async result(): Promise<UnitResult> {
@@ -186,7 +195,7 @@ class Compilation {
       flags: [sourceArgument(unit), ...this.args].map((arg) =>
         /^(--(check-)?cfg|\w+=")/.test(arg) ? arg : roots.encode(arg),
       ),
-      '(identity)': [unit.id, unit.pkg.label],
+      '(identity)': [unit.id, unit.pkg.label, unit.script ? build.sourceLinks : ''],
       tracing: String(build.observing),
       linker: linker?.identity,
       processor: cpu,
@@ -261,13 +270,14 @@ class Compilation {
     const { build, unit, dependencyOutputs } = this
     const args = [
       sourceArgument(unit, anchor),
+      // These come first, so that the user's own remapping wins.
+      ...remapArguments(build, unit, dependencyOutputs, anchor),
       ...this.args,
       ...[`-Cmetadata=${unit.id}`, `-Cextra-filename=-${unit.id}`, '--out-dir', out],
       ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
       ...(state ? [`-Cincremental=${state}`] : []),
       ...(linkerList ? [`-Clink-arg=-Wl,--dependency-file=${linkerList}`] : []),
       ...externArguments(build, dependencyOutputs),
-      ...remapArguments(unit, dependencyOutputs, anchor),
     ]
     const paths = libraryPathEnvironment(build, [build.depsDir, ...this.inherited.runtimePaths])
     const [program = '', ...before] = this.command

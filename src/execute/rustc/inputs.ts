@@ -2,19 +2,19 @@
 // eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
 import { readFileSync } from 'node:fs'
 import { dirname, isAbsolute, join, normalize, resolve } from 'node:path'
-import type { Env } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
-import { statOf } from '../../system/facts'
-import { ancestors, isWithin } from '../../system/paths'
+import { statOf, type Env } from '../../system/facts'
 import { once } from '../../system/memo'
+import { ancestors, isWithin } from '../../system/paths'
+import { links, type CompileUnit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { Roots } from '../../workcache/roots'
-import { parseLinkerInputs, type DepInfo } from './dep-info'
-import { limitSharing, SCRIPT_WATCHES } from '../inputs/unobserved'
-import { isForeign, onlyLocatesIncludes } from '../inputs/portability'
 import type { Artifacts, BuildContext } from '../artifacts'
+import { isForeign, onlyLocatesIncludes } from '../inputs/portability'
+import { limitSharing, SCRIPT_WATCHES } from '../inputs/unobserved'
 import { libraryFiles, searchDir } from '../script/directives'
-import { links, type CompileUnit } from '../../unit/unit'
+import { isRemappedFromAbove, runPathArguments } from './arguments'
+import { parseLinkerInputs, type DepInfo } from './dep-info'
 
 export interface Compiled {
   build: BuildContext
@@ -144,9 +144,11 @@ function watchNative(
   }
 }
 
-/** Files that flags point at. */
-function watchFlags({ unit: { platform }, recorder, roots }: Compiled): void {
-  const { rustflags, target, libDir } = platform
+/** Files that flags point at, and paths that flags put in the output. */
+function watchFlags({ unit, recorder, roots }: Compiled): void {
+  const { rustflags, target, libDir } = unit.platform
+  if (isRemappedFromAbove(unit)) recorder.dependOnPathOf('root')
+  if (links(unit) && runPathArguments(unit).length > 0) recorder.dependOnPathOf('sysroot')
   const externs = valuesOf(rustflags, '--extern').flatMap((it) => /[^=]=(.*)/.exec(it)?.[1] ?? [])
   for (const path of [...valuesOf(rustflags, '@'), ...externs]) watchPath(recorder, roots, path)
   if (target?.endsWith('.json')) recorder.file(target)

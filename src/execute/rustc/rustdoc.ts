@@ -1,7 +1,8 @@
 /** Runs rustdoc on a crate whose dependencies have been built. */
 
 import type { Command } from '../../system/process'
-import { requireTool } from '../../toolchain/rustc'
+import type { CompileUnit } from '../../unit/unit'
+import { artifactsOf, type BuildContext, type DependencyOutputs } from '../artifacts'
 import {
   crateArguments,
   crateEnvironment,
@@ -10,17 +11,17 @@ import {
   linkerArguments,
   sourceArgument,
 } from './arguments'
-import { artifactsOf, type DependencyOutputs, type BuildContext } from '../artifacts'
 import { mirrorTree } from './mirror'
-import type { CompileUnit } from '../../unit/unit'
 
 export function rustdocCommand(
   build: BuildContext,
   unit: CompileUnit,
   dependencyOutputs: DependencyOutputs,
   more: string[],
+  /** Further directories in which a doc test finds shared libraries. */
+  libraryDirs: string[] = [],
 ): Command {
-  const { session, toolchain, depsDir } = build
+  const { session, depsDir } = build
   const { pkg, platform } = unit
   const inherited = artifactsOf(unit, dependencyOutputs, { digests: [] })
   const script = dependencyOutputs.own?.script
@@ -28,16 +29,10 @@ export function rustdocCommand(
   const type = ['proc-macro', 'bin'].find((it) => unit.crateTypes.includes(it)) ?? 'lib'
   const testing =
     unit.emit === 'doctest'
-      ? [...linkerArguments(unit, script), ...unit.codegen.filter((flag) => /^-C(lto|embed)/.test(flag))]
+      ? [...linkerArguments(unit, script, inherited), ...unit.codegen.filter((flag) => /^-C(lto|embed)/.test(flag))]
       : []
   return {
-    program: requireTool(
-      session,
-      toolchain,
-      'rustdoc',
-      'it comes with Rust; set RUSTDOC if it is elsewhere',
-      'RUSTDOC',
-    ),
+    program: build.rustdoc(),
     args: [
       // Doc tests are named after this path, which should be as short as it is in the package's own directory.
       sourceArgument({ ...unit, pkg: { ...pkg, label: '.' } }),
@@ -50,7 +45,7 @@ export function rustdocCommand(
     cwd,
     env: {
       ...build.ambient,
-      ...libraryPathEnvironment(build, [depsDir, ...inherited.runtimePaths, platform.libDir]),
+      ...libraryPathEnvironment(build, [depsDir, ...libraryDirs, ...inherited.runtimePaths, platform.libDir]),
       ...crateEnvironment(unit, script),
     },
   }

@@ -1,9 +1,9 @@
+import { dirname } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- The order of work changes no result.
 import { statOf } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- The order of work changes no result.
 import { walk } from '../../system/files'
 import { remembered } from '../../system/memo'
-import { dirname } from 'node:path'
 import { isRustLibrary, prerequisites, type Unit } from '../../unit/unit'
 
 /**
@@ -24,7 +24,7 @@ export function criticalPaths(order: Unit[], recalled: (unit: Unit) => number | 
 
 /** Only the order matters: a script that builds a native library is long, and a library takes longer the more source it has. */
 function guess(unit: Unit, sizes: Map<string, number>): number {
-  if (unit.type === 'script') return unit.program.deps.length === 0 ? 50 : unit.links ? 10_000 : 1000
+  if (unit.type === 'script') return !unit.program?.deps.length ? 50 : unit.links ? 10_000 : 1000
   if (unit.type === 'prebuilt') return 0
   if (!isRustLibrary(unit) && unit.kind !== 'lib') return 200 + (statOf(unit.source)?.size ?? 0) / 100
   const dir = dirname(unit.source)

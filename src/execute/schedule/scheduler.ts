@@ -4,25 +4,32 @@ import type { Release } from '../../system/lock'
 import { once } from '../../system/memo'
 import { dependenciesFirst } from '../../system/order'
 import { Tracer, whyNotTraced } from '../../toolchain/tracer'
+import {
+  ownPrerequisite,
+  prerequisites,
+  startsEarly,
+  type CompileUnit,
+  type ScriptUnit,
+  type Unit,
+} from '../../unit/unit'
 import type { FileOutput } from '../../workcache/results'
 import { StoreMiss } from '../../workcache/store'
-import { outDirLabel } from '../rustc/arguments'
-import { compile } from '../rustc/compile'
-import { Jobserver } from './jobserver'
-import type { BuildLog, Placed } from '../report/build-log'
-import { usePrebuilt } from '../rustc/prebuilt'
-import { criticalPaths } from './priorities'
 import {
   including,
   readinessOf,
   type Artifacts,
-  type DependencyOutputs,
-  type UnitResult,
-  type JobSlot,
   type BuildContext,
+  type DependencyOutputs,
+  type JobSlot,
+  type UnitResult,
 } from '../artifacts'
-import { runScript } from '../script/script'
-import { ownPrerequisite, prerequisites, startsEarly, type CompileUnit, type Unit } from '../../unit/unit'
+import type { BuildLog, Placed } from '../report/build-log'
+import { outDirLabel } from '../rustc/arguments'
+import { compile } from '../rustc/compile'
+import { usePrebuilt } from '../rustc/prebuilt'
+import { configuredScript, runScript } from '../script/script'
+import { Jobserver } from './jobserver'
+import { criticalPaths } from './priorities'
 
 export interface SchedulerOptions {
   /** After a failure, still build all that does not depend on it. */
@@ -57,7 +64,7 @@ export class Scheduler {
     private readonly log: BuildLog,
     private readonly options: SchedulerOptions,
     /** Shows a finished unit's files to the user. */
-    private readonly place: (unit: CompileUnit, result: UnitResult) => Promise<Placed>,
+    private readonly place: (unit: CompileUnit | ScriptUnit, result: UnitResult) => Promise<Placed>,
   ) {
     const { session, toolchain, tool } = build
     const whyNot = whyNotTraced(session)
@@ -153,9 +160,11 @@ export class Scheduler {
     if (unit.type === 'prebuilt') return usePrebuilt(build, unit)
     const jobSlot = this.jobSlotOf(unit, dependencyOutputs, priority)
     if (unit.type === 'script') {
-      const result = await runScript(build, unit, dependencyOutputs, jobSlot)
-      log.labels.set(outDirLabel(unit), result.script?.outDir ?? '')
-      log.finished(unit, result, { paths: [], written: false })
+      const result = unit.lines
+        ? configuredScript(build, unit, unit.lines)
+        : await runScript(build, unit, dependencyOutputs, jobSlot)
+      log.labels.set(outDirLabel(build, unit), result.script?.outDir ?? '')
+      log.finished(unit, result, await this.place(unit, result))
       return result
     }
     const result = await compile(build, unit, dependencyOutputs, jobSlot, announce)
@@ -198,6 +207,6 @@ export class Scheduler {
 
 /** Where a unit's history is kept, in any checkout. It does not change with flags or features. */
 function historyKeyOf(unit: Unit): string {
-  const how = unit.type === 'compile' ? [unit.emit, unit.harness, unit.clippy] : []
+  const how = unit.type === 'compile' ? [unit.emit, unit.harness, unit.clippy && 'clippy'] : []
   return [unit.pkg.id, unit.pkg.local ? '' : unit.pkg.version, unit.kind, unit.name, unit.onHost, ...how].join(' ')
 }

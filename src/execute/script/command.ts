@@ -1,9 +1,9 @@
 /** How a script is started: its program, its variables and its `OUT_DIR`. */
 import { join } from 'node:path'
 import type { Command } from '../../system/process'
-import { libraryPathEnvironment } from '../rustc/arguments'
-import type { DependencyOutputs, UnitResult, BuildContext } from '../artifacts'
 import type { ScriptUnit } from '../../unit/unit'
+import type { BuildContext, DependencyOutputs, UnitResult } from '../artifacts'
+import { libraryPathEnvironment } from '../rustc/arguments'
 
 /** Some scripts look at the names of the directories above `OUT_DIR`, so those are as Cargo has them. */
 export function outDirIn(top: string, { pkg, env, platform }: ScriptUnit, suffix: string): string {
@@ -13,7 +13,11 @@ export function outDirIn(top: string, { pkg, env, platform }: ScriptUnit, suffix
 
 /** The `OUT_DIR` of a script that runs in the checkout. As under Cargo, it keeps its files from one run to the next. */
 export function checkoutOutDir({ checkoutState }: BuildContext, unit: ScriptUnit): string {
-  return outDirIn(checkoutState.dir, unit, checkoutState.nameOf(unit))
+  const { targetDir, dir } = checkoutState
+  const name = checkoutState.nameOf(unit)
+  return targetDir
+    ? join(targetDir.profileDir(unit.platform), 'build', `${unit.pkg.id}-${name}`, 'out')
+    : outDirIn(dir, unit, name)
 }
 
 export function dependencyVariables({ deps }: DependencyOutputs): Record<string, string> {
@@ -38,11 +42,12 @@ export function scriptCommand(
     ...libraryPathEnvironment(build, [
       depsDir,
       ...(dependencyOutputs.own?.runtimePaths ?? []),
-      unit.program.platform.libDir,
+      (unit.program ?? unit).platform.libDir,
     ]),
     RUSTC: toolchain.rustc,
-    RUSTDOC: join(toolchain.sysroot, 'bin', 'rustdoc'),
+    RUSTDOC: build.session.observer.env('RUSTDOC') ?? join(toolchain.sysroot, 'bin', 'rustdoc'),
     RUSTC_WRAPPER: wrapper,
+    RUSTC_WORKSPACE_WRAPPER: unit.pkg.member ? build.workspaceWrapper : undefined,
     RUSTFLAGS: undefined,
     TPKG_DO: undefined,
     TPKG_DIRECTIVES: undefined,

@@ -10,17 +10,17 @@ import { words } from '../../system/text'
 import type { Trace } from '../../system/trace-log'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
+import type { ScriptUnit } from '../../unit/unit'
 import type { Declared } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
 import type { Roots } from '../../workcache/roots'
 import { listTree } from '../../workcache/tree'
-import { watchPath } from '../rustc/inputs'
-import { packageFiles } from '../inputs/unobserved'
+import type { BuildContext, DependencyOutputs, UnitResult } from '../artifacts'
 import { declaredVariables } from '../inputs/portability'
-import type { DependencyOutputs, UnitResult, BuildContext } from '../artifacts'
-import type { ScriptOutput } from './directives'
 import type { Observation } from '../inputs/traced-paths'
-import type { ScriptUnit } from '../../unit/unit'
+import { packageFiles } from '../inputs/unobserved'
+import { watchPath } from '../rustc/inputs'
+import type { ScriptOutput } from './directives'
 
 /** Read by C builds, whether or not the script says so. Each also has a form for the target. */
 const C_VARIABLES = words('CC CXX AR CFLAGS CXXFLAGS CPPFLAGS LDFLAGS CPATH C_INCLUDE_PATH PKG_CONFIG_PATH')
@@ -64,7 +64,10 @@ export async function scriptKeyInputs(
     processor: cpu,
     // By result and not by output: the headers that it points to may have changed while its words have not.
     ...Object.fromEntries(
-      deps.map(([dep, result]) => [`dependency ${dep.unit.pkg.id}`, (result as UnitResult).outcome?.id ?? '']),
+      deps.map(([dep, result]) => [
+        `dependency ${dep.unit.pkg.id}`,
+        (result as UnitResult).outcome?.id ?? result.digest,
+      ]),
     ),
     ...declaredVariables(native, roots),
   }

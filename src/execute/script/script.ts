@@ -1,29 +1,59 @@
 /** Runs a package's script, unless the workcache has what it printed and wrote. */
 import { join } from 'node:path'
+import { TpkgError } from '../../system/errors'
 import { randomName } from '../../system/files'
 import { sha256 } from '../../system/hash'
 import { once } from '../../system/memo'
 import { isWithin } from '../../system/paths'
+import type { ScriptUnit } from '../../unit/unit'
 import { CHECKOUT_MARKER, type Input } from '../../workcache/inputs'
 import { restoreTree } from '../../workcache/restore'
 import { runWork, type Outcome } from '../../workcache/work'
-import { readsIgnoredFile } from '../inputs/confidential'
-import { plainMessage } from '../report/diagnostics'
-import { computedInputs } from '../inputs/unobserved'
-import { declaredVariables, rootsOf } from '../inputs/portability'
 import {
   allReady,
   anyConfidential,
-  type DependencyOutputs,
-  type UnitResult,
-  type JobSlot,
   type BuildContext,
+  type DependencyOutputs,
+  type JobSlot,
+  type UnitResult,
 } from '../artifacts'
+import { readsIgnoredFile } from '../inputs/confidential'
+import { declaredVariables, rootsOf } from '../inputs/portability'
+import { computedInputs } from '../inputs/unobserved'
+import { plainMessage } from '../report/diagnostics'
 import { checkoutOutDir, dependencyVariables, outDirIn } from './command'
-import { scriptKeyInputs } from './inputs'
 import { parseScriptOutput, searchDir } from './directives'
+import { scriptKeyInputs } from './inputs'
 import { isScriptRecord, ScriptRun, type ScriptRecord } from './run'
-import type { ScriptUnit } from '../../unit/unit'
+
+/** What a script says reaches other units through the crates of its package. */
+const NOTHING_INHERITED = {
+  searchPaths: [],
+  builtPaths: [],
+  nativeLibraries: [],
+  cdylibArgs: [],
+  reachesMacro: false,
+  readsAllVariables: false,
+}
+
+/** The result of a script whose `lines` come from Cargo's configuration. */
+export function configuredScript(build: BuildContext, unit: ScriptUnit, lines: string[]): UnitResult {
+  const script = parseScriptOutput(lines, checkoutOutDir(build, unit))
+  if (script.errors.length > 0)
+    throw new TpkgError('invalid-file', `the settings that replace the script of \`${unit.pkg.id}\` are wrong`, {
+      details: script.errors,
+    })
+  return {
+    ...NOTHING_INHERITED,
+    script,
+    files: [],
+    digest: sha256(lines.join('\n')),
+    ready: Promise.resolve(),
+    watched: '',
+    runtimePaths: [],
+    isConfidential: () => Promise.resolve(false),
+  }
+}
 
 export async function runScript(
   build: BuildContext,
@@ -67,10 +97,7 @@ export async function runScript(
     script,
     ready: allReady([restored, ...dependencyOutputs.deps.map(([, dep]) => dep.ready)]),
     files: [],
-    searchPaths: [],
-    nativeLibraries: [],
-    reachesMacro: false,
-    readsAllVariables: false,
+    ...NOTHING_INHERITED,
     isConfidential: once(() => isConfidential(outcome.inputs)),
     unobserved: outcome.value.unobserved,
     // A crate that uses a path from these lines records that for itself.

@@ -7,21 +7,24 @@ import { installMetadata } from '../../cargo/install-metadata'
 import { resolverOf } from '../../cargo/manifest'
 import { platformFilter, workspaceMetadata } from '../../cargo/metadata'
 import { hasProcMacro, kindOfTarget, packageIn, targetsOf, type CargoPackage, type Metadata } from '../../cargo/model'
+import { matchesSpec } from '../../cargo/profiles'
+import { requireRustVersion } from '../../cargo/rust-version'
 import { hasTargetFlags, needsDevDependencies, selectPackages, selectTargets, type Choice } from '../../cargo/selection'
 import { finishGraph } from '../../cargo/unit-graph'
-import type { CompileUnit } from '../../unit/unit'
 import { isFetched, type Located } from '../../packages/located'
 import { notFound, wrongVersion } from '../../packages/roots'
 import { TpkgError } from '../../system/errors'
-import { didYouMean, quoted } from '../../system/text'
+import { didYouMean, quoted, unique } from '../../system/text'
 import { readToml } from '../../system/toml'
+import type { CompileUnit } from '../../unit/unit'
 import { shortName } from '../../workspace/records'
 import { cargoWorkspaceRoot, MANIFEST } from '../../workspace/shape'
 import { sameVersion } from '../../workspace/versions'
-import { toUnits, treeOf } from './units'
 import { buildWorkspace, type PlanContext } from '../context'
-import { profilesFor, type Project } from '../project'
 import type { Target } from '../identity'
+import { profilesFor, type Project } from '../project'
+import { requireSupport } from './support'
+import { toUnits, treeOf } from './units'
 
 /** A Cargo workspace without its dependencies, which takes no resolving and no download. */
 export async function outlineOf(project: Project, root: Located): Promise<Metadata> {
@@ -47,14 +50,48 @@ export function selectedIn(project: Project, root: Located, metadata: Metadata):
 }
 
 export async function planCargo(context: PlanContext, root: Located): Promise<Target[]> {
-  const { project, cargo, platforms, intent } = context
+  const { project, platforms, intent } = context
   const { options } = project
   const filter = platformFilter(platforms)
   if (needsDevDependencies(intent, options) || (intent !== 'install' && !isFetched(root))) {
-    const metadata = await wholeWorkspace(context, root, filter)
-    return planSelected(context, root, metadata, selectedIn(project, root, metadata))
+    return planInWorkspace(context, root, await wholeWorkspace(context, root, filter))
   }
+  return planAlone(context, root)
+}
 
+async function planInWorkspace(context: PlanContext, root: Located, metadata: Metadata): Promise<Target[]> {
+  const { project } = context
+  const { package: specs = [], asCargo } = project.options
+  // `cargo metadata` leaves out a dependency that has no library, so such a one is planned from its own manifest.
+  const known = Object.values(metadata.packages)
+  const unlisted = (spec: string): string | undefined =>
+    asCargo || known.some((pkg) => matchesSpec(spec, pkg))
+      ? undefined
+      : known.flatMap((pkg) => pkg.dependencies).find(({ name, path }) => name === spec && path)?.path
+  const within = (names: string[]): PlanContext => ({
+    ...context,
+    project: { ...project, options: { ...project.options, package: names } },
+  })
+
+  const targets: Target[] = []
+  const listed = specs.filter((spec) => unlisted(spec) === undefined)
+  if (listed.length > 0 || specs.length === 0) {
+    const selected = selectedIn(within(listed).project, root, metadata)
+    targets.push(...planSelected(context, root, metadata, selected))
+  }
+  for (const dir of specs.flatMap((spec) => unlisted(spec) ?? []))
+    targets.push(...(await planAlone(within([]), project.locator.atPath(dir))))
+  if (context.platforms.target === context.platforms.requested[0]) {
+    for (const message of metadata.warnings ?? []) project.session.emit({ type: 'warning', message, lasting: true })
+  }
+  return targets
+}
+
+/** Resolves each selected package by itself, without dev-dependencies and without writing beside it. */
+async function planAlone(context: PlanContext, root: Located): Promise<Target[]> {
+  const { project, cargo, platforms, intent } = context
+  const { options } = project
+  const filter = platformFilter(platforms)
   const outline = await outlineOf(project, root)
   let selected = selectedIn(project, root, outline)
   const withPrograms = selected.filter((pkg) =>
@@ -111,14 +148,29 @@ function planSelected(
   }
 
   const profiles = profilesFor(cargo.config, options, intent, metadata.profiles)
-  const graph = new Graph(metadata, platforms, features, profiles, (pkg) => pkg.source === null && !treeOf(pkg, [root]))
-  const choices = choose(context, selected).filter((choice) => isBuildable(graph, choice))
+  const graph = new Graph(
+    metadata,
+    platforms,
+    features,
+    profiles,
+    cargo.config,
+    (pkg) => pkg.source === null && !treeOf(pkg, [root]),
+  )
+  const candidates = choose(context, selected)
+  const choices = candidates.filter((choice) => isBuildable(graph, choice))
   const unitGraph = finishGraph(
     choices.map(({ pkg, target, mode }) => graph.root(pkg, target, mode, intent === 'test' || intent === 'bench')),
     platforms,
   )
+  if (options.asCargo) requireSupport(context, metadata, { selected, candidates, nodes: unitGraph.order })
+  if (!options.ignoreRustVersion) requireRustVersion(unique(unitGraph.order.map(({ pkg }) => pkg)), cargo.toolchain)
   const chosen = { ids: new Set(selected.map(({ id }) => id)), workspace: buildWorkspace(project, root) }
-  const units = toUnits(context, unitGraph, { home: metadata.root, trees: [root], selected: chosen })
+  const units = toUnits(context, unitGraph, {
+    home: metadata.root,
+    trees: [root],
+    selected: chosen,
+    members: metadata.members,
+  })
   return [...new Set(unitGraph.roots)].map((node) => ({
     unit: units.get(node) as CompileUnit,
     root,

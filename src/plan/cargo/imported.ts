@@ -4,14 +4,14 @@ import { Graph, type Mode } from '../../cargo/graph'
 import { resolveImports, type CargoImport } from '../../cargo/imports'
 import { hasProcMacro, packageIn } from '../../cargo/model'
 import { finishGraph } from '../../cargo/unit-graph'
-import type { CompileUnit } from '../../unit/unit'
 import type { Located } from '../../packages/located'
 import type { Lock } from '../../packages/lock'
 import { TpkgError } from '../../system/errors'
 import { compareText } from '../../system/text'
-import { toUnits, treeOf } from './units'
+import type { CompileUnit } from '../../unit/unit'
 import type { PlanContext } from '../context'
 import { profilesFor } from '../project'
+import { toUnits, treeOf } from './units'
 
 /** One import of a Cargo package, by a crate that is compiled in a certain way. */
 export interface CargoUse {
@@ -53,7 +53,14 @@ export async function planCargoImports(
   })
   const trees = uses.flatMap(({ located }) => located ?? [])
   const profiles = profilesFor(cargo.config, project.options, intent, undefined)
-  const graph = new Graph(metadata, platforms, features, profiles, (pkg) => pkg.source === null && !treeOf(pkg, trees))
+  const graph = new Graph(
+    metadata,
+    platforms,
+    features,
+    profiles,
+    cargo.config,
+    (pkg) => pkg.source === null && !treeOf(pkg, trees),
+  )
   const drafts = uses.flatMap(
     ({ request: { forHost }, mode, unwind }, i) =>
       (packages[i] && graph.library(packages[i], mode, { forHost, unwind })) ?? [],

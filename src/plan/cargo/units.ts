@@ -1,19 +1,23 @@
 /** Turns a finished Cargo unit graph into units. */
 import { dirname, join } from 'node:path'
 import type { Node } from '../../cargo/graph'
+import { linksOverride } from '../../cargo/links-override'
 import { crateNameOf, isProcMacro, kindOfTarget, targetsOf, type CargoPackage } from '../../cargo/model'
 import { profileFlags } from '../../cargo/profiles'
 import type { UnitGraph } from '../../cargo/unit-graph'
-import type { CompileUnit, PackageInfo, Placement, ScriptUnit, Unit } from '../../unit/unit'
 import { isFetched, type Located } from '../../packages/located'
 import { shortHash } from '../../system/hash'
 import { remembered } from '../../system/memo'
 import { isWithin } from '../../system/paths'
 import { cfgOption } from '../../toolchain/cfg'
+import { isElf } from '../../toolchain/platform'
+import { plainSoname } from '../../unit/file-names'
+import type { CompileUnit, PackageInfo, Placement, ScriptUnit, Unit } from '../../unit/unit'
+import { buildDir } from '../../workspace/layout'
 import type { Origin } from '../../workspace/records'
-import { benchEnvironment, packageEnvironment, scriptEnvironment } from '../environment'
 import type { PlanContext } from '../context'
-import { fetchedLocation, linkLabel, localLocation, placement, type SourceLocation } from '../identity'
+import { benchEnvironment, packageEnvironment, scriptEnvironment } from '../environment'
+import { fetchedLocation, linkLabel, localLocation, type SourceLocation } from '../identity'
 
 export interface GraphScope {
   /** The directory that local files are named from. */
@@ -22,6 +26,8 @@ export interface GraphScope {
   trees: Located[]
   /** The packages that were asked for, and the workspace that they are built in. */
   selected?: { ids: Set<string>; workspace: string }
+  /** The members of the Cargo workspace, if one is being built. */
+  members?: string[]
 }
 
 export function treeOf(pkg: CargoPackage, trees: Located[]): Located | undefined {
@@ -50,6 +56,7 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
     const [info, env] = remembered(described, pkg, () => {
       const it = units.package(pkg.name, pkg.version, dirname(pkg.manifest_path), sourceLocationOf(pkg, scope), {
         spec: pkg.id,
+        member: scope.members?.includes(pkg.id),
       })
       return [it, packageEnvironment(it, pkg.about, true)]
     })
@@ -76,17 +83,15 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
         node,
         units.add<ScriptUnit>({
           ...draft,
-          program: program?.unit as CompileUnit,
+          program: program?.unit as CompileUnit | undefined,
+          lines: linksOverride(cargo.config, platform.triple, pkg.links),
           env: { ...env, ...told },
         }),
       )
       continue
     }
-    const own = compileSettings(node, info, unitGraph.ltoFlags(node), cfgs)
-    const place =
-      named && scope.selected
-        ? placeOf(node, scope.selected.workspace, context.platforms.target.triple, roots.has(node))
-        : undefined
+    const own = compileSettings(node, info, [...linkingFlags(node, info, named), ...unitGraph.ltoFlags(node)], cfgs)
+    const place = scope.selected && placeOf(context, node, scope.selected, roots.has(node))
     const deps = all.filter(({ unit }) => unit.type !== 'script')
     const script = all.find(({ unit }) => unit.type === 'script')?.unit as ScriptUnit | undefined
     const unit = { ...common, ...own, type: 'compile', deps, script, place } as const
@@ -98,7 +103,7 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
 function compileSettings(
   { pkg, target, mode, profile, features }: Node,
   info: PackageInfo,
-  lto: string[],
+  linking: string[],
   cfgs: string[],
 ) {
   const kind = kindOfTarget(target)
@@ -121,44 +126,63 @@ function compileSettings(
       ...['cfg(docsrs,test)', `cfg(feature, values(${declared.join(', ')}))`].map((cfg) => `--check-cfg=${cfg}`),
       ...(info.local ? [] : ['--cap-lints=allow']),
     ],
-    codegen: [
-      ...(isProcMacro(target) || target.crate_types.includes('dylib') ? ['-Cprefer-dynamic'] : []),
-      ...profileFlags(profile),
-      ...lto,
-    ],
+    codegen: [...profileFlags(profile), ...linking],
+    cargoTarget: target,
     incremental: profile.incremental,
     takesNativeLibraries: kind === 'lib' || targetsOf(pkg, 'lib').length === 0,
   } satisfies Partial<CompileUnit>
 }
 
-/** Tests go one directory below the programs, where test helpers that look for a program expect to be. */
-function placeOf(
-  { pkg, target, mode, onHost }: Node,
-  workspace: string,
-  triple: string,
-  isRoot: boolean,
-): Placement | undefined {
-  const kind = kindOfTarget(target)
-  if ((mode !== 'build' && mode !== 'test') || kind === 'custom-build') return undefined
-  if (mode === 'test') return placement(workspace, triple, pkg.name, join('deps', `${target.name}-${kind}`))
-  if (kind === 'example') return placement(workspace, triple, join(pkg.name, 'examples'), target.name)
-  return kind === 'bin' || isRoot || !onHost ? placement(workspace, triple, pkg.name, target.name) : undefined
+/** A dylib that was asked for holds the standard library. One that is a dependency shares it with its users. */
+function linkingFlags({ target, mode, onHost, platform }: Node, { local }: PackageInfo, named: boolean): string[] {
+  const isDynamic = target.crate_types.includes('dylib')
+  const flags = isProcMacro(target) || (isDynamic && !named) ? ['-Cprefer-dynamic'] : []
+  if (isDynamic && mode === 'build' && local && !onHost && isElf(platform))
+    flags.push(plainSoname(crateNameOf(target.name)))
+  return flags
 }
 
-function targetEnvironment(
-  { platforms, project }: PlanContext,
-  { pkg, target }: Node,
-  { selected }: GraphScope,
-): Record<string, string> {
+/** The directory of a package's programs. Its tests and examples are one directory below, where test helpers expect them. */
+function programsDir({ project, platforms }: PlanContext, { pkg, platform }: Node, workspace: string): string {
+  return project.targetDir?.profileDir(platform) ?? buildDir(workspace, platforms.target.triple, pkg.name)
+}
+
+function placeOf(
+  context: PlanContext,
+  node: Node,
+  { ids, workspace }: NonNullable<GraphScope['selected']>,
+  isRoot: boolean,
+): Placement | undefined {
+  const { pkg, target, mode, onHost } = node
+  const kind = kindOfTarget(target)
+  if ((mode !== 'build' && mode !== 'test') || kind === 'custom-build') return undefined
+  const dir = programsDir(context, node, workspace)
+  const place = { workspace, dir, name: target.name, optional: false }
+  if (mode === 'test')
+    return {
+      ...place,
+      name: join('deps', `${target.name}-${kind}`),
+      listsFeatures: Object.keys(pkg.features).length > 0,
+    }
+  if (kind === 'example') return { ...place, dir: join(dir, 'examples') }
+  if (kind === 'bin' || isRoot) return place
+  const isShown = context.project.targetDir ? target.crate_types.includes('dylib') : ids.has(pkg.id)
+  return isShown && !onHost ? place : undefined
+}
+
+function targetEnvironment(context: PlanContext, node: Node, { selected }: GraphScope): Record<string, string> {
+  const { platforms, project } = context
+  const { pkg, target } = node
   const kind = kindOfTarget(target)
   const env: Record<string, string> = { CARGO_CRATE_NAME: crateNameOf(target.name) }
   if (kind === 'bin' || (kind === 'example' && target.crate_types.includes('bin'))) env.CARGO_BIN_NAME = target.name
   if (selected && (kind === 'test' || kind === 'bench')) {
-    const { dir } = placement(selected.workspace, platforms.target.triple, pkg.name, '')
+    const dir = programsDir(context, node, selected.workspace)
     const suffix = platforms.target.cfgs.has('windows') ? '.exe' : ''
     for (const bin of targetsOf(pkg, 'bin')) env[`CARGO_BIN_EXE_${bin.name}`] = join(dir, bin.name + suffix)
-    env.CARGO_TARGET_TMPDIR = join(dir, 'tmp')
+    env.CARGO_TARGET_TMPDIR = join(project.targetDir?.platformDir(node.platform) ?? dir, 'tmp')
   }
-  if (kind === 'bench') Object.assign(env, benchEnvironment(project.session, crateNameOf(target.name)))
+  if (kind === 'bench' && !project.options.asCargo)
+    Object.assign(env, benchEnvironment(project.session, crateNameOf(target.name)))
   return env
 }

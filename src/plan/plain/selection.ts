@@ -19,7 +19,7 @@ export function selectCrates(
 ): Wanted[] {
   const checking = intent === 'check' || intent === 'doc'
   const [plain, harnessed]: [Mode, Mode] = checking ? ['check', 'check-test'] : ['build', 'test']
-  const testing = intent === 'test' || intent === 'bench'
+  const testing = intent === 'test' || intent === 'bench' || (intent === 'check' && options.profile === 'test')
   const of = (kind: Crate['kind'], mode: Mode): Wanted[] =>
     crates.filter((crate) => crate.kind === kind).map((crate) => ({ crate, mode }))
   const usual = (kind: Crate['kind']): Wanted[] =>

@@ -1,0 +1,24 @@
+import { Args, Command } from '@oclif/core'
+import { TpkgError } from '../system/errors'
+
+/** It is here for the help and the manual. The entry hands its command lines to `invocation/cargo/`, which has Cargo's grammar. */
+export default class Cargo extends Command {
+  static override summary = "Stand in for Cargo, with Cargo's arguments, exit codes and target directory"
+  static override description =
+    'tpkg carries out build, check, clippy, run, test, bench, doc and install. It hands every other line to Cargo, and any that needs what tpkg lacks.'
+  static override examples = [
+    'tpkg cargo build --release',
+    'tpkg cargo +nightly test --workspace',
+    'eval "$(tpkg env --cargo)"',
+  ]
+  static override args = { args: Args.string({ description: "Cargo's arguments" }) }
+  static override strict = false
+
+  run(): Promise<never> {
+    return Promise.reject(new TpkgError('usage', '`cargo` must be the first word after `tpkg`'))
+  }
+
+  protected override catch(error: Error): Promise<never> {
+    return Promise.reject(error)
+  }
+}

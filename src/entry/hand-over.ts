@@ -1,0 +1,85 @@
+/** Gives a command line to the real Cargo, or to one of its plug-ins. */
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs'
+import { homedir } from 'node:os'
+import { delimiter, join, resolve } from 'node:path'
+import type { HandOver } from '../invocation/cargo/stand-in'
+import { fingerprint, isRunnable, realpathOf, statOf, type Env } from '../system/facts'
+import { isShim } from '../system/paths'
+import { runProcess } from '../system/process'
+import { isText, isTexts, parseJson, shaped } from '../system/shapes'
+import { PROCESS_STREAMS } from '../ui/streams'
+import { HANDED_OVER } from './arguments'
+
+/** A line, and the programs that it was handed to. */
+interface Trail {
+  line: string
+  tried: string[]
+}
+
+const isTrail = shaped<Trail>({ line: isText, tried: isTexts })
+
+/** Whether this very line was handed to a program that has now brought it back. */
+export function hasComeBack(args: string[]): boolean {
+  return triedFor(args).length > 0
+}
+
+export async function handOver(args: string[], { plugIn }: HandOver): Promise<number> {
+  const tried = triedFor(args)
+  const searchPath = (process.env.PATH ?? '').split(delimiter).filter(Boolean)
+  const homeBin = join(process.env.CARGO_HOME || join(homedir(), '.cargo'), 'bin')
+  const find = (name: string, dirs: string[]): string[] =>
+    dirs.map((dir) => resolve(dir, name)).filter((path) => isRunnable(statOf(path)))
+
+  // Cargo would tell a plug-in its own path, and so the plug-in's builds would go round tpkg.
+  const shim = [process.argv[1] ?? '', ...find('cargo', searchPath).slice(0, 1)].map(realpathOf).find(isShim)
+  const [own] =
+    shim && plugIn ? find(plugIn.name, searchPath.includes(homeBin) ? searchPath : [homeBin, ...searchPath]) : []
+  if (own && plugIn) return start(own, plugIn.args, { CARGO: shim })
+
+  const isReal = (path: string): boolean => !isShim(realpathOf(path)) && !tried.includes(realpathOf(path))
+  const cargo = find('cargo', [...searchPath, homeBin]).find(isReal)
+  if (cargo === undefined) {
+    PROCESS_STREAMS.stderr('error: this needs Cargo itself, and there is none on PATH\n')
+    return 101
+  }
+  const trail = isScript(cargo)
+    ? JSON.stringify({ line: lineOf(args), tried: [...tried, realpathOf(cargo)] })
+    : undefined
+  return start(cargo, args, { [HANDED_OVER]: trail })
+}
+
+function lineOf(args: string[]): string {
+  return fingerprint(JSON.stringify([process.cwd(), args]))
+}
+
+function triedFor(args: string[]): string[] {
+  const trail = parseJson(process.env[HANDED_OVER], isTrail)
+  return trail?.line === lineOf(args) ? trail.tried : []
+}
+
+function isScript(path: string): boolean {
+  const start = Buffer.alloc(2)
+  const fd = openSync(path, 'r')
+  readSync(fd, start)
+  closeSync(fd)
+  return start.toString() === '#!'
+}
+
+async function start(program: string, args: string[], env: Env): Promise<number> {
+  const context = { observer: { environment: process.env }, signal: undefined, emit: () => undefined }
+  const command = { program, args, env, cwd: process.cwd() }
+  return (await runProcess(context, command, { mode: 'foreground', descriptors: jobserverDescriptors() })).code
+}
+
+/** The descriptors from 3 up, with make's jobserver under the numbers that its variable gives. */
+function jobserverDescriptors(): (number | 'ignore')[] {
+  const flags = process.env.CARGO_MAKEFLAGS ?? process.env.MAKEFLAGS ?? ''
+  const numbers =
+    [...flags.matchAll(/--jobserver-(?:auth|fds)=(\d{1,3}),(\d{1,3})/g)].at(-1)?.slice(1).map(Number) ?? []
+  try {
+    if (!numbers.every((fd) => fd > 2 && fstatSync(fd).isFIFO())) return []
+  } catch {
+    return []
+  }
+  return Array.from({ length: Math.max(2, ...numbers) - 2 }, (_, i) => (numbers.includes(i + 3) ? i + 3 : 'ignore'))
+}

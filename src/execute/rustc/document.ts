@@ -1,0 +1,149 @@
+/** Runs rustdoc on a group of crates, unless the workcache has their pages. They share a search index, and so one result. */
+import { join } from 'node:path'
+import { TpkgError } from '../../system/errors'
+import { makeDir } from '../../system/files'
+import { sha256, shortHash } from '../../system/hash'
+import { pool } from '../../system/pool'
+import { byLine, runProcess } from '../../system/process'
+import { isTexts, listOf } from '../../system/shapes'
+import type { CompileUnit } from '../../unit/unit'
+import type { Declared } from '../../workcache/inputs'
+import type { Recorder } from '../../workcache/recorder'
+import { restoreTree } from '../../workcache/restore'
+import type { StoredResult } from '../../workcache/results'
+import type { Roots } from '../../workcache/roots'
+import { runWork, type Outcome } from '../../workcache/work'
+import { artifactsOf } from '../artifacts'
+import { declaredVariables, rootsOf } from '../inputs/portability'
+import { recordTrace } from '../inputs/traced-paths'
+import { computedInputs, limitSharing, packageFiles, startRecording, whyUnobserved } from '../inputs/unobserved'
+import type { BuildLog } from '../report/build-log'
+import { isSummary, messageIn } from '../report/diagnostics'
+import type { Scheduler } from '../schedule/scheduler'
+import { crateEnvironment } from './arguments'
+import { rustdocCommand } from './rustdoc'
+
+export interface DocGroup {
+  /** Each crate, with the flags that only it gets. */
+  crates: [unit: CompileUnit, flags: string[]][]
+  /** The group of their fetched dependencies, to whose pages they link and whose index they extend. */
+  base?: Documented
+  force: string | undefined
+}
+
+export interface Documented {
+  outcome: Outcome<string[][]>
+  crateNames: string[]
+}
+
+/** The crate whose pages a file is among; `undefined` for a file that all crates share. */
+export function ownerOf(file: string, crateNames: string[]): string | undefined {
+  const [first, second] = file.split('/')
+  return crateNames.find((name) => name === (first === 'src' ? second : first))
+}
+
+export async function document(scheduler: Scheduler, log: BuildLog, group: DocGroup): Promise<Documented> {
+  const { buildContext: build } = scheduler
+  const { session, toolchain } = build
+  const units = group.crates.map(([unit]) => unit)
+  const first = units.find(({ named }) => named) ?? (units[0] as CompileUnit)
+  const roots = first.pkg.local
+    ? rootsOf(build, first)
+    : rootsOf(build, { ...first, pkg: { ...first.pkg, anchor: build.cargoHome, dir: build.cargoHome } })
+
+  const declared: Declared = {
+    documenter: [toolchain.identity, session.observer.digest(build.rustdoc())],
+    dependencies: group.base?.outcome.id,
+    tracing: String(build.observing),
+  }
+  for (const [unit, flags] of group.crates) {
+    const { digest } = artifactsOf(unit, await scheduler.dependencyOutputs(unit), { digests: [] })
+    const rewritten = Object.values(unit.rewrites ?? {}).map((text) => sha256(text))
+    declared[`crate ${unit.crateName}`] = [
+      unit.id,
+      digest,
+      roots.name(unit.source),
+      unit.edition,
+      ...flags,
+      ...rewritten,
+      JSON.stringify(declaredVariables(unit.env, roots)),
+    ]
+  }
+  const crateNames = units.map(({ crateName }) => crateName)
+  const work = {
+    declared,
+    roots,
+    force: group.force,
+    isValue: listOf(isTexts),
+    env: (name: string) => build.ambient[name] ?? session.observer.env(name),
+    computed: computedInputs(build, first, ''),
+    historyKeys: [`doc ${build.checkout} ${shortHash(crateNames)}`],
+  }
+  const outcome = await runWork(session, work, async (recorder) => {
+    const dir = session.cache.scratch.next()
+    // rustdoc links to another crate's pages only if their directory is there.
+    for (const name of [...crateNames, ...(group.base?.crateNames ?? [])]) makeDir(join(dir, name))
+    if (group.base) await restoreTree(session, sharedFilesOf(group.base), dir)
+
+    const inTurn = pool(build.jobs)
+    const runs = group.crates.map(([unit, flags]) =>
+      inTurn(() => runRustdoc({ scheduler, log, recorder, roots }, unit, ['-o', dir, ...flags], first)),
+    )
+    await Promise.allSettled(runs)
+    const messages = await Promise.all(runs)
+    await recorder.outputTree(dir)
+    return messages
+  })
+  units.forEach((unit, i) => outcome.value[i]?.forEach((line) => log.message(unit, line)))
+  return { outcome, crateNames }
+}
+
+function sharedFilesOf({ outcome, crateNames }: Documented): StoredResult {
+  return { ...outcome, outputs: outcome.outputs.filter(({ name }) => ownerOf(name, crateNames) === undefined) }
+}
+
+/** Returns the crate's messages. `first` is the unit whose marker stands for the group's. */
+async function runRustdoc(
+  { scheduler, log, recorder, roots }: { scheduler: Scheduler; log: BuildLog; recorder: Recorder; roots: Roots },
+  unit: CompileUnit,
+  flags: string[],
+  first: CompileUnit,
+): Promise<string[]> {
+  const { buildContext: build } = scheduler
+  const lines: string[] = []
+  const onLine = (line: string): void => {
+    const message = messageIn(line)
+    if (isSummary(message)) return
+    lines.push(message.line)
+    log.message(unit, message.line)
+  }
+  const dependencyOutputs = await scheduler.dependencyOutputs(unit)
+  const own = [`--crate-version=${unit.pkg.version}`, '--error-format=json', '--json=diagnostic-rendered-ansi']
+  const command = rustdocCommand(build, unit, dependencyOutputs, [...own, ...flags])
+
+  log.started(asReported(unit), recorder.reason)
+  const recording = await startRecording(build, recorder, 'compiler')
+  const { code } = await runProcess(
+    build.session,
+    { ...command, env: { ...command.env, ...recording.env } },
+    { onStderr: byLine(onLine) },
+  )
+  const accounted = new Set(Object.keys(crateEnvironment(unit, dependencyOutputs.own?.script)))
+  const mirror = unit.rewrites && command.cwd.slice(0, -unit.pkg.anchor.length)
+  const observation = recordTrace({ build, unit, roots, recorder, accounted, mirror }, recording.finish())
+  log.stopped(asReported(unit))
+  if (code !== 0) throw new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
+
+  // rustdoc lists nothing that it read, so unobserved it depends on the whole package, as under Cargo.
+  const { readsAllVariables, reachesMacro } = artifactsOf(unit, dependencyOutputs, { digests: [] })
+  if (observation.gap !== undefined && unit.pkg.local) {
+    if (unit.pkg.single) recorder.unstable = true
+    else recorder.tree(unit.pkg.dir, await packageFiles(build, unit.pkg))
+  }
+  if (whyUnobserved(observation, readsAllVariables) !== undefined && reachesMacro) limitSharing(build, first, recorder)
+  return lines
+}
+
+export function asReported(unit: CompileUnit): CompileUnit {
+  return { ...unit, kind: 'doc' }
+}

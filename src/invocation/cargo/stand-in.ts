@@ -1,0 +1,70 @@
+/** `tpkg cargo`: carries out a Cargo command line, or says that Cargo has to. */
+
+import { isBuildFailure, toTpkgError, type TpkgError } from '../../system/errors'
+import { Observer } from '../../system/observer'
+import { PROCESS_STREAMS } from '../../ui/streams'
+import { REPLAYED } from '../../workcache/replay'
+import { carryOut, type Invocation } from '../perform'
+import { expandAliases, isBuiltIn } from './aliases'
+import { COMMANDS, parseCommand, type CargoCommand } from './grammar'
+import { translate } from './translate'
+
+/** The line goes to Cargo as it was typed, or to a plug-in, with the arguments that Cargo would give it. */
+export interface HandOver {
+  plugIn?: { name: string; args: string[] }
+}
+
+/** Cargo's exit code for every failure of its own. */
+const FAILURE = 101
+/** rustup ships these, and they must find the Cargo of their own toolchain. */
+const TOOLCHAIN_PLUG_INS = ['fmt', 'miri']
+
+export async function standInForCargo(
+  args: string[],
+  invocation: Omit<Invocation, 'call'>,
+): Promise<number | HandOver> {
+  const observer = new Observer({ ...process.env }, invocation.earlier)
+  const context = { cwd: process.cwd(), observer, signal: undefined, emit: () => undefined }
+  let quiet = args.includes('-q') || args.includes('--quiet')
+  const handOver = (error: TpkgError): HandOver => {
+    if (!quiet && !isQuestion(args))
+      PROCESS_STREAMS.stderr(`note: handing over to Cargo: ${error.message.split('\n')[0]}\n`)
+    return {}
+  }
+
+  try {
+    const {
+      flags,
+      words: [command = '', ...rest],
+    } = await expandAliases(context, args)
+    if (!isCarriedOut(command)) {
+      const isPlugIn = !isBuiltIn(command) && !TOOLCHAIN_PLUG_INS.includes(command) && Object.keys(flags).length === 0
+      return isPlugIn ? { plugIn: { name: `cargo-${command}`, args: [command, ...rest] } } : {}
+    }
+    const call = await translate(context, command, parseCommand(command, rest, flags))
+    quiet = call.presentation.quiet ?? false
+    const isFinal = (error: TpkgError): boolean => isBuildFailure(error) || error.code === 'cancelled'
+    const { code, error } = await carryOut(
+      { ...invocation, call, replayFile: REPLAYED.includes(command) ? invocation.replayFile : undefined },
+      observer,
+      isFinal,
+    )
+    if (error) return error.code === 'cancelled' ? code : FAILURE
+    // A test that a signal ended has no exit code to pass on.
+    return code !== 0 && command !== 'run' && (call.options.noFailFast || code > 128) ? FAILURE : code
+  } catch (error) {
+    return handOver(toTpkgError(error))
+  }
+}
+
+function isCarriedOut(command: string): command is CargoCommand {
+  return Object.hasOwn(COMMANDS, command)
+}
+
+/** A line that only asks Cargo something needs no word on why Cargo answers it. */
+function isQuestion(args: string[]): boolean {
+  return (
+    args.some((arg) => /^(-h|-v*Vv*|--(help|version|list|explain))$/.test(arg)) &&
+    !(args.includes('install') && args.includes('--version'))
+  )
+}

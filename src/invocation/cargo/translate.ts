@@ -1,0 +1,107 @@
+/** Turns a parsed Cargo command line into the call of an operation. */
+import { availableParallelism } from 'node:os'
+import { dirname, join, resolve } from 'node:path'
+import { ANY_RUST_VERSION } from '../../cargo/client'
+import { CargoConfig } from '../../cargo/config'
+import { configDirFor, idsToInstall, type SourceOptions } from '../../packages/source-flags'
+import type { Context } from '../../system/context'
+import { TpkgError, unsupported } from '../../system/errors'
+import { ancestors } from '../../system/paths'
+import { isTexts } from '../../system/shapes'
+import { unique } from '../../system/text'
+import { textOf } from '../../system/toml'
+import { cargoWorkspaceRoot, MANIFEST } from '../../workspace/shape'
+import type { Call } from '../perform'
+import type { CargoCommand, CargoLine } from './grammar'
+
+type Options = Call['options']
+
+export async function translate(context: Context, command: CargoCommand, line: CargoLine): Promise<Call> {
+  const { quiet, verbose, color, target, jobs, ...rest } = line.flags
+  const options: Options = { asCargo: true, targets: target }
+  for (const [name, value] of Object.entries(rest))
+    options[name.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase())] = value
+  if (jobs !== undefined) options.jobs = jobs === 'default' ? availableParallelism() : Number(jobs)
+  if (isTexts(options.messageFormat)) options.messageFormat = options.messageFormat.join()
+  if (options.package) options.package = [options.package].flat()
+
+  const own = command === 'install' ? installOptions(context, options, line) : { ...options, ...wordsOf(command, line) }
+  const configFrom = command === 'install' ? configDirFor(context, firstId(context, own)) : undefined
+  const config = await CargoConfig.load(context, { config: line.flags.config as string[], configFrom })
+  requireStableSettings(context, config)
+  if (command !== 'install') own.manifestPath ??= nearestManifest(context)
+  own.targetDir ??= await targetDirFor(context, config, own)
+
+  const isOn = (name: string): boolean => String(config.get('term', name)) === 'true' && !quiet && !verbose
+  const when = textOf(color ?? config.get('term', 'color')) ?? 'auto'
+  if (when !== 'auto' && when !== 'always' && when !== 'never') throw unsupported(`the colour setting \`${when}\``)
+  if (command === 'test' && quiet) own.quiet = true
+  return {
+    operation: command,
+    options: own,
+    presentation: { quiet: quiet === true || isOn('quiet'), verbose: verbose === true || isOn('verbose'), color: when },
+  }
+}
+
+/** What a command makes of the words that are no flags. */
+function wordsOf(command: CargoCommand, { words, passed, flags }: CargoLine): Options {
+  if (command === 'run') {
+    if ([flags.bin, flags.example, flags.package].flat().some((name) => /[*?[]/.test(String(name))))
+      throw unsupported('a pattern for `run`')
+    return { args: [...words, ...passed] }
+  }
+  const takesFilter = command === 'test' || command === 'bench'
+  const extra = words[takesFilter ? 1 : 0] ?? (takesFilter || command === 'clippy' ? undefined : passed[0])
+  if (extra !== undefined) throw unsupported(`the argument \`${extra}\``)
+  return { filter: words[0], args: passed }
+}
+
+function installOptions({ cwd }: Context, options: Options, { words, passed }: CargoLine): Options {
+  const names = unique([...words, ...passed])
+  const { path, git, version } = options
+  if (names.length > 1 && (path ?? git ?? version) !== undefined) throw unsupported('several names with these flags')
+  if (names.length === 0 && (path ?? git) === undefined) throw unsupported('`install` without a name')
+  if (git !== undefined && !/^[a-z]+:\/\/[^#]*$/.test(git as string)) throw unsupported('this form of URL')
+
+  const crates = names.map((text) => {
+    const [, name, own] = /^([\w-]+)(?:@(.+))?$/.exec(text) ?? []
+    const asked = own ?? textOf(version)
+    // A version is whole, or a requirement that says what kind it is.
+    const isVersion = asked === undefined || /^(\d+\.\d+\.\d+(\S*)$|[<>=^~])|\*/.test(asked)
+    if (name === undefined || !isVersion || (own && (version ?? path ?? git)))
+      throw unsupported(`\`${text}\` as the name of a crate`)
+    return (path ?? git ?? version) === undefined ? `crate:${name}${own ? `#${own}` : ''}` : name
+  })
+  const config = [ANY_RUST_VERSION, ...(options.config as string[])]
+  const lock = options.locked || options.frozen ? {} : { ignoreLock: true }
+  const manifestPath = typeof path === 'string' ? resolve(cwd, path, MANIFEST) : undefined
+  return { ...options, ...lock, config, manifestPath, packages: crates }
+}
+
+function firstId({ cwd }: Context, options: Options): string {
+  return idsToInstall(cwd, options.packages as string[], options as SourceOptions).ids[0] ?? '.'
+}
+
+function nearestManifest({ observer, cwd }: Context): string {
+  const found = ancestors(cwd)
+    .map((dir) => join(dir, MANIFEST))
+    .find((path) => observer.isFile(path))
+  if (found === undefined) throw new TpkgError('package-not-found', `there is no ${MANIFEST} here or above`)
+  return found
+}
+
+/** A fetched package that is being installed has no target directory, unless a setting gives it one. */
+async function targetDirFor(
+  context: Context,
+  config: CargoConfig,
+  { manifestPath }: Options,
+): Promise<string | undefined> {
+  const chosen = context.observer.env('CARGO_TARGET_DIR') ?? textOf(config.get('build', 'target-dir'))
+  if (chosen !== undefined || typeof manifestPath !== 'string') return chosen
+  return join(await cargoWorkspaceRoot(context, dirname(resolve(context.cwd, manifestPath))), 'target')
+}
+
+function requireStableSettings({ observer }: Context, config: CargoConfig): void {
+  if (config.get('build', 'build-dir') !== undefined) throw unsupported('`build.build-dir`')
+  if (observer.env('CARGO_LOG')) throw unsupported('CARGO_LOG')
+}

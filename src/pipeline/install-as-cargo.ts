@@ -1,0 +1,165 @@
+/** `tpkg cargo install`, which puts programs in Cargo's `bin/` and enters them in Cargo's records. */
+import { rmSync } from 'node:fs'
+import { basename, delimiter, join, resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { namedFeatures } from '../cargo/features'
+import { kindOfTarget, packageIn } from '../cargo/model'
+import { programFile } from '../execute/artifacts'
+import type { Scheduler } from '../execute/schedule/scheduler'
+import { CargoRecords, type CargoInstall } from '../install/cargo-records'
+import type { InstalledFiles } from '../install/install'
+import type { Located } from '../packages/located'
+import { outlineOf } from '../plan/cargo/front-end'
+import type { Target } from '../plan/identity'
+import type { Planner } from '../plan/planner'
+import { profileName, type Project } from '../plan/project'
+import { TpkgError, unsupported } from '../system/errors'
+import { shortHash } from '../system/hash'
+import { withLock } from '../system/lock'
+import { isConfined } from '../system/paths'
+import { runProcess } from '../system/process'
+import { quoted, unique } from '../system/text'
+import { textOf } from '../system/toml'
+import { publicName } from '../unit/file-names'
+import { isProgram, type CompileUnit } from '../unit/unit'
+import type { Session } from '../workcache/cache'
+import { restoreFile } from '../workcache/restore'
+import { listTree } from '../workcache/tree'
+import { MANIFEST } from '../workspace/shape'
+import { runBuild, type BuildResult } from './build'
+import type { InstallOptions } from './options'
+
+interface Installation {
+  /** The package as Cargo's records name it. */
+  id: string
+  root: string
+  details: CargoInstall
+  /** Every program that the package has, installed or not. */
+  allPrograms: string[]
+}
+
+export async function installAsCargo(
+  session: Session,
+  options: InstallOptions,
+): Promise<BuildResult & { installed: InstalledFiles[] }> {
+  let installation: Installation | undefined
+  const plan = async (planner: Planner, _: Located[], project: Project): Promise<Target[]> => {
+    const targets = (await planner.targets()).filter(({ unit }) => isProgram(unit))
+    installation = await describe(project, targets, options)
+    return (await isNeeded(session, installation, options)) ? targets : []
+  }
+  const { result } = await runBuild(session, options, { intent: 'install', plan }, async ({ targets, scheduler }) => {
+    if (installation && targets.length > 0) await putInPlace(scheduler, targets, installation, options)
+  })
+  return { ...result, installed: [] }
+}
+
+async function describe(project: Project, targets: Target[], options: InstallOptions): Promise<Installation> {
+  const { session } = project
+  const [first] = targets
+  if (
+    !first ||
+    first.root.kind !== 'cargo' ||
+    targets.some(({ unit }) => unit.pkg !== first.unit.pkg || unit.platform !== first.unit.platform)
+  ) {
+    throw unsupported('an install that is not the programs of one Cargo package')
+  }
+  const { unit, root } = first
+  const { toolchain, config } = await project.cargo()
+  const outline = await outlineOf(project, root)
+  if (options.path !== undefined && outline.current !== unit.pkg.spec)
+    throw unsupported('an install from a virtual manifest')
+  // Cargo searches a whole repository, and refuses to choose if several of its packages have programs.
+  if (options.git !== undefined && !options.package && manifestsIn(session, root.anchor) > 1)
+    throw unsupported('a repository of several packages unless one is named')
+
+  const suffix = unit.platform.cfgs.has('windows') ? '.exe' : ''
+  const { stdout: rustc } = await runProcess(session, {
+    program: toolchain.rustc,
+    args: ['-vV'],
+    cwd: session.cwd,
+    env: toolchain.env,
+  })
+  const programs = packageIn(outline, unit.pkg.spec).targets.filter((target) =>
+    ['bin', 'example'].includes(kindOfTarget(target)),
+  )
+  const chosenRoot = options.root ?? textOf(config.get('install', 'root'))
+  return {
+    id: `${unit.pkg.id} ${unit.pkg.version} (${sourceOf(root, unit, options)})`,
+    root: chosenRoot === undefined ? config.home : resolve(session.cwd, chosenRoot),
+    allPrograms: programs.map(({ name }) => name + suffix),
+    details: {
+      version_req: options.version?.replace(/^\d+\.\d+\.\d+/, '=$&') ?? null,
+      bins: targets.map((it) => it.unit.name + suffix).sort(),
+      features: unique(namedFeatures(options)).sort(),
+      all_features: options.allFeatures ?? false,
+      no_default_features: options.noDefaultFeatures ?? false,
+      profile: profileName(options, 'install'),
+      target: unit.platform.triple,
+      rustc,
+    },
+  }
+}
+
+function manifestsIn({ observer }: Session, dir: string): number {
+  return listTree(observer.bystander(), dir, undefined).filter((name) => basename(name) === MANIFEST).length
+}
+
+function sourceOf({ origin, registry }: Located, { pkg }: CompileUnit, options: InstallOptions): string {
+  if (origin.type === 'local') return `path+${pathToFileURL(pkg.dir).href}`
+  if (origin.type !== 'git') {
+    if (registry?.includes('+')) return registry
+    throw unsupported('a crate whose registry it cannot name')
+  }
+  const refs = (['branch', 'tag', 'rev'] as const).flatMap((key) =>
+    options[key] === undefined ? [] : `?${key}=${encodeURIComponent(options[key])}`,
+  )
+  return `git+${options.git}${refs.join('')}#${origin.commit}`
+}
+
+/** Refuses to replace another package's programs. A fetched package that is installed in just this way is left as it is. */
+async function isNeeded(
+  session: Session,
+  { id, root, details }: Installation,
+  options: InstallOptions,
+): Promise<boolean> {
+  const records = await CargoRecords.read(session, root)
+  const present = details.bins.filter((name) => session.observer.bystander().kind(join(root, 'bin', name)) !== 'none')
+  if (options.force) return true
+  const foreign = present.find((name) => options.noTrack || records.ownerOf(name)?.split(' ')[0] !== id.split(' ')[0])
+  if (foreign !== undefined)
+    throw new TpkgError('file-conflict', `\`${join(root, 'bin', foreign)}\` is there already`, {
+      hint: 'pass --force to replace it',
+    })
+  if (options.path !== undefined || present.length < details.bins.length || !records.has(id, details)) return true
+  session.emit({
+    type: 'status',
+    verb: 'Ignored',
+    subject: `package \`${id}\` is already installed, use --force to override`,
+  })
+  return false
+}
+
+async function putInPlace(
+  scheduler: Scheduler,
+  targets: Target[],
+  { id, root, details, allPrograms }: Installation,
+  options: InstallOptions,
+): Promise<void> {
+  const { session } = scheduler.buildContext
+  const dir = join(root, 'bin')
+  await withLock(join(session.cache.dir, 'locks', `cargo-install-${shortHash(root)}`), session.signal, async () => {
+    for (const { unit } of targets) {
+      const source = programFile(await scheduler.resultOf(unit))
+      if (!source) continue
+      const path = join(dir, publicName(unit, source.file.name, unit.name) ?? unit.name)
+      session.emit({ type: 'status', verb: 'Installing', subject: path })
+      await restoreFile(session, source, path)
+    }
+    const gone = options.noTrack ? [] : await (await CargoRecords.read(session, root)).add(id, details, allPrograms)
+    for (const name of gone.filter(isConfined)) rmSync(join(dir, name), { force: true })
+  })
+  session.emit({ type: 'status', verb: 'Installed', subject: `package \`${id}\` (${quoted(details.bins)})` })
+  if (!(session.observer.env('PATH') ?? '').split(delimiter).includes(dir))
+    session.emit({ type: 'hint', message: `\`${dir}\` is not on PATH` })
+}

@@ -1,0 +1,99 @@
+/**
+ * Under Cargo a workspace's programs share one directory, and some rely on what they find beside them there. In tpkg's own
+ * layout each package has a directory, which therefore gets links to those neighbours.
+ */
+import { basename, dirname, join, relative } from 'node:path'
+import type { Scheduler } from '../execute/schedule/scheduler'
+import type { Target } from '../plan/identity'
+import { linkAtomically } from '../system/files'
+import { remembered } from '../system/memo'
+import { dependenciesFirst } from '../system/order'
+import { isWithin } from '../system/paths'
+import { unique } from '../system/text'
+import { publicName } from '../unit/file-names'
+import {
+  isDylib,
+  isProgram,
+  linkedCrates,
+  prerequisites,
+  type CompileUnit,
+  type Placement,
+  type Unit,
+} from '../unit/unit'
+import type { Session } from '../workcache/cache'
+import { restoreFile } from '../workcache/restore'
+import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
+import { buildTree } from '../workspace/layout'
+
+/** These are in the profile's directory under Cargo too, and are not a script's doing. */
+const NOT_FROM_SCRIPTS = ['build', 'deps', 'examples']
+
+export async function placeNeighbours(targets: Target[], scheduler: Scheduler): Promise<void> {
+  const { session } = scheduler.buildContext
+  const placed = dependenciesFirst<Unit>(
+    targets.filter(({ root }) => root.kind === 'cargo').map(({ unit }) => unit),
+    prerequisites,
+  ).filter(
+    (unit): unit is CompileUnit & { place: Placement } =>
+      unit.type === 'compile' && unit.place !== undefined && isProgram(unit),
+  )
+  const byDir = new Map<string, typeof placed>()
+  for (const unit of placed)
+    remembered(
+      byDir,
+      unit.kind === 'example' && !unit.harness ? dirname(unit.place.dir) : unit.place.dir,
+      () => [],
+    ).push(unit)
+  const programs = placed.filter(({ kind, harness }) => kind === 'bin' && !harness)
+
+  for (const [dir, units] of byDir) {
+    const [{ place, pkg, source, platform }] = units as [(typeof placed)[number]]
+    const files = new Map<string, BuiltFile>()
+    const add = (path: string): unknown =>
+      files.set(path, { package: pkg.id, role: `neighbour ${relative(place.workspace, path)}`, source })
+    const members = programs.filter(
+      (it) => it.platform === platform && it.place.workspace === place.workspace && it.pkg.anchor === pkg.anchor,
+    )
+    const others = [
+      ...members.map((it) => join(it.place.dir, it.place.name)),
+      ...(await filesFromScripts(scheduler, units)),
+    ]
+    for (const path of others.filter((it) => dirname(it) !== dir))
+      if (linkBeside(session, dir, path)) add(join(dir, basename(path)))
+
+    for (const library of unique(units.flatMap(linkedCrates)).filter((it) => isDylib(it) && it.place?.dir !== dir)) {
+      const result = await scheduler.resultOf(library)
+      for (const file of result.files.filter((it) => /\.(so|dylib|dll)$/.test(it.path))) {
+        const path = join(dir, publicName(library, file.file.name, library.name) ?? file.file.name)
+        await restoreFile(session, file, path)
+        add(path)
+      }
+    }
+    if (files.size > 0) await recordBuilt(session, buildTree(place.workspace), files)
+  }
+}
+
+/** What the scripts below some programs have copied to the profile's directory, three above their `OUT_DIR`. */
+async function filesFromScripts(scheduler: Scheduler, programs: Unit[]): Promise<string[]> {
+  const { session, checkoutState } = scheduler.buildContext
+  const scripts = unique(programs.flatMap(linkedCrates).flatMap(({ script }) => script ?? []))
+  const outDirs = await Promise.all(scripts.map(async (unit) => (await scheduler.resultOf(unit)).script?.outDir ?? ''))
+  const profileDirs = unique(
+    outDirs.filter((dir) => isWithin(dir, checkoutState.dir)).map((dir) => join(dir, '..', '..', '..')),
+  )
+  return profileDirs.flatMap((dir) => {
+    session.observer.forget(dir)
+    return session.observer.list(dir).flatMap(({ name }) => (NOT_FROM_SCRIPTS.includes(name) ? [] : join(dir, name)))
+  })
+}
+
+/** Returns whether the link stands. A package's own file of that name is left alone. */
+function linkBeside({ observer }: Session, dir: string, path: string): boolean {
+  const link = join(dir, basename(path))
+  const target = relative(dir, path)
+  const bystander = observer.bystander()
+  if (bystander.link(link) === '' && bystander.kind(link) !== 'none') return false
+  if (bystander.link(link) !== target) linkAtomically(link, target)
+  observer.forget(link)
+  return observer.link(link) === target
+}

@@ -1,0 +1,151 @@
+/** Cargo's layout: every compiled file in `deps/`, and those that were asked for one directory up, under plain names. */
+import { basename, dirname, extname, join, relative, resolve } from 'node:path'
+import type { CargoConfig } from '../cargo/config'
+import type { UnitResult } from '../execute/artifacts'
+import { rootsOf } from '../execute/inputs/portability'
+import type { BuildLog, Placed } from '../execute/report/build-log'
+import type { Scheduler } from '../execute/schedule/scheduler'
+import type { Target } from '../plan/identity'
+import { makeDir } from '../system/files'
+import { dependenciesFirst } from '../system/order'
+import { isWithin } from '../system/paths'
+import { unique } from '../system/text'
+import { textOf } from '../system/toml'
+import { cargoName, publicName } from '../unit/file-names'
+import { isMacro, isProgram, prerequisites, type CompileUnit, type ScriptUnit, type Unit } from '../unit/unit'
+import type { Session } from '../workcache/cache'
+import { restoreFile, writeIfChanged } from '../workcache/restore'
+import { filesOf } from '../workcache/results'
+import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
+import { TARGET_SOURCE_LINKS } from '../workspace/layout'
+import { spoilFingerprints, type TargetDir } from '../workspace/target-dir'
+import { linkSources, recordFeatures, type Placer } from './place'
+
+export class TargetPlacer implements Placer {
+  constructor(
+    private readonly session: Session,
+    private readonly targetDir: TargetDir,
+    private readonly config: CargoConfig,
+  ) {
+    targetDir.create(session)
+  }
+
+  readonly place = async (unit: CompileUnit | ScriptUnit, result: UnitResult): Promise<Placed> => {
+    await result.outcome?.ready
+    if (unit.type === 'script') return { paths: [], written: await this.placeOutDir(unit, result) }
+    const placed: Placed = { paths: [], written: false }
+    for (const source of result.files) {
+      const { inner, shown } = this.pathsOf(unit, source.file.name)
+      // The stat of a stored file has been checked, and no build reads the copy of an intermediate one.
+      if (
+        inner &&
+        (await restoreFile(
+          this.session,
+          { ...source, trusted: source.trusted || (!unit.harness && !isShared(inner)) },
+          inner,
+        ))
+      ) {
+        if (isShared(inner) && !inner.includes(unit.id))
+          spoilFingerprints(this.targetDir.profileDir(unit.platform), unit.pkg.id, 'lib')
+        placed.written = true
+      }
+      if (shown && (await restoreFile(this.session, source, shown))) placed.written = true
+      placed.paths.push(shown ?? inner ?? '')
+    }
+    placed.paths.sort((a, b) => Number(a.endsWith('.rmeta')) - Number(b.endsWith('.rmeta')))
+    recordFeatures(this.session, unit)
+    return placed
+  }
+
+  afterRun(): Promise<void> {
+    return Promise.resolve()
+  }
+
+  async complete(targets: Target[], scheduler: Scheduler, log: BuildLog): Promise<void> {
+    const { session, targetDir } = this
+    if (log.labels.size > 0) linkSources(session, join(targetDir.dir, basename(TARGET_SOURCE_LINKS)), log.labels)
+    for (const platform of unique(targets.map(({ unit }) => unit.platform))) {
+      for (const name of ['deps', 'examples', 'build']) makeDir(join(targetDir.profileDir(platform), name))
+    }
+    for (const { unit } of targets) {
+      if (unit.env.CARGO_TARGET_TMPDIR) makeDir(unit.env.CARGO_TARGET_TMPDIR)
+      const outputs = log.entries.get(unit.id)?.report.outputs.filter((path) => !path.endsWith('.rmeta')) ?? []
+      if (!unit.place || unit.harness || outputs.length === 0) continue
+      const sources = (await sourcesOf(scheduler, unit)).map((path) => this.forMake(path)).join(' ')
+      for (const path of outputs)
+        writeIfChanged(
+          session,
+          `${path.slice(0, path.length - extname(path).length)}.d`,
+          `${this.forMake(path)}: ${sources}\n`,
+        )
+    }
+  }
+
+  /** Where a file goes: `inner` under the name that rustc gave it, and `shown` under its plain one. */
+  private pathsOf(unit: CompileUnit, file: string): { inner?: string; shown?: string } {
+    const dir = this.targetDir.profileDir(unit.platform)
+    const plain = cargoName(unit, file)
+    if (unit.kind === 'script')
+      return {
+        inner: join(
+          dir,
+          'build',
+          `${unit.pkg.id}-${unit.id}`,
+          publicName(unit, file, unit.cargoTarget?.name ?? unit.name) ?? file,
+        ),
+      }
+    const shown =
+      unit.place && !unit.harness && plain !== undefined && plain !== file ? join(unit.place.dir, plain) : undefined
+    if (shown && (isProgram(unit) || unit.kind === 'example')) return { shown }
+    // Cargo leaves the hash out of a local shared library's name, so that a test can load it by name.
+    const name = isShared(file) && unit.pkg.local && !isMacro(unit) && !unit.onHost ? (plain ?? file) : file
+    return { inner: join(dir, unit.kind === 'example' ? 'examples' : 'deps', name), shown }
+  }
+
+  /** Packaging scripts look in `build/` for the manual pages and completions that a local package's script has made. */
+  private async placeOutDir(unit: ScriptUnit, { script, outcome, ready }: UnitResult): Promise<boolean> {
+    if (!unit.pkg.local || !script || !outcome) return false
+    await ready
+    const dir = join(this.targetDir.profileDir(unit.platform), 'build', `${unit.pkg.id}-${unit.id}`, 'out')
+    const files = new Map<string, BuiltFile>()
+    let written = false
+    for (const file of filesOf(outcome)) {
+      const path = join(dir, file.name.replace(/^.*?\/build\/[^/]+\/out\//, ''))
+      if (
+        await restoreFile(
+          this.session,
+          { file, path: this.session.cache.store.path(file.digest), trusted: false },
+          path,
+        )
+      )
+        written = true
+      files.set(path, { package: unit.pkg.id, role: 'out', source: unit.pkg.dir })
+    }
+    if (files.size > 0) await recordBuilt(this.session, dirname(dir), files)
+    return written
+  }
+
+  private forMake(path: string): string {
+    const base = textOf(this.config.get('build', 'dep-info-basedir'))
+    const top = base === undefined ? undefined : resolve(this.session.cwd, base)
+    return (top !== undefined && isWithin(path, top) ? relative(top, path) : path).replaceAll(' ', '\\ ')
+  }
+}
+
+function isShared(path: string): boolean {
+  return /\.(so|dylib|dll)$/.test(path)
+}
+
+/** The files of local packages that went into a unit, for the `.d` file that other build tools read. */
+async function sourcesOf(scheduler: Scheduler, target: Unit): Promise<string[]> {
+  const paths = new Set<string>()
+  for (const unit of dependenciesFirst([target], prerequisites).filter(({ pkg }) => pkg.local)) {
+    const roots = rootsOf(scheduler.buildContext, unit)
+    const { outcome, script } = await scheduler.resultOf(unit)
+    for (const path of script?.watchedPaths ?? []) paths.add(resolve(unit.pkg.dir, path))
+    for (const { kind, name, value } of outcome?.inputs ?? []) {
+      if (kind === 'file' && value !== 'none' && /^@(root|package)\//.test(name)) paths.add(resolve(roots.path(name)))
+    }
+  }
+  return [...paths].sort()
+}

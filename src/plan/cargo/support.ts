@@ -1,0 +1,49 @@
+/** What `tpkg cargo` leaves to Cargo, as far as only the plan can show it. */
+import type { Cargo } from '../../cargo/client'
+import { namedFeatures } from '../../cargo/features'
+import type { Node } from '../../cargo/graph'
+import type { CargoPackage, Metadata } from '../../cargo/model'
+import { needsDevDependencies, type Choice } from '../../cargo/selection'
+import { unsupported } from '../../system/errors'
+import { tableAt } from '../../system/toml'
+import type { PlanContext } from '../context'
+
+interface Planned {
+  selected: CargoPackage[]
+  /** The targets that the flags mean, before those that lack a feature are left out. */
+  candidates: Choice[]
+  nodes: Node[]
+}
+
+export function requireSupport(
+  { project, intent, cargo }: PlanContext,
+  metadata: Metadata,
+  { selected, candidates, nodes }: Planned,
+): void {
+  const { options, targetDir } = project
+  const hasFeatureFlags = namedFeatures(options).length > 0 || options.allFeatures || options.noDefaultFeatures
+  const outsider = selected.find(({ id }) => !metadata.members.includes(id))
+  const defaults = candidates.filter(({ pkg, target }) => pkg.default_run === target.name)
+
+  if (hasUnstableSettings(cargo)) throw unsupported('the `[unstable]` settings')
+  if (nodes.some(({ pkg }) => pkg.unstable)) throw unsupported('`cargo-features`')
+  if (nodes.some(({ profile }) => profile.splitDebuginfo === 'unpacked' && profile.debuginfo !== '0'))
+    throw unsupported('`split-debuginfo = "unpacked"`')
+  if (outsider && (hasFeatureFlags || needsDevDependencies(intent, options)))
+    throw unsupported(`these flags for \`${outsider.name}\`, which is no member`)
+  if (selected.length === 0) throw unsupported('a selection of no package')
+  if (intent === 'run' && candidates.length > 1 && defaults.length !== 1)
+    throw unsupported('a choice among several programs')
+  if (intent !== 'install' && targetDir && targetDir.project !== metadata.root)
+    throw unsupported('the shape of this workspace')
+}
+
+/** A stable Cargo passes over them. */
+function hasUnstableSettings({ session: { observer }, config, toolchain }: Cargo): boolean {
+  const isSet =
+    Object.keys(tableAt(config.values, 'unstable')).length > 0 || observer.envWithPrefix('CARGO_UNSTABLE_').length > 0
+  const isNightly =
+    /-(nightly|dev)/.test(toolchain.version) ||
+    ['RUSTC_BOOTSTRAP', '__CARGO_TEST_CHANNEL_OVERRIDE_DO_NOT_USE_THIS'].some((name) => observer.env(name))
+  return isSet && isNightly
+}

@@ -1,0 +1,49 @@
+/** Cargo's target directory, in which `tpkg cargo` and `--target-dir` leave their files. */
+import { join } from 'node:path'
+import type { Context } from '../system/context'
+// eslint-disable-next-line no-restricted-syntax -- Cargo's records change no result of tpkg's.
+import { entriesOf } from '../system/facts'
+import { writeAtomically } from '../system/files'
+
+const CACHE_TAG =
+  'Signature: 8a477f597d28d172789f06886806bc55\n# This directory holds build results, which backups can leave out.\n'
+
+export class TargetDir {
+  constructor(
+    readonly dir: string,
+    /** The name of the profile's directory, such as `debug`. */
+    readonly profile: string,
+    /** The root of the Cargo workspace that is built in it. */
+    readonly project: string,
+  ) {}
+
+  /** A platform has a directory of its own only if `--target` named it. */
+  platformDir({ target, triple }: { target?: string; triple: string }): string {
+    return join(this.dir, target ? triple : '')
+  }
+
+  profileDir(platform: { target?: string; triple: string }): string {
+    return join(this.platformDir(platform), this.profile)
+  }
+
+  /** It is made before anything runs, so that a macro which lists the project sees the same names every time. */
+  create({ observer }: Context): void {
+    if (!observer.bystander().isDir(this.dir)) writeAtomically(join(this.dir, 'CACHEDIR.TAG'), CACHE_TAG)
+    observer.forget(this.dir)
+    observer.isDir(this.dir)
+  }
+}
+
+/**
+ * Cargo takes a shared library, or documentation, for its own as long as its fingerprint stands. After tpkg has written over
+ * such a file, an empty fingerprint makes Cargo build it again.
+ */
+export function spoilFingerprints(profileDir: string, pkg: string, kind: 'lib' | 'doc'): void {
+  const top = join(profileDir, '.fingerprint')
+  for (const { name: dir } of entriesOf(top).filter(({ name }) => name.replace(/-[0-9a-f]{16}$/, '') === pkg)) {
+    const records = entriesOf(join(top, dir)).filter(
+      ({ name }) => name.startsWith(`${kind}-`) && !name.endsWith('.json'),
+    )
+    for (const { name } of records) writeAtomically(join(top, dir, name), '')
+  }
+}
