@@ -42,8 +42,6 @@ export function requireSupport(
 function hasUnstableSettings({ session: { observer }, config, toolchain }: Cargo): boolean {
   const isSet =
     Object.keys(tableAt(config.values, 'unstable')).length > 0 || observer.envWithPrefix('CARGO_UNSTABLE_').length > 0
-  const isNightly =
-    /-(nightly|dev)/.test(toolchain.version) ||
-    ['RUSTC_BOOTSTRAP', '__CARGO_TEST_CHANNEL_OVERRIDE_DO_NOT_USE_THIS'].some((name) => observer.env(name))
+  const isNightly = /-(nightly|dev)/.test(toolchain.version) || Boolean(observer.env('RUSTC_BOOTSTRAP'))
   return isSet && isNightly
 }
