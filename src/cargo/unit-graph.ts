@@ -26,8 +26,10 @@ export function finishGraph(drafts: Node[], { host, target }: Platforms): UnitGr
     const seen = mode === 'run-custom-build' ? [profile.optLevel, profile.debuginfo, profile.debugAssertions] : settings
     return [pkg.id, target.kind[0], target.name, mode, platform.target, features, seen].join('|')
   }
+  // A check counts as the build that it stands for, so that scripts and macros are the same units under both commands.
+  const asBuilt = (node: Node): Node => (node.mode === 'check' ? { ...node, mode: 'build' } : node)
   const anyway = new Set(
-    all.filter(({ profile }) => !profile.optionalDebuginfo).map((node) => describe(node, node.profile)),
+    all.filter(({ profile }) => !profile.optionalDebuginfo).map((node) => describe(asBuilt(node), node.profile)),
   )
 
   const final = new Map<Node, Node>()

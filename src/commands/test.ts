@@ -7,7 +7,12 @@ export default class Test extends TpkgCommand {
     'Runs test.rs, the tests inside lib.rs and main.rs, and doc tests; for a Cargo package, all that cargo test runs. Inside a package, a word that names no package is a filter. Other arguments for the tests go after --.'
   static override examples = ['tpkg test', 'tpkg test greeting -- parses --nocapture', 'tpkg test --watch']
   static override args = PACKAGES_ARG
-  static override flags = { doc: toggle('Run only the doc tests'), ...WATCH_FLAG, ...TEST_FLAGS }
+  static override flags = {
+    doc: toggle('Run only the doc tests'),
+    cached: toggle('Do not run again what has passed, while all that it read is the same'),
+    ...WATCH_FLAG,
+    ...TEST_FLAGS,
+  }
 
   protected readonly operation = 'test'
 }

@@ -124,7 +124,7 @@ function whenRepeated(event: TpkgEvent): TpkgEvent[] {
     return [{ ...event, compiled: 0, restored: 0, remote: 0, fresh: event.compiled + event.restored + event.fresh }]
   if (event.type === 'cargo-message' && 'fresh' in event.message)
     return [{ ...event, message: { ...event.message, fresh: true } }]
-  return (event.type === 'warning' && event.lasting) || event.type === 'diagnostic' || event.type === 'cargo-message'
+  return ('lasting' in event && event.lasting) || event.type === 'diagnostic' || event.type === 'cargo-message'
     ? [event]
     : []
 }

@@ -1,23 +1,20 @@
-import { dirname, relative } from 'node:path'
-import { configuredFlags } from '../cargo/platforms'
-import { programFile } from '../execute/artifacts'
-import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
-import { rustdocCommand } from '../execute/rustc/rustdoc'
-import { runBuild, type Build, type BuildResult } from '../pipeline/build'
+import { dirname } from 'node:path'
+import type { BuildContext } from '../execute/artifacts'
+import { runUnlessPassed, type Start } from '../execute/test/passes'
+import { runBuild, type BuildResult } from '../pipeline/build'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
-import { isForProgram, libraryDirsOf, runProgram, through, type ProgramResult } from '../pipeline/programs'
+import { isForProgram, runProgram, type ProgramResult } from '../pipeline/programs'
 import { withCache } from '../pipeline/session'
+import { suiteOf, type Suite } from '../pipeline/suites'
 import { watching } from '../pipeline/watch'
 import type { Context } from '../system/context'
 import { throwIfCancelled, TpkgError } from '../system/errors'
 import type { UnitKind } from '../system/events'
+import type { Env } from '../system/facts'
 import { makeDir, pruneEmpty } from '../system/files'
-import { displayPath } from '../system/paths'
-import type { Command } from '../system/process'
-import { compareText, unique } from '../system/text'
-import { linkedCrates, type CompileUnit } from '../unit/unit'
+import { compareText } from '../system/text'
+import type { CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
-import { withOwnCopy } from '../workcache/restore'
 
 export interface TestOptions extends CompileOptions, ProgramOptions, WatchOptions {
   /** Build the tests without running them. */
@@ -26,17 +23,13 @@ export interface TestOptions extends CompileOptions, ProgramOptions, WatchOption
   noFailFast?: boolean
   /** Have the test harness print a dot for each test, not a line. */
   quiet?: boolean
+  /** Do not run again what has passed, while all that it read is the same. Default: whether `TPKG_TEST_CACHE` is 1. */
+  cached?: boolean
 }
 
 export interface TestResult extends BuildResult, ProgramResult {
   /** Each test program, or crate's doc tests, that ran. `exitCode` above is that of the first to fail. */
-  runs: { package: string; kind: UnitKind; name: string; exitCode: number }[]
-}
-
-interface Suite {
-  unit: CompileUnit
-  run: (start: (command: Command) => Promise<ProgramResult>) => Promise<ProgramResult>
-  title: string
+  runs: { package: string; kind: UnitKind; name: string; exitCode: number; cached?: boolean }[]
 }
 
 const ORDER = ['lib', 'bin', 'test', 'bench', 'example']
@@ -74,33 +67,36 @@ function testing(context: Context, given: TestOptions, intent: 'test' | 'bench')
       options.quiet && harness !== 'own' && !args.some((arg) => /^(-q|--quiet)$/.test(arg))
         ? [...args, '--quiet']
         : args
-    const { value: suites, result } = await runBuild(session, options, { intent }, async (build) => {
+    const { value, result } = await runBuild(session, options, { intent }, async (build) => {
       const units = build.targets
         .map(({ unit }) => unit)
         .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
-      return Promise.all(
-        units.sort(inCargosOrder).map((unit) => (unit.harness ? testSuite : docSuite)(build, unit, argsFor(unit))),
-      )
+      const suites = await Promise.all(units.sort(inCargosOrder).map((unit) => suiteOf(build, unit, argsFor(unit))))
+      return { suites, build: build.scheduler.buildContext }
     })
-    session.cache.db.flush()
-    if (suites.length === 0 && !options.asCargo)
-      session.emit({ type: 'warning', message: `there are no ${intent === 'test' ? 'tests' : 'benchmarks'} to run` })
-
+    const { suites, build } = value
     const total: TestResult = { ...result, runs: [], exitCode: 0, stdout: '', stderr: '' }
-    for (const { unit, run, title } of suites) {
-      const doc = unit.emit === 'doctest'
-      if (options.noRun && doc) continue
+    if (suites.length === 0 && !options.asCargo) {
       session.emit({
-        type: 'status',
-        verb: options.noRun ? 'Executable' : doc ? 'Doc-tests' : 'Running',
-        subject: title,
+        type: 'warning',
+        message: `there are no ${intent === 'test' ? 'tests' : 'benchmarks'} to run`,
+        lasting: true,
       })
-      if (options.noRun) continue
+    }
+    if (options.noRun) {
+      for (const { title } of suites.filter(({ unit }) => unit.harness))
+        session.emit({ type: 'status', verb: 'Executable', subject: title, lasting: true })
+      return total
+    }
+
+    session.observer.unrepeatable()
+    session.cache.db.flush()
+    const cached = intent === 'test' && (options.cached ?? session.observer.env('TPKG_TEST_CACHE') === '1')
+    for (const suite of suites) {
       throwIfCancelled(session.signal)
-      const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
-      const { exitCode, stdout, stderr } = await run((command) => runProgram(session, command, options))
-      if (tmp && !options.targetDir) pruneEmpty(tmp, dirname(tmp))
-      total.runs.push({ package: unit.pkg.id, kind: doc ? 'doc' : unit.kind, name: unit.name, exitCode })
+      const { pkg, harness, kind, name } = suite.unit
+      const { exitCode, stdout, stderr, ...more } = await runSuite(build, suite, { ...options, cached })
+      total.runs.push({ package: pkg.id, kind: harness ? kind : 'doc', name, exitCode, ...more })
       total.exitCode ||= exitCode
       total.stdout += stdout
       total.stderr += stderr
@@ -108,6 +104,37 @@ function testing(context: Context, given: TestOptions, intent: 'test' | 'bench')
     }
     return total
   })
+}
+
+async function runSuite(
+  build: BuildContext,
+  suite: Suite,
+  options: TestOptions,
+): Promise<ProgramResult & { cached?: boolean }> {
+  const { session } = build
+  const { unit, title } = suite
+  const start = async (env: Env, stdio: ProgramOptions['stdio']): ReturnType<Start> => {
+    session.emit({ type: 'status', verb: unit.harness ? 'Running' : 'Doc-tests', subject: title })
+    const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
+    const ended = await suite.launch(async (command, own) => ({
+      ...(await runProgram(session, { ...command, env: { ...command.env, ...env } }, { stdio })),
+      own,
+    }))
+    if (tmp && !options.targetDir) pruneEmpty(tmp, dirname(tmp))
+    return ended
+  }
+  if (!options.cached) {
+    const { exitCode, stdout, stderr } = await start({}, options.stdio)
+    return { exitCode, stdout, stderr }
+  }
+
+  const force = options.rebuildAll || (options.rebuild && unit.named) ? 'a rebuild was asked for' : undefined
+  const ended = await runUnlessPassed(build, suite, force, (env) => start(env, 'capture'))
+  if (ended.cached) {
+    session.emit({ type: 'status', verb: 'Cached', subject: unit.harness ? title : `doc tests of ${title}` })
+    for (const stream of ['stdout', 'stderr'] as const) session.emit({ type: 'output', stream, text: ended[stream] })
+  }
+  return options.stdio === 'inherit' ? { ...ended, stdout: '', stderr: '' } : ended
 }
 
 function inCargosOrder(a: CompileUnit, b: CompileUnit): number {
@@ -119,58 +146,4 @@ function inCargosOrder(a: CompileUnit, b: CompileUnit): number {
     compareText(a.name, b.name) ||
     compareText(a.platform.triple, b.platform.triple)
   )
-}
-
-async function testSuite({ scheduler, log, project }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
-  const { buildContext } = scheduler
-  const result = await scheduler.resultOf(unit)
-  const { files, runtimePaths } = result
-  const placed = log.entries.get(unit.id)?.report.outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc)$/.test(path))
-  const program = placed ?? files[0]?.path ?? ''
-  const { script } = (await scheduler.dependencyOutputs(unit)).own ?? {}
-  const paths = libraryPathEnvironment(buildContext, [
-    ...runtimePaths,
-    ...libraryDirsOf(project, unit),
-    buildContext.depsDir,
-    unit.platform.libDir,
-  ])
-  // RUSTC_BOOTSTRAP was for compiling a benchmark, and is not for what that may start.
-  const env = {
-    ...buildContext.ambient,
-    ...crateEnvironment(unit, script),
-    ...paths,
-    RUSTC_BOOTSTRAP: buildContext.session.observer.env('RUSTC_BOOTSTRAP'),
-  }
-  const what = `${unit.kind === 'lib' || unit.kind === 'bin' ? 'unittests ' : ''}${relative(unit.pkg.dir, unit.source)}`
-  const commandFor = (path: string): Command => ({
-    ...through(unit.platform.runner, path, args),
-    cwd: unit.pkg.dir,
-    env,
-  })
-  const source = programFile(result)
-  // Another command in this checkout may put its own program under the same name at any moment.
-  const run: Suite['run'] = (start) =>
-    source && placed
-      ? withOwnCopy(buildContext.session, source, placed, unit.id, (own) => start(commandFor(own)))
-      : start(commandFor(program))
-  return { unit, run, title: `${what} (${displayPath(buildContext.session, program)})` }
-}
-
-async function docSuite({ scheduler, project }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
-  const { triple, cfgs, runner } = unit.platform
-  const [tool, ...toolArgs] = runner
-  const more = [
-    ...['--test', '--test-run-directory', unit.pkg.dir],
-    ...args.map((arg) => `--test-args=${arg}`),
-    ...(tool ? [`--test-runtool=${tool}`, ...toolArgs.map((arg) => `--test-runtool-arg=${arg}`)] : []),
-    ...configuredFlags(project.session, (await project.cargo()).config, 'rustdocflags', triple, cfgs),
-  ]
-  const command = rustdocCommand(
-    scheduler.buildContext,
-    unit,
-    await scheduler.dependencyOutputs(unit),
-    more,
-    unique(linkedCrates(unit).flatMap((it) => libraryDirsOf(project, it))),
-  )
-  return { unit, title: unit.crateName, run: (start) => start(command) }
 }

@@ -5,7 +5,7 @@ import { keyOf, type Located } from '../packages/located'
 import { TpkgError } from '../system/errors'
 import { once } from '../system/memo'
 import { dependenciesFirst } from '../system/order'
-import { prerequisites, type CompileUnit, type Emit, type ScriptUnit, type Unit } from '../unit/unit'
+import { isRustLibrary, prerequisites, type CompileUnit, type Emit, type ScriptUnit, type Unit } from '../unit/unit'
 import { shortName } from '../workspace/records'
 import { planCargo } from './cargo/front-end'
 import { sourceLinksOf, type PlanContext } from './context'
@@ -71,8 +71,27 @@ export class Planner {
         targets.push(...(await (root.kind === 'cargo' ? planCargo(context, root) : plain().plan(root))))
     }
     const distinct = [...new Map(targets.map((target) => [target.unit, target])).values()]
-    if (variation.clippy) return this.linted(distinct, variation.clippy)
-    return distinct.map((target) => ({ ...target, unit: this.varied(target.unit, variation.emit, distinct) }))
+    const varied = variation.clippy
+      ? this.linted(distinct, variation.clippy)
+      : distinct.map((target) => ({ ...target, unit: this.varied(target.unit, variation.emit, distinct) }))
+    if (['check', 'doc'].includes(this.context.intent)) this.pairWithBuilds(varied)
+    return varied
+  }
+
+  /** Gives each check of a library the unit that a build would have in its place. */
+  private pairWithBuilds(targets: Target[]): void {
+    const isCheck = (unit: Unit): unit is CompileUnit => unit.type === 'compile' && unit.emit === 'metadata'
+    for (const unit of dependenciesFirst<Unit>(
+      targets.map((it) => it.unit),
+      prerequisites,
+    )) {
+      if (!isCheck(unit) || !isRustLibrary(unit) || unit.clippy) continue
+      const deps = unit.deps.map((dep) =>
+        isCheck(dep.unit) && dep.unit.built ? { ...dep, unit: dep.unit.built } : dep,
+      )
+      if (!deps.some((dep) => isCheck(dep.unit)))
+        unit.built = this.context.units.add<CompileUnit>({ ...unit, emit: 'link', deps })
+    }
   }
 
   /** Clippy takes rustc's place, so each crate is still checked once. */

@@ -23,7 +23,13 @@ export interface UnitReport extends UnitName {
 
 /** What an operation tells `onEvent` while it works. */
 export type TpkgEvent =
-  | { type: 'status'; verb: string; subject: string }
+  | {
+      type: 'status'
+      verb: string
+      subject: string
+      /** @internal A replay repeats it. */
+      lasting?: boolean
+    }
   | { type: 'fetch'; subject: string; percent: number }
   | { type: 'plan'; units: number }
   | { type: 'unit-start'; id: string; unit: UnitName; reason: string }

@@ -9,6 +9,7 @@ import type { Session } from '../workcache/cache'
 import type { Declared } from '../workcache/inputs'
 import type { Recorder } from '../workcache/recorder'
 import { memoise } from '../workcache/work'
+import { compareVersions } from '../workspace/versions'
 
 export interface Toolchain {
   rustc: string
@@ -152,4 +153,13 @@ export function requireTool(
   const found = findTool(session, toolchain, name, variable)
   if (!found) throw new TpkgError('tool-not-found', `cannot find \`${name}\``, { hint })
   return found
+}
+
+/** The compiler's version as three numbers, as `rust-version` is compared with it. */
+export function releaseOf({ version }: Pick<Toolchain, 'version'>): string {
+  return /\d+\.\d+\.\d+/.exec(version)?.[0] ?? '1.999.0'
+}
+
+export function isAtLeast(toolchain: Pick<Toolchain, 'version'>, release: string): boolean {
+  return compareVersions(releaseOf(toolchain), release) >= 0
 }

@@ -1,5 +1,5 @@
 /** Builds the library in `runtime/tracer` with the user's C compiler, and starts processes under it. */
-import { closeSync, openSync, writeFileSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { outputLines } from '../system/errors'
 import type { Env } from '../system/facts'
@@ -34,7 +34,6 @@ export function whyNotTraced({ observer }: Session, platform: string = process.p
 }
 
 export class Tracer {
-  private readonly descriptor: number | undefined
   private readonly library: string
 
   private constructor(
@@ -42,8 +41,7 @@ export class Tracer {
     file: string,
   ) {
     // LD_PRELOAD cannot hold a space or a colon, so such a path is named through a descriptor of this process.
-    this.descriptor = /[\s:$]/.test(file) ? openSync(file, 'r') : undefined
-    this.library = this.descriptor === undefined ? file : `/proc/${process.pid}/fd/${this.descriptor}`
+    this.library = /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${session.cache.scratch.open(file)}` : file
   }
 
   /** The tracer, or why there is none. `linker` identifies `cc` and its C library. */
@@ -87,15 +85,11 @@ export class Tracer {
     }
   }
 
-  close(): void {
-    if (this.descriptor !== undefined) closeSync(this.descriptor)
-  }
-
   /** A compiler that uses another C library than `cc` does may refuse the tracer, and so may a `noexec` mount. */
   private async tryOn({ rustc, env }: Toolchain): Promise<string | undefined> {
     const recording = this.record('compiler')
     const command = { program: rustc, args: ['-V'], cwd: this.session.cwd, env: { ...env, ...recording.env } }
-    const { code } = await runProcess(this.session, command).finally(() => this.close())
+    const { code } = await runProcess(this.session, command)
     const { gap } = recording.finish()
     return code === 0 && gap === undefined ? undefined : 'the tracer cannot follow this rustc'
   }

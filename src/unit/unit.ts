@@ -72,6 +72,8 @@ export interface CompileUnit extends Common {
   takesNativeLibraries: boolean
   /** The arguments for Clippy, if that takes rustc's place. */
   clippy?: string[]
+  /** For the check of a library, the same library as a build compiles it. Its metadata serves as well, if it is at hand. */
+  built?: CompileUnit
   /** How `cargo metadata` describes it. */
   cargoTarget?: CargoTarget
   /** The text to compile in place of a file, by its path. */

@@ -4,7 +4,9 @@ import { errno, messageOf } from '../system/errors'
 import { remembered } from '../system/memo'
 import { openSqlite } from '../system/sqlite'
 
-/** The table `shelves` lists the directory store, and `holds` says which results need which blobs. */
+const SCHEMA_VERSION = 2
+
+/** Each version only adds to the one before. The table `shelves` lists the directory store, and `holds` says which results need which blobs. */
 const SCHEMA = `
   CREATE TABLE IF NOT EXISTS results (id TEXT PRIMARY KEY, body TEXT NOT NULL);
   CREATE TABLE IF NOT EXISTS uses (id TEXT PRIMARY KEY, key TEXT, shape TEXT, state TEXT, used REAL, size INTEGER);
@@ -16,7 +18,10 @@ const SCHEMA = `
   CREATE TABLE IF NOT EXISTS stamps (path TEXT PRIMARY KEY, stamp REAL, digest TEXT, used REAL) WITHOUT ROWID;
   CREATE TABLE IF NOT EXISTS history (slot TEXT PRIMARY KEY, result TEXT, declared TEXT, ms REAL, used REAL);
   CREATE TABLE IF NOT EXISTS counters (name TEXT PRIMARY KEY, count INTEGER NOT NULL) WITHOUT ROWID;
-  PRAGMA user_version = 1;
+  CREATE TABLE IF NOT EXISTS drafts (result TEXT PRIMARY KEY, series TEXT, made REAL, size INTEGER) WITHOUT ROWID;
+  CREATE INDEX IF NOT EXISTS drafts_by_series ON drafts (series);
+  CREATE INDEX IF NOT EXISTS uses_by_age ON uses (used);
+  PRAGMA user_version = ${SCHEMA_VERSION};
 `
 
 type Value = string | number
@@ -89,8 +94,9 @@ export class Database {
       const db = openSqlite(this.path, 30_000)
       try {
         db.exec('PRAGMA synchronous = OFF')
-        if (db.pragma('user_version', { simple: true }) === 0) {
-          this.created = true
+        const version = Number(db.pragma('user_version', { simple: true }))
+        if (version < SCHEMA_VERSION) {
+          this.created = version === 0
           db.exec(`PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; BEGIN IMMEDIATE; ${SCHEMA} COMMIT`)
         }
         return db

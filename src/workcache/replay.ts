@@ -9,8 +9,8 @@ import type { Command } from '../system/process'
 import { recheck } from '../system/recheck'
 import { cacheHome, REPLAYS, versionedDir } from './settings'
 
-/** The commands that are worth replaying. */
-export const REPLAYED = ['build', 'check', 'clippy', 'run']
+/** The commands that can be replayed. `test` and `bench` can be when they start no program. */
+export const REPLAYED = ['build', 'check', 'clippy', 'doc', 'run', 'test', 'bench']
 
 export interface Answer {
   variables: string[]

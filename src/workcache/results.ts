@@ -39,6 +39,10 @@ export interface History {
 /** Lookups consider every result of a key, so their number is bounded. The least recently used go first. */
 const MOST_PER_KEY = 256
 
+/** A series keeps this many drafts, and older ones for as long as all of them fit in this many bytes. */
+const FEWEST_DRAFTS = 4
+const DRAFT_BYTES = 48 << 20
+
 const isFileOutput = shaped({ type: oneOf('file'), name: isText, executable: isFlag, digest: isText, size: isNumber })
 const isDirOutput = shaped({ type: oneOf('dir'), name: isText })
 const isLinkOutput = shaped({ type: oneOf('link'), name: isText, target: isText })
@@ -62,6 +66,8 @@ export function serialise({ key, inputs, outputs, value, machineOnly }: Result):
 export class Results {
   /** Whether anything was added, so that the cache may need trimming. */
   grew = false
+  /** The drafts that are no longer worth their room. */
+  readonly surplus: Digest[] = []
 
   constructor(
     private readonly db: Database,
@@ -123,8 +129,26 @@ export class Results {
 
   /** Their blobs stay until the next trim. */
   remove(ids: Digest[]): void {
-    const tables = ['results WHERE id', 'uses WHERE id', 'holds WHERE result']
+    const tables = ['results WHERE id', 'uses WHERE id', 'holds WHERE result', 'drafts WHERE result']
     this.db.write(ids.flatMap((id) => tables.map((from): [string, string[]] => [`DELETE FROM ${from} = ?`, [id]])))
+  }
+
+  /** A draft is the result of an edit. Most are never wanted again once the next edit has been made. */
+  addDraft(series: string, result: StoredResult): void {
+    const size = filesOf(result).reduce((sum, file) => sum + file.size, 0)
+    this.db.write([['INSERT OR REPLACE INTO drafts VALUES (?, ?, ?, ?)', [result.id, series, Date.now(), size]]])
+    const drafts = this.db.all<{ result: Digest; size: number }>(
+      'SELECT result, size FROM drafts WHERE series = ? ORDER BY made DESC',
+      series,
+    )
+    let total = 0
+    const surplus = drafts.filter((draft, i) => (total += draft.size) > DRAFT_BYTES && i >= FEWEST_DRAFTS)
+    this.surplus.push(...surplus.map((draft) => draft.result))
+  }
+
+  /** A result that a build has come back to is no draft any more. */
+  keep(id: Digest): void {
+    this.db.defer('DELETE FROM drafts WHERE result = ?', id)
   }
 
   touch(id: Digest): void {

@@ -1,4 +1,4 @@
-import { appendFileSync, readFileSync } from 'node:fs'
+import { appendFileSync, closeSync, openSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { entriesOf, statOf } from '../system/facts'
 import { makeDir, randomName, remove } from '../system/files'
@@ -12,6 +12,7 @@ export class Scratch {
   readonly dir: string
   private readonly release: Release | undefined
   private readonly borrowed: Release[] = []
+  private readonly descriptors: number[] = []
   private made = 0
 
   private readonly parent: string
@@ -30,6 +31,13 @@ export class Scratch {
   /** A path at which there is nothing yet. */
   freePath(): string {
     return join(this.dir, String(this.made++))
+  }
+
+  /** A descriptor of a file, which stays open for as long as this directory lasts. */
+  open(file: string): number {
+    const descriptor = openSync(file, 'r')
+    this.descriptors.push(descriptor)
+    return descriptor
   }
 
   /** An empty directory that has the same path whenever `name` is asked for, unless another process has that one. */
@@ -89,6 +97,7 @@ export class Scratch {
   }
 
   close(): void {
+    for (const descriptor of this.descriptors.splice(0)) closeSync(descriptor)
     this.releaseStableDirs()
     this.release?.()
     remove(this.dir)

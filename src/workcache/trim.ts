@@ -22,6 +22,7 @@ export function totalSize(cache: CacheParts): number {
 
 /** Removes the least recently used results and directories until the rest fits. Does nothing if another process is at it. */
 export function trim(cache: CacheParts, maxSize: number): void {
+  for (const id of cache.results.surplus.splice(0)) dropResult(cache, id)
   const pins = cache.scratch.sweep()
   if (totalSize(cache) <= maxSize) return
   const release = tryLock(join(cache.dir, 'locks', 'trim'))

@@ -6,8 +6,20 @@ import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import { parseJson, type Guard } from '../system/shapes'
 import type { Session } from './cache'
-import { actionKey, currentValue, describeChange, describeDeclared, inputId, isDeclared, isSystemInput } from './inputs'
-import type { ActionKey, Computed, Declared, Input, World } from './inputs'
+import {
+  actionKey,
+  currentValue,
+  describeChange,
+  describeDeclared,
+  inputId,
+  isDeclared,
+  isSystemInput,
+  type ActionKey,
+  type Computed,
+  type Declared,
+  type Input,
+  type World,
+} from './inputs'
 import { Recorder } from './recorder'
 import { filesOf, serialise, type History, type StoredResult } from './results'
 import { Roots } from './roots'
@@ -24,6 +36,8 @@ export interface Work {
   isValue?: Guard<unknown>
   /** Names under which its history is kept: the first for this checkout, the rest for any. */
   historyKeys?: string[]
+  /** Names the results that edits make of this work in one checkout. Of those that nothing comes back to, few are kept. */
+  series?: string
   /** Where its files can be read afterwards, under their names. Without it they stay in the store, unchecked. */
   linkDir?: string
   /** A reason to run it whatever is stored. */
@@ -56,6 +70,11 @@ export function runWork<T>(
   body: (recorder: Recorder) => Promise<T>,
 ): Promise<Outcome<T>> {
   return new Lookup<T>(session, work).run(body)
+}
+
+/** The local result of some work, if there is one. With `last`, only the result that this checkout used last time counts. */
+export function findWork<T>(session: Session, work: Work, which: 'any' | 'last'): Outcome<T> | undefined {
+  return new Lookup<T>(session, work).findStored(which)
 }
 
 /** Work whose only product is its value, such as the answer of another program. */
@@ -130,13 +149,15 @@ class Lookup<T> {
     return this.session.cache.results.matching(this.key, (input) => this.valueOf(input))
   }
 
-  private findStored(): Outcome<T> | undefined {
-    if (this.work.force) return undefined
+  findStored(which: 'any' | 'last' = 'any'): Outcome<T> | undefined {
+    if (this.work.force || (which === 'last' && !this.history)) return undefined
     const { cache } = this.session
     this.seen = new Map()
     for (const result of this.matching()) {
+      if (which === 'last' && result.id !== this.history?.result) continue
       if (!this.isValue(result.value) || !this.linkOutputs(result)) continue
       cache.results.touch(result.id)
+      if (result.id !== this.history?.result) cache.results.keep(result.id)
       this.offer(result)
       return this.conclude(result, result.id === this.history?.result ? 'last' : 'store')
     }
@@ -190,6 +211,7 @@ class Lookup<T> {
     if (!recorder.unstable) {
       if (this.work.force) this.dropSuperseded()
       cache.results.add(result)
+      if (this.work.series !== undefined && this.history) cache.results.addDraft(this.work.series, result)
       this.offer(result)
     } else observer.unrepeatable()
     return {

@@ -39,3 +39,14 @@ function counts(name: string, actor: Actor): boolean {
 export function bulkReaderIn({ bulkReaders }: Trace): string | undefined {
   return [...bulkReaders].find((program) => !ONLY_PASS_VARIABLES_ON.test(basename(program)))
 }
+
+/** The symbol of `std::env::vars`, in either mangling. The linker keeps it only in a program that calls it. */
+export const ALL_VARIABLES_SYMBOL = '3std3env4vars'
+
+/** A shorter value, such as `1` or `on`, stands in most texts by chance. */
+const SHORTEST_SECRET = 4
+
+/** Whether some text that is to be stored gives a variable's value away. */
+export function isRepeatedIn(text: string, value = ''): boolean {
+  return value.length >= SHORTEST_SECRET && text.includes(value)
+}

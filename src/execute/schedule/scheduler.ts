@@ -25,7 +25,7 @@ import {
 } from '../artifacts'
 import type { BuildLog, Placed } from '../report/build-log'
 import { outDirLabel } from '../rustc/arguments'
-import { compile } from '../rustc/compile'
+import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
 import { Jobserver } from './jobserver'
@@ -88,7 +88,8 @@ export class Scheduler {
     )
     const { results } = this.buildContext.session.cache
     const priorities = once(() => criticalPaths(order, (unit) => results.history(historyKeyOf(unit))?.ms))
-    this.log.planned(order)
+    const ids = new Set(order.map(({ id }) => id))
+    this.log.planned(order.filter((unit) => unit.type !== 'compile' || !ids.has(unit.built?.id ?? '')))
     for (const unit of order)
       this.tasks.set(
         unit.id,
@@ -119,9 +120,8 @@ export class Scheduler {
   }
 
   async close(): Promise<void> {
-    ;(await this.jobserver?.catch(() => undefined))?.close()
-    const tracer = await this.tracer?.catch(() => undefined)
-    if (tracer instanceof Tracer) tracer.close()
+    const jobserver = await this.jobserver?.catch(() => undefined)
+    jobserver?.close()
   }
 
   private task({ id, name }: Unit): Task {
@@ -167,12 +167,42 @@ export class Scheduler {
       log.finished(unit, result, await this.place(unit, result))
       return result
     }
-    const result = await compile(build, unit, dependencyOutputs, jobSlot, announce)
+    const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce)
+    const result = (await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result())
     this.linkedFiles.push(...result.files.map(({ file }) => file))
     if (result.stdout)
       build.session.emit({ type: 'output', stream: unit.emit === 'pretty' ? 'stdout' : 'stderr', text: result.stdout })
     log.finished(unit, result, await this.place(unit, result))
     return result
+  }
+
+  /**
+   * A check needs only a library's metadata, which a build has too. The check that this checkout used last comes first even
+   * so, since the checks of its dependents rest on it.
+   */
+  private async checkFromBuild(
+    { built }: CompileUnit,
+    check: Compilation,
+    announce: (early: Artifacts) => void,
+  ): Promise<UnitResult | undefined> {
+    if (!built || check.jobSlot.force) return undefined
+    const metadataOnly = (result: UnitResult | undefined): UnitResult | undefined =>
+      result && { ...result, files: result.files.filter(({ path }) => path.endsWith('.rmeta')) }
+    const neededAnyway = this.tasks.get(built.id)
+    if (neededAnyway) {
+      announce(await neededAnyway.early)
+      return metadataOnly({ ...(await neededAnyway.done), outcome: undefined, stdout: undefined })
+    }
+    const { dependencyOutputs } = check
+    const jobSlot = { ...check.jobSlot, historyKeys: this.historyKeysOf(built) }
+    return (
+      check.stored('last') ??
+      metadataOnly(new Compilation(this.buildContext, built, dependencyOutputs, jobSlot, announce).stored('any'))
+    )
+  }
+
+  private historyKeysOf(unit: Unit): string[] {
+    return [`${historyKeyOf(unit)} ${unit.pkg.local ? unit.pkg.dir : this.buildContext.checkout}`, historyKeyOf(unit)]
   }
 
   private jobSlotOf(unit: Unit, dependencyOutputs: DependencyOutputs, priority: () => number): JobSlot {
@@ -182,7 +212,7 @@ export class Scheduler {
     let release: Release | undefined
     return {
       force: forced && !log.entries.has(unit.id) ? `${forced} was given` : undefined,
-      historyKeys: [`${historyKeyOf(unit)} ${unit.pkg.local ? unit.pkg.dir : build.checkout}`, historyKeyOf(unit)],
+      historyKeys: this.historyKeysOf(unit),
       admit: async () => {
         await Promise.all([readinessOf(dependencyOutputs), build.tracer()])
         server = await (this.jobserver ??= Jobserver.open(build.session, build.jobs))

@@ -11,19 +11,20 @@ import { isWithin } from '../../system/paths'
 import { describeExit, runProcess, type Exit } from '../../system/process'
 import { isText, isTexts, optional, shaped } from '../../system/shapes'
 import type { Trace } from '../../system/trace-log'
+import type { ScriptUnit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { Output } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { CACHE_DIRS } from '../../workcache/settings'
-import { limitSharing, probesSystem, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
-import { portableText, dependOnEmbeddedPaths } from '../inputs/portability'
-import { removeProbeLeftovers } from './probes'
-import type { DependencyOutputs, JobSlot, BuildContext } from '../artifacts'
-import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand } from './command'
-import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
-import { directiveLines, namesPath, parseScriptOutput, type ScriptOutput } from './directives'
+import type { BuildContext, DependencyOutputs, JobSlot } from '../artifacts'
+import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace, type Observation } from '../inputs/traced-paths'
-import type { ScriptUnit } from '../../unit/unit'
+import { isRepeatedIn } from '../inputs/traced-variables'
+import { limitSharing, probesSystem, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
+import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand } from './command'
+import { directiveLines, namesPath, parseScriptOutput, type ScriptOutput } from './directives'
+import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
+import { removeProbeLeftovers } from './probes'
 
 /** What is stored beside a script's files. */
 export interface ScriptRecord {
@@ -52,9 +53,6 @@ interface Ended {
   trace: Trace
   inputs: ScriptInputs
 }
-
-/** A shorter value, such as `1` or `on`, stands in most directives by chance. */
-const SHORTEST_SECRET = 4
 
 export class ScriptRun {
   private jobserver: ReturnType<JobSlot['start']> | undefined
@@ -164,10 +162,8 @@ export class ScriptRun {
       for (const name of BUILD_TOOL_VARIABLES) recorder.env(name)
     }
     const directives = lines.filter((line) => !/^cargo::?rerun-if-env-changed=/.test(line)).join('\n')
-    const repeats = (name: string): boolean => {
-      const value = accounted.has(name) ? '' : (build.ambient[name] ?? build.session.observer.env(name) ?? '')
-      return value.length >= SHORTEST_SECRET && directives.includes(value)
-    }
+    const repeats = (name: string): boolean =>
+      !accounted.has(name) && isRepeatedIn(directives, build.ambient[name] ?? build.session.observer.env(name))
     recorder.machineOnly ||= [...observation.variables, ...output.watchedVariables].some(repeats)
     // `PATH` counts by value once the script hands it on.
     if (repeats('PATH')) recorder.env('PATH')

@@ -1,0 +1,210 @@
+/** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
+// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
+import { readFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
+import { entriesOf, statOf, type Env } from '../../system/facts'
+import { remembered } from '../../system/memo'
+import type { Command } from '../../system/process'
+import { isText, isTexts, optional, shaped } from '../../system/shapes'
+import type { Trace } from '../../system/trace-log'
+import type { NativeTool } from '../../toolchain/native'
+import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
+import type { Recorder } from '../../workcache/recorder'
+import type { FileOutput } from '../../workcache/results'
+import type { Roots } from '../../workcache/roots'
+import { allReady, type Artifacts, type BuildContext, type DependencyOutputs, type JobSlot } from '../artifacts'
+import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
+import { recordTrace } from '../inputs/traced-paths'
+import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
+import { startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
+import { externArguments, libraryPathEnvironment, remapArguments, sourceArgument } from './arguments'
+import { parseDepInfo } from './dep-info'
+import { hasAssembledFiles, IncrementalState } from './incremental'
+import { applyCargoRules, discoverInputs } from './inputs'
+import { mirrorTree } from './mirror'
+import { RustcRun, withArgumentFile } from './process'
+
+/** All that was worked out for the key, and that the run needs too. */
+export interface Prepared {
+  build: BuildContext
+  unit: CompileUnit
+  dependencyOutputs: DependencyOutputs
+  jobSlot: JobSlot
+  roots: Roots
+  inherited: Artifacts
+  /** rustc with its wrappers before it. */
+  command: string[]
+  args: string[]
+  /** The crate's own variables. */
+  env: Record<string, string>
+  ambient: Env
+  linker: NativeTool | undefined
+}
+
+/** The directories and files of one run. */
+interface Places {
+  out: string
+  /** Where rustc runs: the package's anchor, or the mirror of that. */
+  anchor: string
+  /** The top of that mirror, if there is one. */
+  mirror: string | undefined
+  state: string | undefined
+  linkerList: string | undefined
+}
+
+/** What is stored beside the files. */
+export interface CompileRecord {
+  messages: string[]
+  stdout: string
+  unobserved?: string
+  readsAllVariables?: boolean
+}
+
+export const isCompileRecord = shaped<CompileRecord>({
+  messages: isTexts,
+  stdout: isText,
+  unobserved: optional(isText),
+})
+
+export class CompileRun {
+  constructor(
+    private readonly prepared: Prepared,
+    private readonly onMetadata: (metadata: FileOutput) => void,
+  ) {}
+
+  async run(recorder: Recorder): Promise<CompileRecord> {
+    const { build, unit, jobSlot } = this.prepared
+    const { directories, scratch } = build.session.cache
+
+    // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
+    const state = unit.incremental && !unit.rewrites ? IncrementalState.open(directories, unit) : undefined
+    const canList =
+      this.prepared.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
+    const mirror = unit.rewrites && scratch.next()
+    const places: Places = {
+      mirror,
+      state: state?.dir,
+      out: state?.outDir ?? scratch.next(),
+      anchor: mirror && unit.rewrites ? mirrorTree(mirror, unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
+      linkerList: canList ? scratch.freePath() : undefined,
+    }
+    const stored = new Map<string, Promise<FileOutput>>()
+    // rustc links the metadata into its incremental state, which must share nothing with the store.
+    const store = (name: string): Promise<FileOutput> =>
+      remembered(stored, name, () => recorder.output(name, join(places.out, name), state && name.endsWith('.rmeta')))
+    const onArtifact = (name: string): void => {
+      if (!name.endsWith('.rmeta') || unit.emit !== 'link' || !isRustLibrary(unit)) return
+      store(name)
+        .then((file) => this.onMetadata(file))
+        .catch(() => undefined)
+    }
+
+    const rustc = new RustcRun(build, unit, jobSlot)
+    let keepState = true
+    try {
+      if (this.prepared.inherited.reachesMacro) build.checkoutState.unbind(unit)
+      const recording = await startRecording(build, recorder, 'compiler')
+      const exit = await rustc.run(this.commandIn(places, recording.env), recorder.reason, onArtifact)
+      const trace = recording.finish()
+      if (exit.code !== 0) {
+        await watchAfterFailure(build, unit, recorder)
+        throw rustc.failure(exit, state?.reused ?? false)
+      }
+      const { assembledFiles, ...found } = await this.collect(recorder, places, trace, store)
+      keepState = !assembledFiles
+      return {
+        messages: rustc.messages.map(({ line }) => this.portable(line, recorder)),
+        stdout: exit.stdout,
+        ...found,
+      }
+    } finally {
+      await Promise.allSettled(stored.values())
+      state?.close(keepState && !rustc.broke)
+    }
+  }
+
+  /** A message that seems to name the checkout may only be quoting the source, so it is not rewritten for another. */
+  private portable(line: string, recorder: Recorder): string {
+    const { roots, unit } = this.prepared
+    const text = portableText(line, roots, unit.pkg)
+    if (roots.only(['root', 'package']).encode(text) !== roots.only([]).encode(text)) recorder.dependOnPathOf('root')
+    return text
+  }
+
+  private commandIn({ out, anchor, state, linkerList }: Places, tracing: Env): Command {
+    const { build, unit, dependencyOutputs } = this.prepared
+    const args = [
+      sourceArgument(unit, anchor),
+      // These come first, so that the user's own remapping wins.
+      ...remapArguments(build, unit, dependencyOutputs, anchor),
+      ...this.prepared.args,
+      ...[`-Cmetadata=${unit.id}`, `-Cextra-filename=-${unit.id}`, '--out-dir', out],
+      ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
+      ...(state ? [`-Cincremental=${state}`] : []),
+      ...(linkerList ? [`-Clink-arg=-Wl,--dependency-file=${linkerList}`] : []),
+      ...externArguments(build, dependencyOutputs),
+    ]
+    const paths = libraryPathEnvironment(build, [build.depsDir, ...this.prepared.inherited.runtimePaths])
+    const [program = '', ...before] = this.prepared.command
+    const env = { ...this.prepared.ambient, ...paths, ...this.prepared.env, ...tracing }
+    return {
+      program,
+      args: [...before, ...withArgumentFile(args, build.session.cache.scratch.freePath())],
+      cwd: anchor,
+      env,
+    }
+  }
+
+  /** Records what rustc read, and stores what it wrote. */
+  private async collect(
+    recorder: Recorder,
+    places: Places,
+    trace: Trace,
+    store: (name: string) => Promise<FileOutput>,
+  ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables'> & { assembledFiles: boolean }> {
+    const { build, unit, roots, inherited, args } = this.prepared
+    const { out, anchor, mirror } = places
+    const names = entriesOf(out).flatMap(({ name, kind }) => (kind === 'file' ? [name] : []))
+    const depFile = names.find((name) => name.endsWith('.d'))
+    const outputs = names.filter((name) => name !== depFile)
+    const storing = allReady(outputs.map(store))
+    const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
+    if (!depFile) recorder.unstable = true
+    const files = read.files.map((path) =>
+      path.startsWith(anchor) ? unit.pkg.anchor + path.slice(anchor.length) : path,
+    )
+    const accounted = new Set([...Object.keys(this.prepared.env), ...read.variables])
+    const observation = recordTrace({ build, unit, roots, recorder, accounted, mirror }, trace)
+    const compiled = {
+      build,
+      unit,
+      inherited,
+      roots,
+      recorder,
+      args,
+      env: { ...this.prepared.ambient, ...this.prepared.env },
+    }
+    discoverInputs(compiled, { ...read, files }, places.linkerList, observation.gap)
+    const unobserved = whyUnobserved(observation, inherited.readsAllVariables)
+    const byCargoRules = unobserved !== undefined && applyCargoRules(compiled)
+
+    // A path gets into an output through a macro, a script, a variable or the linker, and never as a source's name.
+    const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
+    const suspects = exposed ? ['root', 'package', ...(unit.script ? ['cache', 'build'] : [])] : []
+    const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined
+    // The search runs here while other threads hash the same files.
+    const embedding = outputs
+      .map((name) => join(out, name))
+      .filter((path) =>
+        dependOnEmbeddedPaths(recorder, roots, { path, size: statOf(path)?.size ?? 0 }, { suspects, other }),
+      )
+    await storing
+    const listed = new Set(files.map((path) => resolve(unit.pkg.anchor, path)))
+    return {
+      unobserved: byCargoRules ? unobserved : undefined,
+      readsAllVariables: embedding.length > 0 || undefined,
+      assembledFiles: unit.emit !== 'metadata' && hasAssembledFiles(trace, unit.pkg.anchor, listed),
+    }
+  }
+}

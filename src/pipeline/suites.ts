@@ -1,0 +1,89 @@
+/** A suite is one test program, or the doc tests of one crate, ready to be started. */
+import { relative } from 'node:path'
+import { configuredFlags } from '../cargo/platforms'
+import { artifactsOf, programFile } from '../execute/artifacts'
+import { crateEnvironment, libraryPathEnvironment, linkerArguments } from '../execute/rustc/arguments'
+import { rustdocCommand } from '../execute/rustc/rustdoc'
+import type { TestRun } from '../execute/test/passes'
+import { displayPath } from '../system/paths'
+import type { Command } from '../system/process'
+import { unique } from '../system/text'
+import { isAtLeast } from '../toolchain/rustc'
+import { linkedCrates, type CompileUnit } from '../unit/unit'
+import { withOwnCopy } from '../workcache/restore'
+import type { Build } from './build'
+import { libraryDirsOf, through } from './programs'
+
+export interface Suite extends TestRun {
+  title: string
+  /** Calls `start` with the command, and with the path of the program if that is a copy for this run alone. */
+  launch: <T>(start: (command: Command, own?: string) => Promise<T>) => Promise<T>
+}
+
+export function suiteOf(build: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
+  return (unit.harness ? programSuite : docSuite)(build, unit, args)
+}
+
+async function programSuite({ scheduler, log, project }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
+  const { buildContext } = scheduler
+  const { session } = buildContext
+  const artifacts = await scheduler.resultOf(unit)
+  const program = programFile(artifacts)
+  const placed = log.entries.get(unit.id)?.report.outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc|s|ll)$/.test(path))
+  const path = placed ?? program?.path ?? ''
+  const own = crateEnvironment(unit, (await scheduler.dependencyOutputs(unit)).own?.script)
+  const dirs = [...artifacts.runtimePaths, ...libraryDirsOf(project, unit), buildContext.depsDir, unit.platform.libDir]
+  const env = {
+    ...buildContext.ambient,
+    ...own,
+    ...libraryPathEnvironment(buildContext, dirs),
+    // It was for compiling a benchmark, and is not for what that may start.
+    RUSTC_BOOTSTRAP: session.observer.env('RUSTC_BOOTSTRAP'),
+  }
+  const commandFor = (file: string): Command => ({
+    ...through(unit.platform.runner, file, args),
+    cwd: unit.pkg.dir,
+    env,
+  })
+  const what = `${unit.kind === 'lib' || unit.kind === 'bin' ? 'unittests ' : ''}${relative(unit.pkg.dir, unit.source)}`
+  return {
+    unit,
+    artifacts,
+    program,
+    args,
+    env: own,
+    title: `${what} (${displayPath(session, path)})`,
+    // Another command in this checkout may put its own program under the same name at any moment.
+    launch: (start) =>
+      program && placed
+        ? withOwnCopy(session, program, placed, unit.id, (copy) => start(commandFor(copy), copy))
+        : start(commandFor(path)),
+  }
+}
+
+async function docSuite({ scheduler, project }: Build, unit: CompileUnit, testArgs: string[]): Promise<Suite> {
+  const { triple, cfgs, runner } = unit.platform
+  const { config, toolchain } = await project.cargo()
+  // An older rustdoc has no stable way to use a runner, and Cargo then starts doc tests without it too.
+  const [tool, ...toolArgs] = isAtLeast(toolchain, '1.89') ? runner : []
+  const args = [
+    ...['--test', '--test-run-directory', unit.pkg.dir],
+    ...testArgs.map((arg) => `--test-args=${arg}`),
+    ...(tool ? [`--test-runtool=${tool}`, ...toolArgs.map((arg) => `--test-runtool-arg=${arg}`)] : []),
+    ...configuredFlags(project.session, config, 'rustdocflags', triple, cfgs),
+  ]
+  const dependencyOutputs = await scheduler.dependencyOutputs(unit)
+  const libraryDirs = unique(linkedCrates(unit).flatMap((it) => libraryDirsOf(project, it)))
+  const command = rustdocCommand(scheduler.buildContext, unit, dependencyOutputs, args, libraryDirs)
+  return {
+    unit,
+    artifacts: artifactsOf(unit, dependencyOutputs, { digests: [project.session.observer.digest(command.program)] }),
+    args: [
+      ...args,
+      ...linkerArguments(unit, dependencyOutputs.own?.script, artifactsOf(unit, dependencyOutputs, { digests: [] })),
+    ],
+    env: crateEnvironment(unit, dependencyOutputs.own?.script),
+    title: unit.crateName,
+    launch: (start) => start(command),
+  }
+}

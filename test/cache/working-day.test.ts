@@ -1,0 +1,80 @@
+// What one command has compiled or run is not done again by the next.
+import { expect, test } from 'vitest'
+import { manifest, prints, returns, sandbox } from '../support/sandbox'
+
+test('check, clippy and doc use the libraries that a build compiled, and a macro shares its dependency with a check', async () => {
+  const ws = sandbox({
+    'Cargo.toml': manifest('app', '[dependencies]\nboth = "1"\nupper = "1"\nmac = "1"'),
+    'src/main.rs': prints('both::value() + upper::value() + mac::one!()'),
+  })
+  ws.publish('both', '1.0.0', { 'src/lib.rs': returns(1) })
+  ws.publish('upper', '1.0.0', { 'src/lib.rs': returns('both::value()') }, '[dependencies]\nboth = "1"')
+  const macro =
+    'use proc_macro::TokenStream;\n#[proc_macro] pub fn one(_: TokenStream) -> TokenStream { both::value().to_string().parse().unwrap() }'
+  ws.publish('mac', '1.0.0', { 'src/lib.rs': macro }, '[lib]\nproc-macro = true\n[dependencies]\nboth = "1"')
+  const compiled = async (command: string, cache: string) =>
+    (await ws.tpkg(command, { env: { TPKG_CACHE_DIR: ws.path('..', cache) } })).compiled
+
+  expect(await compiled('check', 'first')).toEqual(['app', 'both', 'mac', 'upper'])
+  expect(await compiled('build', 'first')).toEqual(['app', 'upper'])
+  expect(await compiled('check --explain', 'first')).toEqual([])
+
+  await compiled('build', 'second')
+  expect(await compiled('check', 'second')).toEqual(['app'])
+  expect(await compiled('doc --no-deps', 'second')).toEqual([])
+  const { units } = await ws.json('clippy', { env: { TPKG_CACHE_DIR: ws.path('../second') } })
+  expect(units.filter((it) => it.status === 'compiled').map((it) => it.package)).toEqual(['app'])
+})
+
+test('`test --cached` runs a suite again only when it failed, or something that it read has changed', async () => {
+  const ws = sandbox({
+    'Cargo.toml': manifest('app'),
+    'src/lib.rs': `/// \`\`\`\n/// assert_eq!(std::fs::read_to_string("doc.txt").unwrap(), "yes");\n/// \`\`\`\npub fn f() {}
+      #[test] fn reads() { assert_eq!(std::fs::read_to_string("data.txt").unwrap(), "yes"); assert!(std::env::var("BROKEN").is_err()) }`,
+    'tests/socket.rs': '#[test] fn listens() { std::net::TcpListener::bind("127.0.0.1:0").unwrap(); }',
+    'tests/program.rs':
+      '#[test] fn starts() { assert_eq!(std::process::Command::new(env!("CARGO_BIN_EXE_app")).output().unwrap().stdout, b"1\\n") }',
+    'src/main.rs': prints(1),
+    'data.txt': 'yes',
+    'doc.txt': 'yes',
+  })
+  const ran = async (flags = '--cached', env = {}) => {
+    const { runs } = JSON.parse((await ws.try(`--json test --no-fail-fast ${flags}`, { env })).stdout)
+    return runs.filter((it) => !it.cached).map((it) => `${it.kind} ${it.name}${it.exitCode ? '!' : ''}`)
+  }
+  const all = ['lib app', 'bin app', 'test program', 'test socket', 'doc app']
+
+  expect(await ran()).toEqual(all)
+  expect(await ran('', { TPKG_TEST_CACHE: '1' })).toEqual(['test socket'])
+  expect(await ran('--cached', { BROKEN: '1' })).toEqual(['lib app!', 'test socket'])
+  ws.write({ 'data.txt': 'no', 'doc.txt': 'no', 'src/main.rs': prints(2) })
+  expect(await ran()).toEqual(['lib app!', 'test program!', 'test socket', 'doc app!'])
+  expect(await ran()).toEqual(['lib app!', 'test program!', 'test socket', 'doc app!'])
+  ws.write({ 'data.txt': 'yes', 'doc.txt': 'yes', 'src/main.rs': prints(1) })
+  const { stdout, stderr } = await ws.tpkg('test --cached --lib')
+  expect([stdout, stderr]).toEqual([
+    expect.stringContaining('test reads ... ok'),
+    expect.stringMatching(/^ +Cached unittests src\/lib\.rs/m),
+  ])
+  expect(await ran('--cached --lib -- reads')).toEqual(['lib app'])
+  expect(await ran('')).toEqual(all)
+})
+
+test('a test run is never replayed, though `test --no-run` says the same each time', async () => {
+  const ws = sandbox({ 'lib.rs': '#[test] fn passes() {}' })
+  const lines = async () => (await ws.tpkg('test --no-run')).stderr.match(/Executable.*/g)
+  expect([await lines(), await lines(), await lines()]).toEqual(
+    Array(3).fill([expect.stringContaining('unittests lib.rs')]),
+  )
+  for (let run = 0; run < 2; run++) expect((await ws.tpkg('test')).stdout).toContain('1 passed')
+})
+
+test('few of the results of a long series of edits are kept, but the first and the latest are', async () => {
+  const large = (n: number) =>
+    `static DATA: [u8; 12 << 20] = [${n + 1}; 12 << 20];\n${prints('std::hint::black_box(&DATA)[0]')}`
+  const ws = sandbox()
+  const compiled = async (n: number) => (ws.write({ 'main.rs': large(n) }), (await ws.tpkg('build')).compiled.length)
+  for (let n = 0; n < 7; n++) await compiled(n)
+  expect((await ws.json('cache stats')).outputsSize).toBeLessThan(90 << 20)
+  expect([await compiled(5), await compiled(0), await compiled(1)]).toEqual([0, 0, 1])
+})
