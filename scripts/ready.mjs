@@ -12,22 +12,22 @@ const at = (path) => join(root, path)
 // but not the native module, which takes over a minute to compile.
 const packing = ['pack', 'publish'].includes(process.env.npm_command) || basename(root).startsWith('git-clone')
 
-function run(program, args) {
+function run(program, args, env = {}) {
   // An enclosing `npm install --global` hands its settings down, and they must not apply here.
   const inherited = Object.entries(process.env).filter(
     ([name]) => !/^npm_config_(global|prefix|location|dry_run)$/i.test(name),
   )
   const { status } = spawnSync(program, args, {
     cwd: root,
-    env: Object.fromEntries(inherited),
+    env: { ...env, ...Object.fromEntries(inherited) },
     stdio: ['ignore', 2, 2],
   })
   if (status !== 0) process.exit(status ?? 1)
 }
 
-function npm(...args) {
+function npm(args, env) {
   const cli = process.env.npm_execpath
-  run(cli ? process.execPath : 'npm', cli ? [cli, ...args] : args)
+  run(cli ? process.execPath : 'npm', cli ? [cli, ...args] : args, env)
 }
 
 function isInstalled() {
@@ -42,6 +42,11 @@ function isInstalled() {
   })
 }
 
+/** A binding that was built for another major version of Node does not load. */
+function hasBinding() {
+  return spawnSync(process.execPath, [at('node_modules/better-sqlite3/build/Release/better_sqlite3.node')]).status === 0
+}
+
 function isBuilt() {
   const built = statSync(at('dist/types/index.d.ts'), { throwIfNoEntry: false })?.mtimeMs ?? 0
   const sources = ['scripts/build.mjs', ...readdirSync(at('src'), { recursive: true }).map((name) => join('src', name))]
@@ -49,7 +54,16 @@ function isBuilt() {
 }
 
 if (packing) unlinkClone(root)
-if (!isInstalled()) npm('ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund')
-if (!packing && !existsSync(at('node_modules/better-sqlite3/build/Release/better_sqlite3.node')))
-  npm('rebuild', 'better-sqlite3')
-if (!isBuilt()) run(process.execPath, ['scripts/build.mjs'])
+if (!isInstalled()) {
+  console.error("Installing tpkg's dependencies")
+  npm(['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'])
+}
+if (!packing && !hasBinding()) {
+  console.error('Getting the SQLite binding. If there is none to download, it is compiled, which can take minutes')
+  // SQLite is one large file, which compiles much sooner at this level.
+  npm(['rebuild', 'better-sqlite3'], { JOBS: 'max', CFLAGS: '-O1', CXXFLAGS: '-O1' })
+}
+if (!isBuilt()) {
+  console.error('Bundling tpkg')
+  run(process.execPath, ['scripts/build.mjs'])
+}

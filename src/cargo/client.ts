@@ -59,7 +59,7 @@ export async function askCargo(cargo: Cargo, args: string[], quiet: boolean): Pr
       CARGO_TERM_PROGRESS_WHEN: 'never',
     },
   }
-  return { exit: await runProcess(session, command, { mode: 'prompting', onStderr: byLine(onLine) }), lines }
+  return { exit: await runProcess(session, command, { onStderr: byLine(onLine) }), lines }
 }
 
 /** All that can change Cargo's answer, apart from the manifests. */

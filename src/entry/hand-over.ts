@@ -1,11 +1,11 @@
 /** Gives a command line to the real Cargo, or to one of its plug-ins. */
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs'
+import { closeSync, openSync, readSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { delimiter, join, resolve } from 'node:path'
 import type { HandOver } from '../invocation/cargo/stand-in'
 import { fingerprint, isRunnable, realpathOf, statOf, type Env } from '../system/facts'
 import { isShim } from '../system/paths'
-import { runProcess } from '../system/process'
+import { isInheritedPipe, runProcess } from '../system/process'
 import { isText, isTexts, parseJson, shaped } from '../system/shapes'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER } from './arguments'
@@ -67,8 +67,9 @@ function isScript(path: string): boolean {
 
 async function start(program: string, args: string[], env: Env): Promise<number> {
   const context = { observer: { environment: process.env }, signal: undefined, emit: () => undefined }
-  const command = { program, args, env, cwd: process.cwd() }
-  return (await runProcess(context, command, { mode: 'foreground', descriptors: jobserverDescriptors() })).code
+  const descriptors = jobserverDescriptors()
+  const command = { program, args, env: descriptors.length > 0 ? { ...process.env, ...env } : env, cwd: process.cwd() }
+  return (await runProcess(context, command, { mode: 'foreground', descriptors })).code
 }
 
 /** The descriptors from 3 up, with make's jobserver under the numbers that its variable gives. */
@@ -76,10 +77,6 @@ function jobserverDescriptors(): (number | 'ignore')[] {
   const flags = process.env.CARGO_MAKEFLAGS ?? process.env.MAKEFLAGS ?? ''
   const numbers =
     [...flags.matchAll(/--jobserver-(?:auth|fds)=(\d{1,3}),(\d{1,3})/g)].at(-1)?.slice(1).map(Number) ?? []
-  try {
-    if (!numbers.every((fd) => fd > 2 && fstatSync(fd).isFIFO())) return []
-  } catch {
-    return []
-  }
+  if (!numbers.every((descriptor) => descriptor > 2 && isInheritedPipe(descriptor))) return []
   return Array.from({ length: Math.max(2, ...numbers) - 2 }, (_, i) => (numbers.includes(i + 3) ? i + 3 : 'ignore'))
 }

@@ -9,6 +9,7 @@ import { REPLAYED, ReplayFile, type Answer } from '../workcache/replay'
 import { HANDED_OVER, splitArguments } from './arguments'
 
 export async function main(argv: string[]): Promise<number> {
+  if (process.platform === 'win32') return refuse('tpkg does not run on Windows itself; use it inside WSL')
   if (argv[0] === 'cargo') return asCargo(argv.slice(1))
   if (argv[0]?.startsWith('+')) return withToolchain(argv, main)
   const { own, passed } = splitArguments(argv)
@@ -22,7 +23,7 @@ export async function main(argv: string[]): Promise<number> {
   if (!replayFile || !replay) return (await import('../commands/cli')).runCommandLine(own, passed, replayFile)
 
   const answer = await replayFile.answer(replay)
-  if (answer) return repeat(answer, passed)
+  if (answer) return repeat(replayFile, answer, passed)
   return withInvocation(replayFile, ({ perform }) =>
     perform({ call: replay.call, passed, replayFile, earlier: replay.facts }),
   )
@@ -44,7 +45,7 @@ async function asCargo(args: string[], typed = args): Promise<number> {
   const replayFile = new ReplayFile<Call>(['cargo', ...own], process.cwd(), process.env, __filename)
   const replay = replayFile.read()
   const answer = replay && (await replayFile.answer(replay))
-  if (answer) return repeat(answer, passed)
+  if (answer) return repeat(replayFile, answer, passed)
 
   const outcome = await withInvocation(replayFile, ({ standInForCargo }) =>
     standInForCargo(own, { passed, replayFile, earlier: replay?.facts }),
@@ -56,17 +57,17 @@ async function asCargo(args: string[], typed = args): Promise<number> {
 async function withToolchain(
   [choice = '', ...rest]: string[],
   proceed: (args: string[]) => Promise<number>,
-  refuse = refuseToolchain,
+  otherwise = () => refuse('`+` takes the name of one toolchain, and needs rustup on PATH'),
 ): Promise<number> {
   const hasRustup = (process.env.PATH ?? '').split(delimiter).some((dir) => statOf(join(dir, 'rustup')))
-  if (!hasRustup || choice === '+' || rest[0]?.startsWith('+')) return refuse()
+  if (!hasRustup || choice === '+' || rest[0]?.startsWith('+')) return otherwise()
   process.env.RUSTUP_TOOLCHAIN = choice.slice(1)
   delete process.env.CARGO
   return proceed(rest)
 }
 
-function refuseToolchain(): Promise<number> {
-  PROCESS_STREAMS.stderr('error: `+` takes the name of one toolchain, and needs rustup on PATH\n')
+function refuse(message: string): Promise<number> {
+  PROCESS_STREAMS.stderr(`error: ${message}\n`)
   return Promise.resolve(2)
 }
 
@@ -85,11 +86,18 @@ async function withInvocation<T>(
   return result
 }
 
-async function repeat({ stdout, stderr, launch }: Answer, passed: string[]): Promise<number> {
+async function repeat(
+  replayFile: ReplayFile<Call>,
+  { stdout, stderr, launch, pins = [] }: Answer,
+  passed: string[],
+): Promise<number> {
   PROCESS_STREAMS.stderr(stderr)
   PROCESS_STREAMS.stdout(stdout)
   if (!launch) return 0
   const { runProcess } = await import('../system/process')
   const context = { observer: { environment: process.env }, signal: undefined, emit: () => undefined }
-  return (await runProcess(context, { ...launch, args: [...launch.args, ...passed] }, { mode: 'foreground' })).code
+  const unpin = replayFile.pin(pins)
+  return (
+    await runProcess(context, { ...launch, args: [...launch.args, ...passed] }, { mode: 'foreground' }).finally(unpin)
+  ).code
 }

@@ -49,6 +49,7 @@ export async function carryOut(
   const record = once(() => observer.record())
   const lasting: TpkgEvent[] = []
   let launch: Command | undefined
+  let pins: string[] | undefined
   let answer: Answer | undefined
 
   const stop = new AbortController()
@@ -59,7 +60,10 @@ export async function carryOut(
     args: [...(call.options.args ?? []), ...passed],
     stdio: presentation.json ? 'capture' : 'inherit',
     signal: stop.signal,
-    onLaunch: (command) => (launch = { ...command, args: [...command.args, ...(call.options.args ?? [])] }),
+    onLaunch: (command, used) => {
+      launch = { ...command, args: [...command.args, ...(call.options.args ?? [])] }
+      pins = used
+    },
     onEvent: (event) => {
       isBuilt ||= event.type === 'built'
       if (!call.options.watch) lasting.push(...whenRepeated(event))
@@ -84,7 +88,7 @@ export async function carryOut(
         reason: 'nothing changed',
       }))
       conclude(again, call, { ...result, units })
-      answer = { ...text, launch, variables, values: variablesOf(observer.environment, variables) }
+      answer = { ...text, launch, pins, variables, values: variablesOf(observer.environment, variables) }
     }
     return { code: (result as { exitCode?: number }).exitCode ?? 0 }
   } catch (caught) {

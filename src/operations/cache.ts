@@ -1,9 +1,21 @@
 import { dirname } from 'node:path'
-import type { Context } from '../system/context'
-import { parseSize } from '../workcache/cache'
-import { adoptStrays, cacheSize, dropOldNotes, dropUnheldBlobs, totalSize, trim, verify } from '../workcache/trim'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
+import type { Context } from '../system/context'
+import { parseSize } from '../workcache/cache'
+import { cacheHome, versionedDir } from '../workcache/settings'
+import {
+  adoptStrays,
+  cacheSize,
+  dropLostResults,
+  dropOldNotes,
+  dropUnheldBlobs,
+  IN_FLIGHT_MS,
+  makeRoom,
+  totalSize,
+  trim,
+  verify,
+} from '../workcache/trim'
 
 /** Sizes are in bytes. */
 export interface CacheStatsResult {
@@ -37,9 +49,6 @@ export interface CacheVerifyResult {
   damaged: number
 }
 
-/** A file that a running build has stored may not have its row yet. */
-const IN_FLIGHT_MS = 10 * 60 * 1000
-
 export function cacheStats(context: Context): Promise<CacheStatsResult> {
   return withCache(context, { offline: true }, ({ cache }) => {
     const number = (sql: string, ...values: string[]): number => cache.db.get<{ n: number }>(sql, ...values)?.n ?? 0
@@ -62,10 +71,12 @@ export function cacheStats(context: Context): Promise<CacheStatsResult> {
 }
 
 export function cacheGc(context: Context, options: CacheGcOptions): Promise<CacheGcResult> {
+  const wasFull = makeRoom(versionedDir(cacheHome((name) => context.observer.env(name), context.cwd)))
   return withCache(context, { offline: true }, ({ cache }) => {
     const maxSize = options.max === undefined ? cache.maxSize : parseSize(options.max, '--max')
     adoptStrays(cache, IN_FLIGHT_MS)
     const before = totalSize(cache)
+    if (wasFull) dropLostResults(cache)
     dropUnheldBlobs(cache)
     trim(cache, maxSize)
     dropOldNotes(cache)

@@ -21,7 +21,7 @@ import { CACHE_DIRS } from '../workcache/settings'
 
 export interface RunOptions extends CompileOptions, ProgramOptions {
   /** @internal Told how the program is started, less its arguments, so that the command line can replay that. */
-  onLaunch?: (command: Command) => void
+  onLaunch?: (command: Command, pins: string[]) => void
 }
 
 export interface RunResult extends BuildResult, ProgramResult {}
@@ -39,7 +39,7 @@ export function run(context: Context, options: RunOptions): Promise<RunResult> {
     session.cache.db.flush()
     if (loadsDependencies) session.observer.unrepeatable()
     else session.cache.scratch.releaseStableDirs()
-    options.onLaunch?.(command)
+    options.onLaunch?.(command, [...session.cache.directories.pinned])
     const args = [...command.args, ...(options.args ?? [])]
     return { ...result, ...(await runProgram(session, { ...command, args }, options)) }
   })

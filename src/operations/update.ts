@@ -3,7 +3,7 @@ import { runCargo } from '../cargo/client'
 import { parseLockedCrates } from '../cargo/stand-in'
 import { parseId } from '../packages/id'
 import { isFetched, type Located } from '../packages/located'
-import { noPins, type Pins } from '../packages/lock'
+import { lockedUrl, noPins, type Pins } from '../packages/lock'
 import { findRoots } from '../packages/roots'
 import { runBuild } from '../pipeline/build'
 import type { PackageOptions } from '../pipeline/options'
@@ -38,7 +38,13 @@ export function update(context: Context, options: UpdateOptions): Promise<Update
     for (const text of [...(options.packages ?? []), ...(options.package ?? [])]) {
       const id = parseId(text)
       const name =
-        id.form === 'crate' ? `crate:${id.name}` : id.form === 'archive' ? id.location : 'id' in id ? id.id : undefined
+        id.form === 'crate'
+          ? `crate:${id.name}`
+          : id.form === 'archive'
+            ? lockedUrl(id.location)
+            : 'id' in id
+              ? id.id
+              : undefined
       const isLocal =
         name === undefined || ('id' in id && (await project.locator.byId(name, id.version)).found.length > 0)
       if (isLocal) local.push(text)

@@ -4,7 +4,7 @@ import type { Cargo } from '../cargo/client'
 import { fetchCrate } from '../cargo/registry'
 import { fetchArchive, isUrl } from '../sources/archive'
 import { GitSource, type Checkout } from '../sources/git'
-import { redact, TpkgError } from '../system/errors'
+import { redact, TpkgError, withoutCredentials } from '../system/errors'
 import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import { didYouMean } from '../system/text'
@@ -15,7 +15,7 @@ import { splitVersion } from '../workspace/versions'
 import { ARCHIVE, type PackageId } from './id'
 import { joinId, type Located } from './located'
 import type { Locator } from './locator'
-import type { Lock } from './lock'
+import { lockedUrl, type Lock } from './lock'
 
 type GitId = Extract<PackageId, { form: 'git' }>
 
@@ -53,13 +53,15 @@ export class Fetcher {
   async archive(location: string, base: string, sha256?: string, lock?: Lock): Promise<Located> {
     const remote = isUrl(location)
     const where = remote ? location : resolve(base, location)
-    const pin = remote ? lock?.pins.archive.find(({ url }) => url === redact(where)) : undefined
+    const pin = remote
+      ? lock?.pins.archive.find(({ url }) => [lockedUrl(where), withoutCredentials(where)].includes(url))
+      : undefined
     if (remote && !pin) lock?.requireOpen(where)
     const { dir, checksum, top } = await fetchArchive(this.session, where, {
       expected: sha256 ?? pin?.checksum,
       offline: this.offline,
     })
-    if (remote && !pin) lock?.pins.archive.push({ url: redact(where), checksum })
+    if (remote && !pin) lock?.pins.archive.push({ url: lockedUrl(where), checksum })
     const named = splitVersion(basename(where.replace(/\?.*/, '')).replace(ARCHIVE, ''))
     const { name, version = named.version } = top === undefined || top === 'src' ? named : splitVersion(top)
     return this.within(dir, name, name, version, { type: 'archive', location: redact(where), checksum })

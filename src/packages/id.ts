@@ -11,7 +11,7 @@ export type PackageId = { version?: string } & (
   | { form: 'pattern'; below: string; isPath: boolean }
 )
 
-export const ARCHIVE = /\.(tar|tar\.gz|tgz|crate)$/i
+export const ARCHIVE = /\.(tar(\.(gz|xz|bz2|zst))?|tgz|txz|tbz2|zip|crate)$/i
 const PATH = /^(\.{1,2}($|[\\/])|[\\/]|~\/|[A-Za-z]:[\\/])/
 const URL_FORM = /^([a-z][a-z0-9+.-]*):\/\/([^/]*)\/?(.*)$/i
 const SCP_FORM = /^([^/@:]+@[^/@:]+):(.*)$/
@@ -95,7 +95,7 @@ function gitId(host: string, base: string, path: string): { form: 'git'; id: str
   const every = parts.map((_, i) => parts.length - i)
   const lengths = marked >= 0 ? [marked + 1] : new Set([...(host && parts.length > 2 ? [2] : []), ...every])
   const candidates = [...lengths].flatMap((length) => {
-    const spellings = new Set([clean, parts].map((it) => base + it.slice(0, length).join('/')))
+    const spellings = new Set([parts, clean].map((it) => base + it.slice(0, length).join('/')))
     return [...spellings].map((url) => ({ id: idOf(length), url }))
   })
   return { form: 'git', id: idOf(parts.length), candidates }

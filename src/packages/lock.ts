@@ -1,15 +1,17 @@
 /** `tpkg.lock`. Users keep this file across releases: see docs/formats.md before changing it. */
+import { isUtf8 } from 'node:buffer'
 import { crateKey, type LockedCrate } from '../cargo/stand-in'
 import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { writeAtomically } from '../system/files'
-import { sha256 } from '../system/hash'
+import { TpkgError, withoutCredentials } from '../system/errors'
+import { throughLinks, writeAtomically } from '../system/files'
+import { sha256, shortHash } from '../system/hash'
 import { displayPath } from '../system/paths'
 import { compareText } from '../system/text'
 import { formatToml, parseToml, type Table } from '../system/toml'
 
 export const LOCK_FILE = 'tpkg.lock'
 const FORMAT = 1
+const RESTORE = 'restore it from version control, or delete it to resolve everything anew'
 const HEADER = '# Written by tpkg. Commit it; `tpkg update` moves it.\n'
 
 export interface LockedGit {
@@ -46,6 +48,11 @@ const KEYS: { [Kind in keyof Pins]: (pin: Pins[Kind][number]) => string } = {
   crate: crateKey,
 }
 
+/** What a lock calls an archive. A query may tell two archives apart, but may also hold a token, so only its digest is kept. */
+export function lockedUrl(url: string): string {
+  return withoutCredentials(url).replace(/\?(.+)/s, (_, query: string) => `?sha256=${shortHash(query)}`)
+}
+
 export function noPins(): Pins {
   return { git: [], archive: [], crate: [] }
 }
@@ -67,7 +74,12 @@ export class Lock {
     path: string,
     options: { writable: boolean; frozen: boolean; keep?: (name: string) => boolean },
   ): Promise<Lock> {
-    const text = context.observer.text(path)
+    const bytes = context.observer.bytes(path)
+    if (bytes && (!isUtf8(bytes) || bytes.includes(0)))
+      throw new TpkgError('invalid-file', `\`${displayPath(context, path)}\` is damaged: it is not UTF-8 text`, {
+        hint: RESTORE,
+      })
+    const text = bytes?.toString()
     const before = text === undefined ? noPins() : await parsePins(text, displayPath(context, path))
     const { keep = () => true } = options
     const pins = {
@@ -102,7 +114,7 @@ export class Lock {
     const text =
       (original.startsWith('\uFEFF') ? '\uFEFF' : '') +
       (original.includes('\r\n') ? clean.replaceAll('\n', '\r\n') : clean)
-    writeAtomically(this.path, text, true)
+    writeAtomically(throughLinks(this.path), text, true)
     this.context.observer.wrote(this.path, sha256(text))
     this.context.observer.unrepeatable()
   }
@@ -126,7 +138,7 @@ export async function formatPins(pins: Pins): Promise<string> {
 }
 
 export async function parsePins(text: string, shownAs: string): Promise<Pins> {
-  const hint = 'restore it from version control, or delete it to resolve everything anew'
+  const hint = RESTORE
   const table = await parseToml(text, shownAs, hint)
   if (typeof table.format === 'number' && table.format > FORMAT) {
     throw new TpkgError('invalid-file', `\`${shownAs}\` has format ${table.format}, from a newer tpkg`, {

@@ -1,11 +1,12 @@
 /** Follows `mod` and `include!` from a crate's root, and gathers what its files say. */
 import { dirname, isAbsolute, join } from 'node:path'
 import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import { holds, type CfgSet } from '../toolchain/cfg'
 import { parseDirective, type ImportDirective } from './directives'
-import { applyEdits, scanSource, type FileScan, type Found, type ModuleDeclaration } from './scanner'
+import { applyEdits, DEEPEST, scanSource, TooDeep, type FileScan, type Found, type ModuleDeclaration } from './scanner'
 
 export interface Place {
   file: string
@@ -25,6 +26,7 @@ export interface CrateScan {
   rewrites: Record<string, string>
 }
 
+const LARGEST_MIB = 64
 const PRIMITIVES = 'bool char str f16 f32 f64 f128 isize usize i8 i16 i32 i64 i128 u8 u16 u32 u64 u128'
 const BUILT_IN = new Set(
   `std core alloc proc_macro test self Self super crate clippy rustfmt rustdoc diagnostic miri rust_analyzer ${PRIMITIVES}`.split(
@@ -39,8 +41,18 @@ export class Sources {
 
   file(path: string): { text: string; scan: FileScan } | undefined {
     return remembered(this.read, path, () => {
+      const beyond = (limit: string): TpkgError =>
+        new TpkgError('invalid-source', `\`${displayPath(this.context, path)}\` ${limit}`, {
+          hint: 'split it, or bring its data in with `include_bytes!`',
+        })
+      if (Number(this.context.observer.bystander().size(path)) > LARGEST_MIB << 20)
+        throw beyond(`is larger than ${LARGEST_MIB} MiB`)
       const text = this.context.observer.text(path)
-      return text === undefined ? undefined : { text, scan: scanSource(text) }
+      try {
+        return text === undefined ? undefined : { text, scan: scanSource(text) }
+      } catch (error) {
+        throw error instanceof TooDeep ? beyond(`nests more than ${DEEPEST} brackets`) : error
+      }
     })
   }
 

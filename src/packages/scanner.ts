@@ -52,6 +52,10 @@ interface Scope {
   item: { cfgs: Cfg[]; paths: ModuleDeclaration['paths']; command?: string; declares?: boolean; inline?: string }
 }
 
+/** Real code nests a few dozen brackets, and rustc's own stack gives out at a few thousand. */
+export const DEEPEST = 2000
+export class TooDeep extends Error {}
+
 const TEST: Cfg = { option: 'test' }
 const TYPES = new Set(['struct', 'enum', 'union', 'trait', 'type'])
 const ITEMS = new Set([...TYPES, 'fn', 'impl', 'let', 'const', 'static'])
@@ -117,7 +121,7 @@ class Scanner {
       return this.attribute(at)
     if (['(', '[', '{'].includes(token.text)) {
       const inside = scope.item.inline === undefined ? scope.inside : [...scope.inside, scope.item.inline]
-      this.outer.push(scope)
+      if (this.outer.push(scope) > DEEPEST) throw new TooDeep()
       this.scope = { cfgs: this.cfgs(), inside, item: { cfgs: [], paths: [] } }
     } else if ([')', ']', '}'].includes(token.text)) {
       this.scope = this.outer.pop() ?? scope

@@ -24,6 +24,8 @@ export async function operate<Options extends CommonOptions, Result>(
   options.signal?.addEventListener('abort', abort)
   try {
     throwIfCancelled(options.signal)
+    if (process.platform === 'win32')
+      throw new TpkgError('unsupported', 'tpkg does not run on Windows itself; use it inside WSL')
     const cwd = realpathOf(resolve(options.cwd ?? '.'))
     if (!statOf(cwd)?.isDirectory()) throw new TpkgError('usage', `\`${cwd}\` is not a directory`)
     return await operation({ cwd, observer, signal: own.signal, emit: options.onEvent ?? (() => undefined) }, options)

@@ -3,9 +3,11 @@ import { createHash } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import { Readable, Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { errno } from '../system/errors'
 import type { HttpClient, Request } from '../system/http'
 import { pool } from '../system/pool'
+import { isTable, parseJson } from '../system/shapes'
 import { tableAt, tablesIn } from '../system/toml'
 import type { Blob } from '../workcache/store'
 
@@ -17,6 +19,11 @@ const MOST_IN_MEMORY = 64 << 20
 /** A transfer may take this long, and a further second for each `SLOWEST` bytes. */
 const PATIENCE_MS = 5000
 const SLOWEST = 100_000
+
+const PAUSES_MS = [100, 400]
+
+/** One entry or file is missing, damaged or refused. The server may still serve all the others. */
+export class BadItem extends Error {}
 
 /** The blobs of an entry, by path. */
 export type Listing = Map<string, Blob>
@@ -39,11 +46,12 @@ export class BazelClient {
     const body = await collect((sink) => this.get('ac', key, sink, MOST_IN_MEMORY, 0))
     if (!body) return undefined
     // Entries come back serialised afresh: in either spelling, with sizes as strings, and without those that are zero.
-    const entry = tableAt(JSON.parse(body.toString()))
+    const entry = parseJson(body.toString(), isTable)
+    if (!entry) throw new BadItem('an entry is malformed')
     const listing: Listing = new Map()
     for (const file of tablesIn(entry.outputFiles ?? entry.output_files)) {
       const { hash, sizeBytes, size_bytes } = tableAt(file.digest)
-      if (typeof hash !== 'string' || !DIGEST.test(hash)) throw new Error('an entry is malformed')
+      if (typeof hash !== 'string' || !DIGEST.test(hash)) throw new BadItem('an entry is malformed')
       listing.set(String(file.path), { digest: hash, size: Number(sizeBytes ?? size_bytes ?? 0) })
     }
     return listing
@@ -61,13 +69,19 @@ export class BazelClient {
   /** Streams a blob into `sink`, and fails unless it has the right digest. Answers false if the server has none. */
   async getBlob({ digest, size }: Blob, sink: () => Writable): Promise<boolean> {
     const actual = await this.get('cas', digest, sink, size, size)
-    if (actual !== undefined && actual !== digest) throw new Error('a download does not match its digest')
+    if (actual !== undefined && actual !== digest) throw new BadItem('a download does not match its digest')
     return actual !== undefined
   }
 
   getSmallBlob(blob: Blob): Promise<Buffer | undefined> {
-    if (!(blob.size <= MOST_IN_MEMORY)) throw new Error('an entry is malformed')
+    if (!(blob.size <= MOST_IN_MEMORY)) throw new BadItem('an entry is malformed')
     return collect((sink) => this.getBlob(blob, sink))
+  }
+
+  /** Whether the server says that it has lost a blob. One that cannot be asked is taken to have it. */
+  async lacksBlob({ digest }: Blob): Promise<boolean> {
+    const lacks = (response: IncomingMessage): Promise<boolean> => Promise.resolve(response.statusCode === 404)
+    return this.exchange('cas', digest, { method: 'HEAD' }, 0, lacks).catch(() => false)
   }
 
   put(table: 'ac' | 'cas', name: string, body: NonNullable<Request['body']>): Promise<void> {
@@ -80,12 +94,12 @@ export class BazelClient {
 
   private get(table: 'ac' | 'cas', name: string, sink: () => Writable, most: number, expected: number) {
     return this.exchange(table, name, { method: 'GET' }, expected, async (response) => {
-      if (response.statusCode === 404) return undefined
+      if (response.statusCode === 404 || response.statusCode === 204) return undefined
       const hash = createHash('sha256')
       let size = 0
       const checked = async function* (source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
         for await (const chunk of source) {
-          if ((size += chunk.length) > most) throw new Error('a download is larger than it should be')
+          if ((size += chunk.length) > most) throw new BadItem('a download is larger than it should be')
           hash.update(chunk)
           yield chunk
         }
@@ -113,14 +127,11 @@ export class BazelClient {
       const timer = setTimeout(() => this.onSlow(new Error('it is too slow')), PATIENCE_MS + (1000 * size) / SLOWEST)
       const since = Date.now()
       try {
-        // A server may close an idle connection just as it is used again.
-        const response = await send().catch((error: unknown) => {
-          if (errno(error) === 'ECONNRESET' || errno(error) === 'EPIPE') return send()
-          throw error
-        })
+        const response = await withRetries(send)
         if (table === 'ac' && !request.body) this.onLookup(since)
         const status = response.statusCode ?? 0
         try {
+          if (status === 413) throw new BadItem('the server refuses a file as too large')
           if (status >= 300 && status !== 404) throw new Error(`the server answered ${status}`)
           return await read(response)
         } finally {
@@ -131,6 +142,20 @@ export class BazelClient {
       }
     })
   }
+}
+
+/** A server may close an idle connection just as it is used again, and a load balancer may fail for a moment. */
+async function withRetries(send: () => Promise<IncomingMessage>): Promise<IncomingMessage> {
+  for (const pause of PAUSES_MS) {
+    const response = await send().catch((error: unknown) => {
+      if (errno(error) !== 'ECONNRESET' && errno(error) !== 'EPIPE') throw error
+    })
+    if (!response) continue
+    if (![429, 500, 502, 503, 504].includes(response.statusCode ?? 0)) return response
+    response.on('error', () => undefined).resume()
+    await sleep(pause)
+  }
+  return send()
 }
 
 export function bodyOf(bytes: Buffer): NonNullable<Request['body']> {

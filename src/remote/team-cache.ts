@@ -4,7 +4,6 @@
  */
 import { setMaxListeners } from 'node:events'
 import { createReadStream, createWriteStream } from 'node:fs'
-
 import type { Context } from '../system/context'
 import { messageOf, redact, TpkgError } from '../system/errors'
 import { remove } from '../system/files'
@@ -12,13 +11,13 @@ import { sha256, type Digest } from '../system/hash'
 import { HttpClient } from '../system/http'
 import { remembered } from '../system/memo'
 import type { Observer } from '../system/observer'
-import { listOf, parseJson } from '../system/shapes'
 import { isConfined, staysInside } from '../system/paths'
-import { BazelClient, bodyOf, DIGEST, type Listing } from './bazel'
-import type { CacheParts, RemoteTier } from '../workcache/parts'
+import { listOf, parseJson } from '../system/shapes'
 import type { ActionKey } from '../workcache/inputs'
+import type { CacheParts, RemoteTier } from '../workcache/parts'
 import { filesOf, isResult, serialise, type Result, type StoredResult } from '../workcache/results'
 import { StoreMiss, type Blob } from '../workcache/store'
+import { BadItem, BazelClient, bodyOf, DIGEST, type Listing } from './bazel'
 
 export interface RemoteSettings {
   url: URL
@@ -47,7 +46,7 @@ export function remoteSettings(observer: Observer): RemoteSettings {
   return { url: new URL(address), write: mode === 'write', token: observer.env('TPKG_REMOTE_CACHE_TOKEN') || undefined }
 }
 
-/** After its first failure it warns, drops all that is under way, and answers every lookup with a miss. */
+/** A bad item is a miss. After any other failure it warns, drops all that is under way, and answers every lookup with a miss. */
 export class TeamCache implements RemoteTier {
   private readonly stop = new AbortController()
   private readonly http: HttpClient
@@ -56,6 +55,8 @@ export class TeamCache implements RemoteTier {
   private readonly uploads = new Map<Digest, Promise<void>>()
   private readonly pending = new Set<Promise<unknown>>()
   private readonly cancel = (): void => this.stop.abort()
+  /** The blobs that the server lists but could not give. */
+  private readonly lost = new Set<Digest>()
   private writable: boolean
   private slowMs = 0
   private slowUntil = 0
@@ -81,7 +82,7 @@ export class TeamCache implements RemoteTier {
   async find(key: ActionKey, matches: (result: StoredResult) => boolean): Promise<StoredResult | undefined> {
     try {
       for (const result of this.stop.signal.aborted ? [] : await this.index(key)) {
-        if (matches(result) && (await this.client.getEntry(result.id))) return result
+        if (matches(result) && (await this.client.getEntry(result.id)) && (await this.isWhole(result))) return result
       }
     } catch (error) {
       this.fail(error)
@@ -107,7 +108,7 @@ export class TeamCache implements RemoteTier {
     const failed = (error: unknown): void => {
       // A server that refuses writes, or is full, may still serve reads.
       if (!(error instanceof StoreMiss) && !this.stop.signal.aborted) this.warn('write to', error)
-      if (!(error instanceof StoreMiss)) this.writable = false
+      if (!(error instanceof StoreMiss) && !(error instanceof BadItem)) this.writable = false
     }
     const upload = async (): Promise<void> => ((await isConfidential()) ? undefined : this.upload(result))
     this.track(upload().catch(failed))
@@ -120,11 +121,22 @@ export class TeamCache implements RemoteTier {
     this.http.close()
   }
 
+  /** A result is usually announced before its files arrive. Once one has not, each is fetched first, so the build restarts once. */
+  private async isWhole(result: StoredResult): Promise<boolean> {
+    return (
+      this.lost.size === 0 ||
+      this.download(result).then(
+        () => true,
+        () => false,
+      )
+    )
+  }
+
   private async index(key: ActionKey): Promise<StoredResult[]> {
     const blob = (await this.client.getEntry(key))?.get(INDEX)
     const bytes = blob && (await this.client.getSmallBlob(blob))
     const results = bytes ? parseJson(bytes.toString(), listOf(isResult)) : []
-    if (!results?.every((result) => isWellFormed(result, key))) throw new Error('an entry is malformed')
+    if (!results?.every((result) => isWellFormed(result, key))) throw new BadItem('an entry is malformed')
     return results.map((result) => ({ ...result, id: sha256(serialise(result)) }))
   }
 
@@ -133,7 +145,12 @@ export class TeamCache implements RemoteTier {
     if (store.has(blob)) return
     const temporary = scratch.freePath()
     const sink = (): ReturnType<typeof createWriteStream> => createWriteStream(temporary, { highWaterMark: 1 << 20 })
-    if (!(await this.client.getBlob(blob, sink))) throw new Error('a file that an entry lists is missing')
+    try {
+      if (!(await this.client.getBlob(blob, sink))) throw new BadItem('a file that an entry lists is missing')
+    } catch (error) {
+      this.lost.add(blob.digest)
+      throw error
+    }
     store.adopt(temporary, blob)
   }
 
@@ -141,8 +158,15 @@ export class TeamCache implements RemoteTier {
     const { client } = this
     // An entry that cannot be read is simply replaced.
     const known = await this.index(result.key).catch(() => [])
-    if (known.some(({ id }) => id === result.id) && (await client.getEntry(result.id).catch(() => undefined))) return
     const files = filesOf(result)
+    if (known.some(({ id }) => id === result.id) && (await client.getEntry(result.id).catch(() => undefined))) {
+      const lacking = await Promise.all(
+        files.map(
+          async (blob) => this.lost.has(blob.digest) || (!this.downloads.has(blob.digest) && client.lacksBlob(blob)),
+        ),
+      )
+      if (!lacking.includes(true)) return
+    }
     await Promise.all(files.map((blob) => remembered(this.uploads, blob.digest, () => this.send(blob))))
     const listing: Listing = new Map(files.map((blob) => [`files/${blob.name}`, blob]))
     await client.putEntry(result.id, listing.set('result.json', await this.sendText(serialise(result))))
@@ -183,14 +207,19 @@ export class TeamCache implements RemoteTier {
 
   private fail(error: unknown): void {
     if (!this.stop.signal.aborted) this.warn('use', error)
-    this.stop.abort()
+    if (!(error instanceof BadItem)) this.stop.abort()
   }
 
   private warn(verb: string, error: unknown): void {
     const cause =
       error instanceof SyntaxError || error instanceof TypeError ? 'an entry is malformed' : messageOf(error)
     if (this.settings.write) this.context.observer.unrepeatable()
-    this.cache.warn('remote', redact(`cannot ${verb} the remote cache at ${this.settings.url.origin}: ${cause}`))
+    this.cache.warn(
+      'remote',
+      redact(
+        `cannot ${verb} ${error instanceof BadItem ? 'an item of ' : ''}the remote cache at ${this.settings.url.origin}: ${cause}`,
+      ),
+    )
   }
 }
 

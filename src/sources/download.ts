@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Context } from '../system/context'
 import { errno, messageOf, redact, throwIfCancelled, TpkgError } from '../system/errors'
 import { HttpClient } from '../system/http'
+import { BadProxy } from '../system/proxy'
 
 const ATTEMPTS = 3
 
@@ -23,7 +24,12 @@ export async function download(context: Context, url: string, path: string, most
       } catch (error) {
         throwIfCancelled(signal)
         if (errno(error) === 'ENOSPC') throw error
-        if (error instanceof Refusal || /redirect/.test(messageOf(error)) || attempt === ATTEMPTS) {
+        if (
+          error instanceof Refusal ||
+          error instanceof BadProxy ||
+          /redirect/.test(messageOf(error)) ||
+          attempt === ATTEMPTS
+        ) {
           const cause = errno(error) === 'ECONNRESET' ? 'the connection was cut off' : messageOf(error)
           throw new TpkgError('fetch-failed', `cannot download \`${url}\`: ${cause}`, {
             hint: 'check the URL, the network and the proxy variables',

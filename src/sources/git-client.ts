@@ -10,7 +10,30 @@ import { killChildrenIn } from '../system/process'
 const REPOSITORY_VARIABLES =
   /^GIT_(DIR|WORK_TREE|INDEX_FILE|OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|COMMON_DIR|NAMESPACE|PREFIX)$/
 
-const UNCONVERTED = ['core.autocrlf=false', 'core.eol=lf']
+/** Files stay as they were committed, and nothing of the user's runs in tpkg's private repositories. */
+const SETTINGS = [
+  'core.autocrlf=false',
+  'core.eol=lf',
+  'core.hooksPath=/dev/null',
+  'core.fsmonitor=false',
+  'maintenance.auto=false',
+]
+
+/** Work between two of tpkg's own repositories reaches no host, so none of the user's settings is meant for it. */
+const WITHOUT_SETTINGS: Env = {
+  GIT_CONFIG_GLOBAL: '/dev/null',
+  GIT_CONFIG_NOSYSTEM: '1',
+  GIT_CONFIG_COUNT: undefined,
+  GIT_CONFIG_PARAMETERS: undefined,
+  GIT_ALLOW_PROTOCOL: undefined,
+  GIT_PROTOCOL_FROM_USER: undefined,
+  GIT_TEMPLATE_DIR: undefined,
+  GIT_DEFAULT_REF_FORMAT: undefined,
+  HOME: '/nonexistent',
+  XDG_CONFIG_HOME: undefined,
+}
+
+export type ObjectFormat = 'sha1' | 'sha256'
 
 /** Git's own words for a failure. */
 export class GitFailure extends Error {}
@@ -19,6 +42,10 @@ export interface GitOptions {
   /** Never ask for a password, even on a terminal. */
   quiet?: boolean
   onProgress?: (percent: number) => void
+  /** Leave out the user's configuration. */
+  isolated?: boolean
+  /** How a new repository names its objects. */
+  objectFormat?: ObjectFormat
 }
 
 export async function git(context: Context, dir: string, args: string[], options: GitOptions = {}): Promise<string> {
@@ -29,17 +56,29 @@ export async function git(context: Context, dir: string, args: string[], options
   }
   const { simpleGit } = await import('simple-git')
   // eslint-disable-next-line no-restricted-syntax -- git gets the whole environment. Callers record what its answer rests on.
-  const env = environment(context.observer.environment, !options.quiet && isatty(0) && isatty(2))
+  const inherited = context.observer.environment
+  const own = {
+    ...(options.isolated ? WITHOUT_SETTINGS : {}),
+    GIT_DEFAULT_HASH: options.objectFormat,
+    GIT_LFS_SKIP_SMUDGE: '1',
+  }
+  const env = environment({ ...inherited, ...own }, !options.quiet && canPrompt())
   const configured = Object.keys(env).filter((name) => name.startsWith('GIT_CONFIG_KEY_'))
   const { onProgress } = options
   const client = simpleGit({
     baseDir: dir,
     abort: context.signal,
-    config: UNCONVERTED,
+    config: SETTINGS,
     // The guards of simple-git are against untrusted settings. These are the user's own, and no ID ever becomes one.
     allowEnvironment: Object.keys(env),
-    allowConfig: [...configured.map((name) => env[name] ?? ''), ...UNCONVERTED.map((it) => it.split('=')[0] ?? '')],
-    unsafe: { allowUnsafeConfigEnvCount: true, allowUnsafeConfigPaths: true, allowAbbreviatedOptions: true },
+    allowConfig: [...configured.map((name) => env[name] ?? ''), ...SETTINGS.map((it) => it.split('=')[0] ?? '')],
+    unsafe: {
+      allowUnsafeConfigEnvCount: true,
+      allowUnsafeConfigPaths: true,
+      allowUnsafeHooksPath: true,
+      allowUnsafeFsMonitor: true,
+      allowAbbreviatedOptions: true,
+    },
     completion: { onClose: true, onExit: false },
     errors: (error, { exitCode, stdErr }) => error ?? (exitCode === 0 ? undefined : Buffer.concat(stdErr)),
     progress: onProgress && (({ progress }) => onProgress(progress)),
@@ -57,6 +96,10 @@ export async function git(context: Context, dir: string, args: string[], options
   } finally {
     context.signal?.removeEventListener('abort', stop)
   }
+}
+
+export function canPrompt(): boolean {
+  return isatty(0) && isatty(2)
 }
 
 function environment(inherited: Env, mayPrompt: boolean): Record<string, string> {

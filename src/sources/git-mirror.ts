@@ -1,6 +1,6 @@
 import { renameSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { outputLines, redact, TpkgError } from '../system/errors'
+import { outputLines, TpkgError, withoutCredentials } from '../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- A fetch is never replayed.
 import { statOf } from '../system/facts'
 import { makeDir } from '../system/files'
@@ -8,10 +8,11 @@ import { shortHash } from '../system/hash'
 import type { Session } from '../workcache/cache'
 import { CACHE_DIRS } from '../workcache/settings'
 import { compareVersions, versionOfTag } from '../workspace/versions'
-import { git, GitFailure } from './git-client'
+import { git, GitFailure, type ObjectFormat } from './git-client'
 import { versionAt } from './git-version'
 
 const DEFAULT_BRANCH = 'refs/tpkg/HEAD'
+const FETCH = ['--git-dir=.', 'fetch', '--update-shallow', '--no-auto-gc', '--no-recurse-submodules']
 
 /** A bare copy of a repository in the cache. Use it inside `exclusively`. */
 export class Mirror {
@@ -23,7 +24,7 @@ export class Mirror {
     readonly id: string,
     readonly url: string,
   ) {
-    this.cacheName = `${CACHE_DIRS.git}/${shortHash(redact(url))}`
+    this.cacheName = `${CACHE_DIRS.git}/${shortHash(withoutCredentials(url))}`
     this.dir = session.cache.directories.use(this.cacheName)
   }
 
@@ -37,12 +38,15 @@ export class Mirror {
 
   /** Brings it up to date. One that a kill or a full disk has damaged is replaced. Throws `GitFailure`. */
   async fetch({ quiet = false, afresh = false } = {}): Promise<void> {
-    const { directories, scratch } = this.session.cache
+    const { directories } = this.session.cache
     const kept = this.exists() && !afresh && (await this.fetchInto(this.dir, quiet).then(() => true, ignoreGitFailure))
     if (!kept) {
-      const fresh = scratch.next()
-      await git(this.session, fresh, ['init', '--bare', '--quiet'])
-      await this.fetchInto(fresh, quiet)
+      // Only the host's refusal tells that it names its objects in the other way.
+      const fresh = await this.clone('sha1', quiet).catch((error: unknown) => {
+        if (error instanceof GitFailure && /mismatched algorithms|object.format|hash algorithm/i.test(error.message))
+          return this.clone('sha256', quiet)
+        throw error
+      })
       directories.discard(this.cacheName)
       makeDir(dirname(directories.claim(this.cacheName)))
       renameSync(fresh, this.dir)
@@ -52,7 +56,13 @@ export class Mirror {
 
   /** Asks for a commit that no branch or tag reaches, which some hosts allow. */
   async fetchCommit(commit: string): Promise<void> {
-    await this.git('fetch', '--quiet', '--', this.url, `${commit}:refs/tpkg/commits/${commit}`).catch(ignoreGitFailure)
+    await git(this.session, this.dir, [
+      ...FETCH,
+      '--quiet',
+      '--',
+      this.url,
+      `${commit}:refs/tpkg/commits/${commit}`,
+    ]).catch(ignoreGitFailure)
   }
 
   async commitOf(revision: string): Promise<string | undefined> {
@@ -71,7 +81,7 @@ export class Mirror {
     const revision = tag ? `refs/tags/${tag}` : (branches.find((name) => refs.includes(name)) ?? hash)
     const commit = revision && (await this.commitOf(revision))
     if (commit)
-      return { commit, version: (tag && versionOfTag(tag)) || (await versionAt(this.session, this.dir, commit)) }
+      return { commit, version: (tag && versionOfTag(tag)) || (await versionAt(this.session, this.dir, commit, true)) }
 
     const known = refs.filter((ref) => ref.startsWith('refs/tags/')).map((ref) => ref.slice('refs/tags/'.length))
     known.sort((a, b) => compareVersions(versionOfTag(a) ?? '0', versionOfTag(b) ?? '0'))
@@ -84,7 +94,8 @@ export class Mirror {
 
   /** Fills an empty directory with a commit and its submodules, with line endings as they were committed. */
   async checkOut(commit: string, dir: string, offline: boolean): Promise<void> {
-    const inDir = (...args: string[]): Promise<string> => git(this.session, dir, args)
+    const objectFormat = commit.length === 64 ? 'sha256' : 'sha1'
+    const inDir = (...args: string[]): Promise<string> => git(this.session, dir, args, { isolated: true, objectFormat })
     await inDir('init', '--quiet')
     await inDir('fetch', '--quiet', '--depth=1', '--no-tags', '--', this.dir, commit)
     writeFileSync(join(makeDir(join(dir, '.git', 'info')), 'attributes'), '* -text -eol\n')
@@ -92,15 +103,22 @@ export class Mirror {
     if (!statOf(join(dir, '.gitmodules'))) return
     if (offline) throw new TpkgError('offline', `\`${this.id}\` has submodules to fetch, and --offline forbids that`)
     // Submodules may be named relative to their parent's URL. It is not kept, as it may hold a password.
-    await inDir('remote', 'add', '--', 'origin', redact(this.url))
-    await inDir('submodule', 'update', '--init', '--recursive')
+    await inDir('remote', 'add', '--', 'origin', withoutCredentials(this.url))
+    await git(this.session, dir, ['submodule', 'update', '--init', '--recursive'])
+  }
+
+  private async clone(objectFormat: ObjectFormat, quiet: boolean): Promise<string> {
+    const dir = this.session.cache.scratch.next()
+    await git(this.session, dir, ['init', '--bare', '--quiet'], { isolated: true, objectFormat })
+    await this.fetchInto(dir, quiet)
+    return dir
   }
 
   private async fetchInto(dir: string, quiet: boolean): Promise<void> {
     const onProgress = (percent: number): void => this.session.emit({ type: 'fetch', subject: this.id, percent })
     const all = ['+refs/heads/*:refs/heads/*', '+refs/tags/*:refs/tags/*']
     const fetch = (refspecs: string[]): Promise<string> =>
-      git(this.session, dir, ['fetch', '--progress', '--prune', '--no-auto-gc', '--', this.url, ...refspecs], {
+      git(this.session, dir, [...FETCH, '--progress', '--prune', '--', this.url, ...refspecs], {
         quiet,
         onProgress,
       })
@@ -112,7 +130,7 @@ export class Mirror {
   }
 
   private git(...args: string[]): Promise<string> {
-    return git(this.session, this.dir, ['--git-dir=.', ...args])
+    return git(this.session, this.dir, ['--git-dir=.', ...args], { isolated: true })
   }
 }
 

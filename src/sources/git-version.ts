@@ -85,7 +85,12 @@ function historyOf(observer: Observer, { commonDir }: Repository): string[] {
   ]
 }
 
-export async function versionAt(session: Session, dir: string, commit: string): Promise<string | undefined> {
+export async function versionAt(
+  session: Session,
+  dir: string,
+  commit: string,
+  isMirror = false,
+): Promise<string | undefined> {
   const options = [
     '--topo-order',
     '--simplify-by-decoration',
@@ -93,7 +98,8 @@ export async function versionAt(session: Session, dir: string, commit: string): 
     '--decorate-refs=refs/tags',
     '--no-show-signature',
   ]
-  for (const line of (await git(session, dir, ['log', ...options, '--format=%D', commit, '--'])).split('\n')) {
+  const log = await git(session, dir, ['log', ...options, '--format=%D', commit, '--'], { isolated: isMirror })
+  for (const line of log.split('\n')) {
     const versions = line.split(', ').flatMap((tag) => versionOfTag(tag.replace(/^tag: /, '')) ?? [])
     if (versions.length > 0) return highest(versions, (version) => version)
   }

@@ -3,7 +3,7 @@ import { redact, TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
 import type { Session } from '../workcache/cache'
 import { CACHE_DIRS } from '../workcache/settings'
-import { GitFailure } from './git-client'
+import { canPrompt, GitFailure } from './git-client'
 import { fetchFailed, ignoreGitFailure, Mirror } from './git-mirror'
 
 /** A repository that an ID may mean. An ID does not say where the repository ends and a sub-directory begins. */
@@ -37,13 +37,20 @@ export class GitSource {
     this.session.observer.unrepeatable()
     const mirrors = candidates.map(({ id, url }) => new Mirror(this.session, id, url))
     const known = mirrors.find((mirror) => mirror.exists())
+    if (this.offline && !known) throw this.notCached(mirrors[0]?.id ?? '')
+    if (!this.offline) this.session.emit({ type: 'status', verb: 'Fetching', subject: (known ?? mirrors[0])?.id ?? '' })
+    // A repository that is known settles where the ID ends, but its URL is still tried as it was written first.
+    const likely = mirrors.filter((it) => (this.offline ? it === known : it.id === (known ?? it).id))
+    // A host asks for a password for whatever does not exist, so every guess is tried in silence before any may ask.
+    const silent = likely.length > 1 ? likely.map((mirror) => ({ mirror, quiet: true })) : []
+    const asking = (silent.length === 0 || canPrompt() ? likely : []).map((mirror) => ({ mirror, quiet: false }))
+
     let failure: TpkgError | undefined
-    for (const mirror of known ? [known] : mirrors) {
-      if (this.offline && !known) throw this.notCached(mirror.id)
+    for (const { mirror, quiet } of [...silent, ...asking]) {
       try {
         const pin = await mirror.exclusively(async () => {
-          if (!this.offline) await this.fetch(mirror, failure !== undefined)
-          if (!this.offline && /^[0-9a-f]{40}$/.test(asked ?? '')) await this.ensure(mirror, asked ?? '')
+          if (!this.offline) await this.fetch(mirror, quiet)
+          if (!this.offline && /^([0-9a-f]{40}|[0-9a-f]{64})$/.test(asked ?? '')) await this.ensure(mirror, asked ?? '')
           return mirror.resolve(asked)
         })
         return await this.pinned([mirror], pin)
@@ -82,6 +89,7 @@ export class GitSource {
   private async checkOut(mirror: Mirror, commit: string, dir: string): Promise<void> {
     if (!(await mirror.commitOf(commit))) {
       if (this.offline) throw this.notCached(mirror.id)
+      this.session.emit({ type: 'status', verb: 'Fetching', subject: mirror.id })
       await this.fetch(mirror, false)
       if (!(await this.ensure(mirror, commit))) {
         throw new TpkgError('version-not-found', `\`${mirror.id}\` no longer has the locked commit ${commit}`, {
@@ -104,12 +112,8 @@ export class GitSource {
     return (await mirror.commitOf(commit)) !== undefined
   }
 
-  /** A second `guess` at what an ID means is not announced, and must not ask for a password. */
-  private fetch(mirror: Mirror, guess: boolean): Promise<void> {
-    return remembered(this.fetched, mirror.url, () => {
-      if (!guess) this.session.emit({ type: 'status', verb: 'Fetching', subject: mirror.id })
-      return mirror.fetch({ quiet: guess })
-    })
+  private fetch(mirror: Mirror, quiet: boolean): Promise<void> {
+    return remembered(this.fetched, `${mirror.url} ${quiet}`, () => mirror.fetch({ quiet }))
   }
 
   private notCached(id: string): TpkgError {

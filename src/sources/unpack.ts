@@ -15,6 +15,7 @@ const MOST_ENTRIES = 200_000
 /** Headers and padding, on top of the files themselves. */
 const MOST_STREAMED = MOST_BYTES + MOST_ENTRIES * 2048
 
+const OTHER_FORMATS = { xz: 'fd377a585a00', bzip2: '425a68', zstd: '28b52ffd', zip: '504b0304' }
 const FILES = ['File', 'OldFile', 'ContiguousFile']
 
 /** Returns the name of the single top directory, which is dropped, if there is one. */
@@ -26,19 +27,18 @@ export async function unpack(
 ): Promise<string | undefined> {
   try {
     const { top, dotted } = await inspect(file, signal)
+    const now = new Date()
     const strip = Number(top !== undefined)
     const filter = (_: string, entry: unknown): boolean => {
       const it = entry as ReadEntry
       if (dotted) it.path = nameOf(it.path)
       if (dotted && it.type === 'Link') it.linkpath = nameOf(it.linkpath ?? '')
+      // make compares mtimes, so they are kept. One in the future would look like a change during every build.
+      if (it.mtime && it.mtime > now) it.mtime = now
       it.mode = (it.mode ?? 0) & 0o100 || it.type === 'Directory' ? 0o755 : 0o644
-      return it.path.split('/').filter(Boolean).length > strip
+      return !isAppleMetadata(it.path) && it.path.split('/').filter(Boolean).length > strip
     }
-    await feed(
-      file,
-      new UnpackSync({ cwd: dir, strip, filter, strict: true, preserveOwner: false, noMtime: true }),
-      signal,
-    )
+    await feed(file, new UnpackSync({ cwd: dir, strip, filter, strict: true, preserveOwner: false }), signal)
     return top
   } catch (error) {
     if (error instanceof TpkgError || (error as { syscall?: string }).syscall) throw error
@@ -46,6 +46,11 @@ export async function unpack(
       hint: 'nothing was unpacked; get the archive again, or ask its author for a sound one',
     })
   }
+}
+
+/** The tar of macOS adds such an entry for each file that has extended attributes. */
+function isAppleMetadata(path: string): boolean {
+  return posix.basename(path).startsWith('._') || path.split('/').includes('__MACOSX')
 }
 
 function nameOf(path: string): string {
@@ -66,6 +71,9 @@ async function inspect(file: string, signal?: AbortSignal): Promise<{ top: strin
     seen.dotted ||= name !== path.replace(/\/$/, '') || linkpath.startsWith('.')
     if (++seen.entries > MOST_ENTRIES) throw new Error('it has more than 200,000 entries')
     if ((seen.bytes += size) > MOST_BYTES) throw new Error('it unpacks to more than 1 GiB')
+    if (type === 'SparseFile' || /(^|\/)GNUSparseFile\./.test(path))
+      throw new Error(`the entry \`${path}\` is sparse; pack it without --sparse`)
+    if (isAppleMetadata(path)) return
     if (name === '' && type === 'Directory' && !path.startsWith('/')) return
     if (!isConfined(name)) throw new Error(`the entry \`${path}\` leaves its directory`)
     if (![...FILES, 'Directory', 'SymbolicLink', 'Link'].includes(type))
@@ -107,7 +115,9 @@ function escapes(link: string): Error {
 async function feed(file: string, consumer: Parser, signal?: AbortSignal): Promise<void> {
   const failures: Error[] = []
   consumer.on('error', (error: Error) => failures.push(error))
-  const [head] = chunksOf(file, 2)
+  const [head] = chunksOf(file, 8)
+  const other = Object.entries(OTHER_FORMATS).find(([, magic]) => head?.toString('hex').startsWith(magic))?.[0]
+  if (other) throw new Error(`it is in the ${other} format, and tpkg reads only tar, plain or with gzip`)
   const raw = createReadStream(file)
   let stream: Readable = raw
   if (head?.[0] === 0x1f && head[1] === 0x8b) {

@@ -51,8 +51,13 @@ export class TpkgError extends Error {
   }
 }
 
-/** Removes the user name and password from every URL in `text`, apart from a bare ssh user. */
+/** Hides the credentials of every URL in `text`, and its query, which may hold a token. */
 export function redact(text: string): string {
+  return withoutCredentials(text).replace(/((?<![\w+])https?:\/\/[^\s?`'"]*\?)(?!sha256=)[^\s#`'"]+/gi, '$1…')
+}
+
+/** Removes the user name and password from every URL in `text`, apart from a bare ssh user. */
+export function withoutCredentials(text: string): string {
   return text.replace(/\b([a-z][a-z0-9+.-]*:\/\/)([^\s/]*)@/gi, (whole, scheme: string, user: string) =>
     scheme.includes('ssh') && !user.includes(':') ? whole : scheme,
   )

@@ -13,9 +13,9 @@ import {
   writeFileSync,
   type Stats,
 } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { dirname, join, resolve } from 'node:path'
 import { errno } from './errors'
-import { entriesOf } from './facts'
+import { entriesOf, realpathOf, statOf, targetOf } from './facts'
 import { isWithin } from './paths'
 
 const TEMPORARY = /\.tpkg-tmp-(\d+)(-[0-9a-f]{16})+$/
@@ -38,11 +38,15 @@ export function temporaryBeside(path: string, stem = ''): string {
 export function sweepTemporaries(dir: string): void {
   for (const { name } of entriesOf(dir)) {
     const owner = TEMPORARY.exec(name)?.[1]
-    try {
-      if (owner) process.kill(Number(owner), 0)
-    } catch (error) {
-      if (errno(error) === 'ESRCH') remove(join(dir, name))
-    }
+    if (owner && !isAlive(Number(owner))) remove(join(dir, name))
+  }
+}
+
+export function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0)
+  } catch (error) {
+    return errno(error) !== 'ESRCH'
   }
 }
 
@@ -125,15 +129,24 @@ export function* walk(
   }
 }
 
+export function isFull(dir: string): boolean {
+  const { bavail, bsize, blocks } = statfsSync(dir)
+  return blocks > 0 && bavail * bsize < 4 << 20
+}
+
 /** Fails as a write would, if the disk that holds `dir` is all but full. */
 export function requireRoom(dir: string): void {
-  const { bavail, bsize, blocks } = statfsSync(dir)
-  if (blocks > 0 && bavail * bsize < 4 << 20)
-    throw Object.assign(new Error('full'), { code: 'ENOSPC', syscall: 'write', path: dir })
+  if (isFull(dir)) throw Object.assign(new Error('full'), { code: 'ENOSPC', syscall: 'write', path: dir })
 }
 
 export function sizeOfTree(root: string): number {
   let size = 0
   for (const { stats } of walk(root)) if (stats.isFile()) size += stats.size
   return size
+}
+
+/** The file that a write to `path` should replace. A link that leads nowhere yet is followed too. */
+export function throughLinks(path: string): string {
+  const target = targetOf(path)
+  return target !== '' && !statOf(path) ? resolve(realpathOf(dirname(path)), target) : realpathOf(path)
 }

@@ -2,12 +2,16 @@
 import http, { type Agent, type IncomingMessage } from 'node:http'
 import https from 'node:https'
 import { pipeline, type Readable } from 'node:stream'
+import { checkServerIdentity, createSecureContext, type ConnectionOptions } from 'node:tls'
 import { HttpProxyAgent } from 'http-proxy-agent'
 import { HttpsProxyAgent } from 'https-proxy-agent'
+import { trustedRoots } from './certificates'
 import type { Env } from './facts'
+import { once } from './memo'
+import { hostOf, proxyFor } from './proxy'
 
 export interface Request {
-  method: 'GET' | 'PUT'
+  method: 'GET' | 'HEAD' | 'PUT'
   url: URL
   headers?: Record<string, string>
   /** Called again after a redirect. */
@@ -18,6 +22,7 @@ const MOST_REDIRECTS = 10
 
 export class HttpClient {
   private readonly agents = new Map<string, Agent>()
+  private readonly secureContext = once(() => createSecureContext({ ca: trustedRoots(this.env) }))
 
   constructor(
     private readonly env: Env,
@@ -60,6 +65,7 @@ export class HttpClient {
         method,
         headers: { 'user-agent': 'tpkg', ...headers, ...length },
         agent: this.agentFor(url),
+        ...this.tlsOptions(url),
         signal: this.signal,
         timeout: this.timeoutMs,
       })
@@ -78,25 +84,27 @@ export class HttpClient {
     })
   }
 
+  /** In a tunnel Node would check the certificate of a host that is an address against the proxy's name. */
+  private tlsOptions(url: URL): Pick<ConnectionOptions, 'secureContext' | 'checkServerIdentity'> {
+    if (url.protocol !== 'https:') return {}
+    return {
+      secureContext: this.secureContext(),
+      checkServerIdentity: (_, certificate) => checkServerIdentity(hostOf(url), certificate),
+    }
+  }
+
   private agentFor(url: URL): Agent {
     let agent = this.agents.get(url.origin)
     if (!agent) {
       const proxy = proxyFor(url, this.env)
       const secure = url.protocol === 'https:'
-      if (proxy) agent = secure ? new HttpsProxyAgent(proxy) : new HttpProxyAgent(proxy)
+      const options = proxy?.startsWith('https:')
+        ? { keepAlive: true, secureContext: this.secureContext() }
+        : { keepAlive: true }
+      if (proxy) agent = secure ? new HttpsProxyAgent(proxy, options) : new HttpProxyAgent(proxy, options)
       else agent = new (secure ? https : http).Agent({ keepAlive: true })
       this.agents.set(url.origin, agent)
     }
     return agent
   }
-}
-
-function proxyFor(url: URL, env: Env): string | undefined {
-  const read = (name: string): string | undefined => env[name] || env[name.toUpperCase()]
-  const exempt = (read('no_proxy') ?? '').split(/[\s,]+/).some((entry) => {
-    const domain = entry.replace(/^\*?\./, '').toLowerCase()
-    return entry === '*' || [url.host, url.hostname].some((host) => domain && `.${host}`.endsWith(`.${domain}`))
-  })
-  const proxy = exempt ? undefined : read(`${url.protocol.slice(0, -1)}_proxy`) || read('all_proxy')
-  return proxy && (proxy.includes('://') ? proxy : `http://${proxy}`)
 }

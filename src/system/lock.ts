@@ -3,10 +3,12 @@ import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type Sqlite from 'better-sqlite3'
 import { errno, messageOf, throwIfCancelled, TpkgError } from './errors'
-import { makeDir } from './files'
+import { makeDir, randomName } from './files'
 import { openSqlite } from './sqlite'
 
 export type Release = () => void
+
+export const NO_LOCKS = 'is on a file system that has no working locks'
 
 /**
  * Takes the lock at `path`, or answers `undefined` if it is held. The kernel frees it when its owner dies. Node has no
@@ -41,8 +43,18 @@ export async function lock(path: string, signal: AbortSignal | undefined, dispos
     const release = tryLock(path, disposable)
     if (release) return release
     throwIfCancelled(signal)
+    if (pause === 40) requireLocks(path)
     await sleep(pause * (0.5 + Math.random()))
   }
+}
+
+/** SQLite reports a lock that cannot be had at all as one that is held. Nobody can be holding a new one. */
+function requireLocks(beside: string): void {
+  const probe = `${beside}.${randomName()}`
+  const release = tryLock(probe)
+  release?.()
+  rmSync(probe, { force: true })
+  if (!release) throw new TpkgError('io', `\`${dirname(beside)}\` ${NO_LOCKS}`)
 }
 
 export async function withLock<T>(

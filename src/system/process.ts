@@ -1,12 +1,13 @@
 /** The one place that starts processes. Arguments are never seen by a shell. */
-import { spawn, type ChildProcess } from 'node:child_process'
+import { spawn, spawnSync, type ChildProcess } from 'node:child_process'
 import { readdirSync, readFileSync } from 'node:fs'
 import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isatty } from 'node:tty'
 import type { Context } from './context'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from './errors'
-import { realpathOf, type Env } from './facts'
+import { entriesOf, realpathOf, targetOf, type Env } from './facts'
+import { words } from './text'
 
 export interface Command {
   program: string
@@ -18,11 +19,10 @@ export interface Command {
 
 export interface Streams {
   /**
-   * `background`, the default: in a process group of its own, which is killed whole on cancellation.
-   * `prompting`: stays with the terminal, so that it can ask for a password.
+   * `background`, the default: its output is read, and cancellation kills it with all that it started.
    * `foreground`: takes over the terminal, and decides for itself what a signal means.
    */
-  mode?: 'background' | 'prompting' | 'foreground'
+  mode?: 'background' | 'foreground'
   /** Descriptors to pass on as 3, 4, … */
   descriptors?: (number | 'ignore')[]
   /** Gets the text as it comes, which is then not collected. */
@@ -67,9 +67,8 @@ function start({ observer, signal }: Caller, command: Command, streams: Streams)
   const { mode = 'background', descriptors = [] } = streams
   const child = spawn(command.program, command.args, {
     cwd: command.cwd,
-    env: { ...observer.environment, ...command.env },
+    env: { ...withoutJobserver(observer.environment), ...command.env },
     stdio: mode === 'foreground' ? [0, 1, 2, ...descriptors] : ['ignore', 'pipe', 'pipe', ...descriptors],
-    detached: mode === 'background' && process.platform !== 'win32',
   })
   const text = { stdout: '', stderr: '' }
   child.stdout?.setEncoding('utf8').on('data', streams.onStdout ?? ((more: string) => (text.stdout += more)))
@@ -98,9 +97,26 @@ function start({ observer, signal }: Caller, command: Command, streams: Streams)
   })
 }
 
+/** A child does not inherit the descriptors of make's jobserver, so it must not be told their numbers. */
+function withoutJobserver(env: Env): Env {
+  const stale = ['MAKEFLAGS', 'MFLAGS', 'CARGO_MAKEFLAGS'].filter((name) => env[name]?.includes('--jobserver-'))
+  const cleaned = stale.map((name): [string, string | undefined] => [
+    name,
+    env[name]?.replace(/(\s+-j\d*)?\s*--jobserver-(auth|fds)=-?\d+,-?\d+/g, ''),
+  ])
+  return stale.length === 0 ? env : { ...env, ...Object.fromEntries(cleaned) }
+}
+
+/** Whether a descriptor is a pipe that this process was given. Node has pipes of its own, which its parent does not have. */
+export function isInheritedPipe(descriptor: number): boolean {
+  const pipe = targetOf(`/proc/self/fd/${descriptor}`)
+  const parent = `/proc/${process.ppid}/fd`
+  return pipe.startsWith('pipe:') && entriesOf(parent).some(({ name }) => targetOf(`${parent}/${name}`) === pipe)
+}
+
 function killFamily(child: ChildProcess): void {
   if (child.pid === undefined) return
-  killAll([-child.pid, ...family(child.pid)])
+  killAll(family(child.pid))
   child.stdout?.destroy()
   child.stderr?.destroy()
 }
@@ -111,18 +127,19 @@ export function killChildrenIn(dir: string): void {
   killAll(there.flatMap(family))
 }
 
-function killAll(pids: number[]): void {
+function killAll(pids: number[], signal: NodeJS.Signals = 'SIGKILL'): void {
   for (const pid of pids) {
     try {
-      process.kill(pid, 'SIGKILL')
+      process.kill(pid, signal)
     } catch {
-      // It has ended by itself, or leads no group.
+      // It has ended by itself.
     }
   }
 }
 
-/** A process and, where `/proc` tells, its descendants: those that left its group, too. */
+/** A process and its descendants. Each is stopped first, so that it starts no other meanwhile. */
 function family(pid: number): number[] {
+  killAll([pid], 'SIGSTOP')
   return [pid, ...childrenOf(pid).flatMap(family)]
 }
 
@@ -131,7 +148,9 @@ function childrenOf(pid: number): number[] {
     const children = readdirSync(`/proc/${pid}/task`).map((id) => readFileSync(`/proc/${pid}/task/${id}/children`))
     return children.join(' ').split(' ').filter(Boolean).map(Number)
   } catch {
-    return []
+    // Not every system has that in `/proc`.
+    const { stdout } = spawnSync('pgrep', ['-P', String(pid)], { encoding: 'utf8' })
+    return words(stdout).map(Number)
   }
 }
 

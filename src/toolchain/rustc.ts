@@ -25,6 +25,8 @@ export interface Toolchain {
 
 /** Files by which a directory chooses its toolchain. */
 const SELECTORS = ['rust-toolchain', 'rust-toolchain.toml']
+/** The first with edition 2024, which plain packages have. */
+const OLDEST_RUST = '1.85'
 
 export async function findToolchain(session: Session, configured: string | undefined): Promise<Toolchain> {
   const { observer } = session
@@ -72,13 +74,23 @@ async function identify(session: Session, found: string, recorder?: Recorder): P
     if (!recorder) observer.answered(cwd, found, args, stdout)
     return stdout
   }
-  const [verbose, printed] = await Promise.all([answer('-vV'), answer('--print', 'sysroot', '--print', 'cfg')])
+  // The first question may make rustup download the toolchain, which two at once would both try to do.
+  const first = answer('-vV')
+  if (isRustupProxy(session, found)) await first
+  const [verbose, printed] = await Promise.all([first, answer('--print', 'sysroot', '--print', 'cfg')])
   const [sysroot = '', ...cfgs] = outputLines(printed, Infinity)
   const host = /^host: (.+)$/m.exec(verbose)?.[1]?.trim()
   if (!host)
     throw new TpkgError('tool-not-found', `\`${found}\` does not answer as rustc does`, {
       details: outputLines(verbose),
     })
+
+  if (!isAtLeast({ version: verbose }, OLDEST_RUST)) {
+    throw new TpkgError(
+      'tool-not-found',
+      `tpkg needs Rust ${OLDEST_RUST} or later, and this is ${releaseOf({ version: verbose })}`,
+    )
+  }
 
   const real = join(sysroot, 'bin', basename(found))
   const rustc = isRustupProxy(session, found) && observer.isFile(real) ? real : found

@@ -1,20 +1,22 @@
-import { accessSync, constants, mkdtempSync, writeFileSync } from 'node:fs'
+import { accessSync, chmodSync, constants, mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { Context } from '../system/context'
 import { messageOf, toTpkgError, TpkgError } from '../system/errors'
-import { entriesOf, realpathOf } from '../system/facts'
+import { entriesOf, realpathOf, statOf } from '../system/facts'
 import { makeDir, randomName, remove, writeAtomically } from '../system/files'
 import { Database } from './database'
+import { DirectoryStore } from './directories'
 import type { CacheParts, RemoteTier } from './parts'
 import { Results } from './results'
 import { Scratch } from './scratch'
 import { cacheHome, versionedDir } from './settings'
-import { DirectoryStore } from './directories'
 import { Store } from './store'
 import { adoptStrays, trim } from './trim'
 
 const EPOCH = 'epoch'
+/** How long a build may trim for. The next one goes on from there. */
+const TRIM_MS = 600
 
 /** A context with an open cache: what everything that fetches, probes or builds is given. */
 export interface Session extends Context {
@@ -40,8 +42,8 @@ export class Cache implements CacheParts {
   ) {
     const blobs = join(dir, 'blobs')
     const hadBlobs = entriesOf(blobs).length > 0
-    this.db = new Database(join(dir, 'workcache.db'), (problem) => this.warn('damage', problem))
     this.scratch = new Scratch(dir)
+    this.db = new Database(join(dir, 'workcache.db'), (problem) => this.warn('damage', problem))
     this.results = new Results(this.db, () => this.damaged())
     this.store = new Store(blobs, () => this.scratch.freePath())
     this.directories = new DirectoryStore(dir, this.db, this.scratch, context)
@@ -66,8 +68,10 @@ export class Cache implements CacheParts {
     try {
       const dir = realpathOf(makeDir(versionedDir(home)))
       accessSync(dir, constants.W_OK)
+      makePrivate(dir)
       return new Cache(context, dir, maxSize, false)
     } catch (error) {
+      if (error instanceof TpkgError && error.code === 'tool-not-found') throw error
       const cause = (error as { syscall?: string }).syscall ? toTpkgError(error).message : messageOf(error)
       context.emit({ type: 'warning', message: `going on without the cache at \`${home}\`: ${cause}` })
       observer.unrepeatable()
@@ -99,7 +103,7 @@ export class Cache implements CacheParts {
     try {
       await this.remote?.close()
       this.db.flush()
-      if (!this.temporary && (this.results.grew || this.directories.grew)) trim(this, this.maxSize)
+      if (!this.temporary && (this.results.grew || this.directories.grew)) trim(this, this.maxSize, TRIM_MS)
     } finally {
       this.context.observer.memory = undefined
       this.db.close()
@@ -107,6 +111,12 @@ export class Cache implements CacheParts {
       if (this.temporary) remove(this.dir)
     }
   }
+}
+
+/** The cache holds sources and build results, which are for their owner alone. */
+function makePrivate(dir: string): void {
+  const stats = statOf(dir)
+  if (stats && stats.uid === process.geteuid?.() && (stats.mode & 0o077) !== 0) chmodSync(dir, 0o700)
 }
 
 /** `500M`, `20G`, `1.5GiB` or a number of bytes. */

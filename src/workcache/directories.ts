@@ -19,7 +19,8 @@ const isContents = listOf((it): it is Contents[number] => Array.isArray(it) && i
  */
 export class DirectoryStore {
   grew = false
-  private readonly pinned = new Set<string>()
+  /** The cache directories that this process has used. */
+  readonly pinned = new Set<string>()
 
   constructor(
     private readonly dir: string,

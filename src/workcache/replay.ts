@@ -2,12 +2,12 @@
  * What a command line looked at and printed the last time. If none of that has changed, the answer is known, and nothing
  * else of tpkg has to load. So this file imports next to nothing.
  */
-import { fstatSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { fstatSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fingerprint, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
 import type { Command } from '../system/process'
 import { recheck } from '../system/recheck'
-import { cacheHome, REPLAYS, versionedDir } from './settings'
+import { cacheHome, REPLAYS, SCRATCH, versionedDir } from './settings'
 
 /** The commands that can be replayed. `test` and `bench` can be when they start no program. */
 export const REPLAYED = ['build', 'check', 'clippy', 'doc', 'run', 'test', 'bench']
@@ -20,6 +20,8 @@ export interface Answer {
   stderr: string
   /** A program to start afterwards. */
   launch?: Command
+  /** The cache directories that it may read. */
+  pins?: string[]
 }
 
 export interface Replay<Call> {
@@ -69,6 +71,14 @@ export class ReplayFile<Call> {
     writeQuietly(this.path, JSON.stringify({ signature: this.signature, ...replay }))
   }
 
+  /** Asks trimming to spare some cache directories while this process lives. Returns the way to take that back. */
+  pin(names: string[]): () => void {
+    if (names.length === 0) return () => undefined
+    const file = join(dirname(this.path), '..', SCRATCH, `replay-${process.pid}`)
+    writeQuietly(file, names.join('\n'))
+    return () => rmSync(file, { force: true })
+  }
+
   /** A place for something else that only saves time. */
   beside(name: string): string {
     return join(dirname(this.path), name)
@@ -84,7 +94,7 @@ function isReplay<Call>(stored: unknown, signature: string): stored is Replay<Ca
 /** What only saves time, and cannot be written, is done without. */
 export function writeQuietly(path: string, data: string | Buffer): void {
   try {
-    mkdirSync(dirname(path), { recursive: true })
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
     writeFileSync(`${path}.${process.pid}`, data, { mode: 0o600 })
     renameSync(`${path}.${process.pid}`, path)
   } catch {

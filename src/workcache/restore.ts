@@ -1,5 +1,5 @@
 /** Puts stored outputs where users and scripts can reach them: always as copies, so that no write harms the store. */
-import { chmodSync, constants, linkSync, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs'
+import { chmodSync, constants, linkSync, renameSync, rmSync, statSync, symlinkSync, utimesSync } from 'node:fs'
 import { copyFile } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { errno } from '../system/errors'
@@ -17,6 +17,11 @@ export interface Source {
   trusted: boolean
 }
 
+/** The permissions that the umask lets a new file have. Node has no safe way to read it, so a new directory is asked. */
+function permitted({ scratch }: Session['cache']): number {
+  return statSync(scratch.dir).mode & 0o777
+}
+
 async function copyOut({ cache }: Session, { path, file, trusted }: Source, to: string): Promise<void> {
   try {
     const copying = copyFile(path, to, constants.COPYFILE_FICLONE)
@@ -30,7 +35,7 @@ async function copyOut({ cache }: Session, { path, file, trusted }: Source, to: 
     rmSync(to, { force: true })
     throw errno(error) === 'ENOENT' && !statOf(path) ? new StoreMiss() : error
   }
-  chmodSync(to, file.executable ? 0o755 : 0o644)
+  chmodSync(to, (file.executable ? 0o777 : 0o666) & permitted(cache))
 }
 
 /**

@@ -133,6 +133,13 @@ export class Results {
     this.db.write(ids.flatMap((id) => tables.map((from): [string, string[]] => [`DELETE FROM ${from} = ?`, [id]])))
   }
 
+  /** Counts the files of a run that is not stored, so that the next trim finds them. */
+  addUnheld(outputs: Output[]): void {
+    for (const { digest, size } of filesOf({ outputs }))
+      this.db.defer('INSERT OR IGNORE INTO blobs VALUES (?, ?)', digest, size)
+    this.grew ||= outputs.length > 0
+  }
+
   /** A draft is the result of an edit. Most are never wanted again once the next edit has been made. */
   addDraft(series: string, result: StoredResult): void {
     const size = filesOf(result).reduce((sum, file) => sum + file.size, 0)

@@ -1,11 +1,22 @@
-import { appendFileSync, closeSync, openSync, readFileSync } from 'node:fs'
+import { accessSync, appendFileSync, chmodSync, closeSync, constants, openSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { TpkgError } from '../system/errors'
 import { entriesOf, statOf } from '../system/facts'
-import { makeDir, randomName, remove } from '../system/files'
+import { isAlive, makeDir, randomName, remove } from '../system/files'
 import { shortHash } from '../system/hash'
-import { tryLock, type Release } from '../system/lock'
+import { NO_LOCKS, tryLock, type Release } from '../system/lock'
+import { SCRATCH } from './settings'
 
 const STABLE_DIRS = 'held'
+
+/** What a sweep found of other processes. */
+export interface Sweep {
+  /** The cache directories that living ones use. */
+  pins: Set<string>
+  anyAlive: boolean
+  /** One was killed, and may have left files that the database does not know of. */
+  anyKilled: boolean
+}
 
 /** A directory that lasts as long as its process does. Its lock tells others that the process is alive. */
 export class Scratch {
@@ -18,9 +29,16 @@ export class Scratch {
   private readonly parent: string
 
   constructor(private readonly cacheDir: string) {
-    this.parent = join(cacheDir, 'tmp')
+    this.parent = join(cacheDir, SCRATCH)
     this.dir = makeDir(join(this.parent, randomName()))
-    this.release = tryLock(join(this.dir, 'alive'))
+    const alive = join(this.dir, 'alive')
+    this.release = tryLock(alive)
+    const problem = this.release ? whyNotRunnable(alive) : NO_LOCKS
+    if (problem === undefined) return
+    this.close()
+    throw new TpkgError('io', `\`${cacheDir}\` ${problem}`, {
+      hint: 'set TPKG_CACHE_DIR to a directory on a local disk',
+    })
   }
 
   /** A new empty directory. */
@@ -75,25 +93,25 @@ export class Scratch {
     appendFileSync(join(this.dir, 'pins'), `${cacheName}\n`)
   }
 
-  /** Removes what dead processes left, and returns the pins of the living, this one aside. */
-  sweep(): Set<string> {
-    for (const { name } of entriesOf(join(this.cacheDir, STABLE_DIRS))) this.borrow(name)?.()
-    const pins = new Set<string>()
+  /** Removes what dead processes left. Names that tpkg does not give are someone else's, and stay. */
+  sweep(): Sweep {
+    for (const { name } of entriesOf(join(this.cacheDir, STABLE_DIRS)))
+      if (/^[0-9a-f]{16}-\d+$/.test(name)) this.borrow(name)?.()
+    const found: Sweep = { pins: new Set(), anyAlive: false, anyKilled: false }
     for (const { name } of entriesOf(this.parent)) {
-      const dir = join(this.parent, name)
-      if (dir === this.dir) continue
+      const path = join(this.parent, name)
+      const replay = /^replay-(\d+)$/.exec(name)?.[1]
+      if (path === this.dir || (!replay && !/^[0-9a-f]{16}$/.test(name))) continue
       try {
-        // One that has only just been made may not be locked yet.
-        const young = Date.now() - (statOf(dir)?.mtimeMs ?? Date.now()) < 2000
-        const release = young ? undefined : tryLock(join(dir, 'alive'))
-        release?.()
-        if (release) remove(dir)
-        else for (const pin of readFileSync(join(dir, 'pins'), 'utf8').split('\n')) pins.add(pin)
+        const alive = replay ? isAlive(Number(replay)) : isHeld(path)
+        found[alive ? 'anyAlive' : 'anyKilled'] ||= !replay
+        if (!alive) remove(path)
+        else for (const pin of readFileSync(replay ? path : join(path, 'pins'), 'utf8').split('\n')) found.pins.add(pin)
       } catch {
         // It has no pins, or its owner or another sweep is removing it.
       }
     }
-    return pins
+    return found
   }
 
   close(): void {
@@ -101,5 +119,24 @@ export class Scratch {
     this.releaseStableDirs()
     this.release?.()
     remove(this.dir)
+  }
+}
+
+/** A directory that has only just been made may not be locked yet. */
+function isHeld(dir: string): boolean {
+  if (Date.now() - (statOf(dir)?.mtimeMs ?? Date.now()) < 2000) return true
+  const release = tryLock(join(dir, 'alive'))
+  release?.()
+  return release === undefined
+}
+
+/** Scripts, macros and tests run from the cache. `file` is any file of this process's own there. */
+function whyNotRunnable(file: string): string | undefined {
+  try {
+    chmodSync(file, 0o700)
+    accessSync(file, constants.X_OK)
+    return undefined
+  } catch {
+    return 'is on a file system that is mounted `noexec`'
   }
 }

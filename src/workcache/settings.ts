@@ -1,6 +1,7 @@
 /** Where the cache is. The replay needs this before anything else loads, so it imports next to nothing. */
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
+import { statOf } from '../system/facts'
 
 /** Raise it when anything stored changes its meaning; the cache then starts afresh beside the old one. */
 const FORMAT = 'v1'
@@ -18,11 +19,15 @@ export function cacheHome(env: (name: string) => string | undefined, cwd: string
   return resolve(home, env('XDG_CACHE_HOME') || '.cache', 'tpkg')
 }
 
+/** A build as root keeps out of another user's cache, where it would leave files that the owner cannot write. */
 export function versionedDir(home: string): string {
-  return join(home, FORMAT)
+  const isGuest = process.geteuid?.() === 0 && (statOf(home)?.uid ?? 0) !== 0
+  return join(home, isGuest ? `${FORMAT}-root` : FORMAT)
 }
 
 export const REPLAYS = 'replays'
+/** The directories of running processes, and the pins of replayed ones. */
+export const SCRATCH = 'tmp'
 
 /**
  * Where each kind of cache directory lives. Cargo looks for a workspace in the parents of a package, but never above a directory

@@ -1,7 +1,7 @@
 /** Keeps the cache within its size, and checks it. All of it is safe beside running builds. */
 import { join } from 'node:path'
 import { entriesOf, statOf } from '../system/facts'
-import { remove, walk } from '../system/files'
+import { isFull, remove, sizeOfTree, walk } from '../system/files'
 import type { Digest } from '../system/hash'
 import { tryLock } from '../system/lock'
 import type { CacheParts } from './parts'
@@ -9,6 +9,15 @@ import { CACHE_DIRS, REPLAYS } from './settings'
 import type { Blob } from './store'
 
 const MONTH_MS = 30 * 24 * 3600 * 1000
+/** A file that a running build has stored may not have its row yet. */
+export const IN_FLIGHT_MS = 10 * 60 * 1000
+/** How many results one transaction drops. */
+const BATCH = 500
+
+/** The names that tpkg gives. Anything else in the cache is someone else's, and is neither counted nor deleted. */
+const BLOB = /^[0-9a-f]{2}\/[0-9a-f]{64}$/
+const DIRECTORY = /^([a-z]+-)?[0-9a-f]{16,64}$/
+const REPLAY = /^([0-9a-z]{8,11})(\.\d+)?$/
 
 export function cacheSize({ db }: CacheParts): { outputs: number; directories: number } {
   const sum = (table: string): number => db.get<{ n: number }>(`SELECT total(size) AS n FROM ${table}`)?.n ?? 0
@@ -20,45 +29,91 @@ export function totalSize(cache: CacheParts): number {
   return outputs + directories
 }
 
-/** Removes the least recently used results and directories until the rest fits. Does nothing if another process is at it. */
-export function trim(cache: CacheParts, maxSize: number): void {
-  for (const id of cache.results.surplus.splice(0)) dropResult(cache, id)
-  const pins = cache.scratch.sweep()
+/**
+ * Removes the least recently used results and directories until the rest fits, or `mostMs` have passed. Does nothing if
+ * another process is at it.
+ */
+export function trim(cache: CacheParts, maxSize: number, mostMs = Infinity): void {
+  const deadline = Date.now() + mostMs
+  dropResults(cache, cache.results.surplus.splice(0))
+  const { pins, anyAlive, anyKilled } = cache.scratch.sweep()
+  if (anyKilled) adoptStrays(cache, anyAlive ? IN_FLIGHT_MS : 0)
   if (totalSize(cache) <= maxSize) return
   const release = tryLock(join(cache.dir, 'locks', 'trim'))
   if (!release) return
   try {
     dropUnheldBlobs(cache)
+    // What this build has made may name these directories, and so need them when it runs.
+    for (const name of cache.directories.pinned) if (name.startsWith(`${CACHE_DIRS.out}/`)) pins.add(name)
     const size = totalSize(cache)
     // Going a tenth further spares the next builds a trim each.
     let excess = size > maxSize ? size - maxSize * 0.9 : 0
-    const oldestFirst = cache.db.all<{ name: string; size: number; cacheName: number }>(
-      'SELECT id AS name, size, used, 0 AS shelf FROM uses UNION ALL SELECT name, size, used, 1 FROM shelves ORDER BY used',
-    )
-    for (const { name, size, cacheName } of oldestFirst) {
-      if (excess <= 0) break
-      if (!cacheName) excess -= size + dropResult(cache, name)
-      else if (!pins.has(name)) {
-        cache.directories.drop(name)
-        excess -= size
-      }
+    const dirs = cache.db
+      .all<Aged>('SELECT name, size, used FROM shelves ORDER BY used')
+      .filter(({ name }) => !pins.has(name))
+    while (excess > 0) {
+      const older = oldestResults(cache, dirs[0]?.used ?? Infinity, excess)
+      const dir = older.length === 0 ? dirs.shift() : undefined
+      if (dir) cache.directories.drop(dir.name)
+      excess -= dir?.size ?? dropResults(cache, older)
+      if ((!dir && older.length === 0) || Date.now() > deadline) break
     }
-    dropOldNotes(cache)
+    if (Date.now() < deadline) dropOldNotes(cache)
   } finally {
     release()
   }
 }
 
+interface Aged {
+  name: string
+  size: number
+  used: number
+}
+
+/** The next results to drop: those last used before some time, and no more of them than could be needed to free `bytes`. */
+function oldestResults({ db }: CacheParts, before: number, bytes: number): Digest[] {
+  const sql = `SELECT id AS name, size + (SELECT total(size) FROM holds JOIN blobs USING (digest) WHERE result = id) AS size
+    FROM uses WHERE used <= ? ORDER BY used LIMIT ${BATCH}`
+  let total = 0
+  return db.all<Aged>(sql, before).flatMap(({ name, size }) => ((total += size) - size < bytes ? name : []))
+}
+
 /** Rows go before files, so that a lookup never finds a result without its files. Returns the bytes freed. */
-function dropResult(cache: CacheParts, id: Digest): number {
-  const sole = cache.db.all<Blob>(
-    `SELECT digest, size FROM holds AS mine JOIN blobs USING (digest) WHERE result = ?
-     AND NOT EXISTS (SELECT 1 FROM holds WHERE digest = mine.digest AND result != mine.result)`,
-    id,
+function dropResults(cache: CacheParts, ids: Digest[]): number {
+  if (ids.length === 0) return 0
+  const { db } = cache
+  const chosen = 'IN (SELECT value FROM json_each(?))'
+  const list = JSON.stringify(ids)
+  const rows = db.get<{ n: number }>(`SELECT total(size) AS n FROM uses WHERE id ${chosen}`, list)?.n ?? 0
+  const held = db.all<Blob>(
+    `SELECT DISTINCT digest, size FROM holds JOIN blobs USING (digest) WHERE result ${chosen}`,
+    list,
   )
-  cache.results.remove([id])
+  cache.results.remove(ids)
+  const sole = held.filter(({ digest }) => !db.get('SELECT 1 FROM holds WHERE digest = ?', digest))
   dropBlobs(cache, sole)
-  return sole.reduce((sum, { size }) => sum + size, 0)
+  return sole.reduce((sum, { size }) => sum + size, rows)
+}
+
+/** On a full disk not even the database opens, so this deletes stored files without it until there is room. */
+export function makeRoom(dir: string): boolean {
+  if (!statOf(dir) || !isFull(dir)) return false
+  for (const { name } of walk(join(dir, 'blobs'))) {
+    if (BLOB.test(name) && isFull(dir)) remove(join(dir, 'blobs', name))
+  }
+  return true
+}
+
+/** Forgets the results whose files `makeRoom` has deleted. */
+export function dropLostResults(cache: CacheParts): void {
+  const lost = cache.db.all<Blob>('SELECT * FROM blobs').filter(({ digest }) => !statOf(cache.store.path(digest)))
+  const holders = lost.flatMap(({ digest }) =>
+    cache.db.all<{ result: Digest }>('SELECT result FROM holds WHERE digest = ?', digest),
+  )
+  dropResults(
+    cache,
+    holders.map(({ result }) => result),
+  )
 }
 
 function dropBlobs({ db, store }: CacheParts, blobs: Blob[]): void {
@@ -76,21 +131,29 @@ export function dropOldNotes(cache: CacheParts): void {
   cache.db.write(['stamps', 'history'].map((table) => [`DELETE FROM ${table} WHERE used < ?`, [before]]))
   cache.db.write([['PRAGMA incremental_vacuum', []]])
   const replays = join(cache.dir, REPLAYS)
-  for (const { name, stats } of walk(replays)) if (stats.mtimeMs < before) remove(join(replays, name))
+  for (const { name, stats } of walk(replays))
+    if (REPLAY.test(name) && stats.isFile() && stats.mtimeMs < before) remove(join(replays, name))
 }
 
 /** Enters what is on the disk but not in the database, as after a kill or the loss of the database. */
 export function adoptStrays(cache: CacheParts, olderThanMs = 0): void {
   const rows: [string, (string | number)[]][] = []
   for (const { name, stats } of walk(cache.store.dir)) {
-    if (!stats.isFile() || Date.now() - stats.ctimeMs < olderThanMs) continue
+    if (!BLOB.test(name) || Date.now() - stats.ctimeMs < olderThanMs) continue
     rows.push(['INSERT OR IGNORE INTO blobs VALUES (?, ?)', [name.slice(3), stats.size]])
   }
   cache.db.write(rows)
   for (const dir of Object.values(CACHE_DIRS)) {
     for (const { name, kind } of entriesOf(join(cache.dir, dir))) {
       const known = cache.db.get('SELECT 1 FROM shelves WHERE name = ? AND size > 0', `${dir}/${name}`)
-      if (kind === 'dir' && !known) cache.directories.measure(`${dir}/${name}`)
+      if (kind !== 'dir' || !DIRECTORY.test(name) || known) continue
+      const path = join(cache.dir, dir, name)
+      cache.db.defer(
+        'INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)',
+        `${dir}/${name}`,
+        statOf(path)?.mtimeMs ?? 0,
+        sizeOfTree(path),
+      )
     }
   }
   cache.db.flush()

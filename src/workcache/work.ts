@@ -205,7 +205,10 @@ class Lookup<T> {
   private async execute(body: (recorder: Recorder) => Promise<T>): Promise<Outcome<T>> {
     const { cache, observer } = this.session
     const recorder = new Recorder(this.world, cache.store, this.seen, this.work.linkDir, this.explain())
-    const value = await body(recorder)
+    const value = await body(recorder).catch((error: unknown) => {
+      cache.results.addUnheld(recorder.finish().outputs)
+      throw error
+    })
     const made = { key: this.key, ...recorder.finish(), value, machineOnly: recorder.machineOnly }
     const result = { ...made, id: sha256(serialise(made)) }
     if (!recorder.unstable) {
@@ -213,7 +216,10 @@ class Lookup<T> {
       cache.results.add(result)
       if (this.work.series !== undefined && this.history) cache.results.addDraft(this.work.series, result)
       this.offer(result)
-    } else observer.unrepeatable()
+    } else {
+      cache.results.addUnheld(result.outputs)
+      observer.unrepeatable()
+    }
     return {
       ...this.conclude(result, 'run', Date.now() - recorder.startedAt),
       reason: recorder.reason,

@@ -70,7 +70,7 @@ function recordsFile(workspace: string): string {
 
 export function readRecords(context: Context, workspace: string): Records {
   const path = recordsFile(workspace)
-  const text = context.observer.text(path)
+  const text = context.observer.looseText(path)
   if (text === undefined) return { packages: [], pending: [] }
   const shown = displayPath(context, path)
   const damaged = new TpkgError('invalid-file', `the install record \`${shown}\` is damaged`, {

@@ -1,6 +1,7 @@
 /** The arguments and variables that rustc and rustdoc get for a unit. */
 import { delimiter, join, relative } from 'node:path'
 import type { Env } from '../../system/facts'
+import { homeDir } from '../../system/paths'
 import { unique } from '../../system/text'
 import { isElf } from '../../toolchain/platform'
 import { isProgram, isRustLibrary, links, type CompileUnit, type ScriptUnit } from '../../unit/unit'
@@ -124,9 +125,16 @@ export function crateEnvironment(unit: CompileUnit, script: ScriptOutput | undef
 }
 
 /** Lets a process load the shared libraries in `dirs`, and the standard library's. */
-export function libraryPathEnvironment({ session, toolchain }: BuildContext, dirs: string[]): Env {
-  const name = { darwin: 'DYLD_FALLBACK_LIBRARY_PATH', win32: 'PATH' }[process.platform as string] ?? 'LD_LIBRARY_PATH'
+export function libraryPathEnvironment(
+  { session, toolchain }: Pick<BuildContext, 'session' | 'toolchain'>,
+  dirs: string[],
+  platform: string = process.platform,
+): Env {
+  const name = platform === 'darwin' ? 'DYLD_FALLBACK_LIBRARY_PATH' : 'LD_LIBRARY_PATH'
+  // On macOS the variable replaces the places that are searched without it.
+  const usual =
+    platform === 'darwin' ? [join(homeDir(session), 'lib'), '/usr/local/lib', '/usr/lib'].join(delimiter) : undefined
   // An empty entry would mean the current directory.
-  const all = [...dirs, join(toolchain.sysroot, 'lib'), session.observer.env(name)].filter(Boolean)
+  const all = [...dirs, join(toolchain.sysroot, 'lib'), session.observer.env(name) || usual].filter(Boolean)
   return { [name]: all.join(delimiter) }
 }

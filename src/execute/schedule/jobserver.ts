@@ -1,14 +1,13 @@
 /** Shares out job slots among tpkg, rustc and scripts, in make's way: one byte in a pipe for each free slot. */
 // eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
-import { closeSync, constants, fstatSync, openSync, writeSync } from 'node:fs'
+import { closeSync, constants, openSync, writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
-
 import { TpkgError } from '../../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
-import { statOf, type Env } from '../../system/facts'
+import { statOf, targetOf, type Env } from '../../system/facts'
 import type { Release } from '../../system/lock'
 import type { Observer } from '../../system/observer'
-import { runProcess } from '../../system/process'
+import { isInheritedPipe, runProcess } from '../../system/process'
 import type { Session } from '../../workcache/cache'
 
 interface WaitingJob {
@@ -131,12 +130,9 @@ function inheritedPipe(observer: Observer): string | undefined {
   const flags = observer.env('CARGO_MAKEFLAGS') ?? observer.env('MAKEFLAGS') ?? observer.env('MFLAGS') ?? ''
   const auth = [...flags.matchAll(/--jobserver-(?:auth|fds)=(\S+)/g)].at(-1)?.[1]
   if (auth === undefined) return undefined
-  try {
-    const [read, write] = auth.split(',').map(Number)
-    if (!auth.startsWith('fifo:') && fstatSync(read ?? -1).ino !== fstatSync(write ?? -1).ino) return undefined
-    const path = auth.startsWith('fifo:') ? auth.slice('fifo:'.length) : `/proc/self/fd/${read}`
-    return statOf(path)?.isFIFO() ? path : undefined
-  } catch {
-    return undefined
-  }
+  if (auth.startsWith('fifo:'))
+    return statOf(auth.slice('fifo:'.length))?.isFIFO() ? auth.slice('fifo:'.length) : undefined
+  const [read = -1, write = -1] = auth.split(',').map(Number)
+  const isOnePipe = isInheritedPipe(read) && targetOf(`/proc/self/fd/${read}`) === targetOf(`/proc/self/fd/${write}`)
+  return isOnePipe ? `/proc/self/fd/${read}` : undefined
 }
