@@ -1,4 +1,7 @@
 /** The public API. Every export here is a promise to keep. */
+import type { AddOptions, ImportsResult, RemoveOptions } from './operations/add'
+import type { ExportOptions, ExportResult } from './operations/export'
+import type { FmtOptions } from './operations/fmt'
 import { OPERATIONS } from './operations/all'
 import type { BuildOptions, CheckOptions, ClippyOptions } from './operations/build'
 import type { BuildResult } from './pipeline/build'
@@ -31,6 +34,7 @@ export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './api/w
 export type { Origin } from './workspace/records'
 export type { BuildOptions, BuildResult, CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult }
 export type { CheckOptions, ClippyOptions, CleanOptions, CleanResult, CommonOptions, DocOptions, DocResult, DoOptions }
+export type { AddOptions, ExportOptions, ExportResult, FmtOptions, ImportsResult, RemoveOptions }
 export type { EnvOptions, EnvResult, IdeOptions, IdeResult, InfoOptions, InfoResult, InitOptions, InitResult }
 export type { InstalledPackage, InstallOptions, InstallResult, ListOptions, PackagesResult, PreferOptions }
 export type { ProgramResult, RunOptions, RunResult, RustcOptions, TestOptions, TestResult }
@@ -44,6 +48,18 @@ function offer<Options extends CommonOptions, Result>(operation: Operation<Optio
 
 /** Makes a workspace, or a package from a template. */
 export const init: Call<InitOptions, InitResult> = offer(OPERATIONS.init)
+/** Makes a package. `new` is a reserved word: `import { new as newPackage }`. */
+const newPackage: (options: InitOptions & { name: string }) => Promise<InitResult> = offer(OPERATIONS.new)
+export { newPackage as new }
+/** Imports packages into the package that holds `cwd`. */
+export const add: Call<AddOptions, ImportsResult> = offer(OPERATIONS.add)
+/** Stops importing packages. */
+export const remove: Call<RemoveOptions, ImportsResult> = offer(OPERATIONS.remove)
+/** Runs rustfmt. Its failure is in `exitCode`, and is not thrown. */
+export const fmt: Call<FmtOptions, ProgramResult> = offer(OPERATIONS.fmt)
+/** Writes Cargo manifests for plain packages. `export` is a reserved word: `import { export as exportManifests }`. */
+const exportManifests: Call<ExportOptions, ExportResult> = offer(OPERATIONS.export)
+export { exportManifests as export }
 /** Builds packages and their dependencies. */
 export const build: Call<BuildOptions, BuildResult & { stdout?: string }> = offer(OPERATIONS.build)
 /** Type-checks packages. */

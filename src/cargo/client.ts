@@ -31,10 +31,16 @@ function programOf({ session, toolchain }: Cargo): string {
 }
 
 /** `subject` is named if it fails. A `quiet` call reports downloads and nothing else. */
-export async function runCargo(cargo: Cargo, subject: string, args: string[], quiet = false): Promise<string> {
+export async function runCargo(
+  cargo: Cargo,
+  subject: string,
+  args: string[],
+  quiet = false,
+  verb = 'resolve',
+): Promise<string> {
   const { exit, lines } = await askCargo(cargo, args, quiet)
   if (exit.code === 0) return exit.stdout
-  throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(lines.join('\n')) })
+  throw new TpkgError('cargo-failed', `cannot ${verb} ${subject}`, { details: outputLines(lines.join('\n')) })
 }
 
 /** Returns how Cargo ended, and what it said besides its progress. */

@@ -1,5 +1,6 @@
 /** Resolves, in one go, all the Cargo packages that the plain packages below one root import. */
 import { dirname } from 'node:path'
+import { TpkgError } from '../system/errors'
 import { compareText } from '../system/text'
 import { formatToml, type Table } from '../system/toml'
 import { memoise } from '../workcache/work'
@@ -8,7 +9,14 @@ import { condense, platformFilter, rawMetadata } from './metadata'
 import { watchManifests } from './metadata-inputs'
 import type { Metadata } from './model'
 import type { Platforms } from './platforms'
-import { crateKey, inStandInWorkspace, newlyLocked, type LockedCrate, type StandInWorkspace } from './stand-in'
+import {
+  crateKey,
+  inStandInWorkspace,
+  lockedBeside,
+  newlyLocked,
+  type LockedCrate,
+  type StandInWorkspace,
+} from './stand-in'
 
 export interface CargoImport {
   name: string
@@ -25,6 +33,8 @@ export interface ResolvedImports {
   ids: (string | null)[]
   /** The versions that were not locked yet. */
   added: LockedCrate[]
+  /** Every version that the imports need, on any platform. */
+  locked: LockedCrate[]
 }
 
 /** Versions in `locked` are kept wherever they fit. */
@@ -40,7 +50,7 @@ export async function resolveImports(
   const manifests = manifestsFor(imports)
   const args = platformFilter(platforms)
   const declared = {
-    probe: 'imports',
+    probe: 'imports and their lock',
     imports: JSON.stringify(imports),
     locked: locked.map((crate) => `${crateKey(crate)} ${crate.checksum}`),
     args,
@@ -58,7 +68,7 @@ export async function resolveImports(
         (_, i) => proxies.find((pkg) => pkg?.name === proxyName(i))?.dependencies[0]?.resolved ?? null,
       )
       const added = await newlyLocked(recorder, manifest, locked)
-      return { metadata, ids, added }
+      return { metadata, ids, added, locked: await lockedBeside(manifest) }
     })
   })
   // Asking once more, with nothing left open, gives the answer that later builds will look for.
@@ -67,6 +77,19 @@ export async function resolveImports(
     ...(await resolveImports(cargo, platforms, subject, imports, [...locked, ...resolved.added])),
     added: resolved.added,
   }
+}
+
+/** The index of the import that a failure of Cargo's is about, or -1. */
+export function failedImport({ details }: TpkgError): number {
+  return Number(/tpkg-import-(\d+)/.exec(details.join())?.[1] ?? -1)
+}
+
+/** The same failure at the place of the import, and without the stand-in packages that the user never wrote. */
+export function explainFailure({ code, message, details }: TpkgError, place: string | undefined): TpkgError {
+  const own = details
+    .filter((line) => !/^\s*(\.\.\. which|required by).*tpkg-import/.test(line))
+    .map((line) => line.replace(/(package )?`tpkg-import[^`]*`/g, 'the import'))
+  return new TpkgError(code, message, { details: [...(place ? [`--> ${place}`] : []), ...own] })
 }
 
 function proxyName(index: number): string {

@@ -57,7 +57,15 @@ const isRawMetadata = shaped<RawMetadata>({
   workspace_root: isText,
 })
 
-const ABOUT = ['description', 'homepage', 'repository', 'license', 'license_file', 'readme', 'rust_version'] as const
+export const ABOUT = [
+  'description',
+  'homepage',
+  'repository',
+  'license',
+  'license_file',
+  'readme',
+  'rust_version',
+] as const
 
 export function platformFilter({ host, requested }: Platforms): string[] {
   return unique([host.triple, ...requested.map(({ target, triple }) => target ?? triple)]).map(

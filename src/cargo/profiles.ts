@@ -129,7 +129,7 @@ export class Profiles {
       if (named) profile = applied(profile, tableAt(overrides, named))
       return {
         ...profile,
-        ...(use.forHost ? { lto: this.forced.lto ?? profile.lto } : this.forced),
+        ...(use.forHost ? {} : this.forced),
         panic: use.unwind ? 'unwind' : profile.panic,
         incremental: use.local && (this.incremental ?? profile.incremental),
       }

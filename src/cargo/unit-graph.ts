@@ -16,7 +16,8 @@ export interface UnitGraph {
   ltoFlags: (node: Node) => string[]
 }
 
-export function finishGraph(drafts: Node[], { host, target }: Platforms): UnitGraph {
+/** Libraries that are `imported` from outside the graph keep their object code under LTO, since their links are not in it. */
+export function finishGraph(drafts: Node[], { host, target }: Platforms, imported = false): UnitGraph {
   const all = dependenciesFirst(drafts, (node) => node.deps.map((dep) => dep.node))
   const described = new Map<Profile, string>()
   const describe = ({ pkg, target, mode, features, platform }: Node, profile: Profile): string => {
@@ -52,11 +53,11 @@ export function finishGraph(drafts: Node[], { host, target }: Platforms): UnitGr
   }
   const roots = drafts.map((draft) => final.get(draft) ?? draft)
   const order = [...interned.values()]
-  const lto = planLto(roots, order)
+  const lto = planLto(roots, order, imported ? 'both' : 'bitcode')
   return { roots, order, ltoFlags: (node) => ltoFlags(lto.get(node) ?? 'object') }
 }
 
-function planLto(roots: Node[], order: Node[]): Map<Node, Lto> {
+function planLto(roots: Node[], order: Node[], underLto: Lto): Map<Node, Lto> {
   const planned = new Map<Node, Lto>()
   const offer = (node: Node, parent: Lto): void => {
     const [wanted, before] = [ltoUnder(node, parent), planned.get(node)]
@@ -66,7 +67,14 @@ function planLto(roots: Node[], order: Node[]): Map<Node, Lto> {
   }
   for (const root of roots) {
     const { lto } = root.profile
-    offer(root, lto === 'false' || isForHost(root) ? 'object' : lto === 'off' ? 'off' : 'bitcode')
+    offer(
+      root,
+      lto === 'false' || isForHost(root) || (underLto === 'both' && root.onHost)
+        ? 'object'
+        : lto === 'off'
+          ? 'off'
+          : underLto,
+    )
   }
   for (const node of order.toReversed()) for (const dep of node.deps) offer(dep.node, planned.get(node) ?? 'object')
   return planned

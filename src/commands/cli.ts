@@ -1,16 +1,16 @@
 /** Parses a command line with oclif, and turns its complaints into tpkg's errors. */
 import { Config, run } from '@oclif/core'
-import { perform, refuse } from '../invocation/invocation'
+import { perform, printKnownIds, refuse } from '../invocation/invocation'
 import type { Call } from '../invocation/perform'
 import { messageOf, TpkgError } from '../system/errors'
 import { shipped } from '../system/paths'
-import { didYouMean, unique } from '../system/text'
+import { didYouMean, shellWord, unique } from '../system/text'
 import { PROCESS_STREAMS } from '../ui/streams'
 import type { ReplayFile } from '../workcache/replay'
 
 export { COMMANDS } from './index'
 
-const TAKE_ARGUMENTS = ['run', 'check', 'clippy', 'test', 'bench', 'do', 'rustc']
+const TAKE_ARGUMENTS = ['run', 'check', 'clippy', 'test', 'bench', 'do', 'rustc', 'fmt']
 
 /** `passed` is what followed `--`. Returns the exit code. */
 export async function runCommandLine(
@@ -25,6 +25,7 @@ export async function runCommandLine(
     PROCESS_STREAMS.stdout(`tpkg ${config.version}\n`)
     return 0
   }
+  if (own.join(' ') === 'autocomplete ids') return printKnownIds()
   const args = own[0] === 'help' ? [...own.slice(1), '--help'] : own
   let call: Call | undefined
   try {
@@ -39,6 +40,8 @@ export async function runCommandLine(
       json: own.includes('--json'),
     })
   }
+  if (/^autocomplete[ :]script bash$/.test(args.join(' ')))
+    PROCESS_STREAMS.stdout(`source ${shellWord(shipped('templates/completion.bash'))};\n`)
   return call?.operation ? perform({ call, passed, replayFile }) : 0
 }
 

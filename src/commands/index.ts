@@ -1,4 +1,5 @@
 /** The commands, as oclif finds them. */
+import Add from './add'
 import Bench from './bench'
 import Build from './build'
 import CacheGc from './cache/gc'
@@ -11,12 +12,16 @@ import Clippy from './clippy'
 import Do from './do'
 import Doc from './doc'
 import Env from './env'
+import Export from './export'
+import Fmt from './fmt'
 import Ide from './ide'
 import Info from './info'
 import Init from './init'
 import Install from './install'
 import List from './list'
+import New from './new'
 import Prefer from './prefer'
+import Remove from './remove'
 import Run from './run'
 import Rustc from './rustc'
 import Test from './test'
@@ -27,6 +32,11 @@ import Update from './update'
 
 export const COMMANDS = {
   init: Init,
+  new: New,
+  add: Add,
+  remove: Remove,
+  fmt: Fmt,
+  export: Export,
   build: Build,
   check: Check,
   clippy: Clippy,

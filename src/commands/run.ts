@@ -1,12 +1,12 @@
 import { Args } from '@oclif/core'
 import type { Call } from '../invocation/perform'
 import { TpkgCommand } from './base'
-import { COMPILE_FLAGS, PROGRAM_FLAGS } from './flags'
+import { COMPILE_FLAGS, OUTPUT_FLAGS, PROGRAM_FLAGS, WATCH_FLAG } from './flags'
 
 export default class Run extends TpkgCommand {
   static override summary = 'Build a program and run it'
   static override description =
-    "Arguments after the ID, or after --, go to the program, and its exit code is tpkg's. A single .rs file or a remote ID runs without being installed."
+    "After the ID, the program gets all from its first argument or a flag that tpkg does not know, and all after --, and its exit code is tpkg's. A single .rs file or a remote ID runs without being installed."
   static override examples = [
     'tpkg run',
     'tpkg run hello -- --name world',
@@ -16,11 +16,32 @@ export default class Run extends TpkgCommand {
   static override args = {
     id: Args.string({ description: 'A package ID or a .rs file; by default, the package you are in' }),
   }
-  static override flags = { ...COMPILE_FLAGS, ...PROGRAM_FLAGS }
+  static override flags = { ...WATCH_FLAG, ...COMPILE_FLAGS, ...PROGRAM_FLAGS }
 
   protected readonly operation = 'run'
 
+  override async run(): Promise<Call> {
+    const rest = this.argv.splice(this.endOfOwn())
+    const call = await super.run()
+    return { ...call, options: { ...call.options, args: rest } }
+  }
+
+  private endOfOwn(): number {
+    const flags = Object.entries<{ type: string; char?: string }>({ ...Run.flags, ...OUTPUT_FLAGS })
+    let hasId = false
+    for (let at = 0; at < this.argv.length; at++) {
+      const arg = this.argv[at] ?? ''
+      const flag = flags.find(
+        ([name, { char }]) => arg.split('=')[0] === `--${name}` || arg.startsWith(`-${char}`),
+      )?.[1]
+      if (hasId && !flag) return at
+      if (flag?.type === 'option' && /^(--[^=]+|-.)$/.test(arg)) at++
+      hasId ||= !arg.startsWith('-')
+    }
+    return this.argv.length
+  }
+
   protected override words(words: string[]): Call['options'] {
-    return { packages: words.slice(0, 1), args: words.slice(1) }
+    return { packages: words }
   }
 }

@@ -1,5 +1,5 @@
 import { PACKAGES_ARG, TpkgCommand } from './base'
-import { LOOKUP_FLAGS, values } from './flags'
+import { LOOKUP_FLAGS, toggle, values } from './flags'
 
 export default class Update extends TpkgCommand {
   static override summary = 'Move locked dependencies to their latest'
@@ -8,6 +8,7 @@ export default class Update extends TpkgCommand {
   static override examples = ['tpkg update', 'tpkg update github.com/x/y', 'tpkg update crate:serde']
   static override args = PACKAGES_ARG
   static override flags = {
+    global: toggle('Upgrade the named programs in ~/.rust, or all, from where they came'),
     package: values('ID', 'The same as naming the ID', { char: 'p' }),
     'manifest-path': LOOKUP_FLAGS['manifest-path'],
     config: LOOKUP_FLAGS.config,

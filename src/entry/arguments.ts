@@ -24,7 +24,9 @@ export function splitArguments(argv: string[]): { own: string[]; passed: string[
     return { own: ['rustc', ...flags], passed: command.slice(command[1] === '--' ? 2 : 1) }
   }
   const end = command.includes('--') ? command.indexOf('--') : command.length
-  return { own: [...command.slice(0, end), ...flags], passed: command.slice(end + 1) }
+  // What follows a program's first argument is the program's, so for `run` the flags go before that.
+  const own = command[0] === 'run' ? ['run', ...flags, ...command.slice(1, end)] : [...command.slice(0, end), ...flags]
+  return { own, passed: command.slice(end + 1) }
 }
 
 /** Set for a script named `cargo` that a line is handed to, in case that script runs `tpkg cargo` in its turn. */

@@ -1,16 +1,16 @@
 /** Works out which files and records installing some built units into one workspace comes to. */
 import { extname } from 'node:path'
-import { publicName } from '../unit/file-names'
-import { contentName } from '../execute/rustc/prebuilt'
 import { programFile } from '../execute/artifacts'
+import { contentName } from '../execute/rustc/prebuilt'
 import type { Scheduler } from '../execute/schedule/scheduler'
-import { isMacro, isProgram, type CompileUnit, type PrebuiltUnit, type Unit } from '../unit/unit'
 import { remembered } from '../system/memo'
 import { dependenciesFirst } from '../system/order'
 import { unique } from '../system/text'
+import { publicName } from '../unit/file-names'
+import { isMacro, isProgram, type CompileUnit, type PrebuiltUnit, type Unit } from '../unit/unit'
 import { stage, type Source } from '../workcache/restore'
 import { binDir, libDir, libraryStem } from '../workspace/layout'
-import { isSameInstall, type InstallRecord } from '../workspace/records'
+import { isSameInstall, type InstallChoices, type InstallRecord } from '../workspace/records'
 import type { Change } from '../workspace/transaction'
 
 type Library = CompileUnit | PrebuiltUnit
@@ -24,11 +24,13 @@ export class InstallPlan {
     private readonly scheduler: Scheduler,
     private readonly triple: string,
     private readonly compiler: string,
+    private readonly choices: InstallChoices | undefined,
   ) {}
 
   async add(unit: CompileUnit): Promise<void> {
     const record = this.recordOf(unit)
     this.wanted.add(record)
+    if (this.choices) record.choices = this.choices
     if (isProgram(unit)) return this.addProgram(unit, record)
     // Other programs link a `cdylib` or `staticlib`, which hold all that they need.
     const importable = (await this.importedFile(unit)) !== undefined

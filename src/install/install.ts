@@ -8,7 +8,7 @@ import { TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
 import { quoted, unique } from '../system/text'
 import { binDir } from '../workspace/layout'
-import type { InstallRecord } from '../workspace/records'
+import type { InstallChoices, InstallRecord } from '../workspace/records'
 import { chosenWorkspace, type WorkspaceOptions } from '../workspace/search-path'
 import { changeInstalls } from '../workspace/transaction'
 import { InstallPlan } from './install-plan'
@@ -27,6 +27,7 @@ export async function installTargets(
   scheduler: Scheduler,
   targets: Target[],
   options: WorkspaceOptions & { force?: boolean },
+  choices: InstallChoices | undefined,
 ): Promise<InstalledFiles[]> {
   const { session, locator } = project
   const { workspaces } = locator
@@ -36,7 +37,7 @@ export async function installTargets(
   const plans = new Map<string, InstallPlan>()
   for (const { unit, root } of targets) {
     const workspace = chosen ?? root.workspace ?? workspaces.default
-    await remembered(plans, workspace, () => new InstallPlan(scheduler, triple, toolchain.version)).add(unit)
+    await remembered(plans, workspace, () => new InstallPlan(scheduler, triple, toolchain.version, choices)).add(unit)
   }
 
   const installed: InstalledFiles[] = []

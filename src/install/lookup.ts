@@ -20,6 +20,8 @@ export interface InstalledPackage {
   /** This version's own files. */
   programs: string[]
   library: string | null
+  /** With `outdated`, the version that an upgrade would install. */
+  latest?: string
 }
 
 export interface PackagesResult {

@@ -1,6 +1,7 @@
 /** Carries out one parsed command line: runs its operation, prints, and records what a replay needs. */
 import { isatty } from 'node:tty'
 import { OPERATIONS, type OperationName } from '../operations/all'
+import { knownIds } from '../operations/known-ids'
 import type { RunOptions } from '../operations/run'
 import type { BuildResult } from '../pipeline/build'
 import type { CommonOptions } from '../pipeline/options'
@@ -103,6 +104,12 @@ export async function carryOut(
     replayFile?.write({ call, answer, facts: record().facts })
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
+}
+
+/** Prints the IDs that a shell offers for completion. */
+export async function printKnownIds(): Promise<number> {
+  PROCESS_STREAMS.stdout((await operate(knownIds, {})).map((id) => `${id}\n`).join(''))
+  return 0
 }
 
 /** Reports a command line that could not be parsed, and returns the exit code. */

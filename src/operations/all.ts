@@ -1,13 +1,16 @@
 /** Every operation, under the name that the API exports. The command line calls the same. */
+import { add, removeImports } from './add'
 import { build, check, clippy } from './build'
 import { cacheGc, cacheStats, cacheVerify } from './cache'
 import { clean } from './clean'
 import { doCommand } from './do'
 import { doc } from './doc'
 import { env } from './env'
+import { exportManifests } from './export'
+import { fmt } from './fmt'
 import { ide } from './ide'
 import { info } from './info'
-import { init } from './init'
+import { init, newPackage } from './init'
 import { install } from './install'
 import { list } from './list'
 import { prefer, unprefer } from './prefer'
@@ -20,6 +23,11 @@ import { update } from './update'
 
 export const OPERATIONS = {
   init,
+  new: newPackage,
+  add,
+  remove: removeImports,
+  fmt,
+  export: exportManifests,
   build,
   check,
   clippy,

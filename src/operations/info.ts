@@ -1,8 +1,11 @@
 import { dirname, join } from 'node:path'
 import { kindOfTarget } from '../cargo/model'
-import { mainCrates, scriptOf, testCrates } from '../packages/crates'
+import { findInstalled } from '../install/lookup'
+import { inferredCrates, mainCrates, scriptOf } from '../packages/crates'
 import type { Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
 import { outlineOf, selectedIn } from '../plan/cargo/front-end'
 import { guessName } from '../plan/plain/imports'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
@@ -10,9 +13,6 @@ import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { quoted, unique } from '../system/text'
 import { highest } from '../workspace/versions'
-import { findInstalled } from '../install/lookup'
-import type { PackageOptions } from '../pipeline/options'
-import { withCache } from '../pipeline/session'
 
 export interface InfoOptions extends PackageOptions, LookupOptions {}
 
@@ -58,7 +58,7 @@ async function plainInfo(project: Project, pkg: Located): Promise<InfoResult[]> 
   const { session, sources, locator } = project
   const script = scriptOf(session.observer, pkg)
   const main = mainCrates(session.observer, pkg)
-  const crates = [...main, ...testCrates(session.observer, sources, pkg, main), ...(script ? [script] : [])]
+  const crates = [...inferredCrates(session.observer, sources, pkg), ...(script ? [script] : [])]
   const scans = crates.map(({ source }) => sources.crate(source))
   const directives = scans.flatMap(({ imports }) => imports)
   const resolvedNames = new Set([...directives.map(guessName), ...main.map(({ name }) => name), 'tpkg', 'rustpkg'])

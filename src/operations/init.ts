@@ -1,14 +1,17 @@
-import { join } from 'node:path'
-import { plainCrateName } from '../packages/catalog'
+import { join, resolve } from 'node:path'
+import { runCargo } from '../cargo/client'
+import { Catalog, plainCrateName } from '../packages/catalog'
 import { parseId } from '../packages/id'
+import type { CommonOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
+import { openProject } from '../plan/project'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
-import { displayPath, shipped } from '../system/paths'
+import { displayPath, homeDir, shipped } from '../system/paths'
 import { shortName } from '../workspace/records'
 import { findWorkspaces } from '../workspace/search-path'
-import { crateFile, enclosingPackage, isPackage, SCRIPT_FILE } from '../workspace/shape'
+import { crateFile, enclosingPackage, isMadeByInit, isPackage, MANIFEST, SCRIPT_FILE } from '../workspace/shape'
 import { splitVersion } from '../workspace/versions'
-import type { CommonOptions } from '../pipeline/options'
 
 export interface InitOptions extends CommonOptions {
   /** The package to make. Without it, the current directory becomes a workspace. */
@@ -37,7 +40,8 @@ const RESERVED = new Set(
 
 export async function init(context: Context, options: InitOptions): Promise<InitResult> {
   const { observer, cwd } = context
-  const { current } = await findWorkspaces(context)
+  const found = (await findWorkspaces(context)).current
+  const current = found !== undefined && holdsPackages(context, found) ? found : undefined
   const id = options.name === undefined ? undefined : checkedName(options.name, options.lib)
   if (id === undefined && options.lib)
     throw new TpkgError('usage', '--lib needs the name of a package', { hint: 'run `tpkg init NAME --lib`' })
@@ -75,6 +79,33 @@ export async function init(context: Context, options: InitOptions): Promise<Init
     })
   }
   return { workspace, package: dir ?? null, created }
+}
+
+/** Inside a Cargo package or workspace this is `cargo new`, and elsewhere `init` with a name. */
+export async function newPackage(context: Context, options: InitOptions & { name: string }): Promise<InitResult> {
+  const { observer, cwd } = context
+  const dir = enclosingPackage(observer, cwd)
+  if (dir === undefined || !observer.isFile(join(dir, MANIFEST))) return init(context, options)
+  await withCache(context, { offline: true }, async (session) => {
+    const cargo = await (await openProject(session, {})).cargo()
+    await runCargo(
+      cargo,
+      `\`${options.name}\``,
+      ['new', ...(options.lib ? ['--lib'] : []), resolve(cwd, options.name)],
+      true,
+      'make',
+    )
+  })
+  return { workspace: null, package: resolve(cwd, options.name), created: [resolve(cwd, options.name)] }
+}
+
+/** A home, or a project in another language, may have a `src/` too. */
+function holdsPackages(context: Context, dir: string): boolean {
+  const { observer } = context
+  if (WORKSPACE_DIRS.every((name) => observer.isDir(join(dir, name))) || isMadeByInit(observer, dir)) return true
+  if (dir === observer.realpath(homeDir(context))) return false
+  const src = join(dir, 'src')
+  return observer.list(src).length === 0 || new Catalog(observer).all({ dir: src, id: '' }).length > 0
 }
 
 function checkedName(text: string, lib = false): string {

@@ -1,14 +1,23 @@
-import { described, workspacesFor, type PackagesResult } from '../install/lookup'
+import { described, workspacesFor, type InstalledPackage, type PackagesResult } from '../install/lookup'
 import type { CommonOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
+import { findUpgrades } from '../pipeline/upgrades'
 import type { Context } from '../system/context'
 import { installedIn } from '../workspace/records'
 import type { WorkspaceOptions } from '../workspace/search-path'
 
-export interface ListOptions extends CommonOptions, WorkspaceOptions {}
+export interface ListOptions extends CommonOptions, WorkspaceOptions {
+  /** List only the programs that have a newer version where they came from. */
+  outdated?: boolean
+}
 
 export async function list(context: Context, options: ListOptions): Promise<PackagesResult> {
-  const workspaces = await workspacesFor(context, options)
-  return {
-    packages: workspaces.flatMap((workspace) => installedIn(context, workspace).map((it) => described(workspace, it))),
+  const packages: InstalledPackage[] = []
+  for (const workspace of await workspacesFor(context, options)) {
+    const records = installedIn(context, workspace)
+    if (!options.outdated) packages.push(...records.map((it) => described(workspace, it)))
+    const upgrades = options.outdated ? await withCache(context, {}, (session) => findUpgrades(session, records)) : []
+    packages.push(...upgrades.map(({ record, to }) => ({ ...described(workspace, record), latest: to })))
   }
+  return { packages }
 }

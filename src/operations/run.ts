@@ -3,30 +3,49 @@ import { programFile } from '../execute/artifacts'
 import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
 import { isFetched, type Located } from '../packages/located'
 import { runBuild, type Build, type BuildResult } from '../pipeline/build'
-import type { CompileOptions, ProgramOptions } from '../pipeline/options'
+import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
 import { isForProgram, libraryDirsOf, runProgram, through, type ProgramResult } from '../pipeline/programs'
 import { withCache } from '../pipeline/session'
-import type { Target } from '../plan/identity'
+import { watching } from '../pipeline/watch'
+import { leaveNothing, type Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
 import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { dependenciesFirst } from '../system/order'
+import { cancelled, TpkgError } from '../system/errors'
 import { isWithin } from '../system/paths'
 import type { Command } from '../system/process'
 import { quoted } from '../system/text'
 import { publicName } from '../unit/file-names'
-import { isProgram, prerequisites, type CompileUnit, type Unit } from '../unit/unit'
+import { isDylib, isProgram, linkedCrates } from '../unit/unit'
 import { restoreFile } from '../workcache/restore'
 import { CACHE_DIRS } from '../workcache/settings'
 
-export interface RunOptions extends CompileOptions, ProgramOptions {
+export interface RunOptions extends CompileOptions, ProgramOptions, WatchOptions {
   /** @internal Told how the program is started, less its arguments, so that the command line can replay that. */
   onLaunch?: (command: Command, pins: string[]) => void
 }
 
 export interface RunResult extends BuildResult, ProgramResult {}
 
-export function run(context: Context, options: RunOptions): Promise<RunResult> {
+/** With `watch`, the program is stopped and started again whenever an input changes. */
+export async function run(context: Context, options: RunOptions): Promise<RunResult> {
+  if (!options.watch) return runOnce(context, options)
+  let stopLast = (): Promise<unknown> => Promise.resolve()
+  const start = async (inner: Context): Promise<RunResult | undefined> => {
+    await stopLast()
+    const own = new AbortController()
+    const abort = (): void => own.abort()
+    context.signal?.addEventListener('abort', abort)
+    return new Promise((resolve, reject) => {
+      const running = runOnce({ ...inner, signal: own.signal }, { ...options, onLaunch: () => resolve(undefined) })
+      const ended = running.catch(reject).finally(() => context.signal?.removeEventListener('abort', abort))
+      stopLast = () => (abort(), ended)
+    })
+  }
+  await watching(context, options, start).finally(() => stopLast())
+  throw cancelled()
+}
+
+function runOnce(context: Context, options: RunOptions): Promise<RunResult> {
   return withCache(context, options, async (session) => {
     const { packages = [], bin, example, package: members } = options
     const isChosen = [bin, example, members].some((names) => names?.length)
@@ -48,13 +67,8 @@ export function run(context: Context, options: RunOptions): Promise<RunResult> {
 async function planProgram(planner: Planner, roots: Located[]): Promise<Target[]> {
   const target = onlyProgram(roots, await planner.targets())
   // A script or a remote package may be run from anywhere, and should leave nothing there.
-  if (target.root.file !== undefined || isFetched(target.root))
-    for (const unit of cratesOf(target.unit)) delete unit.place
+  if (target.root.file !== undefined || isFetched(target.root)) leaveNothing(target)
   return [target]
-}
-
-function cratesOf(program: CompileUnit): CompileUnit[] {
-  return dependenciesFirst<Unit>([program], prerequisites).filter((unit) => unit.type === 'compile')
 }
 
 function onlyProgram(roots: Located[], targets: Target[]): Target {
@@ -84,7 +98,7 @@ async function commandFor({
   log,
 }: Build): Promise<{ command: Command; loadsDependencies: boolean }> {
   const { unit } = targets[0] as Target
-  const loadsDependencies = cratesOf(unit).some(({ crateTypes }) => crateTypes.includes('dylib'))
+  const loadsDependencies = linkedCrates(unit).some(isDylib)
   const { buildContext } = scheduler
   const { session } = buildContext
   const result = await scheduler.resultOf(unit)

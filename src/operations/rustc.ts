@@ -1,16 +1,17 @@
-import { join, resolve } from 'node:path'
+import { basename, dirname, join, resolve } from 'node:path'
 import { externArguments } from '../execute/rustc/arguments'
-import { prerequisites } from '../unit/unit'
-import { openProject } from '../plan/project'
-import type { Context } from '../system/context'
-import { unique } from '../system/text'
-import type { Session } from '../workcache/cache'
-import { libDir } from '../workspace/layout'
-import { compareVersions } from '../workspace/versions'
+import { mirrorTree } from '../execute/rustc/mirror'
 import { runBuild } from '../pipeline/build'
 import type { CommonOptions, ProgramOptions } from '../pipeline/options'
 import { runProgram, type ProgramResult } from '../pipeline/programs'
 import { withCache } from '../pipeline/session'
+import { openProject } from '../plan/project'
+import type { Context } from '../system/context'
+import { unique } from '../system/text'
+import { prerequisites } from '../unit/unit'
+import type { Session } from '../workcache/cache'
+import { libDir } from '../workspace/layout'
+import { compareVersions } from '../workspace/versions'
 
 export interface RustcOptions extends CommonOptions, ProgramOptions {}
 
@@ -45,7 +46,15 @@ export function rustc(context: Context, options: RustcOptions): Promise<ProgramR
     const added = externs
       .filter((extern) => !taken.has(nameIn(extern)) && taken.add(nameIn(extern)))
       .map((extern) => `--extern=${extern}`)
-    const all = [...args, ...(args.length > 0 ? [...searchArgs, ...unique(dirs), ...added] : [])]
+    // rustc gets a rewritten copy of sources that say `extern mod`, under their own names.
+    const file = resolve(session.cwd, input ?? '')
+    const rewrites = input === undefined ? {} : project.sources.crate(file).rewrites
+    const mirror =
+      Object.keys(rewrites).length > 0 ? mirrorTree(session.cache.scratch.next(), dirname(file), rewrites) : undefined
+    const own = args.flatMap((arg) =>
+      mirror && arg === input ? [join(mirror, basename(file)), `--remap-path-prefix=${mirror}=${dirname(arg)}`] : arg,
+    )
+    const all = [...own, ...(args.length > 0 ? [...searchArgs, ...unique(dirs), ...added] : [])]
     return runProgram(session, { program: toolchain.rustc, args: all, cwd: session.cwd, env: toolchain.env }, options)
   })
 }

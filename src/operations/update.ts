@@ -1,13 +1,16 @@
 import { join } from 'node:path'
 import { runCargo } from '../cargo/client'
 import { parseLockedCrates } from '../cargo/stand-in'
+import { findAll, workspacesFor } from '../install/lookup'
 import { parseId } from '../packages/id'
 import { isFetched, type Located } from '../packages/located'
 import { lockedUrl, noPins, type Pins } from '../packages/lock'
 import { findRoots } from '../packages/roots'
-import { runBuild } from '../pipeline/build'
+import { configDirFor } from '../packages/source-flags'
+import { buildAndInstall, runBuild } from '../pipeline/build'
 import type { PackageOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
+import { findUpgrades } from '../pipeline/upgrades'
 import { outlineOf } from '../plan/cargo/front-end'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
 import type { Context } from '../system/context'
@@ -15,13 +18,15 @@ import { TpkgError } from '../system/errors'
 import { displayPath } from '../system/paths'
 import { didYouMean, unique } from '../system/text'
 import type { Session } from '../workcache/cache'
-import { shortName } from '../workspace/records'
+import { choicesOf, installedIn, shortName } from '../workspace/records'
 import { MANIFEST } from '../workspace/shape'
 
 export interface UpdateOptions
   extends PackageOptions, Pick<LookupOptions, 'offline' | 'rustPathHack' | 'manifestPath' | 'config'> {
   /** The same as `packages`, as Cargo spells it. */
   package?: string[]
+  /** Upgrade the programs in `~/.rust` instead: the named ones, or all. */
+  global?: boolean
 }
 
 export interface UpdateResult {
@@ -32,6 +37,7 @@ export interface UpdateResult {
 /** An ID is a local package, whose whole lock moves, or else a dependency in the current package's lock. */
 export function update(context: Context, options: UpdateOptions): Promise<UpdateResult> {
   return withCache(context, options, async (session) => {
+    if (options.global) return upgradeTools(session, options)
     const project = await openProject(session, { ...options, package: undefined })
     const local: string[] = []
     const dependencies: string[] = []
@@ -71,6 +77,32 @@ export function update(context: Context, options: UpdateOptions): Promise<Update
       )}\`tpkg tree\` shows the dependencies`,
     })
   })
+}
+
+async function upgradeTools(session: Session, options: UpdateOptions): Promise<UpdateResult> {
+  if (options.offline) throw new TpkgError('usage', '--global looks for newer versions, which --offline forbids')
+  const names = [...(options.packages ?? []), ...(options.package ?? [])]
+  const workspaces = await workspacesFor(session, { global: true })
+  const records =
+    names.length > 0
+      ? findAll(session, workspaces, names).flatMap((it) => it.records)
+      : workspaces.flatMap((it) => installedIn(session, it))
+  const { host } = (await (await openProject(session, {})).cargo()).toolchain
+  const changes: UpdateResult['changes'] = []
+  for (const { record, source, from, to } of await findUpgrades(session, records)) {
+    const configFrom = configDirFor(session, source.packages[0] ?? '')
+    const target = record.triple === host ? undefined : record.triple
+    await buildAndInstall(session, {
+      ...choicesOf(record.choices ?? {}),
+      ...source,
+      config: options.config,
+      configFrom,
+      target,
+      global: true,
+    })
+    changes.push({ package: record.id, dependency: record.id, from, to })
+  }
+  return { changes }
 }
 
 function means(name: string, pin: string): boolean {

@@ -8,10 +8,12 @@ import { joinId, type Located } from './located'
 import type { Sources } from './modules'
 
 export interface Crate {
-  kind: 'lib' | 'bin' | 'test' | 'bench' | 'script'
+  kind: 'lib' | 'bin' | 'test' | 'bench' | 'example' | 'script'
   /** A library's crate name; otherwise the path of the program below the package's build directory. */
   name: string
   source: string
+  /** It lies where Cargo would find it, and is chosen by Cargo's rules. */
+  asInCargo?: boolean
 }
 
 /** Its own `pkg.rs`, or else its workspace's. */
@@ -31,6 +33,38 @@ export function mainCrates(observer: Observer, pkg: Located): Crate[] {
     ...(lib ? [{ kind: 'lib', name: plainCrateName(pkg.id), source: lib } as const] : []),
     ...(main ? [{ kind: 'bin', name, source: main } as const] : []),
   ]
+}
+
+const CARGO_DIRS = { 'src/bin': 'bin', tests: 'test', examples: 'example', benches: 'bench' } as const
+
+/** The files in `src/bin`, `tests`, `examples` and `benches` that are not modules of another crate. */
+export function cargoStyleCrates(observer: Observer, sources: Sources, pkg: Located, others: () => Crate[]): Crate[] {
+  const top = pkg.file ? [] : observer.listSources(pkg.dir).map(({ name }) => name)
+  const found = Object.entries(CARGO_DIRS).flatMap(([name, kind]) => {
+    const dir = join(pkg.dir, name)
+    if (!top.includes(name.replace(/\/.*/, '')) || standsAlone(observer, dir)) return []
+    const files = observer
+      .listSources(dir)
+      .filter(
+        (it) =>
+          it.kind === 'file' && /^[^.].*\.rs$/.test(it.name) && !['mod.rs', ...TEST_CRATE_FILES].includes(it.name),
+      )
+    return files.map((it): Crate => ({
+      kind,
+      name: it.name.slice(0, -'.rs'.length),
+      source: join(dir, it.name),
+      asInCargo: true,
+    }))
+  })
+  const modules = new Set(found.length === 0 ? [] : others().flatMap(({ source }) => sources.crate(source).files))
+  return found.filter(({ source }) => !modules.has(source))
+}
+
+/** All the crates that a package has when no script chooses them. */
+export function inferredCrates(observer: Observer, sources: Sources, pkg: Located): Crate[] {
+  const main = mainCrates(observer, pkg)
+  const named = [...main, ...testCrates(observer, sources, pkg, main)]
+  return [...named, ...cargoStyleCrates(observer, sources, pkg, () => named)]
 }
 
 /** Every `test.rs` and `bench.rs` in the package that is not a module of another crate. */

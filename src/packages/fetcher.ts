@@ -15,7 +15,7 @@ import { splitVersion } from '../workspace/versions'
 import { ARCHIVE, type PackageId } from './id'
 import { joinId, type Located } from './located'
 import type { Locator } from './locator'
-import { lockedUrl, type Lock } from './lock'
+import { lockedUrl, type Lock, type LockedGit } from './lock'
 
 type GitId = Extract<PackageId, { form: 'git' }>
 
@@ -34,8 +34,11 @@ export class Fetcher {
   /** With a lock, the commit that it holds is taken; failing that, the lock gains one. */
   async git(id: GitId, lock?: Lock): Promise<Located> {
     const ref = id.version
-    const pin = lock?.pins.git.find((it) => it.ref === ref && id.candidates.some((candidate) => candidate.id === it.id))
-    if (!pin) lock?.requireOpen(ref === undefined ? id.id : `${id.id}#${ref}`)
+    const matches = (it: LockedGit): boolean =>
+      it.ref === ref && id.candidates.some((candidate) => candidate.id === it.id)
+    const own = lock?.pins.git.find(matches)
+    const pin = own ?? (await lock?.neighbours())?.git.find(matches)
+    if (!own) lock?.requireOpen(ref === undefined ? id.id : `${id.id}#${ref}`)
     const checkout = await remembered(this.checkouts, `${id.id}#${ref} ${pin?.commit}`, () =>
       pin
         ? this.source.pinned(
@@ -45,7 +48,7 @@ export class Fetcher {
         : this.source.latest(id.candidates, ref),
     )
     const { id: repository, url, commit, version, dir } = checkout
-    if (!pin) lock?.pins.git.push({ id: repository, ref, commit, version })
+    if (!own) lock?.pins.git.push({ id: repository, ref, commit, version })
     return this.within(dir, repository, id.id, version, { type: 'git', id: repository, url, commit })
   }
 

@@ -36,7 +36,7 @@ export function isFetched({ origin }: Located): boolean {
 }
 
 /** What stands for a fetched package's content; empty for a local one. */
-export function revisionOf({ origin }: Located): string {
+export function revisionOf({ origin }: Pick<Located, 'origin'>): string {
   return origin.type === 'local' ? '' : origin.type === 'git' ? origin.commit : origin.checksum
 }
 

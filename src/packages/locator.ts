@@ -12,6 +12,7 @@ import { workspaceHolding, type Workspaces } from '../workspace/search-path'
 import { isPackage, MANIFEST } from '../workspace/shape'
 import { DEFAULT_VERSION, highest, sameVersion, splitVersion } from '../workspace/versions'
 import { Catalog, plainCrateName, type Entry } from './catalog'
+import type { PackageId } from './id'
 import { isFetched, joinId, type Located, type Scope } from './located'
 
 export interface Installed {
@@ -101,6 +102,13 @@ export class Locator {
       found.push(...preferred(matching))
     }
     return { found, otherVersions: unique(otherVersions) }
+  }
+
+  /** A version of a repository at `./<id>` that is not the one checked out is fetched from that repository. */
+  repositoryAt({ id, version }: { id: string; version?: string }): Extract<PackageId, { form: 'git' }> | undefined {
+    const dir = join(this.session.cwd, id)
+    if (version === undefined || this.session.observer.kind(join(dir, '.git')) === 'none') return undefined
+    return { form: 'git', id, version, candidates: [{ id, url: `file://${dir}` }] }
   }
 
   /** The library that a bare name in `importer` means. */

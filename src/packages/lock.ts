@@ -5,6 +5,7 @@ import type { Context } from '../system/context'
 import { TpkgError, withoutCredentials } from '../system/errors'
 import { throughLinks, writeAtomically } from '../system/files'
 import { sha256, shortHash } from '../system/hash'
+import { once } from '../system/memo'
 import { displayPath } from '../system/paths'
 import { compareText } from '../system/text'
 import { formatToml, parseToml, type Table } from '../system/toml'
@@ -66,13 +67,15 @@ export class Lock {
     readonly before: Pins,
     readonly pins: Pins,
     private readonly frozen: boolean,
+    /** What the other packages of its workspace have locked, which it takes over where it has nothing of its own. */
+    readonly neighbours: () => Promise<Pins>,
   ) {}
 
   /** A `frozen` lock fails rather than change. `keep` chooses the pins that still count; the rest are resolved anew. */
   static async open(
     context: Context,
     path: string,
-    options: { writable: boolean; frozen: boolean; keep?: (name: string) => boolean },
+    options: { writable: boolean; frozen: boolean; keep?: (name: string) => boolean; neighbours?: () => Promise<Pins> },
   ): Promise<Lock> {
     const bytes = context.observer.bytes(path)
     if (bytes && (!isUtf8(bytes) || bytes.includes(0)))
@@ -82,12 +85,28 @@ export class Lock {
     const text = bytes?.toString()
     const before = text === undefined ? noPins() : await parsePins(text, displayPath(context, path))
     const { keep = () => true } = options
-    const pins = {
-      git: before.git.filter(({ id }) => keep(id)),
-      archive: before.archive.filter(({ url }) => keep(url)),
-      crate: before.crate.filter(({ name }) => keep(`crate:${name}`)),
-    }
-    return new Lock(context, options.writable ? path : undefined, text, before, pins, options.frozen)
+    const kept = ({ git, archive, crate }: Pins): Pins => ({
+      git: git.filter(({ id }) => keep(id)),
+      archive: archive.filter(({ url }) => keep(url)),
+      crate: crate.filter(({ name }) => keep(`crate:${name}`)),
+    })
+    const neighbours = once(async () => kept(options.frozen ? noPins() : ((await options.neighbours?.()) ?? noPins())))
+    return new Lock(
+      context,
+      options.writable ? path : undefined,
+      text,
+      before,
+      kept(before),
+      options.frozen,
+      neighbours,
+    )
+  }
+
+  /** Its own crates, and its neighbours' of other names. */
+  async cratesToPrefer(): Promise<LockedCrate[]> {
+    const own = this.pins.crate
+    const others = (await this.neighbours()).crate.filter(({ name }) => !own.some((it) => it.name === name))
+    return [...new Map([...own, ...others].map((crate) => [crateKey(crate), crate])).values()]
   }
 
   /** Called before anything is resolved that the lock does not hold. */
@@ -100,7 +119,8 @@ export class Lock {
   }
 
   addCrates(crates: LockedCrate[]): void {
-    for (const crate of crates) {
+    const known = new Set(this.pins.crate.map(crateKey))
+    for (const crate of crates.filter((it) => !known.has(crateKey(it)))) {
       this.requireOpen(`crate:${crate.name}#${crate.version}`)
       this.pins.crate.push(crate)
     }

@@ -4,22 +4,40 @@ import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
-import { holds, type CfgSet } from '../toolchain/cfg'
+import { holds, withoutTests, type CfgSet } from '../toolchain/cfg'
 import { parseDirective, type ImportDirective } from './directives'
-import { applyEdits, DEEPEST, scanSource, TooDeep, type FileScan, type Found, type ModuleDeclaration } from './scanner'
+import { embeddedManifest, type EmbeddedManifest } from './embedded-manifest'
+import { applyEdits, type Block, type FileScan, type Found, type Mention, type ModuleDeclaration } from './file-scan'
+import { DEEPEST, scanSource, TooDeep } from './scanner'
 
 export interface Place {
   file: string
   line: number
 }
 
+export interface Named extends Place {
+  explicit: boolean
+  /** It may well mean something else, so a package of that name must cause no error of tpkg's own. */
+  guess: boolean
+}
+
+interface SourceFile {
+  text: string
+  scan: FileScan
+  manifest: EmbeddedManifest | undefined
+}
+
 export interface CrateScan {
   files: string[]
   root: FileScan
   /** The names that may be other crates, each with its first mention. */
-  names: Map<string, Place & { explicit: boolean }>
-  imports: (ImportDirective & Place)[]
-  edition: string
+  names: Map<string, Named>
+  imports: (ImportDirective & Place & Pick<Found, 'cfgs'>)[]
+  /** Whether it has a directive whose `cfg` is off. */
+  skipsImports: boolean
+  manifest: EmbeddedManifest | undefined
+  /** The edition that it states, if it states one. */
+  edition: string | undefined
   crateTypes: string[]
   hasTests: boolean
   /** The text to compile in place of each file that today's rustc would reject. */
@@ -35,11 +53,11 @@ const BUILT_IN = new Set(
 )
 
 export class Sources {
-  private readonly read = new Map<string, { text: string; scan: FileScan } | undefined>()
+  private readonly read = new Map<string, SourceFile | undefined>()
 
   constructor(private readonly context: Context) {}
 
-  file(path: string): { text: string; scan: FileScan } | undefined {
+  file(path: string): SourceFile | undefined {
     return remembered(this.read, path, () => {
       const beyond = (limit: string): TpkgError =>
         new TpkgError('invalid-source', `\`${displayPath(this.context, path)}\` ${limit}`, {
@@ -48,17 +66,22 @@ export class Sources {
       if (Number(this.context.observer.bystander().size(path)) > LARGEST_MIB << 20)
         throw beyond(`is larger than ${LARGEST_MIB} MiB`)
       const text = this.context.observer.text(path)
+      if (text === undefined) return undefined
+      const manifest = embeddedManifest(text)
+      const edits = manifest?.edit ? [manifest.edit] : []
       try {
-        return text === undefined ? undefined : { text, scan: scanSource(text) }
+        const scan = scanSource(applyEdits(text, edits))
+        return { text, manifest, scan: { ...scan, edits: [...edits, ...scan.edits] } }
       } catch (error) {
         throw error instanceof TooDeep ? beyond(`nests more than ${DEEPEST} brackets`) : error
       }
     })
   }
 
-  /** Without `cfgs`, code under every configuration counts. A module that is missing is left for rustc to report. */
-  crate(root: string, cfgs?: CfgSet): CrateScan {
-    const active = (found: Pick<Found, 'cfgs'>): boolean => !cfgs || found.cfgs.every((cfg) => holds(cfg, cfgs))
+  /** Without `cfgs`, code under every configuration counts, and with `untested` all but that for tests. A module that is missing is left for rustc to report. */
+  crate(root: string, cfgs?: CfgSet | 'untested'): CrateScan {
+    const active = (found: Pick<Found, 'cfgs'>): boolean =>
+      !cfgs || found.cfgs.every((cfg) => (cfgs === 'untested' ? withoutTests(cfg) !== false : holds(cfg, cfgs)))
     const crate: CrateScan = {
       files: [],
       names: new Map(),
@@ -66,14 +89,16 @@ export class Sources {
       crateTypes: [],
       rewrites: {},
       root: this.file(root)?.scan ?? scanSource(''),
-      edition: '2024',
+      skipsImports: false,
+      manifest: this.file(root)?.manifest,
+      edition: this.file(root)?.manifest?.edition,
       hasTests: false,
     }
-    const declared = new Set<string>()
-    const crates = new Set<string>()
-    const pending = [{ file: root, childDir: dirname(root) }]
+    const declared = new Map<string, boolean>()
+    const mentions: (Mention & { file: string; included?: boolean })[] = []
+    const pending: { file: string; childDir: string; included?: boolean }[] = [{ file: root, childDir: dirname(root) }]
     const seen = new Set<string>()
-    for (const { file, childDir } of pending) {
+    for (const { file, childDir, included } of pending) {
       const source = seen.has(file) ? undefined : this.file(file)
       seen.add(file)
       if (!source) continue
@@ -81,31 +106,63 @@ export class Sources {
       crate.files.push(file)
       crate.hasTests ||= scan.hasTests
       if (scan.edits.length > 0) crate.rewrites[file] = applyEdits(source.text, scan.edits)
-      for (const { text, line } of scan.directives.filter(active)) this.obey(crate, text, { file, line })
-      for (const { name } of scan.declared.filter(active)) declared.add(name)
-      for (const { name, line, explicit, external } of scan.mentions.filter(active)) {
-        // In edition 2015, `::name` is the crate's own item.
-        if (external === 'item' || (external && crate.edition !== '2015')) crates.add(name)
-        if (!BUILT_IN.has(name) && !crate.names.has(name)) crate.names.set(name, { file, line, explicit })
-      }
-
+      for (const { text, ...where } of scan.directives.filter(active)) this.obey(crate, text, { file, ...where })
+      crate.skipsImports ||= !scan.directives.every(active)
+      for (const { name, everywhere = false } of scan.declared.filter(active))
+        declared.set(name, everywhere || (declared.get(name) ?? false))
+      for (const mention of scan.mentions)
+        if (!BUILT_IN.has(mention.name) && active(mention)) mentions.push({ ...mention, file, included })
       for (const { path } of scan.includes.filter(active)) {
-        const included = beside(dirname(file), path)
-        pending.push({ file: included, childDir: dirname(included) })
+        const other = beside(dirname(file), path)
+        pending.push({ file: other, childDir: dirname(other), included: true })
       }
       for (const module of scan.modules.filter(active))
-        pending.push(...moduleFiles(module, file, childDir, active, !cfgs))
+        pending.push(...moduleFiles(module, file, childDir, active, typeof cfgs !== 'object'))
     }
-    for (const name of declared) if (!crates.has(name)) crate.names.delete(name)
+    for (const { name, file, line, explicit, external, block, macro, included } of mentions) {
+      const blocks = enclosing(block)
+      // In edition 2015 a path in `use`, and `::name`, start at the crate's root.
+      const isOpen =
+        macro === 'definition' || included === true || crate.edition === '2015' || blocks.some((it) => it.isOpen)
+      const isCrate = external === 'item' || (external === 'path' && crate.edition !== '2015')
+      const inScope = blocks.some((it) => it.declared.some((own) => own.name === name && active(own)))
+      if (!isCrate && (inScope || declared.get(name) || (isOpen && declared.has(name)))) continue
+      const guess = macro !== undefined || (isOpen && !isCrate)
+      if (!crate.names.has(name) || (crate.names.get(name)?.guess && !guess))
+        crate.names.set(name, { file, line, explicit, guess })
+    }
     return crate
   }
 
-  private obey(crate: CrateScan, text: string, place: Place): void {
+  /** Adds what the examples in a crate's doc comments import. */
+  withDocTests(crate: CrateScan): CrateScan {
+    const all = { ...crate, names: new Map(crate.names), imports: [...crate.imports] }
+    for (const file of crate.files) {
+      const docs = this.file(file)?.scan.docs.join('\n') ?? ''
+      for (const [, , tags = '', code = ''] of docs.matchAll(/^\s*(`{3,}|~{3,})(.*)\n([^]*?)^\s*\1/gm)) {
+        if (!/^(\s|,|rust|should_panic|no_run|edition\d+)*$/.test(tags)) continue
+        const { mentions, declared, directives } = scanSource(code.replace(/^\s*#( |$)/gm, ''))
+        const place = { file, line: 1 }
+        for (const { text } of directives) this.obey(all, text, { ...place, cfgs: [] })
+        const isNew = (name: string): boolean =>
+          !BUILT_IN.has(name) && !all.names.has(name) && !declared.some((it) => it.name === name)
+        for (const { name, explicit } of mentions)
+          if (isNew(name)) all.names.set(name, { ...place, explicit, guess: true })
+      }
+    }
+    return { ...all, edition: crate.edition, crateTypes: crate.crateTypes }
+  }
+
+  private obey(crate: CrateScan, text: string, place: Place & Pick<Found, 'cfgs'>): void {
     const directive = parseDirective(text, `${displayPath(this.context, place.file)}:${place.line}`)
     if (directive.type === 'edition') crate.edition = directive.edition
     else if (directive.type === 'crate-type') crate.crateTypes.push(...directive.crateTypes)
     else if (directive.type === 'import') crate.imports.push({ ...directive, ...place })
   }
+}
+
+function enclosing(block: Block): Block[] {
+  return block.outer ? [block, ...enclosing(block.outer)] : [block]
 }
 
 function beside(dir: string, path: string): string {

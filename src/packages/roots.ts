@@ -89,6 +89,8 @@ async function find(finder: Finder, id: PackageId, options: RootOptions): Promis
     default: {
       const { found, otherVersions } = await locator.byId(id.id, id.version)
       if (found.length > 0) return options.everywhere ? found : found.slice(0, 1)
+      const tagged = locator.repositoryAt(id)
+      if (tagged) return [await fetcher.git(tagged)]
       if (id.form === 'git') return [await fetcher.git(id)]
       if (otherVersions.length > 0) throw wrongVersion(id.id, id.version ?? '', otherVersions)
       return [await unlisted(finder, id.id, id.version)]

@@ -1,54 +1,16 @@
 /** Reads one source file for the names that it imports and declares, and the files that it reaches. */
-import { parseCfg, type Cfg } from '../toolchain/cfg'
-import { tokenize, type Token } from './tokens'
-
-/** Something found on a line, which counts only where all of `cfgs` hold. */
-export interface Found {
-  line: number
-  cfgs: Cfg[]
-}
-
-export interface Mention extends Found {
-  name: string
-  /** Named by `use` or `extern crate`, and not merely at the head of a path. */
-  explicit: boolean
-  /** Written so that it can only be a crate, whatever else has that name: `extern crate name`, or `::name`. */
-  external?: 'item' | 'path'
-}
-
-export interface ModuleDeclaration extends Found {
-  name: string
-  /** The directories of the inline modules around it. */
-  inside: string[]
-  paths: { path: string; cfgs: Cfg[] }[]
-}
-
-export interface Edit {
-  start: number
-  end: number
-  text: string
-}
-
-export interface FileScan {
-  mentions: Mention[]
-  declared: (Found & { name: string })[]
-  modules: ModuleDeclaration[]
-  includes: (Found & { path: string })[]
-  /** `// tpkg:` comments, and `extern mod` items that name an ID, in the same form. */
-  directives: (Found & { text: string })[]
-  /** What must change for today's rustc to accept the file. */
-  edits: Edit[]
-  /** The functions marked `#[pkg_do(name)]`. */
-  commands: { name: string; function: string }[]
-  main?: Token
-  hasTests: boolean
-  about: { description?: string; license?: string }
-}
+import type { Cfg } from '../toolchain/cfg'
+import type { Block, FileScan, Found, Mention, ModuleDeclaration } from './file-scan'
+import { TokenReader } from './token-reader'
+import type { Token } from './tokens'
 
 /** The text between a pair of brackets. Attributes apply to the item that is being read in it. */
 interface Scope {
   cfgs: Cfg[]
   inside: string[]
+  block: Block
+  /** `quoted` tokens are those that a macro only turns into data. */
+  macro?: Mention['macro'] | 'quoted'
   item: { cfgs: Cfg[]; paths: ModuleDeclaration['paths']; command?: string; declares?: boolean; inline?: string }
 }
 
@@ -56,6 +18,7 @@ interface Scope {
 export const DEEPEST = 2000
 export class TooDeep extends Error {}
 
+const QUOTING = /^(stringify|(parse_)?quote(_spanned)?)$/
 const TEST: Cfg = { option: 'test' }
 const TYPES = new Set(['struct', 'enum', 'union', 'trait', 'type'])
 const ITEMS = new Set([...TYPES, 'fn', 'impl', 'let', 'const', 'static'])
@@ -66,10 +29,11 @@ export function scanSource(source: string): FileScan {
   return new Scanner(source).scan()
 }
 
-class Scanner {
+class Scanner extends TokenReader {
   private readonly found: FileScan = {
     mentions: [],
     declared: [],
+    docs: [],
     modules: [],
     includes: [],
     directives: [],
@@ -78,14 +42,9 @@ class Scanner {
     hasTests: false,
     about: {},
   }
-  private readonly tokens: Token[]
-  private readonly comments: ReturnType<typeof tokenize>['comments']
-  private readonly outer: Scope[] = []
-  private scope: Scope = { cfgs: [], inside: [], item: { cfgs: [], paths: [] } }
 
-  constructor(private readonly source: string) {
-    ;({ tokens: this.tokens, comments: this.comments } = tokenize(source))
-  }
+  private readonly outer: Scope[] = []
+  private scope: Scope = { cfgs: [], inside: [], block: { declared: [], isOpen: false }, item: { cfgs: [], paths: [] } }
 
   scan(): FileScan {
     let comment = 0
@@ -106,6 +65,7 @@ class Scanner {
     const { about, directives } = this.found
     const directive = /^\s*tpkg:(?!:)\s*(.*)/.exec(text)?.[1]
     if (directive !== undefined) directives.push({ text: directive, ...where })
+    if (/^[/!]/.test(text)) this.found.docs.push(text.slice(1))
     if (text.startsWith('!') && text.slice(1).trim() !== '') about.description ??= text.slice(1).trim()
     about.license ??= /SPDX-License-Identifier:\s*(.+)/.exec(text)?.[1]
   }
@@ -120,14 +80,42 @@ class Scanner {
     if (token.text === '#' && (this.is(at + 1, '[') || (this.is(at + 1, '!') && this.is(at + 2, '['))))
       return this.attribute(at)
     if (['(', '[', '{'].includes(token.text)) {
-      const inside = scope.item.inline === undefined ? scope.inside : [...scope.inside, scope.item.inline]
       if (this.outer.push(scope) > DEEPEST) throw new TooDeep()
-      this.scope = { cfgs: this.cfgs(), inside, item: { cfgs: [], paths: [] } }
+      this.scope = this.scopeAt(at)
     } else if ([')', ']', '}'].includes(token.text)) {
       this.scope = this.outer.pop() ?? scope
       if (token.text === '}') endItem()
     } else if (token.text === ';' || (token.text === ',' && !scope.item.declares)) endItem()
     return at + 1
+  }
+
+  /** The scope that the bracket at `at` opens. What a macro's tokens declare counts for the block around the macro. */
+  private scopeAt(at: number): Scope {
+    const { item, inside, block, macro: outerMacro } = this.scope
+    const bang = this.is(at - 1, '!') ? at - 1 : this.nameAt(at - 3) === 'macro_rules' ? at - 2 : -1
+    const called = this.nameAt(bang - 1)
+    let macro = outerMacro
+    if (called !== undefined && QUOTING.test(called)) macro = 'quoted'
+    else if (called !== undefined && !KEYWORDS.has(called)) macro ??= called === 'macro_rules' ? 'definition' : 'tokens'
+    const isBlock = this.is(at, '{') && macro === undefined
+    return {
+      cfgs: this.cfgs(),
+      inside: item.inline === undefined ? inside : [...inside, item.inline],
+      block: isBlock ? { outer: item.inline === undefined ? block : undefined, declared: [], isOpen: false } : block,
+      macro,
+      item: { cfgs: [], paths: [] },
+    }
+  }
+
+  private mention(mention: Omit<Mention, 'block' | 'macro'>): void {
+    const { block, macro } = this.scope
+    if (macro !== 'quoted') this.found.mentions.push({ ...mention, block, macro })
+  }
+
+  private declare(declaration: FileScan['declared'][number]): void {
+    if (this.scope.macro === 'quoted') return
+    this.found.declared.push(declaration)
+    this.scope.block.declared.push(declaration)
   }
 
   private name(at: number, token: Token): number {
@@ -137,8 +125,7 @@ class Scanner {
     if (ITEMS.has(token.text)) scope.item.declares = true
     if (token.text === 'use' && !this.is(at + 1, '<')) return this.useTree(at + 1, [], here())
     if (token.text === 'extern' && (next === 'crate' || next === 'mod')) return this.extern(at, here())
-    if (next !== undefined && (TYPES.has(token.text) || token.text === 'mod'))
-      found.declared.push({ name: next, ...here() })
+    if (next !== undefined && (TYPES.has(token.text) || token.text === 'mod')) this.declare({ name: next, ...here() })
     if (token.text === 'mod' && next !== undefined) {
       const { paths } = scope.item
       if (this.is(at + 2, ';')) found.modules.push({ name: next, inside: scope.inside, paths, ...here() })
@@ -147,6 +134,7 @@ class Scanner {
       if (next === 'main') found.main = this.tokens[at + 1]
       if (scope.item.command) found.commands.push({ name: scope.item.command, function: next })
     } else if (token.text === 'include' && this.is(at + 1, '!') && this.tokens[at + 3]?.type === 'string') {
+      scope.block.isOpen = true
       found.includes.push({ path: this.tokens[at + 3]?.text ?? '', ...here() })
     } else this.pathHead(at, here)
     return at + 1
@@ -159,12 +147,7 @@ class Scanner {
     const continues =
       this.is(at - 1, '::') && (qualifier === undefined ? this.is(at - 2, '>') : !KEYWORDS.has(qualifier))
     if (!continues && !this.is(at - 1, '$'))
-      this.found.mentions.push({
-        name,
-        explicit: false,
-        external: this.is(at - 1, '::') ? 'path' : undefined,
-        ...here(),
-      })
+      this.mention({ name, explicit: false, external: this.is(at - 1, '::') ? 'path' : undefined, ...here() })
   }
 
   /** Reads one branch of a `use`, whose path so far is `path`. */
@@ -178,21 +161,16 @@ class Scanner {
     }
     const [head] = own
     if (head !== undefined && path.length === 0)
-      this.found.mentions.push({
-        name: head,
-        explicit: true,
-        external: this.is(from, '::') ? 'path' : undefined,
-        ...where,
-      })
+      this.mention({ name: head, explicit: true, external: this.is(from, '::') ? 'path' : undefined, ...where })
     if (this.is(at, '{') && own.length < 100) {
       do at = this.useTree(at + 1, own, where)
       while (this.is(at, ','))
       return this.is(at, '}') ? at + 1 : at
     }
+    if (this.is(at - 1, '*')) this.scope.block.isOpen = true
     const renamed = this.nameAt(at) === 'as'
     const bound = renamed ? this.nameAt(at + 1) : own.findLast((name) => name !== 'self')
-    if (bound !== undefined && bound !== head && !this.is(at - 1, '*'))
-      this.found.declared.push({ name: bound, ...where })
+    if (bound !== undefined && bound !== head && !this.is(at - 1, '*')) this.declare({ name: bound, ...where })
     return renamed ? at + 2 : at
   }
 
@@ -201,12 +179,12 @@ class Scanner {
     const [keyword, name, id] = [this.tokens[at + 1], this.nameAt(at + 2), this.tokens[at + 4]]
     if (!keyword || name === undefined) return at + 2
     const alias = this.nameAt(at + 3) === 'as' ? this.nameAt(at + 4) : undefined
-    if (alias !== undefined && alias !== name) found.declared.push({ name: alias, ...where })
+    if (alias !== undefined && alias !== name) this.declare({ name: alias, everywhere: true, ...where })
     if (keyword.text === 'mod') found.edits.push({ start: keyword.start, end: keyword.end, text: 'crate' })
     if (keyword.text === 'mod' && this.is(at + 3, '=') && id?.type === 'string') {
       found.directives.push({ text: `${name} = ${id.text}`, ...where })
       this.blank(at + 3, at + 4)
-    } else found.mentions.push({ name, explicit: true, external: 'item', ...where })
+    } else this.mention({ name, explicit: true, external: 'item', ...where })
     return at + 3
   }
 
@@ -255,32 +233,6 @@ class Scanner {
     }
   }
 
-  private cfgIn(from: number, to: number): Cfg | undefined {
-    const parts = this.tokens.slice(from, to).map(({ type, text }) => (type === 'string' ? JSON.stringify(text) : text))
-    return parseCfg(parts.join(' '))
-  }
-
-  /** The ranges between the commas that are not nested. */
-  private split(from: number, to: number): [number, number][] {
-    const ranges: [number, number][] = []
-    for (let at = from, start = from; at <= to; at++) {
-      if (at === to || this.is(at, ',')) {
-        ranges.push([start, at])
-        start = at + 1
-      } else if (this.is(at, '(')) at = Math.min(this.closing(at), to - 1)
-    }
-    return ranges
-  }
-
-  private closing(open: number): number {
-    let depth = 0
-    for (let at = open; at < this.tokens.length; at++) {
-      if (['(', '[', '{'].some((it) => this.is(at, it))) depth++
-      else if ([')', ']', '}'].some((it) => this.is(at, it)) && --depth === 0) return at
-    }
-    return this.tokens.length
-  }
-
   /** Replaces some tokens with spaces, so that every line and column stays where it is. */
   private blank(first: number, last: number): void {
     const [start, end] = [this.tokens[first]?.start ?? 0, this.tokens[last]?.end ?? this.source.length]
@@ -291,22 +243,4 @@ class Scanner {
     const { cfgs, item } = this.scope
     return item.cfgs.length === 0 ? cfgs : [...cfgs, ...item.cfgs]
   }
-
-  private is(at: number, punct: string): boolean {
-    const token = this.tokens[at]
-    return token?.type === 'punct' && token.text === punct
-  }
-
-  private nameAt(at: number): string | undefined {
-    const token = this.tokens[at]
-    return token?.type === 'name' ? token.text : undefined
-  }
-}
-
-export function applyEdits(source: string, edits: Edit[]): string {
-  const lastFirst = edits.toSorted((a, b) => b.start - a.start)
-  return lastFirst.reduce(
-    (text, { start, end, text: replacement }) => text.slice(0, start) + replacement + text.slice(end),
-    source,
-  )
 }

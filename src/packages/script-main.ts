@@ -1,5 +1,5 @@
 /** Gives a package script a `main` that can also call its `#[pkg_do]` functions. */
-import { applyEdits, type FileScan } from './scanner'
+import { applyEdits, type FileScan } from './file-scan'
 
 /** As long as `main`, so that columns in diagnostics stay right. */
 const OWN_MAIN = '_run'

@@ -4,10 +4,10 @@ import { BuildLog } from '../execute/report/build-log'
 import { Scheduler } from '../execute/schedule/scheduler'
 import type { ScriptOutput } from '../execute/script/directives'
 import { installTargets, requireInstallable, type InstalledFiles } from '../install/install'
-import type { Located } from '../packages/located'
+import { isFetched, type Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
 import { buildWorkspace } from '../plan/context'
-import type { Target } from '../plan/identity'
+import { leaveNothing, type Target } from '../plan/identity'
 import { Planner } from '../plan/planner'
 import { fitToRoots, openProject, type Project } from '../plan/project'
 import { isBuildFailure, TpkgError } from '../system/errors'
@@ -17,6 +17,7 @@ import type { Session } from '../workcache/cache'
 import { StoreMiss } from '../workcache/store'
 import { removeBuilt } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
+import { choicesOf } from '../workspace/records'
 import { buildSettings } from './build-settings'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
 import { WorkspacePlacer } from './place'
@@ -141,10 +142,14 @@ export async function buildAndInstall(
   installing: string[] = [],
 ): Promise<BuildResult & { installed: InstalledFiles[] }> {
   const { root, global, force } = options
-  const plan = async (planner: Planner, roots: Located[]): Promise<Target[]> =>
-    requireInstallable(await planner.targets(), roots)
+  const plan = async (planner: Planner, roots: Located[]): Promise<Target[]> => {
+    const targets = requireInstallable(await planner.targets(), roots)
+    if (global)
+      targets.filter((target) => target.root.workspace === undefined && isFetched(target.root)).forEach(leaveNothing)
+    return targets
+  }
   const { value, result } = await runBuild(session, options, { intent: 'install', plan, installing }, (build) =>
-    installTargets(build.project, build.scheduler, build.targets, { root, global, force }),
+    installTargets(build.project, build.scheduler, build.targets, { root, global, force }, choicesOf(options)),
   )
   return { ...result, installed: value }
 }

@@ -4,8 +4,9 @@ import { pathToFileURL } from 'node:url'
 import { isFetched, revisionOf, type Located } from '../packages/located'
 import { shortHash } from '../system/hash'
 import { remembered } from '../system/memo'
+import { dependenciesFirst } from '../system/order'
 import { isWithin } from '../system/paths'
-import type { CompileUnit, PackageInfo, Placement, Unit } from '../unit/unit'
+import { prerequisites, type CompileUnit, type PackageInfo, type Placement, type Unit } from '../unit/unit'
 import { buildDir } from '../workspace/layout'
 import { shortName } from '../workspace/records'
 
@@ -118,4 +119,9 @@ export function sourceLocationOf(pkg: Located, version: string, root: Located): 
 
 export function placement(workspace: string, triple: string, id: string, name: string, optional = false): Placement {
   return { workspace, dir: buildDir(workspace, triple, id), name, optional }
+}
+
+/** Keeps a target, and all that it is built from, out of every `build/`. */
+export function leaveNothing({ unit }: Target): void {
+  for (const it of dependenciesFirst<Unit>([unit], prerequisites)) if (it.type === 'compile') delete it.place
 }

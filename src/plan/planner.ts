@@ -1,6 +1,7 @@
 /** Hands each root to the front end for its kind. */
 import { namedFeatures } from '../cargo/features'
 import type { Intent } from '../cargo/selection'
+import type { Crate } from '../packages/crates'
 import { keyOf, type Located } from '../packages/located'
 import { TpkgError } from '../system/errors'
 import { once } from '../system/memo'
@@ -11,6 +12,7 @@ import { planCargo } from './cargo/front-end'
 import { sourceLinksOf, type PlanContext } from './context'
 import { Units, type Target } from './identity'
 import { PlainPlanner } from './plain/front-end'
+import { requireSelected } from './plain/selection'
 import type { Project } from './project'
 
 /** A way to compile the named packages' crates other than the usual. */
@@ -67,15 +69,39 @@ export class Planner {
     for (const target of this.context.platforms.requested) {
       const context = { ...this.context, platforms: { ...this.context.platforms, target } }
       const plain = target === this.context.platforms.target ? this.plain : once(() => new PlainPlanner(context))
-      for (const root of this.roots)
-        targets.push(...(await (root.kind === 'cargo' ? planCargo(context, root) : plain().plan(root))))
+      for (const root of this.roots) {
+        const planned = root.kind === 'cargo' ? planCargo(context, root) : plain().plan(root)
+        // Among several roots, the check below reports a target that none of them has.
+        const lacksTarget = (error: unknown): boolean =>
+          this.roots.length > 1 && error instanceof TpkgError && /^there is no|has no library$/.test(error.message)
+        targets.push(
+          ...(await planned.catch((error: unknown) => (lacksTarget(error) ? [] : Promise.reject(error as Error)))),
+        )
+      }
     }
+    this.requireSelected(targets)
     const distinct = [...new Map(targets.map((target) => [target.unit, target])).values()]
     const varied = variation.clippy
       ? this.linted(distinct, variation.clippy)
       : distinct.map((target) => ({ ...target, unit: this.varied(target.unit, variation.emit, distinct) }))
     if (['check', 'doc'].includes(this.context.intent)) this.pairWithBuilds(varied)
     return varied
+  }
+
+  private requireSelected(targets: Target[]): void {
+    const { intent, project } = this.context
+    const hasPlain = this.roots.some(({ kind }) => kind === 'plain')
+    if ((!hasPlain && this.roots.length === 1) || (intent === 'install' && project.options.lib) || project.options.doc)
+      return
+    const crates = [
+      ...(hasPlain ? this.plain().offered : []),
+      ...targets.map(({ unit }) => unit as Pick<Crate, 'kind' | 'name'>),
+    ]
+    requireSelected(
+      this.roots.map(({ id }) => id),
+      crates,
+      project.options,
+    )
   }
 
   /** Gives each check of a library the unit that a build would have in its place. */

@@ -156,6 +156,6 @@ export function profilesFor(
   const optLevel = options.optimize ? '3' : options.optLevel
   const forced: Partial<Profile> = {}
   if (optLevel) forced.optLevel = optLevel
-  if (!declared) forced.lto = 'false'
+
   return new Profiles(profileName(options, intent), declared ?? {}, config, forced)
 }

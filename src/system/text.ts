@@ -49,3 +49,7 @@ export function compareText(a: string, b: string): number {
 export function unique<T>(items: Iterable<T>): T[] {
   return [...new Set(items)]
 }
+
+export function shellWord(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`
+}

@@ -51,3 +51,18 @@ export function cfgOption(text: string): string | undefined {
   const cfg = parseCfg(text)
   return cfg && 'option' in cfg ? cfg.option : undefined
 }
+
+/** What is left of a predicate when `test` is off: its value, if that settles it. */
+export function withoutTests(cfg: Cfg): Cfg | boolean {
+  if ('option' in cfg) return cfg.option === 'test' ? false : cfg
+  const parts = cfg.of.map(withoutTests)
+  const open = parts.filter((part) => typeof part !== 'boolean')
+  if (cfg.operator === 'not') return open.length > 0 ? { operator: 'not', of: open } : !parts[0]
+  const decisive = cfg.operator === 'any'
+  if (parts.includes(decisive)) return decisive
+  return open.length > 1 ? { operator: cfg.operator, of: open } : (open[0] ?? !decisive)
+}
+
+export function formatCfg(cfg: Cfg): string {
+  return 'option' in cfg ? cfg.option : `${cfg.operator}(${cfg.of.map(formatCfg).join(', ')})`
+}

@@ -2,6 +2,7 @@
 import { stripVTControlCharacters } from 'node:util'
 import { redact, type TpkgError } from '../system/errors'
 import type { TpkgEvent, UnitName } from '../system/events'
+import { shellWord } from '../system/text'
 import { shortName } from '../workspace/records'
 import { Progress } from './progress'
 import type { Streams } from './streams'
@@ -155,8 +156,4 @@ function shortTitle({ package: id, kind }: UnitName): string {
 function summary({ compiled, restored, remote, fresh, seconds }: Extract<TpkgEvent, { type: 'built' }>): string {
   const counts = `${compiled} compiled, ${restored} restored${remote > 0 ? ` (${remote} from the remote cache)` : ''}, ${fresh} fresh`
   return compiled + restored === 0 ? counts : `${counts} in ${seconds.toFixed(2)}s`
-}
-
-function shellWord(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`
 }

@@ -11,17 +11,25 @@ import { bytes, table } from './style'
 
 type Printers = { [Name in OperationName]?: (result: ResultOf<Name>, out: Reporter, cwd: string) => void }
 
+const printCreated: Printers['init'] = ({ workspace, package: dir, created }, out, cwd) => {
+  if (created.length === 0) return out.note('Nothing to create: it is all there already\n')
+  for (const path of created) out.status('Created', displayPath({ cwd }, path))
+  if (workspace === null || dir === null || created.every((path) => path.endsWith('pkg.rs'))) return
+  const verb = created.some((path) => path.endsWith('main.rs')) ? 'run' : 'test'
+  const next = isWithin(cwd, workspace)
+    ? `tpkg ${verb} ${relative(`${workspace}/src`, dir)}`
+    : `cd ${relative(cwd, workspace)} && tpkg ${verb}`
+  out.event({ type: 'hint', message: `try \`${next}\`` })
+}
+
 const PRINTERS: Printers = {
-  init: ({ workspace, package: dir, created }, out, cwd) => {
-    if (created.length === 0) return out.note('Nothing to create: it is all there already\n')
-    for (const path of created) out.status('Created', displayPath({ cwd }, path))
-    if (workspace === null || dir === null || created.every((path) => path.endsWith('pkg.rs'))) return
-    const verb = created.some((path) => path.endsWith('main.rs')) ? 'run' : 'test'
-    const next = isWithin(cwd, workspace)
-      ? `tpkg ${verb} ${relative(`${workspace}/src`, dir)}`
-      : `cd ${relative(cwd, workspace)} && tpkg ${verb}`
-    out.event({ type: 'hint', message: `try \`${next}\`` })
-  },
+  init: printCreated,
+  new: printCreated,
+  add: ({ imports, file }, out, cwd) =>
+    imports.forEach((it) => out.status('Added', `${it} to ${displayPath({ cwd }, file)}`)),
+  remove: ({ imports, file }, out, cwd) =>
+    imports.forEach((it) => out.status('Removed', `${it} from ${displayPath({ cwd }, file)}`)),
+  export: ({ created }, out, cwd) => created.forEach((path) => out.status('Created', displayPath({ cwd }, path))),
   install: ({ installed }, out) =>
     installed.forEach((it) => out.note(`Installed package ${it.id}-${it.version} to ${it.workspace}\n`)),
   uninstall: ({ packages }, out) =>
@@ -38,7 +46,7 @@ const PRINTERS: Printers = {
       table(
         packages.map((it) => [
           it.id,
-          it.version,
+          it.latest ? `${it.version} -> ${it.latest}` : it.version,
           it.workspace,
           ...(several ? [it.triple] : []),
           it.preferred ? 'preferred' : '',

@@ -78,6 +78,8 @@ export interface CompileUnit extends Common {
   cargoTarget?: CargoTarget
   /** The text to compile in place of a file, by its path. */
   rewrites?: Record<string, string>
+  /** For a package without one, the `Cargo.toml` to show to a macro that fails for want of it. */
+  manifest?: string
   /** For a name that no package answers to, the error to give if rustc cannot resolve it either. */
   missing?: Map<string, () => TpkgError>
   place?: Placement

@@ -4,7 +4,7 @@ import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { writeAtomically } from '../system/files'
 import { displayPath, isConfined } from '../system/paths'
-import { isNumber, isText, isTexts, listOf, oneOf, optional, parseJson, shaped } from '../system/shapes'
+import { isFlag, isNumber, isText, isTexts, listOf, oneOf, optional, parseJson, shaped } from '../system/shapes'
 import { compareText, withoutBom } from '../system/text'
 import { compareVersions } from './versions'
 
@@ -30,6 +30,37 @@ export interface InstallRecord {
   dependencies: { id: string; version: string }[]
   /** Whether its programs' bare names point at it: `chosen` by `prefer`, or `linked` by `install`. */
   preference: 'chosen' | 'linked' | 'none'
+  /** Absent if it was installed in the usual way. */
+  choices?: InstallChoices
+}
+
+/** The options of an install that an upgrade repeats. */
+export interface InstallChoices {
+  features?: string[]
+  allFeatures?: boolean
+  noDefaultFeatures?: boolean
+  bin?: string[]
+  example?: string[]
+  cfg?: string[]
+  profile?: string
+  registry?: string
+}
+
+const CHOICES = {
+  features: optional(isTexts),
+  allFeatures: optional(isFlag),
+  noDefaultFeatures: optional(isFlag),
+  bin: optional(isTexts),
+  example: optional(isTexts),
+  cfg: optional(isTexts),
+  profile: optional(isText),
+  registry: optional(isText),
+}
+
+/** Those of some options that are worth recording, if any are. */
+export function choicesOf(options: InstallChoices): InstallChoices | undefined {
+  const made = Object.entries(options).filter(([name, value]) => name in CHOICES && value !== undefined)
+  return made.length > 0 ? Object.fromEntries(made) : undefined
 }
 
 export interface InstalledLibrary {
@@ -57,6 +88,7 @@ const isRecord = shaped<InstallRecord>({
   library: optional(shaped({ crate: isText, file: isText, compiler: isText, needs: isTexts })),
   dependencies: listOf(shaped({ id: isText, version: isText })),
   preference: oneOf('chosen', 'linked', 'none'),
+  choices: optional(shaped<InstallChoices>(CHOICES)),
 })
 const isRecords = shaped<Records>({ packages: listOf(isRecord), pending: isTexts })
 

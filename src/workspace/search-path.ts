@@ -6,7 +6,7 @@ import { ancestors, homeDir, userPath } from '../system/paths'
 import { unique } from '../system/text'
 import { workspaceOfProject } from './beside-cargo'
 import { DOT_RUST } from './layout'
-import { cargoWorkspaceRoot, enclosingPackage, looksLikeWorkspace, MANIFEST } from './shape'
+import { cargoWorkspaceRoot, enclosingPackage, isMadeByInit, looksLikeWorkspace, MANIFEST } from './shape'
 
 const SYSTEM_PREFIX = '/usr/local'
 
@@ -51,12 +51,16 @@ export async function findWorkspaces(context: Context, start?: string): Promise<
   return { searchPath, rustPath, current, default: fallback, global }
 }
 
-/** The nearest workspace whose `src/` holds `dir`: one of those known, or one that has a `build/`. */
+/** The nearest workspace whose `src/` holds `dir`: one of those known, or one that has a `build/` or came from `init`. */
 export function workspaceHolding(observer: Observer, known: string[], dir: string): string | undefined {
   return ancestors(dir)
     .filter((at) => basename(at) === 'src')
     .map((src) => dirname(src))
-    .find((at) => (known.includes(at) || observer.isDir(join(at, 'build'))) && looksLikeWorkspace(observer, at))
+    .find(
+      (at) =>
+        (known.includes(at) || observer.isDir(join(at, 'build')) || isMadeByInit(observer, at)) &&
+        looksLikeWorkspace(observer, at),
+    )
 }
 
 async function projectRoot(context: Context, start: string | undefined): Promise<string> {

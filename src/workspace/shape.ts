@@ -76,3 +76,8 @@ export function isExcluded(manifest: Table, root: string, dir: string): boolean 
   }
   return covers('exclude') && !covers('members')
 }
+
+/** A fresh clone has no `build/`, but it has the ignore rules that `init` wrote. */
+export function isMadeByInit(observer: Observer, dir: string): boolean {
+  return /^\/\.tpkg\/\s*$/m.test(observer.looseText(join(dir, '.gitignore')) ?? '')
+}

@@ -40,3 +40,9 @@ function parts(version: string): { numbers: number[]; pre: string } {
   const [, numbers = '', pre = ''] = /^([^-+]*)-?([^+]*)/.exec(version) ?? []
   return { numbers: numbers.split('.').map(Number), pre }
 }
+
+/** A version with the three numbers that Cargo wants. */
+export function semverOf(version: string): string {
+  const { numbers, pre } = parts(version)
+  return [...numbers, 0, 0].slice(0, 3).join('.') + (pre && `-${pre}`)
+}

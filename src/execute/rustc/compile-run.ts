@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { entriesOf, statOf, type Env } from '../../system/facts'
 import { remembered } from '../../system/memo'
+import { isWithin } from '../../system/paths'
 import type { Command } from '../../system/process'
 import { isText, isTexts, optional, shaped } from '../../system/shapes'
 import type { Trace } from '../../system/trace-log'
@@ -22,6 +23,7 @@ import { externArguments, libraryPathEnvironment, remapArguments, sourceArgument
 import { parseDepInfo } from './dep-info'
 import { hasAssembledFiles, IncrementalState } from './incremental'
 import { applyCargoRules, discoverInputs } from './inputs'
+import { ManifestView } from './manifest-view'
 import { mirrorTree } from './mirror'
 import { RustcRun, withArgumentFile } from './process'
 
@@ -49,6 +51,7 @@ interface Places {
   anchor: string
   /** The top of that mirror, if there is one. */
   mirror: string | undefined
+  view: ManifestView | undefined
   state: string | undefined
   linkerList: string | undefined
 }
@@ -74,7 +77,17 @@ export class CompileRun {
   ) {}
 
   async run(recorder: Recorder): Promise<CompileRecord> {
-    const { build, unit, jobSlot } = this.prepared
+    const { build, unit } = this.prepared
+    for (;;) {
+      const record = await this.attempt(recorder, ManifestView.open(build, unit))
+      if (record) return record
+    }
+  }
+
+  /** Returns nothing if it is worth trying again with a view. */
+  private async attempt(recorder: Recorder, view: ManifestView | undefined): Promise<CompileRecord | undefined> {
+    const { build, unit, jobSlot, inherited } = this.prepared
+    const mayNeedView = !view && unit.manifest !== undefined && !unit.rewrites && inherited.reachesMacro
     const { directories, scratch } = build.session.cache
 
     // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
@@ -83,7 +96,8 @@ export class CompileRun {
       this.prepared.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
     const mirror = unit.rewrites && scratch.next()
     const places: Places = {
-      mirror,
+      mirror: mirror ?? view?.top,
+      view,
       state: state?.dir,
       out: state?.outDir ?? scratch.next(),
       anchor: mirror && unit.rewrites ? mirrorTree(mirror, unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
@@ -100,14 +114,20 @@ export class CompileRun {
         .catch(() => undefined)
     }
 
-    const rustc = new RustcRun(build, unit, jobSlot)
+    const rustc = new RustcRun(build, unit, jobSlot, mayNeedView)
     let keepState = true
     try {
-      if (this.prepared.inherited.reachesMacro) build.checkoutState.unbind(unit)
+      if (inherited.reachesMacro) build.checkoutState.unbind(unit)
       const recording = await startRecording(build, recorder, 'compiler')
-      const exit = await rustc.run(this.commandIn(places, recording.env), recorder.reason, onArtifact)
+      const exit = await rustc.run(
+        this.commandIn(places, { ...view?.env, ...recording.env }),
+        recorder.reason,
+        onArtifact,
+      )
       const trace = recording.finish()
+      view?.forget(trace)
       if (exit.code !== 0) {
+        if (mayNeedView && ManifestView.isMissed(build, unit, trace, rustc.messages)) return undefined
         await watchAfterFailure(build, unit, recorder)
         throw rustc.failure(exit, state?.reused ?? false)
       }
@@ -164,17 +184,20 @@ export class CompileRun {
     store: (name: string) => Promise<FileOutput>,
   ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables'> & { assembledFiles: boolean }> {
     const { build, unit, roots, inherited, args } = this.prepared
-    const { out, anchor, mirror } = places
+    const { out, anchor, mirror, view } = places
     const names = entriesOf(out).flatMap(({ name, kind }) => (kind === 'file' ? [name] : []))
     const depFile = names.find((name) => name.endsWith('.d'))
     const outputs = names.filter((name) => name !== depFile)
     const storing = allReady(outputs.map(store))
     const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
     if (!depFile) recorder.unstable = true
-    const files = read.files.map((path) =>
-      path.startsWith(anchor) ? unit.pkg.anchor + path.slice(anchor.length) : path,
-    )
-    const accounted = new Set([...Object.keys(this.prepared.env), ...read.variables])
+    const files = read.files.map((path) => {
+      if (view && isWithin(path, view.top)) return path.slice(view.top.length)
+      return path.startsWith(anchor) ? unit.pkg.anchor + path.slice(anchor.length) : path
+    })
+    // The program may hold the view's path, which only this checkout has.
+    if (view && read.variables.some((name) => name in view.env)) build.checkoutState.bind(unit, recorder)
+    const accounted = new Set([...Object.keys({ ...this.prepared.env, ...view?.env }), ...read.variables])
     const observation = recordTrace({ build, unit, roots, recorder, accounted, mirror }, trace)
     const compiled = {
       build,
@@ -191,7 +214,7 @@ export class CompileRun {
 
     // A path gets into an output through a macro, a script, a variable or the linker, and never as a source's name.
     const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
-    const suspects = exposed ? ['root', 'package', ...(unit.script ? ['cache', 'build'] : [])] : []
+    const suspects = exposed ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : [])] : []
     const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined
     // The search runs here while other threads hash the same files.
     const embedding = outputs

@@ -9,10 +9,10 @@ import { requireRoom } from '../../system/files'
 import { digestFile } from '../../system/hash'
 import { byLine, describeExit, runProcess, type Command, type Exit } from '../../system/process'
 import { plural } from '../../system/text'
-import { StoreMiss } from '../../workcache/store'
-import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
-import type { JobSlot, BuildContext } from '../artifacts'
 import type { CompileUnit } from '../../unit/unit'
+import { StoreMiss } from '../../workcache/store'
+import type { BuildContext, JobSlot } from '../artifacts'
+import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
 
 const LONGEST_COMMAND = 30_000
 const UNREADABLE_CRATE = ['E0460', 'E0463', 'E0514', 'E0786']
@@ -34,6 +34,8 @@ export class RustcRun {
     private readonly build: BuildContext,
     private readonly unit: CompileUnit,
     private readonly jobSlot: JobSlot,
+    /** Its errors wait until it has ended, since a failure may be followed by a second run. */
+    private readonly holdsErrors: boolean,
   ) {}
 
   /** `onArtifact` gets the name of each output as soon as it is finished. */
@@ -45,7 +47,9 @@ export class RustcRun {
       if (isSummary(message)) return
       this.messages.push(message)
       // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
-      if (this.deferred.length > 0 || this.missingImport(message) || isSuspect(message)) this.deferred.push(message)
+      const waits =
+        this.missingImport(message) ?? (isSuspect(message) || (this.holdsErrors && message.level === 'error'))
+      if (this.deferred.length > 0 || waits) this.deferred.push(message)
       else jobSlot.message(message.line)
     }
     const { env, descriptors } = jobSlot.start(reason)

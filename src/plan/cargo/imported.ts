@@ -1,8 +1,15 @@
 /** Plans the Cargo packages that plain ones import. */
+import { isCargoFailure } from '../../cargo/client'
 import { Features } from '../../cargo/features'
 import { Graph, type Mode } from '../../cargo/graph'
-import { resolveImports, type CargoImport } from '../../cargo/imports'
-import { hasProcMacro, packageIn } from '../../cargo/model'
+import {
+  explainFailure,
+  failedImport,
+  resolveImports,
+  type CargoImport,
+  type ResolvedImports,
+} from '../../cargo/imports'
+import { crateNameOf, hasProcMacro, packageIn } from '../../cargo/model'
 import { finishGraph } from '../../cargo/unit-graph'
 import type { Located } from '../../packages/located'
 import type { Lock } from '../../packages/lock'
@@ -34,8 +41,9 @@ export async function planCargoImports(
   const { cargo, platforms, project, intent } = context
   const keys = [...new Set(uses.map(({ request }) => JSON.stringify(request)))].sort(compareText)
   const imports = keys.map((key) => JSON.parse(key) as CargoImport)
-  const { metadata, ids, added } = await resolveImports(cargo, platforms, `\`${root.id}\``, imports, lock.pins.crate)
-  lock.addCrates(added)
+  const placeOf = (index: number): string =>
+    uses.find(({ request }) => JSON.stringify(request) === keys[index])?.place ?? ''
+  const { metadata, ids } = await resolveWithLock(context, root, lock, imports, placeOf)
 
   const features = new Features(metadata, platforms, new Set())
   const packages = uses.map(({ request, place }) => {
@@ -65,7 +73,41 @@ export async function planCargoImports(
     ({ request: { forHost }, mode, unwind }, i) =>
       (packages[i] && graph.library(packages[i], mode, { forHost, unwind })) ?? [],
   )
-  const unitGraph = finishGraph(drafts, platforms)
+  const unitGraph = finishGraph(drafts, platforms, true)
   const units = toUnits(context, unitGraph, { home: root.anchor, trees })
   return new Map(unitGraph.roots.map((node, i) => [uses[i] as CargoUse, units.get(node) as CompileUnit]))
+}
+
+/** Resolves imports at the locked versions, and locks the rest. `placeOf` gives the file and line of each, for errors. */
+export async function resolveWithLock(
+  { cargo, platforms }: PlanContext,
+  root: Located,
+  lock: Lock,
+  imports: CargoImport[],
+  placeOf: (index: number) => string,
+): Promise<ResolvedImports> {
+  const known = await lock.cratesToPrefer()
+  // Code spells `-` as `_`, so a hint cannot know which the registry has. A crate that is locked says.
+  const spelled = imports.map((it) =>
+    'version' in it.from
+      ? { ...it, name: known.find(({ name }) => crateNameOf(name) === it.name)?.name ?? it.name }
+      : it,
+  )
+  for (const first = new Map<number, TpkgError>(); ;) {
+    try {
+      const resolved = await resolveImports(cargo, platforms, `\`${root.id}\``, spelled, known)
+      lock.addCrates(resolved.locked)
+      return resolved
+    } catch (error) {
+      if (!isCargoFailure(error)) throw error
+      const index = failedImport(error as TpkgError)
+      const failed = spelled[index]
+      const isUnknown = (error as TpkgError).details.some((line) => line.includes('no matching package'))
+      const explained = explainFailure(error as TpkgError, failed && placeOf(index))
+      if (!failed?.name.includes('_') || !isUnknown || !('version' in failed.from))
+        throw (isUnknown && first.get(index)) || explained
+      first.set(index, explained)
+      spelled[index] = { ...failed, name: failed.name.replaceAll('_', '-') }
+    }
+  }
 }

@@ -1,37 +1,37 @@
 /** The front end for plain packages: follows imports from each root, and makes units from the bottom up. */
-import { join, resolve } from 'node:path'
+import { join } from 'node:path'
 import { isImportable } from '../../cargo/model'
-import type { ScriptOutput } from '../../execute/script/directives'
-import type { CompileUnit, Dependency, PackageInfo, ScriptUnit, Unit } from '../../unit/unit'
-import { plainCrateName } from '../../packages/catalog'
-import { mainCrates, scriptOf, testCrates, type Crate } from '../../packages/crates'
+import { scriptOf, type Crate } from '../../packages/crates'
 import { isFetched, keyOf, type Located } from '../../packages/located'
 import { Lock, LOCK_FILE, type Pins } from '../../packages/lock'
 import { TpkgError } from '../../system/errors'
 import { shortHash } from '../../system/hash'
 import { once, remembered } from '../../system/memo'
-import { displayPath, isConfined } from '../../system/paths'
 import { cfgOption } from '../../toolchain/cfg'
+import type { CompileUnit, Dependency, PackageInfo, ScriptUnit, Unit } from '../../unit/unit'
 import { planCargoImports, type CargoUse } from '../cargo/imported'
+import type { PlanContext } from '../context'
+import { sourceLocationOf, type Target } from '../identity'
+import { profilesFor } from '../project'
+import { contentsOf, startsPrograms, warnOfBuildScript, type Contents } from './contents'
+import { cycle, nameClash, type Trail } from './errors'
 import { ImportResolver, noLibrary, type Import } from './imports'
 import { selectCrates } from './selection'
 import { FOR_SCRIPTS, PlainUnits, type CompileMode, type PlainCrate } from './units'
-import type { PlanContext } from '../context'
-import { profilesFor } from '../project'
-import { sourceLocationOf, type Target } from '../identity'
+import { completeLock, mayImportMore, neighbourLocks } from './whole-lock'
 
 /** A crate whose imports have been followed. */
 interface Node extends PlainCrate {
   links: ({ name: string | undefined } & ({ node: Node } | { unit: Unit } | { use: CargoUse }))[]
+  /** The programs that must be built before it runs. */
+  needs: Node[]
   /** Whether anything at or below it depends on its root: on that root's lock, or on where that root is. */
   relative: boolean
   unit?: CompileUnit
 }
 
 /** A package's crates, as inferred or as its script chose. */
-interface Layout {
-  main: Crate[]
-  all: () => Crate[]
+interface Layout extends Contents {
   script?: ScriptUnit
   cfgs: string[]
   relative: boolean
@@ -41,17 +41,20 @@ interface Layout {
 interface RootPlan {
   root: Located
   lock: () => Promise<Lock>
+  /** Whether anything has asked for the lock yet. */
+  hasLock: () => boolean
   nodes: Map<string, Node>
   layouts: Map<string, Layout>
   /** The nodes that have no unit yet, dependencies first. */
   pending: Node[]
-  /** The crates that are being followed, outermost first, with the place of the import that each is following. */
-  trail: Map<string, { id: string; place?: string }>
+  trail: Trail
 }
 
 export class PlainPlanner {
   /** Each root's lock, as it was and as it is. */
   readonly locks: { root: Located; before: Pins; after: Pins }[] = []
+  /** Every crate that the roots had to choose from. */
+  readonly offered: Crate[] = []
   /** Nodes that are the same below every root. */
   private readonly commonNodes = new Map<string, Node>()
   private readonly infos = new Map<string, PackageInfo>()
@@ -66,13 +69,24 @@ export class PlainPlanner {
     const { project, intent } = this.context
     return this.below(root, async (rootPlan) => {
       const layout = await this.layout(rootPlan, root, { mode: 'build', onHost: false, unwind: false })
-      const crates = ['install', 'run', 'doc'].includes(intent) ? layout.main : layout.all()
+      const crates = layout.all()
+      this.offered.push(...crates)
+      if (!isFetched(root)) warnOfBuildScript(project, root, crates)
       const nodes: Node[] = []
-      for (const { crate, mode } of selectCrates(root.id, crates, intent, project.options, project.sources)) {
+      for (const { crate, mode } of selectCrates(crates, intent, project.options, project.sources)) {
         nodes.push(await this.follow(rootPlan, root, crate, { mode, onHost: false, unwind: mode.includes('test') }))
       }
       await this.makeUnits(rootPlan)
-      return nodes.flatMap(({ unit }) => (unit ? [{ unit, root }] : []))
+      if (
+        rootPlan.hasLock() ||
+        mayImportMore(
+          project,
+          crates,
+          nodes.map(({ scan }) => scan),
+        )
+      )
+        await completeLock(this.context, root, rootPlan.lock, crates)
+      return nodes.flatMap(({ unit, crate }) => (unit ? [{ unit, root, preferred: !crate.asInCargo }] : []))
     })
   }
 
@@ -97,10 +111,19 @@ export class PlainPlanner {
           writable: !isFetched(root),
           frozen: !!options.locked,
           keep: keepPin,
+          neighbours: neighbourLocks(project, root),
         })),
     )
     if (keepPin) await lock()
-    const result = await body({ root, lock, nodes: new Map(), layouts: new Map(), pending: [], trail: new Map() })
+    const result = await body({
+      root,
+      lock,
+      hasLock: () => opened !== undefined,
+      nodes: new Map(),
+      layouts: new Map(),
+      pending: [],
+      trail: new Map(),
+    })
     await opened?.save()
     if (opened) this.locks.push({ root, before: opened.before, after: opened.pins })
     return result
@@ -129,7 +152,7 @@ export class PlainPlanner {
   }
 
   private async layout(rootPlan: RootPlan, pkg: Located, compileMode: CompileMode): Promise<Layout> {
-    const { session, sources } = this.context.project
+    const { session } = this.context.project
     const key = `${keyOf(pkg)} ${compileMode.onHost}`
     const known = rootPlan.layouts.get(key)
     if (known) return known
@@ -138,33 +161,10 @@ export class PlainPlanner {
     const needed = [...rootPlan.trail.keys()].some((it) => it.startsWith(`${shared}\0`)) && !shared?.startsWith(pkg.dir)
     const run = needed ? undefined : await this.scriptRun(rootPlan, pkg, compileMode)
     const output = run && (await this.context.runScript(run.unit, pkg))
-    const inferring = !output || output.requests.some(({ name }) => name === 'build-default')
-    const main = [
-      ...(inferring ? mainCrates(session.observer, pkg) : []),
-      ...(output ? this.requested(pkg, output) : []),
-    ]
-    const all = once(() => [...main, ...(inferring ? testCrates(session.observer, sources, pkg, main) : [])])
-    const layout = { main, all, script: run?.unit, cfgs: output?.cfgs ?? [], relative: run?.relative ?? false }
+    const contents = contentsOf(this.context.project, pkg, output)
+    const layout = { ...contents, script: run?.unit, cfgs: output?.cfgs ?? [], relative: run?.relative ?? false }
     rootPlan.layouts.set(key, layout)
     return layout
-  }
-
-  private requested(pkg: Located, { requests }: ScriptOutput): Crate[] {
-    const { session } = this.context.project
-    return requests.flatMap(({ name: request, value }): Crate[] => {
-      if (request !== 'build-lib' && request !== 'build-exe') return []
-      const [, name = '', path = value] = (request === 'build-exe' && /^([^=]*)=(.*)$/s.exec(value)) || []
-      const source = resolve(pkg.dir, path)
-      const problem = !session.observer.isFile(source)
-        ? `\`${displayPath(session, source)}\`, which does not exist`
-        : request === 'build-exe' &&
-          (!isConfined(name) || name.includes('/')) &&
-          `a program called \`${name}\`, which is no file name`
-      if (problem) throw new TpkgError('script-failed', `the script of \`${pkg.id}\` asks to build ${problem}`)
-      return [
-        request === 'build-lib' ? { kind: 'lib', name: plainCrateName(pkg.id), source } : { kind: 'bin', name, source },
-      ]
-    })
   }
 
   private async follow(rootPlan: RootPlan, pkg: Located, crate: Crate, asked: CompileMode): Promise<Node> {
@@ -177,7 +177,7 @@ export class PlainPlanner {
     const known = this.commonNodes.get(key) ?? rootPlan.nodes.get(key)
     if (known) return known
     const step = `${where} ${compileMode.mode.includes('test')}`
-    if (rootPlan.trail.has(step)) throw cycle(rootPlan, step)
+    if (rootPlan.trail.has(step)) throw cycle(rootPlan.trail, step)
     rootPlan.trail.set(step, { id: pkg.id })
 
     const layout = crate.kind === 'script' ? undefined : await this.layout(rootPlan, pkg, compileMode)
@@ -188,26 +188,37 @@ export class PlainPlanner {
     ])
     if (compileMode.mode.includes('test')) cfgs.add('test')
     if (!this.units.profile(info, compileMode).debugAssertions) cfgs.delete('debug_assertions')
-    const scan = sources.crate(crate.source, cfgs)
+    const own = sources.crate(crate.source, cfgs)
+    const scan = compileMode.mode === 'doctest' ? sources.withDocTests(own) : own
+    if (scan.skipsImports && !pkg.file) await rootPlan.lock()
     const library = layout?.main.find(({ kind }) => kind === 'lib')
     const taken = crate.kind === 'script' ? ['tpkg', 'rustpkg'] : library ? [library.name] : []
-    const shared = library && library.source !== crate.source ? sources.crate(library.source, cfgs).imports : []
+    const [first] = layout?.main ?? []
+    const lead =
+      first && first.source !== crate.source
+        ? sources.crate(first.source, crate.kind === 'example' ? new Set([...cfgs, 'test']) : cfgs)
+        : undefined
+    const shared = library && lead ? lead.imports : []
     const imports = await new ImportResolver(this.context.project, rootPlan.lock, pkg, platform.triple).resolve(
       scan,
       shared,
       taken,
     )
 
-    const relative = !!layout?.relative || (pkg.workspace === undefined && !isFetched(pkg))
+    const relative = !!layout?.relative || scan.skipsImports || (pkg.workspace === undefined && !isFetched(pkg))
     const node: Node = {
       ...compileMode,
       pkg,
       info,
       crate,
       scan,
+      edition: scan.edition ?? lead?.edition ?? '2024',
+      about: (lead ?? scan).root.about,
+      programs: [],
       script: layout?.script,
       missing: imports.missing,
       links: [],
+      needs: [],
       relative,
     }
     if (crate.kind === 'script') node.links.push(...taken.map((name) => ({ name, unit: this.units.runtime() })))
@@ -219,14 +230,42 @@ export class PlainPlanner {
     }
     for (const found of imports.found) {
       rootPlan.trail.set(step, { id: pkg.id, place: found.place })
-      const link = await this.link(rootPlan, node, found)
+      const link = await (found.guess ? this.linkIfPossible(rootPlan, node, found) : this.link(rootPlan, node, found))
+      if (!link) continue
       node.links.push(link)
       node.relative ||= found.locked || ('node' in link && link.node.relative)
+    }
+    for (const program of startsPrograms(sources, node)
+      ? (layout?.all() ?? []).filter(({ kind }) => kind === 'bin')
+      : []) {
+      const mode = compileMode.mode === 'test' ? 'build' : undefined
+      const built = mode && (await this.follow(rootPlan, pkg, program, { mode, onHost: false, unwind: false }))
+      node.programs.push(program.name)
+      if (built) node.needs.push(built)
+      node.relative ||= built?.relative ?? false
     }
     rootPlan.trail.delete(step)
     ;(node.relative ? rootPlan.nodes : this.commonNodes).set(key, node)
     rootPlan.pending.push(node)
     return node
+  }
+
+  /** A name that only may be an import is left out if following it fails, and its error kept for rustc to confirm. */
+  private async linkIfPossible(
+    rootPlan: RootPlan,
+    node: Node,
+    found: Import,
+  ): Promise<Node['links'][number] | undefined> {
+    const steps = new Set(rootPlan.trail.keys())
+    try {
+      return await this.link(rootPlan, node, found)
+    } catch (error) {
+      if (!(error instanceof TpkgError) || !['import-cycle', 'import-not-found', 'invalid-source'].includes(error.code))
+        throw error
+      for (const step of rootPlan.trail.keys()) if (!steps.has(step)) rootPlan.trail.delete(step)
+      node.missing?.set(found.name ?? '', () => error)
+      return undefined
+    }
   }
 
   private async link(rootPlan: RootPlan, importer: CompileMode, found: Import): Promise<Node['links'][number]> {
@@ -265,27 +304,14 @@ export class PlainPlanner {
               : cargoUnits?.get(link.use)
         const name = link.name ?? (unit?.type === 'compile' ? unit.crateName : '')
         const other = deps.get(name)?.unit
-        if (other && other !== unit) throw nameClash(node, name, other, unit)
+        if (other && other !== unit) throw nameClash(node.pkg, name, other, unit)
         if (unit) deps.set(name, { name, unit })
       }
-      return (node.unit = this.units.crate(node, [...deps.values()]))
+      return (node.unit = this.units.crate(node, [
+        ...deps.values(),
+        ...node.needs.map((it) => ({ unit: it.unit ?? unitOf(it) })),
+      ]))
     }
     for (const node of rootPlan.pending.splice(0)) node.unit ??= unitOf(node)
   }
-}
-
-function cycle({ trail }: RootPlan, step: string): TpkgError {
-  const steps = [...trail.values()].slice([...trail.keys()].indexOf(step))
-  const ids = [...steps.map(({ id }) => id), steps[0]?.id]
-  return new TpkgError('import-cycle', `import cycle: ${ids.join(' -> ')}`, {
-    details: steps.flatMap(({ id, place }, i) => (place ? [`\`${id}\` imports \`${ids[i + 1]}\` at ${place}`] : [])),
-    hint: 'move what they share into a package of its own',
-  })
-}
-
-function nameClash({ pkg }: Node, name: string, ...units: (Unit | undefined)[]): TpkgError {
-  const both = units.map((unit) => `\`${unit?.pkg.id}\` ${unit?.pkg.version}`).join(' and ')
-  return new TpkgError('ambiguous-package', `\`${pkg.id}\` imports both ${both} as \`${name}\``, {
-    hint: 'rename one, as in `// tpkg: other = ID`',
-  })
 }

@@ -4,6 +4,8 @@ import type { CargoImport } from '../../cargo/imports'
 import { crateNameOf, targetsOf } from '../../cargo/model'
 import { plainCrateName } from '../../packages/catalog'
 import type { ImportDirective } from '../../packages/directives'
+import { nameOfImport } from '../../packages/edit-directives'
+import { directivesIn } from '../../packages/embedded-manifest'
 import { parseId, type PackageId } from '../../packages/id'
 import { isFetched, type Located } from '../../packages/located'
 import type { Installed } from '../../packages/locator'
@@ -18,7 +20,7 @@ import { outlineOf, selectedIn } from '../cargo/front-end'
 import type { Project } from '../project'
 
 /** `name` is what the importer calls it; a registry crate that is not renamed keeps its library's own. */
-export type Import = { name: string | undefined; place: string; locked: boolean } & (
+export type Import = { name: string | undefined; place: string; locked: boolean; guess?: boolean } & (
   | { type: 'plain'; pkg: Located }
   | { type: 'installed'; installed: Installed }
   | { type: 'cargo'; request: Omit<CargoImport, 'forHost'>; pkg?: Located }
@@ -42,22 +44,44 @@ export class ImportResolver {
   /** `shared` are the directives of the package's library, which its other crates need not repeat. `taken` are names that are resolved already. */
   async resolve(scan: CrateScan, shared: Directive[], taken: string[]): Promise<Imports> {
     const { locator } = this.project
-    const own = new Set(scan.imports.map(guessName))
+    const directives = [...scan.imports, ...(await this.embedded(scan))]
+    const own = new Set(directives.map(guessName))
     const borrowed = shared.filter((it) => scan.names.has(guessName(it)) && !own.has(guessName(it)))
     const found: Import[] = []
-    for (const directive of [...scan.imports, ...borrowed]) found.push(await this.byDirective(directive))
+    for (const directive of [...directives, ...borrowed]) found.push(await this.byDirective(directive))
 
     const resolvedNames = new Set([...taken, ...own, ...borrowed.map(guessName), ...found.map(({ name }) => name)])
     const missing: Imports['missing'] = new Map()
     for (const [name, place] of scan.names) {
       if (resolvedNames.has(name) || (!place.explicit && /^\p{Lu}/u.test(name))) continue
-      const library = locator.library(name, this.importer, this.triple)
-      if (library)
-        found.push(await this.toImport(library, { ...place, rename: name, features: [], defaultFeatures: true }, false))
-      // A macro may declare the name, or a glob bring it in, so whether it is really missing is for rustc to say.
-      else if (!/^\p{Lu}/u.test(name)) missing.set(name, () => this.notFound(name, place))
+      try {
+        const library = locator.library(name, this.importer, this.triple)
+        if (library)
+          found.push({
+            ...(await this.toImport(library, { ...place, rename: name, features: [], defaultFeatures: true }, false)),
+            guess: place.guess,
+          })
+        // A macro may declare the name, or a glob bring it in, so whether it is really missing is for rustc to say.
+        else if (!/^\p{Lu}/u.test(name)) missing.set(name, () => this.notFound(name, place))
+      } catch (error) {
+        if (!place.guess || !(error instanceof TpkgError)) throw error
+        missing.set(name, () => error)
+      }
+    }
+    // Only a Cargo package's manifest tells the name of its library, so a missing name may be that of any such import.
+    const unnamed =
+      missing.size === 0 ? [] : shared.filter((it) => !it.rename && !own.has(guessName(it)) && !borrowed.includes(it))
+    for (const directive of unnamed) {
+      const other = await this.byDirective(directive)
+      if (other.type === 'cargo') found.push(other)
     }
     return { found, missing }
+  }
+
+  private async embedded({ manifest, files: [file = ''] }: CrateScan): Promise<Directive[]> {
+    if (!manifest) return []
+    const place = { file, line: manifest.line }
+    return (await directivesIn(manifest, this.shown(place))).map((directive) => ({ ...directive, ...place }))
   }
 
   private async byDirective(directive: Directive): Promise<Import> {
@@ -115,6 +139,8 @@ export class ImportResolver {
     if (sibling) return locator.beside(importer, sibling)
     const { found, otherVersions } = await locator.byId(id.id, id.version, importer.workspace)
     if (found[0]) return found[0]
+    const tagged = locator.repositoryAt(id)
+    if (tagged) return fetcher.git(tagged, await this.lock())
     if (id.form === 'git') return fetcher.git(id, await this.lock())
     for (const workspace of locator.searchOrder(importer.workspace)) {
       const installed = locator.installed(
@@ -176,15 +202,7 @@ export class ImportResolver {
 
 /** The name that a directive most likely gives, before anything is fetched. */
 export function guessName({ rename, id }: ImportDirective): string {
-  return (
-    rename ??
-    plainCrateName(
-      id
-        .replace(/^crate:/, '')
-        .replace(/#.*|@[^/:]*$/, '')
-        .replace(/(\.git)?\/*$/, ''),
-    )
-  )
+  return rename ?? nameOfImport(id)
 }
 
 export function noLibrary(id: string, place: string, members: string[] = []): TpkgError {

@@ -4,19 +4,14 @@ import { hasTargetFlags, matchesGlob, noSuchTarget, type Intent, type TargetSele
 import type { Crate } from '../../packages/crates'
 import type { Sources } from '../../packages/modules'
 import { TpkgError } from '../../system/errors'
+import { quoted } from '../../system/text'
 
 export interface Wanted {
   crate: Crate
   mode: Mode
 }
 
-export function selectCrates(
-  id: string,
-  crates: Crate[],
-  intent: Intent,
-  options: TargetSelection,
-  sources: Sources,
-): Wanted[] {
+export function selectCrates(crates: Crate[], intent: Intent, options: TargetSelection, sources: Sources): Wanted[] {
   const checking = intent === 'check' || intent === 'doc'
   const [plain, harnessed]: [Mode, Mode] = checking ? ['check', 'check-test'] : ['build', 'test']
   const testing = intent === 'test' || intent === 'bench' || (intent === 'check' && options.profile === 'test')
@@ -25,44 +20,43 @@ export function selectCrates(
   const usual = (kind: Crate['kind']): Wanted[] =>
     of(kind, testing || kind === 'test' || kind === 'bench' ? harnessed : plain)
   // Starting rustdoc on sources with no code block would only cost time.
-  const mentions =
-    (pattern: RegExp) =>
-    ({ crate }: Wanted) =>
-      sources.crate(crate.source).files.some((file) => pattern.test(sources.file(file)?.text ?? ''))
-  const inline = (): Wanted[] => [...of('lib', harnessed), ...of('bin', harnessed)]
-  const doctests = (): Wanted[] => of('lib', 'doctest').filter(mentions(/```|~~~|\/\/[/!] {4}|doc\s*=|\/\*[*!]/))
+  const hasExamples = ({ crate }: Wanted): boolean =>
+    sources
+      .crate(crate.source)
+      .files.some((file) => /```|~~~|\/\/[/!] {4}|doc\s*=|\/\*[*!]/.test(sources.file(file)?.text ?? ''))
+  const tests = (): Wanted[] => [...of('lib', harnessed), ...of('bin', harnessed), ...usual('test')]
 
   if (options.doc) return of('lib', 'doctest')
   if (!hasTargetFlags(options) || (intent === 'install' && options.lib)) {
-    if (intent === 'test') return [...inline(), ...usual('test'), ...doctests()]
+    if (intent === 'test') return [...tests(), ...of('example', plain), ...of('lib', 'doctest').filter(hasExamples)]
     if (intent === 'bench' || intent === 'run') return usual(intent === 'run' ? 'bin' : 'bench')
-    return [
-      ...usual('lib'),
-      ...usual('bin'),
-      ...(intent === 'build' || intent === 'check' ? [...usual('test'), ...usual('bench')] : []),
-    ]
+    const others = intent === 'build' || intent === 'check' ? [...usual('test'), ...usual('bench')] : []
+    return [...usual('lib'), ...usual('bin'), ...others.filter(({ crate }) => !crate.asInCargo)]
   }
 
   const all = options.allTargets
-  const byName = (kind: 'bin' | 'test' | 'bench' | 'example'): Wanted[] =>
-    (options[kind] ?? []).flatMap((name) => {
-      const known = kind === 'example' ? [] : usual(kind)
-      const found = known.filter(({ crate }) => matchesGlob(name, crate.name))
-      if (found.length === 0)
-        throw noSuchTarget(
-          kind,
-          name,
-          known.map(({ crate }) => crate.name),
-        )
-      return found
-    })
-  if (options.lib && usual('lib').length === 0)
-    throw new TpkgError('no-such-target', `package \`${id}\` has no library`)
   return [
     ...(all || options.lib ? usual('lib') : []),
     ...(all || options.bins ? usual('bin') : []),
-    ...(all || options.tests ? [...inline(), ...usual('test')] : []),
+    ...(all || options.examples ? usual('example') : []),
+    ...(all || options.tests ? tests() : []),
     ...(all || options.benches ? usual('bench') : []),
-    ...(['bin', 'test', 'bench', 'example'] as const).flatMap(byName),
+    ...NAMED_KINDS.flatMap((kind) =>
+      usual(kind).filter(({ crate }) => options[kind]?.some((name) => matchesGlob(name, crate.name))),
+    ),
   ]
+}
+
+const NAMED_KINDS = ['bin', 'test', 'bench', 'example'] as const
+
+/** A package that lacks a target which was asked for is passed over, but one of the packages must have it. */
+export function requireSelected(ids: string[], crates: Pick<Crate, 'kind' | 'name'>[], options: TargetSelection): void {
+  const namesOf = (kind: Crate['kind']): string[] =>
+    crates.filter((crate) => crate.kind === kind).map(({ name }) => name)
+  if (options.lib && namesOf('lib').length === 0)
+    throw new TpkgError('no-such-target', `package ${quoted(ids)} has no library`)
+  for (const kind of NAMED_KINDS) {
+    const absent = options[kind]?.find((pattern) => !namesOf(kind).some((name) => matchesGlob(pattern, name)))
+    if (absent !== undefined) throw noSuchTarget(kind, absent, namesOf(kind))
+  }
 }

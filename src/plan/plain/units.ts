@@ -1,21 +1,34 @@
 /** Turns one crate of a plain package, whose imports are resolved, into a unit. */
 import { join, relative } from 'node:path'
 import type { Mode } from '../../cargo/graph'
+import { ABOUT } from '../../cargo/metadata'
+import { crateNameOf } from '../../cargo/model'
 import { profileFlags, type Profile, type Profiles } from '../../cargo/profiles'
-import type { CompileUnit, Dependency, PackageInfo, PrebuiltUnit, ScriptUnit } from '../../unit/unit'
 import { plainCrateName } from '../../packages/catalog'
 import type { Crate } from '../../packages/crates'
+import type { FileScan } from '../../packages/file-scan'
 import { keyOf, type Located } from '../../packages/located'
 import type { Installed } from '../../packages/locator'
 import type { CrateScan } from '../../packages/modules'
 import { withDispatch } from '../../packages/script-main'
 import { TpkgError } from '../../system/errors'
+import { dependenciesFirst } from '../../system/order'
 import { shipped } from '../../system/paths'
 import { unique } from '../../system/text'
 import { cfgOption } from '../../toolchain/cfg'
 import type { Platform } from '../../toolchain/platform'
-import { benchEnvironment, packageEnvironment, scriptEnvironment } from '../environment'
+import {
+  prerequisites,
+  type CompileUnit,
+  type Dependency,
+  type PackageInfo,
+  type PrebuiltUnit,
+  type ScriptUnit,
+} from '../../unit/unit'
+import { shortName } from '../../workspace/records'
+import { semverOf } from '../../workspace/versions'
 import { buildWorkspace, type PlanContext } from '../context'
+import { benchEnvironment, packageEnvironment, scriptEnvironment } from '../environment'
 import { linkLabel, placement } from '../identity'
 
 /** How a crate is to be compiled. */
@@ -30,6 +43,11 @@ export interface PlainCrate extends CompileMode {
   info: PackageInfo
   crate: Crate
   scan: CrateScan
+  /** The package's, unless the crate states its own. */
+  edition: string
+  about: FileScan['about']
+  /** The programs that it may start, if it is a test. */
+  programs: string[]
   script: ScriptUnit | undefined
   missing: CompileUnit['missing']
 }
@@ -73,13 +91,22 @@ export class PlainUnits {
     const rewrites = { ...scan.rewrites }
     if (dispatching) rewrites[crate.source] = dispatching
     const dynamic = crateTypes.some((type) => type === 'proc-macro' || type === 'dylib')
-    const name =
-      tested && (crate.kind === 'lib' || crate.kind === 'bin')
-        ? join('deps', `${crate.name}-${crate.kind}`)
-        : crate.name
+    const isBelow = tested && (crate.kind === 'lib' || crate.kind === 'bin' || crate.asInCargo)
+    const name = isBelow
+      ? join('deps', `${crate.name}-${crate.kind}`)
+      : join(crate.kind === 'example' ? 'examples' : '', crate.name)
+    const place = placement(buildWorkspace(project, pkg), platforms.target.triple, pkg.id, name, !named)
     const shown =
       (mode === 'build' || mode === 'test') && crate.kind !== 'script' && (!onHost || crateTypes.includes('proc-macro'))
-    const bench = crate.kind === 'bench' ? benchEnvironment(project.session, crateName) : {}
+    const env = {
+      ...this.environment(info, node.about),
+      CARGO_CRATE_NAME: crateName,
+      ...(crate.kind === 'bench' ? benchEnvironment(project.session, crateName) : {}),
+    } as Record<string, string>
+    if (crate.kind === 'bin' || crate.kind === 'example') env.CARGO_BIN_NAME = crate.name
+    for (const program of node.programs) env[`CARGO_BIN_EXE_${program}`] = join(place.dir, program)
+    if (crate.asInCargo && (crate.kind === 'test' || crate.kind === 'bench'))
+      env.CARGO_TARGET_TMPDIR = join(place.dir, 'tmp')
 
     return units.add<CompileUnit>({
       type: 'compile',
@@ -94,18 +121,25 @@ export class PlainUnits {
       named,
       deps,
       features: [],
-      edition: scan.edition,
+      edition: node.edition,
       script: node.script,
       missing: node.missing,
       emit: mode === 'doctest' ? 'doctest' : mode.startsWith('check') ? 'metadata' : 'link',
       harness: tested ? (ownMain ? 'own' : 'libtest') : undefined,
       flags: [...this.cfgsFor(pkg).map((cfg) => `--cfg=${cfg}`), ...(info.local ? [] : ['--cap-lints=allow'])],
-      codegen: [...(dynamic ? ['-Cprefer-dynamic'] : []), ...profileFlags(profile), '-Cembed-bitcode=no'],
+      codegen: [
+        ...(dynamic ? ['-Cprefer-dynamic'] : []),
+        ...profileFlags(profile),
+        ...ltoFlags(onHost ? 'false' : profile.lto, tested ? ['bin'] : crateTypes, deps),
+      ],
       incremental: profile.incremental,
-      takesNativeLibraries: crate.kind === 'lib' || !deps.some(({ unit }) => unit.pkg.identity === info.identity),
+      takesNativeLibraries:
+        crate.kind === 'lib' ||
+        !deps.some(({ unit, name: imported }) => imported && unit.pkg.identity === info.identity),
       rewrites: Object.keys(rewrites).length > 0 ? rewrites : undefined,
-      env: { ...this.environment(info), CARGO_CRATE_NAME: crateName, ...bench },
-      place: shown ? placement(buildWorkspace(project, pkg), platforms.target.triple, pkg.id, name, !named) : undefined,
+      env,
+      place: shown ? place : undefined,
+      manifest: pkg.file ? undefined : standInManifest(info, deps),
     })
   }
 
@@ -201,7 +235,43 @@ export class PlainUnits {
     })
   }
 
-  private environment(info: PackageInfo): Record<string, string> {
-    return packageEnvironment(info, { authors: '', description: '' }, false)
+  private environment(info: PackageInfo, about: FileScan['about'] = {}): Record<string, string> {
+    return packageEnvironment(
+      info,
+      { authors: '', ...Object.fromEntries(ABOUT.map((key) => [key, ''])), ...about },
+      false,
+    )
   }
+}
+
+/** A library keeps its object code beside its bitcode, since it may be installed and linked in another way. */
+function ltoFlags(lto: string, crateTypes: string[], deps: Dependency[]): string[] {
+  if (lto === 'false' || lto === 'off') return [...(lto === 'off' ? ['-Clto=off'] : []), '-Cembed-bitcode=no']
+  if (!crateTypes.every((type) => ['bin', 'staticlib', 'cdylib'].includes(type))) return []
+  // An installed library may have no bitcode.
+  const below = dependenciesFirst(
+    deps.map(({ unit }) => unit),
+    prerequisites,
+  )
+  return below.some(({ type }) => type === 'prebuilt') ? [] : [lto === 'true' ? '-Clto' : `-Clto=${lto}`]
+}
+
+/** What a macro that looks its own crate up in `Cargo.toml` needs to find there. */
+function standInManifest({ id, version }: PackageInfo, deps: Dependency[]): string {
+  const entries = deps.flatMap(({ name, unit: { pkg } }) => {
+    const own = shortName(pkg.id)
+    if (name === undefined || pkg.id === id) return []
+    return crateNameOf(own) === name
+      ? `${JSON.stringify(own)} = "*"`
+      : `${name} = { package = ${JSON.stringify(own)}, version = "*" }`
+  })
+  const header = [
+    '[package]',
+    `name = ${JSON.stringify(plainCrateName(id))}`,
+    `version = "${semverOf(version)}"`,
+    '[lib]',
+    'path = "lib.rs"',
+    '[workspace]',
+  ]
+  return [...header, '[dependencies]', ...entries, ''].join('\n')
 }

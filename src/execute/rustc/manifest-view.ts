@@ -1,0 +1,51 @@
+/**
+ * Some macros look their own crate up in `Cargo.toml`, which a plain package does not have. Once one has failed for that
+ * reason, it is shown a view of the package: links to all its files, beside a manifest of tpkg's making.
+ */
+import { join } from 'node:path'
+import type { Env } from '../../system/facts'
+import { remove } from '../../system/files'
+import { isWithin } from '../../system/paths'
+import type { Trace } from '../../system/trace-log'
+import type { CompileUnit } from '../../unit/unit'
+import { MANIFEST } from '../../workspace/shape'
+import type { BuildContext } from '../artifacts'
+import type { Message } from '../report/diagnostics'
+import { mirrorTree } from './mirror'
+
+export class ManifestView {
+  readonly env: Env
+  /** The view stands below this directory at the package's own path. */
+  readonly top: string
+  private readonly file: string
+
+  private constructor({ checkoutState }: BuildContext, unit: CompileUnit, text: string) {
+    this.top = join(checkoutState.create(), 'views', checkoutState.nameOf(unit))
+    remove(this.top)
+    const dir = mirrorTree(this.top, unit.pkg.dir, { [join(unit.pkg.dir, MANIFEST)]: text })
+    this.file = join(dir, MANIFEST)
+    this.env = { CARGO_MANIFEST_DIR: dir, CARGO_MANIFEST_PATH: this.file }
+  }
+
+  /** The view, if this unit has been seen to need one. */
+  static open(build: BuildContext, unit: CompileUnit): ManifestView | undefined {
+    return unit.manifest !== undefined && !unit.rewrites && build.checkoutState.runsHere(unit)
+      ? new ManifestView(build, unit, unit.manifest)
+      : undefined
+  }
+
+  /** Whether a failed run looked for the manifest. If so, later runs get a view. */
+  static isMissed(build: BuildContext, unit: CompileUnit, trace: Trace, messages: Message[]): boolean {
+    const looked =
+      trace.paths.has(join(unit.pkg.dir, MANIFEST)) ||
+      messages.some(({ rendered }) => /Cargo\.toml|CARGO_MANIFEST_PATH/.test(rendered))
+    if (looked) build.checkoutState.runHereFromNowOn(unit)
+    return looked
+  }
+
+  /** The manifest follows from the unit's key, and is no file of the package. */
+  forget(trace: Trace): void {
+    for (const path of trace.paths.keys())
+      if (path === this.file || (isWithin(path, this.top) && isWithin(this.file, path))) trace.paths.delete(path)
+  }
+}

@@ -1,0 +1,95 @@
+import { rmSync, writeFileSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import { runCargo } from '../cargo/client'
+import { crateKey, type LockedCrate } from '../cargo/stand-in'
+import { isFetched } from '../packages/located'
+import { Lock, LOCK_FILE } from '../packages/lock'
+import { findRoots } from '../packages/roots'
+import type { PackageOptions } from '../pipeline/options'
+import { withCache } from '../pipeline/session'
+import { describeAsManifest } from '../plan/plain/manifest'
+import { openProject, type LookupOptions, type Project } from '../plan/project'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { displayPath, isWithin } from '../system/paths'
+import { unique } from '../system/text'
+import { formatToml, type Table } from '../system/toml'
+import { MANIFEST } from '../workspace/shape'
+
+export interface ExportOptions extends PackageOptions, Pick<LookupOptions, 'offline'> {}
+
+export interface ExportResult {
+  created: string[]
+  /** What the manifests cannot say. Each is also given as a warning. */
+  lost: string[]
+}
+
+/** Writes the manifests with which Cargo builds plain packages and all the local ones that they import. It overwrites nothing. */
+export function exportManifests(context: Context, options: ExportOptions): Promise<ExportResult> {
+  return withCache(context, options, async (session) => {
+    const project = await openProject(session, { offline: options.offline })
+    const roots = await findRoots(project, options.packages ?? [])
+    const unfit = roots.find((root) => root.kind === 'cargo' || root.file !== undefined || isFetched(root))
+    if (unfit || !roots[0])
+      throw new TpkgError('usage', `\`${unfit?.id}\` is not a plain package of yours in a directory of its own`)
+    const top = roots[0].workspace ?? roots[0].dir
+    // A manifest at a workspace's top makes Cargo packages of all that are in it.
+    const pending =
+      roots[0].workspace === undefined
+        ? [...roots]
+        : project.locator.below(top, '').filter(({ kind }) => kind === 'plain')
+
+    const manifests = new Map<string, Table>()
+    const crates: LockedCrate[] = []
+    const lost: string[] = []
+    for (const pkg of pending) {
+      if (manifests.has(pkg.dir)) continue
+      const lock = await Lock.open(session, join(pkg.dir, LOCK_FILE), { writable: false, frozen: false })
+      const described = await describeAsManifest(project, pkg, lock)
+      manifests.set(pkg.dir, described.manifest)
+      crates.push(...lock.pins.crate)
+      lost.push(...described.lost)
+      pending.push(...described.imports)
+    }
+    const members = [...manifests.keys()]
+      .filter((dir) => dir !== top && isWithin(dir, top))
+      .map((dir) => relative(top, dir))
+    if (members.length > 0)
+      manifests.set(top, { ...manifests.get(top), workspace: { resolver: '3', members: members.sort() } })
+
+    const files = new Map<string, string>()
+    for (const [dir, manifest] of manifests) files.set(join(dir, MANIFEST), await formatToml(manifest))
+    const locked = [...new Map(crates.map((crate) => [crateKey(crate), crate])).values()]
+    files.set(join(top, 'Cargo.lock'), await formatToml({ version: 4, package: locked }))
+    await writeAll(project, files, top)
+
+    for (const message of unique(lost)) session.emit({ type: 'warning', message })
+    return { created: [...files.keys()], lost: unique(lost) }
+  })
+}
+
+/** Cargo completes the lock around the versions that it is given. If it refuses the manifests, none is left behind. */
+async function writeAll(project: Project, files: Map<string, string>, top: string): Promise<void> {
+  const { session } = project
+  const taken = [...files.keys()].find((path) => session.observer.kind(path) !== 'none')
+  if (taken)
+    throw new TpkgError('file-conflict', `\`${displayPath(session, taken)}\` is there already`, {
+      hint: 'export overwrites nothing; move it away',
+    })
+  const written: string[] = []
+  try {
+    for (const [path, text] of files) {
+      writeFileSync(path, text, { flag: 'wx' })
+      written.push(path)
+    }
+    await runCargo(
+      await project.cargo(),
+      'the exported manifests',
+      ['update', '--workspace', '--manifest-path', join(top, MANIFEST)],
+      true,
+    )
+  } catch (error) {
+    for (const path of written) rmSync(path, { force: true })
+    throw error
+  }
+}

@@ -1,0 +1,17 @@
+import { join } from 'node:path'
+import { Catalog } from '../packages/catalog'
+import type { Context } from '../system/context'
+import { unique } from '../system/text'
+import { installedIn } from '../workspace/records'
+import { findWorkspaces } from '../workspace/search-path'
+
+/** The IDs of the packages on the search path, as sources or installed, for completion. */
+export async function knownIds(context: Context): Promise<string[]> {
+  const { searchPath } = await findWorkspaces(context)
+  const catalog = new Catalog(context.observer)
+  const found = searchPath.flatMap((workspace) => [
+    ...catalog.all({ dir: join(workspace, 'src'), id: '' }),
+    ...installedIn(context, workspace),
+  ])
+  return unique(found.map(({ id }) => id)).sort()
+}

@@ -1,0 +1,59 @@
+/** Which crates a plain package has: those that its files imply, or those that its script asks for. */
+import { join, resolve } from 'node:path'
+import type { ScriptOutput } from '../../execute/script/directives'
+import { plainCrateName } from '../../packages/catalog'
+import { cargoStyleCrates, mainCrates, scriptOf, testCrates, type Crate } from '../../packages/crates'
+import type { Located } from '../../packages/located'
+import type { CrateScan, Sources } from '../../packages/modules'
+import { TpkgError } from '../../system/errors'
+import { once } from '../../system/memo'
+import { displayPath, isConfined } from '../../system/paths'
+import type { Session } from '../../workcache/cache'
+import type { Project } from '../project'
+
+export interface Contents {
+  /** The library and the programs that other packages can see. */
+  main: Crate[]
+  all: () => Crate[]
+}
+
+export function contentsOf({ session, sources }: Project, pkg: Located, output: ScriptOutput | undefined): Contents {
+  const { observer } = session
+  const asked = output ? requested(session, pkg, output) : []
+  if (output && !output.requests.some(({ name }) => name === 'build-default')) return { main: asked, all: () => asked }
+  const main = [...mainCrates(observer, pkg), ...asked]
+  const named = once(() => [...main, ...testCrates(observer, sources, pkg, main)])
+  return { main, all: once(() => [...named(), ...cargoStyleCrates(observer, sources, pkg, named)]) }
+}
+
+/** Nothing that a newcomer from Cargo expects to run is passed over in silence. */
+export function warnOfBuildScript({ session, sources }: Project, pkg: Located, crates: Crate[]): void {
+  const file = join(pkg.dir, 'build.rs')
+  if (pkg.file || !session.observer.isFile(file) || scriptOf(session.observer, pkg)) return
+  if (crates.some(({ source }) => sources.crate(source).files.includes(file))) return
+  const message = `\`${displayPath(session, file)}\` is not run: without a Cargo.toml, a package's script is \`pkg.rs\`, which \`tpkg init --script\` adds`
+  session.emit({ type: 'warning', message, lasting: true })
+}
+
+function requested(session: Session, pkg: Located, { requests }: ScriptOutput): Crate[] {
+  return requests.flatMap(({ name: request, value }): Crate[] => {
+    if (request !== 'build-lib' && request !== 'build-exe') return []
+    const [, name = '', path = value] = (request === 'build-exe' && /^([^=]*)=(.*)$/s.exec(value)) || []
+    const source = resolve(pkg.dir, path)
+    const problem = !session.observer.isFile(source)
+      ? `\`${displayPath(session, source)}\`, which does not exist`
+      : request === 'build-exe' &&
+        (!isConfined(name) || name.includes('/')) &&
+        `a program called \`${name}\`, which is no file name`
+    if (problem) throw new TpkgError('script-failed', `the script of \`${pkg.id}\` asks to build ${problem}`)
+    return [
+      request === 'build-lib' ? { kind: 'lib', name: plainCrateName(pkg.id), source } : { kind: 'bin', name, source },
+    ]
+  })
+}
+
+/** Whether a test needs its package's programs built. One in `tests/` always does, as in Cargo. */
+export function startsPrograms(sources: Sources, { crate, scan }: { crate: Crate; scan: CrateScan }): boolean {
+  if (crate.kind !== 'test' && crate.kind !== 'bench') return false
+  return crate.asInCargo ?? scan.files.some((file) => sources.file(file)?.text.includes('CARGO_BIN_EXE_'))
+}
