@@ -142,14 +142,9 @@ function anchored(table: Table, base: string): Table {
   }
   const build = tableAt(table, 'build')
   anchor(build, ['rustc', 'rustc-wrapper', 'rustc-workspace-wrapper', 'rustdoc'])
-  for (const [section, key] of [
-    [build, 'target-dir'],
-    [build, 'dep-info-basedir'],
-    [tableAt(table, 'install'), 'root'],
-  ] as const) {
-    if (typeof section[key] === 'string' && section[key] !== '') section[key] = resolve(base, section[key])
-  }
-
+  anchor(tableAt(table, 'install'), ['root'])
+  for (const key of ['target-dir', 'dep-info-basedir'])
+    if (textOf(build[key])) build[key] = resolve(base, String(build[key]))
   if (textOf(build.target)?.endsWith('.json')) build.target = resolve(base, String(build.target))
   for (const target of Object.values(tableAt(table, 'target')).filter(isTable)) {
     anchor(target, ['linker'])

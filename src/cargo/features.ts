@@ -11,6 +11,8 @@ export interface FeatureOptions {
   features?: string[]
   allFeatures?: boolean
   noDefaultFeatures?: boolean
+  /** @internal Do as Cargo does wherever tpkg's own commands differ from it, or fail as `unsupported`. */
+  asCargo?: boolean
 }
 
 interface Active {
@@ -67,6 +69,8 @@ export class Features {
 
   /** Whether a `required-features` entry, `f` or `dep/f`, is met. */
   meets(pkg: CargoPackage, value: string): boolean {
+    if (/^dep:|\?\//.test(value))
+      throw new TpkgError('cargo-failed', `\`${value}\` cannot stand in \`required-features\` of \`${pkg.name}\``)
     const [name, feature] = value.split('/')
     if (feature === undefined) return this.state(pkg, false).features.has(value)
     const edges = this.edges(pkg, false).filter(({ dependency }) => aliasOf(dependency) === name)
@@ -154,7 +158,11 @@ export function requestedFeatures(
       const dependency = feature === undefined ? undefined : pkg.dependencies.find((it) => aliasOf(it) === name)
       const offered = dependency?.resolved === undefined ? undefined : packageIn(metadata, dependency.resolved).features
       const direct = dependency ? !offered || Object.hasOwn(offered, feature ?? '') : Object.hasOwn(pkg.features, value)
-      const qualified = name === pkg.name && feature !== undefined && Object.hasOwn(pkg.features, feature)
+      const qualified =
+        !(options.asCargo && pkg === current) &&
+        name === pkg.name &&
+        feature !== undefined &&
+        Object.hasOwn(pkg.features, feature)
       if (!(addressed && direct) && !qualified) return []
       unused.delete(value)
       return addressed && direct ? [value] : [feature ?? '']

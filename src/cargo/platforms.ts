@@ -58,10 +58,14 @@ export async function findPlatforms(
       rustflags = flagsFor(facts.cfgs)
       facts = await describeTarget(session, toolchain, target, rustflags)
     }
-    const setting = (key: string): string | undefined =>
-      tablesFor(config, triple, facts.cfgs)
-        .map((name) => textOf(config.get('target', name, key)))
-        .find(Boolean)
+    const setting = (key: string): string | undefined => {
+      const [first, second] = tablesFor(config, triple, facts.cfgs).filter((name) =>
+        textOf(config.get('target', name, key)),
+      )
+      if (second && first !== triple)
+        throw new TpkgError('invalid-file', `\`target.${first}\` and \`target.${second}\` both set the ${key}`)
+      return first && textOf(config.get('target', first, key))
+    }
     const linker = (primary ? options.linker : undefined) ?? setting('linker')
     const runner = setting('runner')
     return {

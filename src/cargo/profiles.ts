@@ -95,6 +95,8 @@ export class Profiles {
     private readonly config: CargoConfig,
     private readonly forced: Partial<Profile>,
   ) {
+    for (const other of Object.keys({ ...declared, ...tableAt(config.values, 'profile') }))
+      this.requireAncestry(other, declared)
     let table: unknown = {}
     let at = name
     for (const seen = new Set<string>(); ;) {
@@ -118,7 +120,12 @@ export class Profiles {
 
   of(use: ProfileUse): Profile {
     const overrides = tableAt(this.table, 'package')
-    const named = Object.keys(overrides).find((spec) => matchesSpec(spec, use))
+    const [named, another] = Object.keys(overrides).filter((spec) => matchesSpec(spec, use))
+    if (another)
+      throw new TpkgError(
+        'cargo-failed',
+        `the profile overrides \`${named}\` and \`${another}\` both mean \`${use.name}\``,
+      )
     return remembered(this.made, [named, use.member, use.local, use.forHost, use.unwind].join(), () => {
       let profile = this.base
       if (use.forHost) {
@@ -134,6 +141,27 @@ export class Profiles {
         incremental: use.local && (this.incremental ?? profile.incremental),
       }
     })
+  }
+
+  /** Cargo refuses a broken profile even when it is not the one in use. */
+  private requireAncestry(name: string, declared: Table): void {
+    const parentOf = (it: string): string | undefined =>
+      textOf(this.config.get('profile', it, 'inherits') ?? tableAt(declared, it).inherits)
+    if (Object.hasOwn(BUILT_IN, name) && parentOf(name))
+      throw new TpkgError('cargo-failed', `profile \`${name}\` cannot inherit from another`)
+    const seen: string[] = []
+    for (
+      let at: string | undefined = name;
+      !Object.hasOwn(BUILT_IN, at ?? '');
+      at = parentOf(at) ?? (at === 'doc' ? 'dev' : INHERITS[at])
+    ) {
+      if (at === undefined || seen.includes(at))
+        throw new TpkgError(
+          'cargo-failed',
+          `profile \`${name}\` does not inherit from \`dev\` or \`release\`, directly or through others`,
+        )
+      seen.push(at)
+    }
   }
 
   private configured(name: string): Table {

@@ -54,6 +54,7 @@ export interface Choice {
 }
 
 export function matchesGlob(pattern: string, name: string): boolean {
+  if (/\[[^\]]*$|\*\*\*/.test(pattern)) throw new TpkgError('usage', `\`${pattern}\` is not a pattern`)
   const escaped = pattern.replace(/\[!?[\w-]+\]|[.+^${}()|\\[\]]/g, (it) =>
     it.length > 1 ? it.replace('!', '^') : `\\${it}`,
   )
@@ -119,12 +120,17 @@ export function selectTargets(packages: CargoPackage[], intent: Intent, options:
       (target, kind) => kind === 'lib' && (target.doctest || !!options.doc) && isImportable(target.crate_types),
     )
 
+  if (options.doc && doctests().length === 0)
+    throw new TpkgError(
+      'no-such-target',
+      `package ${quoted(packages.map(({ name }) => name))} has no library with doc tests`,
+    )
   if (options.doc) return doctests()
   if (!hasTargetFlags(options)) {
     if (intent === 'bench') return where(usual, (target) => target.bench)
     if (intent === 'test' && options.filter !== undefined) return where(usual, (target) => target.test)
-    if (intent !== 'test')
-      return where(usual, (target, kind) => ['lib', 'bin'].includes(kind) && (intent !== 'doc' || target.doc))
+    if (intent === 'doc') return where(usual, (target) => target.doc)
+    if (intent !== 'test') return where(usual, (_, kind) => kind === 'lib' || kind === 'bin')
     return [
       ...where(usual, (target) => target.test),
       ...where(plain, (target, kind) => kind === 'example' && !target.test),

@@ -5,7 +5,7 @@ import { TpkgError } from '../system/errors'
 import { writeAtomically } from '../system/files'
 import { isTable, isTexts, parseJson, shaped } from '../system/shapes'
 import { compareText } from '../system/text'
-import { formatToml, readToml, tableAt, type Table } from '../system/toml'
+import { readToml, tableAt, type Table } from '../system/toml'
 
 export interface CargoInstall {
   version_req: string | null
@@ -50,7 +50,7 @@ export class CargoRecords {
   }
 
   /** Records an install. Returns the programs of earlier versions that the package no longer has, which are to be removed. */
-  async add(id: string, install: CargoInstall, allPrograms: string[]): Promise<string[]> {
+  add(id: string, install: CargoInstall, allPrograms: string[]): string[] {
     const { programs, details } = this
     const isSibling = (other: string): boolean => other.split(' ')[0] === id.split(' ')[0]
     const gone = [...programs].flatMap(([other, bins]) =>
@@ -65,10 +65,11 @@ export class CargoRecords {
     details.installs[id] = { ...tableAt(details.installs, id), ...install }
 
     const kept = [...programs].filter(([, bins]) => bins.length > 0).sort(([a], [b]) => compareText(a, b))
+    const lines = kept.map(([key, bins]) => `${JSON.stringify(key)} = ${JSON.stringify(bins)}\n`)
     const described = kept.flatMap(([key, bins]) =>
       isTable(details.installs[key]) ? [[key, { ...details.installs[key], bins }] as const] : [],
     )
-    writeAtomically(join(this.root, '.crates.toml'), await formatToml({ v1: Object.fromEntries(kept) }), true)
+    writeAtomically(join(this.root, '.crates.toml'), `[v1]\n${lines.join('')}`, true)
     writeAtomically(
       join(this.root, '.crates2.json'),
       JSON.stringify({ ...details, installs: Object.fromEntries(described) }),

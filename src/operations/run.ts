@@ -1,4 +1,4 @@
-import { join, relative } from 'node:path'
+import { dirname, join, relative } from 'node:path'
 import { programFile } from '../execute/artifacts'
 import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
 import { isFetched, type Located } from '../packages/located'
@@ -105,7 +105,8 @@ async function commandFor({
   const source = programFile(result)
   const name = (source && publicName(unit, source.file.name, unit.name)) ?? unit.name
   let program = log.entries.get(unit.id)?.report.outputs.find((path) => path.endsWith(name))
-  if (program && project.targetDir && isWithin(program, session.cwd)) program = relative(session.cwd, program)
+  if (program && project.targetDir && isWithin(dirname(dirname(program)), session.cwd))
+    program = relative(session.cwd, program)
   if (program === undefined && source) {
     const cacheName = `${CACHE_DIRS.out}/program-${source.file.digest.slice(0, 16)}`
     program = join(session.cache.directories.claim(cacheName), name)

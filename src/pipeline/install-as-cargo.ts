@@ -156,7 +156,7 @@ async function putInPlace(
       session.emit({ type: 'status', verb: 'Installing', subject: path })
       await restoreFile(session, source, path)
     }
-    const gone = options.noTrack ? [] : await (await CargoRecords.read(session, root)).add(id, details, allPrograms)
+    const gone = options.noTrack ? [] : (await CargoRecords.read(session, root)).add(id, details, allPrograms)
     for (const name of gone.filter(isConfined)) rmSync(join(dir, name), { force: true })
   })
   session.emit({ type: 'status', verb: 'Installed', subject: `package \`${id}\` (${quoted(details.bins)})` })

@@ -32,7 +32,7 @@ export class TargetPlacer implements Placer {
 
   readonly place = async (unit: CompileUnit | ScriptUnit, result: UnitResult): Promise<Placed> => {
     await result.outcome?.ready
-    if (unit.type === 'script') return { paths: [], written: await this.placeOutDir(unit, result) }
+    if (unit.type === 'script') return this.placeOutDir(unit, result)
     const placed: Placed = { paths: [], written: false }
     for (const source of result.files) {
       const { inner, shown } = this.pathsOf(unit, source.file.name)
@@ -103,8 +103,9 @@ export class TargetPlacer implements Placer {
   }
 
   /** Packaging scripts look in `build/` for the manual pages and completions that a local package's script has made. */
-  private async placeOutDir(unit: ScriptUnit, { script, outcome, ready }: UnitResult): Promise<boolean> {
-    if (!unit.pkg.local || !script || !outcome) return false
+  private async placeOutDir(unit: ScriptUnit, { script, outcome, ready }: UnitResult): Promise<Placed> {
+    if (!unit.pkg.local || !script || !outcome || isWithin(script.outDir, this.targetDir.dir))
+      return { paths: [], written: false }
     await ready
     const dir = join(this.targetDir.profileDir(unit.platform), 'build', `${unit.pkg.id}-${unit.id}`, 'out')
     const files = new Map<string, BuiltFile>()
@@ -122,7 +123,7 @@ export class TargetPlacer implements Placer {
       files.set(path, { package: unit.pkg.id, role: 'out', source: unit.pkg.dir })
     }
     if (files.size > 0) await recordBuilt(this.session, dirname(dir), files)
-    return written
+    return { paths: [makeDir(dir)], written }
   }
 
   private forMake(path: string): string {
@@ -142,9 +143,17 @@ async function sourcesOf(scheduler: Scheduler, target: Unit): Promise<string[]> 
   for (const unit of dependenciesFirst([target], prerequisites).filter(({ pkg }) => pkg.local)) {
     const roots = rootsOf(scheduler.buildContext, unit)
     const { outcome, script } = await scheduler.resultOf(unit)
-    for (const path of script?.watchedPaths ?? []) paths.add(resolve(unit.pkg.dir, path))
+    const watched = script?.watchedPaths.map((path) => resolve(unit.pkg.dir, path)) ?? []
+    for (const path of watched) paths.add(path)
     for (const { kind, name, value } of outcome?.inputs ?? []) {
-      if (kind === 'file' && value !== 'none' && /^@(root|package)\//.test(name)) paths.add(resolve(roots.path(name)))
+      const path = resolve(roots.path(name))
+      if (
+        kind === 'file' &&
+        value !== 'none' &&
+        /^@(root|package|build)\//.test(name) &&
+        !watched.some((dir) => isWithin(path, dir))
+      )
+        paths.add(path)
     }
   }
   return [...paths].sort()

@@ -39,6 +39,7 @@ async function programSuite({ scheduler, log, project }: Build, unit: CompileUni
     ...libraryPathEnvironment(buildContext, dirs),
     // It was for compiling a benchmark, and is not for what that may start.
     RUSTC_BOOTSTRAP: session.observer.env('RUSTC_BOOTSTRAP'),
+    ...(project.options.asCargo ? { CARGO_TARGET_TMPDIR: undefined } : {}),
   }
   const commandFor = (file: string): Command => ({
     ...through(unit.platform.runner, file, args),
@@ -61,13 +62,14 @@ async function programSuite({ scheduler, log, project }: Build, unit: CompileUni
   }
 }
 
-async function docSuite({ scheduler, project }: Build, unit: CompileUnit, testArgs: string[]): Promise<Suite> {
+async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, testArgs: string[]): Promise<Suite> {
   const { triple, cfgs, runner } = unit.platform
   const { config, toolchain } = await project.cargo()
   // An older rustdoc has no stable way to use a runner, and Cargo then starts doc tests without it too.
   const [tool, ...toolArgs] = isAtLeast(toolchain, '1.89') ? runner : []
   const args = [
     ...['--test', '--test-run-directory', unit.pkg.dir],
+    ...(log.format.short ? ['--error-format=short'] : []),
     ...testArgs.map((arg) => `--test-args=${arg}`),
     ...(tool ? [`--test-runtool=${tool}`, ...toolArgs.map((arg) => `--test-runtool-arg=${arg}`)] : []),
     ...configuredFlags(project.session, config, 'rustdocflags', triple, cfgs),

@@ -46,8 +46,7 @@ export interface PlanOptions extends LookupOptions, PlatformOptions, FeatureOpti
   /** Leave the files in this directory, laid out as Cargo's `target/` is. */
   targetDir?: string
   ignoreRustVersion?: boolean
-  /** @internal Do as Cargo does wherever tpkg's own commands differ from it, or fail as `unsupported`. */
-  asCargo?: boolean
+
   /** @internal `-r` was typed, which means `--release` wherever the path hack can have no effect. */
   shortR?: boolean
 }

@@ -175,3 +175,7 @@ export function releaseOf({ version }: Pick<Toolchain, 'version'>): string {
 export function isAtLeast(toolchain: Pick<Toolchain, 'version'>, release: string): boolean {
   return compareVersions(releaseOf(toolchain), release) >= 0
 }
+
+export function isNightly({ version }: Toolchain): boolean {
+  return /-(nightly|dev)/.test(version)
+}

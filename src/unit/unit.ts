@@ -90,8 +90,19 @@ export interface ScriptUnit extends Common {
   /** Absent if Cargo's configuration gives the script's `lines` instead. */
   program?: CompileUnit
   lines?: string[]
+  /** What Cargo lets it say, if that is to be checked. */
+  limits?: ScriptLimits
   /** The native library that its package links, under which name dependents hear from it. */
   links?: string
+}
+
+export interface ScriptLimits {
+  /** The kinds of target that its package has, and `bin=NAME` for each program. Absent where they are not all known. */
+  linkScopes?: string[]
+  /** Whether its package's `rust-version` knows `cargo::`. */
+  doubleColon: boolean
+  /** Whether unstable features are allowed in its crate anyway. */
+  bootstrap: boolean
 }
 
 /** An installed library, used as it is. */

@@ -53,8 +53,8 @@ export function enclosingPackage(observer: Observer, dir: string, stop?: string)
 export async function cargoWorkspaceRoot(context: Context, dir: string): Promise<string> {
   for (const at of ancestors(dir)) {
     const manifest = await manifestMentioning(context, at, /^\W*workspace\b/m)
-    const named = at === dir ? textOf(tableAt(manifest, 'package').workspace) : undefined
-    if (named !== undefined) return resolve(dir, named)
+    const named = textOf(tableAt(manifest, 'package').workspace)
+    if (named !== undefined) return resolve(at, named)
     if (manifest?.workspace && (at === dir || !isExcluded(manifest, at, dir))) return at
   }
   return dir

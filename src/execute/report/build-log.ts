@@ -37,7 +37,7 @@ export class BuildLog {
 
   constructor(
     private readonly context: Context,
-    private readonly format: MessageFormat,
+    readonly format: MessageFormat,
     /** Also say why a unit's result is reused only by Cargo's rules. */
     private readonly explain: boolean,
   ) {}
@@ -122,7 +122,8 @@ export class BuildLog {
     this.context.emit({ type: 'unit-end', id: unit.id, unit: report })
     if (!this.format.json) return
     if (unit.type === 'compile') this.context.emit({ type: 'cargo-message', message: cargoArtifact(unit, report) })
-    else if (result.script) this.context.emit({ type: 'cargo-message', message: cargoScriptRun(unit, result.script) })
+    else if (result.script)
+      this.context.emit({ type: 'cargo-message', message: cargoScriptRun(unit, result.script, placed.paths[0]) })
   }
 
   /** In the order of planning, which does not vary from run to run. */

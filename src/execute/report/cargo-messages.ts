@@ -65,13 +65,15 @@ export function cargoArtifact(unit: CompileUnit, { outputs, status }: UnitReport
     features: unit.features,
     filenames: outputs,
     executable,
-    fresh: status !== 'compiled',
+    fresh: status === 'fresh',
   }
 }
 
 export function cargoScriptRun(
   { pkg }: Unit,
   { libraries, searchPaths, cfgs, env, outDir }: ScriptOutput,
+  /** A copy of its `OUT_DIR` that lasts, if there is one. */
+  copy: string | undefined,
 ): CargoMessage {
   return {
     reason: 'build-script-executed',
@@ -80,6 +82,6 @@ export function cargoScriptRun(
     linked_paths: searchPaths,
     cfgs,
     env: Object.entries(env),
-    out_dir: outDir,
+    out_dir: copy ?? outDir,
   }
 }

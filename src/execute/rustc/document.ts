@@ -118,7 +118,10 @@ async function runRustdoc(
     log.message(unit, message.line)
   }
   const dependencyOutputs = await scheduler.dependencyOutputs(unit)
-  const own = [`--crate-version=${unit.pkg.version}`, '--error-format=json', '--json=diagnostic-rendered-ansi']
+  const version = flags.some((flag) => flag.startsWith('--crate-version'))
+    ? []
+    : [`--crate-version=${unit.pkg.version}`]
+  const own = [...version, '--error-format=json', '--json=diagnostic-rendered-ansi']
   const command = rustdocCommand(build, unit, dependencyOutputs, [...own, ...flags])
 
   log.started(asReported(unit), recorder.reason)

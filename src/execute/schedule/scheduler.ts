@@ -170,8 +170,9 @@ export class Scheduler {
     const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce)
     const result = (await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result())
     this.linkedFiles.push(...result.files.map(({ file }) => file))
-    if (result.stdout)
-      build.session.emit({ type: 'output', stream: unit.emit === 'pretty' ? 'stdout' : 'stderr', text: result.stdout })
+    // What a macro prints is passed on as Cargo does it, unless stdout is tpkg's own.
+    const stream = unit.emit === 'pretty' || build.checkoutState.targetDir ? 'stdout' : 'stderr'
+    if (result.stdout) build.session.emit({ type: 'output', stream, text: result.stdout })
     log.finished(unit, result, await this.place(unit, result))
     return result
   }

@@ -1,3 +1,5 @@
+import type { ScriptLimits } from '../../unit/unit'
+
 /** Reads what a build script or package script prints. */
 export interface ScriptOutput {
   outDir: string
@@ -122,4 +124,20 @@ export function libraryFiles(library: string): string[] {
       .at(-1) ?? ''
   if (library.includes('+verbatim')) return [name]
   return [`lib${name}.a`, `lib${name}.so`, ...(process.platform === 'linux' ? [] : [`lib${name}.dylib`, `${name}.lib`])]
+}
+
+/** What Cargo would refuse among a script's lines, each as a sentence. */
+export function beyondLimits(lines: string[], { linkArgs }: ScriptOutput, limits: ScriptLimits): string[] {
+  const refused = lines.flatMap((line) => {
+    if (!limits.doubleColon && line.startsWith('cargo::'))
+      return `\`${line}\` needs a \`rust-version\` of 1.77 or later`
+    return !limits.bootstrap && /^cargo::?rustc-env=RUSTC_BOOTSTRAP=/.test(line)
+      ? 'a script cannot set RUSTC_BOOTSTRAP'
+      : []
+  })
+  const idle = linkArgs.filter(({ scope }) => limits.linkScopes?.includes(scope) === false)
+  return [
+    ...refused,
+    ...idle.map(({ scope }) => `it has an argument for the linker of a \`${scope}\` target, and the package has none`),
+  ]
 }

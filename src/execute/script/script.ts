@@ -22,7 +22,7 @@ import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
 import { plainMessage } from '../report/diagnostics'
 import { checkoutOutDir, dependencyVariables, outDirIn } from './command'
-import { parseScriptOutput, searchDir } from './directives'
+import { beyondLimits, parseScriptOutput, searchDir } from './directives'
 import { scriptKeyInputs } from './inputs'
 import { isScriptRecord, ScriptRun, type ScriptRecord } from './run'
 
@@ -89,6 +89,9 @@ export async function runScript(
     lines.map((line) => roots.decode(line)),
     outDir,
   )
+  const details = unit.limits ? beyondLimits(lines, script, unit.limits) : []
+  if (details.length > 0)
+    throw new TpkgError('script-failed', `the script of \`${unit.pkg.id}\` says what Cargo does not allow`, { details })
   if (unit.pkg.local) for (const text of script.warnings) jobSlot.message(warning(unit, text))
   const effective = lines.filter((line) => !/^cargo::?(rerun-if-|warning=)/.test(line))
   const isOwn = (dir: string): boolean => isWithin(dir, session.cache.dir) || isWithin(dir, checkoutState.dir)
@@ -103,7 +106,7 @@ export async function runScript(
     // A crate that uses a path from these lines records that for itself.
     digest: sha256([contents, ...effective.map((line) => roots.encode(roots.decode(line)))].join('\n')),
     watched: watchedDigest(outcome),
-    runtimePaths: script.searchPaths.map(searchDir).filter(isOwn),
+    runtimePaths: script.searchPaths.map(searchDir).filter(isOwn).sort(),
   }
 }
 

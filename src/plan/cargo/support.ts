@@ -5,7 +5,9 @@ import type { Node } from '../../cargo/graph'
 import type { CargoPackage, Metadata } from '../../cargo/model'
 import { needsDevDependencies, type Choice } from '../../cargo/selection'
 import { unsupported } from '../../system/errors'
+import { unique } from '../../system/text'
 import { tableAt } from '../../system/toml'
+import { isNightly } from '../../toolchain/rustc'
 import type { PlanContext } from '../context'
 
 interface Planned {
@@ -31,6 +33,8 @@ export function requireSupport(
     throw unsupported('`split-debuginfo = "unpacked"`')
   if (outsider && (hasFeatureFlags || needsDevDependencies(intent, options)))
     throw unsupported(`these flags for \`${outsider.name}\`, which is no member`)
+  const libraries = unique(nodes.map(({ pkg }) => pkg)).flatMap(({ links }) => links ?? [])
+  if (unique(libraries).length < libraries.length) throw unsupported('two packages that link one native library')
   if (selected.length === 0) throw unsupported('a selection of no package')
   if (intent === 'run' && candidates.length > 1 && defaults.length !== 1)
     throw unsupported('a choice among several programs')
@@ -42,6 +46,5 @@ export function requireSupport(
 function hasUnstableSettings({ session: { observer }, config, toolchain }: Cargo): boolean {
   const isSet =
     Object.keys(tableAt(config.values, 'unstable')).length > 0 || observer.envWithPrefix('CARGO_UNSTABLE_').length > 0
-  const isNightly = /-(nightly|dev)/.test(toolchain.version) || Boolean(observer.env('RUSTC_BOOTSTRAP'))
-  return isSet && isNightly
+  return isSet && (isNightly(toolchain) || Boolean(observer.env('RUSTC_BOOTSTRAP')))
 }

@@ -1,5 +1,6 @@
 /** Turns a finished Cargo unit graph into units. */
 import { dirname, join } from 'node:path'
+import type { Cargo } from '../../cargo/client'
 import type { Node } from '../../cargo/graph'
 import { linksOverride } from '../../cargo/links-override'
 import { crateNameOf, isProcMacro, kindOfTarget, targetsOf, type CargoPackage } from '../../cargo/model'
@@ -11,10 +12,12 @@ import { remembered } from '../../system/memo'
 import { isWithin } from '../../system/paths'
 import { cfgOption } from '../../toolchain/cfg'
 import { isElf } from '../../toolchain/platform'
+import { isNightly } from '../../toolchain/rustc'
 import { plainSoname } from '../../unit/file-names'
-import type { CompileUnit, PackageInfo, Placement, ScriptUnit, Unit } from '../../unit/unit'
+import type { CompileUnit, PackageInfo, Placement, ScriptLimits, ScriptUnit, Unit } from '../../unit/unit'
 import { buildDir } from '../../workspace/layout'
 import type { Origin } from '../../workspace/records'
+import { compareVersions } from '../../workspace/versions'
 import type { PlanContext } from '../context'
 import { benchEnvironment, packageEnvironment, scriptEnvironment } from '../environment'
 import { fetchedLocation, linkLabel, localLocation, type SourceLocation } from '../identity'
@@ -85,6 +88,7 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
           ...draft,
           program: program?.unit as CompileUnit | undefined,
           lines: linksOverride(cargo.config, platform.triple, pkg.links),
+          limits: project.options.asCargo ? scriptLimits(cargo, pkg) : undefined,
           env: { ...env, ...told },
         }),
       )
@@ -98,6 +102,19 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
     made.set(node, units.add<CompileUnit>({ ...unit, env: { ...env, ...targetEnvironment(context, node, scope) } }))
   }
   return made
+}
+
+function scriptLimits({ session, toolchain }: Cargo, pkg: CargoPackage): ScriptLimits {
+  const allowed = session.observer.env('RUSTC_BOOTSTRAP')?.split(',') ?? []
+  const scopes = pkg.targets.flatMap((target) => [kindOfTarget(target), `${kindOfTarget(target)}=${target.name}`])
+  return {
+    linkScopes: pkg.source === null ? ['all', 'cdylib', ...scopes] : undefined,
+    doubleColon: !pkg.about.rust_version || compareVersions(pkg.about.rust_version, '1.77') >= 0,
+    bootstrap:
+      isNightly(toolchain) ||
+      allowed.includes('1') ||
+      targetsOf(pkg, 'lib').some(({ name }) => allowed.includes(crateNameOf(name))),
+  }
 }
 
 function compileSettings(
