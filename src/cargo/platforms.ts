@@ -118,7 +118,11 @@ export function configuredFlags(
   const encoded = observer.env(`CARGO_ENCODED_${key.toUpperCase()}`)
   if (encoded !== undefined) return encoded === '' ? [] : encoded.split('\x1f')
   const plain = observer.env(key.toUpperCase())
-  if (plain !== undefined) return words(plain)
+  if (plain !== undefined)
+    return plain
+      .split(' ')
+      .map((flag) => flag.trim())
+      .filter(Boolean)
   const targeted = tablesFor(config, triple, cfgs).flatMap((name) => config.list('target', name, key))
   return targeted.length > 0 ? targeted : config.list('build', key)
 }
