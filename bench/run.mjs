@@ -1,5 +1,7 @@
-// Times tpkg and Cargo in turn, and prints a Markdown table: npm run bench -- [WORKLOAD...] [--cold-rounds N]
+// Times tpkg and Cargo in turn, and prints a Markdown table: npm run bench -- [WORKLOAD...] [--cold-rounds N] [--alone]
+// --alone leaves the compiler caches out.
 // With TPKG_BENCH_REMOTE set to the URL of an empty cache server, it also times a second user of that.
+import { execFileSync } from 'node:child_process'
 import {
   mkdirSync,
   mkdtempSync,
@@ -17,7 +19,7 @@ import { CACHES, Contestant, timed } from './tools.mjs'
 import { WORKLOADS } from './workloads.mjs'
 
 const { values, positionals } = parseArgs({
-  options: { 'cold-rounds': { type: 'string', default: '3' } },
+  options: { 'cold-rounds': { type: 'string', default: '3' }, alone: { type: 'boolean' } },
   allowPositionals: true,
 })
 const COLD_ROUNDS = Number(values['cold-rounds'])
@@ -87,7 +89,42 @@ function measure(name, workload, top) {
     alternate(pair, 9, (it) => (save(it, edited(0)), save(it, original))),
   )
 
-  const caches = workload.caches ? CACHES.map((tool) => new Contestant(tool, workload, top)) : []
+  if (workload.library) {
+    const text = readFileSync(join(workload.tpkg, workload.library), 'utf8')
+    const edit = (it, n) => (
+      writeFileSync(
+        join(it.dir, workload.library),
+        edited(n).replace(original, () => text),
+      ),
+      it.build()
+    )
+    row('Edit a library file', alternate(pair, 7, edit))
+  }
+  if (workload.tests) {
+    row(
+      '`check` after `build`',
+      alternate(pair, 1, (it) => it.build(['check'])),
+    )
+    for (const it of pair) it.build(['test'], { TPKG_TEST_CACHE: '1' })
+    for (const it of pair) it.build(['test', '--no-run'])
+    row(
+      '`test --no-run`, no change',
+      alternate(pair, 21, (it) => it.build(['test', '--no-run'])),
+    )
+    row(
+      '`test --cached`, no change',
+      alternate(pair, 3, (it) => it.build(['test'], { TPKG_TEST_CACHE: '1' })),
+    )
+  }
+  if (workload.edits) {
+    for (let n = 100; n < 100 + workload.edits; n++) for (const it of pair) save(it, edited(n))
+    const size = (dir) => `${execFileSync('du', ['-sm', dir], { encoding: 'utf8' }).split('\t')[0]} MB`
+    console.log(
+      `| ${name} | Disk after ${workload.edits} more edits | ${size(tpkg.cache)} | ${size(join(pair[1].dir, 'target'))} | | |`,
+    )
+  }
+
+  const caches = workload.caches && !values.alone ? CACHES.map((tool) => new Contestant(tool, workload, top)) : []
   const again = (it) => (it.checkOut(), it.build())
   for (const it of caches) again(it)
   const [second, ...others] = alternate([tpkg, ...caches], 3, again)

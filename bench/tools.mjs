@@ -68,8 +68,10 @@ export class Contestant {
     rmSync(this.cache, { recursive: true, force: true })
   }
 
-  build() {
-    return timed(this.tool.command, this.dir, this.tool.env).seconds
+  /** Runs `build`, or in its place other words that both tools take. */
+  build(words = ['build'], env = {}) {
+    const command = this.tool.command.flatMap((word) => (word === 'build' ? words : word))
+    return timed(command, this.dir, { ...this.tool.env, ...env }).seconds
   }
 
   /** A build of tpkg's that may connect, and that reports the CPU seconds and memory of its own process. */

@@ -10,12 +10,12 @@ function write(dir, name, text) {
 }
 
 /** A published crate, which Cargo downloads with its dependencies before anything is timed. */
-const published = (id, edit) => async (top) => {
+const published = (id, edit, more) => async (top) => {
   const dir = join(top, 'source')
   const found = await info({ packages: [id], cwd: top, env: { ...process.env, TPKG_CACHE_DIR: join(top, 'download') } })
   cpSync(found.dir, dir, { recursive: true })
   execFileSync('cargo', ['fetch', '--quiet'], { cwd: dir })
-  return { tpkg: dir, cargo: dir, edit, caches: true }
+  return { tpkg: dir, cargo: dir, edit, caches: true, ...more }
 }
 
 /** `count` packages: libraries in a binary tree, most with a second import, and a program on top. */
@@ -39,9 +39,9 @@ const generated = (count) => async (top) => {
 }
 
 export const WORKLOADS = {
-  bat: published('crate:bat#0.22.1', 'src/bin/bat/main.rs'),
-  ripgrep: published('crate:ripgrep#14.1.1', 'crates/core/main.rs'),
-  1: generated(1),
+  bat: published('crate:bat#0.22.1', 'src/bin/bat/main.rs', { library: 'src/printer.rs' }),
+  ripgrep: published('crate:ripgrep#14.1.1', 'crates/core/main.rs', { tests: true }),
+  1: async (top) => ({ ...(await generated(1)(top)), edits: 50 }),
   100: generated(100),
   1000: generated(1000),
 }

@@ -7,6 +7,7 @@ import { shipped } from '../system/paths'
 import { didYouMean, shellWord, unique } from '../system/text'
 import { PROCESS_STREAMS } from '../ui/streams'
 import type { ReplayFile } from '../workcache/replay'
+import { programArgumentsAt } from './run'
 
 export { COMMANDS } from './index'
 
@@ -26,11 +27,13 @@ export async function runCommandLine(
     return 0
   }
   if (own.join(' ') === 'autocomplete ids') return printKnownIds()
-  const args = own[0] === 'help' ? [...own.slice(1), '--help'] : own
+  const args = own[0] === 'help' ? [...own.slice(1), '--help'] : [...own]
+  const forProgram = own[0] === 'run' ? args.splice(programArgumentsAt(args)) : []
   let call: Call | undefined
   try {
     checkCommand(config, args)
     call = (await run(args, config)) as Call | undefined
+    if (call?.operation === 'run') call.options.args = forProgram
     if (call?.operation && passed.length > 0 && !TAKE_ARGUMENTS.includes(call.operation)) {
       throw new TpkgError('usage', `\`tpkg ${args[0]}\` takes no arguments after \`--\``)
     }

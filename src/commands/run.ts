@@ -20,28 +20,25 @@ export default class Run extends TpkgCommand {
 
   protected readonly operation = 'run'
 
-  override async run(): Promise<Call> {
-    const rest = this.argv.splice(this.endOfOwn())
-    const call = await super.run()
-    return { ...call, options: { ...call.options, args: rest } }
-  }
-
-  private endOfOwn(): number {
-    const flags = Object.entries<{ type: string; char?: string }>({ ...Run.flags, ...OUTPUT_FLAGS })
-    let hasId = false
-    for (let at = 0; at < this.argv.length; at++) {
-      const arg = this.argv[at] ?? ''
-      const flag = flags.find(
-        ([name, { char }]) => arg.split('=')[0] === `--${name}` || arg.startsWith(`-${char}`),
-      )?.[1]
-      if (hasId && !flag) return at
-      if (flag?.type === 'option' && /^(--[^=]+|-.)$/.test(arg)) at++
-      hasId ||= !arg.startsWith('-')
-    }
-    return this.argv.length
-  }
-
   protected override words(words: string[]): Call['options'] {
     return { packages: words }
   }
+}
+
+/** Where the program's own arguments begin among those of `run`: at a word or an unknown flag that follows the ID. */
+export function programArgumentsAt(args: string[]): number {
+  const flags = Object.entries<{ type: string; char?: string }>({
+    ...Run.flags,
+    ...OUTPUT_FLAGS,
+    help: { type: 'boolean', char: 'h' },
+  })
+  let hasId = false
+  for (let at = 1; at < args.length; at++) {
+    const arg = args[at] ?? ''
+    const flag = flags.find(([name, { char }]) => arg.split('=')[0] === `--${name}` || arg.startsWith(`-${char}`))?.[1]
+    if (hasId && !flag) return at
+    if (flag?.type === 'option' && /^(--[^=]+|-.)$/.test(arg)) at++
+    hasId ||= !arg.startsWith('-')
+  }
+  return args.length
 }

@@ -18,11 +18,9 @@ export function install(context: Context, options: InstallOptions): Promise<Inst
       throw new TpkgError('usage', '--debug excludes --release and --profile')
     checkWorkspaceOptions(options)
     const { ids, members = options.package } = idsToInstall(session.cwd, options.packages ?? [], options)
-    const byConfig = new Map<string, string[]>(ids.length === 0 ? [[session.cwd, []]] : [])
-    for (const id of ids) remembered(byConfig, configDirFor(session, id), () => []).push(id)
 
     const total: InstallResult = { units: [], installed: [] }
-    for (const [configFrom, packages] of byConfig) {
+    for (const [configFrom, packages] of batchesOf(session, ids, options.asCargo ?? false)) {
       const own = {
         ...options,
         packages,
@@ -37,4 +35,12 @@ export function install(context: Context, options: InstallOptions): Promise<Inst
     }
     return total
   })
+}
+
+/** The IDs that share a configuration are built together, unless each is to be installed `alone`, as Cargo does it. */
+function batchesOf(context: Context, ids: string[], alone: boolean): [configFrom: string, ids: string[]][] {
+  if (alone) return ids.map((id) => [configDirFor(context, id), [id]])
+  const byConfig = new Map<string, string[]>(ids.length === 0 ? [[context.cwd, []]] : [])
+  for (const id of ids) remembered(byConfig, configDirFor(context, id), () => []).push(id)
+  return [...byConfig]
 }

@@ -2,6 +2,8 @@
 import { dirname, isAbsolute, join } from 'node:path'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- The size only refuses a file, and a failure is never replayed.
+import { statOf } from '../system/facts'
 import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import { holds, withoutTests, type CfgSet } from '../toolchain/cfg'
@@ -63,8 +65,7 @@ export class Sources {
         new TpkgError('invalid-source', `\`${displayPath(this.context, path)}\` ${limit}`, {
           hint: 'split it, or bring its data in with `include_bytes!`',
         })
-      if (Number(this.context.observer.bystander().size(path)) > LARGEST_MIB << 20)
-        throw beyond(`is larger than ${LARGEST_MIB} MiB`)
+      if ((statOf(path)?.size ?? 0) > LARGEST_MIB << 20) throw beyond(`is larger than ${LARGEST_MIB} MiB`)
       const text = this.context.observer.text(path)
       if (text === undefined) return undefined
       const manifest = embeddedManifest(text)

@@ -79,7 +79,7 @@ export function stageOptions(options: InstallOptions): StageOptions {
     ...plan
   } = options
   if (jobs !== undefined && (!Number.isInteger(jobs) || jobs === 0))
-    throw new TpkgError('usage', '--jobs takes a whole number other than zero')
+    throw new TpkgError('usage', '--jobs takes a whole number above zero, or a negative one to leave processors free')
   return {
     ids: packages,
     plan,

@@ -14,7 +14,7 @@ test('a build leaves only Cargo.lock and .rust, and asks Cargo once, never to bu
   expect(await ws.fails('build --locked')).toContain('--locked')
   expect(await ws.tpkg('run --offline')).toMatchObject({
     stdout: '1\n',
-    ran: ['cargo-metadata'],
+    ran: ['cargo-fetch', 'cargo-metadata'],
     stderr: expect.not.stringContaining('unused'),
   })
   expect(ws.list('.')).toEqual(['.rust', 'Cargo.lock', 'Cargo.toml', 'src'])

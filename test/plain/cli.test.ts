@@ -133,7 +133,7 @@ test("check, with Clippy and in Cargo's JSON", async () => {
 test('doc writes pages once, and again when a comment changes', async () => {
   const ws = sandbox({ ...APP, 'src/dep/lib.rs': `//! First.\nfn hidden() {}\n${returns(1)}` })
   expect((await ws.json('doc dep')).pages).toEqual([ws.built('doc/dep/index.html')])
-  expect((await ws.json('doc dep')).units.map((it) => it.status)).toEqual(['fresh', 'fresh'])
+  expect((await ws.json('doc dep')).units.map((it) => it.status)).toEqual(['fresh'])
   ws.write({ 'src/dep/lib.rs': '//! Second.\nfn hidden() {}' })
   await ws.tpkg('doc dep --document-private-items')
   expect(ws.read(ws.built('doc/dep/index.html'))).toContain('Second.')

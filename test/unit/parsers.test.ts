@@ -6,9 +6,12 @@ import { directiveLines, parseScriptOutput } from '../../src/execute/script/dire
 import { parseDirective } from '../../src/packages/directives'
 import { parseId } from '../../src/packages/id'
 import { formatPins, parsePins } from '../../src/packages/lock'
-import { applyEdits, scanSource } from '../../src/packages/scanner'
+import { withDirectives, withoutDirectives } from '../../src/packages/edit-directives'
+import { embeddedManifest } from '../../src/packages/embedded-manifest'
+import { applyEdits } from '../../src/packages/file-scan'
+import { scanSource } from '../../src/packages/scanner'
 import { redact, TpkgError } from '../../src/system/errors'
-import { holds, parseCfg } from '../../src/toolchain/cfg'
+import { formatCfg, holds, parseCfg, withoutTests } from '../../src/toolchain/cfg'
 import { parseSize } from '../../src/workcache/cache'
 import { Roots } from '../../src/workcache/roots'
 import { compareVersions, splitVersion } from '../../src/workspace/versions'
@@ -274,5 +277,56 @@ test('sizes, roots and credentials', () => {
       fc.stringMatching(/^[\w@%!:]*$/),
       (password) => redact(`at https://me:${password}@h.io/x@1`) === 'at https://h.io/x@1',
     ),
+  )
+})
+
+test('removing a directive that was added gives the file back', () => {
+  const lines = fc.array(
+    fc.constantFrom('//! Words.', '// tpkg: crate:other', '/// Item.', 'fn f() {}', '#![allow(unused)]', ''),
+  )
+  fc.assert(
+    fc.property(
+      fc.constantFrom('', '\uFEFF', '#!/usr/bin/env tpkg\n'),
+      lines,
+      fc.constantFrom('\n', '\r\n'),
+      name,
+      (start, all, newline, id) => {
+        const text = start + all.map((line) => line + newline).join('')
+        const added = withDirectives(text, [`// tpkg: crate:${id}#1`])
+        expect(scanSource(added).directives.map((it) => it.text)).toContain(`crate:${id}#1`)
+        expect(withoutDirectives(added, [id])).toBe(text)
+      },
+    ),
+  )
+})
+
+test('blanking a frontmatter keeps every other byte where it is', () => {
+  fc.assert(
+    fc.property(soup('\n', 'a = 1', '--', ' '), soup(...RUST), (toml, code) => {
+      fc.pre(!toml.includes('---'))
+      const text = `---\n${toml}\n---\n${code}`
+      const blanked = applyEdits(text, [embeddedManifest(text)!.edit!])
+      expect([blanked.length, blanked.trimStart()]).toEqual([text.length, code.trimStart()])
+    }),
+  )
+})
+
+test('a predicate without `test` holds just where the whole one holds outside tests', () => {
+  const { cfg } = fc.letrec((tie) => ({
+    cfg: fc.oneof(
+      { maxDepth: 3 },
+      fc.constantFrom('test', 'a', 'b'),
+      tie('cfg').map((it) => `not(${it})`),
+      fc
+        .tuple(fc.constantFrom('all', 'any'), fc.array(tie('cfg'), { maxLength: 3 }))
+        .map(([operator, of]) => `${operator}(${of})`),
+    ),
+  }))
+  fc.assert(
+    fc.property(cfg, fc.subarray(['a', 'b']), (text, set) => {
+      const [whole, on] = [parseCfg(text as string)!, new Set(set)]
+      const rest = withoutTests(whole)
+      expect(typeof rest === 'boolean' ? rest : holds(parseCfg(formatCfg(rest))!, on)).toBe(holds(whole, on))
+    }),
   )
 })

@@ -1,6 +1,5 @@
 /** Runs rustc for one unit, unless the workcache has the result. */
 import { join } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import type { Env } from '../../system/facts'
 import { sha256 } from '../../system/hash'
 import { once } from '../../system/memo'

@@ -46,7 +46,7 @@ export async function document(scheduler: Scheduler, log: BuildLog, group: DocGr
   const { buildContext: build } = scheduler
   const { session, toolchain } = build
   const units = group.crates.map(([unit]) => unit)
-  const first = units.find(({ named }) => named) ?? (units[0] as CompileUnit)
+  const [first] = units.toSorted((a, b) => Number(b.named) - Number(a.named)) as [CompileUnit]
   const roots = first.pkg.local
     ? rootsOf(build, first)
     : rootsOf(build, { ...first, pkg: { ...first.pkg, anchor: build.cargoHome, dir: build.cargoHome } })

@@ -1,5 +1,5 @@
 /** Shares out job slots among tpkg, rustc and scripts, in make's way: one byte in a pipe for each free slot. */
-// eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
+
 import { closeSync, constants, openSync, writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
 import { TpkgError } from '../../system/errors'

@@ -235,10 +235,13 @@ export class PlainUnits {
     })
   }
 
-  private environment(info: PackageInfo, about: FileScan['about'] = {}): Record<string, string> {
+  private environment(
+    info: PackageInfo,
+    { description = '', license = '' }: FileScan['about'] = {},
+  ): Record<string, string> {
     return packageEnvironment(
       info,
-      { authors: '', ...Object.fromEntries(ABOUT.map((key) => [key, ''])), ...about },
+      { authors: '', ...Object.fromEntries(ABOUT.map((key) => [key, ''])), description, license },
       false,
     )
   }
