@@ -43,7 +43,7 @@ export function finishGraph(drafts: Node[], { host, target }: Platforms, importe
     if (profile.strip === undefined && !hadDebuginfo(draft) && !deps.some(({ node }) => hadDebuginfo(node))) {
       profile = { ...profile, strip: 'debuginfo' }
     }
-    if (host === target && profile.optionalDebuginfo && !anyway.has(describe(draft, draft.profile))) {
+    if (host === target && profile.optionalDebuginfo && !anyway.has(describe(asBuilt(draft), draft.profile))) {
       profile = { ...profile, debuginfo: '0' }
     }
     const key = `${describe(draft, profile)}|${deps.map(({ node }) => numbers.get(node)).join()}`
