@@ -119,7 +119,8 @@ export class Locator {
     }
     for (const workspace of this.searchOrder(importer?.workspace)) {
       const [entry] = this.oneLibrary(scopeOf(workspace), crate, importer?.file ?? importer?.dir)
-      const [hacked] = plainCrateName(basename(workspace)) === crate ? this.hacked(workspace, basename(workspace)) : []
+      const { name } = splitVersion(basename(workspace))
+      const [hacked] = plainCrateName(name) === crate ? this.hacked(workspace, name) : []
       const found = entry
         ? this.inWorkspace(workspace, entry)
         : (hacked ?? this.installed(workspace, triple, ({ library }) => library?.crate === crate))
@@ -193,11 +194,14 @@ export class Locator {
     return preferred(entries)
   }
 
-  /** With `--rust-path-hack`, an entry of `RUST_PATH` may itself be the package. */
+  /** With `--rust-path-hack`, an entry of `RUST_PATH` may itself be the package, or hold it as a sub-package. */
   private hacked(entry: string, id: string): Located[] {
+    if (!this.rustPathHack || !this.workspaces.rustPath.includes(entry)) return []
     const { name, version } = splitVersion(entry)
-    const applies = this.rustPathHack && this.workspaces.rustPath.includes(entry) && name.endsWith(`/${id}`)
-    return applies && isPackage(this.session.observer, entry) ? [this.loose({ id, dir: entry, version })] : []
+    const parts = id.split('/')
+    const own = parts.findLastIndex((_, i) => name.endsWith(`/${parts.slice(0, i + 1).join('/')}`)) + 1
+    const dir = join(entry, ...parts.slice(own))
+    return own > 0 && isPackage(this.session.observer, dir) ? [this.loose({ id, dir, version })] : []
   }
 
   private loose(entry: Entry): Located {

@@ -158,3 +158,18 @@ test('a home with a src/ is no workspace, a fresh clone is one, and a local repo
   ws.commit('./tool', { 'main.rs': prints(2) }, 'v2.0')
   expect((await ws.tpkg('run tool#1.0')).stdout).toBe('1\n')
 })
+
+test('the path hack takes nested IDs and versioned directories, and `tpkg rustc` takes `extern mod`', async () => {
+  const ws = sandbox({
+    'far/deep/kit-1.2/lib.rs': returns(1),
+    'far/deep/kit-1.2/tool/main.rs': prints(2),
+    'app/main.rs': prints('kit::value()'),
+    'own/src/dep/lib.rs': returns(3),
+    'own/old.rs': `extern mod dep;\n${prints('dep::value()')}`,
+  })
+  const env = { RUST_PATH: `${ws.path('out')}:${ws.path('far/deep/kit-1.2')}` }
+  expect((await ws.tpkg('run -r', { cwd: 'app', env })).stdout).toBe('1\n')
+  expect((await ws.tpkg('run -r deep/kit/tool#1.2', { env })).stdout).toBe('2\n')
+  await ws.tpkg('rustc old.rs', { cwd: 'own' })
+  expect(ws.exec(ws.path('own/old'))).toBe('3\n')
+})

@@ -22,9 +22,9 @@ import { cargoWorkspaceRoot, MANIFEST } from '../../workspace/shape'
 import { sameVersion } from '../../workspace/versions'
 import { buildWorkspace, type PlanContext } from '../context'
 import type { Target } from '../identity'
-import { profilesFor, type Project } from '../project'
+import type { Project } from '../project'
 import { requireSupport } from './support'
-import { toUnits, treeOf } from './units'
+import { graphOf, toUnits } from './units'
 
 /** A Cargo workspace without its dependencies, which takes no resolving and no download. */
 export async function outlineOf(project: Project, root: Located): Promise<Metadata> {
@@ -147,15 +147,7 @@ function planSelected(
     if (values && metadata.resolver === 1) features.enableFromOtherPlatforms(pkg, wanted)
   }
 
-  const profiles = profilesFor(cargo.config, options, intent, metadata.profiles)
-  const graph = new Graph(
-    metadata,
-    platforms,
-    features,
-    profiles,
-    cargo.config,
-    (pkg) => pkg.source === null && !treeOf(pkg, [root]),
-  )
+  const graph = graphOf(context, metadata, features, [root], metadata.profiles)
   const candidates = choose(context, selected)
   const choices = candidates.filter((choice) => isBuildable(graph, choice))
   const unitGraph = finishGraph(

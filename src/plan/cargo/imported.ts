@@ -1,7 +1,7 @@
 /** Plans the Cargo packages that plain ones import. */
 import { isCargoFailure } from '../../cargo/client'
 import { Features } from '../../cargo/features'
-import { Graph, type Mode } from '../../cargo/graph'
+import type { Mode } from '../../cargo/graph'
 import {
   explainFailure,
   failedImport,
@@ -17,8 +17,7 @@ import { TpkgError } from '../../system/errors'
 import { compareText } from '../../system/text'
 import type { CompileUnit } from '../../unit/unit'
 import type { PlanContext } from '../context'
-import { profilesFor } from '../project'
-import { toUnits, treeOf } from './units'
+import { graphOf, toUnits } from './units'
 
 /** One import of a Cargo package, by a crate that is compiled in a certain way. */
 export interface CargoUse {
@@ -38,7 +37,7 @@ export async function planCargoImports(
   uses: CargoUse[],
 ): Promise<Map<CargoUse, CompileUnit>> {
   if (uses.length === 0) return new Map()
-  const { cargo, platforms, project, intent } = context
+  const { platforms } = context
   const keys = [...new Set(uses.map(({ request }) => JSON.stringify(request)))].sort(compareText)
   const imports = keys.map((key) => JSON.parse(key) as CargoImport)
   const placeOf = (index: number): string =>
@@ -60,15 +59,7 @@ export async function planCargoImports(
     return pkg
   })
   const trees = uses.flatMap(({ located }) => located ?? [])
-  const profiles = profilesFor(cargo.config, project.options, intent, undefined)
-  const graph = new Graph(
-    metadata,
-    platforms,
-    features,
-    profiles,
-    cargo.config,
-    (pkg) => pkg.source === null && !treeOf(pkg, trees),
-  )
+  const graph = graphOf(context, metadata, features, trees, undefined)
   const drafts = uses.flatMap(
     ({ request: { forHost }, mode, unwind }, i) =>
       (packages[i] && graph.library(packages[i], mode, { forHost, unwind })) ?? [],

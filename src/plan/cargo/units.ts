@@ -1,15 +1,17 @@
 /** Turns a finished Cargo unit graph into units. */
 import { dirname, join } from 'node:path'
 import type { Cargo } from '../../cargo/client'
-import type { Node } from '../../cargo/graph'
+import type { Features } from '../../cargo/features'
+import { Graph, type Node } from '../../cargo/graph'
 import { linksOverride } from '../../cargo/links-override'
-import { crateNameOf, isProcMacro, kindOfTarget, targetsOf, type CargoPackage } from '../../cargo/model'
+import { crateNameOf, isProcMacro, kindOfTarget, targetsOf, type CargoPackage, type Metadata } from '../../cargo/model'
 import { profileFlags } from '../../cargo/profiles'
 import type { UnitGraph } from '../../cargo/unit-graph'
 import { isFetched, type Located } from '../../packages/located'
 import { shortHash } from '../../system/hash'
 import { remembered } from '../../system/memo'
 import { isWithin } from '../../system/paths'
+import type { Table } from '../../system/toml'
 import { cfgOption } from '../../toolchain/cfg'
 import { isElf } from '../../toolchain/platform'
 import { isNightly } from '../../toolchain/rustc'
@@ -21,6 +23,7 @@ import { compareVersions } from '../../workspace/versions'
 import type { PlanContext } from '../context'
 import { benchEnvironment, packageEnvironment, scriptEnvironment } from '../environment'
 import { fetchedLocation, linkLabel, localLocation, type SourceLocation } from '../identity'
+import { profilesFor } from '../project'
 
 export interface GraphScope {
   /** The directory that local files are named from. */
@@ -33,7 +36,7 @@ export interface GraphScope {
   members?: string[]
 }
 
-export function treeOf(pkg: CargoPackage, trees: Located[]): Located | undefined {
+function treeOf(pkg: CargoPackage, trees: Located[]): Located | undefined {
   return trees.find((tree) => isFetched(tree) && isWithin(pkg.manifest_path, tree.anchor))
 }
 
@@ -202,4 +205,23 @@ function targetEnvironment(context: PlanContext, node: Node, { selected }: Graph
   if (kind === 'bench' && !project.options.asCargo)
     Object.assign(env, benchEnvironment(project.session, crateNameOf(target.name)))
   return env
+}
+
+/** An empty unit graph. The packages that lie in the fetched `trees` are not the user's own, though they are at paths. */
+export function graphOf(
+  { project, cargo, platforms, intent }: PlanContext,
+  metadata: Metadata,
+  features: Features,
+  trees: Located[],
+  profiles: Table | undefined,
+): Graph {
+  const isLocal = (pkg: CargoPackage): boolean => pkg.source === null && !treeOf(pkg, trees)
+  return new Graph(
+    metadata,
+    platforms,
+    features,
+    profilesFor(cargo.config, project.options, intent, profiles),
+    cargo.config,
+    isLocal,
+  )
 }
