@@ -1,5 +1,6 @@
 /** Infers the crates of a plain package from its files. */
 import { basename, dirname, join, relative } from 'node:path'
+import { remembered } from '../system/memo'
 import type { Observer } from '../system/observer'
 import { shortName } from '../workspace/records'
 import { crateFile, SCRIPT_FILE, standsAlone, TEST_CRATE_FILES } from '../workspace/shape'
@@ -39,10 +40,14 @@ const CARGO_DIRS = { 'src/bin': 'bin', tests: 'test', examples: 'example', bench
 
 /** The files in `src/bin`, `tests`, `examples` and `benches` that are not modules of another crate. */
 export function cargoStyleCrates(observer: Observer, sources: Sources, pkg: Located, others: () => Crate[]): Crate[] {
-  const top = pkg.file ? [] : observer.listSources(pkg.dir).map(({ name }) => name)
+  const listed = new Map<string, string[]>()
+  const namesIn = (dir: string): string[] =>
+    remembered(listed, dir, () => observer.listSources(dir).map(({ name }) => name))
+  const isThere = (dir: string): boolean =>
+    dir === pkg.dir || (isThere(dirname(dir)) && namesIn(dirname(dir)).includes(basename(dir)))
   const found = Object.entries(CARGO_DIRS).flatMap(([name, kind]) => {
     const dir = join(pkg.dir, name)
-    if (!top.includes(name.replace(/\/.*/, '')) || standsAlone(observer, dir)) return []
+    if (pkg.file || !isThere(dir) || standsAlone(observer, dir)) return []
     const files = observer
       .listSources(dir)
       .filter(

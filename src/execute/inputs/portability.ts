@@ -2,12 +2,12 @@
 import { isAbsolute } from 'node:path'
 import type { Env } from '../../system/facts'
 import { isSystemPath, isWithin } from '../../system/paths'
+import type { PackageInfo, Unit } from '../../unit/unit'
 import { concealed, type Declared } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
 import { Roots } from '../../workcache/roots'
-import { embeddedPaths, type Needle } from './embedded-paths'
 import type { BuildContext } from '../artifacts'
-import type { PackageInfo, Unit } from '../../unit/unit'
+import { embeddedPaths, type Needle } from './embedded-paths'
 
 export function rootsOf({ session, cargoHome, toolchain, checkoutState }: BuildContext, { pkg }: Unit): Roots {
   const real = pkg.local ? session.observer.realpath(pkg.dir) : pkg.dir
@@ -30,8 +30,10 @@ export function portableText(text: string, roots: Roots, { local }: PackageInfo)
 
 /** The variables that are part of a key, with roots taken out and values hidden. */
 export function declaredVariables(env: Env, roots: Roots): Declared {
+  // Most of these are empty, and the same for every unit.
+  const digestOf = (name: string, value: string): string => (value === '' ? '' : concealed(name, roots.encode(value)))
   const set = Object.entries(env).filter((entry): entry is [string, string] => entry[1] !== undefined)
-  return Object.fromEntries(set.map(([name, value]) => [`variable ${name}`, concealed(name, roots.encode(value))]))
+  return Object.fromEntries(set.map(([name, value]) => [`variable ${name}`, digestOf(name, value)]))
 }
 
 /** Whether a path is outside every root and not the system's. It may have been derived from where the package is. */
