@@ -61,7 +61,7 @@ function measure(name, workload, top) {
     )
   const original = readFileSync(join(workload.tpkg, workload.edit), 'utf8')
   const save = (it, text) => (writeFileSync(join(it.dir, workload.edit), text), it.build())
-  const edited = (n) => `${original}\n#[allow(dead_code)]\nfn edit() -> u32 { ${n} }\n`
+  const edited = (n) => `${original}\n#[used]\nstatic EDIT: u32 = ${n};\n`
 
   const usages = []
   const cold = alternate(pair, COLD_ROUNDS, (it) => {

@@ -1,5 +1,5 @@
-import { createHash, subtle } from 'node:crypto'
-import { closeSync, openSync, readFileSync, readSync } from 'node:fs'
+import { createHash } from 'node:crypto'
+import { closeSync, openSync, readSync } from 'node:fs'
 
 /** The SHA-256 of some bytes, in hex. */
 export type Digest = string
@@ -30,13 +30,8 @@ export function digestFile(path: string, size: number): Digest {
   return hash.digest('hex')
 }
 
-/** A file between these sizes is hashed in one piece on another thread. A smaller one is done before that could start. */
-const THREADED = [1 << 20, 1 << 28] as const
-
-/** As `digestFile`, but lets other work go on meanwhile. */
+/** As `digestFile`, but lets other work go on between the pieces of a large file. */
 export async function digestLargeFile(path: string, size: number): Promise<Digest> {
-  if (size > THREADED[0] && size < THREADED[1])
-    return Buffer.from(await subtle.digest('SHA-256', readFileSync(path))).toString('hex')
   const hash = createHash('sha256')
   for (const chunk of chunksOf(path, size)) {
     hash.update(chunk)

@@ -78,3 +78,13 @@ test('few of the results of a long series of edits are kept, but the first and t
   expect((await ws.json('cache stats')).outputsSize).toBeLessThan(90 << 20)
   expect([await compiled(5), await compiled(0), await compiled(1)]).toEqual([0, 0, 1])
 })
+
+test("a program keeps its incremental state although rustc has read its library's sources", async () => {
+  const ws = sandbox({
+    'lib.rs':
+      '#[must_use] pub struct Kept;\npub fn make<T: std::fmt::Debug>(it: T) -> Kept { println!("{it:?}"); Kept }',
+    'main.rs': 'fn main() { ws::make(1); }',
+  })
+  await ws.tpkg('build')
+  expect(ws.list('../cache/v1/incremental')).toHaveLength(2)
+})

@@ -216,7 +216,6 @@ export class CompileRun {
     const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
     const suspects = exposed ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : [])] : []
     const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined
-    // The search runs here while other threads hash the same files.
     const embedding = outputs
       .map((name) => join(out, name))
       .filter((path) =>

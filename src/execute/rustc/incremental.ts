@@ -8,9 +8,9 @@ import { shortHash } from '../../system/hash'
 import type { Release } from '../../system/lock'
 import { isWithin } from '../../system/paths'
 import type { Trace } from '../../system/trace-log'
+import type { CompileUnit } from '../../unit/unit'
 import type { DirectoryStore } from '../../workcache/directories'
 import { CACHE_DIRS } from '../../workcache/settings'
-import type { CompileUnit } from '../../unit/unit'
 
 const ENDED = 'ended'
 
@@ -75,6 +75,7 @@ export class IncrementalState {
 /**
  * Whether the code generator read a file of the project that is not among the `sources`, as `.incbin` makes it do. rustc
  * would reuse that code from its incremental state without looking at the file again, so the state must not be kept.
+ * It also opens other crates' sources, for their spans, and that is no such read.
  */
 export function hasAssembledFiles({ paths }: Trace, anchor: string, sources: Set<string>): boolean {
   return [...paths].some(
@@ -83,6 +84,6 @@ export function hasAssembledFiles({ paths }: Trace, anchor: string, sources: Set
       events.has('read') &&
       actors.has('toolchain') &&
       !sources.has(path) &&
-      !/\.(a|so[.\d]*|o|rlib|rmeta)$/.test(path),
+      !/\.(rs|a|so[.\d]*|o|rlib|rmeta)$/.test(path),
   )
 }
