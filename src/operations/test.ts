@@ -129,7 +129,9 @@ async function runSuite(
   }
 
   const force = options.rebuildAll || (options.rebuild && unit.named) ? 'a rebuild was asked for' : undefined
-  const ended = await runUnlessPassed(build, suite, force, (env) => start(env, 'capture'))
+  const { unobserved, ...ended } = await runUnlessPassed(build, suite, force, (env) => start(env, 'capture'))
+  if (unobserved && options.explain)
+    session.emit({ type: 'status', verb: 'Unobserved', subject: `${title}: ${unobserved}` })
   if (ended.cached) {
     session.emit({ type: 'status', verb: 'Cached', subject: unit.harness ? title : `doc tests of ${title}` })
     for (const stream of ['stdout', 'stderr'] as const) session.emit({ type: 'output', stream, text: ended[stream] })

@@ -84,8 +84,16 @@ export function parseTrace(bytes: Buffer): Trace {
     } else trace.gap ??= event === 'U' ? `it ${text}` : 'the log of what it did is damaged'
   }
   if (awaited > 0) trace.gap ??= 'a program could not be followed'
-  if (!isUtf8(bytes)) trace.gap ??= 'it used a name that is not UTF-8'
+  // A path that is garbled may turn out to be one of the work's own temporary files, so that is left to the caller.
+  const others = [...trace.programs, ...trace.variables.map(({ name, value }) => name + value)]
+  if (!isUtf8(bytes) && others.some(isGarbled)) trace.gap ??= NOT_UTF8
   return trace
+}
+
+export const NOT_UTF8 = 'it used a name that is not UTF-8'
+
+export function isGarbled(name: string): boolean {
+  return name.includes('\uFFFD')
 }
 
 function isPathEvent(letter: string): letter is keyof typeof PATH_EVENTS {

@@ -49,7 +49,8 @@ test('a lost file or a passing error of the team cache costs one item, which a w
     response.writeHead(errors++ === 0 ? 503 : body ? 200 : 204).end(body)
   })
   const compiledBy = async (user: string, more = {}) =>
-    (await ws.tpkg('build', { env: { ...env, CARGO_INCREMENTAL: '0', TPKG_CACHE_DIR: ws.path('..', user), ...more } })).compiled
+    (await ws.tpkg('build', { env: { ...env, CARGO_INCREMENTAL: '0', TPKG_CACHE_DIR: ws.path('..', user), ...more } }))
+      .compiled
   await compiledBy('writer')
   stored.delete([...stored].find(([, body]) => body.toString('latin1', 0, 7) === '!<arch>')![0])
   expect(await compiledBy('reader', { TPKG_REMOTE_CACHE_MODE: 'read' })).toEqual([expect.stringMatching(/^[ab]$/)])

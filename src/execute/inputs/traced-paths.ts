@@ -7,14 +7,14 @@ import { lstatOf } from '../../system/files'
 import { remembered } from '../../system/memo'
 import type { Observer } from '../../system/observer'
 import { ancestors, findProgram, isSystemPath, isWithin } from '../../system/paths'
-import type { Access, PathEvent, Trace } from '../../system/trace-log'
+import { isGarbled, NOT_UTF8, type Access, type PathEvent, type Trace } from '../../system/trace-log'
+import type { Unit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { Roots } from '../../workcache/roots'
-import { isForeign, dependOnEmbeddedPaths } from './portability'
 import type { BuildContext } from '../artifacts'
+import { dependOnEmbeddedPaths, isForeign } from './portability'
 import { Places, type Place } from './traced-places'
 import { bulkReaderIn, variablesRead } from './traced-variables'
-import type { Unit } from '../../unit/unit'
 
 export interface TracedWork {
   build: BuildContext
@@ -92,6 +92,11 @@ class TraceRecorder {
     const usedToolState = this.gap !== this.trace.gap
     const changed = new Set(changes.map(({ path }) => path))
     for (const { path, access, place } of accesses) {
+      if (isGarbled(path)) {
+        const isOwnTemporary = place === 'temporary' && ancestors(path).some((at) => changed.has(at))
+        if (!isOwnTemporary) this.gap ??= NOT_UTF8
+        continue
+      }
       if (place === 'covered' || (place === 'toolState' && usedToolState)) continue
       if (place === 'kernel') this.gap ??= `it read ${path}`
       else if (place === 'own' || changed.has(path)) this.followOwnLink(path, access)

@@ -1,6 +1,8 @@
 /** Remembers that a test program, or a crate's doc tests, passed, for as long as all that it was seen to read stays the same. */
-import type { Env } from '../../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- The programs that ran are recorded through the trace.
+import { statOf, type Env } from '../../system/facts'
 import { sha256 } from '../../system/hash'
+import { isWithin } from '../../system/paths'
 import { isText, shaped } from '../../system/shapes'
 import type { CompileUnit } from '../../unit/unit'
 import type { Source } from '../../workcache/restore'
@@ -32,15 +34,16 @@ export interface Printed {
 /** Starts the tests with further variables. `own` is a file that exists only for this run. */
 export type Start = (env: Env) => Promise<Printed & { exitCode: number; own?: string }>
 
+const START_SYMBOL = '3std2rt19lang_start_internal'
 const isPrinted = shaped<Printed>({ stdout: isText, stderr: isText })
 
-/** Returns the stored output of an earlier pass, or else what `start` returns. */
+/** Returns the stored output of an earlier pass, or else what `start` returns, with the reason if a pass cannot be kept. */
 export async function runUnlessPassed(
   build: BuildContext,
   run: TestRun,
   force: string | undefined,
   start: Start,
-): Promise<Printed & { exitCode: number; cached: boolean }> {
+): Promise<Printed & { exitCode: number; cached: boolean; unobserved?: string }> {
   const { session, toolchain } = build
   const { unit, artifacts } = run
   const roots = rootsOf(build, unit)
@@ -65,26 +68,39 @@ export async function runUnlessPassed(
   }
 
   let exitCode = 0
+  let unobserved: string | undefined
   const { value, from } = await runWork(session, work, async (recorder): Promise<Printed> => {
     const recording = await startRecording(build, recorder, 'script')
     const { stdout, stderr, own, ...ended } = await start(recording.env)
     exitCode = ended.exitCode
+    const trace = recording.finish()
+    // Any Rust program that can start another reaches all its variables. The project's own can be looked at more closely.
+    for (const program of trace.bulkReaders)
+      if (isWithin(program, build.projectDir) && !mayReadAllVariables(program)) trace.bulkReaders.delete(program)
     const accounted = new Set(Object.keys(run.env))
     const observation = recordTrace(
       { build, unit, roots, recorder, accounted, ownDir: own, mayCompareDates: true },
-      recording.finish(),
+      trace,
     )
-    const readsAll = run.program ? readsAllVariables(run.program) : artifacts.readsAllVariables
-    recorder.unstable ||= exitCode !== 0 || whyUnobserved(observation, readsAll) !== undefined
+    const readsAll = run.program ? mayReadAllVariables(run.program.path) : artifacts.readsAllVariables
+    unobserved =
+      whyUnobserved(observation, readsAll) ??
+      (recorder.unstable ? 'a file that it used changed or went while it ran' : undefined)
+    recorder.unstable ||= exitCode !== 0 || unobserved !== undefined
     // What a test prints may hold the value of a variable, or the path of this checkout.
     const printed = stdout + stderr
     recorder.machineOnly ||= observation.variables.some((name) => isRepeatedIn(printed, work.env?.(name)))
     for (const root of roots.mentionedIn(printed)) recorder.dependOnPathOf(root)
     return { stdout, stderr }
   })
-  return { ...value, exitCode, cached: from !== 'run' }
+  return { ...value, exitCode, cached: from !== 'run', unobserved }
 }
 
-function readsAllVariables({ path, file }: Source): boolean {
-  return embeddedPaths(path, file.size, [{ path: ALL_VARIABLES_SYMBOL, besidesDebugInfo: true }]).length > 0
+/** A program in which Rust's own start-up has no symbol is stripped, or is not Rust, and then nothing can be told. */
+function mayReadAllVariables(program: string): boolean {
+  const needles = [START_SYMBOL, ALL_VARIABLES_SYMBOL].map((path) => ({ path, besidesDebugInfo: true }))
+  const found = embeddedPaths(program, statOf(program)?.size ?? 0, statOf(program) ? needles : []).map(
+    ({ path }) => path,
+  )
+  return !found.includes(START_SYMBOL) || found.includes(ALL_VARIABLES_SYMBOL)
 }
