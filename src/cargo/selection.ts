@@ -103,7 +103,13 @@ export function hasTargetFlags(options: TargetSelection): boolean {
   ].some(Boolean)
 }
 
-export function selectTargets(packages: CargoPackage[], intent: Intent, options: TargetSelection): Choice[] {
+/** With `mayLack`, a named target that these packages lack is passed over, since others may have it. */
+export function selectTargets(
+  packages: CargoPackage[],
+  intent: Intent,
+  options: TargetSelection,
+  mayLack = false,
+): Choice[] {
   const checking = intent === 'check' || intent === 'doc'
   const testing = intent === 'test' || intent === 'bench'
   const [plain, harnessed]: [Mode, Mode] = checking ? ['check', 'check-test'] : ['build', 'test']
@@ -142,7 +148,7 @@ export function selectTargets(packages: CargoPackage[], intent: Intent, options:
   const byName = (kind: 'bin' | 'example' | 'test' | 'bench', mode: Mode): Choice[] =>
     (options[kind] ?? []).flatMap((name) => {
       const found = where(mode, (target, it) => it === kind && matchesGlob(name, target.name), !/[*?[]/.test(name))
-      if (found.length === 0)
+      if (found.length === 0 && !mayLack)
         throw noSuchTarget(
           kind,
           name,
@@ -151,7 +157,7 @@ export function selectTargets(packages: CargoPackage[], intent: Intent, options:
       return found
     })
   const libraries = where(usual, (_, kind) => kind === 'lib' && !!(all || options.lib))
-  if (options.lib && libraries.length === 0) {
+  if (options.lib && libraries.length === 0 && !mayLack) {
     throw new TpkgError('no-such-target', `package ${quoted(packages.map(({ name }) => name))} has no library`)
   }
   return [

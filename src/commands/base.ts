@@ -2,6 +2,7 @@ import { Args, Command } from '@oclif/core'
 import type { Call } from '../invocation/perform'
 import type { OperationName } from '../operations/all'
 import { TpkgError } from '../system/errors'
+import { camelCase } from '../system/text'
 import { OUTPUT_FLAGS } from './flags'
 
 export const PACKAGES_ARG = {
@@ -40,10 +41,7 @@ export abstract class TpkgCommand extends Command {
       guarded,
     )
     const { json, quiet, verbose, color, ...rest } = flags as Record<string, unknown> & Call['presentation']
-    const named = Object.entries(rest).map(([name, it]) => [
-      name.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase()),
-      it,
-    ])
+    const named = Object.entries(rest).map(([name, it]) => [camelCase(name), it])
     const options = { ...(Object.fromEntries(named) as Call['options']), ...this.words(argv.map(String)) }
     if (typeof options.linkArgs === 'string') options.linkArgs = options.linkArgs.trim()
     // Cargo lets these two be given several times.

@@ -4,12 +4,14 @@ import type { HandOver } from '../invocation/cargo/stand-in'
 import type * as Invocation from '../invocation/invocation'
 import type { Call } from '../invocation/perform'
 import { statOf } from '../system/facts'
+import { refusalOn } from '../system/platforms'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { REPLAYED, ReplayFile, type Answer } from '../workcache/replay'
 import { HANDED_OVER, splitArguments } from './arguments'
 
 export async function main(argv: string[]): Promise<number> {
-  if (process.platform === 'win32') return refuse('tpkg does not run on Windows itself; use it inside WSL')
+  const refusal = refusalOn(process.platform)
+  if (refusal) return refuse(refusal)
   if (argv[0] === 'cargo') return asCargo(argv.slice(1))
   if (argv[0]?.startsWith('+')) return withToolchain(argv, main)
   const { own, passed } = splitArguments(argv)

@@ -6,7 +6,7 @@ import { shortName } from '../workspace/records'
 import { crateFile, SCRIPT_FILE, standsAlone, TEST_CRATE_FILES } from '../workspace/shape'
 import { plainCrateName } from './catalog'
 import { joinId, type Located } from './located'
-import type { Sources } from './modules'
+import type { CrateScan, Sources } from './modules'
 
 export interface Crate {
   kind: 'lib' | 'bin' | 'test' | 'bench' | 'example' | 'script'
@@ -95,4 +95,9 @@ function testFiles(observer: Observer, dir: string, depth: number): string[] {
     if (observer.listSources(path).length === 0) return []
     return (depth === 0 && name === 'src') || !standsAlone(observer, path) ? testFiles(observer, path, depth + 1) : []
   })
+}
+
+/** Whether a test or benchmark is a program of its own, which rustc's harness must leave alone. */
+export function hasOwnMain({ kind }: Pick<Crate, 'kind'>, { hasMain, hasTests }: CrateScan): boolean {
+  return (kind === 'test' || kind === 'bench') && hasMain && !hasTests
 }

@@ -23,7 +23,7 @@ export interface Named extends Place {
   guess: boolean
 }
 
-interface SourceFile {
+interface SourceFile extends Pick<CrateScan, 'hasExamples' | 'namesPrograms'> {
   text: string
   scan: FileScan
   manifest: EmbeddedManifest | undefined
@@ -31,7 +31,8 @@ interface SourceFile {
 
 export interface CrateScan {
   files: string[]
-  root: FileScan
+  hasMain: boolean
+  about: FileScan['about']
   /** The names that may be other crates, each with its first mention. */
   names: Map<string, Named>
   imports: (ImportDirective & Place & Pick<Found, 'cfgs'>)[]
@@ -42,11 +43,16 @@ export interface CrateScan {
   edition: string | undefined
   crateTypes: string[]
   hasTests: boolean
+  /** Whether its comments may hold a doc test. */
+  hasExamples: boolean
+  /** Whether it names the variables that give the paths of its package's programs. */
+  namesPrograms: boolean
   /** The text to compile in place of each file that today's rustc would reject. */
   rewrites: Record<string, string>
 }
 
 const LARGEST_MIB = 64
+const MAY_HOLD_CODE = /```|~~~|\/\/[/!] {4}|doc\s*=|\/\*[*!]/
 const PRIMITIVES = 'bool char str f16 f32 f64 f128 isize usize i8 i16 i32 i64 i128 u8 u16 u32 u64 u128'
 const BUILT_IN = new Set(
   `std core alloc proc_macro test self Self super crate clippy rustfmt rustdoc diagnostic miri rust_analyzer ${PRIMITIVES}`.split(
@@ -72,7 +78,13 @@ export class Sources {
       const edits = manifest?.edit ? [manifest.edit] : []
       try {
         const scan = scanSource(applyEdits(text, edits))
-        return { text, manifest, scan: { ...scan, edits: [...edits, ...scan.edits] } }
+        return {
+          text,
+          manifest,
+          hasExamples: MAY_HOLD_CODE.test(text),
+          namesPrograms: text.includes('CARGO_BIN_EXE_'),
+          scan: { ...scan, edits: [...edits, ...scan.edits] },
+        }
       } catch (error) {
         throw error instanceof TooDeep ? beyond(`nests more than ${DEEPEST} brackets`) : error
       }
@@ -89,7 +101,10 @@ export class Sources {
       imports: [],
       crateTypes: [],
       rewrites: {},
-      root: this.file(root)?.scan ?? scanSource(''),
+      hasMain: this.file(root)?.scan.main !== undefined,
+      about: this.file(root)?.scan.about ?? {},
+      hasExamples: false,
+      namesPrograms: false,
       skipsImports: false,
       manifest: this.file(root)?.manifest,
       edition: this.file(root)?.manifest?.edition,
@@ -106,6 +121,8 @@ export class Sources {
       const { scan } = source
       crate.files.push(file)
       crate.hasTests ||= scan.hasTests
+      crate.hasExamples ||= source.hasExamples
+      crate.namesPrograms ||= source.namesPrograms
       if (scan.edits.length > 0) crate.rewrites[file] = applyEdits(source.text, scan.edits)
       for (const { text, ...where } of scan.directives.filter(active)) this.obey(crate, text, { file, ...where })
       crate.skipsImports ||= !scan.directives.every(active)

@@ -10,7 +10,7 @@ import { remembered } from '../system/memo'
 import { dependenciesFirst } from '../system/order'
 import { isWithin } from '../system/paths'
 import { unique } from '../system/text'
-import { publicName } from '../unit/file-names'
+import { isSharedLibrary, programsDirOf, publicName } from '../unit/file-names'
 import {
   isDylib,
   isProgram,
@@ -38,17 +38,13 @@ export async function placeNeighbours(targets: Target[], scheduler: Scheduler): 
       unit.type === 'compile' && unit.place !== undefined && isProgram(unit),
   )
   const byDir = new Map<string, typeof placed>()
-  for (const unit of placed)
-    remembered(
-      byDir,
-      unit.kind === 'example' && !unit.harness ? dirname(unit.place.dir) : unit.place.dir,
-      () => [],
-    ).push(unit)
+  for (const unit of placed) remembered(byDir, programsDirOf(unit, unit.place), () => []).push(unit)
   const programs = placed.filter(({ kind, harness }) => kind === 'bin' && !harness)
 
+  const inventories = new Map<string, Map<string, BuiltFile>>()
   for (const [dir, units] of byDir) {
     const [{ place, pkg, source, platform }] = units as [(typeof placed)[number]]
-    const files = new Map<string, BuiltFile>()
+    const files = remembered(inventories, place.workspace, () => new Map<string, BuiltFile>())
     const add = (path: string): unknown =>
       files.set(path, { package: pkg.id, role: `neighbour ${relative(place.workspace, path)}`, source })
     const members = programs.filter(
@@ -63,14 +59,15 @@ export async function placeNeighbours(targets: Target[], scheduler: Scheduler): 
 
     for (const library of unique(units.flatMap(linkedCrates)).filter((it) => isDylib(it) && it.place?.dir !== dir)) {
       const result = await scheduler.resultOf(library)
-      for (const file of result.files.filter((it) => /\.(so|dylib|dll)$/.test(it.path))) {
+      for (const file of result.files.filter((it) => isSharedLibrary(it.path))) {
         const path = join(dir, publicName(library, file.file.name, library.name) ?? file.file.name)
         await restoreFile(session, file, path)
         add(path)
       }
     }
-    if (files.size > 0) await recordBuilt(session, buildTree(place.workspace), files)
   }
+  for (const [workspace, files] of inventories)
+    if (files.size > 0) await recordBuilt(session, buildTree(workspace), files)
 }
 
 /** What the scripts below some programs have copied to the profile's directory, three above their `OUT_DIR`. */

@@ -7,11 +7,12 @@ import type { BuildLog, Placed } from '../execute/report/build-log'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import type { Target } from '../plan/identity'
 import { makeDir } from '../system/files'
+import { remembered } from '../system/memo'
 import { dependenciesFirst } from '../system/order'
 import { isWithin } from '../system/paths'
 import { unique } from '../system/text'
 import { textOf } from '../system/toml'
-import { cargoName, publicName } from '../unit/file-names'
+import { cargoName, isSharedLibrary, publicName } from '../unit/file-names'
 import { isMacro, isProgram, prerequisites, type CompileUnit, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { restoreFile, writeIfChanged } from '../workcache/restore'
@@ -41,11 +42,11 @@ export class TargetPlacer implements Placer {
         inner &&
         (await restoreFile(
           this.session,
-          { ...source, trusted: source.trusted || (!unit.harness && !isShared(inner)) },
+          { ...source, trusted: source.trusted || (!unit.harness && !isSharedLibrary(inner)) },
           inner,
         ))
       ) {
-        if (isShared(inner) && !inner.includes(unit.id))
+        if (isSharedLibrary(inner) && !inner.includes(unit.id))
           spoilFingerprints(this.targetDir.profileDir(unit.platform), unit.pkg.id, 'lib')
         placed.written = true
       }
@@ -67,11 +68,17 @@ export class TargetPlacer implements Placer {
     for (const platform of unique(targets.map(({ unit }) => unit.platform))) {
       for (const name of ['deps', 'examples', 'build']) makeDir(join(targetDir.profileDir(platform), name))
     }
+    const known = new Map<Unit, Promise<string[]>>()
     for (const { unit } of targets) {
       if (unit.env.CARGO_TARGET_TMPDIR) makeDir(unit.env.CARGO_TARGET_TMPDIR)
       const outputs = log.entries.get(unit.id)?.report.outputs.filter((path) => !path.endsWith('.rmeta')) ?? []
       if (!unit.place || unit.harness || outputs.length === 0) continue
-      const sources = (await sourcesOf(scheduler, unit)).map((path) => this.forMake(path)).join(' ')
+      const local = dependenciesFirst<Unit>([unit], prerequisites).filter(({ pkg }) => pkg.local)
+      const lists = await Promise.all(local.map((it) => remembered(known, it, () => sourcesOf(scheduler, it))))
+      const sources = unique(lists.flat())
+        .sort()
+        .map((path) => this.forMake(path))
+        .join(' ')
       for (const path of outputs)
         writeIfChanged(
           session,
@@ -98,7 +105,7 @@ export class TargetPlacer implements Placer {
       unit.place && !unit.harness && plain !== undefined && plain !== file ? join(unit.place.dir, plain) : undefined
     if (shown && (isProgram(unit) || unit.kind === 'example')) return { shown }
     // Cargo leaves the hash out of a local shared library's name, so that a test can load it by name.
-    const name = isShared(file) && unit.pkg.local && !isMacro(unit) && !unit.onHost ? (plain ?? file) : file
+    const name = isSharedLibrary(file) && unit.pkg.local && !isMacro(unit) && !unit.onHost ? (plain ?? file) : file
     return { inner: join(dir, unit.kind === 'example' ? 'examples' : 'deps', name), shown }
   }
 
@@ -133,28 +140,13 @@ export class TargetPlacer implements Placer {
   }
 }
 
-function isShared(path: string): boolean {
-  return /\.(so|dylib|dll)$/.test(path)
-}
-
-/** The files of local packages that went into a unit, for the `.d` file that other build tools read. */
-async function sourcesOf(scheduler: Scheduler, target: Unit): Promise<string[]> {
-  const paths = new Set<string>()
-  for (const unit of dependenciesFirst([target], prerequisites).filter(({ pkg }) => pkg.local)) {
-    const roots = rootsOf(scheduler.buildContext, unit)
-    const { outcome, script } = await scheduler.resultOf(unit)
-    const watched = script?.watchedPaths.map((path) => resolve(unit.pkg.dir, path)) ?? []
-    for (const path of watched) paths.add(path)
-    for (const { kind, name, value } of outcome?.inputs ?? []) {
-      const path = resolve(roots.path(name))
-      if (
-        kind === 'file' &&
-        value !== 'none' &&
-        /^@(root|package|build)\//.test(name) &&
-        !watched.some((dir) => isWithin(path, dir))
-      )
-        paths.add(path)
-    }
-  }
-  return [...paths].sort()
+/** The files of its package that went into a unit, for the `.d` file that other build tools read. */
+async function sourcesOf(scheduler: Scheduler, unit: Unit): Promise<string[]> {
+  const roots = rootsOf(scheduler.buildContext, unit)
+  const { outcome, script } = await scheduler.resultOf(unit)
+  const watched = script?.watchedPaths.map((path) => resolve(unit.pkg.dir, path)) ?? []
+  const read = (outcome?.inputs ?? [])
+    .filter(({ kind, name, value }) => kind === 'file' && value !== 'none' && /^@(root|package|build)\//.test(name))
+    .map(({ name }) => resolve(roots.path(name)))
+  return [...watched, ...read.filter((path) => !watched.some((dir) => isWithin(path, dir)))]
 }

@@ -1,11 +1,12 @@
 /** Runs the user's programs, for `run`, `test`, `bench`, `do` and `rustc`. */
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import type { Located } from '../packages/located'
 import { namesPackage } from '../packages/words'
 import { outlineOf } from '../plan/cargo/front-end'
 import { openProject, type PlanOptions, type Project } from '../plan/project'
 import type { Context } from '../system/context'
 import { runProcess, type Command } from '../system/process'
+import { programsDirOf } from '../unit/file-names'
 import type { CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { enclosingPackage } from '../workspace/shape'
@@ -56,7 +57,8 @@ export async function isForProgram(session: Session, options: PlanOptions, word:
 }
 
 /** The directories, beside a placed program and above a test, in which it finds the shared libraries of its workspace. */
-export function libraryDirsOf({ targetDir }: Project, { platform, place, kind, harness }: CompileUnit): string[] {
+export function libraryDirsOf({ targetDir }: Project, unit: CompileUnit): string[] {
+  const { platform, place } = unit
   if (targetDir) return [join(targetDir.profileDir(platform), 'deps'), targetDir.profileDir(platform)]
-  return place ? [kind === 'example' && !harness ? dirname(place.dir) : place.dir] : []
+  return place ? [programsDirOf(unit, place)] : []
 }

@@ -6,6 +6,7 @@ import { cancelled, throwIfCancelled, toTpkgError, TpkgError } from '../system/e
 // eslint-disable-next-line no-restricted-syntax -- A replay is found by its directory.
 import { realpathOf, statOf } from '../system/facts'
 import { Observer } from '../system/observer'
+import { refusalOn } from '../system/platforms'
 import { Cache, type Session } from '../workcache/cache'
 import type { CommonOptions } from './options'
 
@@ -24,8 +25,8 @@ export async function operate<Options extends CommonOptions, Result>(
   options.signal?.addEventListener('abort', abort)
   try {
     throwIfCancelled(options.signal)
-    if (process.platform === 'win32')
-      throw new TpkgError('unsupported', 'tpkg does not run on Windows itself; use it inside WSL')
+    const refusal = refusalOn(process.platform)
+    if (refusal) throw new TpkgError('unsupported', refusal)
     const cwd = realpathOf(resolve(options.cwd ?? '.'))
     if (!statOf(cwd)?.isDirectory()) throw new TpkgError('usage', `\`${cwd}\` is not a directory`)
     return await operation({ cwd, observer, signal: own.signal, emit: options.onEvent ?? (() => undefined) }, options)

@@ -9,6 +9,7 @@ import { displayPath } from '../system/paths'
 import type { Command } from '../system/process'
 import { unique } from '../system/text'
 import { isAtLeast } from '../toolchain/rustc'
+import { programAmong } from '../unit/file-names'
 import { linkedCrates, type CompileUnit } from '../unit/unit'
 import { withOwnCopy } from '../workcache/restore'
 import type { Build } from './build'
@@ -29,7 +30,7 @@ async function programSuite({ scheduler, log, project }: Build, unit: CompileUni
   const { session } = buildContext
   const artifacts = await scheduler.resultOf(unit)
   const program = programFile(artifacts)
-  const placed = log.entries.get(unit.id)?.report.outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc|s|ll)$/.test(path))
+  const placed = programAmong(log.entries.get(unit.id)?.report.outputs ?? [])
   const path = placed ?? program?.path ?? ''
   const own = crateEnvironment(unit, (await scheduler.dependencyOutputs(unit)).own?.script)
   const dirs = [...artifacts.runtimePaths, ...libraryDirsOf(project, unit), buildContext.depsDir, unit.platform.libDir]
@@ -77,13 +78,13 @@ async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, t
   const dependencyOutputs = await scheduler.dependencyOutputs(unit)
   const libraryDirs = unique(linkedCrates(unit).flatMap((it) => libraryDirsOf(project, it)))
   const command = rustdocCommand(scheduler.buildContext, unit, dependencyOutputs, args, libraryDirs)
+  const artifacts = artifactsOf(unit, dependencyOutputs, {
+    digests: [project.session.observer.digest(command.program)],
+  })
   return {
     unit,
-    artifacts: artifactsOf(unit, dependencyOutputs, { digests: [project.session.observer.digest(command.program)] }),
-    args: [
-      ...args,
-      ...linkerArguments(unit, dependencyOutputs.own?.script, artifactsOf(unit, dependencyOutputs, { digests: [] })),
-    ],
+    artifacts,
+    args: [...args, ...linkerArguments(unit, dependencyOutputs.own?.script, artifacts)],
     env: crateEnvironment(unit, dependencyOutputs.own?.script),
     title: unit.crateName,
     launch: (start) => start(command),

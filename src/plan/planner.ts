@@ -70,13 +70,7 @@ export class Planner {
       const context = { ...this.context, platforms: { ...this.context.platforms, target } }
       const plain = target === this.context.platforms.target ? this.plain : once(() => new PlainPlanner(context))
       for (const root of this.roots) {
-        const planned = root.kind === 'cargo' ? planCargo(context, root) : plain().plan(root)
-        // Among several roots, the check below reports a target that none of them has.
-        const lacksTarget = (error: unknown): boolean =>
-          this.roots.length > 1 && error instanceof TpkgError && /^there is no|has no library$/.test(error.message)
-        targets.push(
-          ...(await planned.catch((error: unknown) => (lacksTarget(error) ? [] : Promise.reject(error as Error)))),
-        )
+        targets.push(...(await (root.kind === 'cargo' ? planCargo(context, root) : plain().plan(root))))
       }
     }
     this.requireSelected(targets)

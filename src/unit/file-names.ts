@@ -1,5 +1,6 @@
+import { dirname } from 'node:path'
 import { libraryStem } from '../workspace/layout'
-import { isDylib, isMacro, isProgram, type CompileUnit } from './unit'
+import { isDylib, isMacro, isProgram, type CompileUnit, type Placement } from './unit'
 
 /** What users see an output called; `undefined` for one that is of no use to them. `program` names a program. */
 export function publicName(unit: CompileUnit, file: string, program: string): string | undefined {
@@ -14,7 +15,7 @@ export function publicName(unit: CompileUnit, file: string, program: string): st
 
 /** What Cargo calls an output in the profile's directory. */
 export function cargoName(unit: CompileUnit, file: string): string | undefined {
-  return /\.(rlib|so|dylib|dll)$/.test(file) && unit.emit === 'link'
+  return (file.endsWith('.rlib') || isSharedLibrary(file)) && unit.emit === 'link'
     ? sharedLibraryName(unit, file)
     : publicName(unit, file, unit.name)
 }
@@ -27,4 +28,18 @@ function sharedLibraryName(unit: CompileUnit, file: string): string {
 
 export function plainSoname(crateName: string): string {
   return `-Clink-arg=-Wl,-soname,lib${crateName}.so`
+}
+
+export function isSharedLibrary(file: string): boolean {
+  return /\.(so|dylib|dll)$/.test(file)
+}
+
+/** The program among the files that were placed for a unit, which may also have debug info and intermediate ones. */
+export function programAmong(paths: string[]): string | undefined {
+  return paths.find((path) => !/\.(pdb|dwp|dwo|o|bc|s|ll|dSYM\/.*)$/.test(path))
+}
+
+/** The directory of a package's programs, which is one above an example's. */
+export function programsDirOf({ kind, harness }: CompileUnit, place: Placement): string {
+  return kind === 'example' && !harness ? dirname(place.dir) : place.dir
 }

@@ -1,6 +1,7 @@
 /** The messages of `cargo build --message-format json`, which editors read. */
 import { join } from 'node:path'
 import type { UnitReport } from '../../system/events'
+import { programAmong } from '../../unit/file-names'
 import { isProgram, type CompileUnit, type Unit } from '../../unit/unit'
 import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
 import type { ScriptOutput } from '../script/directives'
@@ -55,9 +56,7 @@ export function cargoArtifact(unit: CompileUnit, { outputs, status }: UnitReport
     overflow_checks: (setting('overflow-checks') ?? assertions) === 'on',
     test: unit.harness !== undefined,
   }
-  const executable =
-    (isProgram(unit) && unit.kind !== 'script' && outputs.find((path) => !/\.(pdb|dwp|dwo|o|bc|s|ll)$/.test(path))) ||
-    null
+  const executable = (isProgram(unit) && unit.kind !== 'script' && programAmong(outputs)) || null
   return {
     reason: 'compiler-artifact',
     ...about(unit),

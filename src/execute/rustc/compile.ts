@@ -6,6 +6,7 @@ import { once } from '../../system/memo'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
+import { isSharedLibrary } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
 import type { Declared, Input } from '../../workcache/inputs'
 import { filesOf, type FileOutput } from '../../workcache/results'
@@ -107,8 +108,11 @@ export class Compilation {
     const metadata = outputs.find(({ name }) => name.endsWith('.rmeta'))
     if (metadata && isRustLibrary(unit)) this.announce(metadata, outcome.ready)
     const dynamic = isMacro(unit) || unit.crateTypes.includes('dylib')
-    const preferred = [/\.rlib$/, ...(dynamic ? [/\.(so|dylib|dll)$/] : []), /\.rmeta$/]
-    const importable = preferred.map((pattern) => outputs.find(({ name }) => pattern.test(name))).find(Boolean)
+
+    const importable =
+      outputs.find(({ name }) => name.endsWith('.rlib')) ??
+      outputs.find(({ name }) => dynamic && isSharedLibrary(name)) ??
+      metadata
     const library = importable && join(depsDir, importable.name)
     return {
       ...artifactsOf(unit, dependencyOutputs, {

@@ -8,7 +8,7 @@ import type { Context } from '../../system/context'
 import { TpkgError, unsupported } from '../../system/errors'
 import { ancestors } from '../../system/paths'
 import { isTexts } from '../../system/shapes'
-import { unique } from '../../system/text'
+import { camelCase, unique } from '../../system/text'
 import { textOf } from '../../system/toml'
 import { cargoWorkspaceRoot, MANIFEST } from '../../workspace/shape'
 import type { Call } from '../perform'
@@ -19,8 +19,7 @@ type Options = Call['options']
 export async function translate(context: Context, command: CargoCommand, line: CargoLine): Promise<Call> {
   const { quiet, verbose, color, target, jobs, ...rest } = line.flags
   const options: Options = { asCargo: true, targets: target }
-  for (const [name, value] of Object.entries(rest))
-    options[name.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase())] = value
+  for (const [name, value] of Object.entries(rest)) options[camelCase(name)] = value
   if (jobs !== undefined) options.jobs = jobs === 'default' ? availableParallelism() : Number(jobs)
   if (isTexts(options.messageFormat)) options.messageFormat = options.messageFormat.join()
   if (options.package) options.package = [options.package].flat()

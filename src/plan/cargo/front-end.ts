@@ -170,13 +170,13 @@ function planSelected(
   }))
 }
 
-function choose({ intent, project: { options } }: PlanContext, selected: CargoPackage[]): Choice[] {
-  const all = selectTargets(selected, intent, options)
+function choose({ intent, named, project: { options } }: PlanContext, selected: CargoPackage[]): Choice[] {
+  const all = selectTargets(selected, intent, options, named.size > 1)
   if (intent !== 'install' && intent !== 'run') return all
   const programs = all.filter(({ target }) => kindOfTarget(target) !== 'lib')
   if (!hasTargetFlags(options)) return programs.length > 0 || intent === 'run' ? programs : all
   // `install --lib` means the library too.
-  const onlyLib = intent === 'install' && programs.length === 0
+  const onlyLib = intent === 'install' && programs.length === 0 && (options.lib || named.size === 1)
   return onlyLib ? selectTargets(selected, intent, {}) : all
 }
 

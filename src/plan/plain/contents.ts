@@ -4,7 +4,7 @@ import type { ScriptOutput } from '../../execute/script/directives'
 import { plainCrateName } from '../../packages/catalog'
 import { cargoStyleCrates, mainCrates, scriptOf, testCrates, type Crate } from '../../packages/crates'
 import type { Located } from '../../packages/located'
-import type { CrateScan, Sources } from '../../packages/modules'
+import type { CrateScan } from '../../packages/modules'
 import { TpkgError } from '../../system/errors'
 import { once } from '../../system/memo'
 import { displayPath, isConfined } from '../../system/paths'
@@ -53,7 +53,7 @@ function requested(session: Session, pkg: Located, { requests }: ScriptOutput): 
 }
 
 /** Whether a test needs its package's programs built. One in `tests/` always does, as in Cargo. */
-export function startsPrograms(sources: Sources, { crate, scan }: { crate: Crate; scan: CrateScan }): boolean {
+export function startsPrograms({ crate, scan }: { crate: Crate; scan: CrateScan }): boolean {
   if (crate.kind !== 'test' && crate.kind !== 'bench') return false
-  return crate.asInCargo ?? scan.files.some((file) => sources.file(file)?.text.includes('CARGO_BIN_EXE_'))
+  return crate.asInCargo ?? scan.namesPrograms
 }

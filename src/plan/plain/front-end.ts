@@ -213,7 +213,7 @@ export class PlainPlanner {
       crate,
       scan,
       edition: scan.edition ?? lead?.edition ?? '2024',
-      about: (lead ?? scan).root.about,
+      about: (lead ?? scan).about,
       programs: [],
       script: layout?.script,
       missing: imports.missing,
@@ -235,9 +235,7 @@ export class PlainPlanner {
       node.links.push(link)
       node.relative ||= found.locked || ('node' in link && link.node.relative)
     }
-    for (const program of startsPrograms(sources, node)
-      ? (layout?.all() ?? []).filter(({ kind }) => kind === 'bin')
-      : []) {
+    for (const program of startsPrograms(node) ? (layout?.all() ?? []).filter(({ kind }) => kind === 'bin') : []) {
       const mode = compileMode.mode === 'test' ? 'build' : undefined
       const built = mode && (await this.follow(rootPlan, pkg, program, { mode, onHost: false, unwind: false }))
       node.programs.push(program.name)

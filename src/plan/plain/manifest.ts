@@ -2,7 +2,7 @@
 import { join, relative } from 'node:path'
 import { crateNameOf } from '../../cargo/model'
 import { plainCrateName } from '../../packages/catalog'
-import { inferredCrates, scriptOf, type Crate } from '../../packages/crates'
+import { hasOwnMain, inferredCrates, scriptOf, type Crate } from '../../packages/crates'
 import type { Located } from '../../packages/located'
 import type { Lock } from '../../packages/lock'
 import type { CrateScan } from '../../packages/modules'
@@ -33,7 +33,7 @@ export async function describeAsManifest(project: Project, pkg: Located, lock: L
   const described: Described = { manifest: {}, imports: [], lost: [] }
   const { manifest, lost } = described
 
-  const { description, license } = lead?.root.about ?? {}
+  const { description, license } = lead?.about ?? {}
   const version = semverOf(await locator.versionOf(pkg))
   const discovery = { build: false, autobins: false, autotests: false, autoexamples: false, autobenches: false }
   const hasRivals =
@@ -129,10 +129,9 @@ function addTarget(
       'crate-type': isMacro || scan.crateTypes.length === 0 ? undefined : scan.crateTypes,
     }
   } else if (kind !== 'script') {
-    const ownMain = (kind === 'test' || kind === 'bench') && scan.root.main !== undefined && !scan.hasTests
     manifest[kind] = [
       ...tablesIn(manifest[kind]),
-      { name: name.replaceAll('/', '-'), ...target, harness: ownMain ? false : undefined },
+      { name: name.replaceAll('/', '-'), ...target, harness: hasOwnMain({ kind }, scan) ? false : undefined },
     ]
   }
 }

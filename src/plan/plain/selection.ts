@@ -20,10 +20,7 @@ export function selectCrates(crates: Crate[], intent: Intent, options: TargetSel
   const usual = (kind: Crate['kind']): Wanted[] =>
     of(kind, testing || kind === 'test' || kind === 'bench' ? harnessed : plain)
   // Starting rustdoc on sources with no code block would only cost time.
-  const hasExamples = ({ crate }: Wanted): boolean =>
-    sources
-      .crate(crate.source)
-      .files.some((file) => /```|~~~|\/\/[/!] {4}|doc\s*=|\/\*[*!]/.test(sources.file(file)?.text ?? ''))
+  const hasExamples = ({ crate }: Wanted): boolean => sources.crate(crate.source).hasExamples
   const tests = (): Wanted[] => [...of('lib', harnessed), ...of('bin', harnessed), ...usual('test')]
 
   if (options.doc) return of('lib', 'doctest')

@@ -5,7 +5,7 @@ import { ABOUT } from '../../cargo/metadata'
 import { crateNameOf } from '../../cargo/model'
 import { profileFlags, type Profile, type Profiles } from '../../cargo/profiles'
 import { plainCrateName } from '../../packages/catalog'
-import type { Crate } from '../../packages/crates'
+import { hasOwnMain, type Crate } from '../../packages/crates'
 import type { FileScan } from '../../packages/file-scan'
 import { keyOf, type Located } from '../../packages/located'
 import type { Installed } from '../../packages/locator'
@@ -83,7 +83,7 @@ export class PlainUnits {
     const crateTypes = crate.kind === 'lib' ? unique(scan.crateTypes.length > 0 ? scan.crateTypes : ['lib']) : ['bin']
     const crateName = crate.kind === 'lib' ? crate.name : plainCrateName(crate.name).replace(/^\d/, '_$&')
     const tested = mode === 'test' || mode === 'check-test'
-    const ownMain = (crate.kind === 'test' || crate.kind === 'bench') && scan.root.main !== undefined && !scan.hasTests
+
     const profile = this.profile(info, node)
     const named = this.context.named.has(keyOf(pkg))
     const script = crate.kind === 'script' ? project.sources.file(crate.source) : undefined
@@ -125,7 +125,7 @@ export class PlainUnits {
       script: node.script,
       missing: node.missing,
       emit: mode === 'doctest' ? 'doctest' : mode.startsWith('check') ? 'metadata' : 'link',
-      harness: tested ? (ownMain ? 'own' : 'libtest') : undefined,
+      harness: tested ? (hasOwnMain(crate, scan) ? 'own' : 'libtest') : undefined,
       flags: [...this.cfgsFor(pkg).map((cfg) => `--cfg=${cfg}`), ...(info.local ? [] : ['--cap-lints=allow'])],
       codegen: [
         ...(dynamic ? ['-Cprefer-dynamic'] : []),
