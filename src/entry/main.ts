@@ -24,11 +24,9 @@ export async function main(argv: string[]): Promise<number> {
   const replay = replayFile?.read()
   if (!replayFile || !replay) return (await import('../commands/cli')).runCommandLine(own, passed, replayFile)
 
-  const answer = await replayFile.answer(replay)
+  const { answer, earlier } = await replayFile.check(replay)
   if (answer) return repeat(replayFile, answer, passed)
-  return withInvocation(replayFile, ({ perform }) =>
-    perform({ call: replay.call, passed, replayFile, earlier: replay.facts }),
-  )
+  return withInvocation(replayFile, ({ perform }) => perform({ call: replay.call, passed, replayFile, earlier }))
 }
 
 async function asCargo(args: string[], typed = args): Promise<number> {
@@ -45,12 +43,11 @@ async function asCargo(args: string[], typed = args): Promise<number> {
   const isPlain = end > 0 && args.slice(1, end).every((arg) => /^(-[qr]|--(quiet|release)|--[\w-]+=.*)$/.test(arg))
   const [own, passed] = isPlain ? [args.slice(0, end), args.slice(end + 1)] : [args, []]
   const replayFile = new ReplayFile<Call>(['cargo', ...own], process.cwd(), process.env, __filename)
-  const replay = replayFile.read()
-  const answer = replay && (await replayFile.answer(replay))
+  const { answer, earlier } = await replayFile.check(replayFile.read())
   if (answer) return repeat(replayFile, answer, passed)
 
   const outcome = await withInvocation(replayFile, ({ standInForCargo }) =>
-    standInForCargo(own, { passed, replayFile, earlier: replay?.facts }),
+    standInForCargo(own, { passed, replayFile, earlier }),
   )
   return typeof outcome === 'number' ? outcome : handOver(outcome)
 }

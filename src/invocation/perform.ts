@@ -8,9 +8,9 @@ import type { CommonOptions } from '../pipeline/options'
 import { operate, type Operation } from '../pipeline/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
 import type { TpkgEvent } from '../system/events'
-import { variablesOf, type Fact } from '../system/facts'
+import { variablesOf } from '../system/facts'
 import { once } from '../system/memo'
-import { Observer } from '../system/observer'
+import { Observer, type EarlierRun } from '../system/observer'
 import { STOP_SIGNALS, type Command } from '../system/process'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
@@ -28,13 +28,20 @@ export interface Invocation {
   /** What followed `--`. */
   passed: string[]
   replayFile?: ReplayFile<Call>
-  /** What the last run saw, which spares looking up digests again. */
-  earlier?: Fact[]
+  earlier?: EarlierRun
 }
 
 /** Returns the exit code. */
 export async function perform(invocation: Invocation): Promise<number> {
-  return (await carryOut(invocation, new Observer({ ...process.env }, invocation.earlier))).code
+  return (await carryOut(invocation, observerFor(invocation))).code
+}
+
+/** Only a command line that has a replay can keep anything for its next run. */
+export function observerFor({
+  replayFile,
+  earlier = { facts: [], variables: [] },
+}: Omit<Invocation, 'call'>): Observer {
+  return new Observer({ ...process.env }, replayFile && earlier)
 }
 
 /** An error that `isFinal` accepts is printed and returned. Any other is thrown, for a caller that has another way to go on. */
@@ -74,7 +81,7 @@ export async function carryOut(
   try {
     const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, observer)
     conclude(reporter, call, result)
-    const { variables, repeatable } = record()
+    const { repeatable } = record()
     if (replayFile && repeatable && !(launch && (presentation.json || presentation.verbose))) {
       const text = { stdout: '', stderr: '' }
       const again = new Reporter(
@@ -89,7 +96,7 @@ export async function carryOut(
         reason: 'nothing changed',
       }))
       conclude(again, call, { ...result, units })
-      answer = { ...text, launch, pins, variables, values: variablesOf(observer.environment, variables) }
+      answer = { ...text, launch, pins }
     }
     return { code: (result as { exitCode?: number }).exitCode ?? 0 }
   } catch (caught) {
@@ -101,7 +108,8 @@ export async function carryOut(
     return { code: error.exitCode, error }
   } finally {
     reporter.reset()
-    replayFile?.write({ call, answer, facts: record().facts })
+    const { facts, variables, kept } = record()
+    replayFile?.write({ call, answer, facts, variables, values: variablesOf(observer.environment, variables), kept })
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
 }

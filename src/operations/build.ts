@@ -68,7 +68,12 @@ function compile(
   intent: BuildRequest['intent'],
   variation: Variation,
 ): Promise<BuildResult & { stdout?: string }> {
-  const request: BuildRequest = { intent, everywhere: true, plan: (planner) => planner.targets(variation) }
+  const request: BuildRequest = {
+    intent,
+    everywhere: true,
+    resumable: true,
+    plan: (planner) => planner.targets(variation),
+  }
   return watching(outer, options, async (context) => {
     const { value, result } = await withCache(context, options, (session) =>
       runBuild(session, options, request, async ({ targets, scheduler }) => {

@@ -78,6 +78,7 @@ export function cacheGc(context: Context, options: CacheGcOptions): Promise<Cach
     const before = totalSize(cache)
     if (wasFull) dropLostResults(cache)
     dropUnheldBlobs(cache)
+    cache.scratch.dropStableDirs('all')
     trim(cache, maxSize)
     dropOldNotes(cache)
     return Promise.resolve({ size: totalSize(cache), freed: Math.max(0, before - totalSize(cache)) })

@@ -42,14 +42,19 @@ export interface DocResult extends BuildResult {
 export function doc(context: Context, options: DocOptions): Promise<DocResult> {
   return withCache(context, options, async (session) => {
     const plan = async (planner: Planner): Promise<Target[]> => withoutNamesakes(await planner.targets({ emit: 'doc' }))
-    const { value: pages, result } = await runBuild(session, options, { intent: 'doc', plan }, async (build) => {
-      const groups = new Map<string, Target[]>()
-      for (const target of build.targets) remembered(groups, docDir(build.project, target), () => []).push(target)
-      const written: string[] = []
-      for (const [dir, targets] of groups) written.push(...(await writePages(build, dir, targets, options)))
-      if (options.open) await openPage(await build.project.cargo(), written[0])
-      return written
-    })
+    const { value: pages, result } = await runBuild(
+      session,
+      options,
+      { intent: 'doc', resumable: true, plan },
+      async (build) => {
+        const groups = new Map<string, Target[]>()
+        for (const target of build.targets) remembered(groups, docDir(build.project, target), () => []).push(target)
+        const written: string[] = []
+        for (const [dir, targets] of groups) written.push(...(await writePages(build, dir, targets, options)))
+        if (options.open) await openPage(await build.project.cargo(), written[0])
+        return written
+      },
+    )
     return { ...result, pages }
   })
 }

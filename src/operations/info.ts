@@ -68,7 +68,7 @@ async function plainInfo(project: Project, pkg: Located): Promise<InfoResult[]> 
     return library ? [('record' in library ? library.record : library).id] : []
   })
   const about = (key: 'description' | 'license'): string | null =>
-    scans.map(({ root }) => root.about[key]).find(Boolean) ?? null
+    scans.map((scan) => scan.about[key]).find(Boolean) ?? null
   return [
     {
       id: pkg.id,

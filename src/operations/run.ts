@@ -51,7 +51,12 @@ function runOnce(context: Context, options: RunOptions): Promise<RunResult> {
     const isChosen = [bin, example, members].some((names) => names?.length)
     const leading = isChosen && (await isForProgram(session, options, packages[0])) ? packages : []
     const own = { ...options, packages: packages.slice(leading.length) }
-    const { value, result } = await runBuild(session, own, { intent: 'run', plan: planProgram }, commandFor)
+    const { value, result } = await runBuild(
+      session,
+      own,
+      { intent: 'run', resumable: true, plan: planProgram },
+      commandFor,
+    )
     const { loadsDependencies } = value
     const command = { ...value.command, args: [...value.command.args, ...leading] }
     // A program may run for long, and should hold nothing up meanwhile.

@@ -67,7 +67,7 @@ function testing(context: Context, given: TestOptions, intent: 'test' | 'bench')
       options.quiet && harness !== 'own' && !args.some((arg) => /^(-q|--quiet)$/.test(arg))
         ? [...args, '--quiet']
         : args
-    const { value, result } = await runBuild(session, options, { intent }, async (build) => {
+    const { value, result } = await runBuild(session, options, { intent, resumable: true }, async (build) => {
       const units = build.targets
         .map(({ unit }) => unit)
         .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')

@@ -4,6 +4,7 @@ import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The size only refuses a file, and a failure is never replayed.
 import { statOf } from '../system/facts'
+import { shortHash } from '../system/hash'
 import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import { holds, withoutTests, type CfgSet } from '../toolchain/cfg'
@@ -51,6 +52,18 @@ export interface CrateScan {
   rewrites: Record<string, string>
 }
 
+interface Question {
+  root: string
+  cfgs: CfgSet | 'untested' | undefined
+  withDocTests?: boolean
+}
+
+/** A scan that was made: what was asked, the files that it looked for, and the gist of what it found. */
+export interface ScanRecord extends Question {
+  looked: string[]
+  gist: string
+}
+
 const LARGEST_MIB = 64
 const MAY_HOLD_CODE = /```|~~~|\/\/[/!] {4}|doc\s*=|\/\*[*!]/
 const PRIMITIVES = 'bool char str f16 f32 f64 f128 isize usize i8 i16 i32 i64 i128 u8 u16 u32 u64 u128'
@@ -62,17 +75,35 @@ const BUILT_IN = new Set(
 
 export class Sources {
   private readonly read = new Map<string, SourceFile | undefined>()
+  private readonly crates = new Map<string, CrateScan>()
+  private readonly asked = new Map<CrateScan, Question & { looked: string[] }>()
 
   constructor(private readonly context: Context) {}
 
   file(path: string): SourceFile | undefined {
+    this.context.observer.digest(path)
+    return this.scanned(path)
+  }
+
+  /** All the scans that have been made, so that a later run can tell whether an edit changes any of them. */
+  records(): ScanRecord[] {
+    return [...this.asked].map(([scan, question]) => ({ ...question, gist: gistOf(scan) }))
+  }
+
+  stillHolds({ root, cfgs, withDocTests, gist }: ScanRecord): boolean {
+    const scan = this.crate(root, cfgs)
+    return gistOf(withDocTests ? this.withDocTests(scan) : scan) === gist
+  }
+
+  private scanned(path: string): SourceFile | undefined {
+    const { observer } = this.context
     return remembered(this.read, path, () => {
       const beyond = (limit: string): TpkgError =>
         new TpkgError('invalid-source', `\`${displayPath(this.context, path)}\` ${limit}`, {
           hint: 'split it, or bring its data in with `include_bytes!`',
         })
       if ((statOf(path)?.size ?? 0) > LARGEST_MIB << 20) throw beyond(`is larger than ${LARGEST_MIB} MiB`)
-      const text = this.context.observer.text(path)
+      const text = observer.readEditable(() => observer.text(path))
       if (text === undefined) return undefined
       const manifest = embeddedManifest(text)
       const edits = manifest?.edit ? [manifest.edit] : []
@@ -93,6 +124,12 @@ export class Sources {
 
   /** Without `cfgs`, code under every configuration counts, and with `untested` all but that for tests. A module that is missing is left for rustc to report. */
   crate(root: string, cfgs?: CfgSet | 'untested'): CrateScan {
+    return remembered(this.crates, `${root}\0${typeof cfgs === 'object' ? [...cfgs].join('\0') : cfgs}`, () =>
+      this.follow(root, cfgs),
+    )
+  }
+
+  private follow(root: string, cfgs: Question['cfgs']): CrateScan {
     const active = (found: Pick<Found, 'cfgs'>): boolean =>
       !cfgs || found.cfgs.every((cfg) => (cfgs === 'untested' ? withoutTests(cfg) !== false : holds(cfg, cfgs)))
     const crate: CrateScan = {
@@ -101,13 +138,13 @@ export class Sources {
       imports: [],
       crateTypes: [],
       rewrites: {},
-      hasMain: this.file(root)?.scan.main !== undefined,
-      about: this.file(root)?.scan.about ?? {},
+      hasMain: this.scanned(root)?.scan.main !== undefined,
+      about: this.scanned(root)?.scan.about ?? {},
       hasExamples: false,
       namesPrograms: false,
       skipsImports: false,
-      manifest: this.file(root)?.manifest,
-      edition: this.file(root)?.manifest?.edition,
+      manifest: this.scanned(root)?.manifest,
+      edition: this.scanned(root)?.manifest?.edition,
       hasTests: false,
     }
     const declared = new Map<string, boolean>()
@@ -115,7 +152,7 @@ export class Sources {
     const pending: { file: string; childDir: string; included?: boolean }[] = [{ file: root, childDir: dirname(root) }]
     const seen = new Set<string>()
     for (const { file, childDir, included } of pending) {
-      const source = seen.has(file) ? undefined : this.file(file)
+      const source = seen.has(file) ? undefined : this.scanned(file)
       seen.add(file)
       if (!source) continue
       const { scan } = source
@@ -149,14 +186,15 @@ export class Sources {
       if (!crate.names.has(name) || (crate.names.get(name)?.guess && !guess))
         crate.names.set(name, { file, line, explicit, guess })
     }
+    this.asked.set(crate, { root, cfgs, looked: [...seen] })
     return crate
   }
 
   /** Adds what the examples in a crate's doc comments import. */
   withDocTests(crate: CrateScan): CrateScan {
-    const all = { ...crate, names: new Map(crate.names), imports: [...crate.imports] }
+    const all = { ...crate, names: new Map(crate.names), imports: [...crate.imports], crateTypes: [] }
     for (const file of crate.files) {
-      const docs = this.file(file)?.scan.docs.join('\n') ?? ''
+      const docs = this.scanned(file)?.scan.docs.join('\n') ?? ''
       for (const [, , tags = '', code = ''] of docs.matchAll(/^\s*(`{3,}|~{3,})(.*)\n([^]*?)^\s*\1/gm)) {
         if (!/^(\s|,|rust|should_panic|no_run|edition\d+)*$/.test(tags)) continue
         const { mentions, declared, directives } = scanSource(code.replace(/^\s*#( |$)/gm, ''))
@@ -168,7 +206,10 @@ export class Sources {
           if (isNew(name)) all.names.set(name, { ...place, explicit, guess: true })
       }
     }
-    return { ...all, edition: crate.edition, crateTypes: crate.crateTypes }
+    const scan = { ...all, edition: crate.edition, crateTypes: crate.crateTypes }
+    const question = this.asked.get(crate)
+    if (question) this.asked.set(scan, { ...question, withDocTests: true })
+    return scan
   }
 
   private obey(crate: CrateScan, text: string, place: Place & Pick<Found, 'cfgs'>): void {
@@ -177,6 +218,12 @@ export class Sources {
     else if (directive.type === 'crate-type') crate.crateTypes.push(...directive.crateTypes)
     else if (directive.type === 'import') crate.imports.push({ ...directive, ...place })
   }
+}
+
+/** All of a scan but its line numbers, which only errors need. */
+function gistOf({ names, imports, manifest, ...rest }: CrateScan): string {
+  const named = [...names].map(([name, { explicit, guess }]) => [name, explicit, guess])
+  return shortHash([rest, named, manifest, imports.map((it) => ({ ...it, line: 0 }))])
 }
 
 function enclosing(block: Block): Block[] {

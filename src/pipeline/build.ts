@@ -8,10 +8,12 @@ import { isFetched, type Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
 import { buildWorkspace } from '../plan/context'
 import { leaveNothing, type Target } from '../plan/identity'
+import { writePlan } from '../plan/kept-plan'
 import { Planner } from '../plan/planner'
 import { fitToRoots, openProject, type Project } from '../plan/project'
 import { isBuildFailure, TpkgError } from '../system/errors'
-import type { UnitReport } from '../system/events'
+import type { TpkgEvent, UnitReport } from '../system/events'
+import { plural } from '../system/text'
 import { prerequisites, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { StoreMiss } from '../workcache/store'
@@ -19,6 +21,7 @@ import { removeBuilt } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 import { choicesOf } from '../workspace/records'
 import { buildSettings } from './build-settings'
+import { keepBuild, resumeBuild } from './kept-build'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
 import { WorkspacePlacer } from './place'
 import { TargetPlacer } from './place-as-cargo'
@@ -44,6 +47,8 @@ export interface BuildRequest {
   keepPin?: (name: string) => boolean
   /** Leave the summary out. */
   silent?: boolean
+  /** The command line may hand this build's plan and units on to its next run. Then `plan` is not always called. */
+  resumable?: boolean
   /** The IDs that scripts have asked to install on the way to this build. */
   installing?: string[]
 }
@@ -92,34 +97,70 @@ async function runStages<T>(
   session.cache.dependOnEpoch()
 
   // Locate.
-  const project = await openProject(session, stages.plan)
-  const roots = await findRoots(project, stages.ids, { everywhere: request.everywhere, sha256: stages.plan.sha256 })
+  // A kept plan repeats what was said while it was made, some of which has been said again by then.
+  const events = new Map<string, TpkgEvent>()
+  const emit = (event: TpkgEvent): void => {
+    const key = 'lasting' in event && event.lasting && JSON.stringify(event)
+    if (!key || !events.has(key)) session.emit(event)
+    if (key) events.set(key, event)
+  }
+  const project = await openProject({ ...session, emit }, stages.plan)
+  let kept = request.resumable ? resumeBuild(project) : undefined
+  if (kept && stages.report.explain)
+    session.emit({
+      type: 'status',
+      verb: 'Resuming',
+      subject: `the last build, after edits of ${plural(kept.edited, 'file')}`,
+    })
+  const roots =
+    kept?.plan.roots ??
+    (await findRoots(project, stages.ids, { everywhere: request.everywhere, sha256: stages.plan.sha256 }))
   await fitToRoots(project, roots, request.intent)
   const settings = await buildSettings(project, roots, stages.run.jobs)
 
   const { config } = await project.cargo()
 
-  return againAfterDamage(async () => {
+  return againAfterDamage(async (attempt) => {
+    if (attempt > 0) kept = undefined
     const placer = project.targetDir
       ? new TargetPlacer(session, project.targetDir, config)
       : new WorkspacePlacer(session)
     // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
-    const depsDir = session.cache.scratch.stableDir(`${settings.checkout} ${request.intent === 'check'}`)
-    const scheduler = new Scheduler({ ...settings, depsDir }, log, stages.run, placer.place)
+    const depsDir = session.cache.scratch.stableDir(
+      `${settings.checkout} ${request.intent === 'check'}`,
+      kept !== undefined,
+    )
+    const scheduler = new Scheduler(
+      { ...settings, depsDir },
+      log,
+      stages.run,
+      placer.place,
+      kept?.depsDir === depsDir ? kept.units : new Map(),
+    )
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
+    let isKeepable = request.resumable
     try {
       // Plan.
       const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
+        isKeepable = false
         await run([unit])
         return obeyScript(project, scheduler, unit, pkg, stages.scriptInstalls, request.installing)
       }
       const planner = await Planner.create(project, roots, request.intent, { runScript, keepPin: request.keepPin })
-      const targets = await (request.plan ? request.plan(planner, roots, project) : planner.targets())
+      const targets =
+        kept?.plan.targets ?? (await (request.plan ? request.plan(planner, roots, project) : planner.targets()))
+      const plan = { roots, targets, events: [...events.values()], pins: [...session.cache.directories.pinned] }
+      const keep = (): void =>
+        keepBuild(scheduler, () => (isKeepable ? (kept?.text ?? writePlan(plan, project.sources)) : undefined))
 
       // Run and place. Each unit's files are placed as soon as it is done.
       if (!request.planOnly) {
-        await run(unitsOf(targets))
+        await run(unitsOf(targets)).catch((error: unknown) => {
+          if (isBuildFailure(error)) keep()
+          throw error
+        })
         if (request.intent !== 'install') await placer.complete(targets, scheduler, log)
+        keep()
       }
       const value = await use({ project, roots, targets, planner, scheduler, log, run })
 
@@ -198,10 +239,10 @@ function unitsOf(targets: Target[]): Unit[] {
 }
 
 /** If a file that the cache promised turns out to be missing or bad, the build starts over and finds the rest done. */
-async function againAfterDamage<T>(attempt: () => Promise<T>): Promise<T> {
+async function againAfterDamage<T>(attempt: (count: number) => Promise<T>): Promise<T> {
   for (let count = 0; count < ATTEMPTS; count++) {
     try {
-      return await attempt()
+      return await attempt(count)
     } catch (error) {
       if (!(error instanceof StoreMiss)) throw error
     }

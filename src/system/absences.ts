@@ -1,7 +1,7 @@
 /** Folds the many facts that say a path is absent into one for each directory, which a replay checks with one `stat`. */
 import { basename, dirname } from 'node:path'
+import { statOf, trustedStampOf, UNTRUSTED, type Fact, type Stamp } from './facts'
 import { lstatOf } from './files'
-import { statOf, trustedStampOf, type Fact, type Stamp } from './facts'
 import { remembered } from './memo'
 
 interface Holder {
@@ -10,7 +10,8 @@ interface Holder {
   names: Set<string>
 }
 
-export function foldAbsences(facts: Fact[]): Fact[] {
+/** `folded` are the facts that an earlier call made, and that still hold. */
+export function foldAbsences(facts: Fact[], folded: Fact[] = []): Fact[] {
   const holders = new Map<string, Holder | undefined>()
   const holderAt = (dir: string): Holder | undefined =>
     remembered(holders, dir, () => {
@@ -32,6 +33,16 @@ export function foldAbsences(facts: Fact[]): Fact[] {
 
   const isAbsence = ([how, , , value]: Fact): boolean => value === 'none' || (how === 'runnable' && value === 'false')
   const kept = facts.filter((fact) => !isAbsence(fact) || fact[0] === 'link' || !fold(fact[1]))
+  for (const fact of folded) {
+    const [, dir, stamp, text] = fact
+    const holder = holders.get(dir)
+    if (!holder) kept.push(fact)
+    else
+      for (const name of text.split('/')) {
+        if (holder.stamp !== stamp && !holder.names.has(name) && lstatOf(`${dir}/${name}`)) holder.stamp = UNTRUSTED
+        holder.names.add(name)
+      }
+  }
   for (const [dir, holder] of holders) {
     if (holder?.names.size) kept.push(['absences', dir, holder.stamp, [...holder.names].join('/')])
   }

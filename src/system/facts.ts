@@ -25,6 +25,8 @@ export type Fact = [
   path: string,
   stamp: Stamp,
   value: string,
+  /** Set on a file's content if every reader of it can tell for itself what an edit means. */
+  editable?: 1,
 ]
 
 export function statOf(path: string): Stats | undefined {

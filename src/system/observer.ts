@@ -1,10 +1,28 @@
 import { readFileSync, type Stats } from 'node:fs'
 import { foldAbsences } from './absences'
 import { errno } from './errors'
-import type { Entry, Env, Fact, Kind, Stamp } from './facts'
-import { entriesOf, kindOf, listingOf, realpathOf, stampOf, statOf, trustedStampOf, withPrefix } from './facts'
-import { fingerprint, isRunnable, sizeOf, targetOf, UNTRUSTED } from './facts'
+import {
+  entriesOf,
+  fingerprint,
+  isRunnable,
+  kindOf,
+  listingOf,
+  realpathOf,
+  sizeOf,
+  stampOf,
+  statOf,
+  targetOf,
+  trustedStampOf,
+  UNTRUSTED,
+  withPrefix,
+  type Entry,
+  type Env,
+  type Fact,
+  type Kind,
+  type Stamp,
+} from './facts'
 import { digestFile, sha256, type Digest } from './hash'
+import { once } from './memo'
 import { isText, listOf, parseJson, shaped } from './shapes'
 import { decodeText } from './text'
 
@@ -12,6 +30,23 @@ import { decodeText } from './text'
 export interface DigestMemory {
   recall(path: string, stamp: Stamp): Digest | undefined
   remember(path: string, stamp: Stamp, digest: Digest): void
+}
+
+/** What the last run of a command line saw. */
+export interface EarlierRun {
+  facts: Fact[]
+  variables: string[]
+  /** What it kept for the next run. It is given only if all that has changed since is the editable files in `edited`. */
+  kept?: { bytes: Buffer; edited: string[] }
+}
+
+/** `repeatable` is false also if something changed between two looks at it. */
+export interface Observed {
+  facts: Fact[]
+  variables: string[]
+  repeatable: boolean
+  overtaken: boolean
+  kept: Buffer | undefined
 }
 
 const LARGE_DIRECTORY = 32
@@ -45,17 +80,21 @@ export class Observer {
     answer: new Map(),
   } as Record<Exclude<Fact[0], 'absences'>, Map<string, Fact>>
   private readonly variables = new Set<string>()
-  private readonly earlier = new Map<string, Fact>()
+  private readonly earlierContents = once(
+    () => new Map(this.earlier?.facts.flatMap((fact) => (fact[0] === 'content' ? [[fact[1], fact]] : []))),
+  )
+  private absences: Fact[] = []
+  private kept: Buffer | undefined
+  private editable = false
+  private consistent = true
   private repeatable = true
   private overtaken = false
 
   constructor(
     /** For handing to child processes. Read single variables with `env`. */
     readonly environment: Env,
-    earlier: Fact[] = [],
-  ) {
-    for (const fact of earlier) if (fact[0] === 'content') this.earlier.set(fact[1], fact)
-  }
+    readonly earlier?: EarlierRun,
+  ) {}
 
   /** An observer whose looks are not part of this one's record, for files that may turn out not to matter. */
   bystander(): Observer {
@@ -215,19 +254,47 @@ export class Observer {
     this.overtaken = true
   }
 
-  /** `repeatable` is false also if something changed between two looks at it. */
-  record(): { facts: Fact[]; variables: string[]; repeatable: boolean; overtaken: boolean } {
-    const facts = foldAbsences(Object.values(this.seen).flatMap((it) => [...it.values()]))
+  /** For a reader that can tell what an edit of these files means, so that the rest of a build need not be done again. */
+  readEditable<T>(read: () => T): T {
+    this.editable = true
+    try {
+      return read()
+    } finally {
+      this.editable = false
+    }
+  }
+
+  /** Takes over all that the earlier run saw, for a run that builds on what it kept. */
+  resume(): void {
+    const { facts = [], variables = [] } = this.earlier ?? {}
+    for (const name of variables) this.variables.add(name)
+    this.absences = facts.filter((fact) => fact[0] === 'absences')
+    for (const fact of facts) if (fact[0] !== 'absences') this.note(fact)
+  }
+
+  /** Keeps something for the next run that follows from what has been seen so far. Returns whether that can be done. */
+  keep(make: () => Buffer | undefined): boolean {
+    if (this.earlier && this.repeatable && this.consistent && !this.overtaken) this.kept = make()
+    return this.kept !== undefined
+  }
+
+  record(): Observed {
+    const { overtaken } = this
+    const isSound = this.consistent && !overtaken
     return {
-      facts,
+      facts: foldAbsences(
+        Object.values(this.seen).flatMap((it) => [...it.values()]),
+        this.absences,
+      ),
       variables: [...this.variables],
-      repeatable: this.repeatable && !this.overtaken,
-      overtaken: this.overtaken,
+      repeatable: this.repeatable && isSound,
+      overtaken,
+      kept: isSound ? this.kept : undefined,
     }
   }
 
   private recall(path: string, stamp: Stamp): { stamp: Stamp; digest: Digest } | undefined {
-    const fact = this.seen.content.get(path) ?? this.earlier.get(path)
+    const fact = this.seen.content.get(path) ?? this.earlierContents().get(path)
     const digest = fact?.[2] === stamp ? fact[3] : this.memory?.recall(path, stamp)
     return digest === undefined ? undefined : { stamp, digest }
   }
@@ -245,7 +312,11 @@ export class Observer {
   private note(fact: Fact): void {
     const facts = this.seen[fact[0] as keyof Observer['seen']]
     const before = facts.get(fact[1])
-    if (before && before[3] !== fact[3]) this.repeatable = false
+    if (before && before[3] !== fact[3]) this.consistent = false
+    if (fact[0] === 'content') {
+      if ((this.editable || fact[4]) && (!before || before[4])) fact[4] = 1
+      else fact.length = 4
+    }
     facts.set(fact[1], fact)
   }
 }

@@ -24,9 +24,10 @@ const LOOKS = {
 
 /**
  * `same`: nothing differs. `touched`: only stamps did, and `facts` now has the new ones. `changed`: some content did.
- * Files are hashed only where their stamps differ.
+ * Files are hashed only where their stamps differ. If `edited` is given, an editable file that has other bytes now is
+ * added to it and brought up to date in `facts`, and does not count as a change.
  */
-export async function recheck(facts: Fact[], env: Env): Promise<'same' | 'touched' | 'changed'> {
+export async function recheck(facts: Fact[], env: Env, edited?: string[]): Promise<'same' | 'touched' | 'changed'> {
   let verdict: 'same' | 'touched' = 'same'
   for (const fact of facts) {
     const how = fact[0]
@@ -51,7 +52,11 @@ export async function recheck(facts: Fact[], env: Env): Promise<'same' | 'touche
       let value: string = kindOf(stats)
       if (how === 'listing') value = listingOf(entriesOf(path))
       else if (stats?.isFile()) value = await digestOrNothing(path, stats.size)
-      if (value !== fact[3]) return 'changed'
+      if (value !== fact[3]) {
+        if (!edited || !fact[4] || value.length !== fact[3].length || !stats?.isFile()) return 'changed'
+        edited.push(path)
+        fact[3] = value
+      }
       fact[2] = stamp
       verdict = 'touched'
     }

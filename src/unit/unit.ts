@@ -1,6 +1,5 @@
 /** A unit is one run of rustc or of a script, as plain data. Nothing here says which kind of package it came from. */
 import type { CargoTarget } from '../cargo/model'
-import type { TpkgError } from '../system/errors'
 import type { UnitKind, UnitName } from '../system/events'
 import { dependenciesFirst } from '../system/order'
 import type { Platform } from '../toolchain/platform'
@@ -81,7 +80,7 @@ export interface CompileUnit extends Common {
   /** For a package without one, the `Cargo.toml` to show to a macro that fails for want of it. */
   manifest?: string
   /** For a name that no package answers to, the error to give if rustc cannot resolve it either. */
-  missing?: Map<string, () => TpkgError>
+  missing?: Map<string, () => Error>
   place?: Placement
 }
 

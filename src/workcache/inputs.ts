@@ -73,6 +73,8 @@ export interface World {
   roots: Roots
   env: (name: string) => string | undefined
   computed: Computed
+  /** Whoever keeps the result checks its `editableFiles` for edits. */
+  editable?: boolean
 }
 
 export function actionKey(declared: Declared): ActionKey {
@@ -91,7 +93,9 @@ export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, world
   const { observer, roots, env, computed } = world
   switch (kind) {
     case 'file':
-      return observer.digest(roots.path(name))
+      return world.editable && isEditable({ kind, name })
+        ? observer.readEditable(() => observer.digest(roots.path(name)))
+        : observer.digest(roots.path(name))
     case 'exists':
       return observer.kind(roots.path(name))
     case 'size':
@@ -129,6 +133,15 @@ function foundAbove(name: string, { observer, roots }: World): string | undefine
 /** Whether an input belongs to the machine and not to a package, so that many pieces of work share it. */
 export function isSystemInput({ kind, name }: Input): boolean {
   return kind === 'program' || (name.startsWith('/') && isSystemPath(name))
+}
+
+/** The files that a user may have edited between two builds, among the inputs of work on their own package. */
+export function editableFiles(inputs: Input[], roots: Roots): string[] {
+  return inputs.filter(isEditable).map(({ name }) => roots.path(name))
+}
+
+function isEditable({ kind, name }: Pick<Input, 'kind' | 'name'>): boolean {
+  return kind === 'file' && (name.startsWith('@root/') || name.startsWith('@package/'))
 }
 
 export function inputId({ kind, name, filter }: Omit<Input, 'value'>): string {

@@ -5,6 +5,7 @@
 import { fstatSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fingerprint, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
+import type { EarlierRun } from '../system/observer'
 import type { Command } from '../system/process'
 import { recheck } from '../system/recheck'
 import { cacheHome, REPLAYS, SCRATCH, versionedDir } from './settings'
@@ -13,9 +14,6 @@ import { cacheHome, REPLAYS, SCRATCH, versionedDir } from './settings'
 export const REPLAYED = ['build', 'check', 'clippy', 'doc', 'run', 'test', 'bench']
 
 export interface Answer {
-  variables: string[]
-  /** A fingerprint of their values. */
-  values: string
   stdout: string
   stderr: string
   /** A program to start afterwards. */
@@ -28,6 +26,11 @@ export interface Replay<Call> {
   /** What the arguments were parsed to, which spares parsing them again even when something has changed. */
   call: Call
   facts: Fact[]
+  variables: string[]
+  /** A fingerprint of their values. */
+  values: string
+  /** What the build kept for the next one. It follows the line of JSON in the file, and a repeat does not parse it. */
+  kept?: Buffer
   /** Absent if the last run failed, or cannot be repeated. */
   answer?: Answer
 }
@@ -51,24 +54,34 @@ export class ReplayFile<Call> {
 
   read(): Replay<Call> | undefined {
     try {
-      const stored: unknown = JSON.parse(readFileSync(this.path, 'utf8'))
-      return isReplay<Call>(stored, this.signature) ? stored : undefined
+      const bytes = readFileSync(this.path)
+      const end = bytes.indexOf('\n')
+      const stored: unknown = JSON.parse(bytes.toString('utf8', 0, end))
+      const kept = end + 1 < bytes.length ? bytes.subarray(end + 1) : undefined
+      return isReplay<Call>(stored, this.signature) ? { ...stored, kept } : undefined
     } catch {
       return undefined
     }
   }
 
-  /** The answer, if it still holds. */
-  async answer(replay: Replay<Call>): Promise<Answer | undefined> {
-    const { answer, facts } = replay
-    if (!answer || variablesOf(this.env, answer.variables) !== answer.values) return undefined
-    const verdict = await recheck(facts, this.env)
+  /** The answer, if it still holds. Otherwise, what a new run can take over from the last. */
+  async check(replay: Replay<Call> | undefined): Promise<{ answer?: Answer; earlier: EarlierRun }> {
+    const { answer, facts = [], variables = [], values, kept } = replay ?? {}
+    const earlier = { facts, variables }
+    if (!replay || !(answer ?? kept) || variablesOf(this.env, variables) !== values) return { earlier }
+    const edited: string[] = []
+    const verdict = await recheck(facts, this.env, kept && edited)
+    if (verdict === 'changed') return { earlier }
+    if (kept && (!answer || edited.length > 0)) return { earlier: { ...earlier, kept: { bytes: kept, edited } } }
     if (verdict === 'touched') this.write(replay)
-    return verdict === 'changed' ? undefined : answer
+    return { answer, earlier }
   }
 
-  write(replay: Replay<Call>): void {
-    writeQuietly(this.path, JSON.stringify({ signature: this.signature, ...replay }))
+  write({ kept = Buffer.alloc(0), ...replay }: Replay<Call>): void {
+    writeQuietly(
+      this.path,
+      Buffer.concat([Buffer.from(`${JSON.stringify({ signature: this.signature, ...replay })}\n`), kept]),
+    )
   }
 
   /** Asks trimming to spare some cache directories while this process lives. Returns the way to take that back. */

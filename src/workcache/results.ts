@@ -162,6 +162,16 @@ export class Results {
     this.db.defer('UPDATE uses SET used = ? WHERE id = ?', Date.now(), id)
   }
 
+  /** Counts results as found and used, for a build that knew of them without a lookup. */
+  reuse(ids: Digest[]): void {
+    this.db.defer(
+      'UPDATE uses SET used = ? WHERE id IN (SELECT value FROM json_each(?))',
+      Date.now(),
+      JSON.stringify(ids),
+    )
+    this.count('hits', ids.length)
+  }
+
   history(historyKey: string): History | undefined {
     return this.db.get<History>('SELECT result, declared, ms FROM history WHERE slot = ?', historyKey)
   }
@@ -171,7 +181,11 @@ export class Results {
     this.db.defer(sql, historyKey, result, JSON.stringify(declared), ms, Date.now())
   }
 
-  count(name: 'hits' | 'misses'): void {
-    this.db.defer('INSERT INTO counters VALUES (?, 1) ON CONFLICT DO UPDATE SET count = count + 1', name)
+  count(name: 'hits' | 'misses', more = 1): void {
+    this.db.defer(
+      'INSERT INTO counters VALUES (?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count',
+      name,
+      more,
+    )
   }
 }

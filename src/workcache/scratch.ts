@@ -8,6 +8,7 @@ import { NO_LOCKS, tryLock, type Release } from '../system/lock'
 import { SCRATCH } from './settings'
 
 const STABLE_DIRS = 'held'
+const DAY_MS = 24 * 3600 * 1000
 
 /** What a sweep found of other processes. */
 export interface Sweep {
@@ -22,6 +23,8 @@ export interface Sweep {
 export class Scratch {
   readonly dir: string
   private readonly release: Release | undefined
+  /** The stable directories that stay when they are released. They hold only links to stored files. */
+  readonly lasting = new Set<string>()
   private readonly borrowed: Release[] = []
   private readonly descriptors: number[] = []
   private made = 0
@@ -58,20 +61,23 @@ export class Scratch {
     return descriptor
   }
 
-  /** An empty directory that has the same path whenever `name` is asked for, unless another process has that one. */
-  stableDir(name: string): string {
+  /**
+   * A directory that has the same path whenever `name` is asked for, unless another process has that one. It is empty,
+   * unless the caller takes it `asItIs`.
+   */
+  stableDir(name: string, asItIs: boolean): string {
     for (let n = 0; ; n++) {
       const own = `${shortHash(name)}-${n}`
       const dir = join(this.cacheDir, STABLE_DIRS, own)
       const release = this.borrow(own)
       if (!release) continue
       this.borrowed.push(release)
-      remove(dir)
+      if (!asItIs) remove(dir)
       return makeDir(dir)
     }
   }
 
-  /** Removes the stable directories, so that others can have their paths. */
+  /** Releases the stable directories, so that others can have their paths. */
   releaseStableDirs(): void {
     for (const release of this.borrowed.splice(0)) release()
   }
@@ -80,7 +86,8 @@ export class Scratch {
     const unlock = tryLock(join(this.cacheDir, 'locks', `${STABLE_DIRS}-${name}`))
     const release = (): void => {
       try {
-        remove(join(this.cacheDir, STABLE_DIRS, name))
+        const dir = join(this.cacheDir, STABLE_DIRS, name)
+        if (!this.lasting.has(dir)) remove(dir)
       } finally {
         unlock?.()
       }
@@ -93,10 +100,17 @@ export class Scratch {
     appendFileSync(join(this.dir, 'pins'), `${cacheName}\n`)
   }
 
+  /** Removes the stable directories that are not in use, or only the `old` ones. Their links would keep trimmed files alive. */
+  dropStableDirs(which: 'all' | 'old'): void {
+    if (which === 'all') this.lasting.clear()
+    const top = join(this.cacheDir, STABLE_DIRS)
+    const isOld = (name: string): boolean => Date.now() - (statOf(join(top, name))?.mtimeMs ?? 0) > DAY_MS
+    for (const { name } of entriesOf(top))
+      if (/^[0-9a-f]{16}-\d+$/.test(name) && (which === 'all' || isOld(name))) this.borrow(name)?.()
+  }
+
   /** Removes what dead processes left. Names that tpkg does not give are someone else's, and stay. */
   sweep(): Sweep {
-    for (const { name } of entriesOf(join(this.cacheDir, STABLE_DIRS)))
-      if (/^[0-9a-f]{16}-\d+$/.test(name)) this.borrow(name)?.()
     const found: Sweep = { pins: new Set(), anyAlive: false, anyKilled: false }
     for (const { name } of entriesOf(this.parent)) {
       const path = join(this.parent, name)

@@ -1,4 +1,14 @@
-import { chmodSync, constants, copyFileSync, linkSync, renameSync, rmSync, statSync, utimesSync } from 'node:fs'
+import {
+  chmodSync,
+  constants,
+  copyFileSync,
+  linkSync,
+  renameSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  type Stats,
+} from 'node:fs'
 import { copyFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { errno } from '../system/errors'
@@ -56,7 +66,7 @@ export class Store {
     const path = this.path(digest)
     const stats = statOf(path)
     if (!stats) return false
-    if (!thorough && stats.size === size && stats.mtimeMs === SEAL * 1000) return true
+    if (!thorough && isSealed(stats, { size })) return true
     try {
       if (stats.isFile() && digestFile(path, stats.size) === digest) {
         utimesSync(path, SEAL, SEAL)
@@ -74,9 +84,22 @@ export class Store {
     linkFile(this.path(digest), path)
   }
 
+  /** As `link`, for a path that may hold the blob already. Returns false if the blob is gone or damaged. */
+  relink(blob: Blob, path: string): boolean {
+    const [own, stored] = [statOf(path), statOf(this.path(blob.digest))]
+    if (own && own.ino === stored?.ino && isSealed(own, blob)) return true
+    if (!this.has(blob)) return false
+    this.link(blob, path)
+    return true
+  }
+
   remove(digest: Digest): void {
     rmSync(this.path(digest), { force: true, recursive: true })
   }
+}
+
+function isSealed(stats: Stats, { size }: Pick<Blob, 'size'>): boolean {
+  return stats.size === size && stats.mtimeMs === SEAL * 1000
 }
 
 export function linkFile(file: string, path: string): void {

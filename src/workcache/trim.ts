@@ -38,7 +38,9 @@ export function trim(cache: CacheParts, maxSize: number, mostMs = Infinity): voi
   dropResults(cache, cache.results.surplus.splice(0))
   const { pins, anyAlive, anyKilled } = cache.scratch.sweep()
   if (anyKilled) adoptStrays(cache, anyAlive ? IN_FLIGHT_MS : 0)
-  if (totalSize(cache) <= maxSize) return
+  const fits = totalSize(cache) <= maxSize
+  cache.scratch.dropStableDirs(fits && !anyKilled ? 'old' : 'all')
+  if (fits) return
   const release = tryLock(join(cache.dir, 'locks', 'trim'))
   if (!release) return
   try {

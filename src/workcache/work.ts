@@ -32,6 +32,7 @@ export interface Work {
   /** The environment that the work sees, if it is not the caller's. */
   env?: (name: string) => string | undefined
   computed?: Computed
+  editable?: World['editable']
   /** Checks the shape of a stored value. A result that fails is passed over. */
   isValue?: Guard<unknown>
   /** Names under which its history is kept: the first for this checkout, the rest for any. */
@@ -100,7 +101,7 @@ class Lookup<T> {
     const { observer, cache } = session
     this.key = actionKey(work.declared)
     const { roots = new Roots({}), env = (name: string) => observer.env(name), computed = {} } = work
-    this.world = { observer, roots, env, computed }
+    this.world = { observer, roots, env, computed, editable: work.editable }
     this.history = work.historyKeys?.[0] === undefined ? undefined : cache.results.history(work.historyKeys[0])
   }
 

@@ -1,6 +1,6 @@
 /** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
-import { readFileSync } from 'node:fs'
+import { readFileSync, rmSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { entriesOf, statOf, type Env } from '../../system/facts'
@@ -117,6 +117,8 @@ export class CompileRun {
     const rustc = new RustcRun(build, unit, jobSlot, mayNeedView)
     let keepState = true
     try {
+      // Crates that start on the new metadata must not find the code of an earlier build beside it.
+      rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
       const recording = await startRecording(build, recorder, 'compiler')
       const exit = await rustc.run(

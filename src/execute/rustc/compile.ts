@@ -95,6 +95,7 @@ export class Compilation {
       isValue: isCompileRecord,
       isConfidential: anyConfidential([this.inherited, this]),
       systemValues: build.systemValues,
+      editable: unit.pkg.local,
     }
   }
 

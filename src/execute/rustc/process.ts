@@ -84,7 +84,7 @@ export class RustcRun {
     return new TpkgError('compile-failed', message, { details: outputLines(exit.stdout), hint })
   }
 
-  private missingImport(message: Message): (() => TpkgError) | undefined {
+  private missingImport(message: Message): (() => Error) | undefined {
     return this.unit.missing?.get(unresolvedName(message) ?? '')
   }
 

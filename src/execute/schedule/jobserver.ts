@@ -51,16 +51,17 @@ export class Jobserver {
     this.reader = new Socket({ fd, writable: false, onread: { buffer, callback } } as SocketConstructorOpts).pause()
   }
 
-  static async open(session: Session, jobs: number): Promise<Jobserver> {
+  /** `pipe` is a path that no other build uses now. One that an earlier build made there spares starting `mkfifo`. */
+  static async open(session: Session, jobs: number, pipe: string): Promise<Jobserver> {
     const inherited = inheritedPipe(session.observer.bystander())
     if (inherited) return new Jobserver(1, inherited, true)
-    const pipe = session.cache.scratch.freePath()
-    await runProcess(
-      { ...session, emit: () => undefined },
-      { program: 'mkfifo', args: [pipe], cwd: session.cache.scratch.dir },
-    ).catch((error: unknown) => {
-      if (!(error instanceof TpkgError) || error.code === 'cancelled') throw error
-    })
+    if (!statOf(pipe))
+      await runProcess(
+        { ...session, emit: () => undefined },
+        { program: 'mkfifo', args: [pipe], cwd: session.cache.scratch.dir },
+      ).catch((error: unknown) => {
+        if (!(error instanceof TpkgError) || error.code === 'cancelled') throw error
+      })
     if (!statOf(pipe)?.isFIFO()) return new Jobserver(jobs)
     const server = new Jobserver(1, pipe)
     for (let i = 1; i < jobs; i++) server.put(0x7c)

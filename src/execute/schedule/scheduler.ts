@@ -29,6 +29,7 @@ import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
 import { Jobserver } from './jobserver'
+import { keepUnit, resumeUnit, type Finished, type KeptUnit } from './kept-units'
 import { criticalPaths } from './priorities'
 
 export interface SchedulerOptions {
@@ -46,6 +47,8 @@ interface Task {
   /** Enough for another library to start on. */
   early: Promise<Artifacts>
   done: Promise<UnitResult>
+  /** Resolves when the unit's files are there, or its failure has been noted. */
+  settled?: Promise<void>
 }
 
 /** Stops a unit that had not started when another failed. */
@@ -54,6 +57,9 @@ class Abandoned extends Error {}
 export class Scheduler {
   readonly buildContext: BuildContext
   private readonly tasks = new Map<string, Task>()
+  private readonly finished = new Map<Unit, Finished>()
+  /** The units that were taken over from the last build. */
+  private readonly resumed = new Map<string, Finished>()
   private readonly failures: unknown[] = []
   private readonly linkedFiles: FileOutput[] = []
   private tracer: Promise<Tracer | string> | undefined
@@ -65,6 +71,7 @@ export class Scheduler {
     private readonly options: SchedulerOptions,
     /** Shows a finished unit's files to the user. */
     private readonly place: (unit: CompileUnit | ScriptUnit, result: UnitResult) => Promise<Placed>,
+    private readonly kept: Map<string, KeptUnit>,
   ) {
     const { session, toolchain, tool } = build
     const whyNot = whyNotTraced(session)
@@ -87,17 +94,23 @@ export class Scheduler {
       ({ id }) => !this.tasks.has(id),
     )
     const { results } = this.buildContext.session.cache
-    const priorities = once(() => criticalPaths(order, (unit) => results.history(historyKeyOf(unit))?.ms))
+    const rest: Unit[] = []
+    const priorities = once(() => criticalPaths(rest, (unit) => results.history(historyKeyOf(unit))?.ms))
     const ids = new Set(order.map(({ id }) => id))
     this.log.planned(order.filter((unit) => unit.type !== 'compile' || !ids.has(unit.built?.id ?? '')))
-    for (const unit of order)
+    const needs = (unit: Unit): Unit[] =>
+      unit.type === 'compile' && unit.built && ids.has(unit.built.id)
+        ? [...prerequisites(unit), unit.built]
+        : prerequisites(unit)
+    if (this.kept.size > 0) this.resume(dependenciesFirst(order, needs), needs)
+    rest.push(...order.filter(({ id }) => !this.tasks.has(id)))
+    for (const unit of rest)
       this.tasks.set(
         unit.id,
         this.start(unit, () => priorities().get(unit) ?? 0),
       )
 
-    const finishing = order.map(async (unit) => (await this.resultOf(unit)).ready)
-    await Promise.all(finishing.map((it) => it.catch((error: unknown) => this.failures.push(error))))
+    await Promise.all(rest.map(async (unit) => this.task(unit).settled))
     throwIfCancelled(this.buildContext.session.signal)
     const failures = this.failures.filter((error) => !(error instanceof Abandoned))
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
@@ -119,6 +132,15 @@ export class Scheduler {
     return { own: ownResult, deps: resolved }
   }
 
+  /** The units that are done, for the next build. */
+  keptUnits(): [id: string, KeptUnit][] {
+    const taken = [...this.kept].filter(([id]) => this.resumed.has(id))
+    return [
+      ...taken,
+      ...[...this.finished].map(([unit, it]): [string, KeptUnit] => [unit.id, keepUnit(this.buildContext, unit, it)]),
+    ]
+  }
+
   async close(): Promise<void> {
     const jobserver = await this.jobserver?.catch(() => undefined)
     jobserver?.close()
@@ -130,11 +152,38 @@ export class Scheduler {
     return task
   }
 
+  /** Takes over each kept unit that is built only from others that were taken over. */
+  private resume(order: Unit[], needs: (unit: Unit) => Unit[]): void {
+    const { buildContext: build, resumed } = this
+    const used: string[] = []
+    for (const unit of order) {
+      const kept = this.tasks.has(unit.id) ? undefined : this.kept.get(unit.id)
+      const below = kept && needs(unit).map(({ id }) => resumed.get(id))
+      const finished = kept && below?.every((it) => it !== undefined) && resumeUnit(build, unit, kept, below)
+      if (!finished) continue
+      const { early, result, messages, placed } = finished
+      resumed.set(unit.id, finished)
+      this.tasks.set(unit.id, { early: Promise.resolve(early), done: Promise.resolve(result) })
+      if (result.outcome) used.push(result.outcome.id)
+      for (const line of messages) this.log.message(unit, line)
+      this.takeIn(unit, result)
+      this.log.finished(unit, result, { paths: placed, written: false })
+    }
+    build.session.cache.results.reuse(used)
+  }
+
   private start(unit: Unit, priority: () => number): Task {
+    const said = { messages: [], placed: [] }
     let announce: (early: Artifacts) => void = () => undefined
     const metadata = new Promise<Artifacts>((resolve) => (announce = resolve))
     const own = this.dependencyOutputs(unit).then((dependencyOutputs) =>
-      this.execute(unit, dependencyOutputs, priority, announce).catch((error: unknown) => {
+      this.execute(
+        unit,
+        this.jobSlotOf(unit, dependencyOutputs, priority, said.messages),
+        dependencyOutputs,
+        announce,
+        said,
+      ).catch((error: unknown) => {
         this.failures.push(error)
         throw error
       }),
@@ -146,35 +195,48 @@ export class Scheduler {
       return including(result, below)
     })
     const early = Promise.race([metadata, done])
-    early.catch(() => undefined)
-    return { early, done }
+    const keep = async (): Promise<void> => {
+      const finished = { early: await early, result: await done }
+      await finished.result.ready
+      this.finished.set(unit, { ...finished, ...said })
+    }
+    const settled = keep().catch((error: unknown) => void this.failures.push(error))
+    return { early, done, settled }
   }
 
   private async execute(
     unit: Unit,
+    jobSlot: JobSlot,
     dependencyOutputs: DependencyOutputs,
-    priority: () => number,
     announce: (early: Artifacts) => void,
+    said: Pick<Finished, 'placed'>,
   ): Promise<UnitResult> {
-    const { buildContext: build, log } = this
+    const { buildContext: build } = this
     if (unit.type === 'prebuilt') return usePrebuilt(build, unit)
-    const jobSlot = this.jobSlotOf(unit, dependencyOutputs, priority)
+    let result: UnitResult
     if (unit.type === 'script') {
-      const result = unit.lines
+      result = unit.lines
         ? configuredScript(build, unit, unit.lines)
         : await runScript(build, unit, dependencyOutputs, jobSlot)
-      log.labels.set(outDirLabel(build, unit), result.script?.outDir ?? '')
-      log.finished(unit, result, await this.place(unit, result))
-      return result
+    } else {
+      const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce)
+      result = (await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result())
     }
-    const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce)
-    const result = (await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result())
-    this.linkedFiles.push(...result.files.map(({ file }) => file))
+    this.takeIn(unit, result)
+    const placed = await this.place(unit, result)
+    said.placed = placed.paths
+    this.log.finished(unit, result, placed)
+    return result
+  }
+
+  private takeIn(unit: Unit, { script, files, stdout }: UnitResult): void {
+    const { buildContext: build, log } = this
+    if (unit.type === 'script') log.labels.set(outDirLabel(build, unit), script?.outDir ?? '')
+    for (const { file } of files) this.linkedFiles.push(file)
+    if (unit.type !== 'compile' || !stdout) return
     // What a macro prints is passed on as Cargo does it, unless stdout is tpkg's own.
     const stream = unit.emit === 'pretty' || build.checkoutState.targetDir ? 'stdout' : 'stderr'
-    if (result.stdout) build.session.emit({ type: 'output', stream, text: result.stdout })
-    log.finished(unit, result, await this.place(unit, result))
-    return result
+    build.session.emit({ type: 'output', stream, text: stdout })
   }
 
   /**
@@ -206,7 +268,12 @@ export class Scheduler {
     return [`${historyKeyOf(unit)} ${unit.pkg.local ? unit.pkg.dir : this.buildContext.checkout}`, historyKeyOf(unit)]
   }
 
-  private jobSlotOf(unit: Unit, dependencyOutputs: DependencyOutputs, priority: () => number): JobSlot {
+  private jobSlotOf(
+    unit: Unit,
+    dependencyOutputs: DependencyOutputs,
+    priority: () => number,
+    messages: string[],
+  ): JobSlot {
     const { buildContext: build, log, options } = this
     const forced = options.rebuildAll ? '--rebuild-all' : options.rebuild && unit.named ? '--rebuild' : undefined
     let server: Jobserver
@@ -216,7 +283,7 @@ export class Scheduler {
       historyKeys: this.historyKeysOf(unit),
       admit: async () => {
         await Promise.all([readinessOf(dependencyOutputs), build.tracer()])
-        server = await (this.jobserver ??= Jobserver.open(build.session, build.jobs))
+        server = await (this.jobserver ??= Jobserver.open(build.session, build.jobs, `${build.depsDir}/.jobserver`))
         release = await server.acquire(priority(), unit.type === 'script')
         if (!build.session.signal?.aborted && (this.failures.length === 0 || options.keepGoing)) return release
         release()
@@ -231,7 +298,10 @@ export class Scheduler {
         // After a failure the slot is kept until that is known, so that nothing else starts in it.
         if (!failed) release?.()
       },
-      message: (line) => log.message(unit, line),
+      message: (line) => {
+        messages.push(line)
+        log.message(unit, line)
+      },
     }
   }
 }

@@ -8,6 +8,7 @@ import { isWithin } from '../../system/paths'
 import type { ScriptUnit } from '../../unit/unit'
 import { CHECKOUT_MARKER, type Input } from '../../workcache/inputs'
 import { restoreTree } from '../../workcache/restore'
+import type { Output } from '../../workcache/results'
 import { runWork, type Outcome } from '../../workcache/work'
 import {
   allReady,
@@ -78,6 +79,7 @@ export async function runScript(
     env: (name: string) => env[name] ?? build.ambient[name] ?? session.observer.env(name),
     computed: computedInputs(build, unit, dependencyOutputs.own?.watched ?? ''),
     systemValues: build.systemValues,
+    editable: unit.pkg.local,
     isConfidential,
   }
   const outcome = await runWork(session, work, (recorder) =>
@@ -116,16 +118,20 @@ function provideOutDir(
   unit: ScriptUnit,
   outcome: Outcome<ScriptRecord>,
 ): { outDir: string; restored?: Promise<unknown> } {
-  const { session, scriptFiles } = build
+  const { session } = build
   const { directories } = session.cache
   const { cacheName } = outcome.value
   if (cacheName === undefined) return { outDir: checkoutOutDir(build, unit) }
   const dir = directories.use(cacheName)
-  for (const { type, name } of outcome.outputs) if (type !== 'link') scriptFiles.add(join(dir, name))
+  addScriptFiles(build, dir, outcome.outputs)
   const restored = outcome.ready.then(() =>
     directories.provide(cacheName, (empty) => restoreTree(session, outcome, empty)),
   )
   return { outDir: outDirIn(dir, unit, unit.id), restored }
+}
+
+export function addScriptFiles({ scriptFiles }: BuildContext, dir: string, outputs: Output[]): void {
+  for (const { type, name } of outputs) if (type !== 'link') scriptFiles.add(join(dir, name))
 }
 
 /** Changes whenever Cargo would have run the script again, and so would have compiled again all that depends on it. */

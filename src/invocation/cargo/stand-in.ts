@@ -1,10 +1,9 @@
 /** `tpkg cargo`: carries out a Cargo command line, or says that Cargo has to. */
 
 import { isBuildFailure, toTpkgError, type TpkgError } from '../../system/errors'
-import { Observer } from '../../system/observer'
 import { PROCESS_STREAMS } from '../../ui/streams'
 import { REPLAYED } from '../../workcache/replay'
-import { carryOut, type Invocation } from '../perform'
+import { carryOut, observerFor, type Invocation } from '../perform'
 import { expandAliases, isBuiltIn } from './aliases'
 import { COMMANDS, parseCommand, type CargoCommand } from './grammar'
 import { translate } from './translate'
@@ -23,7 +22,7 @@ export async function standInForCargo(
   args: string[],
   invocation: Omit<Invocation, 'call'>,
 ): Promise<number | HandOver> {
-  const observer = new Observer({ ...process.env }, invocation.earlier)
+  const observer = observerFor(invocation)
   const context = { cwd: process.cwd(), observer, signal: undefined, emit: () => undefined }
   let quiet = args.includes('-q') || args.includes('--quiet')
   const handOver = (error: TpkgError): HandOver => {

@@ -1,0 +1,114 @@
+/** Writes a finished unit down, so that the next build can take it over without a lookup unless an edit concerns it. */
+import { once } from '../../system/memo'
+import type { Unit } from '../../unit/unit'
+import { editableFiles, type Input } from '../../workcache/inputs'
+import { filesOf, type StoredResult } from '../../workcache/results'
+import { StoreMiss } from '../../workcache/store'
+import type { Outcome } from '../../workcache/work'
+import { anyConfidential, type Artifacts, type BuildContext, type UnitResult } from '../artifacts'
+import { readsIgnoredFile } from '../inputs/confidential'
+import { rootsOf } from '../inputs/portability'
+import { isScriptRecord } from '../script/run'
+import { addScriptFiles } from '../script/script'
+
+/** All that came of one unit in a build. */
+export interface Finished {
+  /** What other libraries started on. */
+  early: Artifacts
+  result: UnitResult
+  /** The messages that it gave, and the files that were placed for it. */
+  messages: string[]
+  placed: string[]
+}
+
+export interface KeptUnit extends Pick<Finished, 'messages' | 'placed'> {
+  early: Pick<Artifacts, 'digest' | 'library'>
+  result: Omit<UnitResult, 'outcome' | 'files' | 'ready' | 'isConfidential'>
+  stored: Omit<StoredResult, 'inputs'> | undefined
+  /** The outputs that count as its files. */
+  files: string[]
+  editable: string[]
+}
+
+export function keepUnit(build: BuildContext, unit: Unit, { early, result, messages, placed }: Finished): KeptUnit {
+  const { outcome, files, ...rest } = result
+  return {
+    early: { digest: early.digest, library: early.library },
+    result: { ...rest, ready: undefined, isConfidential: undefined } as KeptUnit['result'],
+    stored: outcome && {
+      id: outcome.id,
+      key: outcome.key,
+      outputs: outcome.outputs,
+      value: outcome.value,
+      machineOnly: outcome.machineOnly,
+    },
+    files: files.map(({ file }) => file.name),
+    editable: outcome && unit.pkg.local ? editableFiles(outcome.inputs, rootsOf(build, unit)) : [],
+    messages,
+    placed,
+  }
+}
+
+const READY = Promise.resolve()
+
+/** Returns nothing if its files are no longer in the cache. `below` is what it was built from. */
+export function resumeUnit(build: BuildContext, unit: Unit, kept: KeptUnit, below: Finished[]): Finished | undefined {
+  const { session, depsDir } = build
+  const { stored, messages, placed } = kept
+  if (stored && !provideFiles(build, unit, stored)) return undefined
+  const outcome = stored && new KeptOutcome(build, stored)
+  const own = {
+    isConfidential: async () =>
+      outcome !== undefined && unit.pkg.local && readsIgnoredFile(session, rootsOf(build, unit), outcome.inputs),
+  }
+  const result: UnitResult = {
+    ...kept.result,
+    outcome,
+    ready: READY,
+    files: filesOf(stored ?? { outputs: [] })
+      .filter(({ name }) => kept.files.includes(name))
+      .map((file) => ({ file, path: `${depsDir}/${file.name}`, trusted: false })),
+    isConfidential: once(() => anyConfidential([...below.map((it) => it.result), own])()),
+  }
+  return { early: { ...result, ...kept.early }, result, messages, placed }
+}
+
+function provideFiles(build: BuildContext, unit: Unit, { value, outputs }: Omit<StoredResult, 'inputs'>): boolean {
+  const { store, directories } = build.session.cache
+  if (unit.type !== 'script')
+    return filesOf({ outputs }).every((file) => store.relink(file, `${build.depsDir}/${file.name}`))
+  if (!isScriptRecord(value) || value.cacheName === undefined) return true
+  const dir = directories.find(value.cacheName)
+  if (dir !== undefined) addScriptFiles(build, dir, outputs)
+  return dir !== undefined
+}
+
+/** A result's inputs are most of its size and are seldom asked for, so they stay in the database until then. */
+class KeptOutcome implements Outcome<unknown> {
+  readonly id
+  readonly key
+  readonly outputs
+  readonly value
+  readonly machineOnly
+  readonly from = 'last'
+  readonly stored = true
+  readonly reason = ''
+  readonly ready = READY
+
+  constructor(
+    private readonly build: BuildContext,
+    result: Omit<StoredResult, 'inputs'>,
+  ) {
+    this.id = result.id
+    this.key = result.key
+    this.outputs = result.outputs
+    this.value = result.value
+    this.machineOnly = result.machineOnly
+  }
+
+  get inputs(): Input[] {
+    const result = this.build.session.cache.results.get(this.id)
+    if (!result) throw new StoreMiss()
+    return result.inputs
+  }
+}

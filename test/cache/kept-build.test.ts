@@ -1,0 +1,85 @@
+// After an edit, a command goes on from the plan and the units of its last run, but only where those still hold.
+import { readdirSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { describe, expect, test } from 'vitest'
+import { KINDS, project } from '../support/kinds'
+import { prints, returns, sandbox } from '../support/sandbox'
+
+const resumed = ({ stderr }) => stderr.includes('Resuming')
+
+describe.each(KINDS)('%s', (kind) => {
+  test('an edit resumes the build, also after a failure, and warnings are repeated', async () => {
+    const { ws, run, settle, edit } = project(kind, prints('dep::value()'), { dep: `fn idle() {}\n${returns(1)}` })
+    await settle()
+    const after = async (name: string, text: string) => {
+      edit(name, text)
+      const result = await run()
+      return [result.out, result.compiled, resumed(result), result.stderr.includes('`idle` is never used')]
+    }
+    expect(await after('main.rs', `\n\n${prints('dep::value() + 1')}`)).toEqual(['2', ['app'], true, true])
+    expect(await after('../dep/lib.rs', returns(5))).toEqual(['6', ['app', 'dep'], true, false])
+
+    edit('../dep/lib.rs', returns(7))
+    edit('main.rs', prints('dep::value() + true'))
+    await ws.fails('run app --explain', 65, { cwd: 'one' })
+    expect(await after('main.rs', prints('dep::value()'))).toEqual(['7', ['app'], true, false])
+    expect(await after('../dep/lib.rs', `fn idle() {}\n${returns(1)}`)).toEqual(['1', [], true, true])
+  })
+
+  test('it survives the loss of stored files, and another command that compiles the same units', async () => {
+    const { ws, run, settle, edit } = project(kind, prints('dep::value()'), { dep: returns(1) })
+    await settle()
+    edit('../dep/lib.rs', returns(2))
+    await ws.tpkg('build app', { cwd: 'one' })
+    edit('../dep/lib.rs', returns(1))
+    edit('main.rs', prints('dep::value() + 10'))
+    expect(await run()).toMatchObject({ out: '11', compiled: ['app'] })
+
+    const blobs = join(ws.cache, 'v1/blobs')
+    for (const name of readdirSync(blobs)) rmSync(join(blobs, name), { recursive: true })
+    edit('main.rs', prints('dep::value() + 20'))
+    const result = await run()
+    expect([result.out, result.compiled, resumed(result)]).toEqual(['21', ['app', 'dep'], true])
+    await ws.tpkg('cache gc')
+    expect(ws.list('../cache/v1/held')).toEqual([])
+  })
+})
+
+test('an edit that changes what a plain crate imports or is gets a new plan', async () => {
+  const ws = sandbox({
+    'src/app/main.rs': `mod m;\n${prints('m::value()')}`,
+    'src/app/m.rs': returns('a::value()'),
+    'src/a/lib.rs': returns(1),
+    'src/b/lib.rs': returns(2),
+  })
+  const after = async (files) => {
+    ws.write(files)
+    const result = await ws.tpkg('run app --explain')
+    return [result.stdout.trim(), resumed(result)]
+  }
+  await after({})
+  expect(await after({ 'src/app/m.rs': returns('a::value() * 3') })).toEqual(['3', true])
+  expect(await after({ 'src/app/m.rs': returns('b::value()') })).toEqual(['2', false])
+  expect(await after({ 'src/app/m.rs': `// tpkg: b = a\n${returns('b::value()')}` })).toEqual(['1', false])
+  const old = `// tpkg: edition 2021\n${returns('{ let gen = 4; gen }')}`
+  expect(await after({ 'src/a/lib.rs': old })).toEqual(['4', false])
+})
+
+test('a name that a macro no longer declares is explained as a missing import', async () => {
+  const main = (name: string) =>
+    `macro_rules! make { ($name:ident) => { mod $name { ${returns(1)} } } }\nmake!(${name});\n${prints('made::value()')}`
+  const ws = sandbox({ 'main.rs': main('made') })
+  await ws.tpkg('build')
+  ws.write({ 'main.rs': main('other') })
+
+  expect(await ws.fails('build')).toContain('cannot find package `made`')
+})
+
+test('tests run again from the kept build, which gains a doc test when one is written', async () => {
+  const ws = sandbox({ 'lib.rs': '#[test] fn passes() {}' })
+  await ws.tpkg('test --explain')
+  const again = await ws.tpkg('test --explain')
+  expect([again.stdout.includes('1 passed'), again.compiled, resumed(again)]).toEqual([true, [], true])
+  ws.write({ 'lib.rs': '/// ```\n/// panic!();\n/// ```\npub fn f() {}\n#[test] fn passes() {}' })
+  expect((await ws.try('test --explain')).code).toBe(101)
+})
