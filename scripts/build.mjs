@@ -34,6 +34,7 @@ await build({
   platform: 'node',
   format: 'cjs',
   target: 'node20',
+
   // `require` is quicker than Node's loader for ES modules, which `import()` would start.
   supported: { 'dynamic-import': false },
   plugins: [keepPiecesApart],

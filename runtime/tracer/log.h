@@ -1,6 +1,7 @@
 /*
  * The log, and what this process knows of itself. The log starts with a table that all processes map, in which they
- * note the hashes of its records. A record is an event, an actor, some text and a NUL.
+ * note the hashes of its records. Then come the directories in which the toolchain's doings are not recorded, each
+ * ended by a NUL, in COVERED_BYTES. A record is an event, an actor, some text and a NUL.
  */
 
 extern char **environ;
@@ -36,6 +37,7 @@ enum actor {
 /* Holds the actor, a letter for the size of the table, and the path of the log. It is hidden from the program, as LD_PRELOAD is. */
 #define LOG_VARIABLE "TPKG_TRACE_LOG="
 #define PRELOAD_VARIABLE "LD_PRELOAD="
+#define COVERED_BYTES 2048
 
 /* Defines the exported function `name` without clashing with its declaration in the system's headers. */
 #define HOOK(type, name, ...)                                                       \
@@ -136,7 +138,7 @@ static size_t table_slots(void) { return (size_t)1 << (self.table_size - 'a'); }
 static void map_table(void) {
   long fd = SYSCALL(openat, AT_FDCWD, self.log, O_RDWR | O_CLOEXEC);
   if (fd < 0) return;
-  long at = kernel(SYS_mmap, 0, table_slots() * sizeof *self.table, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  long at = kernel(SYS_mmap, 0, table_slots() * sizeof *self.table + COVERED_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
   if (at > 0) self.table = (uint64_t *)at;
   SYSCALL(close, fd);
 }
@@ -165,9 +167,15 @@ static int path_of(int fd, char *path) {
   return path[0] == '/';
 }
 
+static int is_covered(const char *path) {
+  for (const char *dir = self.table ? (char *)(self.table + table_slots()) : ""; *dir; dir += strlen(dir) + 1)
+    if (starts_with(path, dir) && !strstr(path + strlen(dir) - 1, "/..")) return 1;
+  return 0;
+}
+
 static void record_path(char event, char actor, int dir, const char *path) {
   char base[PATH_MAX];
-  if (!self.log[0] || actor == WRAPPER || !path || !*path) return;
+  if (!self.log[0] || actor == WRAPPER || !path || !*path || (actor == TOOLCHAIN && is_covered(path))) return;
   if (*path == '/') record(event, actor, path, "", "");
   else if (path_of(dir, base)) record(event, actor, base, base[1] ? "/" : "", path);
   else give_up(actor, "used a path from an unknown directory: ", path);

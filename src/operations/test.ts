@@ -89,13 +89,13 @@ function testing(context: Context, given: TestOptions, intent: 'test' | 'bench')
       return total
     }
 
-    session.observer.unrepeatable()
     session.cache.db.flush()
     const cached = intent === 'test' && (options.cached ?? session.observer.env('TPKG_TEST_CACHE') === '1')
     for (const suite of suites) {
       throwIfCancelled(session.signal)
       const { pkg, harness, kind, name } = suite.unit
       const { exitCode, stdout, stderr, ...more } = await runSuite(build, suite, { ...options, cached })
+      if (!more.cached) session.observer.unrepeatable()
       total.runs.push({ package: pkg.id, kind: harness ? kind : 'doc', name, exitCode, ...more })
       total.exitCode ||= exitCode
       total.stdout += stdout
@@ -133,8 +133,14 @@ async function runSuite(
   if (unobserved && options.explain)
     session.emit({ type: 'status', verb: 'Unobserved', subject: `${title}: ${unobserved}` })
   if (ended.cached) {
-    session.emit({ type: 'status', verb: 'Cached', subject: unit.harness ? title : `doc tests of ${title}` })
-    for (const stream of ['stdout', 'stderr'] as const) session.emit({ type: 'output', stream, text: ended[stream] })
+    session.emit({
+      type: 'status',
+      verb: 'Cached',
+      subject: unit.harness ? title : `doc tests of ${title}`,
+      lasting: true,
+    })
+    for (const stream of ['stdout', 'stderr'] as const)
+      session.emit({ type: 'output', stream, text: ended[stream], lasting: true })
   }
   return options.stdio === 'inherit' ? { ...ended, stdout: '', stderr: '' } : ended
 }

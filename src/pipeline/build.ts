@@ -130,13 +130,7 @@ async function runStages<T>(
       `${settings.checkout} ${request.intent === 'check'}`,
       kept !== undefined,
     )
-    const scheduler = new Scheduler(
-      { ...settings, depsDir },
-      log,
-      stages.run,
-      placer.place,
-      kept?.depsDir === depsDir ? kept.units : new Map(),
-    )
+    const scheduler = new Scheduler({ ...settings, depsDir }, log, stages.run, placer.place, kept?.unitsIn(depsDir))
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
     let isKeepable = request.resumable
     try {

@@ -22,8 +22,8 @@ import { placeNeighbours } from './neighbours'
 
 /** Puts a build's files where one layout has them. */
 export interface Placer {
-  /** Called for each unit as soon as it is done. */
-  place: (unit: CompileUnit | ScriptUnit, result: UnitResult) => Promise<Placed>
+  /** Called for each unit as soon as it is done. `before` are its paths in the last build, if they are known. */
+  place: (unit: CompileUnit | ScriptUnit, result: UnitResult, before?: string[]) => Promise<Placed>
   /** Called when a run of the scheduler has ended, well or not. */
   afterRun: () => Promise<void>
   /** Adds what depends on several units, once the targets are built. */
@@ -36,7 +36,11 @@ export class WorkspacePlacer implements Placer {
 
   constructor(private readonly session: Session) {}
 
-  readonly place = async (unit: CompileUnit | ScriptUnit, { files, outcome }: UnitResult): Promise<Placed> => {
+  readonly place = async (
+    unit: CompileUnit | ScriptUnit,
+    { files, outcome }: UnitResult,
+    before?: string[],
+  ): Promise<Placed> => {
     const result: Placed = { paths: [], written: false }
     if (unit.type !== 'compile' || !unit.place) return result
     const { place } = unit
@@ -50,14 +54,16 @@ export class WorkspacePlacer implements Placer {
         ensureWorkspace(place.workspace)
         if (await restoreFile(this.session, source, path)) result.written = true
         result.paths.push(path)
+      }
+      const features = recordFeatures(this.session, unit)
+      // The inventory of a large workspace takes long to read, and has these already.
+      if (result.paths.join() === before?.join()) return result
+      for (const path of features ? [...result.paths, features] : result.paths)
         remembered(this.placed, place.workspace, () => new Map()).set(path, {
           package: unit.pkg.id,
           role,
           source: unit.source,
         })
-      }
-      const features = recordFeatures(this.session, unit)
-      if (features) this.placed.get(place.workspace)?.set(features, { package: unit.pkg.id, role, source: unit.source })
     } catch (error) {
       if (!place.optional || !['EACCES', 'EPERM', 'EROFS', 'ENOTDIR'].includes(errno(error) ?? '')) throw error
     }

@@ -38,7 +38,13 @@ export type TpkgEvent =
   | { type: 'cargo-message'; message: Record<string, unknown> }
   | { type: 'built'; compiled: number; restored: number; remote: number; fresh: number; seconds: number }
   | { type: 'command'; program: string; args: string[]; cwd: string }
-  | { type: 'output'; stream: 'stdout' | 'stderr'; text: string }
+  | {
+      type: 'output'
+      stream: 'stdout' | 'stderr'
+      text: string
+      /** @internal A replay repeats it. */
+      lasting?: boolean
+    }
   | {
       type: 'warning'
       message: string

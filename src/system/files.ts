@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import {
   chmodSync,
+  constants,
+  copyFile,
   lstatSync,
   mkdirSync,
   readdirSync,
@@ -68,6 +70,13 @@ export function writeAtomically(path: string, data: string | Uint8Array, durable
 
 export function linkAtomically(path: string, target: string): void {
   replace(path, (temporary) => symlinkSync(target, temporary))
+}
+
+/** Copies on another thread, and shares the blocks where the file system can. */
+export function cloneFile(from: string, to: string): Promise<void> {
+  return new Promise((resolve, reject) =>
+    copyFile(from, to, constants.COPYFILE_FICLONE, (error) => (error ? reject(error) : resolve())),
+  )
 }
 
 export function lstatOf(path: string): Stats | undefined {

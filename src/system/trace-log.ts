@@ -54,7 +54,7 @@ export interface Trace {
 }
 
 /** Reads a log and removes it. The library removes one that it could not write to. */
-export function readTrace(log: string, tableBytes: number): Trace {
+export function readTrace(log: string, headerBytes: number): Trace {
   let bytes: Buffer
   try {
     bytes = readFileSync(log)
@@ -62,7 +62,7 @@ export function readTrace(log: string, tableBytes: number): Trace {
     return { ...parseTrace(Buffer.alloc(0)), gap: 'the log of what it did could not be written' }
   }
   rmSync(log, { force: true })
-  return parseTrace(bytes.subarray(tableBytes))
+  return parseTrace(bytes.subarray(headerBytes))
 }
 
 export function parseTrace(bytes: Buffer): Trace {

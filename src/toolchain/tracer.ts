@@ -7,8 +7,8 @@ import { shipped, which } from '../system/paths'
 import { runProcess } from '../system/process'
 import { ACTORS, readTrace, type Trace } from '../system/trace-log'
 import type { Session } from '../workcache/cache'
-import { restoreFile } from '../workcache/restore'
 import { filesOf } from '../workcache/results'
+import { StoreMiss } from '../workcache/store'
 import { runWork } from '../workcache/work'
 import type { NativeTool } from './native'
 import type { Toolchain } from './rustc'
@@ -18,6 +18,8 @@ const FLAGS = ['-shared', '-fPIC', '-pipe', '-w', '-fvisibility=hidden', '-U_FOR
 
 /** The size of the table by which the library leaves repeats out. A script may start thousands of C compilers. */
 const TABLE_BITS = { compiler: 9, script: 15 }
+
+const COVERED_BYTES = 2048
 
 /** One process tree under the tracer: the variables to start it with, and what it did once it has ended. */
 export interface Recording {
@@ -63,25 +65,29 @@ export class Tracer {
     })
     const [file] = filesOf(outcome)
     if (!file) return outcome.value
-    const copy = join(cache.scratch.next(), LIBRARY)
-    await restoreFile(
-      { ...session, observer: observer.bystander() },
-      { file, path: join(linkDir, LIBRARY), trusted: false },
-      copy,
-    )
-    return new Tracer(session, copy)
+    // A damaged library would bring down every process.
+    if (!cache.store.has(file, true)) {
+      cache.damaged()
+      throw new StoreMiss()
+    }
+    return new Tracer(session, join(linkDir, LIBRARY))
   }
 
-  /** With `compiler`, nothing is recorded until rustc itself starts, so that a wrapper's own affairs are no inputs. */
-  record(first: 'compiler' | 'script'): Recording {
+  /**
+   * With `compiler`, nothing is recorded until rustc itself starts, so that a wrapper's own affairs are no inputs. What
+   * rustc and the linker do below the `covered` directories is not recorded either.
+   */
+  record(first: 'compiler' | 'script', covered: string[] = []): Recording {
     const log = this.session.cache.scratch.freePath()
     const bits = TABLE_BITS[first]
-    const tableBytes = 8 << bits
-    writeFileSync(log, Buffer.alloc(tableBytes), { mode: 0o600 })
+    const header = Buffer.alloc((8 << bits) + COVERED_BYTES)
+    const dirs = covered.map((dir) => `${dir}/\0`).join('')
+    if (Buffer.byteLength(dirs) < COVERED_BYTES) header.write(dirs, 8 << bits)
+    writeFileSync(log, header, { mode: 0o600 })
     const actor = first === 'compiler' ? ACTORS.wrapper : ACTORS.ownCode
     return {
       env: { LD_PRELOAD: this.library, TPKG_TRACE_LOG: actor + String.fromCharCode(97 + bits) + log },
-      finish: () => readTrace(log, tableBytes),
+      finish: () => readTrace(log, header.length),
     }
   }
 

@@ -106,6 +106,7 @@ export class Cache implements CacheParts {
       if (!this.temporary && (this.results.grew || this.directories.grew)) trim(this, this.maxSize, TRIM_MS)
     } finally {
       this.context.observer.memory = undefined
+      this.store.hashThread.stop()
       this.db.close()
       this.scratch.close()
       if (this.temporary) remove(this.dir)

@@ -46,8 +46,8 @@ export class DirectoryStore {
     return path
   }
 
-  measure(name: string): void {
-    this.db.defer('INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)', name, Date.now(), sizeOfTree(this.use(name)))
+  measure(name: string, size = sizeOfTree(this.use(name))): void {
+    this.db.defer('INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)', name, Date.now(), size)
     this.grew = true
   }
 

@@ -10,7 +10,7 @@ import type { Command } from '../system/process'
 import { recheck } from '../system/recheck'
 import { cacheHome, REPLAYS, SCRATCH, versionedDir } from './settings'
 
-/** The commands that can be replayed. `test` and `bench` can be when they start no program. */
+/** The commands that can be replayed. `test` and `bench` can be when they start no program, as when every pass is cached. */
 export const REPLAYED = ['build', 'check', 'clippy', 'doc', 'run', 'test', 'bench']
 
 export interface Answer {

@@ -1,20 +1,21 @@
 /** Puts stored outputs where users and scripts can reach them: always as copies, so that no write harms the store. */
-import { chmodSync, constants, linkSync, renameSync, rmSync, statSync, symlinkSync, utimesSync } from 'node:fs'
-import { copyFile } from 'node:fs/promises'
+import { chmodSync, linkSync, renameSync, rmSync, statSync, symlinkSync, unlink, utimesSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { makeDir, sweepTemporaries, temporaryBeside, writeAtomically } from '../system/files'
+import { cloneFile, makeDir, sweepTemporaries, temporaryBeside, writeAtomically } from '../system/files'
 import { digestLargeFile, sha256 } from '../system/hash'
 import type { Session } from './cache'
 import { filesOf, type FileOutput, type StoredResult } from './results'
-import { StoreMiss } from './store'
+import { LARGE_FILE, StoreMiss } from './store'
 
 /** A file to copy out. One that is not `trusted`, as one just made is, is hashed on the way. */
 export interface Source {
   path: string
   file: FileOutput
   trusted: boolean
+  /** A copy that has been made already, near where it is wanted. The first to want it takes it. */
+  copy?: string
 }
 
 /** The permissions that the umask lets a new file have. Node has no safe way to read it, so a new directory is asked. */
@@ -22,9 +23,9 @@ function permitted({ scratch }: Session['cache']): number {
   return statSync(scratch.dir).mode & 0o777
 }
 
-async function copyOut({ cache }: Session, { path, file, trusted }: Source, to: string): Promise<void> {
+async function copyOut({ cache }: Session, { path, file, trusted, copy }: Source, to: string): Promise<void> {
   try {
-    const copying = copyFile(path, to, constants.COPYFILE_FICLONE)
+    const copying = copy !== undefined && succeeds(() => renameSync(copy, to)) ? undefined : cloneFile(path, to)
     const [digest] = await Promise.all([trusted ? file.digest : digestLargeFile(path, file.size), copying])
     if (digest !== file.digest) {
       cache.store.remove(file.digest)
@@ -71,13 +72,17 @@ export interface Staged {
 /** Returns whether the file had to be written. */
 export async function restoreFile(session: Session, source: Source, path: string): Promise<boolean> {
   const staged = await stage(session, source, path)
+  if (!staged) return false
+  // ext4 starts writing a file to the disk when it is renamed over another, and the caller has to wait for that.
+  const old = source.file.size >= LARGE_FILE && statOf(path)?.isFile() ? temporaryBeside(path) : undefined
   try {
-    staged?.commit()
+    if (old !== undefined && succeeds(() => renameSync(path, old))) unlink(old, () => undefined)
+    staged.commit()
   } catch (error) {
-    staged?.abandon()
+    staged.abandon()
     throw error
   }
-  return staged !== undefined
+  return true
 }
 
 /**
@@ -99,7 +104,7 @@ export async function withOwnCopy<T>(
   const before = identity(path)
   const isRight = observer.digest(path) === source.file.digest
   try {
-    if (!isRight || !tryLink(path, own) || identity(own) !== before) {
+    if (!isRight || !succeeds(() => linkSync(path, own)) || identity(own) !== before) {
       rmSync(own, { force: true })
       await copyOut(session, source, own)
     }
@@ -111,9 +116,9 @@ export async function withOwnCopy<T>(
   }
 }
 
-function tryLink(from: string, to: string): boolean {
+function succeeds(action: () => void): boolean {
   try {
-    linkSync(from, to)
+    action()
     return true
   } catch {
     return false

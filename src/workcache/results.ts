@@ -66,8 +66,6 @@ export function serialise({ key, inputs, outputs, value, machineOnly }: Result):
 export class Results {
   /** Whether anything was added, so that the cache may need trimming. */
   grew = false
-  /** The drafts that are no longer worth their room. */
-  readonly surplus: Digest[] = []
 
   constructor(
     private readonly db: Database,
@@ -144,13 +142,18 @@ export class Results {
   addDraft(series: string, result: StoredResult): void {
     const size = filesOf(result).reduce((sum, file) => sum + file.size, 0)
     this.db.write([['INSERT OR REPLACE INTO drafts VALUES (?, ?, ?, ?)', [result.id, series, Date.now(), size]]])
+  }
+
+  /** The drafts that will not be worth their room once the series has one more. */
+  surplusDrafts(series: string): Digest[] {
     const drafts = this.db.all<{ result: Digest; size: number }>(
       'SELECT result, size FROM drafts WHERE series = ? ORDER BY made DESC',
       series,
     )
-    let total = 0
-    const surplus = drafts.filter((draft, i) => (total += draft.size) > DRAFT_BYTES && i >= FEWEST_DRAFTS)
-    this.surplus.push(...surplus.map((draft) => draft.result))
+    let total = drafts[0]?.size ?? 0
+    return drafts
+      .filter((draft, i) => (total += draft.size) > DRAFT_BYTES && i + 1 >= FEWEST_DRAFTS)
+      .map((draft) => draft.result)
   }
 
   /** A result that a build has come back to is no draft any more. */

@@ -9,12 +9,12 @@ import {
   utimesSync,
   type Stats,
 } from 'node:fs'
-import { copyFile } from 'node:fs/promises'
-import { dirname, join } from 'node:path'
+import { dirname } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { makeDir } from '../system/files'
+import { cloneFile, makeDir } from '../system/files'
 import { digestFile, digestLargeFile, type Digest } from '../system/hash'
+import { HashThread } from '../system/hash-thread'
 
 export interface Blob {
   digest: Digest
@@ -27,27 +27,36 @@ export interface Blob {
  */
 const SEAL = 1_000_000_000
 
+/** From this size on, it pays to keep work on a file off the main thread. */
+export const LARGE_FILE = 1 << 20
+
 /** Thrown when something that a lookup promised turns out to be gone or damaged. Looking up again is a miss. */
 export class StoreMiss extends Error {}
 
 /** Files named by their digest. */
 export class Store {
+  readonly hashThread = new HashThread()
+
   constructor(
     readonly dir: string,
     private readonly freePath: () => string,
   ) {}
 
   path(digest: Digest): string {
-    return join(this.dir, digest.slice(0, 2), digest)
+    return `${this.dir}/${digest.slice(0, 2)}/${digest}`
   }
 
   /** Stores a file. Unless `copy` is set, it shares its bytes with the store, and nobody may write to it again. */
   async add(file: string, copy = false): Promise<Blob> {
     const temporary = this.freePath()
-    if (copy || statSync(file).nlink > 1) await copyFile(file, temporary, constants.COPYFILE_FICLONE)
+    if (copy || statSync(file).nlink > 1) await cloneFile(file, temporary)
     else linkOrCopy(file, temporary)
     const { size } = statSync(temporary)
-    const blob = { digest: await digestLargeFile(temporary, size), size }
+    const isWorthThread = size >= LARGE_FILE && this.hashThread.isRunning
+    const blob = {
+      digest: await (isWorthThread ? this.hashThread.digest(temporary, size) : digestLargeFile(temporary, size)),
+      size,
+    }
     if (this.has(blob)) rmSync(temporary)
     else this.adopt(temporary, blob)
     return blob
@@ -84,10 +93,10 @@ export class Store {
     linkFile(this.path(digest), path)
   }
 
-  /** As `link`, for a path that may hold the blob already. Returns false if the blob is gone or damaged. */
-  relink(blob: Blob, path: string): boolean {
-    const [own, stored] = [statOf(path), statOf(this.path(blob.digest))]
-    if (own && own.ino === stored?.ino && isSealed(own, blob)) return true
+  /** As `link`, for a path that may hold the blob already, or `wasLinked` to it. Returns false if it is gone or damaged. */
+  relink(blob: Blob, path: string, wasLinked: boolean): boolean {
+    const own = statOf(path)
+    if (own && isSealed(own, blob) && (wasLinked || own.ino === statOf(this.path(blob.digest))?.ino)) return true
     if (!this.has(blob)) return false
     this.link(blob, path)
     return true

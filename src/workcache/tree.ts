@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import ignore, { type Ignore } from 'ignore'
+import type { default as ignoreFactory, Ignore } from 'ignore'
 import { repositoryOf, trackedPaths } from '../system/git-repository'
 import { remembered } from '../system/memo'
 import type { Observer } from '../system/observer'
@@ -16,6 +16,9 @@ export interface TreeFilter {
   /** Leave out a sub-directory that holds a file of one of these names. */
   stopAt?: string[]
 }
+
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- Most builds list no tree, and loading this takes time.
+const ignore = (): typeof ignoreFactory => require('ignore') as typeof ignoreFactory
 
 interface Rules {
   base: string
@@ -66,7 +69,7 @@ function gitView(observer: Observer, root: string): { above: Rules[]; tracked: S
 
 function rulesIn(observer: Observer, base: string, text = observer.looseText(join(base, '.gitignore'))): Rules[] {
   // A build lists one tree several times, and compiled patterns remember their verdicts.
-  const compile = (): Ignore => ignore({ ignorecase: false, allowRelativePaths: true }).add(text ?? '')
+  const compile = (): Ignore => ignore()({ ignorecase: false, allowRelativePaths: true }).add(text ?? '')
   return text ? [{ base, patterns: remembered(observer.derived, `patterns ${text}`, compile) as Ignore }] : []
 }
 

@@ -35,7 +35,7 @@ export function totalSize(cache: CacheParts): number {
  */
 export function trim(cache: CacheParts, maxSize: number, mostMs = Infinity): void {
   const deadline = Date.now() + mostMs
-  dropResults(cache, cache.results.surplus.splice(0))
+
   const { pins, anyAlive, anyKilled } = cache.scratch.sweep()
   if (anyKilled) adoptStrays(cache, anyAlive ? IN_FLIGHT_MS : 0)
   const fits = totalSize(cache) <= maxSize
@@ -81,7 +81,7 @@ function oldestResults({ db }: CacheParts, before: number, bytes: number): Diges
 }
 
 /** Rows go before files, so that a lookup never finds a result without its files. Returns the bytes freed. */
-function dropResults(cache: CacheParts, ids: Digest[]): number {
+export function dropResults(cache: CacheParts, ids: Digest[]): number {
   if (ids.length === 0) return 0
   const { db } = cache
   const chosen = 'IN (SELECT value FROM json_each(?))'

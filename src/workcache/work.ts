@@ -1,5 +1,6 @@
 /** Runs a piece of work, unless a stored result for it still holds. */
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { sha256 } from '../system/hash'
 import { lock, tryLock, type Release } from '../system/lock'
 import { remembered } from '../system/memo'
@@ -24,6 +25,7 @@ import { Recorder } from './recorder'
 import { filesOf, serialise, type History, type StoredResult } from './results'
 import { Roots } from './roots'
 import { StoreMiss } from './store'
+import { dropResults } from './trim'
 
 export interface Work {
   declared: Declared
@@ -206,16 +208,24 @@ class Lookup<T> {
   private async execute(body: (recorder: Recorder) => Promise<T>): Promise<Outcome<T>> {
     const { cache, observer } = this.session
     const recorder = new Recorder(this.world, cache.store, this.seen, this.work.linkDir, this.explain())
-    const value = await body(recorder).catch((error: unknown) => {
+    const { series } = this.work
+    const running = body(recorder).catch((error: unknown) => {
       cache.results.addUnheld(recorder.finish().outputs)
       throw error
     })
+    // Deleting large files takes time, so it waits until the work's process has been started.
+    const dropping =
+      series !== undefined &&
+      this.history &&
+      sleep(1).then(() => dropResults(cache, cache.results.surplusDrafts(series)))
+    await Promise.allSettled([running, dropping])
+    const value = await running
     const made = { key: this.key, ...recorder.finish(), value, machineOnly: recorder.machineOnly }
     const result = { ...made, id: sha256(serialise(made)) }
     if (!recorder.unstable) {
       if (this.work.force) this.dropSuperseded()
       cache.results.add(result)
-      if (this.work.series !== undefined && this.history) cache.results.addDraft(this.work.series, result)
+      if (series !== undefined && this.history) cache.results.addDraft(series, result)
       this.offer(result)
     } else {
       cache.results.addUnheld(result.outputs)

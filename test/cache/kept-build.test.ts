@@ -1,6 +1,5 @@
 // After an edit, a command goes on from the plan and the units of its last run, but only where those still hold.
-import { readdirSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
+
 import { describe, expect, test } from 'vitest'
 import { KINDS, project } from '../support/kinds'
 import { prints, returns, sandbox } from '../support/sandbox'
@@ -35,8 +34,7 @@ describe.each(KINDS)('%s', (kind) => {
     edit('main.rs', prints('dep::value() + 10'))
     expect(await run()).toMatchObject({ out: '11', compiled: ['app'] })
 
-    const blobs = join(ws.cache, 'v1/blobs')
-    for (const name of readdirSync(blobs)) rmSync(join(blobs, name), { recursive: true })
+    ws.write({ '../cache/v1/blobs': null, '../cache/v1/held': null })
     edit('main.rs', prints('dep::value() + 20'))
     const result = await run()
     expect([result.out, result.compiled, resumed(result)]).toEqual(['21', ['app', 'dep'], true])

@@ -1,6 +1,6 @@
 /** Tells what kind of place a traced path is in, which decides what an access to it means. */
 import { tmpdir } from 'node:os'
-import { basename, dirname, join } from 'node:path'
+import { basename, dirname } from 'node:path'
 import { ancestors, homeDir, isWithin } from '../../system/paths'
 import type { Access } from '../../system/trace-log'
 import type { Roots } from '../../workcache/roots'
@@ -62,9 +62,9 @@ export class Places {
     if (this.alwaysThere.has(path) && !access.events.has('listed')) return 'covered'
     if (byToolchain && (this.isCompiler(path) || isLabel(path))) return 'covered'
     if (isWithin(path, cache.dir)) {
-      if (isWithin(path, join(cache.dir, CACHE_DIRS.out))) return 'scriptOutput'
+      if (isWithin(path, `${cache.dir}/${CACHE_DIRS.out}`)) return 'scriptOutput'
       const isInput =
-        isWithin(path, join(cache.dir, CACHE_DIRS.sources)) || isWithin(path, this.build.checkoutState.dir)
+        isWithin(path, `${cache.dir}/${CACHE_DIRS.sources}`) || isWithin(path, this.build.checkoutState.dir)
       return isInput ? 'ordinary' : 'covered'
     }
     // No listing shows `.rust`, which appears during a first build. git looks at it only to learn that it is ignored.
@@ -95,7 +95,7 @@ export class Places {
   /** A project may itself lie in the temporary directory. What is beside it there is then no temporary file. */
   private isTemporary(path: string): boolean {
     return this.temporary.some((dir) => {
-      const top = ancestors(path).find((at) => dirname(at) === dir)
+      const top = isWithin(path, dir) ? ancestors(path).find((at) => dirname(at) === dir) : undefined
       return top !== undefined && !isWithin(this.build.projectDir, top)
     })
   }

@@ -7,6 +7,7 @@ import { sha256 } from '../../system/hash'
 import { readToml, tableAt } from '../../system/toml'
 import { parseTrace } from '../../system/trace-log'
 import type { Recording } from '../../toolchain/tracer'
+import type { PackageInfo, Unit } from '../../unit/unit'
 import { CHECKOUT_MARKER, type Computed } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
 import type { Output } from '../../workcache/results'
@@ -16,7 +17,6 @@ import { MANIFEST } from '../../workspace/shape'
 import type { BuildContext } from '../artifacts'
 import { searchDir, type ScriptOutput } from '../script/directives'
 import type { Observation } from './traced-paths'
-import type { PackageInfo, Unit } from '../../unit/unit'
 
 export const SCRIPT_WATCHES = 'what a script watches'
 export const ENV_TABLE = "Cargo's [env] table"
@@ -61,9 +61,12 @@ export async function startRecording(
   build: BuildContext,
   recorder: Recorder,
   first: 'compiler' | 'script',
+  /** Directories of the work's own in the cache. */
+  own: string[] = [],
 ): Promise<Recording> {
   const tracer = await build.tracer()
-  if (typeof tracer !== 'string') return tracer.record(first)
+  if (typeof tracer !== 'string')
+    return tracer.record(first, [build.depsDir, join(build.toolchain.sysroot, 'lib', 'rustlib'), ...own])
   // Others who share this key do observe, and should not be handed less.
   recorder.machineOnly ||= build.observing
   return { env: {}, finish: () => ({ ...parseTrace(Buffer.alloc(0)), gap: tracer }) }

@@ -29,7 +29,7 @@ export class BuildLog {
   readonly entries = new Map<string, UnitRecord>()
   /** The directories that labels in compiled code stand for. */
   readonly labels = new Map<string, string>()
-  private readonly began = performance.now()
+  private readonly began = process.uptime()
   private readonly starts = new Map<string, number>()
   private readonly ends = new Map<string, number>()
   private readonly announced = new Set<string>()
@@ -43,7 +43,7 @@ export class BuildLog {
   ) {}
 
   now(): number {
-    return performance.now() - this.began
+    return (process.uptime() - this.began) * 1000
   }
 
   planned(units: Unit[]): void {

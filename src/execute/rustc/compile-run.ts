@@ -4,6 +4,7 @@ import { readFileSync, rmSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { entriesOf, statOf, type Env } from '../../system/facts'
+import { cloneFile, temporaryBeside } from '../../system/files'
 import { remembered } from '../../system/memo'
 import { isWithin } from '../../system/paths'
 import type { Command } from '../../system/process'
@@ -14,6 +15,7 @@ import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
+import { LARGE_FILE } from '../../workcache/store'
 import { allReady, type Artifacts, type BuildContext, type DependencyOutputs, type JobSlot } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
@@ -42,6 +44,8 @@ export interface Prepared {
   env: Record<string, string>
   ambient: Env
   linker: NativeTool | undefined
+  /** Gets the copies that are made ahead for the user, by the names of the outputs. */
+  copies: Map<string, string>
 }
 
 /** The directories and files of one run. */
@@ -69,6 +73,8 @@ export const isCompileRecord = shaped<CompileRecord>({
   stdout: isText,
   unobserved: optional(isText),
 })
+
+const SLOW_MS = 350
 
 export class CompileRun {
   constructor(
@@ -115,12 +121,14 @@ export class CompileRun {
     }
 
     const rustc = new RustcRun(build, unit, jobSlot, mayNeedView)
+    // Only a compile that takes a while writes enough to repay the start of a thread.
+    const slow = setTimeout(() => void build.session.cache.store.hashThread.start().catch(() => undefined), SLOW_MS)
     let keepState = true
     try {
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
       rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
-      const recording = await startRecording(build, recorder, 'compiler')
+      const recording = await startRecording(build, recorder, 'compiler', [places.out, ...(state ? [state.dir] : [])])
       const exit = await rustc.run(
         this.commandIn(places, { ...view?.env, ...recording.env }),
         recorder.reason,
@@ -141,6 +149,7 @@ export class CompileRun {
         ...found,
       }
     } finally {
+      clearTimeout(slow)
       await Promise.allSettled(stored.values())
       state?.close(keepState && !rustc.broke)
     }
@@ -178,6 +187,19 @@ export class CompileRun {
     }
   }
 
+  /** A large file that the user will get is copied on another thread, while this one hashes and searches it. */
+  private async copyAhead(out: string, name: string): Promise<void> {
+    const {
+      unit: { place },
+      copies,
+    } = this.prepared
+    if (!place || name.endsWith('.rmeta') || (statOf(join(out, name))?.size ?? 0) < LARGE_FILE || !statOf(place.dir))
+      return
+    const copy = temporaryBeside(join(place.dir, name))
+    copies.set(name, copy)
+    await cloneFile(join(out, name), copy).catch(() => rmSync(copy, { force: true }))
+  }
+
   /** Records what rustc read, and stores what it wrote. */
   private async collect(
     recorder: Recorder,
@@ -190,7 +212,7 @@ export class CompileRun {
     const names = entriesOf(out).flatMap(({ name, kind }) => (kind === 'file' ? [name] : []))
     const depFile = names.find((name) => name.endsWith('.d'))
     const outputs = names.filter((name) => name !== depFile)
-    const storing = allReady(outputs.map(store))
+    const storing = allReady([...outputs.map((name) => this.copyAhead(out, name)), ...outputs.map(store)])
     const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
     if (!depFile) recorder.unstable = true
     const files = read.files.map((path) => {

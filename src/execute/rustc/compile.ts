@@ -1,4 +1,5 @@
 /** Runs rustc for one unit, unless the workcache has the result. */
+import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Env } from '../../system/facts'
 import { sha256 } from '../../system/hash'
@@ -36,6 +37,7 @@ export class Compilation {
   readonly ambient: Env
   readonly command: string[]
   linker: NativeTool | undefined
+  readonly copies = new Map<string, string>()
   private readonly inputs: Promise<Input[]>
   private inputsFound: (inputs: Input[]) => void = () => undefined
 
@@ -71,6 +73,11 @@ export class Compilation {
     )
     running.catch(() => this.inputsFound([]))
     return this.resultFrom(await running)
+  }
+
+  /** Removes the copies that were made ahead and have not been placed. */
+  dropCopies(): void {
+    for (const copy of this.copies.values()) rmSync(copy, { force: true })
   }
 
   /** The result of a library or a check, if the local cache has it. */
@@ -129,6 +136,7 @@ export class Compilation {
         file,
         path: join(depsDir, file.name),
         trusted: outcome.from === 'run' || outcome.from === 'remote',
+        copy: this.copies.get(file.name),
       })),
       stdout: outcome.value.stdout,
     }

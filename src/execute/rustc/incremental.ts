@@ -25,6 +25,8 @@ export class IncrementalState {
   /** Whether rustc finds anything in it. */
   readonly reused: boolean
   private readonly marker: string
+  /** Its size before this run, which is near enough to that after it. */
+  private readonly size: number | undefined
 
   private constructor(
     private readonly directories: DirectoryStore,
@@ -34,7 +36,9 @@ export class IncrementalState {
     const top = directories.use(cacheName)
     const generation = entriesOf(top).find(({ name }) => statOf(join(top, name, ENDED)))?.name
     const ended = statOf(join(top, generation ?? '', ENDED))?.mtimeMs
-    this.reused = ended !== undefined && ![...walk(top)].some(({ stats }) => stats.isFile() && stats.mtimeMs > ended)
+    const files = ended === undefined ? [] : [...walk(top)].map(({ stats }) => stats).filter((stats) => stats.isFile())
+    this.reused = ended !== undefined && !files.some(({ mtimeMs }) => mtimeMs > ended)
+    this.size = this.reused ? files.reduce((sum, { size }) => sum + size, 0) : undefined
     if (!this.reused) {
       directories.discard(cacheName)
       directories.claim(cacheName)
@@ -65,7 +69,7 @@ export class IncrementalState {
       if (!keep || !statOf(this.outDir)) return this.directories.drop(this.cacheName)
       for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
       writeFileSync(this.marker, '.')
-      this.directories.measure(this.cacheName)
+      this.directories.measure(this.cacheName, this.size)
     } finally {
       this.unlock()
     }

@@ -22,6 +22,7 @@ export interface Finished {
 }
 
 export interface KeptUnit extends Pick<Finished, 'messages' | 'placed'> {
+  id: string
   early: Pick<Artifacts, 'digest' | 'library'>
   result: Omit<UnitResult, 'outcome' | 'files' | 'ready' | 'isConfidential'>
   stored: Omit<StoredResult, 'inputs'> | undefined
@@ -30,9 +31,19 @@ export interface KeptUnit extends Pick<Finished, 'messages' | 'placed'> {
   editable: string[]
 }
 
-export function keepUnit(build: BuildContext, unit: Unit, { early, result, messages, placed }: Finished): KeptUnit {
+/** The units that the last build finished. */
+export interface KeptUnits {
+  /** Each is also there as it was written, which need not be written again. */
+  byId: Map<string, { kept: KeptUnit; line: string }>
+  edited: Set<string>
+  /** Whether the directory of dependencies has the very entries that it had then. */
+  areLinked: boolean
+}
+
+export function keepUnit(build: BuildContext, unit: Unit, { early, result, messages, placed }: Finished): string {
   const { outcome, files, ...rest } = result
-  return {
+  const kept: KeptUnit = {
+    id: unit.id,
     early: { digest: early.digest, library: early.library },
     result: { ...rest, ready: undefined, isConfidential: undefined } as KeptUnit['result'],
     stored: outcome && {
@@ -47,15 +58,23 @@ export function keepUnit(build: BuildContext, unit: Unit, { early, result, messa
     messages,
     placed,
   }
+  return JSON.stringify(kept)
 }
 
 const READY = Promise.resolve()
 
-/** Returns nothing if its files are no longer in the cache. `below` is what it was built from. */
-export function resumeUnit(build: BuildContext, unit: Unit, kept: KeptUnit, below: Finished[]): Finished | undefined {
+/** Returns nothing if it read an edited file, or its own files are no longer in the cache. `below` is what it was built from. */
+export function resumeUnit(
+  build: BuildContext,
+  unit: Unit,
+  { byId, edited, areLinked }: KeptUnits,
+  below: Finished[],
+): Finished | undefined {
+  const kept = byId.get(unit.id)?.kept
+  if (!kept || kept.editable.some((path) => edited.has(path))) return undefined
   const { session, depsDir } = build
   const { stored, messages, placed } = kept
-  if (stored && !provideFiles(build, unit, stored)) return undefined
+  if (stored && !provideFiles(build, unit, stored, areLinked)) return undefined
   const outcome = stored && new KeptOutcome(build, stored)
   const own = {
     isConfidential: async () =>
@@ -73,10 +92,15 @@ export function resumeUnit(build: BuildContext, unit: Unit, kept: KeptUnit, belo
   return { early: { ...result, ...kept.early }, result, messages, placed }
 }
 
-function provideFiles(build: BuildContext, unit: Unit, { value, outputs }: Omit<StoredResult, 'inputs'>): boolean {
+function provideFiles(
+  build: BuildContext,
+  unit: Unit,
+  { value, outputs }: Omit<StoredResult, 'inputs'>,
+  areLinked: boolean,
+): boolean {
   const { store, directories } = build.session.cache
   if (unit.type !== 'script')
-    return filesOf({ outputs }).every((file) => store.relink(file, `${build.depsDir}/${file.name}`))
+    return filesOf({ outputs }).every((file) => store.relink(file, `${build.depsDir}/${file.name}`, areLinked))
   if (!isScriptRecord(value) || value.cacheName === undefined) return true
   const dir = directories.find(value.cacheName)
   if (dir !== undefined) addScriptFiles(build, dir, outputs)

@@ -29,7 +29,7 @@ import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
 import { Jobserver } from './jobserver'
-import { keepUnit, resumeUnit, type Finished, type KeptUnit } from './kept-units'
+import { keepUnit, resumeUnit, type Finished, type KeptUnits } from './kept-units'
 import { criticalPaths } from './priorities'
 
 export interface SchedulerOptions {
@@ -69,9 +69,9 @@ export class Scheduler {
     build: BuildSettings,
     private readonly log: BuildLog,
     private readonly options: SchedulerOptions,
-    /** Shows a finished unit's files to the user. */
-    private readonly place: (unit: CompileUnit | ScriptUnit, result: UnitResult) => Promise<Placed>,
-    private readonly kept: Map<string, KeptUnit>,
+    /** Shows a finished unit's files to the user. It is told where they went in the build that this one resumes. */
+    private readonly place: (unit: CompileUnit | ScriptUnit, result: UnitResult, before?: string[]) => Promise<Placed>,
+    private readonly kept: KeptUnits | undefined,
   ) {
     const { session, toolchain, tool } = build
     const whyNot = whyNotTraced(session)
@@ -97,12 +97,11 @@ export class Scheduler {
     const rest: Unit[] = []
     const priorities = once(() => criticalPaths(rest, (unit) => results.history(historyKeyOf(unit))?.ms))
     const ids = new Set(order.map(({ id }) => id))
-    this.log.planned(order.filter((unit) => unit.type !== 'compile' || !ids.has(unit.built?.id ?? '')))
-    const needs = (unit: Unit): Unit[] =>
-      unit.type === 'compile' && unit.built && ids.has(unit.built.id)
-        ? [...prerequisites(unit), unit.built]
-        : prerequisites(unit)
-    if (this.kept.size > 0) this.resume(dependenciesFirst(order, needs), needs)
+    const hasTwin = (unit: Unit): unit is CompileUnit & { built: Unit } =>
+      unit.type === 'compile' && ids.has(unit.built?.id ?? '')
+    this.log.planned(order.filter((unit) => !hasTwin(unit)))
+    const needs = (unit: Unit): Unit[] => (hasTwin(unit) ? [...prerequisites(unit), unit.built] : prerequisites(unit))
+    if (this.kept) this.resume(this.kept, order.some(hasTwin) ? dependenciesFirst(order, needs) : order, needs)
     rest.push(...order.filter(({ id }) => !this.tasks.has(id)))
     for (const unit of rest)
       this.tasks.set(
@@ -133,12 +132,9 @@ export class Scheduler {
   }
 
   /** The units that are done, for the next build. */
-  keptUnits(): [id: string, KeptUnit][] {
-    const taken = [...this.kept].filter(([id]) => this.resumed.has(id))
-    return [
-      ...taken,
-      ...[...this.finished].map(([unit, it]): [string, KeptUnit] => [unit.id, keepUnit(this.buildContext, unit, it)]),
-    ]
+  keptUnits(): string[] {
+    const taken = [...this.resumed.keys()].flatMap((id) => this.kept?.byId.get(id)?.line ?? [])
+    return [...taken, ...[...this.finished].map(([unit, it]) => keepUnit(this.buildContext, unit, it))]
   }
 
   async close(): Promise<void> {
@@ -153,13 +149,13 @@ export class Scheduler {
   }
 
   /** Takes over each kept unit that is built only from others that were taken over. */
-  private resume(order: Unit[], needs: (unit: Unit) => Unit[]): void {
+  private resume(kept: KeptUnits, order: Unit[], needs: (unit: Unit) => Unit[]): void {
     const { buildContext: build, resumed } = this
     const used: string[] = []
     for (const unit of order) {
-      const kept = this.tasks.has(unit.id) ? undefined : this.kept.get(unit.id)
-      const below = kept && needs(unit).map(({ id }) => resumed.get(id))
-      const finished = kept && below?.every((it) => it !== undefined) && resumeUnit(build, unit, kept, below)
+      const below = needs(unit).map(({ id }) => resumed.get(id))
+      const finished =
+        !this.tasks.has(unit.id) && below.every((it) => it !== undefined) && resumeUnit(build, unit, kept, below)
       if (!finished) continue
       const { early, result, messages, placed } = finished
       resumed.set(unit.id, finished)
@@ -213,20 +209,25 @@ export class Scheduler {
   ): Promise<UnitResult> {
     const { buildContext: build } = this
     if (unit.type === 'prebuilt') return usePrebuilt(build, unit)
-    let result: UnitResult
-    if (unit.type === 'script') {
-      result = unit.lines
-        ? configuredScript(build, unit, unit.lines)
-        : await runScript(build, unit, dependencyOutputs, jobSlot)
-    } else {
-      const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce)
-      result = (await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result())
+    const conclude = async (result: UnitResult): Promise<UnitResult> => {
+      this.takeIn(unit, result)
+      const placed = await this.place(unit, result, this.kept?.byId.get(unit.id)?.kept.placed)
+      said.placed = placed.paths
+      this.log.finished(unit, result, placed)
+      return result
     }
-    this.takeIn(unit, result)
-    const placed = await this.place(unit, result)
-    said.placed = placed.paths
-    this.log.finished(unit, result, placed)
-    return result
+    if (unit.type === 'script')
+      return conclude(
+        unit.lines
+          ? configuredScript(build, unit, unit.lines)
+          : await runScript(build, unit, dependencyOutputs, jobSlot),
+      )
+    const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce)
+    try {
+      return await conclude((await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result()))
+    } finally {
+      compilation.dropCopies()
+    }
   }
 
   private takeIn(unit: Unit, { script, files, stdout }: UnitResult): void {

@@ -13,7 +13,7 @@ import { embeddedPaths } from '../inputs/embedded-paths'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { ALL_VARIABLES_SYMBOL, isRepeatedIn } from '../inputs/traced-variables'
-import { computedInputs, startRecording, whyUnobserved } from '../inputs/unobserved'
+import { computedInputs, startRecording } from '../inputs/unobserved'
 
 export interface TestRun {
   unit: CompileUnit
@@ -34,6 +34,7 @@ export interface Printed {
 /** Starts the tests with further variables. `own` is a file that exists only for this run. */
 export type Start = (env: Env) => Promise<Printed & { exitCode: number; own?: string }>
 
+const ALL_VARIABLES = 'the environment'
 const START_SYMBOL = '3std2rt19lang_start_internal'
 const isPrinted = shaped<Printed>({ stdout: isText, stderr: isText })
 
@@ -61,7 +62,7 @@ export async function runUnlessPassed(
     roots,
     force,
     env: (name) => run.env[name] ?? build.ambient[name] ?? session.observer.env(name),
-    computed: computedInputs(build, unit, ''),
+    computed: { ...computedInputs(build, unit, ''), [ALL_VARIABLES]: () => allVariables(build) },
     isValue: isPrinted,
     shared: true,
     isConfidential: async (inputs) => (await artifacts.isConfidential()) || readsIgnoredFile(session, roots, inputs),
@@ -83,9 +84,11 @@ export async function runUnlessPassed(
       trace,
     )
     const readsAll = run.program ? mayReadAllVariables(run.program.path) : artifacts.readsAllVariables
-    unobserved =
-      whyUnobserved(observation, readsAll) ??
-      (recorder.unstable ? 'a file that it used changed or went while it ran' : undefined)
+    if (readsAll || observation.bulkReader !== undefined) {
+      recorder.computed(ALL_VARIABLES)
+      recorder.machineOnly = true
+    }
+    unobserved = observation.gap ?? (recorder.unstable ? 'a file that it used changed or went while it ran' : undefined)
     recorder.unstable ||= exitCode !== 0 || unobserved !== undefined
     // What a test prints may hold the value of a variable, or the path of this checkout.
     const printed = stdout + stderr
@@ -94,6 +97,11 @@ export async function runUnlessPassed(
     return { stdout, stderr }
   })
   return { ...value, exitCode, cached: from !== 'run', unobserved }
+}
+
+/** A shell, or a program that lists its variables, may have read any of them, and so its pass depends on them all. */
+function allVariables({ session, ambient }: BuildContext): string {
+  return sha256(JSON.stringify([session.observer.envWithPrefix(''), ambient]))
 }
 
 /** A program in which Rust's own start-up has no symbol is stripped, or is not Rust, and then nothing can be told. */
