@@ -1,6 +1,6 @@
 /** Turns an archive, at a path or a URL, into a directory in the cache. */
 // eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed cache directory, which are named by their checksum.
-import { readFileSync, statSync, writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { redact, TpkgError } from '../system/errors'
 import { makeDir } from '../system/files'
@@ -37,7 +37,7 @@ export async function fetchArchive(
   if (!remote && !session.observer.isFile(file)) {
     throw new TpkgError('package-not-found', `cannot find the archive \`${shown}\``, { hint: 'check the path' })
   }
-  const checksum = remote ? await digestLargeFile(file, statSync(file).size) : session.observer.digest(file)
+  const checksum = remote ? await digestLargeFile(file) : session.observer.digest(file)
   if (expected && checksum !== expected) {
     throw new TpkgError('checksum-mismatch', `the checksum of \`${shown}\` differs`, {
       details: [`expected: ${expected}`, `found: ${checksum}`],

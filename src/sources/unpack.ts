@@ -115,7 +115,7 @@ function escapes(link: string): Error {
 async function feed(file: string, consumer: Parser, signal?: AbortSignal): Promise<void> {
   const failures: Error[] = []
   consumer.on('error', (error: Error) => failures.push(error))
-  const [head] = chunksOf(file, 8)
+  const [head] = chunksOf(file, Buffer.alloc(8))
   const other = Object.entries(OTHER_FORMATS).find(([, magic]) => head?.toString('hex').startsWith(magic))?.[0]
   if (other) throw new Error(`it is in the ${other} format, and tpkg reads only tar, plain or with gzip`)
   const raw = createReadStream(file)

@@ -43,11 +43,11 @@ export class HashThread {
   }
 
   /** What the thread cannot do is done here, which also gives the error if there is one. */
-  async digest(path: string, size: number): Promise<Digest> {
+  async digest(path: string): Promise<Digest> {
     const { worker } = this
     const asked = worker && new Promise<Digest | undefined>((resolve) => this.waiting.push(resolve))
     worker?.postMessage(path)
-    return (await asked) ?? digestFile(path, size)
+    return (await asked) ?? digestFile(path)
   }
 
   stop(): void {

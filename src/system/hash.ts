@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { closeSync, openSync, readSync } from 'node:fs'
+import { once } from './memo'
 
 /** The SHA-256 of some bytes, in hex. */
 export type Digest = string
@@ -13,29 +14,32 @@ export function shortHash(data: unknown): string {
   return sha256(typeof data === 'string' ? data : JSON.stringify(data)).slice(0, 16)
 }
 
-/** Reads a file piece by piece. A piece is valid only until the next is asked for. */
-export function* chunksOf(path: string, size: number): Generator<Buffer> {
+const PIECE = 1 << 18
+/** A new buffer for each file would make V8 collect garbage far more often. */
+const shared = once(() => Buffer.allocUnsafe(PIECE))
+
+/** Reads a file piece by piece into `buffer`. A piece is valid only until the next is asked for. */
+export function* chunksOf(path: string, buffer: Buffer): Generator<Buffer> {
   const fd = openSync(path, 'r')
   try {
-    const buffer = Buffer.allocUnsafe(Math.min(size + 1, 1 << 20))
     for (let count; (count = readSync(fd, buffer)) > 0;) yield buffer.subarray(0, count)
   } finally {
     closeSync(fd)
   }
 }
 
-export function digestFile(path: string, size: number): Digest {
+export function digestFile(path: string): Digest {
   const hash = createHash('sha256')
-  for (const chunk of chunksOf(path, size)) hash.update(chunk)
+  for (const chunk of chunksOf(path, shared())) hash.update(chunk)
   return hash.digest('hex')
 }
 
 /** As `digestFile`, but lets other work go on between the pieces of a large file. */
-export async function digestLargeFile(path: string, size: number): Promise<Digest> {
+export async function digestLargeFile(path: string): Promise<Digest> {
   const hash = createHash('sha256')
-  for (const chunk of chunksOf(path, size)) {
+  for (const chunk of chunksOf(path, shared())) {
     hash.update(chunk)
-    if (size > chunk.length) await new Promise(setImmediate)
+    if (chunk.length === PIECE) await new Promise(setImmediate)
   }
   return hash.digest('hex')
 }

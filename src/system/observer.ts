@@ -1,4 +1,4 @@
-import { readFileSync, type Stats } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { foldAbsences } from './absences'
 import { errno } from './errors'
 import {
@@ -220,7 +220,7 @@ export class Observer {
   digest(path: string): string {
     const stats = statOf(path)
     const stamp = trustedStampOf(stats)
-    const value = stats?.isFile() ? (this.recall(path, stampOf(stats)) ?? this.hash(path, stats, stamp)) : undefined
+    const value = stats?.isFile() ? (this.recall(path, stampOf(stats)) ?? this.hash(path, stamp)) : undefined
     const known = value ?? { stamp, digest: kindOf(stats) }
     this.note(['content', path, known.stamp, known.digest])
     return known.digest
@@ -299,9 +299,9 @@ export class Observer {
     return digest === undefined ? undefined : { stamp, digest }
   }
 
-  private hash(path: string, stats: Stats, stamp: Stamp): { stamp: Stamp; digest: Digest } {
+  private hash(path: string, stamp: Stamp): { stamp: Stamp; digest: Digest } {
     try {
-      const digest = digestFile(path, stats.size)
+      const digest = digestFile(path)
       if (stamp !== UNTRUSTED) this.memory?.remember(path, stamp, digest)
       return { stamp, digest }
     } catch (error) {

@@ -68,7 +68,11 @@ export function findProgram(
   name: string,
   skip?: (path: string) => boolean,
 ): string | undefined {
-  return dirs.map((dir) => resolve(dir, name)).find((path) => observer.isRunnable(path) && !skip?.(path))
+  for (const dir of dirs) {
+    const path = resolve(dir, name)
+    if (observer.isRunnable(path) && !skip?.(path)) return path
+  }
+  return undefined
 }
 
 const SYSTEM =

@@ -51,7 +51,7 @@ export async function recheck(facts: Fact[], env: Env, edited?: string[]): Promi
       const stamp = trustedStampOf(stats)
       let value: string = kindOf(stats)
       if (how === 'listing') value = listingOf(entriesOf(path))
-      else if (stats?.isFile()) value = await digestOrNothing(path, stats.size)
+      else if (stats?.isFile()) value = await digestOrNothing(path)
       if (value !== fact[3]) {
         if (!edited || !fact[4] || value.length !== fact[3].length || !stats?.isFile()) return 'changed'
         edited.push(path)
@@ -64,10 +64,10 @@ export async function recheck(facts: Fact[], env: Env, edited?: string[]): Promi
   return verdict
 }
 
-async function digestOrNothing(path: string, size: number): Promise<string> {
+async function digestOrNothing(path: string): Promise<string> {
   const { digestFile } = await import('./hash')
   try {
-    return digestFile(path, size)
+    return digestFile(path)
   } catch {
     return 'unreadable'
   }

@@ -133,5 +133,5 @@ export class DirectoryStore {
 
 function contentOf(path: string, stats: Stats): string {
   if (stats.isSymbolicLink()) return `link ${readlinkSync(path)}`
-  return stats.isFile() ? `${stats.mode & 0o100} ${digestFile(path, stats.size)}` : 'dir'
+  return stats.isFile() ? `${stats.mode & 0o100} ${digestFile(path)}` : 'dir'
 }

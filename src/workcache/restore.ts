@@ -26,7 +26,7 @@ function permitted({ scratch }: Session['cache']): number {
 async function copyOut({ cache }: Session, { path, file, trusted, copy }: Source, to: string): Promise<void> {
   try {
     const copying = copy !== undefined && succeeds(() => renameSync(copy, to)) ? undefined : cloneFile(path, to)
-    const [digest] = await Promise.all([trusted ? file.digest : digestLargeFile(path, file.size), copying])
+    const [digest] = await Promise.all([trusted ? file.digest : digestLargeFile(path), copying])
     if (digest !== file.digest) {
       cache.store.remove(file.digest)
       cache.damaged()

@@ -54,7 +54,7 @@ export class Store {
     const { size } = statSync(temporary)
     const isWorthThread = size >= LARGE_FILE && this.hashThread.isRunning
     const blob = {
-      digest: await (isWorthThread ? this.hashThread.digest(temporary, size) : digestLargeFile(temporary, size)),
+      digest: await (isWorthThread ? this.hashThread.digest(temporary) : digestLargeFile(temporary)),
       size,
     }
     if (this.has(blob)) rmSync(temporary)
@@ -77,7 +77,7 @@ export class Store {
     if (!stats) return false
     if (!thorough && isSealed(stats, { size })) return true
     try {
-      if (stats.isFile() && digestFile(path, stats.size) === digest) {
+      if (stats.isFile() && digestFile(path) === digest) {
         utimesSync(path, SEAL, SEAL)
         return stats.size === size
       }

@@ -1,10 +1,14 @@
 /** Finds out whether an output has an absolute path baked into it. */
 import { closeSync, openSync, readSync } from 'node:fs'
+import { once } from '../../system/memo'
 
 type Range = [start: number, end: number]
 type Read = (at: number, length: number) => Buffer
 
-const PIECE = 1 << 20
+const PIECE = 1 << 18
+const LETTER_D = 0x64
+const LONGEST_PATH = 4096
+const shared = once(() => Buffer.allocUnsafe(PIECE + LONGEST_PATH))
 
 export interface Needle {
   path: string
@@ -22,8 +26,7 @@ export function embeddedPaths<T extends Needle>(file: string, size: number, need
       return buffer.subarray(0, readSync(fd, buffer, 0, buffer.length, at))
     }
     const debug = debugRanges(read, size)
-    const overlap = Math.max(...needles.map(({ path }) => Buffer.byteLength(path)))
-    const buffer = Buffer.allocUnsafe(Math.min(size, PIECE + overlap))
+    const buffer = shared()
     const found = new Set<T>()
     const search = ([start, end]: Range, wanted: T[]): void => {
       for (let at = start; at < end && wanted.some((it) => !found.has(it)); at += PIECE) {
@@ -78,7 +81,8 @@ function elfDebugRanges(read: Read, base: number): Range[] {
   const ranges: Range[] = []
   for (let index = 0; index < count; index++) {
     const name = table.readUInt32LE(index * 64)
-    if (names.toString('latin1', name, name + 7) === '.debug_') ranges.push(rangeOf(index))
+    if (names[name + 1] === LETTER_D && names.toString('latin1', name, name + 7) === '.debug_')
+      ranges.push(rangeOf(index))
   }
   return ranges.sort((a, b) => a[0] - b[0])
 }

@@ -55,6 +55,7 @@ class TraceRecorder {
   private readonly bystander: Observer
   private readonly written = new Set<string>()
   private readonly realDirs = new Map<string, string | undefined>()
+  private readonly programs = new Map<string, string | undefined>()
   private readonly variables: string[]
   private readonly searchPath: string[]
   /** Directories that a variable or a program led to, and so were not worked out from where the package is. */
@@ -230,7 +231,9 @@ class TraceRecorder {
     if (!this.searchPath.includes(dirname(path)) || this.places.isInProject(path)) return false
     this.work.recorder.program(basename(path))
     if (!lstatOf(path)) return true
-    const found = findProgram(this.work.build.session.observer, this.searchPath, basename(path))
+    const found = remembered(this.programs, basename(path), () =>
+      findProgram(this.work.build.session.observer, this.searchPath, basename(path)),
+    )
     return found !== undefined && statOf(found)?.ino === statOf(path)?.ino
   }
 

@@ -91,9 +91,8 @@ export class RustcRun {
   /** Damage that kept a file's size and mtime shows only when rustc trips over it. Returns whether there was any. */
   private discardDamage(): boolean {
     const { session, depsDir, linkedFiles } = this.build
-    const differs = (path: string, digest: string, size: number): boolean =>
-      !!statOf(path) && digestFile(path, size) !== digest
-    const damaged = linkedFiles().filter(({ name, digest, size }) => differs(join(depsDir, name), digest, size))
+    const differs = (path: string, digest: string): boolean => !!statOf(path) && digestFile(path) !== digest
+    const damaged = linkedFiles().filter(({ name, digest }) => differs(join(depsDir, name), digest))
     for (const { digest } of damaged) session.cache.store.remove(digest)
     if (damaged.length > 0) session.cache.damaged()
     return damaged.length > 0

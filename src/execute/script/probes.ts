@@ -15,7 +15,7 @@ const METADATA_MAGIC = 'rust\0\0\0'
 export function removeProbeLeftovers({ outDir, searchPaths }: ScriptOutput): void {
   for (const { name, stats } of walk(outDir)) {
     if (!stats.isFile() || /\.(rs|[cho]|a)$/.test(name)) continue
-    const [head = ''] = chunksOf(join(outDir, name), Math.min(stats.size, 4096))
+    const [head = ''] = chunksOf(join(outDir, name), Buffer.allocUnsafe(4096))
     const text = head.toString()
     const isDepInfo = name.endsWith('.d') && text.replaceAll('\\ ', ' ').startsWith(outDir)
     // With a search path, a crate that the script compiled may be meant for importing.
