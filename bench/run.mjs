@@ -15,7 +15,7 @@ import {
 import { homedir, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
-import { CACHES, Contestant, timed } from './tools.mjs'
+import { CACHES, Contestant, median, timed } from './tools.mjs'
 import { WORKLOADS } from './workloads.mjs'
 
 const { values, positionals } = parseArgs({
@@ -24,7 +24,6 @@ const { values, positionals } = parseArgs({
 })
 const COLD_ROUNDS = Number(values['cold-rounds'])
 
-const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)]
 const time = (seconds) =>
   seconds < 1 ? `${Math.round(seconds * 1000)} ms` : `${seconds.toFixed(seconds < 10 ? 2 : 1)} s`
 

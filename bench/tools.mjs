@@ -31,6 +31,8 @@ const TOOLS = {
 /** The compiler caches that are installed. */
 export const CACHES = ['sccache', 'kache'].filter((name) => !spawnSync(name, ['--version']).error)
 
+export const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)]
+
 /** Runs a command, and returns its seconds and what it printed. */
 export function timed([program, ...args], cwd, env = {}) {
   const began = performance.now()

@@ -1,4 +1,5 @@
 // The sources that are built. Each has a form for tpkg and one for Cargo, and a file to edit.
+import { strictEqual } from 'node:assert'
 import { execFileSync } from 'node:child_process'
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
@@ -38,9 +39,19 @@ const generated = (count) => async (top) => {
   return { tpkg, cargo, edit: 'src/p0/src/main.rs' }
 }
 
+/** Fails unless a program prints the known answer for three lines of input. */
+const answers = (args, expected) => (program) =>
+  strictEqual(execFileSync(program, args, { input: 'one\ntwo\nthree\n', encoding: 'utf8' }), expected)
+
 export const WORKLOADS = {
-  bat: published('crate:bat#0.22.1', 'src/bin/bat/main.rs', { library: 'src/printer.rs' }),
-  ripgrep: published('crate:ripgrep#14.1.1', 'crates/core/main.rs', { tests: true }),
+  bat: published('crate:bat#0.22.1', 'src/bin/bat/main.rs', {
+    library: 'src/printer.rs',
+    check: answers(['--plain', '--line-range=2:2'], 'two\n'),
+  }),
+  ripgrep: published('crate:ripgrep#14.1.1', 'crates/core/main.rs', {
+    tests: true,
+    check: answers(['-n', 't[w-z]o'], '2:two\n'),
+  }),
   1: async (top) => ({ ...(await generated(1)(top)), edits: 50 }),
   100: generated(100),
   1000: generated(1000),

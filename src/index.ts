@@ -28,7 +28,7 @@ import type { TreeNode, TreeOptions, TreeResult } from './operations/tree'
 import type { UpdateOptions, UpdateResult } from './operations/update'
 
 export { TpkgError, type ErrorCode } from './system/errors'
-export type { TpkgEvent, UnitKind, UnitName, UnitReport, UnitStatus } from './system/events'
+export type { TpkgEvent, Executor, UnitKind, UnitName, UnitReport, UnitStatus } from './system/events'
 export { Workcache } from './api/workcache'
 export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './api/workcache'
 export type { Origin } from './workspace/records'

@@ -1,4 +1,5 @@
 /** What finished units hand to the units that need them. */
+import type { Executor } from '../system/events'
 import type { Env } from '../system/facts'
 import { sha256 } from '../system/hash'
 import type { Release } from '../system/lock'
@@ -91,8 +92,8 @@ export interface BuildContext {
   /** The tracer, which is built when it is first needed, or why there is none. */
   tracer: () => Promise<Tracer | string>
   systemValues: Map<string, string>
-  /** The files that are in `depsDir` so far. */
-  linkedFiles: () => FileOutput[]
+  /** The files that are in `depsDir` so far, by name. */
+  linkedFiles: Map<string, FileOutput>
   tool: (role: 'linker' | 'compiler', command: string[]) => Promise<NativeTool>
 }
 
@@ -100,8 +101,11 @@ export interface BuildContext {
 export interface JobSlot {
   force: string | undefined
   historyKeys: string[]
-  /** Waits for its dependencies' outputs and for a job slot. */
-  admit: () => Promise<Release>
+  /** Waits for its dependencies' outputs and for a job slot, which is on the engine only if the unit `mayGoRemote`. */
+  admit: (mayGoRemote?: boolean) => Promise<Release>
+  executor: () => Executor
+  /** Gives a slot on the engine up, and waits for a local one. */
+  runHereInstead: (reason: string) => Promise<void>
   /** Announces the start, and returns what the process needs to share the jobserver. */
   start: (reason: string) => { env: Env; descriptors: number[] }
   /** Frees the job slot, so that storing the outputs holds nothing up. */

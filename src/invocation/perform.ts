@@ -93,6 +93,7 @@ export async function carryOut(
       const units = (result as BuildResult).units.map((unit) => ({
         ...unit,
         status: 'fresh',
+        executor: 'local',
         reason: 'nothing changed',
       }))
       conclude(again, call, { ...result, units })
@@ -140,7 +141,16 @@ function conclude(reporter: Reporter, { operation, presentation }: Call, result:
 /** What becomes of an event in a run that finds everything fresh. */
 function whenRepeated(event: TpkgEvent): TpkgEvent[] {
   if (event.type === 'built')
-    return [{ ...event, compiled: 0, restored: 0, remote: 0, fresh: event.compiled + event.restored + event.fresh }]
+    return [
+      {
+        ...event,
+        compiled: 0,
+        compiledRemotely: 0,
+        restored: 0,
+        remote: 0,
+        fresh: event.compiled + event.restored + event.fresh,
+      },
+    ]
   if (event.type === 'cargo-message' && 'fresh' in event.message)
     return [{ ...event, message: { ...event.message, fresh: true } }]
   return ('lasting' in event && event.lasting) || event.type === 'diagnostic' || event.type === 'cargo-message'

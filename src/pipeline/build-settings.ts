@@ -7,6 +7,7 @@ import type { BuildSettings } from '../execute/schedule/scheduler'
 import { isFetched, type Located } from '../packages/located'
 import { buildWorkspace, sourceLinksOf } from '../plan/context'
 import type { Project } from '../plan/project'
+import { engineSettings } from '../remote/settings'
 import { TpkgError } from '../system/errors'
 import { once, remembered } from '../system/memo'
 import { which } from '../system/paths'
@@ -44,10 +45,19 @@ export async function buildSettings(
       ...toolchain.env,
       CARGO: findTool(session, toolchain, 'cargo', 'CARGO'),
     },
+    openCluster: await clusterOpener(project),
     jobs: jobCount(jobs ?? config.get('build', 'jobs')),
     tool: (role, command) =>
       remembered(tools, `${role} ${command.join(' ')}`, () => identifyTool(session, role, command)),
   }
+}
+
+/** The code for an engine is loaded only if one is named. */
+async function clusterOpener({ session, options }: Project): Promise<BuildSettings['openCluster']> {
+  if (options.offline || !session.observer.env('TPKG_REMOTE_EXEC')) return undefined
+  const settings = engineSettings(session.observer)
+  const { Cluster } = await import('../execute/remote/cluster')
+  return (build) => new Cluster(build, settings)
 }
 
 function findWrapper(session: Session, config: CargoConfig, key: string): string | undefined {

@@ -22,7 +22,8 @@ export interface KeptBuild {
 /** The last run's build, unless an edit has changed its plan. What that run saw becomes part of what this one has. */
 export function resumeBuild({ session, sources }: Project): KeptBuild | undefined {
   const { kept } = session.observer.earlier ?? {}
-  if (!kept) return undefined
+  // A database that has been started afresh lacks the results that the kept units stand for.
+  if (!kept || session.cache.db.created) return undefined
   const edited = new Set(kept.edited)
   const text = kept.bytes.subarray(0, kept.bytes.indexOf('\n'))
   try {

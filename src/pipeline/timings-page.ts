@@ -14,6 +14,7 @@ export async function writeTimings(session: Session, workspace: string, log: Bui
   const total = Math.max(log.now(), 1)
   const critical = criticalPath(log.entries)
   const compiled = entries.filter(({ report }) => report.status === 'compiled')
+  const remotely = compiled.filter(({ report }) => report.executor === 'remote').length
   const seconds = (ms: number): string => `${(ms / 1000).toFixed(2)} s`
   const percent = (ms: number): string => `${((100 * ms) / total).toFixed(2)}%`
 
@@ -23,7 +24,7 @@ export async function writeTimings(session: Session, workspace: string, log: Bui
     const style = critical.has(entry) ? 'critical' : hit ? 'hit' : 'compiled'
     const note = hit
       ? `${remote ? 'remote ' : ''}cache hit`
-      : `${seconds(end - start)}${critical.has(entry) ? ', critical path' : ''}`
+      : `${seconds(end - start)}${report.executor === 'remote' ? ', remotely' : ''}${critical.has(entry) ? ', critical path' : ''}`
     const bar = `<div class="bar" style="margin-left:${percent(start)};width:${percent(end - start)}"></div>`
     const name = `${escape(report.package)} <small>${escape(`${report.version} ${report.kind} ${report.name}`)}</small>`
     return `<tr class="${style}" title="${escape(report.reason)}"><th scope="row">${name}</th><td class="line">${bar}</td><td>${note}</td></tr>`
@@ -31,7 +32,7 @@ export async function writeTimings(session: Session, workspace: string, log: Bui
   const busy = (all: Iterable<UnitRecord>): string =>
     seconds([...all].reduce((sum, { start, end }) => sum + end - start, 0))
   const values: Record<string, string> = {
-    summary: `${seconds(total)} in all. ${compiled.length} compiled, for ${busy(compiled)} together; ${entries.length - compiled.length} from the cache. The units on the critical path took ${busy(critical)}.`,
+    summary: `${seconds(total)} in all. ${compiled.length} compiled${remotely > 0 ? ` (${remotely} remotely)` : ''}, for ${busy(compiled)} together; ${entries.length - compiled.length} from the cache. The units on the critical path took ${busy(critical)}.`,
     axis: [0, 1, 2, 3, 4].map((quarter) => `<span>${seconds((total * quarter) / 4)}</span>`).join(''),
     rows: rows.join('\n'),
   }

@@ -1,8 +1,6 @@
 /** The Bazel HTTP cache protocol: blobs at `/cas/<sha256>`, and entries that list blobs at `/ac/<key>`. */
-import { createHash } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
-import { Readable, Writable } from 'node:stream'
-import { pipeline } from 'node:stream/promises'
+import type { Writable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { errno } from '../system/errors'
 import type { HttpClient, Request } from '../system/http'
@@ -10,32 +8,34 @@ import { pool } from '../system/pool'
 import { isTable, parseJson } from '../system/shapes'
 import { tableAt, tablesIn } from '../system/toml'
 import type { Blob } from '../workcache/store'
-
-export const DIGEST = /^[0-9a-f]{64}$/
+import {
+  BadItem,
+  collect,
+  DIGEST,
+  MOST_IN_MEMORY,
+  PAUSES_MS,
+  receive,
+  requireDigest,
+  SLOWEST,
+  uploadOf,
+  type CacheClient,
+  type Listing,
+  type Upload,
+} from './client'
+import type { Endpoint } from './settings'
 
 /** bazel-remote reads and writes entries as JSON only for exactly this type. */
 const JSON_TYPE = 'application/json'
-const MOST_IN_MEMORY = 64 << 20
-/** A transfer may take this long, and a further second for each `SLOWEST` bytes. */
+/** How long any transfer may take. */
 const PATIENCE_MS = 5000
-const SLOWEST = 100_000
 
-const PAUSES_MS = [100, 400]
-
-/** One entry or file is missing, damaged or refused. The server may still serve all the others. */
-export class BadItem extends Error {}
-
-/** The blobs of an entry, by path. */
-export type Listing = Map<string, Blob>
-
-export class BazelClient {
+export class BazelClient implements CacheClient {
   /** Entries have a queue of their own, so that a lookup never waits behind a large file. */
   private readonly queues = { ac: pool(8), cas: pool(8) }
 
   constructor(
     private readonly http: HttpClient,
-    private readonly base: URL,
-    private readonly token: string | undefined,
+    private readonly endpoint: Endpoint,
     /** Called when a transfer trickles. */
     private readonly onSlow: (error: Error) => void,
     /** Called with the time at which a lookup was sent, once it is answered. */
@@ -57,34 +57,34 @@ export class BazelClient {
     return listing
   }
 
-  /** Every blob that it lists must have been put first. */
   putEntry(key: string, listing: Listing): Promise<void> {
     const outputFiles = [...listing].map(([path, { digest, size }]) => ({
       path,
       digest: { hash: digest, sizeBytes: String(size) },
     }))
-    return this.put('ac', key, bodyOf(Buffer.from(JSON.stringify({ outputFiles }))))
+    return this.put('ac', key, uploadOf(Buffer.from(JSON.stringify({ outputFiles }))))
   }
 
-  /** Streams a blob into `sink`, and fails unless it has the right digest. Answers false if the server has none. */
-  async getBlob({ digest, size }: Blob, sink: () => Writable): Promise<boolean> {
-    const actual = await this.get('cas', digest, sink, size, size)
-    if (actual !== undefined && actual !== digest) throw new BadItem('a download does not match its digest')
+  async getBlob(blob: Blob, sink: () => Writable): Promise<boolean> {
+    const actual = await this.get('cas', blob.digest, sink, blob.size, blob.size)
+    if (actual !== undefined) requireDigest(blob, actual)
     return actual !== undefined
   }
 
-  getSmallBlob(blob: Blob): Promise<Buffer | undefined> {
-    if (!(blob.size <= MOST_IN_MEMORY)) throw new BadItem('an entry is malformed')
-    return collect((sink) => this.getBlob(blob, sink))
-  }
-
-  /** Whether the server says that it has lost a blob. One that cannot be asked is taken to have it. */
   async lacksBlob({ digest }: Blob): Promise<boolean> {
     const lacks = (response: IncomingMessage): Promise<boolean> => Promise.resolve(response.statusCode === 404)
     return this.exchange('cas', digest, { method: 'HEAD' }, 0, lacks).catch(() => false)
   }
 
-  put(table: 'ac' | 'cas', name: string, body: NonNullable<Request['body']>): Promise<void> {
+  putBlob(upload: Upload): Promise<void> {
+    return this.put('cas', upload.digest, upload)
+  }
+
+  close(): void {
+    this.http.close()
+  }
+
+  private put(table: 'ac' | 'cas', name: string, body: NonNullable<Request['body']>): Promise<void> {
     return this.exchange(table, name, { method: 'PUT', body }, body.size, (response) =>
       response.statusCode === 404
         ? Promise.reject(new Error('the server answered 404 to an upload'))
@@ -95,17 +95,7 @@ export class BazelClient {
   private get(table: 'ac' | 'cas', name: string, sink: () => Writable, most: number, expected: number) {
     return this.exchange(table, name, { method: 'GET' }, expected, async (response) => {
       if (response.statusCode === 404 || response.statusCode === 204) return undefined
-      const hash = createHash('sha256')
-      let size = 0
-      const checked = async function* (source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-        for await (const chunk of source) {
-          if ((size += chunk.length) > most) throw new BadItem('a download is larger than it should be')
-          hash.update(chunk)
-          yield chunk
-        }
-      }
-      await pipeline(response, checked, sink())
-      return hash.digest('hex')
+      return receive(response, most, sink())
     })
   }
 
@@ -116,11 +106,13 @@ export class BazelClient {
     size: number,
     read: (response: IncomingMessage) => Promise<T>,
   ): Promise<T> {
-    const url = new URL(this.base)
+    const url = new URL(this.endpoint.url)
     url.pathname = `${url.pathname.replace(/\/+$/, '')}/${table}/${name}`
     const type = table === 'ac' ? JSON_TYPE : 'application/octet-stream'
-    const headers: Record<string, string> = { [request.body ? 'content-type' : 'accept']: type }
-    if (this.token) headers.authorization = `Bearer ${this.token}`
+    const headers: Record<string, string> = {
+      ...this.endpoint.headers,
+      [request.body ? 'content-type' : 'accept']: type,
+    }
     const send = (): Promise<IncomingMessage> => this.http.send({ ...request, url, headers })
 
     return this.queues[table](async () => {
@@ -156,19 +148,4 @@ async function withRetries(send: () => Promise<IncomingMessage>): Promise<Incomi
     await sleep(pause)
   }
   return send()
-}
-
-export function bodyOf(bytes: Buffer): NonNullable<Request['body']> {
-  return { size: bytes.length, open: () => Readable.from([bytes]) }
-}
-
-async function collect(fill: (sink: () => Writable) => Promise<unknown>): Promise<Buffer | undefined> {
-  const chunks: Buffer[] = []
-  const sink = new Writable({
-    write(chunk: Buffer, _encoding, done) {
-      chunks.push(chunk)
-      done()
-    },
-  })
-  return (await fill(() => sink)) ? Buffer.concat(chunks) : undefined
 }

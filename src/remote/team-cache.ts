@@ -5,25 +5,18 @@
 import { setMaxListeners } from 'node:events'
 import { createReadStream, createWriteStream } from 'node:fs'
 import type { Context } from '../system/context'
-import { messageOf, redact, TpkgError } from '../system/errors'
+import { messageOf, redact } from '../system/errors'
 import { remove } from '../system/files'
 import { sha256, type Digest } from '../system/hash'
-import { HttpClient } from '../system/http'
-import { remembered } from '../system/memo'
-import type { Observer } from '../system/observer'
+import { once, remembered } from '../system/memo'
 import { isConfined, staysInside } from '../system/paths'
 import { listOf, parseJson } from '../system/shapes'
 import type { ActionKey } from '../workcache/inputs'
 import type { CacheParts, RemoteTier } from '../workcache/parts'
 import { filesOf, isResult, serialise, type Result, type StoredResult } from '../workcache/results'
 import { StoreMiss, type Blob } from '../workcache/store'
-import { BadItem, BazelClient, bodyOf, DIGEST, type Listing } from './bazel'
-
-export interface RemoteSettings {
-  url: URL
-  write: boolean
-  token: string | undefined
-}
+import { BadItem, DIGEST, getSmallBlob, uploadOf, type CacheClient, type Listing } from './client'
+import { addressOf, type CacheSettings } from './settings'
 
 const SILENCE_MS = 3000
 /** How long, added up, the build may wait for lookups that are slower than any healthy server's. */
@@ -32,25 +25,10 @@ const SLOW_BUDGET_MS = 3000
 const MOST_RESULTS = 32
 const INDEX = 'index.json'
 
-export function remoteSettings(observer: Observer): RemoteSettings {
-  const address = observer.env('TPKG_REMOTE_CACHE') ?? ''
-  const mode = observer.env('TPKG_REMOTE_CACHE_MODE') || 'read'
-  if (!/^https?:\/\//i.test(address) || !URL.canParse(address)) {
-    throw new TpkgError('usage', 'TPKG_REMOTE_CACHE is not an http or https URL', {
-      hint: 'write it as `http://host:8080`, with special characters in a password percent-encoded',
-    })
-  }
-  if (mode !== 'read' && mode !== 'write') {
-    throw new TpkgError('usage', `TPKG_REMOTE_CACHE_MODE is \`${mode}\``, { hint: 'set it to `read` or `write`' })
-  }
-  return { url: new URL(address), write: mode === 'write', token: observer.env('TPKG_REMOTE_CACHE_TOKEN') || undefined }
-}
-
 /** A bad item is a miss. After any other failure it warns, drops all that is under way, and answers every lookup with a miss. */
 export class TeamCache implements RemoteTier {
   private readonly stop = new AbortController()
-  private readonly http: HttpClient
-  private readonly client: BazelClient
+  private readonly client = once(() => this.connect())
   private readonly downloads = new Map<Digest, Promise<void>>()
   private readonly uploads = new Map<Digest, Promise<void>>()
   private readonly pending = new Set<Promise<unknown>>()
@@ -58,31 +36,25 @@ export class TeamCache implements RemoteTier {
   /** The blobs that the server lists but could not give. */
   private readonly lost = new Set<Digest>()
   private writable: boolean
+  private connected = false
   private slowMs = 0
   private slowUntil = 0
 
   constructor(
     private readonly context: Context,
     private readonly cache: CacheParts,
-    private readonly settings: RemoteSettings,
+    private readonly settings: CacheSettings,
   ) {
     setMaxListeners(0, this.stop.signal)
     context.signal?.addEventListener('abort', this.cancel)
     this.writable = settings.write
-    this.http = new HttpClient(context.observer.environment, SILENCE_MS, this.stop.signal)
-    this.client = new BazelClient(
-      this.http,
-      settings.url,
-      settings.token,
-      (error) => this.fail(error),
-      (since) => this.answered(since),
-    )
   }
 
   async find(key: ActionKey, matches: (result: StoredResult) => boolean): Promise<StoredResult | undefined> {
     try {
       for (const result of this.stop.signal.aborted ? [] : await this.index(key)) {
-        if (matches(result) && (await this.client.getEntry(result.id)) && (await this.isWhole(result))) return result
+        if (matches(result) && (await (await this.client()).getEntry(result.id)) && (await this.isWhole(result)))
+          return result
       }
     } catch (error) {
       this.fail(error)
@@ -118,7 +90,21 @@ export class TeamCache implements RemoteTier {
     while (this.pending.size > 0) await Promise.all(this.pending)
     this.context.signal?.removeEventListener('abort', this.cancel)
     this.stop.abort()
-    this.http.close()
+    if (this.connected) (await this.client().catch(() => undefined))?.close()
+  }
+
+  /** Each protocol's code is loaded only when it is used. */
+  private async connect(): Promise<CacheClient> {
+    const { context, settings, stop } = this
+    const onLookup = (since: number): void => this.answered(since)
+    this.connected = true
+    if (settings.url.protocol.startsWith('grpc')) {
+      const { GrpcCache } = await import('./grpc/cache')
+      return new GrpcCache({ ...context, signal: stop.signal }, settings, onLookup)
+    }
+    const [{ BazelClient }, { HttpClient }] = await Promise.all([import('./bazel'), import('../system/http')])
+    const http = new HttpClient(context.observer.environment, SILENCE_MS, stop.signal)
+    return new BazelClient(http, settings, (error) => this.fail(error), onLookup)
   }
 
   /** A result is usually announced before its files arrive. Once one has not, each is fetched first, so the build restarts once. */
@@ -133,8 +119,9 @@ export class TeamCache implements RemoteTier {
   }
 
   private async index(key: ActionKey): Promise<StoredResult[]> {
-    const blob = (await this.client.getEntry(key))?.get(INDEX)
-    const bytes = blob && (await this.client.getSmallBlob(blob))
+    const client = await this.client()
+    const blob = (await client.getEntry(key))?.get(INDEX)
+    const bytes = blob && (await getSmallBlob(client, blob))
     const results = bytes ? parseJson(bytes.toString(), listOf(isResult)) : []
     if (!results?.every((result) => isWellFormed(result, key))) throw new BadItem('an entry is malformed')
     return results.map((result) => ({ ...result, id: sha256(serialise(result)) }))
@@ -146,7 +133,7 @@ export class TeamCache implements RemoteTier {
     const temporary = scratch.freePath()
     const sink = (): ReturnType<typeof createWriteStream> => createWriteStream(temporary, { highWaterMark: 1 << 20 })
     try {
-      if (!(await this.client.getBlob(blob, sink))) throw new BadItem('a file that an entry lists is missing')
+      if (!(await (await this.client()).getBlob(blob, sink))) throw new BadItem('a file that an entry lists is missing')
     } catch (error) {
       this.lost.add(blob.digest)
       throw error
@@ -155,7 +142,7 @@ export class TeamCache implements RemoteTier {
   }
 
   private async upload(result: StoredResult): Promise<void> {
-    const { client } = this
+    const client = await this.client()
     // An entry that cannot be read is simply replaced.
     const known = await this.index(result.key).catch(() => [])
     const files = filesOf(result)
@@ -180,15 +167,20 @@ export class TeamCache implements RemoteTier {
     if (!this.writable || !store.has(blob)) throw new StoreMiss()
     const linked = scratch.freePath()
     store.link(blob, linked)
-    await this.client.put('cas', blob.digest, { size: blob.size, open: () => createReadStream(linked) })
+    await (
+      await this.client()
+    ).putBlob({
+      digest: blob.digest,
+      size: blob.size,
+      open: () => createReadStream(linked, { highWaterMark: 1 << 18 }),
+    })
     remove(linked)
   }
 
   private async sendText(text: string): Promise<Blob> {
-    const bytes = Buffer.from(text)
-    const blob = { digest: sha256(bytes), size: bytes.length }
-    await this.client.put('cas', blob.digest, bodyOf(bytes))
-    return blob
+    const upload = uploadOf(Buffer.from(text))
+    await (await this.client()).putBlob(upload)
+    return upload
   }
 
   /** Adds up the time during which some slow lookup was under way. */
@@ -217,7 +209,7 @@ export class TeamCache implements RemoteTier {
     this.cache.warn(
       'remote',
       redact(
-        `cannot ${verb} ${error instanceof BadItem ? 'an item of ' : ''}the remote cache at ${this.settings.url.origin}: ${cause}`,
+        `cannot ${verb} ${error instanceof BadItem ? 'an item of ' : ''}the remote cache at ${addressOf(this.settings)}: ${cause}`,
       ),
     )
   }

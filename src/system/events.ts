@@ -5,6 +5,9 @@ export type UnitKind = 'lib' | 'bin' | 'test' | 'bench' | 'example' | 'script' |
 /** `compiled`: it ran. `restored`: an earlier result was put in place. `fresh`: it was in place already. */
 export type UnitStatus = 'compiled' | 'restored' | 'fresh'
 
+/** `remote`: a Remote Execution engine has compiled it for this command. */
+export type Executor = 'local' | 'remote'
+
 /** One run of rustc, rustdoc or a script. */
 export interface UnitName {
   package: string
@@ -15,6 +18,7 @@ export interface UnitName {
 
 export interface UnitReport extends UnitName {
   status: UnitStatus
+  executor: Executor
   /** Why it ran, or why it did not have to. */
   reason: string
   /** The files that it left under `build/`. */
@@ -36,7 +40,16 @@ export type TpkgEvent =
   | { type: 'unit-end'; id: string; unit: UnitReport }
   | { type: 'diagnostic'; unit: UnitName; level: string; rendered: string }
   | { type: 'cargo-message'; message: Record<string, unknown> }
-  | { type: 'built'; compiled: number; restored: number; remote: number; fresh: number; seconds: number }
+  | {
+      type: 'built'
+      compiled: number
+      /** How many of those an engine compiled. */
+      compiledRemotely: number
+      restored: number
+      remote: number
+      fresh: number
+      seconds: number
+    }
   | { type: 'command'; program: string; args: string[]; cwd: string }
   | {
       type: 'output'

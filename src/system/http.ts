@@ -35,11 +35,15 @@ export class HttpClient {
   async send(request: Request): Promise<IncomingMessage> {
     const { username, password, origin } = request.url
     const basic = username || password ? `${decodeURIComponent(username)}:${decodeURIComponent(password)}` : undefined
-    const { authorization = basic && `Basic ${Buffer.from(basic).toString('base64')}`, ...open } = request.headers ?? {}
+    const own = {
+      ...(basic ? { authorization: `Basic ${Buffer.from(basic).toString('base64')}` } : {}),
+      ...request.headers,
+    }
+    const open = Object.fromEntries(Object.entries(own).filter(([name]) => ['accept', 'content-type'].includes(name)))
     let url = new URL(request.url)
     for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
       url.username = url.password = ''
-      const headers = authorization && url.origin === origin ? { ...open, authorization } : open
+      const headers = url.origin === origin ? own : open
       const response = await this.exchange({ ...request, url, headers })
       const { location } = response.headers
       if (!location || ![301, 302, 303, 307, 308].includes(response.statusCode ?? 0)) return response

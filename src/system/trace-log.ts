@@ -100,8 +100,13 @@ function isPathEvent(letter: string): letter is keyof typeof PATH_EVENTS {
   return Object.hasOwn(PATH_EVENTS, letter)
 }
 
+/** A path without the `.` and the slashes that mean nothing. */
+export function simplified(path: string): string {
+  return path.replace(/\/(\.?\/)+/g, '/').replace(/\/\.?$/, '') || '/'
+}
+
 function addAccess({ paths }: Trace, path: string, event: PathEvent, actor: Actor, place: number): void {
-  const spelling = path.replace(/\/(\.?\/)+/g, '/').replace(/\/\.?$/, '') || '/'
+  const spelling = simplified(path)
   const key = spelling.includes('/..') ? normalize(spelling) : spelling
   const access = remembered<string, Access>(paths, key, () => ({
     spellings: new Set(),

@@ -27,6 +27,17 @@ export interface Recording {
   finish: () => Trace
 }
 
+/** The sizes of the two parts that a log starts with, and what goes before its path in the library's variable. */
+export function traceSettings(first: 'compiler' | 'script'): {
+  tableBytes: number
+  coveredBytes: number
+  prefix: string
+} {
+  const bits = TABLE_BITS[first]
+  const actor = first === 'compiler' ? ACTORS.wrapper : ACTORS.ownCode
+  return { tableBytes: 8 << bits, coveredBytes: COVERED_BYTES, prefix: actor + String.fromCharCode(97 + bits) }
+}
+
 /** Why nothing is observed in this build, or `undefined` if it is worth trying. */
 export function whyNotTraced({ observer }: Session, platform: string = process.platform): string | undefined {
   if (observer.env('TPKG_TRACE') === '0') return 'TPKG_TRACE is 0'
@@ -40,7 +51,7 @@ export class Tracer {
 
   private constructor(
     private readonly session: Session,
-    file: string,
+    readonly file: string,
   ) {
     // LD_PRELOAD cannot hold a space or a colon, so such a path is named through a descriptor of this process.
     this.library = /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${session.cache.scratch.open(file)}` : file
@@ -79,14 +90,14 @@ export class Tracer {
    */
   record(first: 'compiler' | 'script', covered: string[] = []): Recording {
     const log = this.session.cache.scratch.freePath()
-    const bits = TABLE_BITS[first]
-    const header = Buffer.alloc((8 << bits) + COVERED_BYTES)
+    const { tableBytes, coveredBytes, prefix } = traceSettings(first)
+    const header = Buffer.alloc(tableBytes + coveredBytes)
     const dirs = covered.map((dir) => `${dir}/\0`).join('')
-    if (Buffer.byteLength(dirs) < COVERED_BYTES) header.write(dirs, 8 << bits)
+    if (Buffer.byteLength(dirs) < coveredBytes) header.write(dirs, tableBytes)
     writeFileSync(log, header, { mode: 0o600 })
-    const actor = first === 'compiler' ? ACTORS.wrapper : ACTORS.ownCode
+
     return {
-      env: { LD_PRELOAD: this.library, TPKG_TRACE_LOG: actor + String.fromCharCode(97 + bits) + log },
+      env: { LD_PRELOAD: this.library, TPKG_TRACE_LOG: prefix + log },
       finish: () => readTrace(log, header.length),
     }
   }

@@ -153,7 +153,14 @@ function shortTitle({ package: id, kind }: UnitName): string {
   return shortName(id) + (kind === 'lib' ? '' : `(${kind.replace('-run', '')})`)
 }
 
-function summary({ compiled, restored, remote, fresh, seconds }: Extract<TpkgEvent, { type: 'built' }>): string {
-  const counts = `${compiled} compiled, ${restored} restored${remote > 0 ? ` (${remote} from the remote cache)` : ''}, ${fresh} fresh`
+function summary({
+  compiled,
+  compiledRemotely,
+  restored,
+  remote,
+  fresh,
+  seconds,
+}: Extract<TpkgEvent, { type: 'built' }>): string {
+  const counts = `${compiled} compiled${compiledRemotely > 0 ? ` (${compiledRemotely} remotely)` : ''}, ${restored} restored${remote > 0 ? ` (${remote} from the remote cache)` : ''}, ${fresh} fresh`
   return compiled + restored === 0 ? counts : `${counts} in ${seconds.toFixed(2)}s`
 }

@@ -42,7 +42,7 @@ export interface Observation {
   variables: string[]
 }
 
-const CHANGES: PathEvent[] = ['written', 'appended', 'deleted', 'movedIn', 'directoryMade']
+export const CHANGES: PathEvent[] = ['written', 'appended', 'deleted', 'movedIn', 'directoryMade']
 const GIT_INDEX = /\/\.git\/(.*\/)?index$/
 const LARGEST_SETTINGS_FILE = 1 << 20
 

@@ -16,7 +16,7 @@ import type { BuildContext } from '../artifacts'
 export type Place = 'covered' | 'kernel' | 'own' | 'scriptOutput' | 'temporary' | 'toolState' | 'ordinary'
 
 /** These say how much of the machine a process may use, or describe the process itself. */
-const HARMLESS =
+export const HARMLESS =
   /^\/(dev(\/|$)|proc\/(self|thread-self|\d+|stat|meminfo|loadavg|mounts|filesystems|sys\/(vm|crypto))(\/|$)|sys\/(fs\/(cgroup|selinux)|devices\/system\/(cpu|node)|kernel\/mm)(\/|$))/
 
 export class Places {
@@ -102,7 +102,7 @@ export class Places {
 }
 
 /** For a diagnostic, rustc tries to open another crate's source under the name that compiled code has for it. */
-function isLabel(path: string): boolean {
+export function isLabel(path: string): boolean {
   return (
     /^\/(rustc(-dev)?\/[0-9a-f]+|rust\/deps)\//.test(path) ||
     [SOURCE_LINKS, TARGET_SOURCE_LINKS].some((dir) => path.includes(`/${dir}/`))

@@ -29,7 +29,7 @@ export function variablesRead(
   return [...new Set(counted.map(({ name }) => name))]
 }
 
-function counts(name: string, actor: Actor): boolean {
+export function counts(name: string, actor: Actor): boolean {
   if (NEVER.test(name)) return false
   if (actor === 'ownCode') return true
   return !FOR_MESSAGES.test(name) && !(actor === 'toolchain' && IDLE_IN_TOOLCHAIN.test(name))

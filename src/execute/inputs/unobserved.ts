@@ -56,6 +56,11 @@ export function limitSharing(build: BuildContext, unit: Unit, recorder: Recorder
   else recorder.computed(ENV_TABLE)
 }
 
+/** What the toolchain reads in these directories is in every key already. */
+export function coveredDirs({ depsDir, toolchain }: BuildContext): string[] {
+  return [depsDir, join(toolchain.sysroot, 'lib', 'rustlib', toolchain.host)]
+}
+
 /** Starts a recording, if there is a tracer. Without one, the trace is empty and its gap says why. */
 export async function startRecording(
   build: BuildContext,
@@ -65,8 +70,7 @@ export async function startRecording(
   own: string[] = [],
 ): Promise<Recording> {
   const tracer = await build.tracer()
-  if (typeof tracer !== 'string')
-    return tracer.record(first, [build.depsDir, join(build.toolchain.sysroot, 'lib', 'rustlib'), ...own])
+  if (typeof tracer !== 'string') return tracer.record(first, [...coveredDirs(build), ...own])
   // Others who share this key do observe, and should not be handed less.
   recorder.machineOnly ||= build.observing
   return { env: {}, finish: () => ({ ...parseTrace(Buffer.alloc(0)), gap: tracer }) }

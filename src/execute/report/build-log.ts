@@ -2,7 +2,7 @@
 import { isAbsolute, join, resolve } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import type { Context } from '../../system/context'
-import type { UnitReport } from '../../system/events'
+import type { Executor, UnitReport } from '../../system/events'
 import { displayPath } from '../../system/paths'
 import { nameOf, type Unit } from '../../unit/unit'
 import type { UnitResult } from '../artifacts'
@@ -32,6 +32,7 @@ export class BuildLog {
   private readonly began = process.uptime()
   private readonly starts = new Map<string, number>()
   private readonly ends = new Map<string, number>()
+  private readonly ranRemotely = new Set<string>()
   private readonly announced = new Set<string>()
   private readonly shownMessages = new Set<string>()
 
@@ -61,8 +62,13 @@ export class BuildLog {
     this.context.emit({ type: 'unit-start', id: unit.id, unit: nameOf(unit), reason })
   }
 
-  stopped(unit: Unit): void {
+  stopped(unit: Unit, executor: Executor = 'local'): void {
     this.ends.set(unit.id, this.now())
+    if (executor === 'remote') this.ranRemotely.add(unit.id)
+  }
+
+  cameBack(unit: Unit, reason: string): void {
+    if (this.explain) this.context.emit({ type: 'status', verb: 'Locally', subject: `${titleOf(unit)}: ${reason}` })
   }
 
   /** A message that two units both have, as a library and its test do, is given once. */
@@ -105,9 +111,15 @@ export class BuildLog {
       fresh: 'nothing changed',
       restored: `found in the ${outcome.from === 'remote' ? 'remote ' : ''}cache`,
     }
-    const report: UnitReport = { ...nameOf(unit), status, reason: reasons[status] ?? '', outputs: placed.paths }
+    const report: UnitReport = {
+      ...nameOf(unit),
+      status,
+      executor: this.ranRemotely.has(unit.id) ? 'remote' : 'local',
+      reason: reasons[status] ?? '',
+      outputs: placed.paths,
+    }
     if (this.explain && outcome.from === 'run' && result.unobserved) {
-      const subject = `${unit.pkg.id} v${unit.pkg.version} (${unit.kind.replace('-run', '')}): ${result.unobserved}`
+      const subject = `${titleOf(unit)}: ${result.unobserved}`
       this.context.emit({ type: 'status', verb: 'Unobserved', subject })
     }
     this.announced.add(unit.id)
@@ -139,6 +151,7 @@ export class BuildLog {
     this.context.emit({
       type: 'built',
       compiled: count('compiled'),
+      compiledRemotely: entries.filter(({ report }) => report.executor === 'remote').length,
       restored: count('restored'),
       remote,
       fresh: count('fresh'),
@@ -152,4 +165,8 @@ export class BuildLog {
     const dir = this.labels.get(parts.slice(0, 3).join('/'))
     return dir === undefined ? resolve(pkg.anchor, file) : join(dir, ...parts.slice(3))
   }
+}
+
+function titleOf({ pkg, kind }: Unit): string {
+  return `${pkg.id} v${pkg.version} (${kind.replace('-run', '')})`
 }

@@ -25,6 +25,10 @@ export function sourceArgument({ pkg, source }: CompileUnit, anchor = pkg.anchor
   return /^[-@]/.test(path) ? `./${path}` : path
 }
 
+export function isCfgArgument(arg: string): boolean {
+  return /^(--(check-)?cfg|\w+=")/.test(arg)
+}
+
 /** What rustc and rustdoc both need to understand the crate. */
 export function crateArguments(unit: CompileUnit, { own }: DependencyOutputs, inherited: Artifacts): string[] {
   const { platform } = unit

@@ -7,16 +7,14 @@ import { entriesOf, statOf, type Env } from '../../system/facts'
 import { cloneFile, temporaryBeside } from '../../system/files'
 import { remembered } from '../../system/memo'
 import { isWithin } from '../../system/paths'
-import type { Command } from '../../system/process'
+import type { Command, Exit } from '../../system/process'
 import { isText, isTexts, optional, shaped } from '../../system/shapes'
 import type { Trace } from '../../system/trace-log'
-import type { NativeTool } from '../../toolchain/native'
-import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
+import { isMacro, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
-import type { Roots } from '../../workcache/roots'
 import { LARGE_FILE } from '../../workcache/store'
-import { allReady, type Artifacts, type BuildContext, type DependencyOutputs, type JobSlot } from '../artifacts'
+import { allReady } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
@@ -27,26 +25,8 @@ import { hasAssembledFiles, IncrementalState } from './incremental'
 import { applyCargoRules, discoverInputs } from './inputs'
 import { ManifestView } from './manifest-view'
 import { mirrorTree } from './mirror'
+import type { Prepared, RemoteRun } from './prepared'
 import { RustcRun, withArgumentFile } from './process'
-
-/** All that was worked out for the key, and that the run needs too. */
-export interface Prepared {
-  build: BuildContext
-  unit: CompileUnit
-  dependencyOutputs: DependencyOutputs
-  jobSlot: JobSlot
-  roots: Roots
-  inherited: Artifacts
-  /** rustc with its wrappers before it. */
-  command: string[]
-  args: string[]
-  /** The crate's own variables. */
-  env: Record<string, string>
-  ambient: Env
-  linker: NativeTool | undefined
-  /** Gets the copies that are made ahead for the user, by the names of the outputs. */
-  copies: Map<string, string>
-}
 
 /** The directories and files of one run. */
 interface Places {
@@ -128,13 +108,8 @@ export class CompileRun {
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
       rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
-      const recording = await startRecording(build, recorder, 'compiler', [places.out, ...(state ? [state.dir] : [])])
-      const exit = await rustc.run(
-        this.commandIn(places, { ...view?.env, ...recording.env }),
-        recorder.reason,
-        onArtifact,
-      )
-      const trace = recording.finish()
+      const { exit, trace } =
+        (await this.runRemotely(rustc, recorder, places)) ?? (await this.runHere(rustc, recorder, places, onArtifact))
       view?.forget(trace)
       if (exit.code !== 0) {
         if (mayNeedView && ManifestView.isMissed(build, unit, trace, rustc.messages)) return undefined
@@ -153,6 +128,34 @@ export class CompileRun {
       await Promise.allSettled(stored.values())
       state?.close(keepState && !rustc.broke)
     }
+  }
+
+  private async runRemotely(rustc: RustcRun, recorder: Recorder, places: Places): Promise<RemoteRun | undefined> {
+    const { remote, jobSlot } = this.prepared
+    if (!remote || jobSlot.executor() !== 'remote') return undefined
+    jobSlot.start(recorder.reason)
+    const run = await remote.run(this.prepared, this.commandIn({ ...places, linkerList: undefined }, {}), places.out)
+    if (typeof run !== 'string') rustc.adopt(run.exit)
+    else await jobSlot.runHereInstead(run)
+    return typeof run === 'string' ? undefined : run
+  }
+
+  private async runHere(
+    rustc: RustcRun,
+    recorder: Recorder,
+    places: Places,
+    onArtifact: (name: string) => void,
+  ): Promise<{ exit: Exit; trace: Trace }> {
+    const { build, command: leading } = this.prepared
+    const recording = await startRecording(build, recorder, 'compiler', [
+      places.out,
+      ...(places.state ? [places.state] : []),
+    ])
+    const command = this.commandIn(places, { ...places.view?.env, ...recording.env })
+    const own = command.args.splice(leading.length - 1)
+    command.args.push(...withArgumentFile(own, build.session.cache.scratch.freePath()))
+    const exit = await rustc.run(command, recorder.reason, onArtifact)
+    return { exit, trace: recording.finish() }
   }
 
   /** A message that seems to name the checkout may only be quoting the source, so it is not rewritten for another. */
@@ -181,7 +184,7 @@ export class CompileRun {
     const env = { ...this.prepared.ambient, ...paths, ...this.prepared.env, ...tracing }
     return {
       program,
-      args: [...before, ...withArgumentFile(args, build.session.cache.scratch.freePath())],
+      args: [...before, ...args],
       cwd: anchor,
       env,
     }

@@ -25,8 +25,16 @@ import {
 import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
-import { COMPILER_VARIABLES, crateEnvironment, keyedArguments, LINKER_VARIABLES, sourceArgument } from './arguments'
+import {
+  COMPILER_VARIABLES,
+  crateEnvironment,
+  isCfgArgument,
+  keyedArguments,
+  LINKER_VARIABLES,
+  sourceArgument,
+} from './arguments'
 import { CompileRun, isCompileRecord, type CompileRecord } from './compile-run'
+import type { RemoteExecutor } from './prepared'
 
 /** `onMetadata` is called as soon as other libraries can start on this one. */
 export class Compilation {
@@ -47,6 +55,7 @@ export class Compilation {
     readonly dependencyOutputs: DependencyOutputs,
     readonly jobSlot: JobSlot,
     private readonly onMetadata: (early: Artifacts) => void,
+    readonly remote: RemoteExecutor | undefined = undefined,
   ) {
     const { session, toolchain, wrapper } = build
     this.roots = rootsOf(build, unit)
@@ -96,7 +105,7 @@ export class Compilation {
       force: jobSlot.force,
       historyKeys: jobSlot.historyKeys,
       series: unit.pkg.local ? `${unit.id} ${unit.pkg.dir}` : undefined,
-      admit: jobSlot.admit,
+      admit: async () => jobSlot.admit(await this.remote?.takes(this)),
       linkDir: build.depsDir,
       shared: true,
       isValue: isCompileRecord,
@@ -147,7 +156,9 @@ export class Compilation {
     async () => this.unit.pkg.local && readsIgnoredFile(this.build.session, this.roots, await this.inputs),
   )
 
-  private announce({ digest, name }: FileOutput, ready?: Promise<void>): void {
+  private announce(metadata: FileOutput, ready?: Promise<void>): void {
+    const { digest, name } = metadata
+    this.build.linkedFiles.set(name, metadata)
     this.onMetadata(
       artifactsOf(this.unit, this.dependencyOutputs, {
         digests: [digest],
@@ -172,9 +183,7 @@ export class Compilation {
     )
     return {
       compiler: [toolchain.identity, ...this.command.slice(0, -1).map((path) => session.observer.digest(path))].join(),
-      flags: [sourceArgument(unit), ...this.args].map((arg) =>
-        /^(--(check-)?cfg|\w+=")/.test(arg) ? arg : roots.encode(arg),
-      ),
+      flags: [sourceArgument(unit), ...this.args].map((arg) => (isCfgArgument(arg) ? arg : roots.encode(arg))),
       '(identity)': [unit.id, unit.pkg.label, unit.script ? build.sourceLinks : ''],
       tracing: String(build.observing),
       linker: linker?.identity,

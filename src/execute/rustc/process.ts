@@ -41,17 +41,7 @@ export class RustcRun {
   /** `onArtifact` gets the name of each output as soon as it is finished. */
   async run(command: Command, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
     const { build, jobSlot } = this
-    const onLine = (line: string): void => {
-      const message = messageIn(line)
-      if (message.artifact !== undefined) return onArtifact(basename(message.artifact))
-      if (isSummary(message)) return
-      this.messages.push(message)
-      // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
-      const waits =
-        this.missingImport(message) ?? (isSuspect(message) || (this.holdsErrors && message.level === 'error'))
-      if (this.deferred.length > 0 || waits) this.deferred.push(message)
-      else jobSlot.message(message.line)
-    }
+    const onLine = (line: string): void => this.take(line, onArtifact)
     const { env, descriptors } = jobSlot.start(reason)
     const exit = await runProcess(
       build.session,
@@ -62,6 +52,12 @@ export class RustcRun {
     this.broke =
       exit.code > 1 || (exit.code === 1 && this.messages.some((it) => isSuspect(it) && !this.missingImport(it)))
     return exit
+  }
+
+  /** Takes in a run that has succeeded elsewhere. */
+  adopt({ stderr }: Exit): void {
+    for (const line of outputLines(stderr, Infinity)) this.take(line, () => undefined)
+    this.jobSlot.stop(false)
   }
 
   /** A `StoreMiss` if it is worth trying again: something was damaged, or incremental state was `reused` and may be. */
@@ -84,6 +80,17 @@ export class RustcRun {
     return new TpkgError('compile-failed', message, { details: outputLines(exit.stdout), hint })
   }
 
+  private take(line: string, onArtifact: (name: string) => void): void {
+    const message = messageIn(line)
+    if (message.artifact !== undefined) return onArtifact(basename(message.artifact))
+    if (isSummary(message)) return
+    this.messages.push(message)
+    // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
+    const waits = this.missingImport(message) ?? (isSuspect(message) || (this.holdsErrors && message.level === 'error'))
+    if (this.deferred.length > 0 || waits) this.deferred.push(message)
+    else this.jobSlot.message(message.line)
+  }
+
   private missingImport(message: Message): (() => Error) | undefined {
     return this.unit.missing?.get(unresolvedName(message) ?? '')
   }
@@ -92,7 +99,7 @@ export class RustcRun {
   private discardDamage(): boolean {
     const { session, depsDir, linkedFiles } = this.build
     const differs = (path: string, digest: string): boolean => !!statOf(path) && digestFile(path) !== digest
-    const damaged = linkedFiles().filter(({ name, digest }) => differs(join(depsDir, name), digest))
+    const damaged = [...linkedFiles.values()].filter(({ name, digest }) => differs(join(depsDir, name), digest))
     for (const { digest } of damaged) session.cache.store.remove(digest)
     if (damaged.length > 0) session.cache.damaged()
     return damaged.length > 0

@@ -1,6 +1,5 @@
 /** Runs a graph of units: each as soon as what it needs is there, the longest chain first. */
 import { throwIfCancelled } from '../../system/errors'
-import type { Release } from '../../system/lock'
 import { once } from '../../system/memo'
 import { dependenciesFirst } from '../../system/order'
 import { Tracer, whyNotTraced } from '../../toolchain/tracer'
@@ -12,7 +11,6 @@ import {
   type ScriptUnit,
   type Unit,
 } from '../../unit/unit'
-import type { FileOutput } from '../../workcache/results'
 import { StoreMiss } from '../../workcache/store'
 import {
   including,
@@ -23,12 +21,13 @@ import {
   type JobSlot,
   type UnitResult,
 } from '../artifacts'
+import type { Cluster } from '../remote/cluster'
 import type { BuildLog, Placed } from '../report/build-log'
 import { outDirLabel } from '../rustc/arguments'
 import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
-import { Jobserver } from './jobserver'
+import { JobSlots, type Slot } from './job-slots'
 import { keepUnit, resumeUnit, type Finished, type KeptUnits } from './kept-units'
 import { criticalPaths } from './priorities'
 
@@ -41,7 +40,13 @@ export interface SchedulerOptions {
 }
 
 /** What a scheduler is given. It adds the rest of the build's context itself. */
-export type BuildSettings = Omit<BuildContext, 'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer'>
+export type BuildSettings = Omit<
+  BuildContext,
+  'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer'
+> & {
+  /** Given if units may run on an engine. */
+  openCluster?: (build: BuildContext) => Cluster
+}
 
 interface Task {
   /** Enough for another library to start on. */
@@ -61,9 +66,10 @@ export class Scheduler {
   /** The units that were taken over from the last build. */
   private readonly resumed = new Map<string, Finished>()
   private readonly failures: unknown[] = []
-  private readonly linkedFiles: FileOutput[] = []
+
   private tracer: Promise<Tracer | string> | undefined
-  private jobserver: Promise<Jobserver> | undefined
+  private readonly cluster: Cluster | undefined
+  private readonly slots: JobSlots
 
   constructor(
     build: BuildSettings,
@@ -80,12 +86,14 @@ export class Scheduler {
     const tracer = (): Promise<Tracer | string> => (this.tracer ??= open())
     this.buildContext = {
       ...build,
-      linkedFiles: () => this.linkedFiles,
+      linkedFiles: new Map(),
       scriptFiles: new Set(),
       systemValues: new Map(),
       observing: whyNot === undefined,
       tracer,
     }
+    this.cluster = build.openCluster?.(this.buildContext)
+    this.slots = new JobSlots(this.buildContext, this.cluster)
   }
 
   /** May be called again; what is built stays built. It ends only when nothing is running any more. */
@@ -137,9 +145,8 @@ export class Scheduler {
     return [...taken, ...[...this.finished].map(([unit, it]) => keepUnit(this.buildContext, unit, it))]
   }
 
-  async close(): Promise<void> {
-    const jobserver = await this.jobserver?.catch(() => undefined)
-    jobserver?.close()
+  close(): Promise<void> {
+    return this.slots.close()
   }
 
   private task({ id, name }: Unit): Task {
@@ -222,7 +229,7 @@ export class Scheduler {
           ? configuredScript(build, unit, unit.lines)
           : await runScript(build, unit, dependencyOutputs, jobSlot),
       )
-    const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce)
+    const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce, this.cluster)
     try {
       return await conclude((await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result()))
     } finally {
@@ -233,7 +240,7 @@ export class Scheduler {
   private takeIn(unit: Unit, { script, files, stdout }: UnitResult): void {
     const { buildContext: build, log } = this
     if (unit.type === 'script') log.labels.set(outDirLabel(build, unit), script?.outDir ?? '')
-    for (const { file } of files) this.linkedFiles.push(file)
+    for (const { file } of files) build.linkedFiles.set(file.name, file)
     if (unit.type !== 'compile' || !stdout) return
     // What a macro prints is passed on as Cargo does it, unless stdout is tpkg's own.
     const stream = unit.emit === 'pretty' || build.checkoutState.targetDir ? 'stdout' : 'stderr'
@@ -277,27 +284,37 @@ export class Scheduler {
   ): JobSlot {
     const { buildContext: build, log, options } = this
     const forced = options.rebuildAll ? '--rebuild-all' : options.rebuild && unit.named ? '--rebuild' : undefined
-    let server: Jobserver
-    let release: Release | undefined
+    let slot: Slot
+    let hasComeBack = false
+    const acquire = async (mayGoRemote: boolean): Promise<void> => {
+      slot = await this.slots.acquire({ priority: priority(), spreads: unit.type === 'script', mayGoRemote })
+      if (!build.session.signal?.aborted && (this.failures.length === 0 || options.keepGoing)) return
+      slot.release()
+      throw new Abandoned()
+    }
     return {
       force: forced && !log.entries.has(unit.id) ? `${forced} was given` : undefined,
       historyKeys: this.historyKeysOf(unit),
-      admit: async () => {
+      admit: async (mayGoRemote = false) => {
         await Promise.all([readinessOf(dependencyOutputs), build.tracer()])
-        server = await (this.jobserver ??= Jobserver.open(build.session, build.jobs, `${build.depsDir}/.jobserver`))
-        release = await server.acquire(priority(), unit.type === 'script')
-        if (!build.session.signal?.aborted && (this.failures.length === 0 || options.keepGoing)) return release
-        release()
-        throw new Abandoned()
+        await acquire(mayGoRemote)
+        return () => slot.release()
+      },
+      executor: () => slot.executor,
+      runHereInstead: (reason) => {
+        hasComeBack = true
+        log.cameBack(unit, reason)
+        slot.release()
+        return acquire(false)
       },
       start: (reason) => {
-        log.started(unit, reason)
-        return server
+        if (!hasComeBack) log.started(unit, reason)
+        return slot.jobserver
       },
       stop: (failed) => {
-        log.stopped(unit)
+        log.stopped(unit, slot.executor)
         // After a failure the slot is kept until that is known, so that nothing else starts in it.
-        if (!failed) release?.()
+        if (!failed) slot.release()
       },
       message: (line) => {
         messages.push(line)

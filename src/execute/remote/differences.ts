@@ -1,0 +1,119 @@
+/** Compares all that a run on a worker looked at with what it would have found on this machine. */
+import { basename, delimiter, dirname, isAbsolute, normalize } from 'node:path'
+import { InputTree } from '../../remote/input-tree'
+// eslint-disable-next-line no-restricted-syntax -- The same paths are recorded from the trace afterwards.
+import { entriesOf, realpathOf, statOf, type Env } from '../../system/facts'
+import type { Observer } from '../../system/observer'
+import { findProgram, isSystemPath, isWithin } from '../../system/paths'
+import type { Access, Trace } from '../../system/trace-log'
+import { CHANGES } from '../inputs/traced-paths'
+import { HARMLESS, isLabel } from '../inputs/traced-places'
+import { bulkReaderIn, counts } from '../inputs/traced-variables'
+
+export interface WorkerRun {
+  /** With the worker's own paths. */
+  trace: Trace
+  /** Where the mirror was on the worker, and what it held. */
+  mirror: string
+  sent: InputTree
+  env: Env
+  /** The digests of the worker's own files, by their paths. */
+  digests: Map<string, string>
+  /** The directories that were the run's to write in. */
+  writable: string[]
+  /** The variables that the crate's sources read. */
+  variables: string[]
+}
+
+export interface Difference {
+  /** Words that can follow "because". */
+  reason: string
+  /** It lies in the worker's own system, and so would meet every link. */
+  inSystem?: boolean
+}
+
+/** `localValue` gives the value that a variable would have had here. */
+export function firstDifference(
+  run: WorkerRun,
+  observer: Observer,
+  localValue: (name: string) => string | undefined,
+): Difference | undefined {
+  const { trace, mirror, env } = run
+  if (trace.gap !== undefined) return { reason: trace.gap }
+  const bulkReader = bulkReaderIn(trace)
+  if (bulkReader !== undefined) return { reason: `it started ${bulkReader}, which can read any variable` }
+
+  const unset = trace.variables.filter(({ name, value, actor }) => value === undefined && counts(name, actor))
+  const lacking = [...run.variables, ...unset.map(({ name }) => name)].find(
+    (name) => env[name] === undefined && localValue(name) !== undefined,
+  )
+  if (lacking !== undefined) return { reason: `it read the variable ${lacking}, which was not sent` }
+
+  const comparison = new Comparison(run, observer, localValue('PATH') ?? '')
+  for (const [path, access] of trace.paths) {
+    const isMirrored = isWithin(path, mirror)
+    const own = isMirrored ? path.slice(mirror.length) || '/' : path
+    if (comparison.isImmaterial(own, access)) continue
+    if (CHANGES.some((event) => access.events.has(event))) return { reason: `it wrote ${own}` }
+    if (isMirrored && !comparison.wasSent(own, access)) return { reason: `it looked for ${own}, which was not sent` }
+    if (!isMirrored && !comparison.isAlike(path, access))
+      return { reason: `${path} is not the same on the worker`, inSystem: isByToolchain(access) && isSystemPath(path) }
+  }
+  return undefined
+}
+
+class Comparison {
+  private readonly searchPaths: { worker: string[]; local: string[] }
+
+  constructor(
+    private readonly run: WorkerRun,
+    private readonly observer: Observer,
+    localPath: string,
+  ) {
+    const dirsOf = (path = ''): string[] => path.split(delimiter).filter(isAbsolute)
+    this.searchPaths = { worker: dirsOf(run.env.PATH), local: dirsOf(localPath) }
+  }
+
+  isImmaterial(path: string, access: Access): boolean {
+    if (HARMLESS.test(path) || this.run.writable.some((dir) => isWithin(path, dir))) return true
+    return isByToolchain(access) && (/^\/(proc|sys)\//.test(path) || isLabel(path))
+  }
+
+  wasSent(path: string, access: Access): boolean {
+    const { mirror, sent } = this.run
+    // The mirror has no links, so `..` may lead elsewhere in it.
+    const spellings = [...access.spellings]
+      .map((it) => it.slice(mirror.length))
+      .filter((it) => it.includes('/..') && statOf(it))
+    if (spellings.some((it) => realpathOf(it) !== realpathOf(normalize(it)))) return false
+    const [entry, stats] = [sent.at(path), statOf(path)]
+    if (!entry) return !stats || !access.events.has('absent')
+    if (!(entry instanceof InputTree)) return this.observer.digest(path) === entry.digest
+    // rustc lists directories only to find crates, and fails without them.
+    return (
+      !access.events.has('listed') ||
+      isByToolchain(access) ||
+      entriesOf(path).every(({ name }) => entry.entries.has(name))
+    )
+  }
+
+  isAlike(path: string, access: Access): boolean {
+    const { events, spellings } = access
+    if (this.searchPaths.worker.includes(dirname(path)) && !this.findsSameProgram(basename(path))) return false
+    if (events.has('listed') && !isByToolchain(access)) return false
+    if ([...spellings].some((it) => !statOf(it) !== events.has('absent'))) return false
+    const files = events.has('read') ? [...spellings].filter((it) => statOf(it)?.isFile()) : []
+    return files.every((it) => this.observer.digest(it) === this.run.digests.get(it))
+  }
+
+  private findsSameProgram(name: string): boolean {
+    const [worker, local] = [this.searchPaths.worker, this.searchPaths.local].map((dirs) =>
+      findProgram(this.observer, dirs, name),
+    )
+    return (worker && realpathOf(worker)) === (local && realpathOf(local))
+  }
+}
+
+function isByToolchain({ actors }: Access): boolean {
+  return actors.size === 1 && actors.has('toolchain')
+}
