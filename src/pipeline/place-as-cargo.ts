@@ -12,7 +12,7 @@ import { dependenciesFirst } from '../system/order'
 import { isWithin } from '../system/paths'
 import { unique } from '../system/text'
 import { textOf } from '../system/toml'
-import { cargoName, isSharedLibrary, publicName } from '../unit/file-names'
+import { cargoName, isInDebugBundle, isSharedLibrary, publicName } from '../unit/file-names'
 import { isMacro, isProgram, prerequisites, type CompileUnit, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { restoreFile, writeIfChanged } from '../workcache/restore'
@@ -71,7 +71,9 @@ export class TargetPlacer implements Placer {
     const known = new Map<Unit, Promise<string[]>>()
     for (const { unit } of targets) {
       if (unit.env.CARGO_TARGET_TMPDIR) makeDir(unit.env.CARGO_TARGET_TMPDIR)
-      const outputs = log.entries.get(unit.id)?.report.outputs.filter((path) => !path.endsWith('.rmeta')) ?? []
+      const outputs =
+        log.entries.get(unit.id)?.report.outputs.filter((path) => !path.endsWith('.rmeta') && !isInDebugBundle(path)) ??
+        []
       if (!unit.place || unit.harness || outputs.length === 0) continue
       const local = dependenciesFirst<Unit>([unit], prerequisites).filter(({ pkg }) => pkg.local)
       const lists = await Promise.all(local.map((it) => remembered(known, it, () => sourcesOf(scheduler, it))))

@@ -9,6 +9,7 @@ import { messageOf, throwIfCancelled, TpkgError } from '../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The archive's digest is read through the observer.
 import { chunksOf } from '../system/hash'
 import { isConfined, staysInside } from '../system/paths'
+import { withoutSparseEntries } from './sparse'
 
 export const MOST_BYTES = 1 << 30
 const MOST_ENTRIES = 200_000
@@ -71,8 +72,6 @@ async function inspect(file: string, signal?: AbortSignal): Promise<{ top: strin
     seen.dotted ||= name !== path.replace(/\/$/, '') || linkpath.startsWith('.')
     if (++seen.entries > MOST_ENTRIES) throw new Error('it has more than 200,000 entries')
     if ((seen.bytes += size) > MOST_BYTES) throw new Error('it unpacks to more than 1 GiB')
-    if (type === 'SparseFile' || /(^|\/)GNUSparseFile\./.test(path))
-      throw new Error(`the entry \`${path}\` is sparse; pack it without --sparse`)
     if (isAppleMetadata(path)) return
     if (name === '' && type === 'Directory' && !path.startsWith('/')) return
     if (!isConfined(name)) throw new Error(`the entry \`${path}\` leaves its directory`)
@@ -125,7 +124,7 @@ async function feed(file: string, consumer: Parser, signal?: AbortSignal): Promi
   }
   let streamed = 0
   try {
-    for await (const chunk of stream as AsyncIterable<Buffer>) {
+    for await (const chunk of withoutSparseEntries(stream)) {
       throwIfCancelled(signal)
       if ((streamed += chunk.length) > MOST_STREAMED) throw new Error('it unpacks to more than 1 GiB')
       consumer.write(chunk)

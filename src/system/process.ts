@@ -122,9 +122,15 @@ function killFamily(child: ChildProcess): void {
 }
 
 /** Kills the children that a library started in `dir`, whose IDs it does not tell, and all that they started. */
-export function killChildrenIn(dir: string): void {
-  const there = childrenOf(process.pid).filter((pid) => realpathOf(`/proc/${pid}/cwd`) === realpathOf(dir))
+export function killChildrenIn(dir: string, platform: string = process.platform): void {
+  const there = childrenOf(process.pid).filter((pid) => directoryOf(pid, platform) === realpathOf(dir))
   killAll(there.flatMap(family))
+}
+
+function directoryOf(pid: number, platform: string): string | undefined {
+  if (platform === 'linux') return realpathOf(`/proc/${pid}/cwd`)
+  const { stdout } = spawnSync('lsof', ['-a', '-d', 'cwd', '-p', String(pid), '-Fn'], { encoding: 'utf8' })
+  return /^n(.*)$/m.exec(stdout ?? '')?.[1]
 }
 
 function killAll(pids: number[], signal: NodeJS.Signals = 'SIGKILL'): void {

@@ -73,6 +73,10 @@ export function nativeCpu({ observer }: Session, flags: string[]): string | unde
   return sha256(`${cpus()[0]?.model}\n${/^(flags|Features)\s*:.*$/m.exec(info)?.[0]}`)
 }
 
+export function isApple({ triple }: Pick<Platform, 'triple'>): boolean {
+  return triple.includes('-apple-')
+}
+
 /** Whether its programs and shared libraries are ELF files, linked in the GNU manner. */
 export function isElf({ triple }: Platform): boolean {
   return /-(linux|\w*bsd|dragonfly)/.test(triple)

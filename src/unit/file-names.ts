@@ -4,6 +4,7 @@ import { isDylib, isMacro, isProgram, type CompileUnit, type Placement } from '.
 
 /** What users see an output called; `undefined` for one that is of no use to them. `program` names a program. */
 export function publicName(unit: CompileUnit, file: string, program: string): string | undefined {
+  if (isInDebugBundle(file)) return besideOwner(file, (owner) => publicName(unit, owner, program))
   const extension = file.slice(file.lastIndexOf(unit.id) + unit.id.length)
   if (extension === '.rmeta') return undefined
   if (extension.lastIndexOf('.') > 0 && extension !== '.dll.a') return file
@@ -15,13 +16,14 @@ export function publicName(unit: CompileUnit, file: string, program: string): st
 
 /** What Cargo calls an output in the profile's directory. */
 export function cargoName(unit: CompileUnit, file: string): string | undefined {
+  if (isInDebugBundle(file)) return besideOwner(file, (owner) => cargoName(unit, owner))
   return (file.endsWith('.rlib') || isSharedLibrary(file)) && unit.emit === 'link'
     ? sharedLibraryName(unit, file)
     : publicName(unit, file, unit.name)
 }
 
 /** A program finds a Rust dylib by the name that it was linked under, which is plain only if the dylib says so itself. */
-function sharedLibraryName(unit: CompileUnit, file: string): string {
+export function sharedLibraryName(unit: CompileUnit, file: string): string {
   const keepsHash = isDylib(unit) && !/\.(a|rlib)$/.test(file) && !unit.codegen.includes(plainSoname(unit.crateName))
   return keepsHash ? file : file.replace(`-${unit.id}`, '')
 }
@@ -31,12 +33,25 @@ export function plainSoname(crateName: string): string {
 }
 
 export function isSharedLibrary(file: string): boolean {
-  return /\.(so|dylib|dll)$/.test(file)
+  return /\.(so|dylib|dll)$/.test(file) && !isInDebugBundle(file)
+}
+
+const BUNDLE = '.dSYM/'
+
+/** On macOS the debug info of a program or shared library is a directory, which is named after it. */
+export function isInDebugBundle(file: string): boolean {
+  return file.includes(BUNDLE)
+}
+
+function besideOwner(file: string, rename: (owner: string) => string | undefined): string | undefined {
+  const at = file.indexOf(BUNDLE)
+  const owner = rename(file.slice(0, at))
+  return owner && owner + file.slice(at)
 }
 
 /** The program among the files that were placed for a unit, which may also have debug info and intermediate ones. */
 export function programAmong(paths: string[]): string | undefined {
-  return paths.find((path) => !/\.(pdb|dwp|dwo|o|bc|s|ll|dSYM\/.*)$/.test(path))
+  return paths.find((path) => !/\.(pdb|dwp|dwo|o|bc|s|ll)$/.test(path) && !isInDebugBundle(path))
 }
 
 /** The directory of a package's programs, which is one above an example's. */

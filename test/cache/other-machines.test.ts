@@ -4,7 +4,7 @@ import fs from 'node:fs'
 import { createServer } from 'node:https'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { libraryPathEnvironment } from '../../src/execute/rustc/arguments'
+
 import { redact } from '../../src/system/errors'
 import { proxyFor } from '../../src/system/proxy'
 import { BIN, manifest, prints, returns, sandbox, script, until } from '../support/sandbox'
@@ -91,16 +91,6 @@ test('no_proxy takes networks, a SOCKS proxy is refused by name, and a query is 
   ).toEqual([false, true, false, false, true])
   expect(() => proxyFor(new URL('https://host/'), { all_proxy: 'socks5://proxy' })).toThrow(/socks5/)
   expect(redact('cannot get `https://user:secret@host/a.tar?key=secret#1`')).toBe('cannot get `https://host/a.tar?…#1`')
-})
-
-test('on macOS the library path keeps the places that are searched without it', () => {
-  const build = {
-    session: { observer: { env: (name: string) => (name === 'HOME' ? '/Users/me' : undefined) } },
-    toolchain: { sysroot: '/rust' },
-  }
-  expect(libraryPathEnvironment(build as any, ['/deps'], 'darwin')).toEqual({
-    DYLD_FALLBACK_LIBRARY_PATH: '/deps:/rust/lib:/Users/me/lib:/usr/local/lib:/usr/lib',
-  })
 })
 
 test("killing tpkg's group ends its script, and what that left is trimmed, unlike a stranger's files", async () => {

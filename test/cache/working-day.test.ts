@@ -60,6 +60,21 @@ test('`test --cached` runs a suite again only when it failed, or something that 
   expect(await ran('')).toEqual(all)
 })
 
+test('the pass of a test that starts a shell depends on every variable, and is shown again each time', async () => {
+  const shell = 'std::process::Command::new("sh").args(["-c", "test -z \\"$BROKEN\\""]).status().unwrap().success()'
+  const ws = sandbox({ 'lib.rs': `#[test] fn asks() { assert!(${shell}) }` })
+  const ran = async (env = {}) => {
+    const { code, stdout, stderr } = await ws.try('test --cached', { env: { TPKG_TEST_LOG: undefined, ...env } })
+    return [code, stdout.includes('test asks ...'), stderr.includes('Cached')]
+  }
+  expect([await ran(), await ran(), await ran()]).toEqual([
+    [0, true, false],
+    [0, true, true],
+    [0, true, true],
+  ])
+  expect(await ran({ BROKEN: '1' })).toEqual([101, true, false])
+})
+
 test('a test run is never replayed, though `test --no-run` says the same each time', async () => {
   const ws = sandbox({ 'lib.rs': '#[test] fn passes() {}' })
   const lines = async () => (await ws.tpkg('test --no-run')).stderr.match(/Executable.*/g)

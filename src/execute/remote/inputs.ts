@@ -34,7 +34,7 @@ const COMPILER_LIBRARY = /^lib(rustc_driver-|LLVM|std-)/
 const SANITISER = /_rt\.\w+\.a$/
 /** rustc has no use for a C library's sources or objects, nor for what is seldom included by a crate. */
 const FOR_OTHER_TOOLS = /\.(c|cc|cpp|h|hpp|o)$/
-const OTHER_CRATES = ['tests', 'benches', 'examples']
+const OTHER_CRATES = ['tests', 'benches']
 const LARGEST_DATA = 8 << 20
 const MOST_DATA_FILES = 2000
 /** Where they are installed, rustc quotes these sources in its messages, and some lints read them. */

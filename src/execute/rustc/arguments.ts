@@ -3,7 +3,8 @@ import { delimiter, join, relative } from 'node:path'
 import type { Env } from '../../system/facts'
 import { homeDir } from '../../system/paths'
 import { unique } from '../../system/text'
-import { isElf } from '../../toolchain/platform'
+import { isApple, isElf } from '../../toolchain/platform'
+import { sharedLibraryName } from '../../unit/file-names'
 import { isProgram, isRustLibrary, links, type CompileUnit, type ScriptUnit } from '../../unit/unit'
 import type { Artifacts, BuildContext, DependencyOutputs } from '../artifacts'
 import type { ScriptOutput } from '../script/directives'
@@ -62,7 +63,7 @@ export function keyedArguments(
         ? ['--cfg=test']
         : unit.crateTypes.map((type) => `--crate-type=${type}`)),
     EMITS[emit] ?? `--emit=dep-info,${outputs}`,
-    ...unit.codegen,
+    ...unit.codegen.map((flag) => (isApple(platform) ? packedDebugInfo(flag) : flag)),
     ...(unit.takesNativeLibraries ? (script?.libraries ?? []).map((library) => `-l${library}`) : []),
     ...(links(unit) ? linkerArguments(unit, script, inherited) : []),
     ...platform.rustflags,
@@ -77,14 +78,31 @@ export function linkerArguments(
   const { linker, linkFlags } = unit.platform
   const scopes = ['all', ...(isProgram(unit) ? [unit.kind, `${unit.kind}=${unit.name}`] : unit.crateTypes)]
   const fromScripts = unique([...(script?.linkArgs ?? []), ...cdylibArgs]).filter(({ scope }) => scopes.includes(scope))
-  const args = [...fromScripts.map(({ arg }) => arg), ...runPathArguments(unit)]
+  const given = fromScripts.map(({ arg }) => arg)
+  const args = [...given, ...installNameArguments(unit, given), ...runPathArguments(unit)]
   return [...(linker ? [`-Clinker=${linker}`] : []), ...args.map((arg) => `-Clink-arg=${arg}`), ...linkFlags]
 }
 
 /** rustc's own `rpath` leads from one private directory to another. This one leads to where the libraries are placed. */
 export function runPathArguments({ codegen, platform }: CompileUnit): string[] {
-  const dirs = ['$ORIGIN', '$ORIGIN/deps', '$ORIGIN/..', '$ORIGIN/../deps', platform.libDir]
-  return codegen.includes('-Crpath') && isElf(platform) ? dirs.flatMap((dir) => ['-Xlinker', `-rpath=${dir}`]) : []
+  if (!codegen.includes('-Crpath') || !(isElf(platform) || isApple(platform))) return []
+  const origin = isApple(platform) ? '@loader_path' : '$ORIGIN'
+  const dirs = [...['', '/deps', '/..', '/../deps'].map((rest) => origin + rest), platform.libDir]
+  return dirs.flatMap((dir) => ['-Xlinker', '-rpath', '-Xlinker', dir])
+}
+
+/** On macOS a shared library would otherwise tell its users to look in the private directory where it was linked. */
+function installNameArguments(unit: CompileUnit, given: string[]): string[] {
+  const { platform, harness, crateTypes, crateName, id } = unit
+  const isShared = !harness && crateTypes.some((type) => ['dylib', 'cdylib', 'proc-macro'].includes(type))
+  if (!isApple(platform) || !isShared || [...given, ...platform.rustflags].some((arg) => arg.includes('install_name')))
+    return []
+  return [`-Wl,-install_name,@rpath/${sharedLibraryName(unit, `lib${crateName}-${id}.dylib`)}`]
+}
+
+/** Unpacked debug info stays in object files that a program names by their private paths. A `.dSYM` goes with it. */
+function packedDebugInfo(flag: string): string {
+  return flag === '-Csplit-debuginfo=unpacked' ? '-Csplit-debuginfo=packed' : flag
 }
 
 export function externArguments({ depsDir }: BuildContext, { deps }: DependencyOutputs): string[] {

@@ -1,15 +1,17 @@
 /** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { readFileSync, rmSync } from 'node:fs'
-import { join, resolve } from 'node:path'
+import { basename, join, resolve } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
-import { entriesOf, statOf, type Env } from '../../system/facts'
-import { cloneFile, temporaryBeside } from '../../system/files'
+import { statOf, type Env } from '../../system/facts'
+// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
+import { cloneFile, temporaryBeside, walk } from '../../system/files'
 import { remembered } from '../../system/memo'
 import { isWithin } from '../../system/paths'
 import type { Command, Exit } from '../../system/process'
 import { isText, isTexts, optional, shaped } from '../../system/shapes'
 import type { Trace } from '../../system/trace-log'
+import { isInDebugBundle } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
@@ -198,7 +200,7 @@ export class CompileRun {
     } = this.prepared
     if (!place || name.endsWith('.rmeta') || (statOf(join(out, name))?.size ?? 0) < LARGE_FILE || !statOf(place.dir))
       return
-    const copy = temporaryBeside(join(place.dir, name))
+    const copy = temporaryBeside(join(place.dir, basename(name)))
     copies.set(name, copy)
     await cloneFile(join(out, name), copy).catch(() => rmSync(copy, { force: true }))
   }
@@ -212,7 +214,9 @@ export class CompileRun {
   ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables'> & { assembledFiles: boolean }> {
     const { build, unit, roots, inherited, args } = this.prepared
     const { out, anchor, mirror, view } = places
-    const names = entriesOf(out).flatMap(({ name, kind }) => (kind === 'file' ? [name] : []))
+    const names = [...walk(out)].flatMap(({ name, stats }) =>
+      stats.isFile() && (!name.includes('/') || isInDebugBundle(name)) ? [name] : [],
+    )
     const depFile = names.find((name) => name.endsWith('.d'))
     const outputs = names.filter((name) => name !== depFile)
     const storing = allReady([...outputs.map((name) => this.copyAhead(out, name)), ...outputs.map(store)])
@@ -244,6 +248,7 @@ export class CompileRun {
     const suspects = exposed ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : [])] : []
     const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined
     const embedding = outputs
+      .filter((name) => !isInDebugBundle(name))
       .map((name) => join(out, name))
       .filter((path) =>
         dependOnEmbeddedPaths(recorder, roots, { path, size: statOf(path)?.size ?? 0 }, { suspects, other }),
