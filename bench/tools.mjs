@@ -25,11 +25,12 @@ const TOOLS = {
   tpkg: (cache) => ({ command: [process.execPath, BIN, 'build', '--offline'], env: { TPKG_CACHE_DIR: cache } }),
   cargo: () => ({ command: ['cargo', 'build', '--offline'], env: {} }),
   sccache: wrapped('sccache', 'SCCACHE_DIR', ['--stop-server']),
+  mbx: (cache) => ({ command: ['mbx', 'build', '--offline'], env: { MBX_CACHE_DIR: cache } }),
   kache: wrapped('kache', 'KACHE_CACHE_DIR', ['daemon', 'stop']),
 }
 
 /** The compiler caches that are installed. */
-export const CACHES = ['sccache', 'kache'].filter((name) => !spawnSync(name, ['--version']).error)
+export const CACHES = ['sccache', 'kache', 'mbx'].filter((name) => !spawnSync(name, ['--version']).error)
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)]
 

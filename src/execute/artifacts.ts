@@ -9,7 +9,7 @@ import { unique } from '../system/text'
 import type { NativeTool } from '../toolchain/native'
 import type { Toolchain } from '../toolchain/rustc'
 import type { Tracer } from '../toolchain/tracer'
-import { isMacro, type Dependency, type Unit } from '../unit/unit'
+import { isMacro, ownPrerequisite, type Dependency, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import type { Source } from '../workcache/restore'
 import type { FileOutput } from '../workcache/results'
@@ -30,8 +30,8 @@ export interface Artifacts {
   /** Those of the search paths that lie in a script's own `OUT_DIR`. */
   builtPaths: string[]
   nativeLibraries: string[]
-  /** The arguments that those scripts have for the linker of any cdylib. */
-  cdylibArgs: ScriptOutput['linkArgs']
+  /** The arguments that those scripts have for the linker of any cdylib, by the IDs of the scripts. */
+  cdylibArgs: Record<string, string[]>
   /** Where programs that it leads to may find shared libraries. */
   runtimePaths: string[]
   reachesMacro: boolean
@@ -168,7 +168,8 @@ export function artifactsOf(unit: Unit, dependencyOutputs: DependencyOutputs, ow
   // A macro is linked already: what it needed is no concern of the crates that use it.
   const linked = imported.filter(([dep]) => !isMacro(dep.unit)).map(([, it]) => it)
   const script = run?.script
-  const ownCdylibArgs = script?.linkArgs.filter(({ scope }) => scope === 'cdylib') ?? []
+  const forCdylibs = script?.linkArgs.flatMap(({ scope, arg }) => (scope === 'cdylib' ? arg : [])) ?? []
+  const ownCdylibArgs = forCdylibs.length > 0 ? [[ownPrerequisite(unit)?.id ?? '', forCdylibs] as const] : []
   const ready = allReady([own.ready, readinessOf(dependencyOutputs)])
   return {
     digest: sha256([...own.digests, ...imported.map(([, it]) => it.digest), run?.script ? run.digest : ''].join()),
@@ -179,7 +180,7 @@ export function artifactsOf(unit: Unit, dependencyOutputs: DependencyOutputs, ow
       ...(script?.searchPaths.filter((path) => isWithin(searchDir(path), script.outDir)) ?? []),
       ...linked.flatMap((it) => it.builtPaths),
     ]),
-    cdylibArgs: unique([...ownCdylibArgs, ...linked.flatMap((it) => it.cdylibArgs)]),
+    cdylibArgs: Object.fromEntries([...ownCdylibArgs, ...linked.flatMap((it) => Object.entries(it.cdylibArgs))]),
     nativeLibraries: unique([...(run?.script?.libraries ?? []), ...linked.flatMap((it) => it.nativeLibraries)]),
     runtimePaths: unique([...(run?.runtimePaths ?? []), ...imported.flatMap(([, it]) => it.runtimePaths)]),
     watched: combined([run?.watched ?? '', ...imported.map(([, it]) => it.watched)]),

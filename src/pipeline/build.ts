@@ -133,6 +133,9 @@ async function runStages<T>(
     const scheduler = new Scheduler({ ...settings, depsDir }, log, stages.run, placer.place, kept?.unitsIn(depsDir))
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
     let isKeepable = request.resumable
+    // A new cache is sure to need the tracer, which is then compiled while Cargo resolves.
+    if (session.cache.db.created && !session.cache.remote && !request.planOnly)
+      scheduler.buildContext.tracer().catch(() => undefined)
     try {
       // Plan.
       const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {

@@ -16,7 +16,8 @@ export async function* withoutSparseEntries(source: AsyncIterable<Buffer>): Asyn
     // The end, and anything that is malformed, is for the parser behind to judge.
     if (!header?.cksumValid) {
       yield block
-      return yield* reader.pass(Infinity)
+      yield* reader.pass(Infinity)
+      return
     }
     const value = (key: string): string | undefined => records.findLast((it) => it[0] === key)?.[1]
     const size = Number(value('size') ?? header.size ?? 0)

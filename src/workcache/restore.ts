@@ -69,12 +69,18 @@ export interface Staged {
   abandon: () => void
 }
 
-/** Returns whether the file had to be written. */
-export async function restoreFile(session: Session, source: Source, path: string): Promise<boolean> {
+/** Returns whether the file had to be written. A large file that is replaced `quickly` is absent for an instant. */
+export async function restoreFile(
+  session: Session,
+  source: Source,
+  path: string,
+  how: 'atomically' | 'quickly' = 'atomically',
+): Promise<boolean> {
   const staged = await stage(session, source, path)
   if (!staged) return false
   // ext4 starts writing a file to the disk when it is renamed over another, and the caller has to wait for that.
-  const old = source.file.size >= LARGE_FILE && statOf(path)?.isFile() ? temporaryBeside(path) : undefined
+  const old =
+    how === 'quickly' && source.file.size >= LARGE_FILE && statOf(path)?.isFile() ? temporaryBeside(path) : undefined
   try {
     if (old !== undefined && succeeds(() => renameSync(path, old))) unlink(old, () => undefined)
     staged.commit()

@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from 'vitest'
 import { KINDS, project } from '../support/kinds'
-import { prints, returns, sandbox } from '../support/sandbox'
+import { manifest, prints, returns, sandbox } from '../support/sandbox'
 
 const resumed = ({ stderr }) => stderr.includes('Resuming')
 
@@ -80,4 +80,24 @@ test('tests run again from the kept build, which gains a doc test when one is wr
   expect([again.stdout.includes('1 passed'), again.compiled, resumed(again)]).toEqual([true, [], true])
   ws.write({ 'lib.rs': '/// ```\n/// panic!();\n/// ```\npub fn f() {}\n#[test] fn passes() {}' })
   expect((await ws.try('test --explain')).code).toBe(101)
+})
+
+test('a resumed build gives a unit the key that a whole one does', async () => {
+  const uses = (...names: string[]) => `[dependencies]\n${names.map((it) => `${it}.path = "../${it}"`).join('\n')}`
+  const ws = sandbox({
+    'top/Cargo.toml': manifest('top', `[lib]\ncrate-type = ["cdylib"]\n${uses('left', 'right')}`),
+    'left/Cargo.toml': manifest('left', uses('base')),
+    'right/Cargo.toml': manifest('right', uses('base')),
+    'base/Cargo.toml': manifest('base'),
+    'base/build.rs': 'fn main() { println!("cargo:rustc-cdylib-link-arg=-Wl,-z,nodelete") }',
+    ...Object.fromEntries(['top', 'left', 'right', 'base'].map((it) => [`${it}/src/lib.rs`, returns(1)])),
+  })
+  await ws.tpkg('build --explain', { cwd: 'top' })
+  ws.write({ 'top/src/lib.rs': returns(2) })
+  const result = await ws.tpkg('build --explain', { cwd: 'top' })
+  expect([result.compiled, resumed(result), (await ws.tpkg('build', { cwd: 'top' })).compiled]).toEqual([
+    ['top'],
+    true,
+    [],
+  ])
 })

@@ -45,13 +45,17 @@ const FIRST: Files = {
 const PARTS = { dep: returns(0), mac: READS, script: SCRIPT, files: FIRST }
 
 const cases = KINDS.flatMap((kind, k) =>
-  Array.from({ length: SEEDS }, (_, i) => [kind, FIRST_SEED + 2 * i + k] as const),
+  Array.from({ length: SEEDS }, (_, i) => [kind, FIRST_SEED + 2 * i + k, true] as const),
 )
+// A plan in which a package script runs is never kept, so some plain histories do without one.
+const unscripted = Array.from({ length: LONG ? 2 : 1 }, (_, i) => ['plain', FIRST_SEED + 2 * SEEDS + i, false] as const)
 
-test.concurrent.for(cases)('%s, seed %i', async ([kind, seed], { onTestFinished }) => {
+test.concurrent.for([...cases, ...unscripted])('%s, seed %i', async ([kind, seed, scripted], { onTestFinished }) => {
   const { below, pick, next } = seeded(seed)
-  const { ws, at, run } = project(kind, MAIN, PARTS, onTestFinished)
-  const twin = project('cargo', MAIN, PARTS, onTestFinished).ws
+  const main = scripted ? MAIN : MAIN.replace(/include_str!\(concat.*told"\)\)/, '0')
+  const parts = scripted ? PARTS : { ...PARTS, script: undefined }
+  const { ws, at, run } = project(kind, main, parts, onTestFinished)
+  const twin = project('cargo', main, parts, onTestFinished).ws
   const team = await serveCache(onTestFinished)
   Object.assign(ws.env, { RUSTC: join(SYSROOT, 'bin/rustc') })
   ws.commit('./one', {}, 'first')
@@ -142,7 +146,11 @@ test.concurrent.for(cases)('%s, seed %i', async ([kind, seed], { onTestFinished 
     if (answers.has(key)) return answers.get(key)
     ws.write({ cold: null })
     fs.cpSync(ws.path(cwd), ws.path('cold'), { recursive: true, filter: (it) => !/\/(\.rust|build)$/.test(it) })
-    const cargoFiles = ['Cargo.toml', 'src/app/build.rs', ...['app', 'dep', 'mac'].map((it) => `src/${it}/Cargo.toml`)]
+    const cargoFiles = [
+      'Cargo.toml',
+      ...(scripted ? ['src/app/build.rs'] : []),
+      ...['app', 'dep', 'mac'].map((it) => `src/${it}/Cargo.toml`),
+    ]
     writeFiles(ws.path('cold'), Object.fromEntries(cargoFiles.map((name) => [name, twin.read(`one/${name}`)])))
     // These settings make it quicker, and change nothing that the program prints.
     const quick = {

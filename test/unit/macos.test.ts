@@ -23,7 +23,7 @@ function argumentsFor(crateType: string, codegen: string[], rustflags: string[] 
     codegen,
     platform,
   }
-  const inherited = { builtPaths: [], searchPaths: [], cdylibArgs: [] }
+  const inherited = { builtPaths: [], searchPaths: [], cdylibArgs: {} }
   return keyedArguments(unit as any, { deps: [], own: undefined }, inherited as any).join(' ')
 }
 

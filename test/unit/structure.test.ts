@@ -10,7 +10,7 @@ const SOURCES = readdirSync(`${PROJECT}/src`, { recursive: true, encoding: 'utf8
 const importsOf = (name: string) =>
   [
     ...readFileSync(`${PROJECT}/src/${name}`, 'utf8').matchAll(
-      /(?:^(?:import|export) (?!type)[^']*from |import\()'([^']+)'/gm,
+      /(?:^(?:import|export) (?!type)[^']*from |(?:import|require)\()'([^']+)'/gm,
     ),
   ].map((it) => it[1])
 const localImportsOf = (name: string) =>

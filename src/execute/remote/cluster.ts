@@ -10,6 +10,7 @@ import { messageOf, redact, throwIfCancelled } from '../../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { entriesOf, statOf, type Env } from '../../system/facts'
 import { once } from '../../system/memo'
+import type { Observer } from '../../system/observer'
 import { dependenciesFirst } from '../../system/order'
 import type { Command, Exit } from '../../system/process'
 import { unique } from '../../system/text'
@@ -34,6 +35,8 @@ const SYSTEM_PATH = ['/usr/local/bin', '/usr/bin', '/bin']
 export class Cluster implements RemoteExecutor {
   isUp = true
   private takesLinks = true
+  /** What decides whether a remote run counts is recorded from its trace, and not through this. */
+  private readonly observer: Observer
   private readonly inputs: RemoteInputs
   private engine: Engine | undefined
   private readonly connect = once(async () => {
@@ -51,7 +54,8 @@ export class Cluster implements RemoteExecutor {
     private readonly build: BuildContext,
     readonly settings: EngineSettings,
   ) {
-    this.inputs = new RemoteInputs(build)
+    this.observer = build.session.observer.bystander()
+    this.inputs = new RemoteInputs(build, this.observer)
   }
 
   async takes({ unit, command, inherited, linker }: Prepared): Promise<boolean> {
@@ -140,7 +144,7 @@ export class Cluster implements RemoteExecutor {
     writeFileSync(depFile, depText)
     const depInfo = parseDepInfo(depText)
 
-    const observer = build.session.observer.bystander()
+    const { observer } = this
     const localValue = (name: string): string | undefined =>
       name in (command.env ?? {}) ? command.env?.[name] : observer.env(name)
     const digests = new Map(
@@ -200,7 +204,7 @@ export class Cluster implements RemoteExecutor {
   /** Only the variables of the unit's key go, with search paths that hold nothing of the user's. */
   private variablesFor({ env, ambient, inherited, linker }: Prepared): Env {
     const { session, depsDir, toolchain } = this.build
-    const searchPath = unique(session.observer.bystander().env('PATH')?.split(delimiter) ?? [])
+    const searchPath = unique(this.observer.env('PATH')?.split(delimiter) ?? [])
     const keyed = [...COMPILER_VARIABLES, ...(linker ? LINKER_VARIABLES : [])].map((name) => [
       name,
       session.observer.env(name),

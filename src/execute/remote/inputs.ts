@@ -42,12 +42,12 @@ const STD_SOURCES = ['core', 'alloc', 'std'].map((name) => `lib/rustlib/src/rust
 
 /** Each tree is listed and hashed once in a build. Their paths are this machine's. */
 export class RemoteInputs {
-  private readonly observer: Observer
   private readonly trees = new Map<string, Promise<InputTree>>()
 
-  constructor(private readonly build: BuildContext) {
-    this.observer = build.session.observer.bystander()
-  }
+  constructor(
+    private readonly build: BuildContext,
+    private readonly observer: Observer,
+  ) {}
 
   /** Whether the compiler lies in one directory of its own, as rustup's does. */
   canSendToolchain(): boolean {

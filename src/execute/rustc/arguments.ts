@@ -77,8 +77,11 @@ export function linkerArguments(
 ): string[] {
   const { linker, linkFlags } = unit.platform
   const scopes = ['all', ...(isProgram(unit) ? [unit.kind, `${unit.kind}=${unit.name}`] : unit.crateTypes)]
-  const fromScripts = unique([...(script?.linkArgs ?? []), ...cdylibArgs]).filter(({ scope }) => scopes.includes(scope))
-  const given = fromScripts.map(({ arg }) => arg)
+  const fromBelow = Object.entries(cdylibArgs).flatMap(([id, args]) => (id === unit.script?.id ? [] : args))
+  const given = [
+    ...(script?.linkArgs ?? []).flatMap(({ scope, arg }) => (scopes.includes(scope) ? arg : [])),
+    ...(scopes.includes('cdylib') ? fromBelow : []),
+  ]
   const args = [...given, ...installNameArguments(unit, given), ...runPathArguments(unit)]
   return [...(linker ? [`-Clinker=${linker}`] : []), ...args.map((arg) => `-Clink-arg=${arg}`), ...linkFlags]
 }

@@ -5,7 +5,7 @@ import { basename, join, resolve } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { statOf, type Env } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
-import { cloneFile, temporaryBeside, walk } from '../../system/files'
+import { cloneFile, sweepTemporaries, temporaryBeside, walk } from '../../system/files'
 import { remembered } from '../../system/memo'
 import { isWithin } from '../../system/paths'
 import type { Command, Exit } from '../../system/process'
@@ -200,6 +200,7 @@ export class CompileRun {
     } = this.prepared
     if (!place || name.endsWith('.rmeta') || (statOf(join(out, name))?.size ?? 0) < LARGE_FILE || !statOf(place.dir))
       return
+    sweepTemporaries(place.dir)
     const copy = temporaryBeside(join(place.dir, basename(name)))
     copies.set(name, copy)
     await cloneFile(join(out, name), copy).catch(() => rmSync(copy, { force: true }))

@@ -14,7 +14,6 @@ import {
 import { StoreMiss } from '../../workcache/store'
 import {
   including,
-  readinessOf,
   type Artifacts,
   type BuildContext,
   type DependencyOutputs,
@@ -27,9 +26,10 @@ import { outDirLabel } from '../rustc/arguments'
 import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
-import { JobSlots, type Slot } from './job-slots'
+import { JobSlots } from './job-slots'
 import { keepUnit, resumeUnit, type Finished, type KeptUnits } from './kept-units'
 import { criticalPaths } from './priorities'
+import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
 
 export interface SchedulerOptions {
   /** After a failure, still build all that does not depend on it. */
@@ -55,9 +55,6 @@ interface Task {
   /** Resolves when the unit's files are there, or its failure has been noted. */
   settled?: Promise<void>
 }
-
-/** Stops a unit that had not started when another failed. */
-class Abandoned extends Error {}
 
 export class Scheduler {
   readonly buildContext: BuildContext
@@ -145,8 +142,9 @@ export class Scheduler {
     return [...taken, ...[...this.finished].map(([unit, it]) => keepUnit(this.buildContext, unit, it))]
   }
 
-  close(): Promise<void> {
-    return this.slots.close()
+  async close(): Promise<void> {
+    await this.tracer?.catch(() => undefined)
+    await this.slots.close()
   }
 
   private task({ id, name }: Unit): Task {
@@ -182,7 +180,7 @@ export class Scheduler {
     const own = this.dependencyOutputs(unit).then((dependencyOutputs) =>
       this.execute(
         unit,
-        this.jobSlotOf(unit, dependencyOutputs, priority, said.messages),
+        this.turnOf(unit, dependencyOutputs, priority, said.messages),
         dependencyOutputs,
         announce,
         said,
@@ -205,6 +203,19 @@ export class Scheduler {
     }
     const settled = keep().catch((error: unknown) => void this.failures.push(error))
     return { early, done, settled }
+  }
+
+  private turnOf(
+    unit: Unit,
+    dependencyOutputs: DependencyOutputs,
+    priority: () => number,
+    messages: string[],
+  ): JobSlot {
+    const { buildContext: build, log, slots, options } = this
+    const forced = options.rebuildAll ? '--rebuild-all' : options.rebuild && unit.named ? '--rebuild' : undefined
+    const force = forced && !log.entries.has(unit.id) ? `${forced} was given` : undefined
+    const mayStart = (): boolean => this.failures.length === 0 || options.keepGoing === true
+    return takeTurn({ build, log, slots, mayStart }, { unit, dependencyOutputs, priority, force, messages })
   }
 
   private async execute(
@@ -265,67 +276,10 @@ export class Scheduler {
       return metadataOnly({ ...(await neededAnyway.done), outcome: undefined, stdout: undefined })
     }
     const { dependencyOutputs } = check
-    const jobSlot = { ...check.jobSlot, historyKeys: this.historyKeysOf(built) }
+    const jobSlot = { ...check.jobSlot, historyKeys: historyKeysOf(this.buildContext, built) }
     return (
       check.stored('last') ??
       metadataOnly(new Compilation(this.buildContext, built, dependencyOutputs, jobSlot, announce).stored('any'))
     )
   }
-
-  private historyKeysOf(unit: Unit): string[] {
-    return [`${historyKeyOf(unit)} ${unit.pkg.local ? unit.pkg.dir : this.buildContext.checkout}`, historyKeyOf(unit)]
-  }
-
-  private jobSlotOf(
-    unit: Unit,
-    dependencyOutputs: DependencyOutputs,
-    priority: () => number,
-    messages: string[],
-  ): JobSlot {
-    const { buildContext: build, log, options } = this
-    const forced = options.rebuildAll ? '--rebuild-all' : options.rebuild && unit.named ? '--rebuild' : undefined
-    let slot: Slot
-    let hasComeBack = false
-    const acquire = async (mayGoRemote: boolean): Promise<void> => {
-      slot = await this.slots.acquire({ priority: priority(), spreads: unit.type === 'script', mayGoRemote })
-      if (!build.session.signal?.aborted && (this.failures.length === 0 || options.keepGoing)) return
-      slot.release()
-      throw new Abandoned()
-    }
-    return {
-      force: forced && !log.entries.has(unit.id) ? `${forced} was given` : undefined,
-      historyKeys: this.historyKeysOf(unit),
-      admit: async (mayGoRemote = false) => {
-        await Promise.all([readinessOf(dependencyOutputs), build.tracer()])
-        await acquire(mayGoRemote)
-        return () => slot.release()
-      },
-      executor: () => slot.executor,
-      runHereInstead: (reason) => {
-        hasComeBack = true
-        log.cameBack(unit, reason)
-        slot.release()
-        return acquire(false)
-      },
-      start: (reason) => {
-        if (!hasComeBack) log.started(unit, reason)
-        return slot.jobserver
-      },
-      stop: (failed) => {
-        log.stopped(unit, slot.executor)
-        // After a failure the slot is kept until that is known, so that nothing else starts in it.
-        if (!failed) slot.release()
-      },
-      message: (line) => {
-        messages.push(line)
-        log.message(unit, line)
-      },
-    }
-  }
-}
-
-/** Where a unit's history is kept, in any checkout. It does not change with flags or features. */
-function historyKeyOf(unit: Unit): string {
-  const how = unit.type === 'compile' ? [unit.emit, unit.harness, unit.clippy && 'clippy'] : []
-  return [unit.pkg.id, unit.pkg.local ? '' : unit.pkg.version, unit.kind, unit.name, unit.onHost, ...how].join(' ')
 }

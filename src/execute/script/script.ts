@@ -32,7 +32,7 @@ const NOTHING_INHERITED = {
   searchPaths: [],
   builtPaths: [],
   nativeLibraries: [],
-  cdylibArgs: [],
+  cdylibArgs: {},
   reachesMacro: false,
   readsAllVariables: false,
 }

@@ -158,7 +158,7 @@ function wiring<M extends Method>(
   method: M,
 ): [string, (request: Request<M>) => Buffer, (bytes: Buffer) => Response<M>] {
   const [path, takes, gives] = METHODS[method]
-  return [path, (request) => encode(takes, request), (bytes) => decode(gives, bytes) as Response<M>]
+  return [path, (request) => encode(takes, request), (bytes) => decode(gives, bytes)]
 }
 
 function settled<T>(
