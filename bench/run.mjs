@@ -149,7 +149,7 @@ function measure(name, workload, top) {
 }
 
 console.log('| Workload | Situation | tpkg | Cargo | Ratio (range) | Note |\n| --- | --- | --- | --- | --- | --- |')
-for (const name of positionals.length > 0 ? positionals : ['bat', 'ripgrep', '1', '100', '1000']) {
+for (const name of positionals.length > 0 ? positionals : ['bat', 'ripgrep', '1', '100', '1000', '400-cargo']) {
   if (!WORKLOADS[name]) throw new Error(`the workloads are ${Object.keys(WORKLOADS).join(', ')}`)
   const top = mkdtempSync(join(tmpdir(), 'tpkg-bench-'))
   try {

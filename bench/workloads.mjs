@@ -55,4 +55,9 @@ export const WORKLOADS = {
   1: async (top) => ({ ...(await generated(1)(top)), edits: 50 }),
   100: generated(100),
   1000: generated(1000),
+  // Here tpkg builds the Cargo workspace too.
+  '400-cargo': async (top) => {
+    const workload = await generated(400)(top)
+    return { ...workload, tpkg: workload.cargo }
+  },
 }

@@ -110,7 +110,7 @@ async function runStages<T>(
     session.emit({
       type: 'status',
       verb: 'Resuming',
-      subject: `the last build, after edits of ${plural(kept.edited, 'file')}`,
+      subject: `the last build, with ${plural(kept.edited, 'edited file')}`,
     })
   const roots =
     kept?.plan.roots ??

@@ -1,12 +1,13 @@
 import { readlinkSync, renameSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
 import type { Context } from '../system/context'
-import { stampOf, statOf } from '../system/facts'
+import { stampOf, statOf, trustedStampOf } from '../system/facts'
 import { lstatOf, makeDir, readJson, remove, sizeOfTree, walk, writeAtomically } from '../system/files'
 import { digestFile, shortHash } from '../system/hash'
 import { tryLock, withLock, type Release } from '../system/lock'
 import { isText, listOf } from '../system/shapes'
 import type { Database } from './database'
+import { writeQuietly } from './replay'
 import type { Scratch } from './scratch'
 
 type Contents = [name: string, stamp: number, content: string][]
@@ -108,10 +109,18 @@ export class DirectoryStore {
     const path = join(this.dir, name)
     const contents = readJson(`${path}.json`)
     if (!isContents(contents) || !statOf(path)) return false
-    return contents.every(([file, stamp, content]) => {
+    let restamped = false
+    for (const entry of contents) {
+      const [file, stamp, content] = entry
       const stats = lstatOf(`${path}/${file}`)
-      return stats && ((!thorough && stampOf(stats) === stamp) || contentOf(`${path}/${file}`, stats) === content)
-    })
+      if (stats && !thorough && stampOf(stats) === stamp) continue
+      if (!stats || contentOf(`${path}/${file}`, stats) !== content) return false
+      entry[1] = trustedStampOf(stats)
+      restamped ||= entry[1] !== stamp
+    }
+    // A cache that has been copied, as in CI, would otherwise be hashed again by every build.
+    if (restamped) writeQuietly(`${path}.json`, JSON.stringify(contents))
+    return true
   }
 
   /** Takes a cache directory out of sight in one step, and then deletes it. */

@@ -1,4 +1,5 @@
 /** Turns the trace of a run of rustc, rustdoc or a script into the inputs of its result. */
+import type { Stats } from 'node:fs'
 import { basename, delimiter, dirname, isAbsolute, join, normalize } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
 import { realpathOf, statOf } from '../../system/facts'
@@ -7,6 +8,7 @@ import { lstatOf } from '../../system/files'
 import { remembered } from '../../system/memo'
 import type { Observer } from '../../system/observer'
 import { ancestors, findProgram, isSystemPath, isWithin } from '../../system/paths'
+import { unique } from '../../system/text'
 import { isGarbled, NOT_UTF8, type Access, type PathEvent, type Trace } from '../../system/trace-log'
 import type { Unit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
@@ -185,21 +187,24 @@ class TraceRecorder {
     const { recorder, unit } = this.work
     const stats = lstatOf(path)
     if (this.recordProgram(path) || (!stats && this.recordSearchUpward(path))) return
-    for (const spelling of access.spellings) {
-      const isSettled = isSystemPath(path) || (!unit.pkg.local && !stats)
-      const named = isSettled ? this.shortened(this.respelled(spelling)) : this.respelled(spelling)
+    const isSettled = isSystemPath(path) || (!unit.pkg.local && !stats)
+    const spellings = [...access.spellings].map((it) =>
+      isSettled ? this.shortened(this.respelled(it)) : this.respelled(it),
+    )
+    for (const named of unique(spellings)) {
       const seen = named === path ? stats : lstatOf(named)
       // It has gone since, or has appeared or been replaced.
       if (seen ? !seen.isDirectory() && seen.ctimeMs > recorder.startedAt : !access.events.has('absent'))
         recorder.overtaken()
       this.limitToPlace(named, access)
-      this.recordEvents(named, access, seen?.isSymbolicLink() ?? false)
+      this.recordEvents(named, access, seen)
     }
   }
 
-  private recordEvents(path: string, { events, actors }: Access, isLink: boolean): void {
+  private recordEvents(path: string, { events, actors }: Access, own: Stats | undefined): void {
     const { recorder, unit, roots } = this.work
-    const stats = statOf(path)
+    const isLink = own?.isSymbolicLink()
+    const stats = isLink ? statOf(path) : own
     const byToolchain = actors.size === 1 && actors.has('toolchain')
     if (isLink && events.has('linkRead')) recorder.link(path)
     if (events.has('resolved') && !byToolchain && realpathOf(path) !== normalize(path)) recorder.realpath(path)
