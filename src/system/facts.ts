@@ -19,14 +19,17 @@ export type Stamp = number
 export const UNTRUSTED: Stamp = -1
 const MISSING: Stamp = 0
 
+/** Whether a file was read by those who can tell for themselves what an edit of it means, and by nobody else. */
+export const READERS = { editable: 1, mixed: 2 } as const
+type Readers = (typeof READERS)[keyof typeof READERS]
+
 /** Something that an operation saw and relied on. */
 export type Fact = [
   how: 'content' | 'listing' | 'kind' | 'runnable' | 'realpath' | 'size' | 'link' | 'answer' | 'absences',
   path: string,
   stamp: Stamp,
   value: string,
-  /** Set on a file's content if every reader of it can tell for itself what an edit means. */
-  editable?: 1,
+  readers?: Readers,
 ]
 
 export function statOf(path: string): Stats | undefined {

@@ -7,6 +7,7 @@ import {
   isRunnable,
   kindOf,
   listingOf,
+  READERS,
   realpathOf,
   sizeOf,
   stampOf,
@@ -235,12 +236,15 @@ export class Observer {
   wrote(path: string, digest: Digest): void {
     const stats = statOf(path)
     const stamp = stats && stats.mtimeMs % 1000 !== 0 ? stampOf(stats) : UNTRUSTED
-    this.seen.content.set(path, ['content', path, stamp, digest])
+    // A source that holds these bytes already stays one.
+    if (this.seen.content.get(path)?.[4]) this.note(['content', path, stamp, digest])
+    else this.seen.content.set(path, ['content', path, stamp, digest])
     if (stamp !== UNTRUSTED) this.memory?.remember(path, stamp, digest)
   }
 
-  /** Drops what was seen of a path that tpkg itself is about to change. */
+  /** Drops what was seen of a path that tpkg itself is about to change. A unit that has read it is out of date then. */
   forget(path: string): void {
+    if (this.seen.content.get(path)?.[4]) this.consistent = false
     for (const facts of Object.values(this.seen)) facts.delete(path)
   }
 
@@ -313,10 +317,8 @@ export class Observer {
     const facts = this.seen[fact[0] as keyof Observer['seen']]
     const before = facts.get(fact[1])
     if (before && before[3] !== fact[3]) this.consistent = false
-    if (fact[0] === 'content') {
-      if ((this.editable || fact[4]) && (!before || before[4])) fact[4] = 1
-      else fact.length = 4
-    }
+    const readers = fact[0] === 'content' && this.editable ? READERS.editable : fact[4]
+    if (readers ?? before?.[4]) fact[4] = !before || before[4] === readers ? readers : READERS.mixed
     facts.set(fact[1], fact)
   }
 }

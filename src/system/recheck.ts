@@ -4,6 +4,7 @@ import {
   isRunnable,
   kindOf,
   listingOf,
+  READERS,
   realpathOf,
   sizeOf,
   stampOf,
@@ -53,7 +54,8 @@ export async function recheck(facts: Fact[], env: Env, edited?: string[]): Promi
       if (how === 'listing') value = listingOf(entriesOf(path))
       else if (stats?.isFile()) value = await digestOrNothing(path)
       if (value !== fact[3]) {
-        if (!edited || !fact[4] || value.length !== fact[3].length || !stats?.isFile()) return 'changed'
+        if (!edited || fact[4] !== READERS.editable || value.length !== fact[3].length || !stats?.isFile())
+          return 'changed'
         edited.push(path)
         fact[3] = value
       }

@@ -141,7 +141,7 @@ export function editableFiles(inputs: Input[], roots: Roots): string[] {
 }
 
 function isEditable({ kind, name }: Pick<Input, 'kind' | 'name'>): boolean {
-  return kind === 'file' && (name.startsWith('@root/') || name.startsWith('@package/'))
+  return kind === 'file' && /^@(root|package|build)\//.test(name)
 }
 
 export function inputId({ kind, name, filter }: Omit<Input, 'value'>): string {

@@ -1,5 +1,6 @@
 // After an edit, a command goes on from the plan and the units of its last run, but only where those still hold.
 
+import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { KINDS, project } from '../support/kinds'
 import { manifest, prints, returns, sandbox } from '../support/sandbox'
@@ -100,4 +101,18 @@ test('a resumed build gives a unit the key that a whole one does', async () => {
     true,
     [],
   ])
+})
+
+test('a crate that includes a file which the same build replaces is compiled again by the next', async () => {
+  const ws = sandbox({ 'src/tool/main.rs': prints(1), 'src/app/main.rs': prints(0) })
+  await ws.tpkg('build')
+  const sum = `include_bytes!("${ws.built('tool/tool')}").iter().map(|it| *it as u64).sum::<u64>()`
+  ws.write({ 'src/app/main.rs': prints(sum) })
+  await ws.tpkg('build')
+  await ws.tpkg('build')
+  ws.write({ 'src/tool/main.rs': prints(2222) })
+  await ws.tpkg('build')
+  await ws.tpkg('build')
+  const expected = readFileSync(ws.built('tool/tool')).reduce((total, byte) => total + byte, 0)
+  expect(ws.exec(ws.built('app/app'))).toBe(`${expected}\n`)
 })
