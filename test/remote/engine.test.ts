@@ -102,6 +102,10 @@ test('a unit that wants an ignored file, a variable or its own path runs here, a
   it.edit('main.rs', prints('env!("CARGO_MANIFEST_DIR")'))
   expect(await build(it, env)).toMatchObject({ out: it.ws.path('one/src/app'), remote: [] })
 
+  it.edit('../mac/lib.rs', MACRO('std::env::var("CARGO").is_ok()'))
+  it.edit('main.rs', prints('mac::m!()'))
+  expect(await build(it, env)).toMatchObject({ out: 'true', remote: ['mac lib'] })
+
   const objects = readdirSync(join(engine.data, 'cas/objects'), { recursive: true, withFileTypes: true })
   const holders = objects.filter(
     (file) => file.isFile() && /(file|variable)-secret/.test(smallText(join(file.parentPath, file.name))),

@@ -32,6 +32,9 @@ export interface Difference {
   inSystem?: boolean
 }
 
+/** These are no inputs, since they only say where a tool is. But a macro that finds one unset may do something else. */
+const NAMES_TOOL = /^(CARGO|RUSTC|RUSTDOC|RUSTUP_TOOLCHAIN)$/
+
 /** `localValue` gives the value that a variable would have had here. */
 export function firstDifference(
   run: WorkerRun,
@@ -43,7 +46,10 @@ export function firstDifference(
   const bulkReader = bulkReaderIn(trace)
   if (bulkReader !== undefined) return { reason: `it started ${bulkReader}, which can read any variable` }
 
-  const unset = trace.variables.filter(({ name, value, actor }) => value === undefined && counts(name, actor))
+  const unset = trace.variables.filter(
+    ({ name, value, actor }) =>
+      value === undefined && (counts(name, actor) || (actor !== 'toolchain' && NAMES_TOOL.test(name))),
+  )
   const lacking = [...run.variables, ...unset.map(({ name }) => name)].find(
     (name) => env[name] === undefined && localValue(name) !== undefined,
   )
