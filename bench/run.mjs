@@ -1,5 +1,5 @@
-// Times tpkg and Cargo in turn, and prints a Markdown table: npm run bench -- [WORKLOAD...] [--cold-rounds N] [--alone]
-// --alone leaves the compiler caches out.
+// Times tpkg and Cargo in turn, and prints a Markdown table: npm run bench -- [WORKLOAD...] [--cold-rounds N] [--seconds N] [--alone]
+// --seconds limits the time for each row but the cold one, and --alone leaves the compiler caches out.
 // With TPKG_BENCH_REMOTE set to the URL of an empty cache server, it also times a second user of that.
 import { execFileSync } from 'node:child_process'
 import {
@@ -19,7 +19,11 @@ import { CACHES, Contestant, median, timed } from './tools.mjs'
 import { WORKLOADS } from './workloads.mjs'
 
 const { values, positionals } = parseArgs({
-  options: { 'cold-rounds': { type: 'string', default: '3' }, alone: { type: 'boolean' } },
+  options: {
+    'cold-rounds': { type: 'string', default: '3' },
+    seconds: { type: 'string', default: '120' },
+    alone: { type: 'boolean' },
+  },
   allowPositionals: true,
 })
 const COLD_ROUNDS = Number(values['cold-rounds'])
@@ -34,10 +38,10 @@ function ratio(ours, theirs) {
   return `${median(all).toFixed(digits)} (${Math.min(...all).toFixed(digits)}–${Math.max(...all).toFixed(digits)})`
 }
 
-/** Lets each contestant take a turn, in alternating order, for `most` rounds or, if that takes over a minute, for three. */
-function alternate(contestants, most, turn) {
+/** Lets each contestant take a turn, in alternating order, for `most` rounds or until some seconds have passed. */
+function alternate(contestants, most, turn, seconds = Number(values.seconds)) {
   const samples = contestants.map(() => [])
-  for (let round = 0, began = Date.now(); round < most && (round < 3 || Date.now() - began < 60_000); round++) {
+  for (let round = 0, began = Date.now(); round < most && Date.now() - began < 1000 * seconds; round++) {
     for (const it of round % 2 ? contestants.toReversed() : contestants)
       samples[contestants.indexOf(it)].push(turn(it, round))
   }
@@ -63,11 +67,16 @@ function measure(name, workload, top) {
   const edited = (n) => `${original}\n#[used]\nstatic EDIT: u32 = ${n};\n`
 
   const usages = []
-  const cold = alternate(pair, COLD_ROUNDS, (it) => {
-    it.forget()
-    it.checkOut()
-    return it === tpkg ? usages[usages.push(it.measuredBuild()) - 1].seconds : it.build()
-  })
+  const cold = alternate(
+    pair,
+    COLD_ROUNDS,
+    (it) => {
+      it.forget()
+      it.checkOut()
+      return it === tpkg ? usages[usages.push(it.measuredBuild()) - 1].seconds : it.build()
+    },
+    Infinity,
+  )
   const own = (key) => median(usages.map((it) => it[key]))
   row('Cold', cold, `tpkg itself: ${time(own('cpu'))} of CPU, ${Math.round(own('megabytes'))} MB`)
 
