@@ -71,6 +71,7 @@ test('build leaves all four crates under their public names, and --json describe
     kind: 'bin',
     name: 'my-pkg',
     status: 'compiled',
+    executor: 'local',
     reason: 'never built before',
     outputs: [ws.built('tools/my-pkg/my-pkg')],
   })
