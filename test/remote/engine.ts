@@ -68,6 +68,7 @@ export async function relay(enginePort: number, { tls, intercept, alter }: Meddl
     if (status)
       return stream.respond({ 'content-type': 'application/grpc', 'grpc-status': status }, { endStream: true })
 
+    if (upstream.destroyed || upstream.closed) return stream.destroy()
     const request = upstream.request({ ...headers, ':scheme': 'http' }).on('error', () => stream.destroy())
     let trailers = {}
     stream.on('data', (chunk) => call.method !== 'Write' && call.body.push(chunk)).pipe(request)
