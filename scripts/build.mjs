@@ -9,18 +9,19 @@ const root = join(dirname(fileURLToPath(import.meta.url)), '..')
 const pieces = {
   index: 'src/index',
   main: 'src/entry/main',
+  parse: 'src/commands/parse',
   cli: 'src/commands/cli',
   invocation: 'src/invocation/invocation',
   'hand-over': 'src/entry/hand-over',
 }
 
-/** Leaves an import of another piece as a `require` of its bundle. */
+/** Leaves an `import()` of another piece as a `require` of its bundle. */
 const keepPiecesApart = {
   name: 'pieces',
   setup(builder) {
     builder.onResolve({ filter: /^\./ }, ({ path, resolveDir, kind }) => {
       const piece = Object.keys(pieces).find((name) => join(root, pieces[name]) === resolve(resolveDir, path))
-      return piece && kind !== 'entry-point' ? { path: `./${piece}.js`, external: true } : undefined
+      return piece && kind === 'dynamic-import' ? { path: `./${piece}.js`, external: true } : undefined
     })
   },
 }

@@ -1,4 +1,4 @@
-import { Args } from '@oclif/core'
+import * as Args from '@oclif/core/args'
 import { TpkgCommand } from './base'
 import { LOOKUP_FLAGS, PACKAGE_FLAGS, toggle } from './flags'
 

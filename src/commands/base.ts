@@ -1,4 +1,6 @@
-import { Args, Command } from '@oclif/core'
+import * as Args from '@oclif/core/args'
+import type { ArgInput, FlagInput } from '@oclif/core/interfaces'
+import { parse } from '@oclif/core/parser'
 import type { Call } from '../invocation/perform'
 import type { OperationName } from '../operations/all'
 import { TpkgError } from '../system/errors'
@@ -13,11 +15,28 @@ export const INSTALLED_ARG = {
   id: Args.string({ description: 'The ID or short name of an installed package, with #version if wanted' }),
 }
 
+/** What oclif needs to know of a command. This stands for its `Command`, which cannot be loaded without all the rest. */
+export abstract class Command {
+  declare static id: string
+  declare static usage: string
+  declare static summary: string
+  declare static description?: string
+  declare static examples: string[]
+  static args: ArgInput = {}
+  static flags: FlagInput = {}
+  static baseFlags: FlagInput = {}
+  static strict = false
+}
+
 /** A command only says what its flags and words mean. Running one yields the call for the entry to perform. */
 export abstract class TpkgCommand extends Command {
   static override baseFlags = OUTPUT_FLAGS
-  static override strict = false
   protected abstract readonly operation: OperationName
+  private readonly ctor = this.constructor as typeof Command
+
+  static run(this: new () => TpkgCommand, args: string[]): Promise<Call> {
+    return new this().call(args)
+  }
 
   /** The options that the words on the command line stand for. */
   protected words(packages: string[]): Call['options'] {
@@ -27,19 +46,16 @@ export abstract class TpkgCommand extends Command {
   protected atMost(count: number, words: string[]): string[] {
     if (words.length <= count) return words
     throw new TpkgError('usage', `unexpected argument \`${words[count]}\``, {
-      hint: `see \`tpkg ${this.id?.replace(':', ' ')} --help\``,
+      hint: `see \`tpkg ${this.ctor.id.replace(':', ' ')} --help\``,
     })
   }
 
-  async run(): Promise<Call> {
+  private async call(args: string[]): Promise<Call> {
     // The parser would take a value such as `-pthread` for a flag.
-    const guarded = this.argv.map((arg, i) =>
-      this.argv[i - 1] === '--link-args' ? ` ${arg}` : arg.replace(/^--link-args=/, '$& '),
+    const guarded = args.map((arg, i) =>
+      args[i - 1] === '--link-args' ? ` ${arg}` : arg.replace(/^--link-args=/, '$& '),
     )
-    const { flags, argv } = await this.parse(
-      { flags: this.ctor.flags, baseFlags: OUTPUT_FLAGS, strict: false },
-      guarded,
-    )
+    const { flags, argv } = await parse(guarded, { flags: { ...OUTPUT_FLAGS, ...this.ctor.flags }, strict: false })
     const { json, quiet, verbose, color, ...rest } = flags as Record<string, unknown> & Call['presentation']
     const named = Object.entries(rest).map(([name, it]) => [camelCase(name), it])
     const options = { ...(Object.fromEntries(named) as Call['options']), ...this.words(argv.map(String)) }
@@ -47,15 +63,11 @@ export abstract class TpkgCommand extends Command {
     // Cargo lets these two be given several times.
     if (Array.isArray(options.messageFormat)) options.messageFormat = options.messageFormat.join()
     if (options.target) [options.targets, options.target] = [options.target, undefined]
-    if (options.rustPathHack && !this.argv.includes('--rust-path-hack')) options.shortR = true
+    if (options.rustPathHack && !args.includes('--rust-path-hack')) options.shortR = true
     if (quiet && this.operation === 'test') options.quiet = true
     if (json && (String(options.messageFormat).includes('json') || options.watch)) {
       throw new TpkgError('usage', '--json prints one document, so it excludes --watch and --message-format json')
     }
     return { operation: this.operation, options, presentation: { json, quiet, verbose, color, explain: rest.explain } }
-  }
-
-  protected override catch(error: Error): Promise<never> {
-    return Promise.reject(error)
   }
 }

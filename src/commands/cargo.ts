@@ -1,5 +1,6 @@
-import { Args, Command } from '@oclif/core'
+import * as Args from '@oclif/core/args'
 import { TpkgError } from '../system/errors'
+import { Command } from './base'
 
 /** It is here for the help and the manual. The entry hands its command lines to `invocation/cargo/`, which has Cargo's grammar. */
 export default class Cargo extends Command {
@@ -12,13 +13,8 @@ export default class Cargo extends Command {
     'eval "$(tpkg env --cargo)"',
   ]
   static override args = { args: Args.string({ description: "Cargo's arguments" }) }
-  static override strict = false
 
-  run(): Promise<never> {
+  static run(): Promise<never> {
     return Promise.reject(new TpkgError('usage', '`cargo` must be the first word after `tpkg`'))
-  }
-
-  protected override catch(error: Error): Promise<never> {
-    return Promise.reject(error)
   }
 }

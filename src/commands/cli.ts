@@ -1,24 +1,15 @@
-/** Parses a command line with oclif, and turns its complaints into tpkg's errors. */
+/** The command lines that need all of oclif: help, completion, and those that cannot be parsed. */
 import { Config, run } from '@oclif/core'
-import { perform, printKnownIds, refuse } from '../invocation/invocation'
-import type { Call } from '../invocation/perform'
 import { messageOf, TpkgError } from '../system/errors'
 import { shipped } from '../system/paths'
 import { didYouMean, shellWord, unique } from '../system/text'
 import { PROCESS_STREAMS } from '../ui/streams'
-import type { ReplayFile } from '../workcache/replay'
-import { programArgumentsAt } from './run'
+import { ownArguments, parseCommandLine } from './parse'
 
 export { COMMANDS } from './index'
 
-const TAKE_ARGUMENTS = ['run', 'check', 'clippy', 'test', 'bench', 'do', 'rustc', 'fmt']
-
 /** `passed` is what followed `--`. Returns the exit code. */
-export async function runCommandLine(
-  own: string[],
-  passed: string[],
-  replayFile: ReplayFile<Call> | undefined,
-): Promise<number> {
+export async function runCommandLine(own: string[], passed: string[]): Promise<number> {
   // oclif prints help and completions through Node's streams, whose reader may have gone.
   process.stdout.on('error', () => undefined)
   const config = await Config.load({ root: shipped('.'), userPlugins: false, devPlugins: false })
@@ -26,26 +17,23 @@ export async function runCommandLine(
     PROCESS_STREAMS.stdout(`tpkg ${config.version}\n`)
     return 0
   }
-  if (own.join(' ') === 'autocomplete ids') return printKnownIds()
-  const args = own[0] === 'help' ? [...own.slice(1), '--help'] : [...own]
-  const forProgram = own[0] === 'run' ? args.splice(programArgumentsAt(args)) : []
-  let call: Call | undefined
+  if (own.join(' ') === 'autocomplete ids') return (await import('../invocation/invocation')).printKnownIds()
+  const args = own[0] === 'help' ? [...own.slice(1), '--help'] : ownArguments(own)
   try {
     checkCommand(config, args)
-    call = (await run(args, config)) as Call | undefined
-    if (call?.operation === 'run') call.options.args = forProgram
-    if (call?.operation && passed.length > 0 && !TAKE_ARGUMENTS.includes(call.operation)) {
-      throw new TpkgError('usage', `\`tpkg ${args[0]}\` takes no arguments after \`--\``)
-    }
+    // This throws whatever kept the entry from parsing the line.
+    await parseCommandLine(own, passed)
+    await run(args, config)
   } catch (error) {
     if ((error as { oclif?: { exit?: number } }).oclif?.exit === 0) return 0
+    const { refuse } = await import('../invocation/invocation')
     return refuse(error instanceof TpkgError ? error : usageError(config, args, error), {
       json: own.includes('--json'),
     })
   }
   if (/^autocomplete[ :]script bash$/.test(args.join(' ')))
     PROCESS_STREAMS.stdout(`source ${shellWord(shipped('templates/completion.bash'))};\n`)
-  return call?.operation ? perform({ call, passed, replayFile }) : 0
+  return 0
 }
 
 function checkCommand(config: Config, [first, second]: string[]): void {

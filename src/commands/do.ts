@@ -1,4 +1,4 @@
-import { Args } from '@oclif/core'
+import * as Args from '@oclif/core/args'
 import { TpkgError } from '../system/errors'
 import type { Call } from '../invocation/perform'
 import { PACKAGE_ARG, TpkgCommand } from './base'

@@ -1,5 +1,5 @@
 /** The flags that several commands share. Each reaches its operation under the same name, in camelCase. */
-import { Flags } from '@oclif/core'
+import * as Flags from '@oclif/core/flags'
 import { MESSAGE_FORMATS } from '../execute/report/message-format'
 
 type Settings = { char?: 'c' | 'F' | 'j' | 'O' | 'p' | 'q' | 'r' | 'S' | 'v' | 'Z' | 'f'; helpGroup?: string }

@@ -66,5 +66,6 @@ export const COMMANDS = {
 // oclif's own usage line lists every flag, which hides the few words that matter.
 for (const [id, command] of Object.entries(COMMANDS)) {
   const words = Object.keys(command.args).map((name) => `[${name.toUpperCase()}]`)
+  command.id = id
   command.usage = [id.replace(':', ' '), ...words, '[FLAGS]'].join(' ')
 }

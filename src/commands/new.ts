@@ -1,4 +1,4 @@
-import { Args } from '@oclif/core'
+import * as Args from '@oclif/core/args'
 import type { Call } from '../invocation/perform'
 import { TpkgError } from '../system/errors'
 import { TpkgCommand } from './base'

@@ -6,8 +6,13 @@ import { stampOf, statOf } from '../system/facts'
 import { sha256 } from '../system/hash'
 import { writeQuietly } from '../workcache/replay'
 
-/** Call `keep` after using the bundle, so that what it compiled on the way is kept too. */
-export function loadWithBytecode<Exports>(bundle: string, kept: string): { exports: Exports; keep: () => void } {
+export interface Loaded<Exports> {
+  exports: Exports
+  /** Call it after using the bundle, so that what that compiled on the way is kept too. */
+  keep: () => void
+}
+
+export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
   // V8 checks its own version, but neither that the source is the same nor that the bytes are whole.
   const sealOf = (bytecode: Buffer): string => sha256(`${stampOf(statOf(bundle))} ${sha256(bytecode)}`)
   const stored = statOf(kept)?.isFile() ? readFileSync(kept) : Buffer.alloc(0)

@@ -8,6 +8,7 @@ import { refusalOn } from '../system/platforms'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { REPLAYED, ReplayFile, type Answer } from '../workcache/replay'
 import { HANDED_OVER, splitArguments } from './arguments'
+import type { Loaded } from './bytecode'
 
 export async function main(argv: string[]): Promise<number> {
   const refusal = refusalOn(process.platform)
@@ -22,11 +23,19 @@ export async function main(argv: string[]): Promise<number> {
     ? new ReplayFile<Call>(line, process.cwd(), process.env, __filename)
     : undefined
   const replay = replayFile?.read()
-  if (!replayFile || !replay) return (await import('../commands/cli')).runCommandLine(own, passed, replayFile)
+  if (!replayFile || !replay) return parseAndPerform(own, passed, replayFile)
 
   const { answer, earlier } = await replayFile.check(replay)
   if (answer) return repeat(replayFile, answer, passed)
   return withInvocation(replayFile, ({ perform }) => perform({ call: replay.call, passed, replayFile, earlier }))
+}
+
+async function parseAndPerform(own: string[], passed: string[], replayFile?: ReplayFile<Call>): Promise<number> {
+  const { parseCommandLine } = await import('../commands/parse')
+  const call = await parseCommandLine(own, passed).catch(() => undefined)
+  if (!call) return (await import('../commands/cli')).runCommandLine(own, passed)
+  const { perform } = replayFile ? (await loadInvocation(replayFile)).exports : await import('../invocation/invocation')
+  return perform({ call, passed, replayFile })
 }
 
 async function asCargo(args: string[], typed = args): Promise<number> {
@@ -70,15 +79,17 @@ function refuse(message: string): Promise<number> {
   return Promise.resolve(2)
 }
 
+async function loadInvocation(replayFile: ReplayFile<Call>): Promise<Loaded<typeof Invocation>> {
+  const { loadWithBytecode } = await import('./bytecode')
+  return loadWithBytecode(`${__dirname}/invocation.js`, replayFile.beside('bytecode'))
+}
+
+/** Keeps the bytecode too. A first run does not, since it compiles much that the runs after an edit have no use for. */
 async function withInvocation<T>(
   replayFile: ReplayFile<Call>,
   use: (invocation: typeof Invocation) => Promise<T>,
 ): Promise<T> {
-  const { loadWithBytecode } = await import('./bytecode')
-  const { exports, keep } = loadWithBytecode<typeof Invocation>(
-    `${__dirname}/invocation.js`,
-    replayFile.beside('bytecode'),
-  )
+  const { exports, keep } = await loadInvocation(replayFile)
   const result = await use(exports)
   // A line that was handed over has compiled too little of the bundle to be worth keeping.
   if (typeof result === 'number') keep()

@@ -23,6 +23,7 @@ test('no file imports itself, however indirectly', () => {
 
 test('every dependency is used', () => {
   const { dependencies, oclif } = JSON.parse(readFileSync(`${PROJECT}/package.json`, 'utf8'))
-  const used = [...SOURCES.flatMap(importsOf).filter((it) => !/^(\.|node:)/.test(it)), ...oclif.plugins]
+  const imported = SOURCES.flatMap(importsOf).filter((it) => !/^(\.|node:)/.test(it))
+  const used = [...imported.map((it) => /^(@[^/]+\/)?[^/]+/.exec(it)![0]), ...oclif.plugins]
   expect([...new Set(used)].sort()).toEqual(Object.keys(dependencies).sort())
 })
