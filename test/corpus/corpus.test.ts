@@ -95,6 +95,14 @@ function checkout(name: string, version: string) {
   return dir
 }
 
+/** What a check has to compile, tpkg compiles as a build would, so that the two commands share it. */
+function withSettingsOf(built: string[], checked: string[]) {
+  const bare = (unit: string) => unit.replace(/\{.*?\}/, '')
+  return checked
+    .map((unit) => (built.includes(unit) ? unit : (built.find((it) => bare(it) === bare(unit)) ?? unit)))
+    .sort()
+}
+
 describe.each(PROGRAMS)('%s %s', (name, version, use, answer) => {
   test("has Cargo's units", async () => {
     const dir = checkout(name, version)
@@ -105,8 +113,9 @@ describe.each(PROGRAMS)('%s %s', (name, version, use, answer) => {
       ['check'],
       ['test'],
     ]) {
+      const cargos = cargoUnits(dir, env, [intent, ...flags])
       expect(await tpkgUnits(dir, env, intent, optionsOf(flags)), `${intent} ${flags}`).toEqual(
-        cargoUnits(dir, env, [intent, ...flags]),
+        intent === 'check' ? withSettingsOf(cargoUnits(dir, env, ['build']), cargos) : cargos,
       )
     }
     expect(await tpkgUnits(dir, env, 'install')).toEqual(
