@@ -55,7 +55,8 @@ export abstract class TpkgCommand extends Command {
     const guarded = args.map((arg, i) =>
       args[i - 1] === '--link-args' ? ` ${arg}` : arg.replace(/^--link-args=/, '$& '),
     )
-    const { flags, argv } = await parse(guarded, { flags: { ...OUTPUT_FLAGS, ...this.ctor.flags }, strict: false })
+    const declared = { ...this.ctor.baseFlags, ...this.ctor.flags }
+    const { flags, argv } = await parse(guarded, { flags: declared, strict: false })
     const { json, quiet, verbose, color, ...rest } = flags as Record<string, unknown> & Call['presentation']
     const named = Object.entries(rest).map(([name, it]) => [camelCase(name), it])
     const options = { ...(Object.fromEntries(named) as Call['options']), ...this.words(argv.map(String)) }

@@ -4,7 +4,7 @@ import { messageOf, TpkgError } from '../system/errors'
 import { shipped } from '../system/paths'
 import { didYouMean, shellWord, unique } from '../system/text'
 import { PROCESS_STREAMS } from '../ui/streams'
-import { ownArguments, parseCommandLine } from './parse'
+import { HELP_FLAGS, parseCommandLine, withoutProgramArguments } from './parse'
 
 export { COMMANDS } from './index'
 
@@ -18,7 +18,7 @@ export async function runCommandLine(own: string[], passed: string[]): Promise<n
     return 0
   }
   if (own.join(' ') === 'autocomplete ids') return (await import('../invocation/invocation')).printKnownIds()
-  const args = own[0] === 'help' ? [...own.slice(1), '--help'] : ownArguments(own)
+  const args = own[0] === 'help' ? [...own.slice(1), '--help'] : withoutProgramArguments(own)
   try {
     checkCommand(config, args)
     // This throws whatever kept the entry from parsing the line.
@@ -37,7 +37,7 @@ export async function runCommandLine(own: string[], passed: string[]): Promise<n
 }
 
 function checkCommand(config: Config, [first, second]: string[]): void {
-  if (first === undefined || first === '--help' || first === '-h') return
+  if (first === undefined || HELP_FLAGS.includes(first)) return
   const ids = config.commands.filter(({ hidden }) => !hidden).map(({ id }) => id.replace(':', ' '))
   const topic = !ids.includes(first) && ids.some((id) => id.startsWith(`${first} `))
   const asked = topic && second !== undefined && !second.startsWith('-') ? `${first} ${second}` : first

@@ -63,7 +63,7 @@ export const COMMANDS = {
   'cache:verify': CacheVerify,
 }
 
-// oclif's own usage line lists every flag, which hides the few words that matter.
+// Each command learns its ID here, and gets a usage line. oclif's own lists every flag, which hides the few words that matter.
 for (const [id, command] of Object.entries(COMMANDS)) {
   const words = Object.keys(command.args).map((name) => `[${name.toUpperCase()}]`)
   command.id = id

@@ -10,16 +10,16 @@ interface Parser {
 }
 
 const TAKE_ARGUMENTS = ['run', 'check', 'clippy', 'test', 'bench', 'do', 'rustc', 'fmt']
-const HELP_FLAGS = ['--help', '-h']
+export const HELP_FLAGS = ['--help', '-h']
 
-/** The arguments that are tpkg's to parse. Those that `run` hands to its program are the rest. */
-export function ownArguments(line: string[]): string[] {
+/** `run` hands all that follows the program's first argument to the program, and does not parse it. */
+export function withoutProgramArguments(line: string[]): string[] {
   return line[0] === 'run' ? line.slice(0, programArgumentsAt(line)) : line
 }
 
 /** `passed` is what followed `--`. Returns nothing for a line that asks for help, or that names no command of tpkg's own. */
 export async function parseCommandLine(line: string[], passed: string[]): Promise<Call | undefined> {
-  const args = ownArguments(line)
+  const args = withoutProgramArguments(line)
   const command = Object.values<Parser>(COMMANDS).find(({ id }) => id.split(':').every((word, i) => word === args[i]))
   if (!command || args.some((arg) => HELP_FLAGS.includes(arg))) return undefined
   const call = await command.run(args.slice(command.id.split(':').length))
