@@ -1,5 +1,6 @@
 // Bundles src/ into dist/. The command line is cut into pieces, so that a repeated command loads as little as it can.
 import { execFileSync } from 'node:child_process'
+import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -26,9 +27,8 @@ const keepPiecesApart = {
   },
 }
 
-await build({
+const common = {
   absWorkingDir: root,
-  entryPoints: Object.entries(pieces).map(([out, path]) => ({ in: `${path}.ts`, out })),
   outdir: 'dist',
   bundle: true,
   packages: 'external',
@@ -40,7 +40,28 @@ await build({
   supported: { 'dynamic-import': false },
   plugins: [keepPiecesApart],
   logLevel: 'warning',
-})
+}
+const entryPoint = (out) => ({ in: `${pieces[out]}.ts`, out })
+
+// Node takes 8 ms to load the SQLite library's dozen files, so the piece that builds has them inside. They must fit the
+// native binding, which is why package.json names one exact version.
+const sqlite = join(root, 'node_modules/better-sqlite3')
+const withSqlite = {
+  entryPoints: [entryPoint('invocation')],
+  plugins: [
+    keepPiecesApart,
+    {
+      name: 'sqlite',
+      setup: (builder) => builder.onResolve({ filter: /^better-sqlite3$/ }, () => ({ path: `${sqlite}/lib/index.js` })),
+    },
+  ],
+  // This takes out the comments too, and with them all but ASCII, which V8 holds in half the room.
+  minifyWhitespace: true,
+  lineLimit: 200,
+  footer: { js: `/* This file includes better-sqlite3.\n\n${readFileSync(`${sqlite}/LICENSE`, 'utf8')}*/` },
+}
+const others = Object.keys(pieces).filter((name) => name !== 'invocation')
+await Promise.all([build({ ...common, ...withSqlite }), build({ ...common, entryPoints: others.map(entryPoint) })])
 
 if (!process.argv.includes('--no-types')) {
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
