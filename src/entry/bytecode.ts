@@ -8,24 +8,34 @@ import { writeQuietly } from '../workcache/replay'
 
 export interface Loaded<Exports> {
   exports: Exports
-  /** Call it after using the bundle, so that what that compiled on the way is kept too. */
-  keep: () => void
+  /**
+   * Call it after using the bundle, with a word for each kind of thing that it did. V8 compiles only the functions that
+   * are called, so the bytecode is written again whenever one of these words is new.
+   */
+  keep: (deeds: Set<string>) => void
 }
 
+const SEAL_BYTES = 64
+
+/** The file holds a seal, a line of the words that its bytecode covers, and the bytecode. */
 export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
   // V8 checks its own version, but neither that the source is the same nor that the bytes are whole.
-  const sealOf = (bytecode: Buffer): string => sha256(`${stampOf(statOf(bundle))} ${sha256(bytecode)}`)
+  const sealOf = (body: Buffer): string => sha256(`${stampOf(statOf(bundle))} ${sha256(body)}`)
   const stored = statOf(kept)?.isFile() ? readFileSync(kept) : Buffer.alloc(0)
-  const cachedData = stored.toString('latin1', 0, 64) === sealOf(stored.subarray(64)) ? stored.subarray(64) : undefined
+  const body = stored.subarray(SEAL_BYTES)
+  const isWhole = stored.toString('latin1', 0, SEAL_BYTES) === sealOf(body)
+  const cachedData = isWhole ? body.subarray(body.indexOf('\n') + 1) : undefined
 
   const source = `(function (module, exports, require, __dirname) {${readFileSync(bundle, 'utf8')}\n})`
   const script = new Script(source, { filename: bundle, cachedData })
+  const covered = isWhole && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
   const module = { exports: {} as Exports }
   ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, require, dirname(bundle))
-  const keep = (): void => {
-    if (cachedData && !script.cachedDataRejected) return
-    const bytecode = script.createCachedData()
-    writeQuietly(kept, Buffer.concat([Buffer.from(sealOf(bytecode)), bytecode]))
+  const keep = (deeds: Set<string>): void => {
+    if ([...deeds].every((word) => covered.includes(word))) return
+    const words = [...new Set([...covered, ...deeds])].join(' ')
+    const next = Buffer.concat([Buffer.from(`${words}\n`), script.createCachedData()])
+    writeQuietly(kept, Buffer.concat([Buffer.from(sealOf(next)), next]))
   }
   return { exports: module.exports, keep }
 }

@@ -6,7 +6,7 @@ import type { Call } from '../invocation/perform'
 import { statOf } from '../system/facts'
 import { refusalOn } from '../system/platforms'
 import { PROCESS_STREAMS } from '../ui/streams'
-import { REPLAYED, ReplayFile, type Answer } from '../workcache/replay'
+import { REPLAYED, ReplayFile, replaysDir, type Answer } from '../workcache/replay'
 import { HANDED_OVER, splitArguments } from './arguments'
 import type { Loaded } from './bytecode'
 
@@ -27,14 +27,14 @@ export async function main(argv: string[]): Promise<number> {
 
   const { answer, earlier } = await replayFile.check(replay)
   if (answer) return repeat(replayFile, answer, passed)
-  return withInvocation(replayFile, ({ perform }) => perform({ call: replay.call, passed, replayFile, earlier }))
+  return withInvocation(({ perform }, deeds) => perform({ call: replay.call, passed, replayFile, earlier, deeds }))
 }
 
 async function parseAndPerform(own: string[], passed: string[], replayFile?: ReplayFile<Call>): Promise<number> {
   const { parseCommandLine } = await import('../commands/parse')
   const call = await parseCommandLine(own, passed).catch(() => undefined)
   if (!call) return (await import('../commands/cli')).runCommandLine(own, passed)
-  const { perform } = replayFile ? (await loadInvocation(replayFile)).exports : await import('../invocation/invocation')
+  const { perform } = (await loadInvocation()).exports
   return perform({ call, passed, replayFile })
 }
 
@@ -55,8 +55,8 @@ async function asCargo(args: string[], typed = args): Promise<number> {
   const { answer, earlier } = await replayFile.check(replayFile.read())
   if (answer) return repeat(replayFile, answer, passed)
 
-  const outcome = await withInvocation(replayFile, ({ standInForCargo }) =>
-    standInForCargo(own, { passed, replayFile, earlier }),
+  const outcome = await withInvocation(({ standInForCargo }, deeds) =>
+    standInForCargo(own, { passed, replayFile, earlier, deeds }),
   )
   return typeof outcome === 'number' ? outcome : handOver(outcome)
 }
@@ -79,20 +79,18 @@ function refuse(message: string): Promise<number> {
   return Promise.resolve(2)
 }
 
-async function loadInvocation(replayFile: ReplayFile<Call>): Promise<Loaded<typeof Invocation>> {
+async function loadInvocation(): Promise<Loaded<typeof Invocation>> {
   const { loadWithBytecode } = await import('./bytecode')
-  return loadWithBytecode(`${__dirname}/invocation.js`, replayFile.beside('bytecode'))
+  return loadWithBytecode(`${__dirname}/invocation.js`, join(replaysDir(process.env, process.cwd()), 'bytecode'))
 }
 
 /** Keeps the bytecode too. A first run does not, since it compiles much that the runs after an edit have no use for. */
-async function withInvocation<T>(
-  replayFile: ReplayFile<Call>,
-  use: (invocation: typeof Invocation) => Promise<T>,
-): Promise<T> {
-  const { exports, keep } = await loadInvocation(replayFile)
-  const result = await use(exports)
+async function withInvocation<T>(use: (invocation: typeof Invocation, deeds: Set<string>) => Promise<T>): Promise<T> {
+  const { exports, keep } = await loadInvocation()
+  const deeds = new Set<string>()
+  const result = await use(exports, deeds)
   // A line that was handed over has compiled too little of the bundle to be worth keeping.
-  if (typeof result === 'number') keep()
+  if (typeof result === 'number') keep(deeds)
   return result
 }
 

@@ -15,6 +15,7 @@ import type { Source } from '../workcache/restore'
 import type { FileOutput } from '../workcache/results'
 import type { Outcome } from '../workcache/work'
 import type { CheckoutState } from './inputs/checkout-state'
+import type { HeadStart, Start } from './rustc/head-start'
 import { searchDir, type ScriptOutput } from './script/directives'
 
 /** Enough of a unit to build on: all of it, or just a library's metadata. */
@@ -94,6 +95,10 @@ export interface BuildContext {
   systemValues: Map<string, string>
   /** The files that are in `depsDir` so far, by name. */
   linkedFiles: Map<string, FileOutput>
+  /** The rustc that was started before the plan was read. */
+  headStart: HeadStart | undefined
+  /** In a build that resumes another, it gets each start that the next may repeat. */
+  starts: Map<Unit, Start> | undefined
   tool: (role: 'linker' | 'compiler', command: string[]) => Promise<NativeTool>
 }
 

@@ -29,6 +29,8 @@ export interface Invocation {
   passed: string[]
   replayFile?: ReplayFile<Call>
   earlier?: EarlierRun
+  /** Gets a word for each kind of thing that the run does. */
+  deeds?: Set<string>
 }
 
 /** Returns the exit code. */
@@ -46,11 +48,12 @@ export function observerFor({
 
 /** An error that `isFinal` accepts is printed and returned. Any other is thrown, for a caller that has another way to go on. */
 export async function carryOut(
-  { call, passed, replayFile }: Invocation,
+  { call, passed, replayFile, deeds }: Invocation,
   observer: Observer,
   isFinal: (error: TpkgError) => boolean = () => true,
 ): Promise<{ code: number; error?: TpkgError }> {
   const { operation, presentation } = call
+  deeds?.add(operation)
   let isBuilt = false
   const terminal = terminalFor(presentation, (name) => observer.env(name))
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
@@ -73,6 +76,7 @@ export async function carryOut(
       pins = used
     },
     onEvent: (event) => {
+      deeds?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
       isBuilt ||= event.type === 'built'
       if (!call.options.watch) lasting.push(...whenRepeated(event))
       reporter.event(event)

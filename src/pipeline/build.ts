@@ -1,6 +1,7 @@
 /** The way through every command that compiles: locate the packages, plan, run the units, place their files, report. */
 import type { Intent } from '../cargo/selection'
 import { BuildLog } from '../execute/report/build-log'
+import type { HeadStart } from '../execute/rustc/head-start'
 import { Scheduler } from '../execute/schedule/scheduler'
 import type { ScriptOutput } from '../execute/script/directives'
 import { installTargets, requireInstallable, type InstalledFiles } from '../install/install'
@@ -8,7 +9,6 @@ import { isFetched, type Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
 import { buildWorkspace } from '../plan/context'
 import { leaveNothing, type Target } from '../plan/identity'
-import { writePlan } from '../plan/kept-plan'
 import { Planner } from '../plan/planner'
 import { fitToRoots, openProject, type Project } from '../plan/project'
 import { isBuildFailure, TpkgError } from '../system/errors'
@@ -21,7 +21,7 @@ import { removeBuilt } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 import { choicesOf } from '../workspace/records'
 import { buildSettings } from './build-settings'
-import { keepBuild, resumeBuild } from './kept-build'
+import { findLastBuild, keepBuild, plannedText, resumeBuild, takeHeadStart, type LastBuild } from './kept-build'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
 import { WorkspacePlacer } from './place'
 import { TargetPlacer } from './place-as-cargo'
@@ -76,20 +76,24 @@ export async function runBuild<T>(
 ): Promise<{ value: T; result: BuildResult }> {
   const stages = stageOptions(options)
   const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
+  const last = request.resumable ? findLastBuild(session) : undefined
+  const headStart = last && (await takeHeadStart(session, last))
   try {
-    const built = await runStages(session, stages, request, log, use)
+    const built = await runStages(session, stages, { ...request, last, headStart }, log, use)
     log.concluded(true)
     return built
   } catch (error) {
     if (!options.asCargo || isBuildFailure(error)) log.concluded(false)
     throw error
+  } finally {
+    await headStart?.stop()
   }
 }
 
 async function runStages<T>(
   session: Session,
   stages: StageOptions,
-  request: BuildRequest,
+  { last, headStart, ...request }: BuildRequest & { last?: LastBuild; headStart?: HeadStart },
   log: BuildLog,
   use: (build: Build) => Promise<T> | T,
 ): Promise<{ value: T; result: BuildResult }> {
@@ -105,12 +109,13 @@ async function runStages<T>(
     if (key) events.set(key, event)
   }
   const project = await openProject({ ...session, emit }, stages.plan)
-  let kept = request.resumable ? resumeBuild(project) : undefined
-  if (kept && stages.report.explain)
+  let kept = last && resumeBuild(project.session, last)
+  if (!kept) await headStart?.stop()
+  if (last && kept && stages.report.explain)
     session.emit({
       type: 'status',
       verb: 'Resuming',
-      subject: `the last build, with ${plural(kept.edited, 'edited file')}`,
+      subject: `the last build, with ${plural(last.edited.length, 'edited file')}${headStart ? ' and a head start' : ''}`,
     })
   const roots =
     kept?.plan.roots ??
@@ -126,11 +131,10 @@ async function runStages<T>(
       ? new TargetPlacer(session, project.targetDir, config)
       : new WorkspacePlacer(session)
     // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
-    const depsDir = session.cache.scratch.stableDir(
-      `${settings.checkout} ${request.intent === 'check'}`,
-      kept !== undefined,
-    )
-    const scheduler = new Scheduler({ ...settings, depsDir }, log, stages.run, placer.place, kept?.unitsIn(depsDir))
+    const depsName = `${settings.checkout} ${request.intent === 'check'}`
+    const depsDir = session.cache.scratch.stableDir(depsName, kept !== undefined)
+    const own = { ...settings, depsDir, headStart }
+    const scheduler = new Scheduler(own, log, stages.run, placer.place, kept?.unitsIn(depsDir))
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
     let isKeepable = request.resumable
     // A new cache is sure to need the tracer, which is then compiled while Cargo resolves.
@@ -148,7 +152,9 @@ async function runStages<T>(
         kept?.plan.targets ?? (await (request.plan ? request.plan(planner, roots, project) : planner.targets()))
       const plan = { roots, targets, events: [...events.values()], pins: [...session.cache.directories.pinned] }
       const keep = (): void =>
-        keepBuild(scheduler, () => (isKeepable ? (kept?.text ?? writePlan(plan, project.sources)) : undefined))
+        keepBuild(scheduler, depsName, () =>
+          isKeepable ? ((kept && last?.planned) ?? plannedText(plan, project.sources)) : undefined,
+        )
 
       // Run and place. Each unit's files are placed as soon as it is done.
       if (!request.planOnly) {

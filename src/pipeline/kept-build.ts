@@ -2,59 +2,114 @@
  * What one build hands to the next run of its command line: its plan, and its finished units. The next run may use them
  * if nothing that this one saw has changed except the contents of sources. Its own work is then in proportion to the edit.
  */
-import type { KeptUnit, KeptUnits } from '../execute/schedule/kept-units'
+import { HeadStart } from '../execute/rustc/head-start'
+import type { KeptStart, KeptUnit, KeptUnits } from '../execute/schedule/kept-units'
 import type { Scheduler } from '../execute/schedule/scheduler'
-import { readPlan, type Plan } from '../plan/kept-plan'
-import type { Project } from '../plan/project'
+import { Sources } from '../packages/modules'
+import { readPlan, scansStillHold, writePlan, writeScans, type Plan } from '../plan/kept-plan'
 // eslint-disable-next-line no-restricted-syntax -- It looks at a directory of the cache's own.
 import { stampOf, statOf, type Stamp } from '../system/facts'
+import type { Session } from '../workcache/cache'
+
+/** The first line of what is kept. The scans and the plan follow it, and then a line for each unit. */
+interface Header {
+  /** The directory of dependencies: the name by which it is borrowed, its path, and its stamp. */
+  deps: { name: string; dir: string; stamp: Stamp }
+  starts: KeptStart[]
+}
+
+/** What the last run kept, of which the plan and the units have not been read yet. */
+export interface LastBuild extends Header {
+  /** The lines of the scans and of the plan, which need not be written again. */
+  planned: Buffer
+  units: Buffer
+  edited: string[]
+}
 
 export interface KeptBuild {
   plan: Plan
-  /** The plan as it was written, which need not be written again. */
-  text: Buffer
   /** Its units, if `depsDir` is the directory whose paths they hold. */
   unitsIn: (depsDir: string) => KeptUnits | undefined
-  /** How many files have been edited since. */
-  edited: number
 }
 
-/** The last run's build, unless an edit has changed its plan. What that run saw becomes part of what this one has. */
-export function resumeBuild({ session, sources }: Project): KeptBuild | undefined {
-  const { kept } = session.observer.earlier ?? {}
+/** Returns nothing if an edit has changed the plan. */
+export function findLastBuild(session: Session): LastBuild | undefined {
+  const { observer, cache } = session
+  const { kept } = observer.earlier ?? {}
   // A database that has been started afresh lacks the results that the kept units stand for.
-  if (!kept || session.cache.db.created) return undefined
-  const edited = new Set(kept.edited)
-  const text = kept.bytes.subarray(0, kept.bytes.indexOf('\n'))
-  try {
-    const plan = readPlan(text.toString(), sources, edited)
-    if (!plan) return undefined
-    const [header = '', ...lines] = kept.bytes.toString('utf8', text.length + 1).split('\n')
-    const [dir, stamp] = JSON.parse(header) as [string, Stamp]
+  if (!kept || cache.db.created) return undefined
+  const { bytes, edited } = kept
+  const scansAt = bytes.indexOf('\n') + 1
+  const planAt = bytes.indexOf('\n', scansAt) + 1
+  const unitsAt = bytes.indexOf('\n', planAt) + 1
+  return unlessDamaged(() => {
+    if (!scansStillHold(bytes.toString('utf8', scansAt, planAt), new Sources(session), new Set(edited)))
+      return undefined
+    const header = JSON.parse(bytes.toString('utf8', 0, scansAt)) as Header
+    return { ...header, planned: bytes.subarray(scansAt, unitsAt), units: bytes.subarray(unitsAt), edited }
+  })
+}
+
+/** Starts rustc for a unit that was edited before, if the edits are its own again. */
+export async function takeHeadStart(session: Session, last: LastBuild): Promise<HeadStart | undefined> {
+  const { deps, starts, edited } = last
+  const kept = edited.length > 0 && starts.find(({ files }) => edited.every((path) => files.includes(path)))
+  if (!kept || session.cache.scratch.reserveStableDir(deps.name) !== deps.dir || !areLinked(last)) return undefined
+  return HeadStart.open(session, kept.start, edited)
+}
+
+/** Reads the last run's plan and units. What that run saw becomes part of what this one has. */
+export function resumeBuild(session: Session, last: LastBuild): KeptBuild | undefined {
+  const { deps, starts, planned, units } = last
+  const edited = new Set(last.edited)
+  return unlessDamaged(() => {
+    const plan = readPlan(planned.toString('utf8', planned.indexOf('\n') + 1))
     const byId: KeptUnits['byId'] = new Map()
-    for (const line of lines) {
-      const unit = JSON.parse(line) as KeptUnit
-      byId.set(unit.id, { kept: unit, line })
+    for (const line of units.toString().split('\n')) {
+      const unit = line && (JSON.parse(line) as KeptUnit)
+      if (unit) byId.set(unit.id, { kept: unit, line })
     }
     session.observer.resume()
     for (const name of plan.pins) session.cache.directories.use(name)
     for (const event of plan.events) session.emit(event)
     const unitsIn: KeptBuild['unitsIn'] = (depsDir) =>
-      depsDir === dir ? { byId, edited, areLinked: stampOf(statOf(dir)) === stamp } : undefined
-    return { plan, text, unitsIn, edited: edited.size }
+      depsDir === deps.dir ? { byId, edited, starts, areLinked: () => areLinked(last) } : undefined
+    return { plan, unitsIn }
+  })
+}
+
+/** Returns nothing for a plan that cannot be kept. */
+export function plannedText(plan: Plan, sources: Sources): Buffer | undefined {
+  const text = writePlan(plan)
+  return text === undefined ? undefined : Buffer.from(`${writeScans(sources)}\n${text}\n`)
+}
+
+/**
+ * `depsName` is the name by which the directory of dependencies was borrowed. `planText` gives the written plan, or nothing
+ * if it cannot be kept. The build need not have succeeded.
+ */
+export function keepBuild(scheduler: Scheduler, depsName: string, planText: () => Buffer | undefined): void {
+  const { session, depsDir } = scheduler.buildContext
+  const write = (): Buffer | undefined => {
+    const text = planText()
+    if (!text) return undefined
+    const deps = { name: depsName, dir: depsDir, stamp: stampOf(statOf(depsDir)) }
+    const header: Header = { deps, starts: scheduler.keptStarts() }
+    const units = scheduler.keptUnits().join('\n')
+    return Buffer.concat([Buffer.from(`${JSON.stringify(header)}\n`), text, Buffer.from(units)])
+  }
+  if (session.observer.keep(write)) session.cache.scratch.lasting.add(depsDir)
+}
+
+function areLinked({ deps }: Header): boolean {
+  return stampOf(statOf(deps.dir)) === deps.stamp
+}
+
+function unlessDamaged<T>(read: () => T): T | undefined {
+  try {
+    return read()
   } catch (error) {
     if (error instanceof SyntaxError) return undefined
     throw error
   }
-}
-
-/** `planText` gives the written plan, or nothing if it cannot be kept. The build need not have succeeded. */
-export function keepBuild(scheduler: Scheduler, planText: () => Buffer | undefined): void {
-  const { session, depsDir } = scheduler.buildContext
-  const write = (): Buffer | undefined => {
-    const text = planText()
-    const header = JSON.stringify([depsDir, stampOf(statOf(depsDir))])
-    return text && Buffer.concat([text, Buffer.from(['', header, ...scheduler.keptUnits()].join('\n'))])
-  }
-  if (session.observer.keep(write)) session.cache.scratch.lasting.add(depsDir)
 }

@@ -1,12 +1,12 @@
 /** Shows a build's results to the user: files under `build/`, and links to the sources that compiled code names. */
-// eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
-import { readlinkSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import type { UnitResult } from '../execute/artifacts'
 import type { BuildLog, Placed } from '../execute/report/build-log'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import type { Target } from '../plan/identity'
 import { errno } from '../system/errors'
+// eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
+import { targetOf } from '../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
 import { linkAtomically, lstatOf } from '../system/files'
 import { remembered } from '../system/memo'
@@ -102,8 +102,8 @@ export function linkSources({ observer }: Session, dir: string, labels: Map<stri
     ensureWorkspace(dirname(dir))
     for (const [label, sources] of labels) {
       const link = join(dir, basename(label))
-      const stats = lstatOf(link)
-      if (!stats || (stats.isSymbolicLink() && readlinkSync(link) !== sources)) linkAtomically(link, sources)
+      const target = targetOf(link)
+      if (target === '' ? !lstatOf(link) : target !== sources) linkAtomically(link, sources)
     }
     observer.forget(dir)
     observer.list(dir)

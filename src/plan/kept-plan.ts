@@ -32,15 +32,47 @@ type FlatUnit = Partial<Record<(typeof REFERENCES)[number], number>> & {
 }
 
 interface FlatPlan extends Omit<Plan, 'targets'> {
-  cfgSets: string[][]
-  platforms: (Omit<Platform, 'cfgs'> & { cfgs: number })[]
+  platforms: (Omit<Platform, 'cfgs'> & { cfgs: string[] })[]
   units: FlatUnit[]
   targets: (Omit<Target, 'unit'> & { unit: number })[]
+}
+
+interface FlatScans {
+  cfgSets: string[][]
   scans: (Omit<ScanRecord, 'cfgs'> & { cfgs?: number | 'untested' })[]
 }
 
+/** The scans that a plan rests on. They are written apart from it, so that they can be checked before it is read. */
+export function writeScans(sources: Sources): string {
+  const cfgSets = new Map<string, number>()
+  const placeOf = (cfgs: CfgSet): number => remembered(cfgSets, [...cfgs].join('\0'), () => cfgSets.size)
+  const flat: FlatScans = {
+    scans: sources
+      .records()
+      .map(({ cfgs, ...scan }) => ({ ...scan, cfgs: typeof cfgs === 'object' ? placeOf(cfgs) : cfgs })),
+    cfgSets: [...cfgSets.keys()].map((text) => text.split('\0')),
+  }
+  return JSON.stringify(flat)
+}
+
+/** Returns false if an edit has changed what the scanner finds in a crate, and so perhaps the plan. */
+export function scansStillHold(text: string, sources: Sources, edited: Set<string>): boolean {
+  const { cfgSets, scans } = JSON.parse(text) as FlatScans
+  try {
+    return scans
+      .filter(({ looked }) => looked.some((path) => edited.has(path)))
+      .every(({ cfgs, ...scan }) =>
+        sources.stillHolds({ ...scan, cfgs: typeof cfgs === 'number' ? new Set(cfgSets[cfgs]) : cfgs }),
+      )
+  } catch (error) {
+    // Planning knows whether a source that cannot be scanned matters.
+    if (error instanceof TpkgError) return false
+    throw error
+  }
+}
+
 /** Returns nothing for a plan with an installed library, whose files no stored result stands for. */
-export function writePlan(plan: Plan, sources: Sources): Buffer | undefined {
+export function writePlan(plan: Plan): string | undefined {
   const referred = (unit: Unit): Unit[] => [
     ...prerequisites(unit),
     ...(unit.type === 'compile' && unit.built ? [unit.built] : []),
@@ -53,8 +85,6 @@ export function writePlan(plan: Plan, sources: Sources): Buffer | undefined {
 
   const places = new Map(order.map((unit, i) => [unit, i]))
   const placeOf = (unit: Unit): number => places.get(unit) ?? -1
-  const cfgSets = new Map<string, number>()
-  const placeOfCfgs = (cfgs: CfgSet): number => remembered(cfgSets, [...cfgs].join('\0'), () => cfgSets.size)
   const platforms = new Map<Platform, number>()
   const flatten = (unit: Unit): FlatUnit => {
     const flat: Record<string, unknown> = { ...unit }
@@ -70,34 +100,14 @@ export function writePlan(plan: Plan, sources: Sources): Buffer | undefined {
     ...plan,
     units: order.map(flatten),
     targets: plan.targets.map((target) => ({ ...target, unit: placeOf(target.unit) })),
-    scans: sources
-      .records()
-      .map(({ cfgs, ...scan }) => ({ ...scan, cfgs: typeof cfgs === 'object' ? placeOfCfgs(cfgs) : cfgs })),
-    platforms: [...platforms.keys()].map((platform) => ({ ...platform, cfgs: placeOfCfgs(platform.cfgs) })),
-    cfgSets: [...cfgSets.keys()].map((text) => text.split('\0')),
+    platforms: [...platforms.keys()].map((platform) => ({ ...platform, cfgs: [...platform.cfgs] })),
   }
-  return Buffer.from(JSON.stringify(flat))
+  return JSON.stringify(flat)
 }
 
-/** Returns nothing if an edit has changed what the scanner finds in a crate, and so perhaps the plan. */
-export function readPlan(text: string, sources: Sources, edited: Set<string>): Plan | undefined {
-  const { cfgSets, scans, platforms: flatPlatforms, units: flatUnits, targets, ...plan } = JSON.parse(text) as FlatPlan
-  const cfgsAt = (place: number): CfgSet => new Set(cfgSets[place])
-  const touched = scans.filter(({ looked }) => looked.some((path) => edited.has(path)))
-  try {
-    if (
-      !touched.every(({ cfgs, ...scan }) =>
-        sources.stillHolds({ ...scan, cfgs: typeof cfgs === 'number' ? cfgsAt(cfgs) : cfgs }),
-      )
-    )
-      return undefined
-  } catch (error) {
-    // Planning knows whether a source that cannot be scanned matters.
-    if (error instanceof TpkgError) return undefined
-    throw error
-  }
-
-  const platforms = flatPlatforms.map((platform) => ({ ...platform, cfgs: cfgsAt(platform.cfgs) }))
+export function readPlan(text: string): Plan {
+  const { platforms: flatPlatforms, units: flatUnits, targets, ...plan } = JSON.parse(text) as FlatPlan
+  const platforms = flatPlatforms.map((platform) => ({ ...platform, cfgs: new Set(platform.cfgs) }))
   // Each unit is turned into its whole form where it stands, after all those that it refers to.
   for (const flat of flatUnits) {
     const unit: Record<string, unknown> = flat

@@ -31,17 +31,19 @@ export function foldAbsences(facts: Fact[], folded: Fact[] = []): Fact[] {
     return true
   }
 
-  const isAbsence = ([how, , , value]: Fact): boolean => value === 'none' || (how === 'runnable' && value === 'false')
+  const isAbsence = (fact: Fact): boolean => fact[3] === 'none' || (fact[0] === 'runnable' && fact[3] === 'false')
   const kept = facts.filter((fact) => !isAbsence(fact) || fact[0] === 'link' || !fold(fact[1]))
   for (const fact of folded) {
+    const holder = holders.get(fact[1])
+    if (!holder) {
+      kept.push(fact)
+      continue
+    }
     const [, dir, stamp, text] = fact
-    const holder = holders.get(dir)
-    if (!holder) kept.push(fact)
-    else
-      for (const name of text.split('/')) {
-        if (holder.stamp !== stamp && !holder.names.has(name) && lstatOf(`${dir}/${name}`)) holder.stamp = UNTRUSTED
-        holder.names.add(name)
-      }
+    for (const name of text.split('/')) {
+      if (holder.stamp !== stamp && !holder.names.has(name) && lstatOf(`${dir}/${name}`)) holder.stamp = UNTRUSTED
+      holder.names.add(name)
+    }
   }
   for (const [dir, holder] of holders) {
     if (holder?.names.size) kept.push(['absences', dir, holder.stamp, [...holder.names].join('/')])

@@ -125,7 +125,9 @@ export function fingerprint(text: string): string {
 function fold(values: Uint32Array | Uint8Array): number {
   let high = 0x811c9dc5
   let low = values.length
-  for (const value of values) {
+  // An iterator would make garbage for every number, until V8 has compiled this.
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i] ?? 0
     high = Math.imul(high ^ value, 0x9e3779b1)
     high ^= high >>> 15
     low = Math.imul(low ^ value, 0x85ebca6b) + high

@@ -125,13 +125,13 @@ export function* walk(
 ): Generator<{ name: string; stats: Stats }> {
   let names: string[]
   try {
-    names = readdirSync(join(root, prefix)).sort()
+    names = readdirSync(`${root}/${prefix}`).sort()
   } catch {
     return
   }
   for (const base of names) {
     const name = prefix + base
-    const stats = skip(base) ? undefined : lstatOf(join(root, name))
+    const stats = skip(base) ? undefined : lstatOf(`${root}/${name}`)
     if (!stats) continue
     yield { name, stats }
     if (stats.isDirectory()) yield* walk(root, skip, `${name}/`)

@@ -97,6 +97,11 @@ export class Observer {
     readonly earlier?: EarlierRun,
   ) {}
 
+  /** Whether every second look at something has agreed with the first. */
+  get isConsistent(): boolean {
+    return this.consistent
+  }
+
   /** An observer whose looks are not part of this one's record, for files that may turn out not to matter. */
   bystander(): Observer {
     const other = new Observer(this.environment)

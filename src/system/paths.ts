@@ -9,10 +9,16 @@ export function isWithin(path: string, dir: string): boolean {
   return path.startsWith(dir) && (path.length === dir.length || path[dir.length] === sep || dir.endsWith(sep))
 }
 
+/** As `dirname`, which walks the name letter by letter, and is slow until V8 has compiled it. */
+function parentOf(path: string): string {
+  const end = path.lastIndexOf('/')
+  return end > 1 && end < path.length - 1 ? path.slice(0, end) : dirname(path)
+}
+
 /** `dir` and each of its parents, nearest first. */
 export function ancestors(dir: string): string[] {
   const all = [dir]
-  for (let parent = dirname(dir); parent !== all.at(-1); parent = dirname(parent)) all.push(parent)
+  for (let at = dir, parent; (parent = parentOf(at)) !== at; at = parent) all.push(parent)
   return all
 }
 
@@ -69,7 +75,9 @@ export function findProgram(
   skip?: (path: string) => boolean,
 ): string | undefined {
   for (const dir of dirs) {
-    const path = resolve(dir, name)
+    // `resolve` is slow until V8 has compiled it, and most paths need none of its work.
+    const joined = `${dir}/${name}`
+    const path = /^[^/]|\/\.{0,2}(\/|$)/.test(joined) ? resolve(dir, name) : joined
     if (observer.isRunnable(path) && !skip?.(path)) return path
   }
   return undefined

@@ -13,6 +13,7 @@ import {
   trustedStampOf,
   type Env,
   type Fact,
+  type Stamp,
 } from './facts'
 
 const LOOKS = {
@@ -30,6 +31,9 @@ const LOOKS = {
  */
 export async function recheck(facts: Fact[], env: Env, edited?: string[]): Promise<'same' | 'touched' | 'changed'> {
   let verdict: 'same' | 'touched' = 'same'
+  // Many paths have a second fact, which the look at the first settles too.
+  const files = new Set<string>()
+  const dirs = new Map<string, Stamp>()
   for (const fact of facts) {
     const how = fact[0]
     const path = fact[1]
@@ -39,16 +43,19 @@ export async function recheck(facts: Fact[], env: Env, edited?: string[]): Promi
     }
     if (how === 'absences') {
       // A directory such as the temporary one changes all the time, so a new stamp alone is not worth writing down.
-      if (stampOf(statOf(path)) !== fact[2] && fact[3].split('/').some((name) => statOf(`${path}/${name}`)))
-        return 'changed'
+      const stamp = dirs.get(path) ?? stampOf(statOf(path))
+      if (stamp !== fact[2] && fact[3].split('/').some((name) => statOf(`${path}/${name}`))) return 'changed'
       continue
     }
     if (how !== 'content' && how !== 'listing') {
-      if (LOOKS[how](path) !== fact[3]) return 'changed'
+      if ((how === 'kind' && files.has(path) ? 'file' : LOOKS[how](path)) !== fact[3]) return 'changed'
       continue
     }
     const stats = statOf(path)
-    if (stampOf(stats) !== fact[2]) {
+    const now = stampOf(stats)
+    if (how === 'listing') dirs.set(path, now)
+    else if (stats?.isFile()) files.add(path)
+    if (now !== fact[2]) {
       const stamp = trustedStampOf(stats)
       let value: string = kindOf(stats)
       if (how === 'listing') value = listingOf(entriesOf(path))

@@ -8,7 +8,7 @@ import { runProcess } from '../system/process'
 import { ACTORS, readTrace, type Trace } from '../system/trace-log'
 import type { Session } from '../workcache/cache'
 import { filesOf } from '../workcache/results'
-import { StoreMiss } from '../workcache/store'
+import { StoreMiss, type Blob } from '../workcache/store'
 import { runWork } from '../workcache/work'
 import type { NativeTool } from './native'
 import type { Toolchain } from './rustc'
@@ -52,6 +52,7 @@ export class Tracer {
   private constructor(
     private readonly session: Session,
     readonly file: string,
+    readonly stored?: Blob,
   ) {
     // LD_PRELOAD cannot hold a space or a colon, so such a path is named through a descriptor of this process.
     this.library = /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${session.cache.scratch.open(file)}` : file
@@ -66,8 +67,7 @@ export class Tracer {
       sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
       tools: [linker.identity, toolchain.identity, ...FLAGS],
     }
-    const linkDir = cache.scratch.next()
-    const outcome = await runWork(session, { declared, linkDir }, async (recorder) => {
+    const outcome = await runWork(session, { declared, linkDir: cache.scratch.dir }, async (recorder) => {
       const file = join(cache.scratch.next(), LIBRARY)
       const problem = (await compile(session, sources, file)) ?? (await new Tracer(session, file).tryOn(toolchain))
       if (problem === undefined) await recorder.output(LIBRARY, file)
@@ -76,12 +76,25 @@ export class Tracer {
     })
     const [file] = filesOf(outcome)
     if (!file) return outcome.value
-    // A damaged library would bring down every process.
-    if (!cache.store.has(file, true)) {
-      cache.damaged()
-      throw new StoreMiss()
+    const tracer = Tracer.fromStore(session, file)
+    if (tracer) return tracer
+    cache.damaged()
+    throw new StoreMiss()
+  }
+
+  /** Returns nothing if the library is gone or damaged, which would bring down every process. */
+  static fromStore(session: Session, { digest, size }: Blob): Tracer | undefined {
+    const { store, scratch } = session.cache
+    const stored = { digest, size }
+    const file = `${scratch.freePath()}-${LIBRARY}`
+    try {
+      if (!store.has(stored, true)) return undefined
+      store.link(stored, file)
+    } catch (error) {
+      if (error instanceof StoreMiss) return undefined
+      throw error
     }
-    return new Tracer(session, join(linkDir, LIBRARY))
+    return new Tracer(session, file, stored)
   }
 
   /**

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { Context } from '../system/context'
 import { messageOf, toTpkgError, TpkgError } from '../system/errors'
-import { entriesOf, realpathOf, statOf } from '../system/facts'
+import { realpathOf, statOf } from '../system/facts'
 import { makeDir, randomName, remove, writeAtomically } from '../system/files'
 import { Database } from './database'
 import { DirectoryStore } from './directories'
@@ -12,7 +12,7 @@ import { Results } from './results'
 import { Scratch } from './scratch'
 import { cacheHome, versionedDir } from './settings'
 import { Store } from './store'
-import { adoptStrays, trim } from './trim'
+import { adoptStrays, totalSize, trim } from './trim'
 
 const EPOCH = 'epoch'
 /** How long a build may trim for. The next one goes on from there. */
@@ -31,6 +31,7 @@ export class Cache implements CacheParts {
   readonly directories: DirectoryStore
   readonly scratch: Scratch
   remote: RemoteTier | undefined
+  private measured: number | undefined
   private readonly warned = new Set<string>()
 
   private constructor(
@@ -41,7 +42,7 @@ export class Cache implements CacheParts {
     readonly temporary: boolean,
   ) {
     const blobs = join(dir, 'blobs')
-    const hadBlobs = entriesOf(blobs).length > 0
+    const hadBlobs = statOf(blobs) !== undefined
     this.scratch = new Scratch(dir)
     this.db = new Database(join(dir, 'workcache.db'), (problem) => this.warn('damage', problem))
     this.results = new Results(this.db, () => this.damaged())
@@ -98,12 +99,19 @@ export class Cache implements CacheParts {
     this.warn('damage', 'a file in the cache was damaged or missing; what needed it is built again')
   }
 
+  /** Measuring a large cache takes time, so a build does that while it waits for a process, and not at its end. */
+  measureAhead(): void {
+    this.measured ??= totalSize(this)
+  }
+
   /** Finishes uploads, and trims the cache if it has grown. */
   async close(): Promise<void> {
     try {
       await this.remote?.close()
       this.db.flush()
-      if (!this.temporary && (this.results.grew || this.directories.grew)) trim(this, this.maxSize, TRIM_MS)
+      const growths = [this.results.growth, this.directories.growth].filter((it) => it !== undefined)
+      const atMost = this.measured && growths.reduce((sum, bytes) => sum + bytes, this.measured)
+      if (!this.temporary && growths.length > 0) trim(this, this.maxSize, TRIM_MS, atMost || undefined)
     } finally {
       this.context.observer.memory = undefined
       this.store.hashThread.stop()

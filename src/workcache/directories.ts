@@ -19,7 +19,8 @@ const isContents = listOf((it): it is Contents[number] => Array.isArray(it) && i
  * the cache. Trimming removes a cache directory as a whole, and never while a living process uses it.
  */
 export class DirectoryStore {
-  grew = false
+  /** At most this many bytes have been added. It is absent if nothing was. */
+  growth: number | undefined
   /** The cache directories that this process has used. */
   readonly pinned = new Set<string>()
 
@@ -49,7 +50,7 @@ export class DirectoryStore {
 
   measure(name: string, size = sizeOfTree(this.use(name))): void {
     this.db.defer('INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)', name, Date.now(), size)
-    this.grew = true
+    this.growth = (this.growth ?? 0) + size
   }
 
   tryLock(name: string): Release | undefined {

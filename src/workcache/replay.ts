@@ -35,6 +35,11 @@ export interface Replay<Call> {
   answer?: Answer
 }
 
+/** It has room for other things too that only save time. */
+export function replaysDir(env: Env, cwd: string): string {
+  return join(versionedDir(cacheHome((variable) => env[variable], cwd)), REPLAYS)
+}
+
 export class ReplayFile<Call> {
   private readonly signature: string
   private readonly path: string
@@ -49,7 +54,7 @@ export class ReplayFile<Call> {
     const streams = [1, 2].map((fd) => isDevice(fd))
     this.signature = JSON.stringify([args, cwd, streams, stampOf(statOf(program))])
     const name = fingerprint(JSON.stringify([args, cwd, streams]))
-    this.path = join(versionedDir(cacheHome((variable) => env[variable], cwd)), REPLAYS, name)
+    this.path = join(replaysDir(env, cwd), name)
   }
 
   read(): Replay<Call> | undefined {
@@ -81,6 +86,7 @@ export class ReplayFile<Call> {
     writeQuietly(
       this.path,
       Buffer.concat([Buffer.from(`${JSON.stringify({ signature: this.signature, ...replay })}\n`), kept]),
+      'quickly',
     )
   }
 
@@ -91,11 +97,6 @@ export class ReplayFile<Call> {
     writeQuietly(file, names.join('\n'))
     return () => rmSync(file, { force: true })
   }
-
-  /** A place for something else that only saves time. */
-  beside(name: string): string {
-    return join(dirname(this.path), name)
-  }
 }
 
 /** Only this very program writes this signature, so the outline is enough to tell its file from a damaged one. */
@@ -104,11 +105,15 @@ function isReplay<Call>(stored: unknown, signature: string): stored is Replay<Ca
   return fields.signature === signature && typeof fields.call === 'object' && Array.isArray(fields.facts)
 }
 
-/** What only saves time, and cannot be written, is done without. */
-export function writeQuietly(path: string, data: string | Buffer): void {
+/**
+ * What only saves time, and cannot be written, is done without. A file that is replaced `quickly` is absent for an instant:
+ * ext4 starts writing one to the disk when it is renamed over another, and the caller has to wait for that.
+ */
+export function writeQuietly(path: string, data: string | Buffer, how: 'atomically' | 'quickly' = 'atomically'): void {
   try {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
     writeFileSync(`${path}.${process.pid}`, data, { mode: 0o600 })
+    if (how === 'quickly') rmSync(path, { force: true })
     renameSync(`${path}.${process.pid}`, path)
   } catch {
     return

@@ -58,14 +58,18 @@ export function filesOf({ outputs }: { outputs: Output[] }): FileOutput[] {
   return outputs.filter((output) => output.type === 'file')
 }
 
+function sizeOfFiles(result: { outputs: Output[] }): number {
+  return filesOf(result).reduce((sum, file) => sum + file.size, 0)
+}
+
 export function serialise({ key, inputs, outputs, value, machineOnly }: Result): string {
   return JSON.stringify({ key, inputs, outputs, value, machineOnly })
 }
 
 /** The tables of results and history. */
 export class Results {
-  /** Whether anything was added, so that the cache may need trimming. */
-  grew = false
+  /** At most this many bytes have been added. It is absent if nothing was. */
+  growth: number | undefined
 
   constructor(
     private readonly db: Database,
@@ -88,6 +92,12 @@ export class Results {
           once(() => shortHash(result.inputs.map(valueOf))),
         )
     }
+  }
+
+  /** Whether any result of a key holds this digest. If none does, none can have read a file with these bytes. */
+  anyMentions(key: ActionKey, digest: Digest): boolean {
+    const sql = 'SELECT 1 FROM uses JOIN results USING (id) WHERE key = ? AND instr(body, ?)'
+    return this.db.get(sql, key, digest) !== undefined
   }
 
   latest(key: ActionKey): StoredResult | undefined {
@@ -122,7 +132,7 @@ export class Results {
     ])
     const surplus = this.of(key).slice(MOST_PER_KEY)
     this.remove(surplus.map((row) => row.id))
-    this.grew = true
+    this.grow(body.length + sizeOfFiles(result))
   }
 
   /** Their blobs stay until the next trim. */
@@ -135,12 +145,16 @@ export class Results {
   addUnheld(outputs: Output[]): void {
     for (const { digest, size } of filesOf({ outputs }))
       this.db.defer('INSERT OR IGNORE INTO blobs VALUES (?, ?)', digest, size)
-    this.grew ||= outputs.length > 0
+    if (outputs.length > 0) this.grow(sizeOfFiles({ outputs }))
+  }
+
+  private grow(bytes: number): void {
+    this.growth = (this.growth ?? 0) + bytes
   }
 
   /** A draft is the result of an edit. Most are never wanted again once the next edit has been made. */
   addDraft(series: string, result: StoredResult): void {
-    const size = filesOf(result).reduce((sum, file) => sum + file.size, 0)
+    const size = sizeOfFiles(result)
     this.db.write([['INSERT OR REPLACE INTO drafts VALUES (?, ?, ?, ?)', [result.id, series, Date.now(), size]]])
   }
 

@@ -65,7 +65,7 @@ export class Store {
   /** Moves in a file whose digest the caller has checked. */
   adopt(temporary: string, { digest }: Blob): void {
     chmodSync(temporary, 0o755)
-    utimesSync(temporary, SEAL, SEAL)
+    seal(temporary)
     makeDir(dirname(this.path(digest)))
     renameSync(temporary, this.path(digest))
   }
@@ -78,7 +78,7 @@ export class Store {
     if (!thorough && isSealed(stats, { size })) return true
     try {
       if (stats.isFile() && digestFile(path) === digest) {
-        utimesSync(path, SEAL, SEAL)
+        seal(path)
         return stats.size === size
       }
     } catch (error) {
@@ -105,6 +105,11 @@ export class Store {
   remove(digest: Digest): void {
     rmSync(this.path(digest), { force: true, recursive: true })
   }
+}
+
+/** Marks a file whose digest has just been taken. */
+export function seal(path: string): void {
+  utimesSync(path, SEAL, SEAL)
 }
 
 function isSealed(stats: Stats, { size }: Pick<Blob, 'size'>): boolean {

@@ -31,14 +31,14 @@ export function totalSize(cache: CacheParts): number {
 
 /**
  * Removes the least recently used results and directories until the rest fits, or `mostMs` have passed. Does nothing if
- * another process is at it.
+ * another process is at it. `atMost` is a size that the cache is known not to exceed, which may spare measuring it.
  */
-export function trim(cache: CacheParts, maxSize: number, mostMs = Infinity): void {
+export function trim(cache: CacheParts, maxSize: number, mostMs = Infinity, atMost?: number): void {
   const deadline = Date.now() + mostMs
 
   const { pins, anyAlive, anyKilled } = cache.scratch.sweep()
   if (anyKilled) adoptStrays(cache, anyAlive ? IN_FLIGHT_MS : 0)
-  const fits = totalSize(cache) <= maxSize
+  const fits = (atMost !== undefined && atMost <= maxSize && !anyKilled) || totalSize(cache) <= maxSize
   cache.scratch.dropStableDirs(fits && !anyKilled ? 'old' : 'all')
   if (fits) return
   const release = tryLock(join(cache.dir, 'locks', 'trim'))

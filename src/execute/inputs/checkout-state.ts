@@ -93,7 +93,7 @@ export class CheckoutState {
     return makeDir(this.dir)
   }
 
-  private markerFile(unit: Unit): string {
+  markerFile(unit: Unit): string {
     if (!this.targetDir) return join(this.dir, 'markers', this.nameOf(unit))
     // Here every form of `cargo clean` removes it along with the package's files.
     return join(this.targetDir.profileDir(unit.platform), '.fingerprint', `${unit.pkg.id}-${this.nameOf(unit)}`, 'tpkg')

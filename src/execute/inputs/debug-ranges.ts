@@ -5,10 +5,14 @@ export type Read = (at: number, length: number) => Buffer
 const LETTER_D = 0x64
 const MACH_O = { magic: 0xfeedfacf, symbols: 0x2, segment: 0x19 }
 
+export function isArchive(read: Read): boolean {
+  return read(0, 8).toString('latin1') === '!<arch>\n'
+}
+
 /** The debug sections of a 64-bit little-endian ELF or Mach-O file, or of those in an archive. Of other formats, none. */
 export function debugRanges(read: Read, size: number): Range[] {
   try {
-    if (read(0, 8).toString('latin1') !== '!<arch>\n') return objectDebugRanges(read, 0)
+    if (!isArchive(read)) return objectDebugRanges(read, 0)
     const ranges: Range[] = []
     for (let at = 8, length; at + 60 <= size; at += 60 + length + (length % 2)) {
       const header = read(at, 60).toString('latin1')

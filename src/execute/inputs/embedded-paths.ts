@@ -1,7 +1,7 @@
 /** Finds out whether an output has an absolute path baked into it. */
 import { closeSync, openSync, readSync } from 'node:fs'
 import { once } from '../../system/memo'
-import { debugRanges, type Range, type Read } from './debug-ranges'
+import { debugRanges, isArchive, type Range, type Read } from './debug-ranges'
 
 const PIECE = 1 << 18
 const LONGEST_PATH = 4096
@@ -22,26 +22,38 @@ export function embeddedPaths<T extends Needle>(file: string, size: number, need
       const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(length, size - at)))
       return buffer.subarray(0, readSync(fd, buffer, 0, buffer.length, at))
     }
+    // An archive has thousands of sections, which take longer to list than the whole of it takes to search.
+    const candidates = isArchive(read) ? search(fd, [[0, size]], needles) : needles
+    if (candidates.length === 0) return []
+    const strict = candidates.filter(({ besidesDebugInfo }) => !besidesDebugInfo)
     const debug = debugRanges(read, size)
-    const buffer = shared()
-    const found = new Set<T>()
-    const search = ([start, end]: Range, wanted: T[]): void => {
-      for (let at = start; at < end && wanted.some((it) => !found.has(it)); at += PIECE) {
-        const piece = buffer.subarray(0, readSync(fd, buffer, 0, Math.min(buffer.length, end - at), at))
-        for (const needle of wanted) if (piece.includes(needle.path)) found.add(needle)
-      }
-    }
+    const others: Range[] = []
     let at = 0
-    for (const range of [...debug, [size, size] as Range]) {
-      search([at, range[0]], needles)
-      search(
-        range,
-        needles.filter(({ besidesDebugInfo }) => !besidesDebugInfo),
-      )
-      at = Math.max(at, range[1])
+    for (const [start, end] of [...debug, [size, size] as Range]) {
+      others.push([at, start])
+      at = Math.max(at, end)
     }
-    return [...found]
+    return [...new Set([...search(fd, others, candidates), ...search(fd, debug, strict)])]
   } finally {
     closeSync(fd)
   }
+}
+
+function search<T extends Needle>(fd: number, ranges: Range[], needles: T[]): T[] {
+  const buffer = shared()
+  // Most needles lie in one home directory, so that one search rules them all out.
+  const start = commonStart(needles.map(({ path }) => Buffer.from(path)))
+  let missing = needles
+  for (const [from, end] of ranges) {
+    for (let at = from; at < end && missing.length > 0; at += PIECE) {
+      const piece = buffer.subarray(0, readSync(fd, buffer, 0, Math.min(buffer.length, end - at), at))
+      if (piece.includes(start)) missing = missing.filter(({ path }) => !piece.includes(path))
+    }
+  }
+  return needles.filter((needle) => !missing.includes(needle))
+}
+
+function commonStart([first = Buffer.alloc(0), ...others]: Buffer[]): Buffer {
+  const end = first.findIndex((byte, i) => others.some((other) => other[i] !== byte))
+  return end < 0 ? first : first.subarray(0, end)
 }

@@ -63,6 +63,8 @@ class TraceRecorder {
   /** Directories that a variable or a program led to, and so were not worked out from where the package is. */
   private readonly toolDirs: string[]
   private readonly realDir: string
+  /** The directories above the package, each with a slash at its end. */
+  private readonly above: string[]
   private readonly comparesDates: boolean
   private gap: string | undefined
 
@@ -75,6 +77,7 @@ class TraceRecorder {
     this.bystander = build.session.observer.bystander()
     this.places = new Places(build, roots, ownDir)
     this.realDir = realpathOf(unit.pkg.dir)
+    this.above = ancestors(dirname(unit.pkg.anchor)).map((dir) => join(dir, '/'))
     this.variables = variablesRead(trace, (name) => (accounted.has(name) ? undefined : { value: this.valueOf(name) }))
     this.searchPath = (this.valueOf('PATH') ?? '').split(delimiter).filter(isAbsolute).map(withoutEndSlash)
     const values = this.variables.flatMap((name) => this.valueOf(name)?.split(delimiter) ?? [])
@@ -160,10 +163,12 @@ class TraceRecorder {
   /** Files below a directory that the work moved or removed are not where it saw them. One that it read first is lost. */
   private wasMovedOrRemoved(path: string, { events }: Access, place: Place, changed: Set<string>): boolean {
     if (changed.size === 0) return false
-    const moves = ancestors(path).flatMap((dir) => {
-      const own = changed.has(dir) ? this.trace.paths.get(dir)?.events : undefined
-      return [own?.get('movedIn'), own?.get('deleted')].filter((at) => at !== undefined)
-    })
+    const moves = ancestors(path)
+      .filter((dir) => changed.has(dir))
+      .flatMap((dir) => {
+        const own = this.trace.paths.get(dir)?.events
+        return [own?.get('movedIn'), own?.get('deleted')].filter((at) => at !== undefined)
+      })
     const readAt = events.get('read') ?? Infinity
     this.work.recorder.unstable ||= place !== 'temporary' && moves.some((movedAt) => readAt < movedAt)
     return moves.length > 0
@@ -246,10 +251,10 @@ class TraceRecorder {
   private recordSearchUpward(path: string): boolean {
     const { anchor } = this.work.unit.pkg
     if (isWithin(path, anchor)) return false
-    const above = ancestors(dirname(anchor))
-    const names = above.filter((dir) => isWithin(path, dir)).map((dir) => join('.', path.slice(dir.length)))
-    const name = names.find((it) =>
-      above.every((dir) => this.trace.paths.has(join(dir, it)) && !lstatOf(join(dir, it))),
+    const { above } = this
+    const names = above.filter((dir) => path.startsWith(dir)).map((dir) => path.slice(dir.length))
+    const name = names.find(
+      (it) => above.every((dir) => this.trace.paths.has(dir + it)) && above.every((dir) => !lstatOf(dir + it)),
     )
     if (name !== undefined) this.work.recorder.absentAbove('root', name)
     return name !== undefined
@@ -267,11 +272,12 @@ class TraceRecorder {
 
   /** A C compiler tries each file in many places and spellings. They come to a real directory, or the first missing one. */
   private shortened(path: string): string {
-    if (basename(path) === '..' && statOf(path)) return realpathOf(path)
+    if (path.endsWith('/..') && statOf(path)) return realpathOf(path)
     const dir = dirname(path)
     const find = (): string | undefined => statOf(dir) && (dir.includes('/..') ? realpathOf(dir) : dir)
     const real = remembered(this.realDirs, dir, find)
-    return real === undefined ? this.shortened(dir) : join(real, basename(path))
+    if (real === undefined) return this.shortened(dir)
+    return real === dir && !path.endsWith('/..') ? path : join(real, basename(path))
   }
 }
 

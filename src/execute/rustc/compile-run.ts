@@ -6,7 +6,7 @@ import { basename, join, resolve } from 'node:path'
 import { statOf, type Env } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { cloneFile, sweepTemporaries, temporaryBeside, walk } from '../../system/files'
-import { remembered } from '../../system/memo'
+import { once, remembered } from '../../system/memo'
 import { isWithin } from '../../system/paths'
 import type { Command, Exit } from '../../system/process'
 import { isText, isTexts, optional, shaped } from '../../system/shapes'
@@ -15,7 +15,7 @@ import { isInDebugBundle } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
-import { LARGE_FILE } from '../../workcache/store'
+import { LARGE_FILE, seal } from '../../workcache/store'
 import { allReady } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
@@ -23,6 +23,7 @@ import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
 import { startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { externArguments, libraryPathEnvironment, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
+import { startOf } from './head-start'
 import { hasAssembledFiles, IncrementalState } from './incremental'
 import { applyCargoRules, discoverInputs } from './inputs'
 import { ManifestView } from './manifest-view'
@@ -38,7 +39,7 @@ interface Places {
   /** The top of that mirror, if there is one. */
   mirror: string | undefined
   view: ManifestView | undefined
-  state: string | undefined
+  state: IncrementalState | undefined
   linkerList: string | undefined
 }
 
@@ -78,28 +79,34 @@ export class CompileRun {
     const mayNeedView = !view && unit.manifest !== undefined && !unit.rewrites && inherited.reachesMacro
     const { directories, scratch } = build.session.cache
 
+    const headStart = build.headStart?.unit === unit.id ? build.headStart : undefined
     // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
-    const state = unit.incremental && !unit.rewrites ? IncrementalState.open(directories, unit) : undefined
+    const state =
+      unit.incremental && !unit.rewrites
+        ? (headStart?.handOver('state') ?? IncrementalState.open(directories, IncrementalState.nameOf(unit)))
+        : undefined
     const canList =
       this.prepared.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
     const mirror = unit.rewrites && scratch.next()
     const places: Places = {
       mirror: mirror ?? view?.top,
       view,
-      state: state?.dir,
+      state,
       out: state?.outDir ?? scratch.next(),
       anchor: mirror && unit.rewrites ? mirrorTree(mirror, unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
-      linkerList: canList ? scratch.freePath() : undefined,
+      linkerList: canList ? (state?.linkerList ?? scratch.freePath()) : undefined,
     }
     const stored = new Map<string, Promise<FileOutput>>()
-    // rustc links the metadata into its incremental state, which must share nothing with the store.
     const store = (name: string): Promise<FileOutput> =>
-      remembered(stored, name, () => recorder.output(name, join(places.out, name), state && name.endsWith('.rmeta')))
+      remembered(stored, name, () => this.store(recorder, places, name))
     const onArtifact = (name: string): void => {
-      if (!name.endsWith('.rmeta') || unit.emit !== 'link' || !isRustLibrary(unit)) return
-      store(name)
-        .then((file) => this.onMetadata(file))
-        .catch(() => undefined)
+      if (unit.emit !== 'link' || name.endsWith('.d')) return
+      if (name.endsWith('.rmeta') && isRustLibrary(unit))
+        store(name)
+          .then((file) => this.onMetadata(file))
+          .catch(() => undefined)
+      // A wrapper may still change what rustc has finished.
+      else if (this.prepared.command.length === 1) store(name).catch(() => undefined)
     }
 
     const rustc = new RustcRun(build, unit, jobSlot, mayNeedView)
@@ -127,6 +134,7 @@ export class CompileRun {
       }
     } finally {
       clearTimeout(slow)
+      await headStart?.stop()
       await Promise.allSettled(stored.values())
       state?.close(keepState && !rustc.broke)
     }
@@ -136,8 +144,8 @@ export class CompileRun {
     const { remote, jobSlot } = this.prepared
     if (!remote || jobSlot.executor() !== 'remote') return undefined
     jobSlot.start(recorder.reason)
-    const run = await remote.run(this.prepared, this.commandIn({ ...places, linkerList: undefined }, {}), places.out)
-    if (typeof run !== 'string') rustc.adopt(run.exit)
+    const run = await remote.run(this.prepared, this.commandIn({ ...places, linkerList: undefined }), places.out)
+    if (typeof run !== 'string') rustc.takeRemote(run.exit)
     else await jobSlot.runHereInstead(run)
     return typeof run === 'string' ? undefined : run
   }
@@ -148,16 +156,24 @@ export class CompileRun {
     places: Places,
     onArtifact: (name: string) => void,
   ): Promise<{ exit: Exit; trace: Trace }> {
-    const { build, command: leading } = this.prepared
-    const recording = await startRecording(build, recorder, 'compiler', [
-      places.out,
-      ...(places.state ? [places.state] : []),
-    ])
-    const command = this.commandIn(places, { ...places.view?.env, ...recording.env })
+    const { build, unit, command: leading } = this.prepared
+    const ownDirs = [places.out, ...(places.state ? [places.state.dir] : [])]
+    const recording = await startRecording(build, recorder, 'compiler', ownDirs)
+    const command = this.commandIn(places, places.view?.env)
     const own = command.args.splice(leading.length - 1)
     command.args.push(...withArgumentFile(own, build.session.cache.scratch.freePath()))
-    const exit = await rustc.run(command, recorder.reason, onArtifact)
-    return { exit, trace: recording.finish() }
+    const tracer = await build.tracer()
+    const start = once(() => (places.view ? undefined : startOf(this.prepared, command, places.state, tracer, ownDirs)))
+
+    const headStart = build.headStart?.unit === unit.id ? build.headStart : undefined
+    const adopted = headStart?.adopt(start())
+    if (adopted) recorder.startedAt = adopted.startedAt
+    else if (headStart) await headStart.stop().then(() => places.state?.removeOutputs())
+    const traced = { ...command, env: { ...command.env, ...recording.env } }
+    const running = rustc.run(adopted ?? traced, recorder.reason, onArtifact)
+    const repeatable = build.starts && start()
+    if (repeatable) build.starts?.set(unit, repeatable)
+    return { exit: await running, trace: (adopted?.recording ?? recording).finish() }
   }
 
   /** A message that seems to name the checkout may only be quoting the source, so it is not rewritten for another. */
@@ -168,7 +184,7 @@ export class CompileRun {
     return text
   }
 
-  private commandIn({ out, anchor, state, linkerList }: Places, tracing: Env): Command {
+  private commandIn({ out, anchor, state, linkerList }: Places, more: Env = {}): Command {
     const { build, unit, dependencyOutputs } = this.prepared
     const args = [
       sourceArgument(unit, anchor),
@@ -177,19 +193,29 @@ export class CompileRun {
       ...this.prepared.args,
       ...[`-Cmetadata=${unit.id}`, `-Cextra-filename=-${unit.id}`, '--out-dir', out],
       ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
-      ...(state ? [`-Cincremental=${state}`] : []),
+      ...(state ? [`-Cincremental=${state.dir}`] : []),
       ...(linkerList ? [`-Clink-arg=-Wl,--dependency-file=${linkerList}`] : []),
       ...externArguments(build, dependencyOutputs),
     ]
     const paths = libraryPathEnvironment(build, [build.depsDir, ...this.prepared.inherited.runtimePaths])
     const [program = '', ...before] = this.prepared.command
-    const env = { ...this.prepared.ambient, ...paths, ...this.prepared.env, ...tracing }
+    const env = { ...this.prepared.ambient, ...paths, ...this.prepared.env, ...more }
     return {
       program,
       args: [...before, ...args],
       cwd: anchor,
       env,
     }
+  }
+
+  private async store(recorder: Recorder, { out, state }: Places, name: string): Promise<FileOutput> {
+    // rustc links the metadata into its incremental state, which must share nothing with the store.
+    const storing = recorder.output(name, join(out, name), state && name.endsWith('.rmeta'))
+    await Promise.allSettled([storing, this.copyAhead(out, name)])
+    const output = await storing
+    // This is the file that dependents read, even where the store has a copy. The next build takes it as it is.
+    seal(join(out, name))
+    return output
   }
 
   /** A large file that the user will get is copied on another thread, while this one hashes and searches it. */
@@ -220,7 +246,7 @@ export class CompileRun {
     )
     const depFile = names.find((name) => name.endsWith('.d'))
     const outputs = names.filter((name) => name !== depFile)
-    const storing = allReady([...outputs.map((name) => this.copyAhead(out, name)), ...outputs.map(store)])
+    const storing = allReady(outputs.map(store))
     const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
     if (!depFile) recorder.unstable = true
     const files = read.files.map((path) => {

@@ -9,7 +9,7 @@ import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
 import { isSharedLibrary } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
-import type { Declared, Input } from '../../workcache/inputs'
+import { actionKey, type ActionKey, type Declared, type Input } from '../../workcache/inputs'
 import { filesOf, type FileOutput } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { findWork, runWork, type Outcome, type Work } from '../../workcache/work'
@@ -45,6 +45,8 @@ export class Compilation {
   readonly ambient: Env
   readonly command: string[]
   linker: NativeTool | undefined
+  /** For a check, the build whose metadata would have served. */
+  twin: Compilation | undefined
   readonly copies = new Map<string, string>()
   private readonly inputs: Promise<Input[]>
   private inputsFound: (inputs: Input[]) => void = () => undefined
@@ -82,6 +84,10 @@ export class Compilation {
     )
     running.catch(() => this.inputsFound([]))
     return this.resultFrom(await running)
+  }
+
+  keys(): ActionKey[] {
+    return [actionKey(this.declared()), ...(this.twin?.keys() ?? [])]
   }
 
   /** Removes the copies that were made ahead and have not been placed. */

@@ -22,6 +22,8 @@ export class IncrementalState {
   readonly dir: string
   /** rustc generates all code again if its output directory moves, so that is kept with the state. */
   readonly outDir: string
+  /** Where the linker may list what it read. */
+  readonly linkerList: string
   /** Whether rustc finds anything in it. */
   readonly reused: boolean
   private readonly marker: string
@@ -30,7 +32,7 @@ export class IncrementalState {
 
   private constructor(
     private readonly directories: DirectoryStore,
-    private readonly cacheName: string,
+    readonly cacheName: string,
     private readonly unlock: Release,
   ) {
     const top = directories.use(cacheName)
@@ -48,12 +50,16 @@ export class IncrementalState {
     this.marker = join(base, ENDED)
     this.dir = join(base, 'state')
     this.outDir = makeDir(join(base, 'out'))
-    rmSync(this.marker, { force: true })
+    this.linkerList = join(base, 'linker-inputs')
+    for (const file of [this.marker, this.linkerList]) rmSync(file, { force: true })
+  }
+
+  static nameOf({ pkg, id }: CompileUnit): string {
+    return `${CACHE_DIRS.incremental}/${shortHash([pkg.anchor, id])}`
   }
 
   /** `undefined` if another build is using it. */
-  static open(directories: DirectoryStore, { pkg, id }: CompileUnit): IncrementalState | undefined {
-    const cacheName = `${CACHE_DIRS.incremental}/${shortHash([pkg.anchor, id])}`
+  static open(directories: DirectoryStore, cacheName: string): IncrementalState | undefined {
     const unlock = directories.tryLock(cacheName)
     try {
       return unlock && new IncrementalState(directories, cacheName, unlock)
@@ -63,11 +69,15 @@ export class IncrementalState {
     }
   }
 
+  removeOutputs(): void {
+    for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
+  }
+
   /** Call it when rustc has ended, well or not, and its outputs have been taken. */
   close(keep: boolean): void {
     try {
       if (!keep || !statOf(this.outDir)) return this.directories.drop(this.cacheName)
-      for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
+      this.removeOutputs()
       writeFileSync(this.marker, '.')
       this.directories.measure(this.cacheName, this.size)
     } finally {

@@ -3,6 +3,7 @@ import type { Command, Exit } from '../../system/process'
 import type { Trace } from '../../system/trace-log'
 import type { NativeTool } from '../../toolchain/native'
 import type { CompileUnit } from '../../unit/unit'
+import type { ActionKey } from '../../workcache/inputs'
 import type { Roots } from '../../workcache/roots'
 import type { Artifacts, BuildContext, DependencyOutputs, JobSlot } from '../artifacts'
 
@@ -24,6 +25,8 @@ export interface Prepared {
   remote: RemoteExecutor | undefined
   /** Gets the copies that are made ahead for the user, by the names of the outputs. */
   copies: Map<string, string>
+  /** The keys under which a result has been looked for. */
+  keys: () => ActionKey[]
 }
 
 /** A run of rustc elsewhere, in this machine's paths. */

@@ -13,6 +13,7 @@ import type { CompileUnit } from '../../unit/unit'
 import { StoreMiss } from '../../workcache/store'
 import type { BuildContext, JobSlot } from '../artifacts'
 import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
+import type { Adopted } from './head-start'
 
 const LONGEST_COMMAND = 30_000
 const UNREADABLE_CRATE = ['E0460', 'E0463', 'E0514', 'E0786']
@@ -38,16 +39,14 @@ export class RustcRun {
     private readonly holdsErrors: boolean,
   ) {}
 
-  /** `onArtifact` gets the name of each output as soon as it is finished. */
-  async run(command: Command, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
+  /** Starts a command, or follows a running one. `onArtifact` gets the name of each output as soon as it is finished. */
+  async run(rustc: Command | Adopted, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
     const { build, jobSlot } = this
-    const onLine = (line: string): void => this.take(line, onArtifact)
+    const onStderr = byLine((line) => this.take(line, onArtifact))
     const { env, descriptors } = jobSlot.start(reason)
-    const exit = await runProcess(
-      build.session,
-      { ...command, env: { ...command.env, ...env } },
-      { descriptors, onStderr: byLine(onLine) },
-    )
+    const exit = await ('follow' in rustc
+      ? rustc.follow(onStderr)
+      : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { descriptors, onStderr }))
     jobSlot.stop(exit.code !== 0)
     this.broke =
       exit.code > 1 || (exit.code === 1 && this.messages.some((it) => isSuspect(it) && !this.missingImport(it)))
@@ -55,7 +54,7 @@ export class RustcRun {
   }
 
   /** Takes in a run that has succeeded elsewhere. */
-  adopt({ stderr }: Exit): void {
+  takeRemote({ stderr }: Exit): void {
     for (const line of outputLines(stderr, Infinity)) this.take(line, () => undefined)
     this.jobSlot.stop(false)
   }

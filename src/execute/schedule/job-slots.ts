@@ -13,6 +13,7 @@ export interface Slot {
 }
 
 export interface Job {
+  unit: string
   priority: number
   /** It may ask the jobserver for slots of its own. */
   spreads: boolean
@@ -31,8 +32,8 @@ export class JobSlots {
     private readonly cluster: Cluster | undefined,
   ) {}
 
-  async acquire({ priority, spreads, mayGoRemote }: Job): Promise<Slot> {
-    const { session, jobs, depsDir } = this.build
+  async acquire({ unit, priority, spreads, mayGoRemote }: Job): Promise<Slot> {
+    const { session, jobs, depsDir, headStart } = this.build
     if (!mayGoRemote) this.load.local++
     const executor = mayGoRemote ? await this.choose(priority) : 'local'
     let leave = (): void => {
@@ -42,8 +43,11 @@ export class JobSlots {
     }
     if (executor === 'remote') return { executor, release: () => leave(), jobserver: { env: {}, descriptors: [] } }
     try {
-      const jobserver = await (this.jobserver ??= Jobserver.open(session, jobs, `${depsDir}/.jobserver`))
-      const release = await jobserver.acquire(priority, spreads)
+      await headStart?.stopping
+      this.jobserver ??= Promise.resolve(headStart?.handOver('jobserver') ?? Jobserver.open(session, jobs, depsDir))
+      const jobserver = await this.jobserver
+      const held = headStart?.unit === unit ? headStart.handOver('slot') : undefined
+      const release = held ?? (await jobserver.acquire(priority, spreads))
       return { executor, jobserver, release: () => (release(), leave()) }
     } catch (error) {
       leave()

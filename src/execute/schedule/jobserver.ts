@@ -24,7 +24,7 @@ export class Jobserver {
   readonly descriptors: number[] = []
   private readonly waiting: WaitingJob[] = []
   private readonly tokens: number[] = []
-  private readonly reader: Socket | undefined
+  private reader: Socket | undefined
   private readonly running = new Set<WaitingJob>()
   private offering: NodeJS.Timeout | undefined
   private closed = false
@@ -32,27 +32,21 @@ export class Jobserver {
   /** Every process has one slot without a token. With no `pipe`, `own` is the limit and children are on their own. */
   private constructor(
     private readonly own: number,
-    pipe?: string,
-    inherited = false,
+    private readonly pipe?: string,
+    readonly isInherited = false,
   ) {
     if (pipe === undefined) return
     const shared = openSync(pipe, constants.O_RDWR)
     this.descriptors = [shared, shared]
     const flags = '-j --jobserver-fds=3,4 --jobserver-auth=3,4'
-    this.env = inherited ? { CARGO_MAKEFLAGS: flags, MAKEFLAGS: flags, MFLAGS: undefined } : { CARGO_MAKEFLAGS: flags }
-    // Children need a blocking descriptor and Node a non-blocking one, so the pipe is opened twice.
-    const fd = openSync(pipe, constants.O_RDWR | constants.O_NONBLOCK)
-    const buffer = Buffer.alloc(1)
-    const callback = (): boolean => {
-      this.tokens.push(buffer[0] ?? 0)
-      this.dispatch()
-      return this.waiting.length > 0
-    }
-    this.reader = new Socket({ fd, writable: false, onread: { buffer, callback } } as SocketConstructorOpts).pause()
+    this.env = isInherited
+      ? { CARGO_MAKEFLAGS: flags, MAKEFLAGS: flags, MFLAGS: undefined }
+      : { CARGO_MAKEFLAGS: flags }
   }
 
-  /** `pipe` is a path that no other build uses now. One that an earlier build made there spares starting `mkfifo`. */
-  static async open(session: Session, jobs: number, pipe: string): Promise<Jobserver> {
+  /** `dir` is one that no other build uses now. A pipe that an earlier build made there spares starting `mkfifo`. */
+  static async open(session: Session, jobs: number, dir: string): Promise<Jobserver> {
+    const pipe = `${dir}/.jobserver`
     const inherited = inheritedPipe(session.observer.bystander())
     if (inherited) return new Jobserver(1, inherited, true)
     if (!statOf(pipe))
@@ -77,10 +71,14 @@ export class Jobserver {
       // Units that become ready together all get to ask before any is chosen.
       setImmediate(() => this.dispatch())
     })
-    return () => {
-      if (!this.running.delete(job)) return
-      setImmediate(() => (this.isOutranked() ? this.offerFirst() : this.dispatch()))
-    }
+    return () => this.release(job)
+  }
+
+  /** Takes the slot that needs no token, at once. Nothing else may have been acquired yet. */
+  takeFirstSlot(): Release {
+    const job = { priority: 0, spreads: false, wake: (): void => undefined }
+    this.running.add(job)
+    return () => this.release(job)
   }
 
   close(): void {
@@ -90,6 +88,22 @@ export class Jobserver {
     if (this.descriptors[0] !== undefined) closeSync(this.descriptors[0])
   }
 
+  private release(job: WaitingJob): void {
+    if (this.running.delete(job)) setImmediate(() => (this.isOutranked() ? this.offerFirst() : this.dispatch()))
+  }
+
+  /** Children need a blocking descriptor and Node a non-blocking one, so the pipe is opened a second time. */
+  private openReader(pipe: string): Socket {
+    const fd = openSync(pipe, constants.O_RDWR | constants.O_NONBLOCK)
+    const buffer = Buffer.alloc(1)
+    const callback = (): boolean => {
+      this.tokens.push(buffer[0] ?? 0)
+      this.dispatch()
+      return this.waiting.length > 0
+    }
+    return new Socket({ fd, writable: false, onread: { buffer, callback } } as SocketConstructorOpts)
+  }
+
   private dispatch(): void {
     if (this.closed || this.offering) return
     for (let job; this.running.size < this.own + this.tokens.length && (job = this.waiting.shift());) {
@@ -97,13 +111,13 @@ export class Jobserver {
       job.wake()
     }
     this.returnSpareTokens()
-    if (this.waiting.length > 0) this.reader?.resume()
+    if (this.waiting.length > 0 && this.pipe !== undefined) (this.reader ??= this.openReader(this.pipe)).resume()
     else this.reader?.pause()
   }
 
   private isOutranked(): boolean {
     const next = this.waiting[0]?.priority ?? Infinity
-    return this.reader !== undefined && [...this.running].some(({ spreads, priority }) => spreads && priority > next)
+    return this.pipe !== undefined && [...this.running].some(({ spreads, priority }) => spreads && priority > next)
   }
 
   /** Leaves a free slot in the pipe for a moment. Otherwise a C build on the critical path would never get a second. */

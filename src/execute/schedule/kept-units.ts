@@ -1,6 +1,7 @@
 /** Writes a finished unit down, so that the next build can take it over without a lookup unless an edit concerns it. */
 import { once } from '../../system/memo'
-import type { Unit } from '../../unit/unit'
+import { dependenciesFirst } from '../../system/order'
+import { prerequisites, type Unit } from '../../unit/unit'
 import { editableFiles, type Input } from '../../workcache/inputs'
 import { filesOf, type StoredResult } from '../../workcache/results'
 import { StoreMiss } from '../../workcache/store'
@@ -8,6 +9,7 @@ import type { Outcome } from '../../workcache/work'
 import { anyConfidential, type Artifacts, type BuildContext, type UnitResult } from '../artifacts'
 import { readsIgnoredFile } from '../inputs/confidential'
 import { rootsOf } from '../inputs/portability'
+import type { Start } from '../rustc/head-start'
 import { isScriptRecord } from '../script/run'
 import { addScriptFiles } from '../script/script'
 
@@ -37,7 +39,35 @@ export interface KeptUnits {
   byId: Map<string, { kept: KeptUnit; line: string }>
   edited: Set<string>
   /** Whether the directory of dependencies has the very entries that it had then. */
-  areLinked: boolean
+  areLinked: () => boolean
+  starts: KeptStart[]
+}
+
+/** How a unit that is being edited was started, and the files whose edits leave all below it as it is. */
+export interface KeptStart {
+  start: Start
+  files: string[]
+}
+
+const MOST_STARTS = 8
+
+/** The starts of the units that have been edited lately, the latest first. `resumed` are those that did not have to run. */
+export function keepStarts(
+  { byId, edited, starts }: KeptUnits,
+  started: Map<Unit, Start>,
+  resumed: Map<string, unknown>,
+): KeptStart[] {
+  const earlier = new Map(starts.map(({ start, files }) => [start.unit, files]))
+  // A unit that failed in the last build was not kept.
+  const editableOf = ({ id }: Unit): string[] => byId.get(id)?.kept.editable ?? earlier.get(id) ?? []
+  const renewed = [...started]
+    .filter(([unit]) => earlier.has(unit.id) || editableOf(unit).some((path) => edited.has(path)))
+    .slice(0, MOST_STARTS)
+    .map(([unit, start]) => {
+      const below = new Set(dependenciesFirst(prerequisites(unit), prerequisites).flatMap(editableOf))
+      return { start, files: editableOf(unit).filter((path) => !below.has(path)) }
+    })
+  return [...renewed, ...starts.filter(({ start }) => resumed.has(start.unit))].slice(0, MOST_STARTS)
 }
 
 export function keepUnit(build: BuildContext, unit: Unit, { early, result, messages, placed }: Finished): string {
@@ -67,8 +97,9 @@ const READY = Promise.resolve()
 export function resumeUnit(
   build: BuildContext,
   unit: Unit,
-  { byId, edited, areLinked }: KeptUnits,
+  { byId, edited }: KeptUnits,
   below: Finished[],
+  areLinked: boolean,
 ): Finished | undefined {
   const kept = byId.get(unit.id)?.kept
   if (!kept || kept.editable.some((path) => edited.has(path))) return undefined

@@ -27,7 +27,7 @@ import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
 import { JobSlots } from './job-slots'
-import { keepUnit, resumeUnit, type Finished, type KeptUnits } from './kept-units'
+import { keepStarts, keepUnit, resumeUnit, type Finished, type KeptStart, type KeptUnits } from './kept-units'
 import { criticalPaths } from './priorities'
 import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
 
@@ -42,7 +42,7 @@ export interface SchedulerOptions {
 /** What a scheduler is given. It adds the rest of the build's context itself. */
 export type BuildSettings = Omit<
   BuildContext,
-  'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer'
+  'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'starts'
 > & {
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
@@ -88,6 +88,7 @@ export class Scheduler {
       systemValues: new Map(),
       observing: whyNot === undefined,
       tracer,
+      starts: kept && new Map(),
     }
     this.cluster = build.openCluster?.(this.buildContext)
     this.slots = new JobSlots(this.buildContext, this.cluster)
@@ -142,7 +143,13 @@ export class Scheduler {
     return [...taken, ...[...this.finished].map(([unit, it]) => keepUnit(this.buildContext, unit, it))]
   }
 
+  keptStarts(): KeptStart[] {
+    const { starts } = this.buildContext
+    return this.kept && starts ? keepStarts(this.kept, starts, this.resumed) : []
+  }
+
   async close(): Promise<void> {
+    await this.buildContext.headStart?.stop()
     await this.tracer?.catch(() => undefined)
     await this.slots.close()
   }
@@ -157,10 +164,13 @@ export class Scheduler {
   private resume(kept: KeptUnits, order: Unit[], needs: (unit: Unit) => Unit[]): void {
     const { buildContext: build, resumed } = this
     const used: string[] = []
+    const areLinked = kept.areLinked()
     for (const unit of order) {
       const below = needs(unit).map(({ id }) => resumed.get(id))
       const finished =
-        !this.tasks.has(unit.id) && below.every((it) => it !== undefined) && resumeUnit(build, unit, kept, below)
+        !this.tasks.has(unit.id) &&
+        below.every((it) => it !== undefined) &&
+        resumeUnit(build, unit, kept, below, areLinked)
       if (!finished) continue
       const { early, result, messages, placed } = finished
       resumed.set(unit.id, finished)
@@ -171,6 +181,10 @@ export class Scheduler {
       this.log.finished(unit, result, { paths: placed, written: false })
     }
     build.session.cache.results.reuse(used)
+    // The rustc that has a head start must have found each of its dependencies whole and in place.
+    const ahead = order.find(({ id }) => id === build.headStart?.unit && !resumed.has(id))
+    if (!ahead || !needs(ahead).every(({ id }) => resumed.has(id)) || !kept.areLinked())
+      build.headStart?.stop().catch(() => undefined)
   }
 
   private start(unit: Unit, priority: () => number): Task {
@@ -245,6 +259,7 @@ export class Scheduler {
       return await conclude((await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result()))
     } finally {
       compilation.dropCopies()
+      if (build.headStart?.unit === unit.id) await build.headStart.stop()
     }
   }
 
@@ -277,9 +292,7 @@ export class Scheduler {
     }
     const { dependencyOutputs } = check
     const jobSlot = { ...check.jobSlot, historyKeys: historyKeysOf(this.buildContext, built) }
-    return (
-      check.stored('last') ??
-      metadataOnly(new Compilation(this.buildContext, built, dependencyOutputs, jobSlot, announce).stored('any'))
-    )
+    check.twin = new Compilation(this.buildContext, built, dependencyOutputs, jobSlot, announce)
+    return check.stored('last') ?? metadataOnly(check.twin.stored('any'))
   }
 }

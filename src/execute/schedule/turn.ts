@@ -28,7 +28,7 @@ export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn):
   let slot: Slot
   let hasComeBack = false
   const acquire = async (mayGoRemote: boolean): Promise<void> => {
-    slot = await slots.acquire({ priority: priority(), spreads: unit.type === 'script', mayGoRemote })
+    slot = await slots.acquire({ unit: unit.id, priority: priority(), spreads: unit.type === 'script', mayGoRemote })
     if (!build.session.signal?.aborted && mayStart()) return
     slot.release()
     throw new Abandoned()
