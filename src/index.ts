@@ -1,4 +1,5 @@
 /** The public API. Every export here is a promise to keep. */
+import { resuming } from './invocation/resume'
 import type { AddOptions, ImportsResult, RemoveOptions } from './operations/add'
 import type { ExportOptions, ExportResult } from './operations/export'
 import type { FmtOptions } from './operations/fmt'
@@ -61,19 +62,19 @@ export const fmt: Call<FmtOptions, ProgramResult> = offer(OPERATIONS.fmt)
 const exportManifests: Call<ExportOptions, ExportResult> = offer(OPERATIONS.export)
 export { exportManifests as export }
 /** Builds packages and their dependencies. */
-export const build: Call<BuildOptions, BuildResult & { stdout?: string }> = offer(OPERATIONS.build)
+export const build: Call<BuildOptions, BuildResult & { stdout?: string }> = offer(resuming('build', OPERATIONS.build))
 /** Type-checks packages. */
-export const check: Call<CheckOptions, BuildResult> = offer(OPERATIONS.check)
+export const check: Call<CheckOptions, BuildResult> = offer(resuming('check', OPERATIONS.check))
 /** Lints packages with Clippy. */
-export const clippy: Call<ClippyOptions, BuildResult> = offer(OPERATIONS.clippy)
+export const clippy: Call<ClippyOptions, BuildResult> = offer(resuming('clippy', OPERATIONS.clippy))
 /** Writes the packages' documentation under `build/`. */
-export const doc: Call<DocOptions, DocResult> = offer(OPERATIONS.doc)
+export const doc: Call<DocOptions, DocResult> = offer(resuming('doc', OPERATIONS.doc))
 /** Builds a program and runs it. Its failure is in `exitCode`, and is not thrown. */
-export const run: Call<RunOptions, RunResult> = offer(OPERATIONS.run)
+export const run: Call<RunOptions, RunResult> = offer(resuming('run', OPERATIONS.run))
 /** Builds and runs tests. Their failure is in `exitCode`, and is not thrown. */
-export const test: Call<TestOptions, TestResult> = offer(OPERATIONS.test)
+export const test: Call<TestOptions, TestResult> = offer(resuming('test', OPERATIONS.test))
 /** Builds and runs benchmarks. */
-export const bench: Call<Omit<TestOptions, 'watch'>, TestResult> = offer(OPERATIONS.bench)
+export const bench: Call<Omit<TestOptions, 'watch'>, TestResult> = offer(resuming('bench', OPERATIONS.bench))
 /** Removes what `build` left. */
 export const clean: Call<CleanOptions, CleanResult> = offer(OPERATIONS.clean)
 /** Runs a command of a package script. `do` is a reserved word: `import { do as pkgDo }`. */

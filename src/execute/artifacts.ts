@@ -95,6 +95,8 @@ export interface BuildContext {
   systemValues: Map<string, string>
   /** The files that are in `depsDir` so far, by name. */
   linkedFiles: Map<string, FileOutput>
+  /** Whether the next build may go on from this one after an edit of the unit's files. */
+  isEditable: (unit: Unit) => boolean
   /** The rustc that was started before the plan was read. */
   headStart: HeadStart | undefined
   /** In a build that resumes another, it gets each start that the next may repeat. */

@@ -8,9 +8,9 @@ import type { CommonOptions } from '../pipeline/options'
 import { operate, type Operation } from '../pipeline/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
 import type { TpkgEvent } from '../system/events'
-import { variablesOf } from '../system/facts'
 import { once } from '../system/memo'
-import { Observer, type EarlierRun } from '../system/observer'
+import type { EarlierRun } from '../system/observed'
+import { Observer } from '../system/observer'
 import { STOP_SIGNALS, type Command } from '../system/process'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
@@ -113,8 +113,7 @@ export async function carryOut(
     return { code: error.exitCode, error }
   } finally {
     reporter.reset()
-    const { facts, variables, kept } = record()
-    replayFile?.write({ call, answer, facts, variables, values: variablesOf(observer.environment, variables), kept })
+    replayFile?.save(call, record(), answer)
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
 }

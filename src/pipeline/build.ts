@@ -136,32 +136,41 @@ async function runStages<T>(
     const own = { ...settings, depsDir, headStart }
     const scheduler = new Scheduler(own, log, stages.run, placer.place, kept?.unitsIn(depsDir))
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
-    let isKeepable = request.resumable
+    const scripts = kept?.plan.scripts ?? []
     // A new cache is sure to need the tracer, which is then compiled while Cargo resolves.
     if (session.cache.db.created && !session.cache.remote && !request.planOnly)
       scheduler.buildContext.tracer().catch(() => undefined)
     try {
       // Plan.
       const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
-        isKeepable = false
+        scripts.push(unit)
+        scheduler.planRestsOn(unit)
         await run([unit])
         return obeyScript(project, scheduler, unit, pkg, stages.scriptInstalls, request.installing)
       }
       const planner = await Planner.create(project, roots, request.intent, { runScript, keepPin: request.keepPin })
       const targets =
         kept?.plan.targets ?? (await (request.plan ? request.plan(planner, roots, project) : planner.targets()))
-      const plan = { roots, targets, events: [...events.values()], pins: [...session.cache.directories.pinned] }
-      const keep = (): void =>
-        keepBuild(scheduler, depsName, () =>
-          isKeepable ? ((kept && last?.planned) ?? plannedText(plan, project.sources)) : undefined,
-        )
+      const plan = {
+        roots,
+        targets,
+        scripts,
+        events: [...events.values()],
+        pins: [...session.cache.directories.pinned],
+      }
+      const keep = (): void => {
+        if (request.resumable)
+          keepBuild(scheduler, depsName, () => (kept && last?.planned) ?? plannedText(plan, project.sources))
+      }
 
       // Run and place. Each unit's files are placed as soon as it is done.
       if (!request.planOnly) {
-        await run(unitsOf(targets)).catch((error: unknown) => {
+        await run([...scripts, ...unitsOf(targets)]).catch((error: unknown) => {
           if (isBuildFailure(error)) keep()
           throw error
         })
+        // A script whose result was lost has run again, and may have chosen other crates.
+        if (kept && scripts.some(({ id }) => log.entries.get(id)?.report.status === 'compiled')) throw new StoreMiss()
         if (request.intent !== 'install') await placer.complete(targets, scheduler, log)
         keep()
       }

@@ -78,25 +78,21 @@ export function resumeBuild(session: Session, last: LastBuild): KeptBuild | unde
   })
 }
 
-/** Returns nothing for a plan that cannot be kept. */
-export function plannedText(plan: Plan, sources: Sources): Buffer | undefined {
-  const text = writePlan(plan)
-  return text === undefined ? undefined : Buffer.from(`${writeScans(sources)}\n${text}\n`)
+export function plannedText(plan: Plan, sources: Sources): Buffer {
+  return Buffer.from(`${writeScans(sources)}\n${writePlan(plan)}\n`)
 }
 
 /**
- * `depsName` is the name by which the directory of dependencies was borrowed. `planText` gives the written plan, or nothing
- * if it cannot be kept. The build need not have succeeded.
+ * `depsName` is the name by which the directory of dependencies was borrowed. `planText` gives the written plan. The build
+ * need not have succeeded.
  */
-export function keepBuild(scheduler: Scheduler, depsName: string, planText: () => Buffer | undefined): void {
+export function keepBuild(scheduler: Scheduler, depsName: string, planText: () => Buffer): void {
   const { session, depsDir } = scheduler.buildContext
-  const write = (): Buffer | undefined => {
-    const text = planText()
-    if (!text) return undefined
+  const write = (): Buffer => {
     const deps = { name: depsName, dir: depsDir, stamp: stampOf(statOf(depsDir)) }
     const header: Header = { deps, starts: scheduler.keptStarts() }
     const units = scheduler.keptUnits().join('\n')
-    return Buffer.concat([Buffer.from(`${JSON.stringify(header)}\n`), text, Buffer.from(units)])
+    return Buffer.concat([Buffer.from(`${JSON.stringify(header)}\n`), planText(), Buffer.from(units)])
   }
   if (session.observer.keep(write)) session.cache.scratch.lasting.add(depsDir)
 }

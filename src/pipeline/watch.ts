@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Context } from '../system/context'
 import { throwIfCancelled, toTpkgError } from '../system/errors'
+import type { EarlierRun } from '../system/observed'
 import { recheck } from '../system/recheck'
 import type { WatchOptions } from './options'
 
@@ -17,8 +18,9 @@ export async function watching<T>(
   if (!watch) return body(context)
   const { signal } = context
   context.observer.unrepeatable()
+  let earlier: EarlierRun = { facts: [], variables: [] }
   for (;;) {
-    const observer = context.observer.bystander()
+    const observer = context.observer.successor(earlier)
     try {
       await body({ ...context, observer, watching: true })
     } catch (caught) {
@@ -27,11 +29,15 @@ export async function watching<T>(
       if (error.exitCode === 2) throw error
       context.emit({ type: 'failure', error })
     }
-    const { facts: all, overtaken } = observer.record()
-    // Polling starts no programs. The next build asks them again.
+    const { facts: all, variables, kept, overtaken } = observer.record()
+    // Polling starts no programs. They are asked again once something else has changed.
     const facts = all.filter(([how]) => how !== 'answer')
     context.emit({ type: 'status', verb: 'Watching', subject: 'for changes; Ctrl-C stops' })
     while (!overtaken && (await recheck(facts, {})) !== 'changed') await sleep(POLL_MS, undefined, { signal })
     await sleep(SETTLE_MS, undefined, { signal })
+    const edited: string[] = []
+    // eslint-disable-next-line no-restricted-syntax -- It is for the programs that are asked again.
+    const canResume = kept && (await recheck(all, observer.environment, edited)) !== 'changed'
+    earlier = { facts: all, variables, kept: canResume ? { bytes: kept, edited } : undefined }
   }
 }

@@ -15,6 +15,8 @@ import type { Target } from './identity'
 export interface Plan {
   roots: Located[]
   targets: Target[]
+  /** The package scripts that ran to make it. */
+  scripts: Unit[]
   /** What they had to say about the project. */
   events: TpkgEvent[]
   /** The cache directories that they used. */
@@ -31,7 +33,8 @@ type FlatUnit = Partial<Record<(typeof REFERENCES)[number], number>> & {
   missing?: string[]
 }
 
-interface FlatPlan extends Omit<Plan, 'targets'> {
+interface FlatPlan extends Omit<Plan, 'targets' | 'scripts'> {
+  scripts: number[]
   platforms: (Omit<Platform, 'cfgs'> & { cfgs: string[] })[]
   units: FlatUnit[]
   targets: (Omit<Target, 'unit'> & { unit: number })[]
@@ -71,17 +74,12 @@ export function scansStillHold(text: string, sources: Sources, edited: Set<strin
   }
 }
 
-/** Returns nothing for a plan with an installed library, whose files no stored result stands for. */
-export function writePlan(plan: Plan): string | undefined {
+export function writePlan(plan: Plan): string {
   const referred = (unit: Unit): Unit[] => [
     ...prerequisites(unit),
     ...(unit.type === 'compile' && unit.built ? [unit.built] : []),
   ]
-  const order = dependenciesFirst<Unit>(
-    plan.targets.map(({ unit }) => unit),
-    referred,
-  )
-  if (order.some(({ type }) => type === 'prebuilt')) return undefined
+  const order = dependenciesFirst<Unit>([...plan.scripts, ...plan.targets.map(({ unit }) => unit)], referred)
 
   const places = new Map(order.map((unit, i) => [unit, i]))
   const placeOf = (unit: Unit): number => places.get(unit) ?? -1
@@ -99,6 +97,7 @@ export function writePlan(plan: Plan): string | undefined {
   const flat: FlatPlan = {
     ...plan,
     units: order.map(flatten),
+    scripts: plan.scripts.map(placeOf),
     targets: plan.targets.map((target) => ({ ...target, unit: placeOf(target.unit) })),
     platforms: [...platforms.keys()].map((platform) => ({ ...platform, cfgs: [...platform.cfgs] })),
   }
@@ -118,5 +117,10 @@ export function readPlan(text: string): Plan {
     unit.missing = flat.missing && new Map(flat.missing.map((name) => [name, () => new StoreMiss()]))
   }
   const units = flatUnits as unknown as CompileUnit[]
-  return { ...plan, targets: targets.map((target) => ({ ...target, unit: units[target.unit] as CompileUnit })) }
+  const unitAt = (place: number): CompileUnit => units[place] as CompileUnit
+  return {
+    ...plan,
+    scripts: plan.scripts.map(unitAt),
+    targets: targets.map((target) => ({ ...target, unit: unitAt(target.unit) })),
+  }
 }

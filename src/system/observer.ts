@@ -24,6 +24,7 @@ import {
 } from './facts'
 import { digestFile, sha256, type Digest } from './hash'
 import { once } from './memo'
+import type { EarlierRun, Observed } from './observed'
 import { isText, listOf, parseJson, shaped } from './shapes'
 import { decodeText } from './text'
 
@@ -31,23 +32,6 @@ import { decodeText } from './text'
 export interface DigestMemory {
   recall(path: string, stamp: Stamp): Digest | undefined
   remember(path: string, stamp: Stamp, digest: Digest): void
-}
-
-/** What the last run of a command line saw. */
-export interface EarlierRun {
-  facts: Fact[]
-  variables: string[]
-  /** What it kept for the next run. It is given only if all that has changed since is the editable files in `edited`. */
-  kept?: { bytes: Buffer; edited: string[] }
-}
-
-/** `repeatable` is false also if something changed between two looks at it. */
-export interface Observed {
-  facts: Fact[]
-  variables: string[]
-  repeatable: boolean
-  overtaken: boolean
-  kept: Buffer | undefined
 }
 
 const LARGE_DIRECTORY = 32
@@ -107,6 +91,11 @@ export class Observer {
     const other = new Observer(this.environment)
     other.memory = this.memory
     return other
+  }
+
+  /** An observer for another run in the same environment, which may go on from an `earlier` one and keep for the next. */
+  successor(earlier: EarlierRun): Observer {
+    return new Observer(this.environment, earlier)
   }
 
   env(name: string): string | undefined {
@@ -282,7 +271,7 @@ export class Observer {
   }
 
   /** Keeps something for the next run that follows from what has been seen so far. Returns whether that can be done. */
-  keep(make: () => Buffer | undefined): boolean {
+  keep(make: () => Buffer): boolean {
     if (this.earlier && this.repeatable && this.consistent && !this.overtaken) this.kept = make()
     return this.kept !== undefined
   }

@@ -5,7 +5,7 @@
 import { fstatSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fingerprint, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
-import type { EarlierRun } from '../system/observer'
+import type { EarlierRun, Observed } from '../system/observed'
 import type { Command } from '../system/process'
 import { recheck } from '../system/recheck'
 import { cacheHome, REPLAYS, SCRATCH, versionedDir } from './settings'
@@ -82,7 +82,12 @@ export class ReplayFile<Call> {
     return { answer, earlier }
   }
 
-  write({ kept = Buffer.alloc(0), ...replay }: Replay<Call>): void {
+  /** Writes down what a run has seen and kept. */
+  save(call: Call, { facts, variables, kept }: Observed, answer?: Answer): void {
+    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables), kept })
+  }
+
+  private write({ kept = Buffer.alloc(0), ...replay }: Replay<Call>): void {
     writeQuietly(
       this.path,
       Buffer.concat([Buffer.from(`${JSON.stringify({ signature: this.signature, ...replay })}\n`), kept]),

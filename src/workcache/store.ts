@@ -112,8 +112,8 @@ export function seal(path: string): void {
   utimesSync(path, SEAL, SEAL)
 }
 
-function isSealed(stats: Stats, { size }: Pick<Blob, 'size'>): boolean {
-  return stats.size === size && stats.mtimeMs === SEAL * 1000
+export function isSealed(stats: Stats | undefined, { size }: Pick<Blob, 'size'>): boolean {
+  return stats?.size === size && stats.mtimeMs === SEAL * 1000
 }
 
 export function linkFile(file: string, path: string): void {

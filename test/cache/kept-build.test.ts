@@ -2,8 +2,9 @@
 
 import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
+import * as api from '../../src/index'
 import { KINDS, project } from '../support/kinds'
-import { manifest, prints, returns, sandbox } from '../support/sandbox'
+import { manifest, prints, returns, sandbox, script, until } from '../support/sandbox'
 
 const resumed = ({ stderr }) => stderr.includes('Resuming')
 
@@ -115,4 +116,89 @@ test('a crate that includes a file which the same build replaces is compiled aga
   await ws.tpkg('build')
   const expected = readFileSync(ws.built('tool/tool')).reduce((total, byte) => total + byte, 0)
   expect(ws.exec(ws.built('app/app'))).toBe(`${expected}\n`)
+})
+
+test('a build with a package script resumes, unless the edit is of something that the script is made of or read', async () => {
+  const choose = `println!("cargo:rustc-cfg={}{}", std::fs::read_to_string("choice").unwrap(), dep::value());`
+  const main = (
+    n: number,
+  ) => `#[cfg(a1)] fn n() -> i64 { 1 } #[cfg(b1)] fn n() -> i64 { 2 } #[cfg(b2)] fn n() -> i64 { other::value() }
+    ${prints(`n() + ${n}`)}`
+  const ws = sandbox({
+    'src/app/main.rs': main(0),
+    'src/app/pkg.rs': script(`${choose} tpkg::api::build_default();`),
+    'src/app/choice': 'a',
+    'src/dep/lib.rs': returns(1),
+    'src/other/lib.rs': returns(3),
+  })
+  const after = async (files) => {
+    ws.write(files)
+    const result = await ws.tpkg('run app --explain')
+    return [result.stdout.trim(), result.ran, resumed(result)]
+  }
+  await after({})
+  expect(await after({ 'src/app/main.rs': main(10) })).toEqual(['11', [], true])
+  expect(await after({ 'src/app/main.rs': main(20) })).toEqual(['21', [], true])
+  expect(await after({ 'src/app/choice': 'b' })).toEqual(['22', ['app'], false])
+  expect(await after({ 'src/dep/lib.rs': returns(2) })).toEqual(['23', ['app'], false])
+  expect(await after({ 'src/other/lib.rs': returns(4) })).toEqual(['24', [], true])
+
+  await ws.tpkg('cache gc --max 0')
+  expect((await after({ 'src/app/main.rs': main(30) })).slice(0, 2)).toEqual(['34', ['app']])
+})
+
+test('a build with an installed library resumes, until that is installed again', async () => {
+  const ws = sandbox({ 'libs/src/dep/lib.rs': returns(1), 'app/main.rs': prints('dep::value()') })
+  const install = async (n: number) => {
+    ws.write({ 'libs/src/dep/lib.rs': returns(n) })
+    await ws.tpkg('install dep', { cwd: 'libs', env: { RUST_PATH: ws.path('libs') } })
+    ws.write({ 'libs/src': null })
+  }
+  const after = async (n: number) => {
+    ws.write({ 'app/main.rs': prints(`dep::value() + ${n}`) })
+    const result = await ws.tpkg('run --explain', { cwd: 'app', env: { RUST_PATH: ws.path('libs') } })
+    return [result.stdout.trim(), result.compiled, resumed(result)]
+  }
+  await install(1)
+  await after(0)
+  expect(await after(10)).toEqual(['11', ['app'], true])
+  expect(await after(20)).toEqual(['21', ['app'], true])
+  const held = `../cache/v1/held/${ws.list('../cache/v1/held').find((it) => ws.list(`../cache/v1/held/${it}`).length)}`
+  ws.write({ [`${held}/${ws.list(held).find((it) => it.startsWith('libdep'))}`]: 'cut short' })
+  expect((await after(30))[0]).toBe('31')
+  await install(2)
+  expect(await after(30)).toEqual(['32', ['app'], false])
+})
+
+test('--watch resumes after an edit, and plans again when an import is new', async () => {
+  const ws = sandbox({ 'src/app/main.rs': prints(1), 'src/dep/lib.rs': returns(9) })
+  const { child, text, done } = ws.start('run app --watch --explain')
+  for (const [source, printed] of [
+    ['2', 1],
+    ['3', 2],
+    ['dep::value()', 3],
+  ] as const) {
+    await until(() => text.stdout.endsWith(`${printed}\n`))
+    ws.write({ 'src/app/main.rs': prints(source) })
+  }
+  await until(() => text.stdout.endsWith('9\n'))
+  child.kill('SIGINT')
+  const { stderr, compiled } = await done
+  expect([stderr.match(/Resuming/g)?.length, compiled]).toEqual([2, ['app', 'app', 'app', 'app', 'dep']])
+})
+
+test('a call of the API resumes the last one that had its options', async () => {
+  const ws = sandbox({ 'src/app/main.rs': prints('dep::value()'), 'src/dep/lib.rs': returns('env!("N").len() as i64') })
+  const run = async (N: string, more = {}) => {
+    const verbs: string[] = []
+    const onEvent = (event) => verbs.push(event.verb)
+    const { stdout, units } = await api.run({ cwd: ws.dir, env: { ...ws.env, N }, explain: true, onEvent, ...more })
+    return [stdout.trim(), units.map(({ status }) => status).join(), verbs.includes('Resuming')]
+  }
+  expect(await run('a')).toEqual(['1', 'compiled,compiled', false])
+  expect(await run('a', { args: ['x'] })).toEqual(['1', 'fresh,fresh', true])
+  ws.write({ 'src/app/main.rs': prints('dep::value() + 10') })
+  expect(await run('a')).toEqual(['11', 'fresh,compiled', true])
+  expect(await run('ab')).toEqual(['12', 'compiled,compiled', false])
+  expect(await run('ab', { optLevel: '1' })).toEqual(['12', 'compiled,compiled', false])
 })

@@ -117,7 +117,7 @@ export class Compilation {
       isValue: isCompileRecord,
       isConfidential: anyConfidential([this.inherited, this]),
       systemValues: build.systemValues,
-      editable: unit.pkg.local,
+      editable: build.isEditable(unit),
     }
   }
 

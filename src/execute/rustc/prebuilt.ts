@@ -1,11 +1,12 @@
 /** Makes an installed library, and those that it was compiled against, available to a build. */
-import { constants, copyFileSync } from 'node:fs'
+import { constants, copyFileSync, rmSync } from 'node:fs'
 import { basename, extname, join } from 'node:path'
 import { TpkgError } from '../../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The same file's digest is read through the observer.
 import { statOf } from '../../system/facts'
 import { displayPath } from '../../system/paths'
 import type { Source } from '../../workcache/restore'
+import { isSealed, seal } from '../../workcache/store'
 import { artifactsOf, type UnitResult, type BuildContext } from '../artifacts'
 import type { PrebuiltUnit } from '../../unit/unit'
 
@@ -28,8 +29,14 @@ export function usePrebuilt({ session, depsDir }: BuildContext, unit: PrebuiltUn
       )
     }
     const name = installed === unit.file ? contentName(unit.crateName, digest, extname(installed)) : basename(installed)
-    if (!statOf(join(depsDir, name))) copyFileSync(installed, join(depsDir, name), constants.COPYFILE_FICLONE)
-    return { path: join(depsDir, name), file: { type: 'file', name, digest, size, executable: false }, trusted: true }
+    const path = join(depsDir, name)
+    // A build that resumes another finds that one's copy, which may have been cut short or written to.
+    if (!isSealed(statOf(path), { size })) {
+      rmSync(path, { force: true })
+      copyFileSync(installed, path, constants.COPYFILE_FICLONE)
+      seal(path)
+    }
+    return { path, file: { type: 'file', name, digest, size, executable: false }, trusted: true }
   })
   const own = { digests: files.map(({ file }) => file.digest), library: files[0]?.path }
   const reachesMacro = unit.needs.some((path) => !path.endsWith('.rlib'))

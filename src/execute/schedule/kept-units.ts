@@ -10,6 +10,7 @@ import { anyConfidential, type Artifacts, type BuildContext, type UnitResult } f
 import { readsIgnoredFile } from '../inputs/confidential'
 import { rootsOf } from '../inputs/portability'
 import type { Start } from '../rustc/head-start'
+import { usePrebuilt } from '../rustc/prebuilt'
 import { isScriptRecord } from '../script/run'
 import { addScriptFiles } from '../script/script'
 
@@ -101,6 +102,10 @@ export function resumeUnit(
   below: Finished[],
   areLinked: boolean,
 ): Finished | undefined {
+  if (unit.type === 'prebuilt') {
+    const result = usePrebuilt(build, unit)
+    return { early: result, result, messages: [], placed: [] }
+  }
   const kept = byId.get(unit.id)?.kept
   if (!kept || kept.editable.some((path) => edited.has(path))) return undefined
   const { session, depsDir } = build

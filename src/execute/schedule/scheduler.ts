@@ -42,7 +42,7 @@ export interface SchedulerOptions {
 /** What a scheduler is given. It adds the rest of the build's context itself. */
 export type BuildSettings = Omit<
   BuildContext,
-  'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'starts'
+  'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'starts' | 'isEditable'
 > & {
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
@@ -62,6 +62,8 @@ export class Scheduler {
   private readonly finished = new Map<Unit, Finished>()
   /** The units that were taken over from the last build. */
   private readonly resumed = new Map<string, Finished>()
+  /** The units whose results shape the plan. */
+  private readonly planning = new Set<string>()
   private readonly failures: unknown[] = []
 
   private tracer: Promise<Tracer | string> | undefined
@@ -88,6 +90,7 @@ export class Scheduler {
       systemValues: new Map(),
       observing: whyNot === undefined,
       tracer,
+      isEditable: ({ id, pkg }) => pkg.local && !this.planning.has(id),
       starts: kept && new Map(),
     }
     this.cluster = build.openCluster?.(this.buildContext)
@@ -119,6 +122,11 @@ export class Scheduler {
     throwIfCancelled(this.buildContext.session.signal)
     const failures = this.failures.filter((error) => !(error instanceof Abandoned))
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
+  }
+
+  /** Says that the plan depends on a unit that has not run yet, so that an edit of anything in it calls for a new plan. */
+  planRestsOn(unit: Unit): void {
+    for (const { id } of dependenciesFirst([unit], prerequisites)) this.planning.add(id)
   }
 
   resultOf(unit: Unit): Promise<UnitResult> {

@@ -79,7 +79,7 @@ export async function runScript(
     env: (name: string) => env[name] ?? build.ambient[name] ?? session.observer.env(name),
     computed: computedInputs(build, unit, dependencyOutputs.own?.watched ?? ''),
     systemValues: build.systemValues,
-    editable: unit.pkg.local,
+    editable: build.isEditable(unit),
     isConfidential,
   }
   const outcome = await runWork(session, work, (recorder) =>
