@@ -3,8 +3,6 @@ const { main } = require('../dist/main.js')
 
 // If the work ends without an answer, that must not pass for success.
 process.exitCode = 65
-// Once nothing is left to wait for, this spares Node the taking apart of its heap.
-process.once('beforeExit', () => process.exit())
 main(process.argv.slice(2)).then(
   (code) => (process.exitCode = code),
   (error) => console.error(`error: ${error.message}`),

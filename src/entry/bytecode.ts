@@ -35,7 +35,7 @@ export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<
     if ([...deeds].every((word) => covered.includes(word))) return
     const words = [...new Set([...covered, ...deeds])].join(' ')
     const next = Buffer.concat([Buffer.from(`${words}\n`), script.createCachedData()])
-    writeQuietly(kept, Buffer.concat([Buffer.from(sealOf(next)), next]))
+    writeQuietly(kept, [sealOf(next), next])
   }
   return { exports: module.exports, keep }
 }

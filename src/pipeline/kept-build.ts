@@ -3,7 +3,7 @@
  * if nothing that this one saw has changed except the contents of sources. Its own work is then in proportion to the edit.
  */
 import { HeadStart } from '../execute/rustc/head-start'
-import type { KeptStart, KeptUnit, KeptUnits } from '../execute/schedule/kept-units'
+import { readUnits, type KeptStart, type KeptUnits } from '../execute/schedule/kept-units'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { Sources } from '../packages/modules'
 import { readPlan, scansStillHold, writePlan, writeScans, type Plan } from '../plan/kept-plan'
@@ -64,16 +64,12 @@ export function resumeBuild(session: Session, last: LastBuild): KeptBuild | unde
   const edited = new Set(last.edited)
   return unlessDamaged(() => {
     const plan = readPlan(planned.toString('utf8', planned.indexOf('\n') + 1))
-    const byId: KeptUnits['byId'] = new Map()
-    for (const line of units.toString().split('\n')) {
-      const unit = line && (JSON.parse(line) as KeptUnit)
-      if (unit) byId.set(unit.id, { kept: unit, line })
-    }
+    const byId = readUnits(units)
     session.observer.resume()
     for (const name of plan.pins) session.cache.directories.use(name)
     for (const event of plan.events) session.emit(event)
     const unitsIn: KeptBuild['unitsIn'] = (depsDir) =>
-      depsDir === deps.dir ? { byId, edited, starts, areLinked: () => areLinked(last) } : undefined
+      depsDir === deps.dir ? { text: units, byId, edited, starts, areLinked: () => areLinked(last) } : undefined
     return { plan, unitsIn }
   })
 }
@@ -88,11 +84,10 @@ export function plannedText(plan: Plan, sources: Sources): Buffer {
  */
 export function keepBuild(scheduler: Scheduler, depsName: string, planText: () => Buffer): void {
   const { session, depsDir } = scheduler.buildContext
-  const write = (): Buffer => {
+  const write = (): Buffer[] => {
     const deps = { name: depsName, dir: depsDir, stamp: stampOf(statOf(depsDir)) }
     const header: Header = { deps, starts: scheduler.keptStarts() }
-    const units = scheduler.keptUnits().join('\n')
-    return Buffer.concat([Buffer.from(`${JSON.stringify(header)}\n`), planText(), Buffer.from(units)])
+    return [Buffer.from(`${JSON.stringify(header)}\n`), planText(), ...scheduler.keptUnits()]
   }
   if (session.observer.keep(write)) session.cache.scratch.lasting.add(depsDir)
 }

@@ -38,6 +38,6 @@ export async function watching<T>(
     const edited: string[] = []
     // eslint-disable-next-line no-restricted-syntax -- It is for the programs that are asked again.
     const canResume = kept && (await recheck(all, observer.environment, edited)) !== 'changed'
-    earlier = { facts: all, variables, kept: canResume ? { bytes: kept, edited } : undefined }
+    earlier = { facts: all, variables, kept: canResume ? { bytes: Buffer.concat(kept), edited } : undefined }
   }
 }

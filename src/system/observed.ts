@@ -15,5 +15,6 @@ export interface Observed {
   variables: string[]
   repeatable: boolean
   overtaken: boolean
-  kept: Buffer | undefined
+  /** In pieces, most of which are those of the run before. */
+  kept: Buffer[] | undefined
 }

@@ -69,7 +69,7 @@ export class Observer {
     () => new Map(this.earlier?.facts.flatMap((fact) => (fact[0] === 'content' ? [[fact[1], fact]] : []))),
   )
   private absences: Fact[] = []
-  private kept: Buffer | undefined
+  private kept: Buffer[] | undefined
   private editable = false
   private consistent = true
   private repeatable = true
@@ -271,7 +271,7 @@ export class Observer {
   }
 
   /** Keeps something for the next run that follows from what has been seen so far. Returns whether that can be done. */
-  keep(make: () => Buffer): boolean {
+  keep(make: () => Buffer[]): boolean {
     if (this.earlier && this.repeatable && this.consistent && !this.overtaken) this.kept = make()
     return this.kept !== undefined
   }
@@ -281,7 +281,7 @@ export class Observer {
     const isSound = this.consistent && !overtaken
     return {
       facts: foldAbsences(
-        Object.values(this.seen).flatMap((it) => [...it.values()]),
+        ([] as Fact[]).concat(...Object.values(this.seen).map((it) => [...it.values()])),
         this.absences,
       ),
       variables: [...this.variables],

@@ -120,7 +120,7 @@ export class DirectoryStore {
       restamped ||= entry[1] !== stamp
     }
     // A cache that has been copied, as in CI, would otherwise be hashed again by every build.
-    if (restamped) writeQuietly(`${path}.json`, JSON.stringify(contents))
+    if (restamped) writeQuietly(`${path}.json`, [JSON.stringify(contents)])
     return true
   }
 

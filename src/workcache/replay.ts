@@ -2,7 +2,7 @@
  * What a command line looked at and printed the last time. If none of that has changed, the answer is known, and nothing
  * else of tpkg has to load. So this file imports next to nothing.
  */
-import { fstatSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { closeSync, fstatSync, mkdirSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fingerprint, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
 import type { EarlierRun, Observed } from '../system/observed'
@@ -78,28 +78,24 @@ export class ReplayFile<Call> {
     const verdict = await recheck(facts, this.env, kept && edited)
     if (verdict === 'changed') return { earlier }
     if (kept && (!answer || edited.length > 0)) return { earlier: { ...earlier, kept: { bytes: kept, edited } } }
-    if (verdict === 'touched') this.write(replay)
+    if (verdict === 'touched') this.write({ ...replay, kept: undefined }, kept && [kept])
     return { answer, earlier }
   }
 
   /** Writes down what a run has seen and kept. */
   save(call: Call, { facts, variables, kept }: Observed, answer?: Answer): void {
-    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables), kept })
+    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables) }, kept)
   }
 
-  private write({ kept = Buffer.alloc(0), ...replay }: Replay<Call>): void {
-    writeQuietly(
-      this.path,
-      Buffer.concat([Buffer.from(`${JSON.stringify({ signature: this.signature, ...replay })}\n`), kept]),
-      'quickly',
-    )
+  private write(replay: Replay<Call>, kept: Buffer[] = []): void {
+    writeQuietly(this.path, [`${JSON.stringify({ signature: this.signature, ...replay })}\n`, ...kept], 'quickly')
   }
 
   /** Asks trimming to spare some cache directories while this process lives. Returns the way to take that back. */
   pin(names: string[]): () => void {
     if (names.length === 0) return () => undefined
     const file = join(dirname(this.path), '..', SCRATCH, `replay-${process.pid}`)
-    writeQuietly(file, names.join('\n'))
+    writeQuietly(file, [names.join('\n')])
     return () => rmSync(file, { force: true })
   }
 }
@@ -114,10 +110,19 @@ function isReplay<Call>(stored: unknown, signature: string): stored is Replay<Ca
  * What only saves time, and cannot be written, is done without. A file that is replaced `quickly` is absent for an instant:
  * ext4 starts writing one to the disk when it is renamed over another, and the caller has to wait for that.
  */
-export function writeQuietly(path: string, data: string | Buffer, how: 'atomically' | 'quickly' = 'atomically'): void {
+export function writeQuietly(
+  path: string,
+  pieces: (string | Buffer)[],
+  how: 'atomically' | 'quickly' = 'atomically',
+): void {
   try {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
-    writeFileSync(`${path}.${process.pid}`, data, { mode: 0o600 })
+    const fd = openSync(`${path}.${process.pid}`, 'w', 0o600)
+    try {
+      for (const piece of pieces) writeFileSync(fd, piece)
+    } finally {
+      closeSync(fd)
+    }
     if (how === 'quickly') rmSync(path, { force: true })
     renameSync(`${path}.${process.pid}`, path)
   } catch {

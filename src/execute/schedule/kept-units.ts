@@ -36,8 +36,10 @@ export interface KeptUnit extends Pick<Finished, 'messages' | 'placed'> {
 
 /** The units that the last build finished. */
 export interface KeptUnits {
-  /** Each is also there as it was written, which need not be written again. */
-  byId: Map<string, { kept: KeptUnit; line: string }>
+  /** A line for each, which need not be written again. */
+  text: Buffer
+  /** In the order of their lines, each with the place where its line ends. */
+  byId: Map<string, { kept: KeptUnit; end: number }>
   edited: Set<string>
   /** Whether the directory of dependencies has the very entries that it had then. */
   areLinked: () => boolean
@@ -89,7 +91,31 @@ export function keepUnit(build: BuildContext, unit: Unit, { early, result, messa
     messages,
     placed,
   }
-  return JSON.stringify(kept)
+  return `${JSON.stringify(kept)}\n`
+}
+
+export function readUnits(text: Buffer): KeptUnits['byId'] {
+  const byId: KeptUnits['byId'] = new Map()
+  for (let at = 0, end; (end = text.indexOf(10, at) + 1) > 0; at = end) {
+    const kept = JSON.parse(text.toString('utf8', at, end)) as KeptUnit
+    byId.set(kept.id, { kept, end })
+  }
+  return byId
+}
+
+/** The stretches of text that hold the units which were `resumed`. */
+export function textOfUnits({ text, byId }: KeptUnits, resumed: Map<string, unknown>): Buffer[] {
+  const stretches: Buffer[] = []
+  let from = 0
+  let at = 0
+  byId.forEach(({ end }, id) => {
+    if (!resumed.has(id)) {
+      if (from < at) stretches.push(text.subarray(from, at))
+      from = end
+    }
+    at = end
+  })
+  return [...stretches, text.subarray(from, at)]
 }
 
 const READY = Promise.resolve()

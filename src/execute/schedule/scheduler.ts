@@ -27,7 +27,15 @@ import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
 import { JobSlots } from './job-slots'
-import { keepStarts, keepUnit, resumeUnit, type Finished, type KeptStart, type KeptUnits } from './kept-units'
+import {
+  keepStarts,
+  keepUnit,
+  resumeUnit,
+  textOfUnits,
+  type Finished,
+  type KeptStart,
+  type KeptUnits,
+} from './kept-units'
 import { criticalPaths } from './priorities'
 import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
 
@@ -146,9 +154,9 @@ export class Scheduler {
   }
 
   /** The units that are done, for the next build. */
-  keptUnits(): string[] {
-    const taken = [...this.resumed.keys()].flatMap((id) => this.kept?.byId.get(id)?.line ?? [])
-    return [...taken, ...[...this.finished].map(([unit, it]) => keepUnit(this.buildContext, unit, it))]
+  keptUnits(): Buffer[] {
+    const lines = [...this.finished].map(([unit, it]) => keepUnit(this.buildContext, unit, it))
+    return [...(this.kept ? textOfUnits(this.kept, this.resumed) : []), Buffer.from(lines.join(''))]
   }
 
   keptStarts(): KeptStart[] {
