@@ -1,4 +1,5 @@
 // What one command has compiled or run is not done again by the next.
+import { statSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { manifest, prints, returns, sandbox } from '../support/sandbox'
 
@@ -102,4 +103,21 @@ test("a program keeps its incremental state although rustc has read its library'
   })
   await ws.tpkg('build')
   expect(ws.list('../cache/v1/incremental')).toHaveLength(2)
+})
+
+test('a program is stored as a shim leaves it, and as the compiler itself does', async () => {
+  const ws = sandbox({ 'src/app/main.rs': prints(1) })
+  const replace =
+    'sleep 0.3; for arg; do [ "$previous" = --out-dir ] && out=$arg; previous=$arg; done; strip "$out"/app-????????????????'
+  const sizes: number[] = []
+  for (const env of [{ RUSTC: ws.env.REAL_RUSTC }, { AFTER_RUSTC: replace }]) {
+    await ws.tpkg('build', { env })
+    await ws.tpkg('clean')
+    expect(await ws.tpkg('run app', { env })).toMatchObject({
+      stdout: '1\n',
+      stderr: expect.stringContaining('1 restored'),
+    })
+    sizes.push(statSync(ws.built('app/app')).size)
+  }
+  expect(sizes[1]).toBeLessThan(sizes[0] / 2)
 })

@@ -1,21 +1,20 @@
 /** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { readFileSync, rmSync } from 'node:fs'
-import { basename, join, resolve } from 'node:path'
+import { join, resolve } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { statOf, type Env } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
-import { cloneFile, sweepTemporaries, temporaryBeside, walk } from '../../system/files'
-import { once, remembered } from '../../system/memo'
+import { walk } from '../../system/files'
+import { once } from '../../system/memo'
 import { isWithin } from '../../system/paths'
 import type { Command, Exit } from '../../system/process'
 import { isText, isTexts, optional, shaped } from '../../system/shapes'
 import type { Trace } from '../../system/trace-log'
 import { isInDebugBundle } from '../../unit/file-names'
-import { isMacro, isRustLibrary, links } from '../../unit/unit'
+import { isMacro, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
-import { LARGE_FILE, seal } from '../../workcache/store'
 import { allReady } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
@@ -28,6 +27,7 @@ import { hasAssembledFiles, IncrementalState } from './incremental'
 import { applyCargoRules, discoverInputs } from './inputs'
 import { ManifestView } from './manifest-view'
 import { mirrorTree } from './mirror'
+import { Outputs } from './outputs'
 import type { Prepared, RemoteRun } from './prepared'
 import { RustcRun, withArgumentFile } from './process'
 
@@ -96,18 +96,7 @@ export class CompileRun {
       anchor: mirror && unit.rewrites ? mirrorTree(mirror, unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
       linkerList: canList ? (state?.linkerList ?? scratch.freePath()) : undefined,
     }
-    const stored = new Map<string, Promise<FileOutput>>()
-    const store = (name: string): Promise<FileOutput> =>
-      remembered(stored, name, () => this.store(recorder, places, name))
-    const onArtifact = (name: string): void => {
-      if (unit.emit !== 'link' || name.endsWith('.d')) return
-      if (name.endsWith('.rmeta') && isRustLibrary(unit))
-        store(name)
-          .then((file) => this.onMetadata(file))
-          .catch(() => undefined)
-      // A wrapper may still change what rustc has finished.
-      else if (this.prepared.command.length === 1) store(name).catch(() => undefined)
-    }
+    const outputs = new Outputs(this.prepared, recorder, places.out, state !== undefined, this.onMetadata)
 
     const rustc = new RustcRun(build, unit, jobSlot, mayNeedView)
     // Only a compile that takes a while writes enough to repay the start of a thread.
@@ -118,14 +107,14 @@ export class CompileRun {
       rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
       const { exit, trace } =
-        (await this.runRemotely(rustc, recorder, places)) ?? (await this.runHere(rustc, recorder, places, onArtifact))
+        (await this.runRemotely(rustc, recorder, places)) ?? (await this.runHere(rustc, recorder, places, outputs))
       view?.forget(trace)
       if (exit.code !== 0) {
         if (mayNeedView && ManifestView.isMissed(build, unit, trace, rustc.messages)) return undefined
         await watchAfterFailure(build, unit, recorder)
         throw rustc.failure(exit, state?.reused ?? false)
       }
-      const { assembledFiles, ...found } = await this.collect(recorder, places, trace, store)
+      const { assembledFiles, ...found } = await this.collect(recorder, places, trace, outputs)
       keepState = !assembledFiles
       return {
         messages: rustc.messages.map(({ line }) => this.portable(line, recorder)),
@@ -135,7 +124,7 @@ export class CompileRun {
     } finally {
       clearTimeout(slow)
       await headStart?.stop()
-      await Promise.allSettled(stored.values())
+      await outputs.settled()
       state?.close(keepState && !rustc.broke)
     }
   }
@@ -154,7 +143,7 @@ export class CompileRun {
     rustc: RustcRun,
     recorder: Recorder,
     places: Places,
-    onArtifact: (name: string) => void,
+    outputs: Outputs,
   ): Promise<{ exit: Exit; trace: Trace }> {
     const { build, unit, command: leading } = this.prepared
     const ownDirs = [places.out, ...(places.state ? [places.state.dir] : [])]
@@ -170,7 +159,7 @@ export class CompileRun {
     if (adopted) recorder.startedAt = adopted.startedAt
     else if (headStart) await headStart.stop().then(() => places.state?.removeOutputs())
     const traced = { ...command, env: { ...command.env, ...recording.env } }
-    const running = rustc.run(adopted ?? traced, recorder.reason, onArtifact)
+    const running = rustc.run(adopted ?? traced, recorder.reason, (name) => outputs.announce(name))
     const repeatable = build.starts && start()
     if (repeatable) build.starts?.set(unit, repeatable)
     return { exit: await running, trace: (adopted?.recording ?? recording).finish() }
@@ -208,36 +197,12 @@ export class CompileRun {
     }
   }
 
-  private async store(recorder: Recorder, { out, state }: Places, name: string): Promise<FileOutput> {
-    // rustc links the metadata into its incremental state, which must share nothing with the store.
-    const storing = recorder.output(name, join(out, name), state && name.endsWith('.rmeta'))
-    await Promise.allSettled([storing, this.copyAhead(out, name)])
-    const output = await storing
-    // This is the file that dependents read, even where the store has a copy. The next build takes it as it is.
-    seal(join(out, name))
-    return output
-  }
-
-  /** A large file that the user will get is copied on another thread, while this one hashes and searches it. */
-  private async copyAhead(out: string, name: string): Promise<void> {
-    const {
-      unit: { place },
-      copies,
-    } = this.prepared
-    if (!place || name.endsWith('.rmeta') || (statOf(join(out, name))?.size ?? 0) < LARGE_FILE || !statOf(place.dir))
-      return
-    sweepTemporaries(place.dir)
-    const copy = temporaryBeside(join(place.dir, basename(name)))
-    copies.set(name, copy)
-    await cloneFile(join(out, name), copy).catch(() => rmSync(copy, { force: true }))
-  }
-
   /** Records what rustc read, and stores what it wrote. */
   private async collect(
     recorder: Recorder,
     places: Places,
     trace: Trace,
-    store: (name: string) => Promise<FileOutput>,
+    outputs: Outputs,
   ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables'> & { assembledFiles: boolean }> {
     const { build, unit, roots, inherited, args } = this.prepared
     const { out, anchor, mirror, view } = places
@@ -245,8 +210,8 @@ export class CompileRun {
       stats.isFile() && (!name.includes('/') || isInDebugBundle(name)) ? [name] : [],
     )
     const depFile = names.find((name) => name.endsWith('.d'))
-    const outputs = names.filter((name) => name !== depFile)
-    const storing = allReady(outputs.map(store))
+    const made = names.filter((name) => name !== depFile)
+    const storing = allReady(made.map((name) => outputs.store(name)))
     const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
     if (!depFile) recorder.unstable = true
     const files = read.files.map((path) => {
@@ -274,7 +239,7 @@ export class CompileRun {
     const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
     const suspects = exposed ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : [])] : []
     const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined
-    const embedding = outputs
+    const embedding = made
       .filter((name) => !isInDebugBundle(name))
       .map((name) => join(out, name))
       .filter((path) =>

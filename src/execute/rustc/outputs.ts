@@ -1,0 +1,67 @@
+/** Stores the files of one run of rustc, each as soon as it is finished. */
+import { rmSync } from 'node:fs'
+import { basename, join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- It looks at what rustc has just written.
+import { statOf } from '../../system/facts'
+import { cloneFile, sweepTemporaries, temporaryBeside } from '../../system/files'
+import { remembered } from '../../system/memo'
+import { isRustLibrary } from '../../unit/unit'
+import type { Recorder } from '../../workcache/recorder'
+import type { FileOutput } from '../../workcache/results'
+import { LARGE_FILE, seal } from '../../workcache/store'
+import type { Prepared } from './prepared'
+
+export class Outputs {
+  private readonly stored = new Map<string, Promise<FileOutput>>()
+
+  constructor(
+    private readonly prepared: Prepared,
+    private readonly recorder: Recorder,
+    private readonly dir: string,
+    private readonly isIncremental: boolean,
+    private readonly onMetadata: (metadata: FileOutput) => void,
+  ) {}
+
+  /** For a file that rustc, which is still running, says it has finished. */
+  announce(name: string): void {
+    const { build, unit, command } = this.prepared
+    if (unit.emit !== 'link' || name.endsWith('.d')) return
+    // A wrapper or a shim may still change what the compiler has written.
+    const isCompilerItself = command.join() === join(build.toolchain.sysroot, 'bin', 'rustc')
+    if (name.endsWith('.rmeta') && isRustLibrary(unit))
+      this.store(name)
+        .then(this.onMetadata)
+        .catch(() => undefined)
+    else if (isCompilerItself) this.store(name).catch(() => undefined)
+  }
+
+  store(name: string): Promise<FileOutput> {
+    return remembered(this.stored, name, async () => {
+      const path = join(this.dir, name)
+      // rustc links the metadata into its incremental state, which must share nothing with the store.
+      const storing = this.recorder.output(name, path, this.isIncremental && name.endsWith('.rmeta'))
+      await Promise.allSettled([storing, this.copyAhead(name)])
+      const output = await storing
+      // This is the file that dependents read, even where the store has a copy. The next build takes it as it is.
+      seal(path)
+      return output
+    })
+  }
+
+  /** Resolves when nothing is being stored any more. */
+  settled(): Promise<unknown> {
+    return Promise.allSettled(this.stored.values())
+  }
+
+  /** A large file that the user will get is copied on another thread, while this one hashes and searches it. */
+  private async copyAhead(name: string): Promise<void> {
+    const { unit, copies } = this.prepared
+    const path = join(this.dir, name)
+    if (!unit.place || name.endsWith('.rmeta') || (statOf(path)?.size ?? 0) < LARGE_FILE || !statOf(unit.place.dir))
+      return
+    sweepTemporaries(unit.place.dir)
+    const copy = temporaryBeside(join(unit.place.dir, basename(name)))
+    copies.set(name, copy)
+    await cloneFile(path, copy).catch(() => rmSync(copy, { force: true }))
+  }
+}
