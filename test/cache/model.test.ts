@@ -3,6 +3,7 @@
 import { execFile } from 'node:child_process'
 import * as fs from 'node:fs'
 import { dirname, join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
 import { KINDS, MACRO, project } from '../support/kinds'
@@ -47,15 +48,15 @@ const PARTS = { dep: returns(0), mac: READS, script: SCRIPT, files: FIRST }
 const cases = KINDS.flatMap((kind, k) =>
   Array.from({ length: SEEDS }, (_, i) => [kind, FIRST_SEED + 2 * i + k, true] as const),
 )
-// A plan in which a package script runs is never kept, so some plain histories do without one.
-const unscripted = Array.from({ length: LONG ? 2 : 1 }, (_, i) => ['plain', FIRST_SEED + 2 * SEEDS + i, false] as const)
+// rustc gets a head start only for edits in a row and without a team cache, so some histories are mostly such edits.
+const alone = (LONG ? [...KINDS, ...KINDS] : ['plain' as const]).map(
+  (kind, i) => [kind, FIRST_SEED + 2 * SEEDS + i, false] as const,
+)
 
-test.concurrent.for([...cases, ...unscripted])('%s, seed %i', async ([kind, seed, scripted], { onTestFinished }) => {
+test.concurrent.for([...cases, ...alone])('%s, seed %i', async ([kind, seed, inTeam], { onTestFinished }) => {
   const { below, pick, next } = seeded(seed)
-  const main = scripted ? MAIN : MAIN.replace(/include_str!\(concat.*told"\)\)/, '0')
-  const parts = scripted ? PARTS : { ...PARTS, script: undefined }
-  const { ws, at, run } = project(kind, main, parts, onTestFinished)
-  const twin = project('cargo', main, parts, onTestFinished).ws
+  const { ws, at, run } = project(kind, MAIN, PARTS, onTestFinished)
+  const twin = project('cargo', MAIN, PARTS, onTestFinished).ws
   const team = await serveCache(onTestFinished)
   Object.assign(ws.env, { RUSTC: join(SYSROOT, 'bin/rustc') })
   ws.commit('./one', {}, 'first')
@@ -101,7 +102,17 @@ test.concurrent.for([...cases, ...unscripted])('%s, seed %i', async ([kind, seed
     ]
     if (file) pick(harms)(file)
   }
+  const editAfresh = () => become({ [pick([moduleFile(), moduleFile(), '../dep/lib.rs'])]: returns(below(1000)) })
+  const options = () => ({ cwd, env: { ...variables, ...(inTeam && team.env), TPKG_CACHE_DIR: cache } })
+  const words = () => `${flags.cfg ? '-c flag' : ''} ${flags.optimised ? '--release' : ''}`
   const steps = {
+    'kill a build': async () => {
+      editAfresh()
+      const { child, done } = ws.start(`run app --explain ${words()}`, options())
+      await sleep(100 + below(400))
+      child.kill(pick(['SIGKILL', 'SIGINT']))
+      await done
+    },
     'edit a source': () => become({ [pick([moduleFile(), '../dep/lib.rs'])]: returns(below(3)) }),
     'edit data': () => become({ [pick(['text', 'asset', '../../undeclared', 'table/a', 'table/b'])]: `${below(3)}` }),
     'edit an ignored file': () => become({ '../../.env': pick([null, null, '1', '2']) }),
@@ -146,11 +157,7 @@ test.concurrent.for([...cases, ...unscripted])('%s, seed %i', async ([kind, seed
     if (answers.has(key)) return answers.get(key)
     ws.write({ cold: null })
     fs.cpSync(ws.path(cwd), ws.path('cold'), { recursive: true, filter: (it) => !/\/(\.rust|build)$/.test(it) })
-    const cargoFiles = [
-      'Cargo.toml',
-      ...(scripted ? ['src/app/build.rs'] : []),
-      ...['app', 'dep', 'mac'].map((it) => `src/${it}/Cargo.toml`),
-    ]
+    const cargoFiles = ['Cargo.toml', 'src/app/build.rs', ...['app', 'dep', 'mac'].map((it) => `src/${it}/Cargo.toml`)]
     writeFiles(ws.path('cold'), Object.fromEntries(cargoFiles.map((name) => [name, twin.read(`one/${name}`)])))
     // These settings make it quicker, and change nothing that the program prints.
     const quick = {
@@ -167,14 +174,16 @@ test.concurrent.for([...cases, ...unscripted])('%s, seed %i', async ([kind, seed
   }
 
   const history: string[] = []
+  let headStarts = 0
   for (let i = 0; i < STEPS; i++) {
-    const [name, step] = pick(Object.entries(steps))
+    const [name, step] = inTeam || next() < 0.4 ? pick(Object.entries(steps)) : (['edit afresh', editAfresh] as const)
     history.push(name)
     await step()
     const expected = await buildCold()
-    const env = { ...variables, ...team.env, TPKG_CACHE_DIR: cache }
-    const { out } = await run({ cwd, env }, `${flags.cfg ? '-c flag' : ''} ${flags.optimised ? '--release' : ''}`)
+    const { out, stderr } = await run(options(), words())
+    headStarts += Number(stderr.includes('a head start'))
     expect(out, `after ${history.slice(-10).join(', ')} (step ${i})`).toBe(expected)
     team.requests.length = 0
   }
+  expect(headStarts > 0).toBe(!inTeam)
 })
