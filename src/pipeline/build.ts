@@ -137,10 +137,10 @@ async function runStages<T>(
     const scheduler = new Scheduler(own, log, stages.run, placer.place, kept?.unitsIn(depsDir))
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
     const scripts = kept?.plan.scripts ?? []
-    // A new cache is sure to need the tracer, which is then compiled while Cargo resolves.
-    if (session.cache.db.created && !session.cache.remote && !request.planOnly)
-      scheduler.buildContext.tracer().catch(() => undefined)
     try {
+      // A new cache is sure to need the tracer, which is then compiled during planning.
+      if (session.cache.db.created && !session.cache.remote && !request.planOnly) await scheduler.startTracer()
+
       // Plan.
       const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
         scripts.push(unit)

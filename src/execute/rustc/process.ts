@@ -48,6 +48,8 @@ export class RustcRun {
       ? rustc.follow(onStderr)
       : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { descriptors, onStderr }))
     jobSlot.stop(exit.code !== 0)
+    // The unit that has waited for this slot starts its process before this one's result is recorded.
+    await new Promise(setImmediate)
     this.broke =
       exit.code > 1 || (exit.code === 1 && this.messages.some((it) => isSuspect(it) && !this.missingImport(it)))
     return exit

@@ -132,6 +132,15 @@ export class Scheduler {
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
   }
 
+  /** Resolves once the tracer's compiler is running. Planning may not let anything else start for a long while. */
+  async startTracer(): Promise<void> {
+    const { tracer, tool, observing } = this.buildContext
+    if (!observing) return
+    tracer().catch(() => undefined)
+    await tool('linker', ['cc']).catch(() => undefined)
+    await new Promise(setImmediate)
+  }
+
   /** Says that the plan depends on a unit that has not run yet, so that an edit of anything in it calls for a new plan. */
   planRestsOn(unit: Unit): void {
     for (const { id } of dependenciesFirst([unit], prerequisites)) this.planning.add(id)
