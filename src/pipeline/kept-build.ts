@@ -3,12 +3,13 @@
  * if nothing that this one saw has changed except the contents of sources. Its own work is then in proportion to the edit.
  */
 import { HeadStart } from '../execute/rustc/head-start'
-import { readUnits, type KeptStart, type KeptUnits } from '../execute/schedule/kept-units'
+import { readUnits, relinkUnits, type KeptStart, type KeptUnits } from '../execute/schedule/kept-units'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { Sources } from '../packages/modules'
 import { readPlan, scansStillHold, writePlan, writeScans, type Plan } from '../plan/kept-plan'
 // eslint-disable-next-line no-restricted-syntax -- It looks at a directory of the cache's own.
 import { stampOf, statOf, type Stamp } from '../system/facts'
+import { once } from '../system/memo'
 import type { Session } from '../workcache/cache'
 
 /** The first line of what is kept. The scans and the plan follow it, and then a line for each unit. */
@@ -23,6 +24,7 @@ export interface LastBuild extends Header {
   /** The lines of the scans and of the plan, which need not be written again. */
   planned: Buffer
   units: Buffer
+  byId: () => KeptUnits['byId']
   edited: string[]
 }
 
@@ -46,7 +48,8 @@ export function findLastBuild(session: Session): LastBuild | undefined {
     if (!scansStillHold(bytes.toString('utf8', scansAt, planAt), new Sources(session), new Set(edited)))
       return undefined
     const header = JSON.parse(bytes.toString('utf8', 0, scansAt)) as Header
-    return { ...header, planned: bytes.subarray(scansAt, unitsAt), units: bytes.subarray(unitsAt), edited }
+    const units = bytes.subarray(unitsAt)
+    return { ...header, planned: bytes.subarray(scansAt, unitsAt), units, byId: once(() => readUnits(units)), edited }
   })
 }
 
@@ -54,7 +57,12 @@ export function findLastBuild(session: Session): LastBuild | undefined {
 export async function takeHeadStart(session: Session, last: LastBuild): Promise<HeadStart | undefined> {
   const { deps, starts, edited } = last
   const kept = edited.length > 0 && starts.find(({ files }) => edited.every((path) => files.includes(path)))
-  if (!kept || session.cache.scratch.reserveStableDir(deps.name) !== deps.dir || !areLinked(last)) return undefined
+  if (!kept || session.cache.scratch.reserveStableDir(deps.name) !== deps.dir) return undefined
+  // Another command line in this checkout has used the directory since.
+  if (!areLinked(last)) {
+    if (!unlessDamaged(() => relinkUnits(session, last.byId(), deps.dir))) return undefined
+    deps.stamp = stampOf(statOf(deps.dir))
+  }
   return HeadStart.open(session, kept.start, edited)
 }
 
@@ -64,7 +72,7 @@ export function resumeBuild(session: Session, last: LastBuild): KeptBuild | unde
   const edited = new Set(last.edited)
   return unlessDamaged(() => {
     const plan = readPlan(planned.toString('utf8', planned.indexOf('\n') + 1))
-    const byId = readUnits(units)
+    const byId = last.byId()
     session.observer.resume()
     for (const name of plan.pins) session.cache.directories.use(name)
     for (const event of plan.events) session.emit(event)

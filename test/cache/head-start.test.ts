@@ -100,3 +100,13 @@ test('a check takes none when a build has the metadata', async () => {
   await ws.tpkg('build', { cwd: 'one' })
   expect(await check()).toEqual([['app'], false])
 })
+
+test('it has its own dependencies after another command has left others under the same names', async () => {
+  const { ws, after, edit } = editing('cargo', prints('dep::value()'), { dep: returns(1) })
+  const main = (n: number) => ({ 'main.rs': prints(`dep::value() + ${n}`) })
+  await after({})
+  await after(main(10))
+  edit('../dep/lib.rs', returns(2))
+  expect((await ws.tpkg('test --no-run', { cwd: 'one' })).compiled).toContain('dep')
+  expect(await after({ ...main(20), '../dep/lib.rs': returns(1) })).toEqual(['21', ['app'], true])
+})

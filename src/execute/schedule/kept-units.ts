@@ -2,6 +2,7 @@
 import { once } from '../../system/memo'
 import { dependenciesFirst } from '../../system/order'
 import { prerequisites, type Unit } from '../../unit/unit'
+import type { Session } from '../../workcache/cache'
 import { editableFiles, type Input } from '../../workcache/inputs'
 import { filesOf, type StoredResult } from '../../workcache/results'
 import { StoreMiss } from '../../workcache/store'
@@ -152,6 +153,19 @@ export function resumeUnit(
     isConfidential: once(() => anyConfidential([...below.map((it) => it.result), own])()),
   }
   return { early: { ...result, ...kept.early }, result, messages, placed }
+}
+
+/** Puts back the compiled files of every kept unit. Returns false if one is gone. */
+export function relinkUnits({ cache }: Session, byId: KeptUnits['byId'], depsDir: string): boolean {
+  const files = [...byId.values()].flatMap(({ kept }) =>
+    kept.stored && !kept.result.script ? filesOf(kept.stored) : [],
+  )
+  try {
+    return files.every((file) => cache.store.relink(file, `${depsDir}/${file.name}`, false))
+  } catch (error) {
+    if (error instanceof StoreMiss) return false
+    throw error
+  }
 }
 
 function provideFiles(
