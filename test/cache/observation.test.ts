@@ -102,10 +102,13 @@ test('a search upward that finds nothing is repeated from another checkout', asy
   expect((await run({ cwd: 'b/three' })).out).toBe('found')
 })
 
-test('a file that the assembler includes is an input, in an incremental build too', async () => {
+test('a file that the assembler includes is an input, in an incremental build too, and after Ctrl-C', async () => {
   const main = `std::arch::global_asm!(".section .rodata", ".globl DATA", "DATA: .incbin \\"data\\"", ".text");
     unsafe extern "C" { static DATA: u8; }\n${prints('unsafe { DATA } as char')}`
-  const ws = sandbox({ 'tool.rs': main })
+  const ws = sandbox({ 'tool.rs': main, data: '0' })
+  // rustc has saved its incremental state by the time of this Ctrl-C.
+  const interrupted = await ws.try('run tool.rs', { env: { AFTER_RUSTC: 'kill -INT $PPID; sleep 20' } })
+  expect([interrupted.code, interrupted.compiled]).toEqual([130, ['tool']])
   for (const data of ['A', 'B', 'C']) {
     ws.write({ data })
     expect((await ws.tpkg('run tool.rs')).stdout).toBe(`${data}\n`)

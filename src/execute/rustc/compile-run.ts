@@ -157,12 +157,18 @@ export class CompileRun {
     const headStart = build.headStart?.unit === unit.id ? build.headStart : undefined
     const adopted = headStart?.adopt(start())
     if (adopted) recorder.startedAt = adopted.startedAt
-    else if (headStart) await headStart.stop().then(() => places.state?.removeOutputs())
+    else await headStart?.stop()
     const traced = { ...command, env: { ...command.env, ...recording.env } }
     const running = rustc.run(adopted ?? traced, recorder.reason, (name) => outputs.announce(name))
     const repeatable = build.starts && start()
     if (repeatable) build.starts?.set(unit, repeatable)
-    return { exit: await running, trace: (adopted?.recording ?? recording).finish() }
+    const { finish } = adopted?.recording ?? recording
+    const exit = await running.catch(async (error: unknown) => {
+      await outputs.settled()
+      places.state?.abandonRun(finish(), places.anchor)
+      throw error
+    })
+    return { exit, trace: finish() }
   }
 
   /** A message that seems to name the checkout may only be quoting the source, so it is not rewritten for another. */

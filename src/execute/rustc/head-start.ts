@@ -5,6 +5,7 @@
 import { rmSync } from 'node:fs'
 import type { Release } from '../../system/lock'
 import { runProcess, type Command, type Exit } from '../../system/process'
+import { parseTrace } from '../../system/trace-log'
 import { Tracer, type Recording } from '../../toolchain/tracer'
 import type { Session } from '../../workcache/cache'
 import type { ActionKey } from '../../workcache/inputs'
@@ -78,13 +79,14 @@ export class HeadStart {
   private readonly stopper = new AbortController()
   private readonly ended: Promise<unknown>
   private readonly process: Adopted
+  private isAdopted = false
   /** What it holds, until the build takes that over. */
   private readonly held: { state?: IncrementalState; jobserver?: Jobserver; slot?: Release }
 
   private constructor(
     private readonly session: Session,
     private readonly start: Start,
-    state: IncrementalState,
+    private readonly state: IncrementalState,
     jobserver: Jobserver,
     tracer: Tracer | undefined,
   ) {
@@ -141,7 +143,8 @@ export class HeadStart {
   /** The process, if it was started just so, and all that has been seen since is as it was before. */
   adopt(start: Start | undefined): Adopted | undefined {
     const isSame = JSON.stringify(start) === JSON.stringify(this.start) && this.session.observer.isConsistent
-    return isSame && !this.stopper.signal.aborted ? this.process : undefined
+    this.isAdopted = isSame && !this.stopper.signal.aborted
+    return this.isAdopted ? this.process : undefined
   }
 
   /** Kills the process if it is still running, and releases all that has not been handed over. */
@@ -155,6 +158,8 @@ export class HeadStart {
     await this.ended
     slot?.()
     jobserver?.close()
+    if (!this.isAdopted)
+      this.state.abandonRun(this.process.recording?.finish() ?? parseTrace(Buffer.alloc(0)), this.start.command.cwd)
     state?.close(true)
   }
 }

@@ -1,5 +1,6 @@
-import { rmSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+// eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
+import { readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
 import { entriesOf, statOf } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
@@ -11,6 +12,7 @@ import type { Trace } from '../../system/trace-log'
 import type { CompileUnit } from '../../unit/unit'
 import type { DirectoryStore } from '../../workcache/directories'
 import { CACHE_DIRS } from '../../workcache/settings'
+import { parseDepInfo } from './dep-info'
 
 const ENDED = 'ended'
 
@@ -69,7 +71,16 @@ export class IncrementalState {
     }
   }
 
-  removeOutputs(): void {
+  /** For a run in `anchor` that will not be recorded. It may have come far enough to leave code that must not be reused. */
+  abandonRun(trace: Trace, anchor: string): void {
+    const depFile = entriesOf(this.outDir).find(({ name }) => name.endsWith('.d'))
+    const sources = depFile && parseDepInfo(readFileSync(join(this.outDir, depFile.name), 'utf8')).files
+    if (sources && hasAssembledFiles(trace, anchor, new Set(sources.map((path) => resolve(anchor, path)))))
+      remove(this.dir)
+    this.removeOutputs()
+  }
+
+  private removeOutputs(): void {
     for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
   }
 
