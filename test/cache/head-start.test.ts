@@ -17,6 +17,15 @@ function editing(kind, main: string, parts, options?: Options, flags = '') {
   return { ...made, after }
 }
 
+/** A file in the directory from which rustc reads dependencies. */
+function heldFile({ cache }, name: RegExp) {
+  const held = join(cache, 'v1/held')
+  return join(
+    held,
+    readdirSync(held, { recursive: true, encoding: 'utf8' }).find((it) => name.test(it))!,
+  )
+}
+
 describe.each(KINDS)('%s', (kind) => {
   test('it is taken for an edit that is sure to be compiled, and for no other', async () => {
     const { ws, after, edit, run } = editing(kind, prints('dep::value()'), { dep: returns(1) }, undefined, '-j1')
@@ -78,10 +87,8 @@ test('it is not taken when an edit changes the imports, and comes to nothing whe
   expect(await after(main('other::value()'))).toEqual(['7', ['app', 'other'], false])
 
   await after(main('other::value() + 1'))
-  const held = join(ws.cache, 'v1/held')
-  const library = readdirSync(held, { recursive: true, encoding: 'utf8' }).find((it) => /libother.*rlib$/.test(it))!
-  writeFileSync(join(held, library), Buffer.alloc(statSync(join(held, library)).size))
-  utimesSync(join(held, library), 1, 1)
+  const library = heldFile(ws, /libother.*rlib$/)
+  writeFileSync(library, Buffer.alloc(statSync(library).size))
   const [out, compiled, hadHeadStart] = await after(main('other::value() + 2'))
   expect([out, compiled.includes('other'), hadHeadStart]).toEqual(['9', true, true])
   expect(await after(main('other::value() + 3'))).toEqual(['10', ['app'], true])
@@ -101,12 +108,19 @@ test('a check takes none when a build has the metadata', async () => {
   expect(await check()).toEqual([['app'], false])
 })
 
-test('it has its own dependencies after another command has left others under the same names', async () => {
-  const { ws, after, edit } = editing('cargo', prints('dep::value()'), { dep: returns(1) })
+test('it is taken after another command has used the directory of dependencies, and finds its own files there', async () => {
+  const { ws, after } = editing('cargo', prints('dep::value()'), { dep: returns(1) })
   const main = (n: number) => ({ 'main.rs': prints(`dep::value() + ${n}`) })
+  await ws.tpkg('test --no-run', { cwd: 'one' })
   await after({})
   await after(main(10))
-  edit('../dep/lib.rs', returns(2))
-  expect((await ws.tpkg('test --no-run', { cwd: 'one' })).compiled).toContain('dep')
-  expect(await after({ ...main(20), '../dep/lib.rs': returns(1) })).toEqual(['21', ['app'], true])
+  await ws.tpkg('test --no-run', { cwd: 'one' })
+  expect(await after(main(20))).toEqual(['21', ['app'], true])
+
+  const library = heldFile(ws, /libdep.*rlib$/)
+  const { size, mtime } = statSync(library)
+  ws.write({ [library]: null })
+  ws.write({ [library]: Buffer.alloc(size) })
+  utimesSync(library, mtime, mtime)
+  expect(await after(main(30))).toEqual(['31', ['app'], true])
 })
