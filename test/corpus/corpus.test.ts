@@ -3,9 +3,13 @@ import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { cpSync, mkdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { describe, expect, test } from 'vitest'
 import { cargoUnits, optionsOf, tpkgUnits } from '../support/oracle'
 import { BIN, TRIPLE, writeFiles } from '../support/sandbox'
+
+/** A build blocks this process, and Vitest fails a run if one of its own messages goes unanswered for a minute. */
+const letMessagesThrough = () => sleep(500)
 
 /** Kept between runs, so that a second one compiles only what a change to tpkg affects. */
 const TOP = process.env.TPKG_CORPUS_DIR ?? join(tmpdir(), 'tpkg-corpus')
@@ -124,6 +128,7 @@ describe.each(PROGRAMS)('%s %s', (name, version, use, answer) => {
   })
 
   test('installs and works', async () => {
+    await letMessagesThrough()
     writeFiles(INPUT, FILES)
     const { status, stderr } = tpkg(TOP, 'install', `crate:${name}#${version}`)
     expect(status, stderr).toBe(0)
@@ -131,7 +136,8 @@ describe.each(PROGRAMS)('%s %s', (name, version, use, answer) => {
   })
 })
 
-test.each(LIBRARIES)('%s %s has the tests and results that cargo test has', (name, version) => {
+test.each(LIBRARIES)('%s %s has the tests and results that cargo test has', async (name, version) => {
+  await letMessagesThrough()
   const dir = checkout(name, version)
   const results = (text: string) => (text.match(/^test .* \.\.\. \w+/gm) ?? []).sort()
   const ours = tpkg(dir, 'test', '--no-fail-fast')
