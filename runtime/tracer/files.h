@@ -200,15 +200,16 @@ HOOK(char *, mkdtemp, char *path) {
 
 /* Variables. The value is recorded too, which tells one that was inherited from one that a parent has set. */
 
-HOOK(char *, getenv, const char *name) {
-  char actor = ACTOR, *value = NULL;
+static char *read_variable(char actor, const char *name) {
+  char *value = NULL;
   size_t length = strlen(name);
   for (char **entry = environ; entry && *entry && length > 0 && !value; entry++)
     if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=') value = *entry + length + 1;
   record(VARIABLE, actor, name, value ? "=" : "", value ? value : "");
   return value;
 }
-ALIAS(secure_getenv, getenv) ALIAS(__secure_getenv, getenv)
+
+HOOK(char *, getenv, const char *name) { return read_variable(ACTOR, name); }
 
 /* What lies behind a socket cannot be known. */
 

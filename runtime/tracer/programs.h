@@ -187,6 +187,7 @@ static char **prepare(struct child *child, const char *path, char *const *env, c
     strcpy(stpcpy(child->preload, PRELOAD_VARIABLE), self.library);
     copy[count++] = child->log;
     copy[count++] = child->preload;
+    if ((copy[count] = linker_settings(actor, env))) count++;
   }
   copy[count] = NULL;
   append(STARTING, actor, path, "", "");
@@ -201,7 +202,7 @@ static int failed_to_start(char actor, const char *path, int error) {
 
 #define CHILD_OF(parent, env)                \
   struct child child;                        \
-  char *copy[count_of(env) + 3];             \
+  char *copy[count_of(env) + 4];             \
   child.actor = parent;
 
 static int execute(char actor, const char *path, char *const *args, char *const *env) {

@@ -22,4 +22,6 @@
 #include "log.h"
 
 #include "files.h"
+
+#include "allocator.h"
 #include "programs.h"
