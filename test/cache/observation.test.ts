@@ -102,7 +102,7 @@ test('a search upward that finds nothing is repeated from another checkout', asy
   expect((await run({ cwd: 'b/three' })).out).toBe('found')
 })
 
-test('a file that the assembler includes is an input, in an incremental build too, and after Ctrl-C', async () => {
+test('a file that the assembler includes is an input, in an incremental build too, and after a run that went wrong', async () => {
   const main = `std::arch::global_asm!(".section .rodata", ".globl DATA", "DATA: .incbin \\"data\\"", ".text");
     unsafe extern "C" { static DATA: u8; }\n${prints('unsafe { DATA } as char')}`
   const ws = sandbox({ 'tool.rs': main, data: '0' })
@@ -113,6 +113,11 @@ test('a file that the assembler includes is an input, in an incremental build to
     ws.write({ data })
     expect((await ws.tpkg('run tool.rs')).stdout).toBe(`${data}\n`)
   }
+  // A wrapper may fail after rustc has succeeded.
+  ws.write({ data: 'D' })
+  expect((await ws.try('run tool.rs', { env: { AFTER_RUSTC: 'exit 1' } })).compiled).toEqual(['tool'])
+  ws.write({ data: 'E' })
+  expect((await ws.tpkg('run tool.rs')).stdout).toBe('E\n')
 })
 
 test('a script that looks above OUT_DIR runs in the checkout', async () => {

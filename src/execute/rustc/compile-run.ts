@@ -1,7 +1,7 @@
 /** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { readFileSync, rmSync } from 'node:fs'
-import { join, resolve } from 'node:path'
+import { join } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { statOf, type Env } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
@@ -23,7 +23,7 @@ import { startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unob
 import { externArguments, libraryPathEnvironment, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
 import { startOf } from './head-start'
-import { hasAssembledFiles, IncrementalState } from './incremental'
+import { IncrementalState } from './incremental'
 import { applyCargoRules, discoverInputs } from './inputs'
 import { ManifestView } from './manifest-view'
 import { mirrorTree } from './mirror'
@@ -101,7 +101,6 @@ export class CompileRun {
     const rustc = new RustcRun(build, unit, jobSlot, mayNeedView)
     // Only a compile that takes a while writes enough to repay the start of a thread.
     const slow = setTimeout(() => void build.session.cache.store.hashThread.start().catch(() => undefined), SLOW_MS)
-    let keepState = true
     try {
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
       rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
@@ -114,8 +113,7 @@ export class CompileRun {
         await watchAfterFailure(build, unit, recorder)
         throw rustc.failure(exit, state?.reused ?? false)
       }
-      const { assembledFiles, ...found } = await this.collect(recorder, places, trace, outputs)
-      keepState = !assembledFiles
+      const found = await this.collect(recorder, places, trace, outputs)
       return {
         messages: rustc.messages.map(({ line }) => this.portable(line, recorder)),
         stdout: exit.stdout,
@@ -125,7 +123,7 @@ export class CompileRun {
       clearTimeout(slow)
       await headStart?.stop()
       await outputs.settled()
-      state?.close(keepState && !rustc.broke)
+      state?.close(!rustc.broke)
     }
   }
 
@@ -162,13 +160,10 @@ export class CompileRun {
     const running = rustc.run(adopted ?? traced, recorder.reason, (name) => outputs.announce(name))
     const repeatable = build.starts && start()
     if (repeatable) build.starts?.set(unit, repeatable)
-    const { finish } = adopted?.recording ?? recording
-    const exit = await running.catch(async (error: unknown) => {
-      await outputs.settled()
-      places.state?.abandonRun(finish(), places.anchor)
-      throw error
-    })
-    return { exit, trace: finish() }
+    await running.catch(() => undefined)
+    const trace = (adopted?.recording ?? recording).finish()
+    if (unit.emit !== 'metadata') places.state?.dropUnsafeCode(trace, places.anchor)
+    return { exit: await running, trace }
   }
 
   /** A message that seems to name the checkout may only be quoting the source, so it is not rewritten for another. */
@@ -209,7 +204,7 @@ export class CompileRun {
     places: Places,
     trace: Trace,
     outputs: Outputs,
-  ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables'> & { assembledFiles: boolean }> {
+  ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables'>> {
     const { build, unit, roots, inherited, args } = this.prepared
     const { out, anchor, mirror, view } = places
     const names = [...walk(out)].flatMap(({ name, stats }) =>
@@ -252,11 +247,9 @@ export class CompileRun {
         dependOnEmbeddedPaths(recorder, roots, { path, size: statOf(path)?.size ?? 0 }, { suspects, other }),
       )
     await storing
-    const listed = new Set(files.map((path) => resolve(unit.pkg.anchor, path)))
     return {
       unobserved: byCargoRules ? unobserved : undefined,
       readsAllVariables: embedding.length > 0 || undefined,
-      assembledFiles: unit.emit !== 'metadata' && hasAssembledFiles(trace, unit.pkg.anchor, listed),
     }
   }
 }

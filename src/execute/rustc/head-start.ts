@@ -5,7 +5,6 @@
 import { rmSync } from 'node:fs'
 import type { Release } from '../../system/lock'
 import { runProcess, type Command, type Exit } from '../../system/process'
-import { parseTrace } from '../../system/trace-log'
 import { Tracer, type Recording } from '../../toolchain/tracer'
 import type { Session } from '../../workcache/cache'
 import type { ActionKey } from '../../workcache/inputs'
@@ -158,8 +157,11 @@ export class HeadStart {
     await this.ended
     slot?.()
     jobserver?.close()
-    if (!this.isAdopted)
-      this.state.abandonRun(this.process.recording?.finish() ?? parseTrace(Buffer.alloc(0)), this.start.command.cwd)
+    if (!this.isAdopted) {
+      const { recording } = this.process
+      if (recording) this.state.dropUnsafeCode(recording.finish(), this.start.command.cwd)
+      this.state.removeOutputs()
+    }
     state?.close(true)
   }
 }

@@ -71,16 +71,21 @@ export class IncrementalState {
     }
   }
 
-  /** For a run in `anchor` that will not be recorded. It may have come far enough to leave code that must not be reused. */
-  abandonRun(trace: Trace, anchor: string): void {
-    const depFile = entriesOf(this.outDir).find(({ name }) => name.endsWith('.d'))
-    const sources = depFile && parseDepInfo(readFileSync(join(this.outDir, depFile.name), 'utf8')).files
-    if (sources && hasAssembledFiles(trace, anchor, new Set(sources.map((path) => resolve(anchor, path)))))
-      remove(this.dir)
-    this.removeOutputs()
+  /**
+   * Call it whenever a rustc that may generate code has ended in `anchor`, however it ended. If the code generator read a
+   * file that rustc does not list, as `.incbin` makes it do, rustc would reuse that code without looking at the file again.
+   */
+  dropUnsafeCode(trace: Trace, anchor: string): void {
+    const read = dataReadByToolchain(trace, anchor)
+    const depFile = read.length > 0 && entriesOf(this.outDir).find(({ name }) => name.endsWith('.d'))
+    // rustc writes this list before it generates any code.
+    if (!depFile) return
+    const { files } = parseDepInfo(readFileSync(join(this.outDir, depFile.name), 'utf8'))
+    const listed = new Set(files.map((path) => resolve(anchor, path)))
+    if (read.some((path) => !listed.has(path))) remove(this.dir)
   }
 
-  private removeOutputs(): void {
+  removeOutputs(): void {
     for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
   }
 
@@ -97,18 +102,10 @@ export class IncrementalState {
   }
 }
 
-/**
- * Whether the code generator read a file of the project that is not among the `sources`, as `.incbin` makes it do. rustc
- * would reuse that code from its incremental state without looking at the file again, so the state must not be kept.
- * It also opens other crates' sources, for their spans, and that is no such read.
- */
-export function hasAssembledFiles({ paths }: Trace, anchor: string, sources: Set<string>): boolean {
-  return [...paths].some(
-    ([path, { events, actors }]) =>
-      isWithin(path, anchor) &&
-      events.has('read') &&
-      actors.has('toolchain') &&
-      !sources.has(path) &&
-      !/\.(rs|a|so[.\d]*|o|rlib|rmeta)$/.test(path),
-  )
+/** The files of the project that rustc itself read, but for libraries and the sources that it opens for their spans. */
+function dataReadByToolchain({ paths }: Trace, anchor: string): string[] {
+  return [...paths]
+    .filter(([path, { events, actors }]) => isWithin(path, anchor) && events.has('read') && actors.has('toolchain'))
+    .map(([path]) => path)
+    .filter((path) => !/\.(rs|a|so[.\d]*|o|rlib|rmeta)$/.test(path))
 }
