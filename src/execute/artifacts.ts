@@ -99,8 +99,8 @@ export interface BuildContext {
   isEditable: (unit: Unit) => boolean
   /** The rustc that was started before the plan was read. */
   headStart: HeadStart | undefined
-  /** In a build that resumes another, it gets each start that the next may repeat. */
-  starts: Map<Unit, Start> | undefined
+  /** In a build that resumes another, it gets the way to each start that the next may repeat. */
+  starts: Map<Unit, () => Start | undefined> | undefined
   tool: (role: 'linker' | 'compiler', command: string[]) => Promise<NativeTool>
 }
 

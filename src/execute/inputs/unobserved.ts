@@ -66,11 +66,10 @@ export async function startRecording(
   build: BuildContext,
   recorder: Recorder,
   first: 'compiler' | 'script',
-  /** Directories of the work's own in the cache. */
-  own: string[] = [],
+  covered = coveredDirs(build),
 ): Promise<Recording> {
   const tracer = await build.tracer()
-  if (typeof tracer !== 'string') return tracer.record(first, [...coveredDirs(build), ...own])
+  if (typeof tracer !== 'string') return tracer.record(first, covered)
   // Others who share this key do observe, and should not be handed less.
   recorder.machineOnly ||= build.observing
   return { env: {}, finish: () => ({ ...parseTrace(Buffer.alloc(0)), gap: tracer }) }

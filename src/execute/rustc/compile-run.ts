@@ -19,7 +19,7 @@ import { allReady } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
-import { startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
+import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { externArguments, libraryPathEnvironment, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
 import { startOf } from './head-start'
@@ -79,7 +79,7 @@ export class CompileRun {
     const mayNeedView = !view && unit.manifest !== undefined && !unit.rewrites && inherited.reachesMacro
     const { directories, scratch } = build.session.cache
 
-    const headStart = build.headStart?.unit === unit.id ? build.headStart : undefined
+    const headStart = build.headStart?.for(unit.id)
     // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
     const state =
       unit.incremental && !unit.rewrites
@@ -144,24 +144,23 @@ export class CompileRun {
     outputs: Outputs,
   ): Promise<{ exit: Exit; trace: Trace }> {
     const { build, unit, command: leading } = this.prepared
-    const ownDirs = [places.out, ...(places.state ? [places.state.dir] : [])]
-    const recording = await startRecording(build, recorder, 'compiler', ownDirs)
+    const covered = [...coveredDirs(build), places.out, ...(places.state ? [places.state.dir] : [])]
     const command = this.commandIn(places, places.view?.env)
     const own = command.args.splice(leading.length - 1)
     command.args.push(...withArgumentFile(own, build.session.cache.scratch.freePath()))
     const tracer = await build.tracer()
-    const start = once(() => (places.view ? undefined : startOf(this.prepared, command, places.state, tracer, ownDirs)))
+    const start = once(() => (places.view ? undefined : startOf(this.prepared, command, places.state, tracer, covered)))
 
-    const headStart = build.headStart?.unit === unit.id ? build.headStart : undefined
+    const headStart = build.headStart?.for(unit.id)
     const adopted = headStart?.adopt(start())
     if (adopted) recorder.startedAt = adopted.startedAt
     else await headStart?.stop()
+    const recording = adopted?.recording ?? (await startRecording(build, recorder, 'compiler', covered))
     const traced = { ...command, env: { ...command.env, ...recording.env } }
     const running = rustc.run(adopted ?? traced, recorder.reason, (name) => outputs.announce(name))
-    const repeatable = build.starts && start()
-    if (repeatable) build.starts?.set(unit, repeatable)
+    build.starts?.set(unit, start)
     await running.catch(() => undefined)
-    const trace = (adopted?.recording ?? recording).finish()
+    const trace = recording.finish()
     if (unit.emit !== 'metadata') places.state?.dropUnsafeCode(trace, places.anchor)
     return { exit: await running, trace }
   }

@@ -10,7 +10,6 @@ import type { Session } from '../../workcache/cache'
 import type { ActionKey } from '../../workcache/inputs'
 import type { Blob } from '../../workcache/store'
 import { mayHaveResult } from '../../workcache/work'
-import { coveredDirs } from '../inputs/unobserved'
 import { Jobserver } from '../schedule/jobserver'
 import { IncrementalState } from './incremental'
 import type { Prepared } from './prepared'
@@ -35,13 +34,13 @@ export interface Start {
   depsDir: string
 }
 
-/** Returns nothing for a run that the next build should not start ahead. `ownDirs` are the run's own in the cache. */
+/** Returns nothing for a run that the next build should not start ahead. */
 export function startOf(
   prepared: Prepared,
   { env = {}, ...command }: Command,
   state: IncrementalState | undefined,
   tracer: Tracer | string,
-  ownDirs: string[],
+  covered: string[],
 ): Start | undefined {
   const { build, unit, inherited, remote } = prepared
   const { session, wrapper, workspaceWrapper, envTable, checkoutState, jobs, depsDir } = build
@@ -56,7 +55,7 @@ export function startOf(
     env: Object.entries(env).map(([name, value]) => [name, value ?? null]),
     state: { cacheName: state.cacheName, dir: state.dir },
     tracer: typeof tracer === 'string' ? undefined : tracer.stored,
-    covered: [...coveredDirs(build), ...ownDirs],
+    covered,
     marker: inherited.reachesMacro ? checkoutState.markerFile(unit) : undefined,
     jobs,
     depsDir,
@@ -72,7 +71,6 @@ export interface Adopted {
 }
 
 export class HeadStart {
-  readonly unit: string
   /** Set once it has been told to stop. */
   stopping: Promise<void> | undefined
   private readonly stopper = new AbortController()
@@ -89,7 +87,6 @@ export class HeadStart {
     jobserver: Jobserver,
     tracer: Tracer | undefined,
   ) {
-    this.unit = start.unit
     const recording = tracer?.record('compiler', start.covered)
     const own = Object.fromEntries(start.env.map(([name, value]) => [name, value ?? undefined]))
     const command = { ...start.command, env: { ...own, ...recording?.env, ...jobserver.env } }
@@ -130,6 +127,11 @@ export class HeadStart {
     }
     if (start.marker !== undefined) rmSync(start.marker, { force: true })
     return new HeadStart(session, start, state, jobserver, tracer)
+  }
+
+  /** Itself, if it was started for this unit. */
+  for(unit: string): HeadStart | undefined {
+    return unit === this.start.unit ? this : undefined
   }
 
   /** Hands one of the things that it holds to the build, which must then release it. */

@@ -46,7 +46,7 @@ export class JobSlots {
       await headStart?.stopping
       this.jobserver ??= Promise.resolve(headStart?.handOver('jobserver') ?? Jobserver.open(session, jobs, depsDir))
       const jobserver = await this.jobserver
-      const held = headStart?.unit === unit ? headStart.handOver('slot') : undefined
+      const held = headStart?.for(unit)?.handOver('slot')
       const release = held ?? (await jobserver.acquire(priority, spreads))
       return { executor, jobserver, release: () => (release(), leave()) }
     } catch (error) {

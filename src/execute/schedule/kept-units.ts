@@ -58,7 +58,7 @@ const MOST_STARTS = 8
 /** The starts of the units that have been edited lately, the latest first. `resumed` are those that did not have to run. */
 export function keepStarts(
   { byId, edited, starts }: KeptUnits,
-  started: Map<Unit, Start>,
+  started: Map<Unit, () => Start | undefined>,
   resumed: Map<string, unknown>,
 ): KeptStart[] {
   const earlier = new Map(starts.map(({ start, files }) => [start.unit, files]))
@@ -67,7 +67,9 @@ export function keepStarts(
   const renewed = [...started]
     .filter(([unit]) => earlier.has(unit.id) || editableOf(unit).some((path) => edited.has(path)))
     .slice(0, MOST_STARTS)
-    .map(([unit, start]) => {
+    .flatMap(([unit, startOf]) => {
+      const start = startOf()
+      if (!start) return []
       const below = new Set(dependenciesFirst(prerequisites(unit), prerequisites).flatMap(editableOf))
       return { start, files: editableOf(unit).filter((path) => !below.has(path)) }
     })
@@ -137,7 +139,7 @@ export function resumeUnit(
   if (!kept || kept.editable.some((path) => edited.has(path))) return undefined
   const { session, depsDir } = build
   const { stored, messages, placed } = kept
-  if (stored && !provideFiles(build, unit, stored, areLinked)) return undefined
+  if (!relink(session, kept, depsDir, areLinked) || !provideScriptFiles(build, kept)) return undefined
   const outcome = stored && new KeptOutcome(build, stored)
   const own = {
     isConfidential: async () =>
@@ -156,30 +158,25 @@ export function resumeUnit(
 }
 
 /** Puts back the compiled files of every kept unit. Returns false if one is gone. */
-export function relinkUnits({ cache }: Session, byId: KeptUnits['byId'], depsDir: string): boolean {
-  const files = [...byId.values()].flatMap(({ kept }) =>
-    kept.stored && !kept.result.script ? filesOf(kept.stored) : [],
-  )
+export function relinkUnits(session: Session, byId: KeptUnits['byId'], depsDir: string): boolean {
   try {
-    return files.every((file) => cache.store.relink(file, `${depsDir}/${file.name}`, false))
+    return [...byId.values()].every(({ kept }) => relink(session, kept, depsDir, false))
   } catch (error) {
     if (error instanceof StoreMiss) return false
     throw error
   }
 }
 
-function provideFiles(
-  build: BuildContext,
-  unit: Unit,
-  { value, outputs }: Omit<StoredResult, 'inputs'>,
-  areLinked: boolean,
-): boolean {
-  const { store, directories } = build.session.cache
-  if (unit.type !== 'script')
-    return filesOf({ outputs }).every((file) => store.relink(file, `${build.depsDir}/${file.name}`, areLinked))
-  if (!isScriptRecord(value) || value.cacheName === undefined) return true
-  const dir = directories.find(value.cacheName)
-  if (dir !== undefined) addScriptFiles(build, dir, outputs)
+/** A script's files are not in the directory of dependencies. */
+function relink({ cache }: Session, { stored, result }: KeptUnit, depsDir: string, areLinked: boolean): boolean {
+  const files = stored && !result.script ? filesOf(stored) : []
+  return files.every((file) => cache.store.relink(file, `${depsDir}/${file.name}`, areLinked))
+}
+
+function provideScriptFiles(build: BuildContext, { stored, result }: KeptUnit): boolean {
+  if (!result.script || !isScriptRecord(stored?.value) || stored.value.cacheName === undefined) return true
+  const dir = build.session.cache.directories.find(stored.value.cacheName)
+  if (dir !== undefined) addScriptFiles(build, dir, stored.outputs)
   return dir !== undefined
 }
 

@@ -207,7 +207,7 @@ export class Scheduler {
     }
     build.session.cache.results.reuse(used)
     // The rustc that has a head start must have found each of its dependencies whole and in place.
-    const ahead = order.find(({ id }) => id === build.headStart?.unit && !resumed.has(id))
+    const ahead = order.find(({ id }) => build.headStart?.for(id) && !resumed.has(id))
     if (!ahead || !needs(ahead).every(({ id }) => resumed.has(id)) || !kept.areLinked())
       build.headStart?.stop().catch(() => undefined)
   }
@@ -284,7 +284,7 @@ export class Scheduler {
       return await conclude((await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result()))
     } finally {
       compilation.dropCopies()
-      if (build.headStart?.unit === unit.id) await build.headStart.stop()
+      await build.headStart?.for(unit.id)?.stop()
     }
   }
 
