@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { Context } from '../system/context'
 import { messageOf, toTpkgError, TpkgError } from '../system/errors'
-import { realpathOf, statOf } from '../system/facts'
+import { entriesOf, realpathOf, statOf } from '../system/facts'
 import { makeDir, randomName, remove, writeAtomically } from '../system/files'
 import { Database } from './database'
 import { DirectoryStore } from './directories'
@@ -32,6 +32,8 @@ export class Cache implements CacheParts {
   readonly scratch: Scratch
   remote: RemoteTier | undefined
   private measured: number | undefined
+  /** At most this many bytes have been added. It is absent if nothing was. */
+  private growth: number | undefined
   private readonly warned = new Set<string>()
 
   private constructor(
@@ -43,13 +45,15 @@ export class Cache implements CacheParts {
   ) {
     const blobs = join(dir, 'blobs')
     const hadBlobs = statOf(blobs) !== undefined
+    const grow = (bytes: number): void => void (this.growth = (this.growth ?? 0) + bytes)
     this.scratch = new Scratch(dir)
     this.db = new Database(join(dir, 'workcache.db'), (problem) => this.warn('damage', problem))
-    this.results = new Results(this.db, () => this.damaged())
+    this.results = new Results(this.db, () => this.damaged(), grow)
     this.store = new Store(blobs, () => this.scratch.freePath())
-    this.directories = new DirectoryStore(dir, this.db, this.scratch, context)
+    this.directories = new DirectoryStore(dir, this.db, this.scratch, context, grow)
     if (this.db.created) {
-      if (hadBlobs) this.warn('damage', 'the cache database was missing and has been started afresh')
+      if (hadBlobs && entriesOf(blobs).length > 0)
+        this.warn('damage', 'the cache database was missing and has been started afresh')
       writeFileSync(join(dir, 'CACHEDIR.TAG'), 'Signature: 8a477f597d28d172789f06886806bc55\n')
       adoptStrays(this)
     }
@@ -109,9 +113,9 @@ export class Cache implements CacheParts {
     try {
       await this.remote?.close()
       this.db.flush()
-      const growths = [this.results.growth, this.directories.growth].filter((it) => it !== undefined)
-      const atMost = this.measured && growths.reduce((sum, bytes) => sum + bytes, this.measured)
-      if (!this.temporary && growths.length > 0) trim(this, this.maxSize, TRIM_MS, atMost || undefined)
+      const { growth, measured } = this
+      if (!this.temporary && growth !== undefined)
+        trim(this, this.maxSize, TRIM_MS, measured ? measured + growth : undefined)
     } finally {
       this.context.observer.memory = undefined
       this.store.hashThread.stop()

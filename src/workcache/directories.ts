@@ -19,8 +19,6 @@ const isContents = listOf((it): it is Contents[number] => Array.isArray(it) && i
  * the cache. Trimming removes a cache directory as a whole, and never while a living process uses it.
  */
 export class DirectoryStore {
-  /** At most this many bytes have been added. It is absent if nothing was. */
-  growth: number | undefined
   /** The cache directories that this process has used. */
   readonly pinned = new Set<string>()
 
@@ -29,6 +27,7 @@ export class DirectoryStore {
     private readonly db: Database,
     private readonly scratch: Scratch,
     private readonly context: Context,
+    private readonly grow: (bytes: number) => void,
   ) {}
 
   /** The path of a cache directory whose content is the caller's affair. Call `measure` after changing it. */
@@ -50,7 +49,7 @@ export class DirectoryStore {
 
   measure(name: string, size = sizeOfTree(this.use(name))): void {
     this.db.defer('INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)', name, Date.now(), size)
-    this.growth = (this.growth ?? 0) + size
+    this.grow(size)
   }
 
   tryLock(name: string): Release | undefined {

@@ -6,7 +6,7 @@ import { staysInside } from '../system/paths'
 import { compareText } from '../system/text'
 import { currentValue, inputId, treeValue, type Input, type World } from './inputs'
 import type { FileOutput, Output } from './results'
-import { linkFile, type Store } from './store'
+import { linkFile, seal, type Store } from './store'
 import { listTree, type TreeFilter } from './tree'
 
 /** Records what one run of a piece of work read and made. */
@@ -134,7 +134,11 @@ export class Recorder {
   /** Stores a finished file. Unless a `copy` is made, it must not be written to afterwards. */
   async output(name: string, path: string, copy = false): Promise<FileOutput> {
     const output = await this.storeFile(name, path, statSync(path), copy)
-    if (this.linkDir) linkFile(path, join(this.linkDir, name))
+    if (!this.linkDir) return output
+    const linked = join(this.linkDir, name)
+    linkFile(path, linked)
+    // This is the file that dependents read, even where the store has a copy. The next build takes it as it is.
+    seal(linked)
     return output
   }
 

@@ -68,12 +68,10 @@ export function serialise({ key, inputs, outputs, value, machineOnly }: Result):
 
 /** The tables of results and history. */
 export class Results {
-  /** At most this many bytes have been added. It is absent if nothing was. */
-  growth: number | undefined
-
   constructor(
     private readonly db: Database,
     private readonly onDamage: () => void,
+    private readonly grow: (bytes: number) => void,
   ) {}
 
   /**
@@ -146,10 +144,6 @@ export class Results {
     for (const { digest, size } of filesOf({ outputs }))
       this.db.defer('INSERT OR IGNORE INTO blobs VALUES (?, ?)', digest, size)
     if (outputs.length > 0) this.grow(sizeOfFiles({ outputs }))
-  }
-
-  private grow(bytes: number): void {
-    this.growth = (this.growth ?? 0) + bytes
   }
 
   /** A draft is the result of an edit. Most are never wanted again once the next edit has been made. */

@@ -8,7 +8,7 @@ import { remembered } from '../../system/memo'
 import { isRustLibrary } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
-import { LARGE_FILE, seal } from '../../workcache/store'
+import { LARGE_FILE } from '../../workcache/store'
 import type { Prepared } from './prepared'
 
 export class Outputs {
@@ -41,10 +41,7 @@ export class Outputs {
       // rustc links the metadata into its incremental state, which must share nothing with the store.
       const storing = this.recorder.output(name, path, this.isIncremental && name.endsWith('.rmeta'))
       await Promise.allSettled([storing, this.copyAhead(name)])
-      const output = await storing
-      // This is the file that dependents read, even where the store has a copy. The next build takes it as it is.
-      seal(path)
-      return output
+      return storing
     })
   }
 
