@@ -108,14 +108,14 @@ async function runStages<T>(
     if (!key || !events.has(key)) session.emit(event)
     if (key) events.set(key, event)
   }
-  const project = await openProject({ ...session, emit }, stages.plan)
-  let kept = last && resumeBuild(project.session, last)
+  let kept = last && resumeBuild({ ...session, emit }, last)
   if (!kept) await headStart?.stop()
-  if (last && kept && stages.report.explain)
+  const project = await openProject({ ...session, emit }, stages.plan, kept?.plan.toolchain)
+  if (kept && stages.report.explain)
     session.emit({
       type: 'status',
       verb: 'Resuming',
-      subject: `the last build, with ${plural(last.edited.length, 'edited file')}${headStart ? ' and a head start' : ''}`,
+      subject: `the last build, with ${plural(kept.edited.length, 'edited file')}${headStart ? ' and a head start' : ''}`,
     })
   const roots =
     kept?.plan.roots ??
@@ -123,7 +123,7 @@ async function runStages<T>(
   await fitToRoots(project, roots, request.intent)
   const settings = await buildSettings(project, roots, stages.run.jobs)
 
-  const { config } = await project.cargo()
+  const { config, toolchain } = await project.cargo()
 
   return againAfterDamage(async (attempt) => {
     if (attempt > 0) kept = undefined
@@ -152,6 +152,7 @@ async function runStages<T>(
       const targets =
         kept?.plan.targets ?? (await (request.plan ? request.plan(planner, roots, project) : planner.targets()))
       const plan = {
+        toolchain,
         roots,
         targets,
         scripts,
@@ -159,8 +160,7 @@ async function runStages<T>(
         pins: [...session.cache.directories.pinned],
       }
       const keep = (): void => {
-        if (request.resumable)
-          keepBuild(scheduler, depsName, () => (kept && last?.planned) ?? plannedText(plan, project.sources))
+        if (request.resumable) keepBuild(scheduler, depsName, () => kept?.planned ?? plannedText(plan, project.sources))
       }
 
       // Run and place. Each unit's files are placed as soon as it is done.

@@ -28,7 +28,7 @@ export interface LastBuild extends Header {
   edited: string[]
 }
 
-export interface KeptBuild {
+export interface KeptBuild extends LastBuild {
   plan: Plan
   /** Its units, if `depsDir` is the directory whose paths they hold. */
   unitsIn: (depsDir: string) => KeptUnits | undefined
@@ -78,7 +78,7 @@ export function resumeBuild(session: Session, last: LastBuild): KeptBuild | unde
     for (const event of plan.events) session.emit(event)
     const unitsIn: KeptBuild['unitsIn'] = (depsDir) =>
       depsDir === deps.dir ? { text: units, byId, edited, starts, areLinked: () => areLinked(last) } : undefined
-    return { plan, unitsIn }
+    return { ...last, plan, unitsIn }
   })
 }
 

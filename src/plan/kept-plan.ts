@@ -7,12 +7,14 @@ import { remembered } from '../system/memo'
 import { dependenciesFirst } from '../system/order'
 import type { CfgSet } from '../toolchain/cfg'
 import type { Platform } from '../toolchain/platform'
+import type { Toolchain } from '../toolchain/rustc'
 import { prerequisites, type CompileUnit, type Unit } from '../unit/unit'
 import { StoreMiss } from '../workcache/store'
 import type { Target } from './identity'
 
 /** What locating and planning come to. */
 export interface Plan {
+  toolchain: Toolchain
   roots: Located[]
   targets: Target[]
   /** The package scripts that ran to make it. */

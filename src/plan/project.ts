@@ -15,7 +15,7 @@ import { TpkgError } from '../system/errors'
 import { once } from '../system/memo'
 import type { Table } from '../system/toml'
 import { cfgOption } from '../toolchain/cfg'
-import { findToolchain } from '../toolchain/rustc'
+import { findToolchain, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { findWorkspaces } from '../workspace/search-path'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
@@ -59,8 +59,8 @@ export interface Project extends Finder {
   targetDir?: TargetDir
 }
 
-/** Nothing is asked of rustc or Cargo until it is needed. */
-export async function openProject(session: Session, given: PlanOptions): Promise<Project> {
+/** Nothing is asked of rustc or Cargo until it is needed. A build that resumes has its compiler `known` already. */
+export async function openProject(session: Session, given: PlanOptions, known?: Toolchain): Promise<Project> {
   const manifestDir = given.manifestPath === undefined ? undefined : directoryOfManifest(session, given.manifestPath)
   const workspaces = await findWorkspaces(session, manifestDir)
   const options = withoutSynonyms(given)
@@ -68,7 +68,7 @@ export async function openProject(session: Session, given: PlanOptions): Promise
   const locator = new Locator(session, workspaces, options.rustPathHack ?? false)
   const cargo = once(async (): Promise<Cargo> => {
     const config = await CargoConfig.load(session, options)
-    const toolchain = await findToolchain(session, config.program('build', 'rustc'))
+    const toolchain = known ?? (await findToolchain(session, config.program('build', 'rustc')))
     const { offline, locked, ignoreLock } = options
     return { session, toolchain, config, network: { offline, locked, ignoreLock } }
   })
