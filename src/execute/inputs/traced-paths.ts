@@ -8,7 +8,6 @@ import { lstatOf } from '../../system/files'
 import { remembered } from '../../system/memo'
 import type { Observer } from '../../system/observer'
 import { ancestors, findProgram, isSystemPath, isWithin } from '../../system/paths'
-import { unique } from '../../system/text'
 import { isGarbled, NOT_UTF8, type Access, type PathEvent, type Trace } from '../../system/trace-log'
 import type { Unit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
@@ -56,6 +55,8 @@ class TraceRecorder {
   private readonly places: Places
   private readonly bystander: Observer
   private readonly written = new Set<string>()
+  /** The looks that have been recorded. Most of a linker's come to the same few paths. */
+  private readonly looks = new Set<string>()
   private readonly realDirs = new Map<string, string | undefined>()
   private readonly programs = new Map<string, string | undefined>()
   private readonly variables: string[]
@@ -190,14 +191,16 @@ class TraceRecorder {
 
   private recordLook(path: string, access: Access): void {
     const { recorder, unit } = this.work
-    const stats = lstatOf(path)
-    if (this.recordProgram(path) || (!stats && this.recordSearchUpward(path))) return
-    const isSettled = isSystemPath(path) || (!unit.pkg.local && !stats)
+    if (this.recordProgram(path) || this.recordSearchUpward(path)) return
+    const isSettled = isSystemPath(path) || (!unit.pkg.local && !lstatOf(path))
     const spellings = [...access.spellings].map((it) =>
       isSettled ? this.shortened(this.respelled(it)) : this.respelled(it),
     )
-    for (const named of unique(spellings)) {
-      const seen = named === path ? stats : lstatOf(named)
+    const manner = [...access.events.keys(), ...access.actors].join()
+    for (const named of spellings) {
+      if (this.looks.has(`${manner} ${named}`)) continue
+      this.looks.add(`${manner} ${named}`)
+      const seen = lstatOf(named)
       // It has gone since, or has appeared or been replaced.
       if (seen ? !seen.isDirectory() && seen.ctimeMs > recorder.startedAt : !access.events.has('absent'))
         recorder.overtaken()
@@ -272,12 +275,16 @@ class TraceRecorder {
 
   /** A C compiler tries each file in many places and spellings. They come to a real directory, or the first missing one. */
   private shortened(path: string): string {
-    if (path.endsWith('/..') && statOf(path)) return realpathOf(path)
     const dir = dirname(path)
-    const find = (): string | undefined => statOf(dir) && (dir.includes('/..') ? realpathOf(dir) : dir)
-    const real = remembered(this.realDirs, dir, find)
+    const real = this.realDirOf(dir)
     if (real === undefined) return this.shortened(dir)
-    return real === dir && !path.endsWith('/..') ? path : join(real, basename(path))
+    if (path.endsWith('/..')) return this.realDirOf(path) ?? dirname(real)
+    return real === dir ? path : join(real, basename(path))
+  }
+
+  /** A directory without the `..` in its path, if it is there. */
+  private realDirOf(dir: string): string | undefined {
+    return remembered(this.realDirs, dir, () => statOf(dir) && (dir.includes('/..') ? realpathOf(dir) : dir))
   }
 }
 
