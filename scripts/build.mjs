@@ -6,6 +6,7 @@ import { dirname, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 
+const require = createRequire(import.meta.url)
 const root = join(dirname(fileURLToPath(import.meta.url)), '..')
 const pieces = {
   index: 'src/index',
@@ -23,6 +24,20 @@ const keepPiecesApart = {
     builder.onResolve({ filter: /^\./ }, ({ path, resolveDir, kind }) => {
       const piece = Object.keys(pieces).find((name) => join(root, pieces[name]) === resolve(resolveDir, path))
       return piece && kind === 'dynamic-import' ? { path: `./${piece}.js`, external: true } : undefined
+    })
+  },
+}
+
+/** Loads a module when one of its exports is first used. A build that starts no process needs none of these. */
+const loadLate = {
+  name: 'late',
+  setup(builder) {
+    builder.onResolve({ filter: /^(node:(child_process|net|tty)|fastest-levenshtein)$/ }, ({ path, namespace }) =>
+      namespace === 'late' ? { path, external: true } : { path, namespace: 'late' },
+    )
+    builder.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => {
+      const getters = Object.keys(require(path)).map((name) => `get ${name}() { return require('${path}').${name} }`)
+      return { contents: `module.exports = { ${getters.join(', ')} }` }
     })
   },
 }
@@ -50,6 +65,7 @@ const withSqlite = {
   entryPoints: [entryPoint('invocation')],
   plugins: [
     keepPiecesApart,
+    loadLate,
     {
       name: 'sqlite',
       setup: (builder) => builder.onResolve({ filter: /^better-sqlite3$/ }, () => ({ path: `${sqlite}/lib/index.js` })),
@@ -64,7 +80,7 @@ const others = Object.keys(pieces).filter((name) => name !== 'invocation')
 await Promise.all([build({ ...common, ...withSqlite }), build({ ...common, entryPoints: others.map(entryPoint) })])
 
 if (!process.argv.includes('--no-types')) {
-  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc')
+  const tsc = require.resolve('typescript/bin/tsc')
   const flags = ['--declaration', '--emitDeclarationOnly', '--noCheck', '--outDir', 'dist/types']
   execFileSync(process.execPath, [tsc, ...flags], { cwd: root, stdio: 'inherit' })
 }

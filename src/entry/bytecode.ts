@@ -1,4 +1,5 @@
 /** Loads a bundle with the bytecode that V8 made of it last time, which takes a tenth of the time of compiling it. */
+import { isAscii } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { Script } from 'node:vm'
@@ -16,6 +17,8 @@ export interface Loaded<Exports> {
 }
 
 const SEAL_BYTES = 64
+const OPENING = Buffer.from('(function (module, exports, require, __dirname) {')
+const CLOSING = Buffer.from('\n})')
 
 /** The file holds a seal, a line of the words that its bytecode covers, and the bytecode. */
 export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
@@ -26,7 +29,9 @@ export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<
   const isWhole = stored.toString('latin1', 0, SEAL_BYTES) === sealOf(body)
   const cachedData = isWhole ? body.subarray(body.indexOf('\n') + 1) : undefined
 
-  const source = `(function (module, exports, require, __dirname) {${readFileSync(bundle, 'utf8')}\n})`
+  const bytes = Buffer.concat([OPENING, readFileSync(bundle), CLOSING])
+  // Decoding UTF-8 and joining texts would each take longer than all the reading.
+  const source = bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8')
   const script = new Script(source, { filename: bundle, cachedData })
   const covered = isWhole && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
   const module = { exports: {} as Exports }

@@ -8,6 +8,7 @@ import type { CommonOptions } from '../pipeline/options'
 import { operate, type Operation } from '../pipeline/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
 import type { TpkgEvent } from '../system/events'
+import { isDevice } from '../system/facts'
 import { once } from '../system/memo'
 import type { EarlierRun } from '../system/observed'
 import { Observer } from '../system/observer'
@@ -162,7 +163,7 @@ function whenRepeated(event: TpkgEvent): TpkgEvent[] {
 }
 
 function terminalFor({ color = 'auto' }: Presentation, env: (name: string) => string | undefined): Terminal {
-  const interactive = isatty(2) && env('TERM') !== 'dumb'
+  const interactive = isDevice(2) && isatty(2) && env('TERM') !== 'dumb'
   const colour = color === 'always' || (color === 'auto' && interactive && !env('NO_COLOR'))
   return { colour, columns: interactive ? () => process.stderr.columns || 80 : undefined }
 }

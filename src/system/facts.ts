@@ -2,7 +2,7 @@
  * The few ways in which tpkg looks at the file system, without memory. They are shared by the observer, which records
  * what it saw, and by the replay, which looks again; so this file stays small and quick to load.
  */
-import { readdirSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
+import { fstatSync, readdirSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
 
 export type Env = Record<string, string | undefined>
 export type Kind = 'file' | 'dir' | 'none'
@@ -147,4 +147,14 @@ export function withPrefix(env: Env, prefix: string): [string, string][] {
     .filter((name) => name.startsWith(prefix) && env[name] !== undefined)
     .sort()
     .map((name) => [name, env[name] ?? ''])
+}
+
+/** Tells a terminal from a pipe, a file and `/dev/null` without loading Node's terminal support. */
+export function isDevice(fd: number): boolean {
+  try {
+    const stats = fstatSync(fd)
+    return stats.isCharacterDevice() && stats.rdev !== statOf('/dev/null')?.rdev
+  } catch {
+    return false
+  }
 }

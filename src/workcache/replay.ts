@@ -2,9 +2,9 @@
  * What a command line looked at and printed the last time. If none of that has changed, the answer is known, and nothing
  * else of tpkg has to load. So this file imports next to nothing.
  */
-import { closeSync, fstatSync, mkdirSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { closeSync, mkdirSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { fingerprint, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
+import { fingerprint, isDevice, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
 import type { EarlierRun, Observed } from '../system/observed'
 import type { Command } from '../system/process'
 import { recheck } from '../system/recheck'
@@ -127,15 +127,5 @@ export function writeQuietly(
     renameSync(`${path}.${process.pid}`, path)
   } catch {
     return
-  }
-}
-
-/** Tells a terminal from a pipe, a file and `/dev/null` without loading Node's terminal support. */
-function isDevice(fd: number): boolean {
-  try {
-    const stats = fstatSync(fd)
-    return stats.isCharacterDevice() && stats.rdev !== statOf('/dev/null')?.rdev
-  } catch {
-    return false
   }
 }
