@@ -2,6 +2,7 @@
 import type { Executor } from '../system/events'
 import type { Env } from '../system/facts'
 import { sha256 } from '../system/hash'
+import type { Launcher } from '../system/launcher'
 import type { Release } from '../system/lock'
 import { once } from '../system/memo'
 import { isWithin } from '../system/paths'
@@ -104,6 +105,13 @@ export interface BuildContext {
   tool: (role: 'linker' | 'compiler', command: string[]) => Promise<NativeTool>
 }
 
+/** What a local process needs to share the jobserver, and a quicker way to start it if there is one. */
+export interface Means {
+  env: Env
+  descriptors: number[]
+  launcher?: Launcher
+}
+
 /** One unit's turn: when it may start, and how it tells of its progress. */
 export interface JobSlot {
   force: string | undefined
@@ -113,8 +121,8 @@ export interface JobSlot {
   executor: () => Executor
   /** Gives a slot on the engine up, and waits for a local one. */
   runHereInstead: (reason: string) => Promise<void>
-  /** Announces the start, and returns what the process needs to share the jobserver. */
-  start: (reason: string) => { env: Env; descriptors: number[] }
+  /** Announces the start, and returns what the process is started with. */
+  start: (reason: string) => Means
   /** Frees the job slot, so that storing the outputs holds nothing up. */
   stop: (failed: boolean) => void
   /** A line of rustc's JSON. */

@@ -1,5 +1,6 @@
 /** The one place that starts processes. Arguments are never seen by a shell. */
-import { spawn, spawnSync, type ChildProcess } from 'node:child_process'
+import { spawn, spawnSync, type ChildProcess, type StdioOptions } from 'node:child_process'
+import type { EventEmitter } from 'node:events'
 import { readdirSync, readFileSync } from 'node:fs'
 import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -7,6 +8,7 @@ import { isatty } from 'node:tty'
 import type { Context } from './context'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from './errors'
 import { entriesOf, realpathOf, targetOf, type Env } from './facts'
+import type { LaunchedProcess, Launcher } from './launcher'
 import { words } from './text'
 
 export interface Command {
@@ -25,6 +27,8 @@ export interface Streams {
   mode?: 'background' | 'foreground'
   /** Descriptors to pass on as 3, 4, … */
   descriptors?: (number | 'ignore')[]
+  /** It starts a background process, with the descriptors that it was given itself. */
+  launcher?: Launcher
   /** Gets the text as it comes, which is then not collected. */
   onStdout?: (text: string) => void
   onStderr?: (text: string) => void
@@ -37,6 +41,8 @@ export interface Exit {
   stdout: string
   stderr: string
 }
+
+type Child = EventEmitter & Pick<ChildProcess | LaunchedProcess, 'pid' | 'stdout' | 'stderr' | 'kill'>
 
 type Caller = Pick<Context, 'signal' | 'emit'> & { observer: { environment: Env } }
 
@@ -65,11 +71,11 @@ function cannotStart({ program }: Command, error: unknown): TpkgError {
 
 function start({ observer, signal }: Caller, command: Command, streams: Streams): Promise<Exit> {
   const { mode = 'background', descriptors = [] } = streams
-  const child = spawn(command.program, command.args, {
-    cwd: command.cwd,
-    env: { ...withoutJobserver(observer.environment), ...command.env },
-    stdio: mode === 'foreground' ? [0, 1, 2, ...descriptors] : ['ignore', 'pipe', 'pipe', ...descriptors],
-  })
+  const { program, args, cwd } = command
+  const env = { ...withoutJobserver(observer.environment), ...command.env }
+  const stdio: StdioOptions =
+    mode === 'foreground' ? [0, 1, 2, ...descriptors] : ['ignore', 'pipe', 'pipe', ...descriptors]
+  const child: Child = streams.launcher?.launch(program, args, cwd, env) ?? spawn(program, args, { cwd, env, stdio })
   const text = { stdout: '', stderr: '' }
   child.stdout?.setEncoding('utf8').on('data', streams.onStdout ?? ((more: string) => (text.stdout += more)))
   child.stderr?.setEncoding('utf8').on('data', streams.onStderr ?? ((more: string) => (text.stderr += more)))
@@ -84,10 +90,12 @@ function start({ observer, signal }: Caller, command: Command, streams: Streams)
   const forward = (name: NodeJS.Signals): unknown => (name === 'SIGINT' && [0, 1, 2].some(isatty)) || child.kill(name)
   const forwarded = mode === 'foreground' ? STOP_SIGNALS : []
   signal?.addEventListener('abort', stop)
+  // A launcher tells the ID of a process only some time after it was asked for.
+  child.once('spawn', () => killed && killFamily(child))
   for (const name of forwarded) process.on(name, forward)
 
   return new Promise<Exit>((resolve, reject) => {
-    child.on('error', reject).on('close', (code, ended) => {
+    child.on('error', reject).on('close', (code: number | null, ended: NodeJS.Signals | null) => {
       if (killed) reject(cancelled())
       else resolve({ code: code ?? 128 + (ended ? constants.signals[ended] : 0), signal: ended, ...text })
     })
@@ -114,9 +122,8 @@ export function isInheritedPipe(descriptor: number): boolean {
   return pipe.startsWith('pipe:') && entriesOf(parent).some(({ name }) => targetOf(`${parent}/${name}`) === pipe)
 }
 
-function killFamily(child: ChildProcess): void {
-  if (child.pid === undefined) return
-  killAll(family(child.pid))
+function killFamily(child: Child): void {
+  if (child.pid !== undefined) killAll(family(child.pid))
   child.stdout?.destroy()
   child.stderr?.destroy()
 }

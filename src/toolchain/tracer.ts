@@ -1,20 +1,15 @@
 /** Builds the library in `runtime/tracer` with the user's C compiler, and starts processes under it. */
 import { writeFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { outputLines } from '../system/errors'
 import type { Env } from '../system/facts'
-import { shipped, which } from '../system/paths'
 import { runProcess } from '../system/process'
 import { ACTORS, readTrace, type Trace } from '../system/trace-log'
 import type { Session } from '../workcache/cache'
-import { filesOf } from '../workcache/results'
-import { StoreMiss, type Blob } from '../workcache/store'
-import { runWork } from '../workcache/work'
+import type { Blob } from '../workcache/store'
+import { buildPart, storedPart } from './c-runtime'
 import type { NativeTool } from './native'
 import type { Toolchain } from './rustc'
 
-const LIBRARY = 'libtpkg-tracer.so'
-const FLAGS = ['-shared', '-fPIC', '-pipe', '-w', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now']
+const FLAGS = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
 
 /** The size of the table by which the library leaves repeats out. A script may start thousands of C compilers. */
 const TABLE_BITS = { compiler: 9, script: 15 }
@@ -60,41 +55,19 @@ export class Tracer {
 
   /** The tracer, or why there is none. `linker` identifies `cc` and its C library. */
   static async open(session: Session, toolchain: Toolchain, linker: NativeTool): Promise<Tracer | string> {
-    const { observer, cache } = session
-    const sources = shipped('runtime/tracer')
-    const declared = {
-      probe: 'tracer',
-      sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
-      tools: [linker.identity, toolchain.identity, ...FLAGS],
-    }
-    const outcome = await runWork(session, { declared, linkDir: cache.scratch.dir }, async (recorder) => {
-      const file = join(cache.scratch.next(), LIBRARY)
-      const problem = (await compile(session, sources, file)) ?? (await new Tracer(session, file).tryOn(toolchain))
-      if (problem === undefined) await recorder.output(LIBRARY, file)
-      else recorder.unstable = true
-      return problem ?? ''
+    const built = await buildPart(session, {
+      name: 'tracer',
+      flags: FLAGS,
+      tools: [linker.identity, toolchain.identity],
+      check: (file) => new Tracer(session, file).tryOn(toolchain),
     })
-    const [file] = filesOf(outcome)
-    if (!file) return outcome.value
-    const tracer = Tracer.fromStore(session, file)
-    if (tracer) return tracer
-    cache.damaged()
-    throw new StoreMiss()
+    return typeof built === 'string' ? built : new Tracer(session, built.file, built.stored)
   }
 
-  /** Returns nothing if the library is gone or damaged, which would bring down every process. */
-  static fromStore(session: Session, { digest, size }: Blob): Tracer | undefined {
-    const { store, scratch } = session.cache
-    const stored = { digest, size }
-    const file = `${scratch.freePath()}-${LIBRARY}`
-    try {
-      if (!store.has(stored, true)) return undefined
-      store.link(stored, file)
-    } catch (error) {
-      if (error instanceof StoreMiss) return undefined
-      throw error
-    }
-    return new Tracer(session, file, stored)
+  /** Returns nothing if the library is gone or damaged. */
+  static fromStore(session: Session, stored: Blob): Tracer | undefined {
+    const built = storedPart(session, 'tracer', stored)
+    return built && new Tracer(session, built.file, built.stored)
   }
 
   /**
@@ -123,14 +96,4 @@ export class Tracer {
     const { gap } = recording.finish()
     return code === 0 && gap === undefined ? undefined : 'the tracer cannot follow this rustc'
   }
-}
-
-/** Returns what went wrong, if anything did. */
-async function compile(session: Session, sources: string, file: string): Promise<string | undefined> {
-  const program = which(session, 'cc')
-  if (!program) return 'there is no `cc` to build the tracer with'
-  const args = [...FLAGS, 'tracer.c', '-o', file, '-ldl']
-  const { code, stderr } = await runProcess(session, { program, args, cwd: sources })
-  const error = outputLines(stderr).find((line) => line.includes('error')) ?? ''
-  return code === 0 ? undefined : `\`cc\` cannot build the tracer: ${error}`
 }

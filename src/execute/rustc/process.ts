@@ -43,10 +43,10 @@ export class RustcRun {
   async run(rustc: Command | Adopted, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
     const { build, jobSlot } = this
     const onStderr = byLine((line) => this.take(line, onArtifact))
-    const { env, descriptors } = jobSlot.start(reason)
+    const { env, ...means } = jobSlot.start(reason)
     const exit = await ('follow' in rustc
       ? rustc.follow(onStderr)
-      : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { descriptors, onStderr }))
+      : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { ...means, onStderr }))
     jobSlot.stop(exit.code !== 0)
     // The unit that has waited for this slot starts its process before this one's result is recorded.
     await new Promise(setImmediate)

@@ -1,15 +1,16 @@
 /** Decides where each unit runs: on a local core if one is free, and otherwise on the engine if it can go there. */
 import type { Executor } from '../../system/events'
+import type { Launcher } from '../../system/launcher'
 import type { Release } from '../../system/lock'
-import type { BuildContext } from '../artifacts'
+import { buildPart } from '../../toolchain/c-runtime'
+import type { BuildContext, Means } from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import { Jobserver } from './jobserver'
 
 export interface Slot {
   executor: Executor
   release: Release
-  /** What a local process needs to share the jobserver. */
-  jobserver: Pick<Jobserver, 'env' | 'descriptors'>
+  means: Means
 }
 
 export interface Job {
@@ -20,7 +21,13 @@ export interface Job {
   mayGoRemote: boolean
 }
 
+/** A smaller build would not repay the launcher's own start. */
+const STARTS_BEFORE_LAUNCHER = 8
+
 export class JobSlots {
+  private localStarts = 0
+  private launcher: Launcher | undefined
+  private opening: Promise<void> | undefined
   private jobserver: Promise<Jobserver> | undefined
   /** The jobs that can run in either place, and wait for room in one. */
   private readonly undecided: { priority: number; decide: (executor: Executor) => void }[] = []
@@ -41,14 +48,17 @@ export class JobSlots {
       this.load[executor]--
       if (this.undecided.length > 0) setImmediate(() => this.dispatch())
     }
-    if (executor === 'remote') return { executor, release: () => leave(), jobserver: { env: {}, descriptors: [] } }
+    if (executor === 'remote') return { executor, release: () => leave(), means: { env: {}, descriptors: [] } }
     try {
       await headStart?.stopping
       this.jobserver ??= Promise.resolve(headStart?.handOver('jobserver') ?? Jobserver.open(session, jobs, depsDir))
       const jobserver = await this.jobserver
       const held = headStart?.for(unit)?.handOver('slot')
       const release = held ?? (await jobserver.acquire(priority, spreads))
-      return { executor, jobserver, release: () => (release(), leave()) }
+      if (++this.localStarts === STARTS_BEFORE_LAUNCHER)
+        this.opening = this.openLauncher(jobserver).catch(() => undefined)
+      const means = { env: jobserver.env, descriptors: jobserver.descriptors, launcher: this.launcher }
+      return { executor, means, release: () => (release(), leave()) }
     } catch (error) {
       leave()
       throw error
@@ -57,8 +67,21 @@ export class JobSlots {
 
   async close(): Promise<void> {
     const jobserver = await this.jobserver?.catch(() => undefined)
+    await this.opening
+    await this.launcher?.close()
     jobserver?.close()
     await this.cluster?.close()
+  }
+
+  /** Until it is there, and if it cannot be had, Node starts the processes itself. */
+  private async openLauncher({ descriptors }: Jobserver): Promise<void> {
+    const { session, tracer, tool } = this.build
+    // A tracer shows that this is Linux, and that `cc` works.
+    if (typeof (await tracer()) === 'string') return
+    const { identity } = await tool('linker', ['cc'])
+    const built = await buildPart(session, { name: 'launcher', flags: [], tools: [identity] })
+    const { Launcher } = await import('../../system/launcher')
+    if (typeof built !== 'string') this.launcher = new Launcher(built.file, descriptors)
   }
 
   private choose(priority: number): Promise<Executor> {

@@ -50,7 +50,7 @@ export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn):
     },
     start: (reason) => {
       if (!hasComeBack) log.started(unit, reason)
-      return slot.jobserver
+      return slot.means
     },
     stop: (failed) => {
       log.stopped(unit, slot.executor)
