@@ -36,7 +36,8 @@ const loadLate = {
       namespace === 'late' ? { path, external: true } : { path, namespace: 'late' },
     )
     builder.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => {
-      const getters = Object.keys(require(path)).map((name) => `get ${name}() { return require('${path}').${name} }`)
+      const names = Object.keys(require(path)).filter((name) => name !== '__esModule')
+      const getters = names.map((name) => `get ${name}() { return require('${path}').${name} }`)
       return { contents: `module.exports = { ${getters.join(', ')} }` }
     })
   },
