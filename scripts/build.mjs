@@ -74,6 +74,7 @@ const withSqlite = {
   ],
   // This takes out the comments too, and with them all but ASCII, which V8 holds in half the room.
   minifyWhitespace: true,
+  minifySyntax: true,
   lineLimit: 200,
   footer: { js: `/* This file includes better-sqlite3.\n\n${readFileSync(`${sqlite}/LICENSE`, 'utf8')}*/` },
 }

@@ -21,7 +21,7 @@ export async function buildSettings(
   project: Project,
   roots: Located[],
   jobs: number | undefined,
-): Promise<Omit<BuildSettings, 'depsDir' | 'headStart'>> {
+): Promise<Omit<BuildSettings, 'depsDir' | 'headStart' | 'tracerLibrary'>> {
   const { session, targetDir } = project
   const workspace = project.locator.workspaces.default
   const { toolchain, config } = await project.cargo()

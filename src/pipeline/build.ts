@@ -14,6 +14,7 @@ import { fitToRoots, openProject, type Project } from '../plan/project'
 import { isBuildFailure, TpkgError } from '../system/errors'
 import type { TpkgEvent, UnitReport } from '../system/events'
 import { plural } from '../system/text'
+import { TracerLibrary } from '../toolchain/tracer'
 import { prerequisites, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { StoreMiss } from '../workcache/store'
@@ -65,6 +66,13 @@ export interface Build {
   run: (units: Unit[]) => Promise<void>
 }
 
+/** What is at hand before the first stage. */
+interface Ahead {
+  last: LastBuild | undefined
+  headStart: HeadStart | undefined
+  tracerLibrary: TracerLibrary
+}
+
 const ATTEMPTS = 4
 
 /** Builds, and then calls `use` while the built files are still at hand. */
@@ -78,8 +86,11 @@ export async function runBuild<T>(
   const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
   const last = request.resumable ? findLastBuild(session) : undefined
   const headStart = last && (await takeHeadStart(session, last))
+  const tracerLibrary = new TracerLibrary(session)
   try {
-    const built = await runStages(session, stages, { ...request, last, headStart }, log, use)
+    // A new cache is sure to need the tracer, which is then compiled while packages are found and planned.
+    if (session.cache.db.created && !session.cache.remote && !request.planOnly) await tracerLibrary.start()
+    const built = await runStages(session, stages, { ...request, last, headStart, tracerLibrary }, log, use)
     log.concluded(true)
     return built
   } catch (error) {
@@ -87,13 +98,14 @@ export async function runBuild<T>(
     throw error
   } finally {
     await headStart?.stop()
+    await tracerLibrary.settled()
   }
 }
 
 async function runStages<T>(
   session: Session,
   stages: StageOptions,
-  { last, headStart, ...request }: BuildRequest & { last?: LastBuild; headStart?: HeadStart },
+  { last, headStart, tracerLibrary, ...request }: BuildRequest & Ahead,
   log: BuildLog,
   use: (build: Build) => Promise<T> | T,
 ): Promise<{ value: T; result: BuildResult }> {
@@ -133,14 +145,11 @@ async function runStages<T>(
     // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
     const depsName = `${settings.checkout} ${request.intent === 'check'}`
     const depsDir = session.cache.scratch.stableDir(depsName, kept !== undefined)
-    const own = { ...settings, depsDir, headStart }
+    const own = { ...settings, depsDir, headStart, tracerLibrary }
     const scheduler = new Scheduler(own, log, stages.run, placer.place, kept?.unitsIn(depsDir))
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
     const scripts = kept?.plan.scripts ?? []
     try {
-      // A new cache is sure to need the tracer, which is then compiled during planning.
-      if (session.cache.db.created && !session.cache.remote && !request.planOnly) await scheduler.startTracer()
-
       // Plan.
       const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
         scripts.push(unit)

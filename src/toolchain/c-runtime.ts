@@ -7,15 +7,12 @@ import type { Session } from '../workcache/cache'
 import { filesOf } from '../workcache/results'
 import { StoreMiss, type Blob } from '../workcache/store'
 import { runWork } from '../workcache/work'
+import type { NativeTool } from './native'
 
 export interface CPart {
   /** Its sources are in `runtime/NAME`, and start from `NAME.c`. */
   name: 'tracer' | 'launcher'
   flags: string[]
-  /** The identities of the tools that it is made with, or for. */
-  tools: string[]
-  /** Returns what is wrong with the new file, if anything is. */
-  check?: (file: string) => Promise<string | undefined>
 }
 
 /** A built part, at a path that lasts as long as the session. */
@@ -24,37 +21,37 @@ export interface BuiltPart {
   stored: Blob
 }
 
-/** Returns the part, or why it cannot be had. */
-export async function buildPart(session: Session, part: CPart): Promise<BuiltPart | string> {
+/** Returns the part, or why it cannot be had. `linker` identifies `cc` and its C library. */
+export async function buildPart(session: Session, part: CPart, linker: NativeTool): Promise<BuiltPart | string> {
   const { observer, cache } = session
   const sources = shipped(`runtime/${part.name}`)
   const declared = {
     probe: part.name,
     sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
-    tools: [...part.tools, ...part.flags],
+    tools: [linker.identity, ...part.flags],
   }
+  const file = freePathFor(session, part.name)
   const outcome = await runWork(session, { declared }, async (recorder) => {
-    const file = join(cache.scratch.next(), part.name)
-    const problem = (await compile(session, part, sources, file)) ?? (await part.check?.(file))
+    const problem = await compile(session, part, sources, file)
     if (problem === undefined) await recorder.output(part.name, file)
     else recorder.unstable = true
     return problem ?? ''
   })
   const [output] = filesOf(outcome)
   if (!output) return outcome.value
-  const built = storedPart(session, part.name, output)
+  const stored = { digest: output.digest, size: output.size }
+  const built = outcome.from === 'run' ? { file, stored } : storedPart(session, part.name, stored)
   if (built) return built
   // If the result has gone too, this was trimming and not damage.
   if (cache.results.get(outcome.id)) cache.damaged()
   cache.results.remove([outcome.id])
-  if (outcome.from === 'run') throw new StoreMiss()
-  return buildPart(session, part)
+  return buildPart(session, part, linker)
 }
 
 /** Returns nothing if the file is gone or damaged, which would bring down every process. */
-export function storedPart({ cache }: Session, name: CPart['name'], { digest, size }: Blob): BuiltPart | undefined {
-  const stored = { digest, size }
-  const file = `${cache.scratch.freePath()}-tpkg-${name}`
+export function storedPart(session: Session, name: CPart['name'], stored: Blob): BuiltPart | undefined {
+  const { cache } = session
+  const file = freePathFor(session, name)
   try {
     if (!cache.store.has(stored, true)) return undefined
     cache.store.link(stored, file)
@@ -65,8 +62,17 @@ export function storedPart({ cache }: Session, name: CPart['name'], { digest, si
   return { file, stored }
 }
 
+function freePathFor({ cache }: Session, name: CPart['name']): string {
+  return `${cache.scratch.freePath()}-tpkg-${name}`
+}
+
 /** Returns what went wrong, if anything did. */
-async function compile(session: Session, { name, flags }: CPart, sources: string, file: string): Promise<string | undefined> {
+async function compile(
+  session: Session,
+  { name, flags }: CPart,
+  sources: string,
+  file: string,
+): Promise<string | undefined> {
   const program = which(session, 'cc')
   if (!program) return `there is no \`cc\` to build the ${name} with`
   const args = ['-pipe', '-w', `${name}.c`, '-o', file, ...flags]

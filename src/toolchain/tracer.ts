@@ -5,8 +5,9 @@ import { runProcess } from '../system/process'
 import { ACTORS, readTrace, type Trace } from '../system/trace-log'
 import type { Session } from '../workcache/cache'
 import type { Blob } from '../workcache/store'
-import { buildPart, storedPart } from './c-runtime'
-import type { NativeTool } from './native'
+import { memoise } from '../workcache/work'
+import { buildPart, storedPart, type BuiltPart } from './c-runtime'
+import { identifyTool, type NativeTool } from './native'
 import type { Toolchain } from './rustc'
 
 const FLAGS = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
@@ -41,33 +42,63 @@ export function whyNotTraced({ observer }: Session, platform: string = process.p
   return observer.env('LD_PRELOAD') ? 'LD_PRELOAD is set' : undefined
 }
 
+/** The tracer's library for one command. It does not depend on the Rust compiler, so it can be built before that is known. */
+export class TracerLibrary {
+  private built: Promise<BuiltPart | string> | undefined
+
+  constructor(private readonly session: Session) {}
+
+  /** The library, or why there is none. */
+  get(linker: NativeTool): Promise<BuiltPart | string> {
+    return (this.built ??= buildPart(this.session, { name: 'tracer', flags: FLAGS }, linker))
+  }
+
+  /** Resolves once its compiler is running. Planning may not let anything else start for a long while. */
+  async start(): Promise<void> {
+    if (whyNotTraced(this.session) !== undefined) return
+    await identifyTool(this.session, 'linker', ['cc']).then(
+      (linker) => void this.get(linker).catch(() => undefined),
+      () => undefined,
+    )
+    await new Promise(setImmediate)
+  }
+
+  async settled(): Promise<void> {
+    await this.built?.catch(() => undefined)
+  }
+}
+
 export class Tracer {
+  readonly file: string
+  readonly stored: Blob
   private readonly library: string
 
   private constructor(
     private readonly session: Session,
-    readonly file: string,
-    readonly stored?: Blob,
+    { file, stored }: BuiltPart,
   ) {
+    this.file = file
+    this.stored = stored
     // LD_PRELOAD cannot hold a space or a colon, so such a path is named through a descriptor of this process.
     this.library = /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${session.cache.scratch.open(file)}` : file
   }
 
-  /** The tracer, or why there is none. `linker` identifies `cc` and its C library. */
-  static async open(session: Session, toolchain: Toolchain, linker: NativeTool): Promise<Tracer | string> {
-    const built = await buildPart(session, {
-      name: 'tracer',
-      flags: FLAGS,
-      tools: [linker.identity, toolchain.identity],
-      check: (file) => new Tracer(session, file).tryOn(toolchain),
+  /** The tracer, or why there is none for this compiler. */
+  static async open(session: Session, toolchain: Toolchain, built: BuiltPart | string): Promise<Tracer | string> {
+    if (typeof built === 'string') return built
+    const tracer = new Tracer(session, built)
+    const declared = { probe: 'traced rustc', tools: [built.stored.digest, toolchain.identity] }
+    const follows = await memoise(session, declared, async (recorder) => {
+      recorder.unstable = !(await tracer.follows(toolchain))
+      return !recorder.unstable
     })
-    return typeof built === 'string' ? built : new Tracer(session, built.file, built.stored)
+    return follows ? tracer : 'the tracer cannot follow this rustc'
   }
 
   /** Returns nothing if the library is gone or damaged. */
   static fromStore(session: Session, stored: Blob): Tracer | undefined {
     const built = storedPart(session, 'tracer', stored)
-    return built && new Tracer(session, built.file, built.stored)
+    return built && new Tracer(session, built)
   }
 
   /**
@@ -89,11 +120,11 @@ export class Tracer {
   }
 
   /** A compiler that uses another C library than `cc` does may refuse the tracer, and so may a `noexec` mount. */
-  private async tryOn({ rustc, env }: Toolchain): Promise<string | undefined> {
+  private async follows({ rustc, env }: Toolchain): Promise<boolean> {
     const recording = this.record('compiler')
     const command = { program: rustc, args: ['-V'], cwd: this.session.cwd, env: { ...env, ...recording.env } }
     const { code } = await runProcess(this.session, command)
     const { gap } = recording.finish()
-    return code === 0 && gap === undefined ? undefined : 'the tracer cannot follow this rustc'
+    return code === 0 && gap === undefined
   }
 }

@@ -78,8 +78,7 @@ export class JobSlots {
     const { session, tracer, tool } = this.build
     // A tracer shows that this is Linux, and that `cc` works.
     if (typeof (await tracer()) === 'string') return
-    const { identity } = await tool('linker', ['cc'])
-    const built = await buildPart(session, { name: 'launcher', flags: [], tools: [identity] })
+    const built = await buildPart(session, { name: 'launcher', flags: [] }, await tool('linker', ['cc']))
     const { Launcher } = await import('../../system/launcher')
     if (typeof built !== 'string') this.launcher = new Launcher(built.file, descriptors)
   }

@@ -2,7 +2,7 @@
 import { throwIfCancelled } from '../../system/errors'
 import { once } from '../../system/memo'
 import { dependenciesFirst } from '../../system/order'
-import { Tracer, whyNotTraced } from '../../toolchain/tracer'
+import { Tracer, whyNotTraced, type TracerLibrary } from '../../toolchain/tracer'
 import {
   ownPrerequisite,
   prerequisites,
@@ -52,6 +52,7 @@ export type BuildSettings = Omit<
   BuildContext,
   'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'starts' | 'isEditable'
 > & {
+  tracerLibrary: TracerLibrary
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
 }
@@ -89,7 +90,7 @@ export class Scheduler {
     const { session, toolchain, tool } = build
     const whyNot = whyNotTraced(session)
     const open = async (): Promise<Tracer | string> =>
-      whyNot ?? Tracer.open(session, toolchain, await tool('linker', ['cc']))
+      whyNot ?? Tracer.open(session, toolchain, await build.tracerLibrary.get(await tool('linker', ['cc'])))
     const tracer = (): Promise<Tracer | string> => (this.tracer ??= open())
     this.buildContext = {
       ...build,
@@ -130,15 +131,6 @@ export class Scheduler {
     throwIfCancelled(this.buildContext.session.signal)
     const failures = this.failures.filter((error) => !(error instanceof Abandoned))
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
-  }
-
-  /** Resolves once the tracer's compiler is running. Planning may not let anything else start for a long while. */
-  async startTracer(): Promise<void> {
-    const { tracer, tool, observing } = this.buildContext
-    if (!observing) return
-    tracer().catch(() => undefined)
-    await tool('linker', ['cc']).catch(() => undefined)
-    await new Promise(setImmediate)
   }
 
   /** Says that the plan depends on a unit that has not run yet, so that an edit of anything in it calls for a new plan. */
