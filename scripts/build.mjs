@@ -28,11 +28,11 @@ const keepPiecesApart = {
   },
 }
 
-/** Loads a module when one of its exports is first used. A build that starts no process needs none of these. */
+/** Loads a module when one of its exports is first used. Many commands need none of these. */
 const loadLate = {
   name: 'late',
   setup(builder) {
-    builder.onResolve({ filter: /^(node:(child_process|net|tty)|fastest-levenshtein)$/ }, ({ path, namespace }) =>
+    builder.onResolve({ filter: /^(node:(child_process|net|os|tty)|fastest-levenshtein)$/ }, ({ path, namespace }) =>
       namespace === 'late' ? { path, external: true } : { path, namespace: 'late' },
     )
     builder.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => {
@@ -54,7 +54,7 @@ const common = {
 
   // `require` is quicker than Node's loader for ES modules, which `import()` would start.
   supported: { 'dynamic-import': false },
-  plugins: [keepPiecesApart],
+  plugins: [keepPiecesApart, loadLate],
   logLevel: 'warning',
 }
 const entryPoint = (out) => ({ in: `${pieces[out]}.ts`, out })

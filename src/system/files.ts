@@ -3,6 +3,7 @@ import {
   chmodSync,
   constants,
   copyFile,
+  copyFileSync,
   lstatSync,
   mkdirSync,
   readdirSync,
@@ -11,6 +12,7 @@ import {
   rmdirSync,
   rmSync,
   statfsSync,
+  statSync,
   symlinkSync,
   writeFileSync,
   type Stats,
@@ -72,8 +74,12 @@ export function linkAtomically(path: string, target: string): void {
   replace(path, (temporary) => symlinkSync(target, temporary))
 }
 
-/** Copies on another thread, and shares the blocks where the file system can. */
-export function cloneFile(from: string, to: string): Promise<void> {
+/** From this size on, it pays to keep work on a file off the main thread. */
+export const LARGE_FILE = 1 << 20
+
+/** Copies a file, on another thread if it is large, and shares the blocks where the file system can. */
+export async function cloneFile(from: string, to: string): Promise<void> {
+  if (statSync(from).size < LARGE_FILE) return copyFileSync(from, to, constants.COPYFILE_FICLONE)
   return new Promise((resolve, reject) =>
     copyFile(from, to, constants.COPYFILE_FICLONE, (error) => (error ? reject(error) : resolve())),
   )

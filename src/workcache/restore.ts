@@ -3,11 +3,11 @@ import { chmodSync, linkSync, renameSync, rmSync, statSync, symlinkSync, unlink,
 import { basename, dirname, join } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { cloneFile, makeDir, sweepTemporaries, temporaryBeside, writeAtomically } from '../system/files'
+import { cloneFile, LARGE_FILE, makeDir, sweepTemporaries, temporaryBeside, writeAtomically } from '../system/files'
 import { digestLargeFile, sha256 } from '../system/hash'
 import type { Session } from './cache'
 import { filesOf, type FileOutput, type StoredResult } from './results'
-import { LARGE_FILE, StoreMiss } from './store'
+import { StoreMiss } from './store'
 
 /** A file to copy out. One that is not `trusted`, as one just made is, is hashed on the way. */
 export interface Source {

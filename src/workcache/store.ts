@@ -12,7 +12,7 @@ import {
 import { dirname } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { cloneFile, makeDir } from '../system/files'
+import { cloneFile, LARGE_FILE, makeDir } from '../system/files'
 import { digestFile, digestLargeFile, type Digest } from '../system/hash'
 import { HashThread } from '../system/hash-thread'
 
@@ -26,9 +26,6 @@ export interface Blob {
  * suspect one. The ctime cannot serve, since linking to a file changes it.
  */
 const SEAL = 1_000_000_000
-
-/** From this size on, it pays to keep work on a file off the main thread. */
-export const LARGE_FILE = 1 << 20
 
 /** Thrown when something that a lookup promised turns out to be gone or damaged. Looking up again is a miss. */
 export class StoreMiss extends Error {}

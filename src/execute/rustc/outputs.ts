@@ -3,12 +3,11 @@ import { rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It looks at what rustc has just written.
 import { statOf } from '../../system/facts'
-import { cloneFile, sweepTemporaries, temporaryBeside } from '../../system/files'
+import { cloneFile, LARGE_FILE, sweepTemporaries, temporaryBeside } from '../../system/files'
 import { remembered } from '../../system/memo'
 import { isRustLibrary } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
-import { LARGE_FILE } from '../../workcache/store'
 import type { Prepared } from './prepared'
 
 export class Outputs {
