@@ -1,10 +1,12 @@
 // The settings that rustc and the linker allocate with, which no compiled code may see.
-import { existsSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { MACRO, project } from '../support/kinds'
 import { prints } from '../support/sandbox'
 
-const IS_TUNED = process.arch === 'x64' && existsSync('/sys/kernel/mm/transparent_hugepage')
+// Where all memory is in huge pages, jemalloc does not ask for them.
+const MODE = '/sys/kernel/mm/transparent_hugepage/enabled'
+const IS_TUNED = process.arch === 'x64' && existsSync(MODE) && !readFileSync(MODE, 'utf8').includes('[always]')
 
 // A macro runs inside rustc. The kernel marks memory for which huge pages were asked with `hg`.
 const mac = MACRO(`format!("{} {:?} {:?}",
