@@ -123,6 +123,8 @@ export interface JobSlot {
   runHereInstead: (reason: string) => Promise<void>
   /** Announces the start, and returns what the process is started with. */
   start: (reason: string) => Means
+  /** Frees the job slot of a process that has nothing left to do but to end. */
+  free: () => void
   /** Frees the job slot, so that storing the outputs holds nothing up. */
   stop: (failed: boolean) => void
   /** A line of rustc's JSON. */

@@ -23,7 +23,7 @@ export class Outputs {
 
   /** For a file that rustc, which is still running, says it has finished. */
   announce(name: string): void {
-    const { build, unit, command } = this.prepared
+    const { build, unit, command, jobSlot } = this.prepared
     if (unit.emit !== 'link' || name.endsWith('.d')) return
     // A wrapper or a shim may still change what the compiler has written.
     const isCompilerItself = command.join() === join(build.toolchain.sysroot, 'bin', 'rustc')
@@ -31,7 +31,10 @@ export class Outputs {
       this.store(name)
         .then(this.onMetadata)
         .catch(() => undefined)
-    else if (isCompilerItself) this.store(name).catch(() => undefined)
+    else if (isCompilerItself) {
+      if (isRustLibrary(unit)) jobSlot.free()
+      this.store(name).catch(() => undefined)
+    }
   }
 
   store(name: string): Promise<FileOutput> {

@@ -52,6 +52,7 @@ export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn):
       if (!hasComeBack) log.started(unit, reason)
       return slot.means
     },
+    free: () => slot.release(),
     stop: (failed) => {
       log.stopped(unit, slot.executor)
       // After a failure the slot is kept until that is known, so that nothing else starts in it.
