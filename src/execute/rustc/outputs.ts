@@ -32,7 +32,8 @@ export class Outputs {
         .then(this.onMetadata)
         .catch(() => undefined)
     else if (isCompilerItself) {
-      if (isRustLibrary(unit)) jobSlot.free()
+      // The next unit can start while this rustc cleans up, which is a good part of the time of a small crate.
+      if (isRustLibrary(unit) && name.endsWith('.rlib')) jobSlot.free()
       this.store(name).catch(() => undefined)
     }
   }
