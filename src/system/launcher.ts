@@ -1,6 +1,6 @@
 /**
  * Starts processes through the small program in `runtime/launcher`. Node starts one by forking itself, after which it
- * takes a fault for every page that it writes to again. In a build of many small crates that is a tenth of all the work.
+ * takes a fault for every page that it writes to again. That weighs most in a build of many small crates.
  */
 import { spawn, type ChildProcess } from 'node:child_process'
 import { EventEmitter } from 'node:events'
