@@ -1,5 +1,4 @@
 /** Carries out one parsed command line: runs its operation, prints, and records what a replay needs. */
-import { isatty } from 'node:tty'
 import { OPERATIONS, type OperationName } from '../operations/all'
 import { knownIds } from '../operations/known-ids'
 import type { RunOptions } from '../operations/run'
@@ -8,11 +7,10 @@ import type { CommonOptions } from '../pipeline/options'
 import { operate, type Operation } from '../pipeline/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
 import type { TpkgEvent } from '../system/events'
-import { isDevice } from '../system/facts'
 import { once } from '../system/memo'
 import type { EarlierRun } from '../system/observed'
 import { Observer } from '../system/observer'
-import { STOP_SIGNALS, type Command } from '../system/process'
+import { isTerminal, STOP_SIGNALS, type Command } from '../system/process'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
@@ -163,7 +161,7 @@ function whenRepeated(event: TpkgEvent): TpkgEvent[] {
 }
 
 function terminalFor({ color = 'auto' }: Presentation, env: (name: string) => string | undefined): Terminal {
-  const interactive = isDevice(2) && isatty(2) && env('TERM') !== 'dumb'
+  const interactive = isTerminal(2) && env('TERM') !== 'dumb'
   const colour = color === 'always' || (color === 'auto' && interactive && !env('NO_COLOR'))
   return { colour, columns: interactive ? () => process.stderr.columns || 80 : undefined }
 }

@@ -1,10 +1,10 @@
 /** Runs git with the user's own configuration and environment. */
-import { isatty } from 'node:tty'
 import type { Context } from '../system/context'
 import { messageOf, redact, throwIfCancelled, TpkgError } from '../system/errors'
 import type { Env } from '../system/facts'
 import { which } from '../system/paths'
-import { killChildrenIn } from '../system/process'
+import { isTerminal } from '../system/process'
+import { killChildrenIn } from '../system/signals'
 
 /** These point git at one repository, as inside a hook, and would turn it away from ours. */
 const REPOSITORY_VARIABLES =
@@ -99,7 +99,7 @@ export async function git(context: Context, dir: string, args: string[], options
 }
 
 export function canPrompt(): boolean {
-  return isatty(0) && isatty(2)
+  return isTerminal(0) && isTerminal(2)
 }
 
 function environment(inherited: Env, mayPrompt: boolean): Record<string, string> {

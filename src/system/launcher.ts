@@ -8,6 +8,7 @@ import { constants } from 'node:os'
 import { Readable } from 'node:stream'
 import { getSystemErrorName } from 'node:util'
 import type { Env } from './facts'
+import { killFamily, sendSignal } from './signals'
 
 /** In the order of the program's own list. */
 const REPORTS = ['started', 'stdout', 'stderr', 'exited', 'signalled', 'notStarted'] as const
@@ -28,11 +29,7 @@ export class LaunchedProcess extends EventEmitter {
   }
 
   kill(signal: NodeJS.Signals): boolean {
-    try {
-      return this.pid !== undefined && process.kill(this.pid, signal)
-    } catch {
-      return false
-    }
+    return this.pid !== undefined && sendSignal(this.pid, signal)
   }
 
   take(report: (typeof REPORTS)[number], value: number, bytes: Buffer): void {
@@ -42,6 +39,7 @@ export class LaunchedProcess extends EventEmitter {
     else if (report === 'exited') this.emit('exit', value, null)
     else if (report === 'signalled') {
       const name = Object.entries(constants.signals).find(([, number]) => number === value)?.[0]
+      // A real-time signal has no name, by which the caller could work this code out.
       this.emit('exit', 128 + value, name ?? null)
     } else {
       const code = getSystemErrorName(-value)
@@ -106,7 +104,7 @@ export class Launcher {
   private abandonChildren(): void {
     this.isUp = false
     for (const child of this.children.values()) {
-      child.kill('SIGKILL')
+      if (child.pid !== undefined) killFamily(child.pid)
       child.emit('error', new Error('the program that started it has been killed'))
     }
   }

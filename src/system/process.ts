@@ -1,15 +1,14 @@
 /** The one place that starts processes. Arguments are never seen by a shell. */
-import { spawn, spawnSync, type ChildProcess, type StdioOptions } from 'node:child_process'
+import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
 import type { EventEmitter } from 'node:events'
-import { readdirSync, readFileSync } from 'node:fs'
 import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isatty } from 'node:tty'
 import type { Context } from './context'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from './errors'
-import { entriesOf, realpathOf, targetOf, type Env } from './facts'
+import { entriesOf, isDevice, targetOf, type Env } from './facts'
 import type { LaunchedProcess, Launcher } from './launcher'
-import { words } from './text'
+import { killFamily } from './signals'
 
 export interface Command {
   program: string
@@ -84,14 +83,15 @@ function start({ observer, signal }: Caller, command: Command, streams: Streams)
   const stop = (): void => {
     if (mode === 'foreground' && STOP_SIGNALS.some((name) => name === signal?.reason)) return
     killed = true
-    killFamily(child)
+    kill(child)
   }
   // The terminal sends Ctrl-C to the child by itself; sending it again would look like a second press.
-  const forward = (name: NodeJS.Signals): unknown => (name === 'SIGINT' && [0, 1, 2].some(isatty)) || child.kill(name)
+  const forward = (name: NodeJS.Signals): unknown =>
+    (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || child.kill(name)
   const forwarded = mode === 'foreground' ? STOP_SIGNALS : []
   signal?.addEventListener('abort', stop)
   // A launcher tells the ID of a process only some time after it was asked for.
-  child.once('spawn', () => killed && killFamily(child))
+  child.once('spawn', () => killed && kill(child))
   for (const name of forwarded) process.on(name, forward)
 
   return new Promise<Exit>((resolve, reject) => {
@@ -115,6 +115,11 @@ function withoutJobserver(env: Env): Env {
   return stale.length === 0 ? env : { ...env, ...Object.fromEntries(cleaned) }
 }
 
+/** The first test spares most runs the loading of Node's terminal support. */
+export function isTerminal(descriptor: number): boolean {
+  return isDevice(descriptor) && isatty(descriptor)
+}
+
 /** Whether a descriptor is a pipe that this process was given. Node has pipes of its own, which its parent does not have. */
 export function isInheritedPipe(descriptor: number): boolean {
   const pipe = targetOf(`/proc/self/fd/${descriptor}`)
@@ -122,49 +127,10 @@ export function isInheritedPipe(descriptor: number): boolean {
   return pipe.startsWith('pipe:') && entriesOf(parent).some(({ name }) => targetOf(`${parent}/${name}`) === pipe)
 }
 
-function killFamily(child: Child): void {
-  if (child.pid !== undefined) killAll(family(child.pid))
+function kill(child: Child): void {
+  if (child.pid !== undefined) killFamily(child.pid)
   child.stdout?.destroy()
   child.stderr?.destroy()
-}
-
-/** Kills the children that a library started in `dir`, whose IDs it does not tell, and all that they started. */
-export function killChildrenIn(dir: string, platform: string = process.platform): void {
-  const there = childrenOf(process.pid).filter((pid) => directoryOf(pid, platform) === realpathOf(dir))
-  killAll(there.flatMap(family))
-}
-
-function directoryOf(pid: number, platform: string): string | undefined {
-  if (platform === 'linux') return realpathOf(`/proc/${pid}/cwd`)
-  const { stdout } = spawnSync('lsof', ['-a', '-d', 'cwd', '-p', String(pid), '-Fn'], { encoding: 'utf8' })
-  return /^n(.*)$/m.exec(stdout ?? '')?.[1]
-}
-
-function killAll(pids: number[], signal: NodeJS.Signals = 'SIGKILL'): void {
-  for (const pid of pids) {
-    try {
-      process.kill(pid, signal)
-    } catch {
-      // It has ended by itself.
-    }
-  }
-}
-
-/** A process and its descendants. Each is stopped first, so that it starts no other meanwhile. */
-function family(pid: number): number[] {
-  killAll([pid], 'SIGSTOP')
-  return [pid, ...childrenOf(pid).flatMap(family)]
-}
-
-function childrenOf(pid: number): number[] {
-  try {
-    const children = readdirSync(`/proc/${pid}/task`).map((id) => readFileSync(`/proc/${pid}/task/${id}/children`))
-    return children.join(' ').split(' ').filter(Boolean).map(Number)
-  } catch {
-    // Not every system has that in `/proc`.
-    const { stdout } = spawnSync('pgrep', ['-P', String(pid)], { encoding: 'utf8' })
-    return words(stdout).map(Number)
-  }
 }
 
 /** Adapts a handler of whole lines to a stream of text. */

@@ -22,6 +22,8 @@ function setUp() {
   return { ws, run }
 }
 const shell = (line: string, ...args: string[]) => ({ program: 'sh', args: ['-c', line, 'sh', ...args] })
+const untilEnded = (pid: number) =>
+  vi.waitFor(() => expect(!isAlive(pid) || /\) Z/.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))).toBe(true))
 
 test('output, endings and failures are those of a process that Node has started', async () => {
   const { ws, run } = setUp()
@@ -60,12 +62,14 @@ test('cancellation kills a process with all that it started, even before its ID 
   const second = run(shell('sleep 600 & echo $!; wait'), { onStdout }, late.signal)
   const cancelled = { error: expect.stringMatching(/^cancelled/) }
   expect(await Promise.all([first, second])).toEqual([cancelled, cancelled])
-  await vi.waitFor(() => expect(!isAlive(pid) || /\) Z/.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))).toBe(true))
+  await untilEnded(pid)
 })
 
-test('the launcher outlives Ctrl-C, and if it is killed Node takes over', async () => {
-  const { run } = setUp()
+test('the launcher outlives Ctrl-C, and if it is killed its children go too and Node takes over', async () => {
+  const { ws, run } = setUp()
   expect(await run(shell('kill -INT $PPID; echo on'))).toMatchObject({ code: 0, stdout: 'on\n' })
-  expect(await run(shell('kill -KILL $PPID; exec sleep 1'))).toEqual({ error: expect.stringContaining('killed') })
+  const killing = shell('sleep 600 & echo $! > grandchild; sleep 0.2; kill -KILL $PPID; wait')
+  expect(await run(killing)).toEqual({ error: expect.stringContaining('killed') })
+  await untilEnded(Number(ws.read('grandchild')))
   expect(await run(shell('echo $PPID'))).toMatchObject({ stdout: `${process.pid}\n` })
 })

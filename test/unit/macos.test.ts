@@ -5,7 +5,7 @@ import { statSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { embeddedPaths } from '../../src/execute/inputs/embedded-paths'
 import { keyedArguments, libraryPathEnvironment } from '../../src/execute/rustc/arguments'
-import { killChildrenIn } from '../../src/system/process'
+import { killChildrenIn } from '../../src/system/signals'
 import { whyNotTraced } from '../../src/toolchain/tracer'
 import { manifest, prints, sandbox } from '../support/sandbox'
 
