@@ -7,7 +7,7 @@ import type { Release } from '../system/lock'
 import { once } from '../system/memo'
 import { isWithin } from '../system/paths'
 import { unique } from '../system/text'
-import type { NativeTool } from '../toolchain/native'
+import type { NativeTools } from '../toolchain/native-tools'
 import type { Toolchain } from '../toolchain/rustc'
 import type { Tracer } from '../toolchain/tracer'
 import { isMacro, ownPrerequisite, type Dependency, type Unit } from '../unit/unit'
@@ -102,7 +102,7 @@ export interface BuildContext {
   headStart: HeadStart | undefined
   /** In a build that resumes another, it gets the way to each start that the next may repeat. */
   starts: Map<Unit, () => Start | undefined> | undefined
-  tool: (role: 'linker' | 'compiler', command: string[]) => Promise<NativeTool>
+  nativeTools: NativeTools
 }
 
 /** What a local process needs to share the jobserver, and a quicker way to start it if there is one. */

@@ -9,9 +9,8 @@ import { buildWorkspace, sourceLinksOf } from '../plan/context'
 import type { Project } from '../plan/project'
 import { engineSettings } from '../remote/settings'
 import { TpkgError } from '../system/errors'
-import { once, remembered } from '../system/memo'
+import { once } from '../system/memo'
 import { which } from '../system/paths'
-import { identifyTool, type NativeTool } from '../toolchain/native'
 import { requireStandardLibrary } from '../toolchain/platform'
 import { findTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
@@ -21,13 +20,12 @@ export async function buildSettings(
   project: Project,
   roots: Located[],
   jobs: number | undefined,
-): Promise<Omit<BuildSettings, 'depsDir' | 'headStart' | 'tracerLibrary'>> {
+): Promise<Omit<BuildSettings, 'depsDir' | 'headStart' | 'nativeTools'>> {
   const { session, targetDir } = project
   const workspace = project.locator.workspaces.default
   const { toolchain, config } = await project.cargo()
   const { host, requested } = await project.platforms()
   for (const platform of [...requested, host]) requireStandardLibrary(session, platform)
-  const tools = new Map<string, Promise<NativeTool>>()
   return {
     session,
     toolchain,
@@ -47,8 +45,6 @@ export async function buildSettings(
     },
     openCluster: await clusterOpener(project),
     jobs: jobCount(jobs ?? config.get('build', 'jobs')),
-    tool: (role, command) =>
-      remembered(tools, `${role} ${command.join(' ')}`, () => identifyTool(session, role, command)),
   }
 }
 

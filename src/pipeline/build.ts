@@ -14,7 +14,8 @@ import { fitToRoots, openProject, type Project } from '../plan/project'
 import { isBuildFailure, TpkgError } from '../system/errors'
 import type { TpkgEvent, UnitReport } from '../system/events'
 import { plural } from '../system/text'
-import { TracerLibrary } from '../toolchain/tracer'
+import { NativeTools } from '../toolchain/native-tools'
+import { whyNotTraced } from '../toolchain/tracer'
 import { prerequisites, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { StoreMiss } from '../workcache/store'
@@ -70,7 +71,7 @@ export interface Build {
 interface Ahead {
   last: LastBuild | undefined
   headStart: HeadStart | undefined
-  tracerLibrary: TracerLibrary
+  nativeTools: NativeTools
 }
 
 const ATTEMPTS = 4
@@ -86,11 +87,12 @@ export async function runBuild<T>(
   const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
   const last = request.resumable ? findLastBuild(session) : undefined
   const headStart = last && (await takeHeadStart(session, last))
-  const tracerLibrary = new TracerLibrary(session)
+  const nativeTools = new NativeTools(session)
   try {
     // A new cache is sure to need the tracer, which is then compiled while packages are found and planned.
-    if (session.cache.db.created && !session.cache.remote && !request.planOnly) await tracerLibrary.start()
-    const built = await runStages(session, stages, { ...request, last, headStart, tracerLibrary }, log, use)
+    if (session.cache.db.created && !session.cache.remote && !request.planOnly && whyNotTraced(session) === undefined)
+      await nativeTools.startBuilding('tracer')
+    const built = await runStages(session, stages, { ...request, last, headStart, nativeTools }, log, use)
     log.concluded(true)
     return built
   } catch (error) {
@@ -98,14 +100,14 @@ export async function runBuild<T>(
     throw error
   } finally {
     await headStart?.stop()
-    await tracerLibrary.settled()
+    await nativeTools.settled()
   }
 }
 
 async function runStages<T>(
   session: Session,
   stages: StageOptions,
-  { last, headStart, tracerLibrary, ...request }: BuildRequest & Ahead,
+  { last, headStart, nativeTools, ...request }: BuildRequest & Ahead,
   log: BuildLog,
   use: (build: Build) => Promise<T> | T,
 ): Promise<{ value: T; result: BuildResult }> {
@@ -145,7 +147,7 @@ async function runStages<T>(
     // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
     const depsName = `${settings.checkout} ${request.intent === 'check'}`
     const depsDir = session.cache.scratch.stableDir(depsName, kept !== undefined)
-    const own = { ...settings, depsDir, headStart, tracerLibrary }
+    const own = { ...settings, depsDir, headStart, nativeTools }
     const scheduler = new Scheduler(own, log, stages.run, placer.place, kept?.unitsIn(depsDir))
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
     const scripts = kept?.plan.scripts ?? []

@@ -9,11 +9,13 @@ import { StoreMiss, type Blob } from '../workcache/store'
 import { runWork } from '../workcache/work'
 import type { NativeTool } from './native'
 
-export interface CPart {
-  /** Its sources are in `runtime/NAME`, and start from `NAME.c`. */
-  name: 'tracer' | 'launcher'
-  flags: string[]
+/** The sources of each part are in `runtime/NAME`, and start from `NAME.c`. */
+const FLAGS = {
+  tracer: ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl'],
+  launcher: [],
 }
+
+export type CPart = keyof typeof FLAGS
 
 /** A built part, at a path that lasts as long as the session. */
 export interface BuiltPart {
@@ -24,23 +26,23 @@ export interface BuiltPart {
 /** Returns the part, or why it cannot be had. `linker` identifies `cc` and its C library. */
 export async function buildPart(session: Session, part: CPart, linker: NativeTool): Promise<BuiltPart | string> {
   const { observer, cache } = session
-  const sources = shipped(`runtime/${part.name}`)
+  const sources = shipped(`runtime/${part}`)
   const declared = {
-    probe: part.name,
+    probe: part,
     sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
-    tools: [linker.identity, ...part.flags],
+    tools: [linker.identity, ...FLAGS[part]],
   }
-  const file = freePathFor(session, part.name)
+  const file = freePathFor(session, part)
   const outcome = await runWork(session, { declared }, async (recorder) => {
     const problem = await compile(session, part, sources, file)
-    if (problem === undefined) await recorder.output(part.name, file)
+    if (problem === undefined) await recorder.output(part, file)
     else recorder.unstable = true
     return problem ?? ''
   })
   const [output] = filesOf(outcome)
   if (!output) return outcome.value
   const stored = { digest: output.digest, size: output.size }
-  const built = outcome.from === 'run' ? { file, stored } : storedPart(session, part.name, stored)
+  const built = outcome.from === 'run' ? { file, stored } : storedPart(session, part, stored)
   if (built) return built
   // If the result has gone too, this was trimming and not damage.
   if (cache.results.get(outcome.id)) cache.damaged()
@@ -49,9 +51,9 @@ export async function buildPart(session: Session, part: CPart, linker: NativeToo
 }
 
 /** Returns nothing if the file is gone or damaged, which would bring down every process. */
-export function storedPart(session: Session, name: CPart['name'], stored: Blob): BuiltPart | undefined {
+export function storedPart(session: Session, part: CPart, stored: Blob): BuiltPart | undefined {
   const { cache } = session
-  const file = freePathFor(session, name)
+  const file = freePathFor(session, part)
   try {
     if (!cache.store.has(stored, true)) return undefined
     cache.store.link(stored, file)
@@ -62,21 +64,16 @@ export function storedPart(session: Session, name: CPart['name'], stored: Blob):
   return { file, stored }
 }
 
-function freePathFor({ cache }: Session, name: CPart['name']): string {
-  return `${cache.scratch.freePath()}-tpkg-${name}`
+function freePathFor({ cache }: Session, part: CPart): string {
+  return `${cache.scratch.freePath()}-tpkg-${part}`
 }
 
 /** Returns what went wrong, if anything did. */
-async function compile(
-  session: Session,
-  { name, flags }: CPart,
-  sources: string,
-  file: string,
-): Promise<string | undefined> {
+async function compile(session: Session, part: CPart, sources: string, file: string): Promise<string | undefined> {
   const program = which(session, 'cc')
-  if (!program) return `there is no \`cc\` to build the ${name} with`
-  const args = ['-pipe', '-w', `${name}.c`, '-o', file, ...flags]
+  if (!program) return `there is no \`cc\` to build the ${part} with`
+  const args = ['-pipe', '-w', `${part}.c`, '-o', file, ...FLAGS[part]]
   const { code, stderr } = await runProcess(session, { program, args, cwd: sources })
   const error = outputLines(stderr).find((line) => line.includes('error')) ?? ''
-  return code === 0 ? undefined : `\`cc\` cannot build the ${name}: ${error}`
+  return code === 0 ? undefined : `\`cc\` cannot build the ${part}: ${error}`
 }

@@ -1,4 +1,4 @@
-/** Builds the library in `runtime/tracer` with the user's C compiler, and starts processes under it. */
+/** Starts processes under the library in `runtime/tracer`. */
 import { writeFileSync } from 'node:fs'
 import type { Env } from '../system/facts'
 import { runProcess } from '../system/process'
@@ -6,11 +6,8 @@ import { ACTORS, readTrace, type Trace } from '../system/trace-log'
 import type { Session } from '../workcache/cache'
 import type { Blob } from '../workcache/store'
 import { memoise } from '../workcache/work'
-import { buildPart, storedPart, type BuiltPart } from './c-runtime'
-import { identifyTool, type NativeTool } from './native'
+import { storedPart, type BuiltPart } from './c-runtime'
 import type { Toolchain } from './rustc'
-
-const FLAGS = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
 
 /** The size of the table by which the library leaves repeats out. A script may start thousands of C compilers. */
 const TABLE_BITS = { compiler: 9, script: 15 }
@@ -42,43 +39,15 @@ export function whyNotTraced({ observer }: Session, platform: string = process.p
   return observer.env('LD_PRELOAD') ? 'LD_PRELOAD is set' : undefined
 }
 
-/** The tracer's library for one command. It does not depend on the Rust compiler, so it can be built before that is known. */
-export class TracerLibrary {
-  private built: Promise<BuiltPart | string> | undefined
-
-  constructor(private readonly session: Session) {}
-
-  /** The library, or why there is none. */
-  get(linker: NativeTool): Promise<BuiltPart | string> {
-    return (this.built ??= buildPart(this.session, { name: 'tracer', flags: FLAGS }, linker))
-  }
-
-  /** Resolves once its compiler is running. Planning may not let anything else start for a long while. */
-  async start(): Promise<void> {
-    if (whyNotTraced(this.session) !== undefined) return
-    await identifyTool(this.session, 'linker', ['cc']).then(
-      (linker) => void this.get(linker).catch(() => undefined),
-      () => undefined,
-    )
-    await new Promise(setImmediate)
-  }
-
-  async settled(): Promise<void> {
-    await this.built?.catch(() => undefined)
-  }
-}
-
 export class Tracer {
-  readonly file: string
-  readonly stored: Blob
+  /** The library, as `LD_PRELOAD` names it. */
   private readonly library: string
 
   private constructor(
     private readonly session: Session,
-    { file, stored }: BuiltPart,
+    readonly built: BuiltPart,
   ) {
-    this.file = file
-    this.stored = stored
+    const { file } = built
     // LD_PRELOAD cannot hold a space or a colon, so such a path is named through a descriptor of this process.
     this.library = /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${session.cache.scratch.open(file)}` : file
   }

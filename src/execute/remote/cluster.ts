@@ -44,7 +44,7 @@ export class Cluster implements RemoteExecutor {
     const { Engine } = await import('../../remote/grpc/engine')
     const engine = (this.engine = new Engine(this.build.session, this.settings))
     await engine.greet()
-    return { engine, tracer: tracer.file }
+    return { engine, tracer: tracer.built.file }
   })
 
   constructor(

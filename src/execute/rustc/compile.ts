@@ -77,7 +77,7 @@ export class Compilation {
     const { build, unit } = this
     if (links(unit)) {
       const chosen = this.args.map((arg) => /^(?:-C\s*)?linker=(.*)/.exec(arg)?.[1]).findLast(Boolean)
-      this.linker = await build.tool('linker', [chosen ?? 'cc'])
+      this.linker = await build.nativeTools.identify('linker', [chosen ?? 'cc'])
     }
     const running = runWork(build.session, this.work(), (recorder) =>
       new CompileRun(this, (metadata) => this.announce(metadata)).run(recorder),

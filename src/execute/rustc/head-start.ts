@@ -54,7 +54,7 @@ export function startOf(
     command,
     env: Object.entries(env).map(([name, value]) => [name, value ?? null]),
     state: { cacheName: state.cacheName, dir: state.dir },
-    tracer: typeof tracer === 'string' ? undefined : tracer.stored,
+    tracer: typeof tracer === 'string' ? undefined : tracer.built.stored,
     covered,
     marker: inherited.reachesMacro ? checkoutState.markerFile(unit) : undefined,
     jobs,

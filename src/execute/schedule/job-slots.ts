@@ -2,7 +2,6 @@
 import type { Executor } from '../../system/events'
 import type { Launcher } from '../../system/launcher'
 import type { Release } from '../../system/lock'
-import { buildPart } from '../../toolchain/c-runtime'
 import type { BuildContext, Means } from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import { Jobserver } from './jobserver'
@@ -75,10 +74,10 @@ export class JobSlots {
 
   /** Until it is there, and if it cannot be had, Node starts the processes itself. */
   private async openLauncher({ descriptors }: Jobserver): Promise<void> {
-    const { session, tracer, tool } = this.build
+    const { tracer, nativeTools } = this.build
     // A tracer shows that this is Linux, and that `cc` works.
     if (typeof (await tracer()) === 'string') return
-    const built = await buildPart(session, { name: 'launcher', flags: [] }, await tool('linker', ['cc']))
+    const built = await nativeTools.part('launcher')
     const { Launcher } = await import('../../system/launcher')
     if (typeof built !== 'string') this.launcher = new Launcher(built.file, descriptors)
   }

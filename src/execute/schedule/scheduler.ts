@@ -2,7 +2,7 @@
 import { throwIfCancelled } from '../../system/errors'
 import { once } from '../../system/memo'
 import { dependenciesFirst } from '../../system/order'
-import { Tracer, whyNotTraced, type TracerLibrary } from '../../toolchain/tracer'
+import { Tracer, whyNotTraced } from '../../toolchain/tracer'
 import {
   ownPrerequisite,
   prerequisites,
@@ -52,7 +52,6 @@ export type BuildSettings = Omit<
   BuildContext,
   'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'starts' | 'isEditable'
 > & {
-  tracerLibrary: TracerLibrary
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
 }
@@ -87,10 +86,10 @@ export class Scheduler {
     private readonly place: (unit: CompileUnit | ScriptUnit, result: UnitResult, before?: string[]) => Promise<Placed>,
     private readonly kept: KeptUnits | undefined,
   ) {
-    const { session, toolchain, tool } = build
+    const { session, toolchain, nativeTools } = build
     const whyNot = whyNotTraced(session)
     const open = async (): Promise<Tracer | string> =>
-      whyNot ?? Tracer.open(session, toolchain, await build.tracerLibrary.get(await tool('linker', ['cc'])))
+      whyNot ?? Tracer.open(session, toolchain, await nativeTools.part('tracer'))
     const tracer = (): Promise<Tracer | string> => (this.tracer ??= open())
     this.buildContext = {
       ...build,

@@ -51,7 +51,7 @@ export async function scriptKeyInputs(
   )
   const compilerFor = (name: string, usual: string): Promise<NativeTool> => {
     const chosen = forms(name).find((form) => native[form])
-    return build.tool('compiler', words(chosen ? native[chosen] : usual))
+    return build.nativeTools.identify('compiler', words(chosen ? native[chosen] : usual))
   }
   const [c, cxx] = await Promise.all([compilerFor('CC', 'cc'), compilerFor('CXX', 'c++')])
   const cpu = nativeCpu(session, [...unit.platform.rustflags, ...Object.values(native).map(String)])

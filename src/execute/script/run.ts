@@ -16,7 +16,7 @@ import type { Recorder } from '../../workcache/recorder'
 import type { Output } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { CACHE_DIRS } from '../../workcache/settings'
-import type { BuildContext, DependencyOutputs, JobSlot } from '../artifacts'
+import type { BuildContext, DependencyOutputs, JobSlot, Means } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace, type Observation } from '../inputs/traced-paths'
 import { isRepeatedIn } from '../inputs/traced-variables'
@@ -55,7 +55,7 @@ interface Ended {
 }
 
 export class ScriptRun {
-  private jobserver: ReturnType<JobSlot['start']> | undefined
+  private means: Means | undefined
 
   constructor(
     private readonly build: BuildContext,
@@ -135,7 +135,7 @@ export class ScriptRun {
     const command = scriptCommand(build, unit, dependencyOutputs, outDir)
     const inputs = await ScriptInputs.open(build, unit, roots, recorder)
     const recording = await startRecording(build, recorder, 'script')
-    const { env, descriptors } = (this.jobserver ??= jobSlot.start(recorder.reason))
+    const { env, descriptors } = (this.means ??= jobSlot.start(recorder.reason))
     const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
     const exit = await runProcess(build.session, traced, { descriptors })
     const lines = directiveLines(exit.stdout)
