@@ -1,7 +1,9 @@
 // What one command has compiled or run is not done again by the next.
-import { statSync } from 'node:fs'
+import { mkdirSync, statSync } from 'node:fs'
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { manifest, prints, returns, sandbox } from '../support/sandbox'
+import { MACRO, project } from '../support/kinds'
+import { manifest, prints, returns, sandbox, SYSROOT } from '../support/sandbox'
 
 test('check, clippy and doc use the libraries that a build compiled, and a macro shares its dependency with a check', async () => {
   const ws = sandbox({
@@ -103,6 +105,26 @@ test("a program keeps its incremental state although rustc has read its library'
   })
   await ws.tpkg('build')
   expect(ws.list('../cache/v1/incremental')).toHaveLength(2)
+})
+
+test('the next library starts while rustc cleans up after the last, also with one job', async () => {
+  // Each rustc waits at its exit until both have expanded the macro, and then says how many did.
+  const lingers = MACRO(`{
+    unsafe extern "C" { fn atexit(then: extern "C" fn()) -> i32; }
+    extern "C" fn linger() {
+      let count = || std::fs::read_dir(env!("MEETING")).unwrap().count();
+      for _ in 0..2000 { if count() < 2 { std::thread::sleep(std::time::Duration::from_millis(10)) } }
+      println!("met {}", count());
+    }
+    std::fs::write(format!("{}/{}", env!("MEETING"), std::process::id()), "").unwrap();
+    unsafe { atexit(linger) }.to_string()
+  }`)
+  const user = 'pub const IT: &str = mac::m!();'
+  const { ws } = project('plain', prints(0), { mac: lingers, dep: user, files: { '../other/lib.rs': user } })
+  mkdirSync(ws.path('meeting'))
+  const env = { RUSTC: join(SYSROOT, 'bin/rustc'), MEETING: ws.path('meeting') }
+  const { stderr } = await ws.tpkg('build dep other -j1', { cwd: 'one', env })
+  expect(stderr.match(/met \d/g)).toEqual(['met 2', 'met 2'])
 })
 
 test('a program is stored as a shim leaves it, and as the compiler itself does', async () => {

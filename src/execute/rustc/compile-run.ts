@@ -12,7 +12,7 @@ import type { Command, Exit } from '../../system/process'
 import { isText, isTexts, optional, shaped } from '../../system/shapes'
 import type { Trace } from '../../system/trace-log'
 import { isInDebugBundle } from '../../unit/file-names'
-import { isMacro, links } from '../../unit/unit'
+import { isMacro, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
 import { allReady } from '../artifacts'
@@ -75,7 +75,7 @@ export class CompileRun {
 
   /** Returns nothing if it is worth trying again with a view. */
   private async attempt(recorder: Recorder, view: ManifestView | undefined): Promise<CompileRecord | undefined> {
-    const { build, unit, jobSlot, inherited } = this.prepared
+    const { build, unit, jobSlot, inherited, isCompilerItself } = this.prepared
     const mayNeedView = !view && unit.manifest !== undefined && !unit.rewrites && inherited.reachesMacro
     const { directories, scratch } = build.session.cache
 
@@ -98,7 +98,7 @@ export class CompileRun {
     }
     const outputs = new Outputs(this.prepared, recorder, places.out, state !== undefined, this.onMetadata)
 
-    const rustc = new RustcRun(build, unit, jobSlot, mayNeedView)
+    const rustc = new RustcRun(build, unit, jobSlot, mayNeedView, isCompilerItself && isRustLibrary(unit))
     // Only a compile that takes a while writes enough to repay the start of a thread.
     const slow = setTimeout(() => void build.session.cache.store.hashThread.start().catch(() => undefined), SLOW_MS)
     try {

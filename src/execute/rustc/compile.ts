@@ -44,6 +44,7 @@ export class Compilation {
   readonly env: Record<string, string>
   readonly ambient: Env
   readonly command: string[]
+  readonly isCompilerItself: boolean
   linker: NativeTool | undefined
   /** For a check, the build whose metadata would have served. */
   twin: Compilation | undefined
@@ -71,6 +72,7 @@ export class Compilation {
     this.command = [wrapper, driver ?? (unit.pkg.member ? build.workspaceWrapper : undefined), toolchain.rustc].filter(
       (it) => it !== undefined,
     )
+    this.isCompilerItself = this.command.join() === join(toolchain.sysroot, 'bin', 'rustc')
   }
 
   async result(): Promise<UnitResult> {

@@ -23,19 +23,13 @@ export class Outputs {
 
   /** For a file that rustc, which is still running, says it has finished. */
   announce(name: string): void {
-    const { build, unit, command, jobSlot } = this.prepared
+    const { unit, isCompilerItself } = this.prepared
     if (unit.emit !== 'link' || name.endsWith('.d')) return
-    // A wrapper or a shim may still change what the compiler has written.
-    const isCompilerItself = command.join() === join(build.toolchain.sysroot, 'bin', 'rustc')
     if (name.endsWith('.rmeta') && isRustLibrary(unit))
       this.store(name)
         .then(this.onMetadata)
         .catch(() => undefined)
-    else if (isCompilerItself) {
-      // The next unit can start while this rustc cleans up, which is a good part of the time of a small crate.
-      if (isRustLibrary(unit) && name.endsWith('.rlib')) jobSlot.free()
-      this.store(name).catch(() => undefined)
-    }
+    else if (isCompilerItself) this.store(name).catch(() => undefined)
   }
 
   store(name: string): Promise<FileOutput> {

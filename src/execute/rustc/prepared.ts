@@ -17,6 +17,8 @@ export interface Prepared {
   inherited: Artifacts
   /** rustc with its wrappers before it. */
   command: string[]
+  /** No wrapper or shim stands before it, which could still change what it has written. */
+  isCompilerItself: boolean
   args: string[]
   /** The crate's own variables. */
   env: Record<string, string>

@@ -37,6 +37,8 @@ export class RustcRun {
     private readonly jobSlot: JobSlot,
     /** Its errors wait until it has ended, since a failure may be followed by a second run. */
     private readonly holdsErrors: boolean,
+    /** It has nothing left to do but to clean up once it has announced an rlib. */
+    private readonly endsWithRlib = false,
   ) {}
 
   /** Starts a command, or follows a running one. `onArtifact` gets the name of each output as soon as it is finished. */
@@ -83,7 +85,11 @@ export class RustcRun {
 
   private take(line: string, onArtifact: (name: string) => void): void {
     const message = messageIn(line)
-    if (message.artifact !== undefined) return onArtifact(basename(message.artifact))
+    if (message.artifact !== undefined) {
+      // The next unit can start meanwhile, since cleaning up is a good part of the time of a small crate.
+      if (this.endsWithRlib && message.artifact.endsWith('.rlib')) this.jobSlot.free()
+      return onArtifact(basename(message.artifact))
+    }
     if (isSummary(message)) return
     this.messages.push(message)
     // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
