@@ -65,7 +65,7 @@ export type Computed = Record<string, () => string>
 export const CHECKOUT_MARKER = 'the checkout'
 
 /** Part of every key, local and remote. Raise it when the rules for finding inputs change, and no older result is used. */
-const KEY_FORMAT = 2
+export const KEY_FORMAT = 3
 
 /** What inputs are judged against. */
 export interface World {

@@ -11,6 +11,7 @@ import { isWithin } from '../../system/paths'
 import type { Trace } from '../../system/trace-log'
 import type { CompileUnit } from '../../unit/unit'
 import type { DirectoryStore } from '../../workcache/directories'
+import { KEY_FORMAT } from '../../workcache/inputs'
 import { CACHE_DIRS } from '../../workcache/settings'
 import { parseDepInfo } from './dep-info'
 
@@ -56,8 +57,9 @@ export class IncrementalState {
     for (const file of [this.marker, this.linkerList]) rmSync(file, { force: true })
   }
 
+  /** State that was kept under older rules may hold code which these would have dropped. */
   static nameOf({ pkg, id }: CompileUnit): string {
-    return `${CACHE_DIRS.incremental}/${shortHash([pkg.anchor, id])}`
+    return `${CACHE_DIRS.incremental}/${shortHash([KEY_FORMAT, pkg.anchor, id])}`
   }
 
   /** `undefined` if another build is using it. */
