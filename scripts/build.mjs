@@ -14,6 +14,7 @@ const pieces = {
   parse: 'src/commands/parse',
   cli: 'src/commands/cli',
   invocation: 'src/invocation/invocation',
+  undo: 'src/entry/undo',
   'hand-over': 'src/entry/hand-over',
 }
 

@@ -6,7 +6,7 @@ import type { BuildResult } from '../pipeline/build'
 import type { CommonOptions } from '../pipeline/options'
 import { operate, type Operation } from '../pipeline/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
-import type { TpkgEvent } from '../system/events'
+import type { TpkgEvent, UnitReport } from '../system/events'
 import { once } from '../system/memo'
 import type { EarlierRun } from '../system/observed'
 import { Observer } from '../system/observer'
@@ -14,7 +14,7 @@ import { isTerminal, STOP_SIGNALS, type Command } from '../system/process'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
-import type { Answer, ReplayFile } from '../workcache/replay'
+import type { Answer, ReplayFile, Step } from '../workcache/replay'
 
 export interface Call {
   operation: OperationName
@@ -32,6 +32,8 @@ export interface Invocation {
   deeds?: Set<string>
 }
 
+const UNDOABLE: OperationName[] = ['build', 'check', 'clippy', 'run']
+
 /** Returns the exit code. */
 export async function perform(invocation: Invocation): Promise<number> {
   return (await carryOut(invocation, observerFor(invocation))).code
@@ -47,7 +49,7 @@ export function observerFor({
 
 /** An error that `isFinal` accepts is printed and returned. Any other is thrown, for a caller that has another way to go on. */
 export async function carryOut(
-  { call, passed, replayFile, deeds }: Invocation,
+  { call, passed, replayFile, earlier, deeds }: Invocation,
   observer: Observer,
   isFinal: (error: TpkgError) => boolean = () => true,
 ): Promise<{ code: number; error?: TpkgError }> {
@@ -58,6 +60,7 @@ export async function carryOut(
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
   const record = once(() => observer.record())
   const lasting: TpkgEvent[] = []
+  const changed: UnitReport[] = []
   let launch: Command | undefined
   let pins: string[] | undefined
   let answer: Answer | undefined
@@ -76,6 +79,7 @@ export async function carryOut(
     },
     onEvent: (event) => {
       deeds?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
+      if (event.type === 'unit-end' && event.unit.status !== 'fresh') changed.push(event.unit)
       isBuilt ||= event.type === 'built'
       if (!call.options.watch) lasting.push(...whenRepeated(event))
       reporter.event(event)
@@ -100,7 +104,7 @@ export async function carryOut(
         reason: 'nothing changed',
       }))
       conclude(again, call, { ...result, units })
-      answer = { ...text, launch, pins }
+      answer = { ...text, launch, pins, units: units.length }
     }
     return { code: (result as { exitCode?: number }).exitCode ?? 0 }
   } catch (caught) {
@@ -112,7 +116,7 @@ export async function carryOut(
     return { code: error.exitCode, error }
   } finally {
     reporter.reset()
-    replayFile?.save(call, record(), answer)
+    replayFile?.save(call, record(), answer, stepOf(call, earlier, changed))
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
 }
@@ -138,6 +142,20 @@ function conclude(reporter: Reporter, { operation, presentation }: Call, result:
   if (presentation.json) reporter.document(result)
   else printResult(operation, result, reporter, process.cwd())
   reporter.finish()
+}
+
+/** Returns nothing if there is more to undoing this run than to put its files back and count them. */
+function stepOf(
+  { operation, options, presentation }: Call,
+  earlier: EarlierRun | undefined,
+  changed: UnitReport[],
+): Step | undefined {
+  const edits = earlier?.kept?.edits ?? []
+  const namesUnits = presentation.json || presentation.verbose || String(options.messageFormat).includes('json')
+  // A script's run and a target directory come with links and records that are not among the outputs.
+  const leavesMore = options.targetDir !== undefined || changed.some(({ kind }) => kind === 'script-run')
+  if (edits.length === 0 || !UNDOABLE.includes(operation) || namesUnits || leavesMore) return undefined
+  return { edits, units: changed.length, outputs: changed.flatMap(({ outputs }) => outputs) }
 }
 
 /** What becomes of an event in a run that finds everything fresh. */

@@ -40,7 +40,8 @@ export function findLastBuild(session: Session): LastBuild | undefined {
   const { kept } = observer.earlier ?? {}
   // A database that has been started afresh lacks the results that the kept units stand for.
   if (!kept || cache.db.created) return undefined
-  const { bytes, edited } = kept
+  const { bytes, edits } = kept
+  const edited = edits.map(({ path }) => path)
   const scansAt = bytes.indexOf('\n') + 1
   const planAt = bytes.indexOf('\n', scansAt) + 1
   const unitsAt = bytes.indexOf('\n', planAt) + 1
@@ -74,6 +75,8 @@ export function resumeBuild(session: Session, last: LastBuild): KeptBuild | unde
     const plan = readPlan(planned.toString('utf8', planned.indexOf('\n') + 1))
     const byId = last.byId()
     session.observer.resume()
+    if (session.observer.earlier?.kept?.isRevisited)
+      session.cache.results.keep([...byId.values()].flatMap(({ kept }) => kept.stored?.id ?? []))
     for (const name of plan.pins) session.cache.directories.use(name)
     for (const event of plan.events) session.emit(event)
     const unitsIn: KeptBuild['unitsIn'] = (depsDir) =>

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Context } from '../system/context'
 import { throwIfCancelled, toTpkgError } from '../system/errors'
 import type { EarlierRun } from '../system/observed'
-import { recheck } from '../system/recheck'
+import { recheck, type Edit } from '../system/recheck'
 import type { WatchOptions } from './options'
 
 const POLL_MS = 200
@@ -35,9 +35,9 @@ export async function watching<T>(
     context.emit({ type: 'status', verb: 'Watching', subject: 'for changes; Ctrl-C stops' })
     while (!overtaken && (await recheck(facts, {})) !== 'changed') await sleep(POLL_MS, undefined, { signal })
     await sleep(SETTLE_MS, undefined, { signal })
-    const edited: string[] = []
+    const edits: Edit[] = []
     // eslint-disable-next-line no-restricted-syntax -- It is for the programs that are asked again.
-    const canResume = kept && (await recheck(all, observer.environment, edited)) !== 'changed'
-    earlier = { facts: all, variables, kept: canResume ? { bytes: Buffer.concat(kept), edited } : undefined }
+    const canResume = kept && (await recheck(all, observer.environment, edits)) !== 'changed'
+    earlier = { facts: all, variables, kept: canResume ? { bytes: Buffer.concat(kept), edits } : undefined }
   }
 }

@@ -117,6 +117,11 @@ export function trustedStampOf(stats: Stats | undefined): Stamp {
   return stats && Date.now() - stats.ctimeMs < 20 + clockSlack(stats) ? UNTRUSTED : stampOf(stats)
 }
 
+/** The stamp of a file that tpkg has just moved into place. Its mtime tells it from a later write, if that has a fraction. */
+export function ownStampOf(stats: Stats | undefined): Stamp {
+  return stats && stats.mtimeMs % 1000 !== 0 ? stampOf(stats) : UNTRUSTED
+}
+
 /** A quick 53-bit hash, to notice change. It is no defence against an adversary and never part of a key. */
 export function fingerprint(text: string): string {
   return fold(Buffer.from(text)).toString(36)

@@ -14,6 +14,8 @@ import {
   statfsSync,
   statSync,
   symlinkSync,
+  unlink,
+  utimesSync,
   writeFileSync,
   type Stats,
 } from 'node:fs'
@@ -83,6 +85,29 @@ export async function cloneFile(from: string, to: string): Promise<void> {
   return new Promise((resolve, reject) =>
     copyFile(from, to, constants.COPYFILE_FICLONE, (error) => (error ? reject(error) : resolve())),
   )
+}
+
+/**
+ * Moves a finished copy to `path`, with a current mtime that no other writer would give it. The rename does not disturb a
+ * program that is running. A large file that is replaced `quickly` is absent for an instant: ext4 starts writing a file to
+ * the disk when it is renamed over another, and the caller has to wait for that.
+ */
+export function moveIntoPlace(copy: string, path: string, how: 'atomically' | 'quickly'): void {
+  const stats = how === 'quickly' ? statOf(path) : undefined
+  const old = stats?.isFile() && stats.size >= LARGE_FILE ? temporaryBeside(path) : undefined
+  if (old !== undefined && succeeds(() => renameSync(path, old))) unlink(old, () => undefined)
+  const now = (Date.now() + Math.random()) / 1000
+  utimesSync(copy, now, now)
+  renameSync(copy, path)
+}
+
+export function succeeds(action: () => void): boolean {
+  try {
+    action()
+    return true
+  } catch {
+    return false
+  }
 }
 
 export function lstatOf(path: string): Stats | undefined {

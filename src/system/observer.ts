@@ -7,6 +7,7 @@ import {
   isRunnable,
   kindOf,
   listingOf,
+  ownStampOf,
   READERS,
   realpathOf,
   sizeOf,
@@ -228,8 +229,7 @@ export class Observer {
 
   /** Takes note of a file that tpkg has just written, with an mtime that no other writer would give it. */
   wrote(path: string, digest: Digest): void {
-    const stats = statOf(path)
-    const stamp = stats && stats.mtimeMs % 1000 !== 0 ? stampOf(stats) : UNTRUSTED
+    const stamp = ownStampOf(statOf(path))
     // A source that holds these bytes already stays one.
     if (this.seen.content.get(path)?.[4]) this.note(['content', path, stamp, digest])
     else this.seen.content.set(path, ['content', path, stamp, digest])

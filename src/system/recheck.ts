@@ -24,12 +24,19 @@ const LOOKS = {
   link: targetOf,
 }
 
+/** An editable file that has other bytes now, with its digests. */
+export interface Edit {
+  path: string
+  from: string
+  to: string
+}
+
 /**
  * `same`: nothing differs. `touched`: only stamps did, and `facts` now has the new ones. `changed`: some content did.
- * Files are hashed only where their stamps differ. If `edited` is given, an editable file that has other bytes now is
+ * Files are hashed only where their stamps differ. If `edits` is given, an editable file that has other bytes now is
  * added to it and brought up to date in `facts`, and does not count as a change.
  */
-export async function recheck(facts: Fact[], env: Env, edited?: string[]): Promise<'same' | 'touched' | 'changed'> {
+export async function recheck(facts: Fact[], env: Env, edits?: Edit[]): Promise<'same' | 'touched' | 'changed'> {
   let verdict: 'same' | 'touched' = 'same'
   // Many paths have a second fact, which the look at the first settles too.
   const files = new Set<string>()
@@ -61,9 +68,9 @@ export async function recheck(facts: Fact[], env: Env, edited?: string[]): Promi
       if (how === 'listing') value = listingOf(entriesOf(path))
       else if (stats?.isFile()) value = await digestOrNothing(path)
       if (value !== fact[3]) {
-        if (!edited || fact[4] !== READERS.editable || value.length !== fact[3].length || !stats?.isFile())
+        if (!edits || fact[4] !== READERS.editable || value.length !== fact[3].length || !stats?.isFile())
           return 'changed'
-        edited.push(path)
+        edits.push({ path, from: fact[3], to: value })
         fact[3] = value
       }
       fact[2] = stamp

@@ -6,7 +6,7 @@ import { shellWord } from '../system/text'
 import { shortName } from '../workspace/records'
 import { Progress } from './progress'
 import type { Streams } from './streams'
-import { errorDocument, errorText, painter, statusLine, type Paint } from './style'
+import { errorDocument, errorText, painter, statusLine, summary, type Paint } from './style'
 
 export interface Presentation {
   json?: boolean
@@ -151,16 +151,4 @@ function title({ package: id, version, kind, name }: UnitName): string {
 
 function shortTitle({ package: id, kind }: UnitName): string {
   return shortName(id) + (kind === 'lib' ? '' : `(${kind.replace('-run', '')})`)
-}
-
-function summary({
-  compiled,
-  compiledRemotely,
-  restored,
-  remote,
-  fresh,
-  seconds,
-}: Extract<TpkgEvent, { type: 'built' }>): string {
-  const counts = `${compiled} compiled${compiledRemotely > 0 ? ` (${compiledRemotely} remotely)` : ''}, ${restored} restored${remote > 0 ? ` (${remote} from the remote cache)` : ''}, ${fresh} fresh`
-  return compiled + restored === 0 ? counts : `${counts} in ${seconds.toFixed(2)}s`
 }

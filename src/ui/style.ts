@@ -1,4 +1,5 @@
 import type { TpkgError } from '../system/errors'
+import type { TpkgEvent } from '../system/events'
 
 const CODES = { green: '1;32', red: '1;31', yellow: '1;33', cyan: '1;36', blue: '1;34', dim: '2' }
 
@@ -46,4 +47,17 @@ export function table(rows: string[][]): string {
           .trimEnd()}\n`,
     )
     .join('')
+}
+
+/** What follows the word `Finished`. */
+export function summary({
+  compiled,
+  compiledRemotely,
+  restored,
+  remote,
+  fresh,
+  seconds,
+}: Omit<Extract<TpkgEvent, { type: 'built' }>, 'type'>): string {
+  const counts = `${compiled} compiled${compiledRemotely > 0 ? ` (${compiledRemotely} remotely)` : ''}, ${restored} restored${remote > 0 ? ` (${remote} from the remote cache)` : ''}, ${fresh} fresh`
+  return compiled + restored === 0 ? counts : `${counts} in ${seconds.toFixed(2)}s`
 }

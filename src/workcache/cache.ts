@@ -10,7 +10,7 @@ import { DirectoryStore } from './directories'
 import type { CacheParts, RemoteTier } from './parts'
 import { Results } from './results'
 import { Scratch } from './scratch'
-import { cacheHome, versionedDir } from './settings'
+import { BLOBS, cacheHome, versionedDir } from './settings'
 import { Store } from './store'
 import { adoptStrays, totalSize, trim } from './trim'
 
@@ -43,7 +43,7 @@ export class Cache implements CacheParts {
     /** It stands in for a cache that cannot be used, and goes when it is closed. */
     readonly temporary: boolean,
   ) {
-    const blobs = join(dir, 'blobs')
+    const blobs = join(dir, BLOBS)
     const hadBlobs = statOf(blobs) !== undefined
     const grow = (bytes: number): void => void (this.growth = (this.growth ?? 0) + bytes)
     this.scratch = new Scratch(dir)

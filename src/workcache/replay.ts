@@ -7,7 +7,7 @@ import { dirname, join } from 'node:path'
 import { fingerprint, isDevice, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
 import type { EarlierRun, Observed } from '../system/observed'
 import type { Command } from '../system/process'
-import { recheck } from '../system/recheck'
+import { recheck, type Edit } from '../system/recheck'
 import { cacheHome, REPLAYS, SCRATCH, versionedDir } from './settings'
 
 /** The commands that can be replayed. `test` and `bench` can be when they start no program, as when every pass is cached. */
@@ -20,6 +20,23 @@ export interface Answer {
   launch?: Command
   /** The cache directories that it may read. */
   pins?: string[]
+  /** The number of units that it calls fresh. */
+  units: number
+}
+
+/** What a run that went on from the one before has changed. The replay of that one is kept too, for an undo. */
+export interface Step {
+  edits: Edit[]
+  /** How many units had another result, and the files that were placed for them. */
+  units: number
+  outputs: string[]
+}
+
+export interface Verdict {
+  /** The last answer, if it still holds. */
+  answer?: Answer
+  /** What a new run can take over from the last. */
+  earlier: EarlierRun
 }
 
 export interface Replay<Call> {
@@ -33,6 +50,9 @@ export interface Replay<Call> {
   kept?: Buffer
   /** Absent if the last run failed, or cannot be repeated. */
   answer?: Answer
+  step?: Step
+  /** An undo has come back to it. */
+  isRevisited?: boolean
 }
 
 /** It has room for other things too that only save time. */
@@ -43,6 +63,7 @@ export function replaysDir(env: Env, cwd: string): string {
 export class ReplayFile<Call> {
   private readonly signature: string
   private readonly path: string
+  private readonly beforePath: string
 
   /** `program` is the file that tpkg runs from: another release never trusts this one's replays. */
   constructor(
@@ -55,11 +76,12 @@ export class ReplayFile<Call> {
     this.signature = JSON.stringify([args, cwd, streams, stampOf(statOf(program))])
     const name = fingerprint(JSON.stringify([args, cwd, streams]))
     this.path = join(replaysDir(env, cwd), name)
+    this.beforePath = `${this.path}.before`
   }
 
-  read(): Replay<Call> | undefined {
+  read(which: 'last' | 'before' = 'last'): Replay<Call> | undefined {
     try {
-      const bytes = readFileSync(this.path)
+      const bytes = readFileSync(which === 'last' ? this.path : this.beforePath)
       const end = bytes.indexOf('\n')
       const stored: unknown = JSON.parse(bytes.toString('utf8', 0, end))
       const kept = end + 1 < bytes.length ? bytes.subarray(end + 1) : undefined
@@ -69,22 +91,38 @@ export class ReplayFile<Call> {
     }
   }
 
-  /** The answer, if it still holds. Otherwise, what a new run can take over from the last. */
-  async check(replay: Replay<Call> | undefined): Promise<{ answer?: Answer; earlier: EarlierRun }> {
-    const { answer, facts = [], variables = [], values, kept } = replay ?? {}
+  async check(replay: Replay<Call> | undefined): Promise<Verdict> {
+    const { answer, facts = [], variables = [], values, kept, isRevisited } = replay ?? {}
     const earlier = { facts, variables }
     if (!replay || !(answer ?? kept) || variablesOf(this.env, variables) !== values) return { earlier }
-    const edited: string[] = []
-    const verdict = await recheck(facts, this.env, kept && edited)
+    const edits: Edit[] = []
+    const verdict = await recheck(facts, this.env, kept && edits)
     if (verdict === 'changed') return { earlier }
-    if (kept && (!answer || edited.length > 0)) return { earlier: { ...earlier, kept: { bytes: kept, edited } } }
+    if (kept && (!answer || edits.length > 0))
+      return { earlier: { ...earlier, kept: { bytes: kept, edits, isRevisited } } }
     if (verdict === 'touched') this.write({ ...replay, kept: undefined }, kept && [kept])
     return { answer, earlier }
   }
 
-  /** Writes down what a run has seen and kept. */
-  save(call: Call, { facts, variables, kept }: Observed, answer?: Answer): void {
-    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables) }, kept)
+  /** Writes down what a run has seen and kept. With a `step`, the last replay stays as the one before. */
+  save(call: Call, { facts, variables, kept }: Observed, answer?: Answer, step?: Step): void {
+    if (step) this.setAside()
+    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables), step }, kept)
+  }
+
+  /** Makes the replay before the last the last, and the last the one before. */
+  goBack({ kept, ...before }: Replay<Call>, step: Step): void {
+    this.setAside()
+    this.write({ ...before, step, isRevisited: true }, kept && [kept])
+  }
+
+  private setAside(): void {
+    try {
+      rmSync(this.beforePath, { force: true })
+      renameSync(this.path, this.beforePath)
+    } catch {
+      // An undo is then built as any other edit is.
+    }
   }
 
   private write(replay: Replay<Call>, kept: Buffer[] = []): void {
@@ -98,6 +136,12 @@ export class ReplayFile<Call> {
     writeQuietly(file, [names.join('\n')])
     return () => rmSync(file, { force: true })
   }
+}
+
+/** Whether `edits` take back those of a step, and do nothing else. */
+export function undoes(edits: Edit[], step: Step): boolean {
+  const before = new Map(step.edits.map(({ path, from }) => [path, from]))
+  return edits.length === before.size && edits.every(({ path, to }) => before.get(path) === to)
 }
 
 /** Only this very program writes this signature, so the outline is enough to tell its file from a damaged one. */

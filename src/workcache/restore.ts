@@ -1,9 +1,17 @@
 /** Puts stored outputs where users and scripts can reach them: always as copies, so that no write harms the store. */
-import { chmodSync, linkSync, renameSync, rmSync, statSync, symlinkSync, unlink, utimesSync } from 'node:fs'
+import { chmodSync, linkSync, renameSync, rmSync, statSync, symlinkSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { cloneFile, LARGE_FILE, makeDir, sweepTemporaries, temporaryBeside, writeAtomically } from '../system/files'
+import {
+  cloneFile,
+  makeDir,
+  moveIntoPlace,
+  succeeds,
+  sweepTemporaries,
+  temporaryBeside,
+  writeAtomically,
+} from '../system/files'
 import { digestLargeFile, sha256 } from '../system/hash'
 import type { Session } from './cache'
 import { filesOf, type FileOutput, type StoredResult } from './results'
@@ -39,10 +47,7 @@ async function copyOut({ cache }: Session, { path, file, trusted, copy }: Source
   chmodSync(to, (file.executable ? 0o777 : 0o666) & permitted(cache))
 }
 
-/**
- * Prepares a copy beside `path`, unless the right bytes are there already. Calling `commit` moves it into place, with
- * a current mtime and by a rename, so that a program that is running is not disturbed.
- */
+/** Prepares a copy beside `path`, unless the right bytes are there already. Calling `commit` moves it into place. */
 export async function stage(session: Session, source: Source, path: string): Promise<Staged | undefined> {
   const { observer } = session
   const runnable = !source.file.executable || observer.isRunnable(path)
@@ -53,10 +58,8 @@ export async function stage(session: Session, source: Source, path: string): Pro
     throw Object.assign(error as Error, { dest: path })
   })
   return {
-    commit: () => {
-      const now = (Date.now() + Math.random()) / 1000
-      utimesSync(temporary, now, now)
-      renameSync(temporary, path)
+    commit: (how = 'atomically') => {
+      moveIntoPlace(temporary, path, how)
       observer.wrote(path, source.file.digest)
       if (source.file.executable) observer.isRunnable(path)
     },
@@ -65,11 +68,11 @@ export async function stage(session: Session, source: Source, path: string): Pro
 }
 
 export interface Staged {
-  commit: () => void
+  commit: (how?: 'atomically' | 'quickly') => void
   abandon: () => void
 }
 
-/** Returns whether the file had to be written. A large file that is replaced `quickly` is absent for an instant. */
+/** Returns whether the file had to be written. */
 export async function restoreFile(
   session: Session,
   source: Source,
@@ -78,12 +81,8 @@ export async function restoreFile(
 ): Promise<boolean> {
   const staged = await stage(session, source, path)
   if (!staged) return false
-  // ext4 starts writing a file to the disk when it is renamed over another, and the caller has to wait for that.
-  const old =
-    how === 'quickly' && source.file.size >= LARGE_FILE && statOf(path)?.isFile() ? temporaryBeside(path) : undefined
   try {
-    if (old !== undefined && succeeds(() => renameSync(path, old))) unlink(old, () => undefined)
-    staged.commit()
+    staged.commit(how)
   } catch (error) {
     staged.abandon()
     throw error
@@ -119,15 +118,6 @@ export async function withOwnCopy<T>(
     rmSync(own, { force: true })
     // A link moves the file's ctime, which would have the next build hash it again.
     if (isRight && identity(path) === before) observer.wrote(path, source.file.digest)
-  }
-}
-
-function succeeds(action: () => void): boolean {
-  try {
-    action()
-    return true
-  } catch {
-    return false
   }
 }
 

@@ -154,6 +154,7 @@ export class Results {
 
   /** The drafts that will not be worth their room once the series has one more. */
   surplusDrafts(series: string): Digest[] {
+    this.db.flush()
     const drafts = this.db.all<{ result: Digest; size: number }>(
       'SELECT result, size FROM drafts WHERE series = ? ORDER BY made DESC',
       series,
@@ -165,8 +166,8 @@ export class Results {
   }
 
   /** A result that a build has come back to is no draft any more. */
-  keep(id: Digest): void {
-    this.db.defer('DELETE FROM drafts WHERE result = ?', id)
+  keep(ids: Digest[]): void {
+    this.db.defer('DELETE FROM drafts WHERE result IN (SELECT value FROM json_each(?))', JSON.stringify(ids))
   }
 
   touch(id: Digest): void {

@@ -25,6 +25,12 @@ export function versionedDir(home: string): string {
   return join(home, isGuest ? `${FORMAT}-root` : FORMAT)
 }
 
+/** Where a store in `dir` has the file with this digest. */
+export function blobPath(dir: string, digest: string): string {
+  return `${dir}/${digest.slice(0, 2)}/${digest}`
+}
+
+export const BLOBS = 'blobs'
 export const REPLAYS = 'replays'
 /** The directories of running processes, and the pins of replayed ones. */
 export const SCRATCH = 'tmp'

@@ -15,6 +15,7 @@ import { statOf } from '../system/facts'
 import { cloneFile, LARGE_FILE, makeDir } from '../system/files'
 import { digestFile, digestLargeFile, type Digest } from '../system/hash'
 import { HashThread } from '../system/hash-thread'
+import { blobPath } from './settings'
 
 export interface Blob {
   digest: Digest
@@ -40,7 +41,7 @@ export class Store {
   ) {}
 
   path(digest: Digest): string {
-    return `${this.dir}/${digest.slice(0, 2)}/${digest}`
+    return blobPath(this.dir, digest)
   }
 
   /** Stores a file. Unless `copy` is set, it shares its bytes with the store, and nobody may write to it again. */

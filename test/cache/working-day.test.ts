@@ -87,14 +87,14 @@ test('a test run is never replayed, though `test --no-run` says the same each ti
   for (let run = 0; run < 2; run++) expect((await ws.tpkg('test')).stdout).toContain('1 passed')
 })
 
-test('few of the results of a long series of edits are kept, but the first and the latest are', async () => {
+test('few of the results of a long series of edits are kept, but the first, the latest and the revisited are', async () => {
   const large = (n: number) =>
     `static DATA: [u8; 12 << 20] = [${n + 1}; 12 << 20];\n${prints('std::hint::black_box(&DATA)[0]')}`
   const ws = sandbox()
   const compiled = async (n: number) => (ws.write({ 'main.rs': large(n) }), (await ws.tpkg('build')).compiled.length)
-  for (let n = 0; n < 7; n++) await compiled(n)
-  expect((await ws.json('cache stats')).outputsSize).toBeLessThan(90 << 20)
-  expect([await compiled(5), await compiled(0), await compiled(1)]).toEqual([0, 0, 1])
+  for (const n of [0, 1, 2, 3, 2, 4, 5, 6, 7]) await compiled(n)
+  expect((await ws.json('cache stats')).outputsSize).toBeLessThan(105 << 20)
+  expect([await compiled(6), await compiled(0), await compiled(2), await compiled(1)]).toEqual([0, 0, 0, 1])
 })
 
 test("a program keeps its incremental state although rustc has read its library's sources", async () => {
