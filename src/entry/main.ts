@@ -4,10 +4,9 @@ import type { HandOver } from '../invocation/cargo/stand-in'
 import type * as Invocation from '../invocation/invocation'
 import type { Call } from '../invocation/perform'
 import { statOf } from '../system/facts'
-import type { EarlierRun } from '../system/observed'
 import { refusalOn } from '../system/platforms'
 import { PROCESS_STREAMS } from '../ui/streams'
-import { REPLAYED, ReplayFile, replaysDir, undoes, type Answer, type Step } from '../workcache/replay'
+import { REPLAYED, ReplayFile, replaysDir, type Answer } from '../workcache/replay'
 import { HANDED_OVER, splitArguments } from './arguments'
 import type { Loaded } from './bytecode'
 
@@ -26,19 +25,10 @@ export async function main(argv: string[]): Promise<number> {
   const replay = replayFile?.read()
   if (!replayFile || !replay) return parseAndPerform(own, passed, replayFile)
 
-  const { answer, earlier } = await replayFile.check(replay)
-  const known = answer ?? (await afterUndo(replayFile, replay.step, earlier))
+  const { answer, earlier, undone } = await replayFile.check(replay)
+  const known = answer ?? (undone && (await (await import('./undo')).undo(replayFile, replay, undone)))
   if (known) return repeat(replayFile, known, passed)
   return withInvocation(({ perform }, deeds) => perform({ call: replay.call, passed, replayFile, earlier, deeds }))
-}
-
-async function afterUndo(
-  replayFile: ReplayFile<Call>,
-  step: Step | undefined,
-  { facts, kept }: EarlierRun,
-): Promise<Answer | undefined> {
-  if (!step || !kept || !undoes(kept.edits, step)) return undefined
-  return (await import('./undo')).undo(replayFile, { ...step, edits: kept.edits }, facts)
 }
 
 async function parseAndPerform(own: string[], passed: string[], replayFile?: ReplayFile<Call>): Promise<number> {

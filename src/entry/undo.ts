@@ -7,24 +7,30 @@ import { dirname, join } from 'node:path'
 import { ownStampOf, statOf, variablesOf, type Fact } from '../system/facts'
 import { cloneFile, moveIntoPlace, temporaryBeside } from '../system/files'
 import { digestLargeFile } from '../system/hash'
-import { recheck } from '../system/recheck'
+import { recheck, type Edit } from '../system/recheck'
 import { summary } from '../ui/style'
-import { replaysDir, type Answer, type ReplayFile, type Step } from '../workcache/replay'
+import { replaysDir, type Answer, type Replay, type ReplayFile } from '../workcache/replay'
 import { blobPath, BLOBS } from '../workcache/settings'
 
-/** `step` has the edits that have just been made, and `seen` the facts that hold now. Returns nothing if a build is needed. */
-export async function undo<Call>(file: ReplayFile<Call>, step: Step, seen: Fact[]): Promise<Answer | undefined> {
+/** The facts of the `last` replay have been brought up to date with the `edits`. Returns nothing if a build is needed. */
+export async function undo<Call>(
+  file: ReplayFile<Call>,
+  last: Replay<Call>,
+  edits: Edit[],
+): Promise<Answer | undefined> {
+  const { changes } = last
+  if (!changes) return undefined
   const began = process.uptime()
   const before = file.read('before')
   if (!before?.answer || variablesOf(process.env, before.variables) !== before.values) return undefined
-  const known = new Set(seen.map(claimOf))
+  const known = new Set(last.facts.map(claimOf))
   const unknown = before.facts.filter((fact) => !known.has(claimOf(fact)))
-  const outputs = new Set(step.outputs)
+  const outputs = new Set(changes.outputs)
   const isOutput = (fact: Fact): boolean => fact[0] === 'content' && outputs.has(fact[1])
   const others = unknown.filter((fact) => !isOutput(fact))
   if ((await recheck(others, process.env)) === 'changed' || !(await restore(unknown.filter(isOutput)))) return undefined
-  file.goBack(before, step)
-  return withRestored(before.answer, step.units, process.uptime() - began)
+  file.goBack(before, edits, changes)
+  return withRestored(before.answer, changes.units, process.uptime() - began)
 }
 
 /** A fact without its stamp. */

@@ -8,13 +8,13 @@ import { operate, type Operation } from '../pipeline/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
 import type { TpkgEvent, UnitReport } from '../system/events'
 import { once } from '../system/memo'
-import type { EarlierRun } from '../system/observed'
+import type { EarlierRun, Observed } from '../system/observed'
 import { Observer } from '../system/observer'
 import { isTerminal, STOP_SIGNALS, type Command } from '../system/process'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
-import type { Answer, ReplayFile, Step } from '../workcache/replay'
+import type { Answer, Changes, ReplayFile } from '../workcache/replay'
 
 export interface Call {
   operation: OperationName
@@ -49,7 +49,7 @@ export function observerFor({
 
 /** An error that `isFinal` accepts is printed and returned. Any other is thrown, for a caller that has another way to go on. */
 export async function carryOut(
-  { call, passed, replayFile, earlier, deeds }: Invocation,
+  { call, passed, replayFile, deeds }: Invocation,
   observer: Observer,
   isFinal: (error: TpkgError) => boolean = () => true,
 ): Promise<{ code: number; error?: TpkgError }> {
@@ -116,7 +116,7 @@ export async function carryOut(
     return { code: error.exitCode, error }
   } finally {
     reporter.reset()
-    replayFile?.save(call, record(), answer, stepOf(call, earlier, changed))
+    replayFile?.save(call, record(), answer, changesOf(call, record(), changed))
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
 }
@@ -145,17 +145,16 @@ function conclude(reporter: Reporter, { operation, presentation }: Call, result:
 }
 
 /** Returns nothing if there is more to undoing this run than to put its files back and count them. */
-function stepOf(
+function changesOf(
   { operation, options, presentation }: Call,
-  earlier: EarlierRun | undefined,
+  { edits }: Observed,
   changed: UnitReport[],
-): Step | undefined {
-  const edits = earlier?.kept?.edits ?? []
+): Changes | undefined {
   const namesUnits = presentation.json || presentation.verbose || String(options.messageFormat).includes('json')
   // A script's run and a target directory come with links and records that are not among the outputs.
   const leavesMore = options.targetDir !== undefined || changed.some(({ kind }) => kind === 'script-run')
   if (edits.length === 0 || !UNDOABLE.includes(operation) || namesUnits || leavesMore) return undefined
-  return { edits, units: changed.length, outputs: changed.flatMap(({ outputs }) => outputs) }
+  return { units: changed.length, outputs: changed.flatMap(({ outputs }) => outputs) }
 }
 
 /** What becomes of an event in a run that finds everything fresh. */

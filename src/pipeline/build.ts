@@ -23,7 +23,7 @@ import { removeBuilt } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 import { choicesOf } from '../workspace/records'
 import { buildSettings } from './build-settings'
-import { findLastBuild, keepBuild, plannedText, resumeBuild, takeHeadStart, type LastBuild } from './kept-build'
+import { findLastBuild, keepBuild, plannedText, resumeBuild, type LastBuild } from './kept-build'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
 import { WorkspacePlacer } from './place'
 import { TargetPlacer } from './place-as-cargo'
@@ -85,10 +85,10 @@ export async function runBuild<T>(
 ): Promise<{ value: T; result: BuildResult }> {
   const stages = stageOptions(options)
   const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
-  const last = request.resumable ? findLastBuild(session) : undefined
-  const headStart = last && (await takeHeadStart(session, last))
+  let headStart: HeadStart | undefined
   const nativeTools = new NativeTools(session)
   try {
+    const last = request.resumable ? await findLastBuild(session, (it) => (headStart = it)) : undefined
     // A new cache is sure to need the tracer, which is then compiled while packages are found and planned.
     if (session.cache.db.created && !session.cache.remote && !request.planOnly && whyNotTraced(session) === undefined)
       await nativeTools.startBuilding('tracer')
@@ -123,6 +123,7 @@ async function runStages<T>(
     if (key) events.set(key, event)
   }
   let kept = last && resumeBuild({ ...session, emit }, last)
+  // It is never adopted once it has been stopped.
   if (!kept) await headStart?.stop()
   const project = await openProject({ ...session, emit }, stages.plan, kept?.plan.toolchain)
   if (kept && stages.report.explain)

@@ -2,14 +2,15 @@
  * What one build hands to the next run of its command line: its plan, and its finished units. The next run may use them
  * if nothing that this one saw has changed except the contents of sources. Its own work is then in proportion to the edit.
  */
-import { HeadStart } from '../execute/rustc/head-start'
+import { HeadStart, type Start } from '../execute/rustc/head-start'
 import { readUnits, relinkUnits, type KeptStart, type KeptUnits } from '../execute/schedule/kept-units'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { Sources } from '../packages/modules'
 import { readPlan, scansStillHold, writePlan, writeScans, type Plan } from '../plan/kept-plan'
-// eslint-disable-next-line no-restricted-syntax -- It looks at a directory of the cache's own.
+// eslint-disable-next-line no-restricted-syntax -- It looks at files of tpkg's own, only to save time.
 import { stampOf, statOf, type Stamp } from '../system/facts'
 import { once } from '../system/memo'
+import { unique } from '../system/text'
 import type { Session } from '../workcache/cache'
 
 /** The first line of what is kept. The scans and the plan follow it, and then a line for each unit. */
@@ -21,6 +22,7 @@ interface Header {
 
 /** What the last run kept, of which the plan and the units have not been read yet. */
 export interface LastBuild extends Header {
+  scans: Buffer
   /** The lines of the scans and of the plan, which need not be written again. */
   planned: Buffer
   units: Buffer
@@ -34,31 +36,62 @@ export interface KeptBuild extends LastBuild {
   unitsIn: (depsDir: string) => KeptUnits | undefined
 }
 
-/** Returns nothing if an edit has changed the plan. */
-export function findLastBuild(session: Session): LastBuild | undefined {
-  const { observer, cache } = session
-  const { kept } = observer.earlier ?? {}
+/**
+ * Returns the last build, unless more than sources has changed or an edit has changed the plan. `onHeadStart` may be called
+ * either way, and the caller must then stop that in the end.
+ */
+export async function findLastBuild(
+  session: Session,
+  onHeadStart: (headStart: HeadStart) => void,
+): Promise<LastBuild | undefined> {
+  const { kept } = session.observer.earlier ?? {}
   // A database that has been started afresh lacks the results that the kept units stand for.
-  if (!kept || cache.db.created) return undefined
-  const { bytes, edits } = kept
-  const edited = edits.map(({ path }) => path)
+  const parts = kept && !session.cache.db.created && unlessDamaged(() => partsOf(kept.bytes))
+  if (!kept || !parts) return undefined
+  const asFarAsKnown = (): LastBuild => ({ ...parts, edited: unique(kept.edits.map(({ path }) => path)) })
+  const start = async (mayStart: (start: Start) => boolean): Promise<boolean> => {
+    const headStart = await takeHeadStart(session, asFarAsKnown(), mayStart)
+    if (headStart) onHeadStart(headStart)
+    return headStart !== undefined
+  }
+
+  const hasStarted = await start(leavesNoMark)
+  if (!(await kept.confirm())) return undefined
+  const last = asFarAsKnown()
+  const scansHold = (): boolean => scansStillHold(last.scans.toString(), new Sources(session), new Set(last.edited))
+  if (!unlessDamaged(scansHold)) return undefined
+  if (!hasStarted) await start(() => true)
+  return last
+}
+
+function partsOf(bytes: Buffer): Omit<LastBuild, 'edited'> {
   const scansAt = bytes.indexOf('\n') + 1
   const planAt = bytes.indexOf('\n', scansAt) + 1
   const unitsAt = bytes.indexOf('\n', planAt) + 1
-  return unlessDamaged(() => {
-    if (!scansStillHold(bytes.toString('utf8', scansAt, planAt), new Sources(session), new Set(edited)))
-      return undefined
-    const header = JSON.parse(bytes.toString('utf8', 0, scansAt)) as Header
-    const units = bytes.subarray(unitsAt)
-    return { ...header, planned: bytes.subarray(scansAt, unitsAt), units, byId: once(() => readUnits(units)), edited }
-  })
+  const units = bytes.subarray(unitsAt)
+  return {
+    ...(JSON.parse(bytes.toString('utf8', 0, scansAt)) as Header),
+    scans: bytes.subarray(scansAt, planAt),
+    planned: bytes.subarray(scansAt, unitsAt),
+    units,
+    byId: once(() => readUnits(units)),
+  }
+}
+
+/** Whether a start can be made on a guess: a shim might count it, and a marker is among the facts that are yet to be checked. */
+function leavesNoMark({ isCompilerItself, marker }: Start): boolean {
+  return isCompilerItself && (marker === undefined || !statOf(marker))
 }
 
 /** Starts rustc for a unit that was edited before, if the edits are its own again. */
-export async function takeHeadStart(session: Session, last: LastBuild): Promise<HeadStart | undefined> {
+async function takeHeadStart(
+  session: Session,
+  last: LastBuild,
+  mayStart: (start: Start) => boolean,
+): Promise<HeadStart | undefined> {
   const { deps, starts, edited } = last
   const kept = edited.length > 0 && starts.find(({ files }) => edited.every((path) => files.includes(path)))
-  if (!kept || session.cache.scratch.reserveStableDir(deps.name) !== deps.dir) return undefined
+  if (!kept || !mayStart(kept.start) || session.cache.scratch.reserveStableDir(deps.name) !== deps.dir) return undefined
   // Another command line in this checkout has used the directory since.
   if (!areLinked(last)) {
     if (!unlessDamaged(() => relinkUnits(session, last.byId(), deps.dir))) return undefined

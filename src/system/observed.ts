@@ -6,13 +6,18 @@ import type { Edit } from './recheck'
 export interface EarlierRun {
   facts: Fact[]
   variables: string[]
-  /** What it kept for the next run. It is given only if all that has changed since is the `edits`. */
-  kept?: {
-    bytes: Buffer
-    edits: Edit[]
-    /** An undo has come back to that run's results, of which the database has not been told. */
-    isRevisited?: boolean
-  }
+  /** It is absent if something other than an editable file is known to have changed. */
+  kept?: Kept
+}
+
+/** What a run kept for the next. */
+export interface Kept {
+  bytes: Buffer
+  edits: Edit[]
+  /** Checks the facts that are still unchecked, and adds to `edits`. Nothing here counts unless it answers true. */
+  confirm: () => Promise<boolean>
+  /** An undo has come back to that run's results, of which the database has not been told. */
+  isRevisited?: boolean
 }
 
 /** `repeatable` is false also if something changed between two looks at it. */
@@ -21,6 +26,8 @@ export interface Observed {
   variables: string[]
   repeatable: boolean
   overtaken: boolean
+  /** If the run resumed an earlier one, the edits that lie between them. */
+  edits: Edit[]
   /** In pieces, most of which are those of the run before. */
   kept: Buffer[] | undefined
 }

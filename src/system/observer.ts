@@ -75,6 +75,7 @@ export class Observer {
   private consistent = true
   private repeatable = true
   private overtaken = false
+  private resumed = false
 
   constructor(
     /** For handing to child processes. Read single variables with `env`. */
@@ -265,6 +266,7 @@ export class Observer {
   /** Takes over all that the earlier run saw, for a run that builds on what it kept. */
   resume(): void {
     const { facts = [], variables = [] } = this.earlier ?? {}
+    this.resumed = true
     for (const name of variables) this.variables.add(name)
     this.absences = facts.filter((fact) => fact[0] === 'absences')
     for (const fact of facts) if (fact[0] !== 'absences') this.note(fact)
@@ -287,6 +289,7 @@ export class Observer {
       variables: [...this.variables],
       repeatable: this.repeatable && isSound,
       overtaken,
+      edits: (this.resumed && this.earlier?.kept?.edits) || [],
       kept: isSound ? this.kept : undefined,
     }
   }

@@ -5,6 +5,7 @@
 import { closeSync, mkdirSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fingerprint, isDevice, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
+import { once } from '../system/memo'
 import type { EarlierRun, Observed } from '../system/observed'
 import type { Command } from '../system/process'
 import { recheck, type Edit } from '../system/recheck'
@@ -24,9 +25,8 @@ export interface Answer {
   units: number
 }
 
-/** What a run that went on from the one before has changed. The replay of that one is kept too, for an undo. */
-export interface Step {
-  edits: Edit[]
+/** What came of a run's edits, and what an undo has to put back. */
+export interface Changes {
   /** How many units had another result, and the files that were placed for them. */
   units: number
   outputs: string[]
@@ -37,6 +37,8 @@ export interface Verdict {
   answer?: Answer
   /** What a new run can take over from the last. */
   earlier: EarlierRun
+  /** The edits since the last run, if they take its own back and every other fact has been found to hold. */
+  undone?: Edit[]
 }
 
 export interface Replay<Call> {
@@ -50,7 +52,9 @@ export interface Replay<Call> {
   kept?: Buffer
   /** Absent if the last run failed, or cannot be repeated. */
   answer?: Answer
-  step?: Step
+  /** The edits that lie between the run before and this one, if this one resumed it. */
+  edits: Edit[]
+  changes?: Changes
   /** An undo has come back to it. */
   isRevisited?: boolean
 }
@@ -96,24 +100,38 @@ export class ReplayFile<Call> {
     const earlier = { facts, variables }
     if (!replay || !(answer ?? kept) || variablesOf(this.env, variables) !== values) return { earlier }
     const edits: Edit[] = []
-    const verdict = await recheck(facts, this.env, kept && edits)
-    if (verdict === 'changed') return { earlier }
-    if (kept && (!answer || edits.length > 0))
-      return { earlier: { ...earlier, kept: { bytes: kept, edits, isRevisited } } }
-    if (verdict === 'touched') this.write({ ...replay, kept: undefined }, kept && [kept])
+    const checkAll = once(() => recheck(facts, this.env, kept && edits))
+    const confirm = async (): Promise<boolean> => (await checkAll()) !== 'changed'
+    const resumable = { ...earlier, kept: kept && { bytes: kept, edits, confirm, isRevisited } }
+
+    // A file that is edited again lets rustc start before the other facts are checked.
+    const lately = new Set(replay.edits.map(({ path }) => path))
+    const first = await recheck(
+      facts.filter((fact) => lately.has(fact[1])),
+      this.env,
+      kept && edits,
+    )
+    if (first === 'changed') return { earlier }
+    if (edits.length > 0 && !undoes(edits, replay.edits)) return { earlier: resumable }
+
+    if (!(await confirm())) return { earlier }
+    if (!answer || edits.length > 0)
+      return { earlier: resumable, undone: undoes(edits, replay.edits) ? edits : undefined }
+    if (first === 'touched' || (await checkAll()) === 'touched')
+      this.write({ ...replay, kept: undefined }, kept && [kept])
     return { answer, earlier }
   }
 
-  /** Writes down what a run has seen and kept. With a `step`, the last replay stays as the one before. */
-  save(call: Call, { facts, variables, kept }: Observed, answer?: Answer, step?: Step): void {
-    if (step) this.setAside()
-    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables), step }, kept)
+  /** Writes down what a run has seen and kept. If its `changes` can be undone, the last replay stays as the one before. */
+  save(call: Call, { facts, variables, edits, kept }: Observed, answer?: Answer, changes?: Changes): void {
+    if (changes) this.setAside()
+    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables), edits, changes }, kept)
   }
 
   /** Makes the replay before the last the last, and the last the one before. */
-  goBack({ kept, ...before }: Replay<Call>, step: Step): void {
+  goBack({ kept, ...before }: Replay<Call>, edits: Edit[], changes: Changes): void {
     this.setAside()
-    this.write({ ...before, step, isRevisited: true }, kept && [kept])
+    this.write({ ...before, edits, changes, isRevisited: true }, kept && [kept])
   }
 
   private setAside(): void {
@@ -138,16 +156,20 @@ export class ReplayFile<Call> {
   }
 }
 
-/** Whether `edits` take back those of a step, and do nothing else. */
-export function undoes(edits: Edit[], step: Step): boolean {
-  const before = new Map(step.edits.map(({ path, from }) => [path, from]))
-  return edits.length === before.size && edits.every(({ path, to }) => before.get(path) === to)
+/** Whether some `edits` take the `last` ones back, and do nothing else. */
+function undoes(edits: Edit[], last: Edit[]): boolean {
+  const before = new Map(last.map(({ path, from }) => [path, from]))
+  return edits.length > 0 && edits.length === before.size && edits.every(({ path, to }) => before.get(path) === to)
 }
 
 /** Only this very program writes this signature, so the outline is enough to tell its file from a damaged one. */
 function isReplay<Call>(stored: unknown, signature: string): stored is Replay<Call> {
   const fields = (stored ?? {}) as Record<string, unknown>
-  return fields.signature === signature && typeof fields.call === 'object' && Array.isArray(fields.facts)
+  return (
+    fields.signature === signature &&
+    typeof fields.call === 'object' &&
+    [fields.facts, fields.edits].every(Array.isArray)
+  )
 }
 
 /**

@@ -4,7 +4,7 @@ import { readdirSync, statSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { KINDS, MACRO, project } from '../support/kinds'
-import { prints, returns, type Options } from '../support/sandbox'
+import { prints, returns, SYSROOT, type Options } from '../support/sandbox'
 
 /** A project whose builds say what they print, what they compile, and whether they had a head start. */
 function editing(kind, main: string, parts, options?: Options, flags = '') {
@@ -93,6 +93,33 @@ test('it is not taken when an edit changes the imports, and comes to nothing whe
   expect([out, compiled.includes('other'), hadHeadStart]).toEqual(['9', true, true])
   expect(await after(main('other::value() + 3'))).toEqual(['10', ['app'], true])
 })
+
+test.each(KINDS)(
+  '%s: one that is taken before the facts are checked yields to whatever they turn out to say',
+  async (kind) => {
+    const options = { env: { RUSTC: join(SYSROOT, 'bin/rustc') } }
+    const { ws, edit, run } = project(kind, prints(0), { dep: returns(1), files: { '../other/lib.rs': returns(7) } })
+    let edits = 0
+    const after = async (files = {}, value = 'dep::value()') => {
+      ws.write(files)
+      edit('main.rs', prints(`format!("{} {}", ${value}, cfg!(flag))`) + `// ${edits++}`)
+      const { out, stderr } = await run(options)
+      return [out, stderr.match(/(?<=Compiling )\w+/g), stderr.includes('a head start')]
+    }
+    const inARow = async (out: string) => {
+      await after()
+      expect(await after()).toEqual([out, ['app'], true])
+    }
+    await after()
+    await inARow('1 false')
+    expect(await after({ 'one/src/dep/lib.rs': returns(2) })).toEqual(['2 false', ['dep', 'app'], true])
+    await inARow('2 false')
+    const config = { 'one/.cargo/config.toml': '[build]\nrustflags = ["--cfg", "flag"]' }
+    expect(await after(config)).toEqual(['2 true', ['dep', 'app'], false])
+    await inARow('2 true')
+    if (kind === 'plain') expect(await after({}, 'other::value()')).toEqual(['7 true', ['other', 'app'], false])
+  },
+)
 
 test('a check takes none when a build has the metadata', async () => {
   const { ws, edit } = project('cargo', prints('dep::value()'), { dep: returns(1) })

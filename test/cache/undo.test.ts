@@ -100,6 +100,18 @@ test.each(['damaged', 'missing'])('a program whose stored file is %s is compiled
   expect(ws.list(ws.built('app', 'one'))).toEqual(['app'])
 })
 
+test('an edit that changed the plan is undone by a new one, which takes its files away', async () => {
+  const ws = sandbox({ 'src/a/lib.rs': returns(1) })
+  const files = async (text: string) => (
+    ws.write({ 'src/a/lib.rs': text }),
+    await ws.tpkg('build'),
+    ws.list(ws.built('a'))
+  )
+  const first = await files(returns(1))
+  expect(await files(`// tpkg: crate-type lib staticlib\n${returns(1)}`)).toHaveLength(2)
+  expect(await files(returns(1))).toEqual(first)
+})
+
 test('output that names each unit says what was restored', async () => {
   const ws = sandbox()
   const status = async (n: number) => (ws.write({ 'main.rs': prints(n) }), (await ws.json('build')).units[0].status)

@@ -21,6 +21,7 @@ export interface Start {
   keys: ActionKey[]
   /** Without the variables of the tracer and the jobserver. */
   command: Omit<Command, 'env'>
+  isCompilerItself: boolean
   /** `null` unsets. */
   env: [name: string, value: string | null][]
   /** Its incremental state, and the generation of that which the command names. */
@@ -52,6 +53,7 @@ export function startOf(
     unit: unit.id,
     keys: prepared.keys(),
     command,
+    isCompilerItself: prepared.isCompilerItself,
     env: Object.entries(env).map(([name, value]) => [name, value ?? null]),
     state: { cacheName: state.cacheName, dir: state.dir },
     tracer: typeof tracer === 'string' ? undefined : tracer.built.stored,
