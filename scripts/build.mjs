@@ -33,7 +33,7 @@ const keepPiecesApart = {
 const loadLate = {
   name: 'late',
   setup(builder) {
-    builder.onResolve({ filter: /^(node:(child_process|net|os|tty)|fastest-levenshtein)$/ }, ({ path, namespace }) =>
+    builder.onResolve({ filter: /^(node:(child_process|net|os|readline|tty)|fastest-levenshtein)$/ }, ({ path, namespace }) =>
       namespace === 'late' ? { path, external: true } : { path, namespace: 'late' },
     )
     builder.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => {
@@ -59,6 +59,7 @@ const common = {
   logLevel: 'warning',
 }
 const entryPoint = (out) => ({ in: `${pieces[out]}.ts`, out })
+const notice = (name, dir) => ({ js: `/* This file includes code of ${name}.\n\n${readFileSync(`${dir}/LICENSE`, 'utf8')}*/` })
 
 // Node takes 8 ms to load the SQLite library's dozen files, so the piece that builds has them inside. They must fit the
 // native binding, which is why package.json names one exact version.
@@ -77,10 +78,33 @@ const withSqlite = {
   minifyWhitespace: true,
   minifySyntax: true,
   lineLimit: 200,
-  footer: { js: `/* This file includes better-sqlite3.\n\n${readFileSync(`${sqlite}/LICENSE`, 'utf8')}*/` },
+  footer: notice('better-sqlite3', sqlite),
 }
-const others = Object.keys(pieces).filter((name) => name !== 'invocation')
-await Promise.all([build({ ...common, ...withSqlite }), build({ ...common, entryPoints: others.map(entryPoint) })])
+
+// Node takes 35 ms to load oclif's parser, nearly all of it for errors, help and logging. So the piece that parses
+// has the parser alone inside it. A line that needs any of the rest fails there, and the entry gives it to all of oclif.
+const oclif = join(root, 'node_modules/@oclif/core')
+const LEFT_OUT = /\/lib\/(errors|help|logger|parser\/(errors|help))$/
+const withParser = {
+  entryPoints: [entryPoint('parse')],
+  plugins: [
+    keepPiecesApart,
+    loadLate,
+    {
+      name: 'parser',
+      setup(builder) {
+        builder.onResolve({ filter: /^@oclif\/core\// }, ({ path }) => ({ path: require.resolve(path) }))
+        builder.onResolve({ filter: /^\./ }, ({ path, resolveDir }) =>
+          resolveDir.startsWith(oclif) && LEFT_OUT.test(resolve(resolveDir, path)) ? { path: 'oclif', namespace: 'left-out' } : undefined,
+        )
+        builder.onLoad({ filter: /./, namespace: 'left-out' }, () => ({ contents: '' }))
+      },
+    },
+  ],
+  footer: notice('@oclif/core', oclif),
+}
+const others = Object.keys(pieces).filter((name) => !['invocation', 'parse'].includes(name))
+await Promise.all([withSqlite, withParser, { entryPoints: others.map(entryPoint) }].map((own) => build({ ...common, ...own })))
 
 if (!process.argv.includes('--no-types')) {
   const tsc = require.resolve('typescript/bin/tsc')
