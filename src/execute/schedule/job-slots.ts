@@ -39,7 +39,6 @@ export class JobSlots {
   ) {}
 
   async acquire({ unit, priority, spreads, mayGoRemote }: Job): Promise<Slot> {
-    const { session, jobs, depsDir, headStart } = this.build
     if (!mayGoRemote) this.load.local++
     const executor = mayGoRemote ? await this.choose(priority) : 'local'
     let leave = (): void => {
@@ -49,10 +48,8 @@ export class JobSlots {
     }
     if (executor === 'remote') return { executor, release: () => leave(), means: { env: {}, descriptors: [] } }
     try {
-      await headStart?.stopping
-      this.jobserver ??= Promise.resolve(headStart?.handOver('jobserver') ?? Jobserver.open(session, jobs, depsDir))
-      const jobserver = await this.jobserver
-      const held = headStart?.for(unit)?.handOver('slot')
+      const jobserver = await this.openJobserver()
+      const held = this.build.headStart?.for(unit)?.handOver('slot')
       const release = held ?? (await jobserver.acquire(priority, spreads))
       if (++this.localStarts === STARTS_BEFORE_LAUNCHER)
         this.opening = this.openLauncher(jobserver).catch(() => undefined)
@@ -62,6 +59,13 @@ export class JobSlots {
       leave()
       throw error
     }
+  }
+
+  /** That may take a process, which a unit can have started while it waits for other things. */
+  async openJobserver(): Promise<Jobserver> {
+    const { session, jobs, depsDir, headStart } = this.build
+    await headStart?.stopping
+    return (this.jobserver ??= Promise.resolve(headStart?.handOver('jobserver') ?? Jobserver.open(session, jobs, depsDir)))
   }
 
   async close(): Promise<void> {

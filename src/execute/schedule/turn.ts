@@ -37,7 +37,7 @@ export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn):
     force,
     historyKeys: historyKeysOf(build, unit),
     admit: async (mayGoRemote = false) => {
-      await Promise.all([readinessOf(dependencyOutputs), build.tracer()])
+      await Promise.all([readinessOf(dependencyOutputs), build.tracer(), slots.openJobserver()])
       await acquire(mayGoRemote)
       return () => slot.release()
     },
