@@ -1,8 +1,9 @@
 /** Folds the many facts that say a path is absent into one for each directory, which a replay checks with one `stat`. */
-import { basename, dirname } from 'node:path'
+import { basename } from 'node:path'
 import { statOf, trustedStampOf, UNTRUSTED, type Fact, type Stamp } from './facts'
 import { lstatOf } from './files'
 import { remembered } from './memo'
+import { parentOf } from './paths'
 
 interface Holder {
   /** Taken before any name is checked, so that a later entry changes it. */
@@ -21,7 +22,7 @@ export function foldAbsences(facts: Fact[], folded: Fact[] = []): Fact[] {
 
   /** Returns whether the path is now accounted for by a name that is missing from a directory. */
   const fold = (path: string): boolean => {
-    const [dir, name] = [dirname(path), basename(path)]
+    const [dir, name] = [parentOf(path), basename(path)]
     if (dir === path || name === '..') return false
     const holder = holderAt(dir)
     if (!holder) return fold(dir)

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import {
+  access,
   chmodSync,
   constants,
   copyFile,
@@ -78,6 +79,11 @@ export function linkAtomically(path: string, target: string): void {
 
 /** From this size on, it pays to keep work on a file off the main thread. */
 export const LARGE_FILE = 1 << 20
+
+/** Node starts its threads for files when they are first wanted. This has that done while there is time. */
+export function startFileThreads(): void {
+  access('/', () => undefined)
+}
 
 /** Copies a file, on another thread if it is large, and shares the blocks where the file system can. */
 export async function cloneFile(from: string, to: string): Promise<void> {

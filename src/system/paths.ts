@@ -1,5 +1,5 @@
 import { homedir } from 'node:os'
-import { basename, delimiter, dirname, isAbsolute, join, normalize, relative, resolve, sep } from 'node:path'
+import { basename, delimiter, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
 import type { Context } from './context'
 import { statOf } from './facts'
 import type { Observer } from './observer'
@@ -10,9 +10,19 @@ export function isWithin(path: string, dir: string): boolean {
 }
 
 /** As `dirname`, which walks the name letter by letter, and is slow until V8 has compiled it. */
-function parentOf(path: string): string {
+export function parentOf(path: string): string {
   const end = path.lastIndexOf('/')
   return end > 1 && end < path.length - 1 ? path.slice(0, end) : dirname(path)
+}
+
+/** As `normalize`, for an absolute path, and quicker for the same reason. It leaves no slash at the end. */
+export function withoutDots(path: string): string {
+  const parts: string[] = []
+  for (const part of path.split('/')) {
+    if (part === '..') parts.pop()
+    else if (part !== '' && part !== '.') parts.push(part)
+  }
+  return `/${parts.join('/')}`
 }
 
 /** `dir` and each of its parents, nearest first. */
@@ -88,7 +98,11 @@ const SYSTEM =
 
 /** Files here are the same for every checkout, and their digests tell whether another machine has them too. */
 export function isSystemPath(path: string): boolean {
-  return SYSTEM.test(`${path.includes('/..') ? normalize(path) : path}/`) || path === '/usr' || path === '/usr/local'
+  return (
+    SYSTEM.test(`${path.startsWith('/') && path.includes('/..') ? withoutDots(path) : path}/`) ||
+    path === '/usr' ||
+    path === '/usr/local'
+  )
 }
 
 /** The directory that ships with a `cargo` which runs `tpkg cargo`. */

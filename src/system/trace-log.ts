@@ -1,8 +1,8 @@
 /** Reads the log that the library in `runtime/tracer` writes. The letters here are those of its `log.h`. */
 import { isUtf8 } from 'node:buffer'
 import { readFileSync, rmSync } from 'node:fs'
-import { normalize } from 'node:path'
 import { remembered } from './memo'
+import { withoutDots } from './paths'
 
 export const ACTORS = { wrapper: 'w', ownCode: 'o', child: 'c', toolchain: 't' } as const
 
@@ -107,7 +107,7 @@ export function simplified(path: string): string {
 
 function addAccess({ paths }: Trace, path: string, event: PathEvent, actor: Actor, place: number): void {
   const spelling = simplified(path)
-  const key = spelling.includes('/..') ? normalize(spelling) : spelling
+  const key = spelling.includes('/..') ? withoutDots(spelling) : spelling
   const access = remembered<string, Access>(paths, key, () => ({
     spellings: new Set(),
     events: new Map(),

@@ -1,4 +1,5 @@
 // Seeded property tests of everything that reads text.
+import { dirname, resolve } from 'node:path'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { parseDepInfo } from '../../src/execute/rustc/dep-info'
@@ -11,6 +12,7 @@ import { embeddedManifest } from '../../src/packages/embedded-manifest'
 import { applyEdits } from '../../src/packages/file-scan'
 import { scanSource } from '../../src/packages/scanner'
 import { redact, TpkgError } from '../../src/system/errors'
+import { parentOf, withoutDots } from '../../src/system/paths'
 import { formatCfg, holds, parseCfg, withoutTests } from '../../src/toolchain/cfg'
 import { parseSize } from '../../src/workcache/cache'
 import { Roots } from '../../src/workcache/roots'
@@ -327,6 +329,15 @@ test('a predicate without `test` holds just where the whole one holds outside te
       const [whole, on] = [parseCfg(text as string)!, new Set(set)]
       const rest = withoutTests(whole)
       expect(typeof rest === 'boolean' ? rest : holds(parseCfg(formatCfg(rest))!, on)).toBe(holds(whole, on))
+    }),
+  )
+})
+
+test("the quick ways with a path agree with Node's", () => {
+  const paths = fc.array(fc.constantFrom('', '.', '..', '...', '..a', 'b', 'é ')).map((parts) => `/${parts.join('/')}`)
+  fc.assert(
+    fc.property(paths, (path) => {
+      expect([withoutDots(path), parentOf(path)]).toEqual([resolve(path), dirname(path)])
     }),
   )
 })

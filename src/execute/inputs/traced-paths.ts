@@ -7,7 +7,7 @@ import { realpathOf, statOf } from '../../system/facts'
 import { lstatOf } from '../../system/files'
 import { remembered } from '../../system/memo'
 import type { Observer } from '../../system/observer'
-import { ancestors, findProgram, isSystemPath, isWithin } from '../../system/paths'
+import { ancestors, findProgram, isSystemPath, isWithin, parentOf } from '../../system/paths'
 import { isGarbled, NOT_UTF8, type Access, type PathEvent, type Trace } from '../../system/trace-log'
 import type { Unit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
@@ -143,7 +143,7 @@ class TraceRecorder {
     const { build, unit, recorder, roots } = this.work
     if (place === 'own' || place === 'temporary' || place === 'kernel') return
     if (place === 'toolState' && !actors.has('ownCode')) {
-      this.gap ??= `a program that it started keeps state in ${dirname(path)}`
+      this.gap ??= `a program that it started keeps state in ${parentOf(path)}`
       return
     }
     this.written.add(path)
@@ -236,12 +236,12 @@ class TraceRecorder {
   }
 
   private wroteIn(dir: string): boolean {
-    return [...this.written].some((path) => dirname(path) === normalize(dir))
+    return [...this.written].some((path) => parentOf(path) === normalize(dir))
   }
 
   /** A place on `PATH` counts by the program that its name leads to. Returns whether that says all about it. */
   private recordProgram(path: string): boolean {
-    if (!this.searchPath.includes(dirname(path)) || this.places.isInProject(path)) return false
+    if (!this.searchPath.includes(parentOf(path)) || this.places.isInProject(path)) return false
     this.work.recorder.program(basename(path))
     if (!lstatOf(path)) return true
     const found = remembered(this.programs, basename(path), () =>
@@ -275,7 +275,7 @@ class TraceRecorder {
 
   /** A C compiler tries each file in many places and spellings. They come to a real directory, or the first missing one. */
   private shortened(path: string): string {
-    const dir = dirname(path)
+    const dir = parentOf(path)
     const real = this.realDirOf(dir)
     if (real === undefined) return this.shortened(dir)
     if (path.endsWith('/..')) return this.realDirOf(path) ?? dirname(real)

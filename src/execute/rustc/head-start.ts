@@ -3,6 +3,7 @@
  * counts only if its unit then comes to the very same start. Otherwise it is killed, and nothing that it wrote is used.
  */
 import { rmSync } from 'node:fs'
+import { startFileThreads } from '../../system/files'
 import type { Release } from '../../system/lock'
 import { runProcess, type Command, type Exit } from '../../system/process'
 import { Tracer, type Recording } from '../../toolchain/tracer'
@@ -102,6 +103,7 @@ export class HeadStart {
       descriptors: jobserver.descriptors,
       onStderr: (text) => listener(text),
     })
+    startFileThreads()
     this.ended = exit.catch(() => undefined).finally(() => session.signal?.removeEventListener('abort', abort))
     const follow: Adopted['follow'] = (onStderr) => {
       session.emit({ type: 'command', ...start.command })
@@ -156,7 +158,8 @@ export class HeadStart {
   }
 
   private async release(): Promise<void> {
-    this.stopper.abort()
+    // Without a reason Node would make an exception, which takes a millisecond.
+    this.stopper.abort('stopped')
     const [state, jobserver, slot] = [this.handOver('state'), this.handOver('jobserver'), this.handOver('slot')]
     await this.ended
     slot?.()

@@ -44,17 +44,15 @@ export class IncrementalState {
     const files = ended === undefined ? [] : [...walk(top)].map(({ stats }) => stats).filter((stats) => stats.isFile())
     this.reused = ended !== undefined && !files.some(({ mtimeMs }) => mtimeMs > ended)
     this.size = this.reused ? files.reduce((sum, { size }) => sum + size, 0) : undefined
-    if (!this.reused) {
-      directories.discard(cacheName)
-      directories.claim(cacheName)
-    }
+    if (!this.reused && statOf(top)) directories.discard(cacheName)
+    if (!this.reused) directories.claim(cacheName)
     // After a kill, the old rustc may still be writing; a new generation shares no path with it.
     const base = join(top, (this.reused && generation) || randomName())
     this.marker = join(base, ENDED)
     this.dir = join(base, 'state')
     this.outDir = makeDir(join(base, 'out'))
     this.linkerList = join(base, 'linker-inputs')
-    for (const file of [this.marker, this.linkerList]) rmSync(file, { force: true })
+    if (this.reused) for (const file of [this.marker, this.linkerList]) rmSync(file, { force: true })
   }
 
   /** State that was kept under older rules may hold code which these would have dropped. */
