@@ -67,11 +67,13 @@ function measure(name, workload, top) {
   const edited = (n) => `${original}\n#[used]\nstatic EDIT: u32 = ${n};\n`
 
   const usages = []
+  const seasoned = workload.short ? [new Contestant('tpkg', workload, join(top, 'seasoned'))] : []
   const cold = alternate(
-    pair,
+    [...pair, ...seasoned],
     COLD_ROUNDS,
     (it) => {
       it.forget()
+      if (seasoned.includes(it)) it.buildAnotherProject()
       it.checkOut()
       return it === tpkg ? usages[usages.push(it.measuredBuild()) - 1].seconds : it.build()
     },
@@ -79,6 +81,7 @@ function measure(name, workload, top) {
   )
   const own = (key) => median(usages.map((it) => it[key]))
   row('Cold', cold, `tpkg itself: ${time(own('cpu'))} of CPU, ${Math.round(own('megabytes'))} MB`)
+  if (workload.short) row('Cold, after another project', [cold[2], cold[1]])
 
   const node = { build: () => timed([process.execPath, '-e', '0'], top).seconds }
   for (const it of pair) it.build()

@@ -1,6 +1,6 @@
 // The contestants. Each builds in a checkout of its own, with a cache of its own, in the default (dev) profile.
 import { spawnSync } from 'node:child_process'
-import { cpSync, readFileSync, rmSync } from 'node:fs'
+import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
@@ -75,6 +75,15 @@ export class Contestant {
   build(words = ['build'], env = {}) {
     const command = this.tool.command.flatMap((word) => (word === 'build' ? words : word))
     return timed(command, this.dir, { ...this.tool.env, ...env }).seconds
+  }
+
+  /** Has tpkg do what it does once for each cache, with a program that shares nothing with the workload. */
+  buildAnotherProject() {
+    const dir = join(this.top, 'another')
+    rmSync(dir, { recursive: true, force: true })
+    mkdirSync(dir, { recursive: true })
+    writeFileSync(join(dir, 'main.rs'), 'fn main() {}\n')
+    timed(this.tool.command, dir, this.tool.env)
   }
 
   /** A build of tpkg's that may connect, and that reports the CPU seconds and memory of its own process. */

@@ -36,7 +36,7 @@ const generated = (count) => async (top) => {
   }
   write(cargo, 'Cargo.toml', '[workspace]\nresolver = "3"\nmembers = ["src/*"]\n')
   execFileSync('cargo', ['generate-lockfile', '--quiet', '--offline'], { cwd: cargo })
-  return { tpkg, cargo, edit: 'src/p0/src/main.rs' }
+  return { tpkg, cargo, edit: 'src/p0/src/main.rs', short: count <= 100 }
 }
 
 /** Fails unless a program prints the known answer for three lines of input. */
