@@ -60,7 +60,7 @@ export async function carryOut(
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
   const record = once(() => observer.record())
   const lasting: TpkgEvent[] = []
-  const changed: UnitReport[] = []
+  const changed = new Map<string, UnitReport>()
   let launch: Command | undefined
   let pins: string[] | undefined
   let answer: Answer | undefined
@@ -79,7 +79,7 @@ export async function carryOut(
     },
     onEvent: (event) => {
       deeds?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
-      if (event.type === 'unit-end' && event.unit.status !== 'fresh') changed.push(event.unit)
+      if (event.type === 'unit-end' && event.unit.status !== 'fresh') changed.set(event.id, event.unit)
       isBuilt ||= event.type === 'built'
       if (!call.options.watch) lasting.push(...whenRepeated(event))
       reporter.event(event)
@@ -116,7 +116,7 @@ export async function carryOut(
     return { code: error.exitCode, error }
   } finally {
     reporter.reset()
-    replayFile?.save(call, record(), answer, changesOf(call, record(), changed))
+    replayFile?.save(call, record(), answer, changesOf(call, record(), [...changed.values()]))
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
 }

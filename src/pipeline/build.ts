@@ -123,7 +123,6 @@ async function runStages<T>(
     if (key) events.set(key, event)
   }
   let kept = last && resumeBuild({ ...session, emit }, last)
-  // It is never adopted once it has been stopped.
   if (!kept) await headStart?.stop()
   const project = await openProject({ ...session, emit }, stages.plan, kept?.plan.toolchain)
   if (kept && stages.report.explain)

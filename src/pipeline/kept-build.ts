@@ -7,7 +7,7 @@ import { readUnits, relinkUnits, type KeptStart, type KeptUnits } from '../execu
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { Sources } from '../packages/modules'
 import { readPlan, scansStillHold, writePlan, writeScans, type Plan } from '../plan/kept-plan'
-// eslint-disable-next-line no-restricted-syntax -- It looks at files of tpkg's own, only to save time.
+// eslint-disable-next-line no-restricted-syntax -- It looks at a directory of the cache's own.
 import { stampOf, statOf, type Stamp } from '../system/facts'
 import { once } from '../system/memo'
 import { unique } from '../system/text'
@@ -55,7 +55,7 @@ export async function findLastBuild(
     return headStart !== undefined
   }
 
-  const hasStarted = await start(leavesNoMark)
+  const hasStarted = await start(({ isHarmless }) => isHarmless)
   if (!(await kept.confirm())) return undefined
   const last = asFarAsKnown()
   const scansHold = (): boolean => scansStillHold(last.scans.toString(), new Sources(session), new Set(last.edited))
@@ -76,11 +76,6 @@ function partsOf(bytes: Buffer): Omit<LastBuild, 'edited'> {
     units,
     byId: once(() => readUnits(units)),
   }
-}
-
-/** Whether a start can be made on a guess: a shim might count it, and a marker is among the facts that are yet to be checked. */
-function leavesNoMark({ isCompilerItself, marker }: Start): boolean {
-  return isCompilerItself && (marker === undefined || !statOf(marker))
 }
 
 /** Starts rustc for a unit that was edited before, if the edits are its own again. */

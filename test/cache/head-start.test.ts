@@ -121,6 +121,18 @@ test.each(KINDS)(
   },
 )
 
+test('a crate that can reach a macro is not started on a guess', async () => {
+  const options = { env: { RUSTC: join(SYSROOT, 'bin/rustc') } }
+  const { ws, edit, run } = project('plain', prints('mac::m!()'), { mac: MACRO('1') })
+  const hadHeadStart = async (n: number, files = {}) => {
+    ws.write(files)
+    edit('main.rs', `${prints('mac::m!()')}// ${n}`)
+    return (await run(options)).stderr.includes('a head start')
+  }
+  expect([await hadHeadStart(0), await hadHeadStart(1), await hadHeadStart(2)]).toEqual([false, false, true])
+  expect(await hadHeadStart(3, { 'one/src/mac/lib.rs': `${ws.read('one/src/mac/lib.rs')}\n// edited` })).toBe(false)
+})
+
 test('a check takes none when a build has the metadata', async () => {
   const { ws, edit } = project('cargo', prints('dep::value()'), { dep: returns(1) })
   const check = async () => {
