@@ -33,8 +33,9 @@ const keepPiecesApart = {
 const loadLate = {
   name: 'late',
   setup(builder) {
-    builder.onResolve({ filter: /^(node:(child_process|net|os|readline|tty)|fastest-levenshtein)$/ }, ({ path, namespace }) =>
-      namespace === 'late' ? { path, external: true } : { path, namespace: 'late' },
+    builder.onResolve(
+      { filter: /^(node:(child_process|net|os|readline|tty)|fastest-levenshtein)$/ },
+      ({ path, namespace }) => (namespace === 'late' ? { path, external: true } : { path, namespace: 'late' }),
     )
     builder.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => {
       const names = Object.keys(require(path)).filter((name) => name !== '__esModule')
@@ -59,7 +60,9 @@ const common = {
   logLevel: 'warning',
 }
 const entryPoint = (out) => ({ in: `${pieces[out]}.ts`, out })
-const notice = (name, dir) => ({ js: `/* This file includes code of ${name}.\n\n${readFileSync(`${dir}/LICENSE`, 'utf8')}*/` })
+const notice = (name, dir) => ({
+  js: `/* This file includes code of ${name}.\n\n${readFileSync(`${dir}/LICENSE`, 'utf8')}*/`,
+})
 
 // Node takes 8 ms to load the SQLite library's dozen files, so the piece that builds has them inside. They must fit the
 // native binding, which is why package.json names one exact version.
@@ -95,7 +98,9 @@ const withParser = {
       setup(builder) {
         builder.onResolve({ filter: /^@oclif\/core\// }, ({ path }) => ({ path: require.resolve(path) }))
         builder.onResolve({ filter: /^\./ }, ({ path, resolveDir }) =>
-          resolveDir.startsWith(oclif) && LEFT_OUT.test(resolve(resolveDir, path)) ? { path: 'oclif', namespace: 'left-out' } : undefined,
+          resolveDir.startsWith(oclif) && LEFT_OUT.test(resolve(resolveDir, path))
+            ? { path: 'oclif', namespace: 'left-out' }
+            : undefined,
         )
         builder.onLoad({ filter: /./, namespace: 'left-out' }, () => ({ contents: '' }))
       },
@@ -104,7 +109,9 @@ const withParser = {
   footer: notice('@oclif/core', oclif),
 }
 const others = Object.keys(pieces).filter((name) => !['invocation', 'parse'].includes(name))
-await Promise.all([withSqlite, withParser, { entryPoints: others.map(entryPoint) }].map((own) => build({ ...common, ...own })))
+await Promise.all(
+  [withSqlite, withParser, { entryPoints: others.map(entryPoint) }].map((own) => build({ ...common, ...own })),
+)
 
 if (!process.argv.includes('--no-types')) {
   const tsc = require.resolve('typescript/bin/tsc')

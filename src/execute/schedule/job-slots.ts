@@ -65,7 +65,9 @@ export class JobSlots {
   async openJobserver(): Promise<Jobserver> {
     const { session, jobs, depsDir, headStart } = this.build
     await headStart?.stopping
-    return (this.jobserver ??= Promise.resolve(headStart?.handOver('jobserver') ?? Jobserver.open(session, jobs, depsDir)))
+    return (this.jobserver ??= Promise.resolve(
+      headStart?.handOver('jobserver') ?? Jobserver.open(session, jobs, depsDir),
+    ))
   }
 
   async close(): Promise<void> {
