@@ -192,7 +192,8 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', async ([kind, seed, shape], { 
   let [headStarts, undos] = [0, 0]
   const replays = () => ws.list(join(cache, 'v1/replays')).filter((name) => /^\w{8,11}$/.test(name))
   for (let i = 0; i < STEPS; i++) {
-    const [name, step] = pick(inTeam || next() < 0.35 ? Object.entries(steps) : edits)
+    const opening = inTeam ? undefined : edits[i]
+    const [name, step] = opening ?? pick(inTeam || next() < 0.35 ? Object.entries(steps) : edits)
     history.push(name)
     await step()
     const expected = await buildCold()

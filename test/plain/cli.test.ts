@@ -64,14 +64,14 @@ test('version, help and completion', async () => {
   expect(ws.exec('bash', ['-c', `${setup}\n${complete}`]).trim()).toBe('--explain')
 })
 
-test('a line that parses loads only the parser of oclif, and one that does not is explained', async () => {
+test('a line that parses loads only the bundled parser of oclif, and one that does not is explained', async () => {
   const ws = sandbox({
     'loaded.cjs': "process.on('exit', () => console.error(Object.keys(require.cache).join('\\n')))",
   })
   const env = { NODE_OPTIONS: `--require ${ws.path('loaded.cjs')}` }
   const { stderr } = await ws.tpkg('-q cache stats', { env })
-  expect(stderr).toContain('@oclif/core/lib/parser/parse.js')
-  expect(stderr).not.toContain('@oclif/core/lib/config/config.js')
+  expect(stderr).toContain('dist/parse.js')
+  expect(stderr).not.toContain('@oclif/core')
   expect(await ws.fails('cache stats more', 2)).toContain('see `tpkg cache stats --help`')
   expect(await ws.fails('list -- more', 2)).toContain('takes no arguments after `--`')
   expect(await ws.fails('-q cargo build', 2)).toContain('must be the first word')
