@@ -15,6 +15,7 @@ const pieces = {
   cli: 'src/commands/cli',
   invocation: 'src/invocation/invocation',
   undo: 'src/entry/undo',
+  prebuild: 'src/entry/prebuild',
   'hand-over': 'src/entry/hand-over',
 }
 

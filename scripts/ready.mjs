@@ -66,4 +66,5 @@ if (!packing && !hasBinding()) {
 if (!isBuilt()) {
   console.error('Bundling tpkg')
   run(process.execPath, ['scripts/build.mjs'])
+  if (!packing) run(process.execPath, ['scripts/postinstall.mjs'])
 }

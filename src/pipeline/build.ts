@@ -89,7 +89,7 @@ export async function runBuild<T>(
   const nativeTools = new NativeTools(session)
   try {
     const last = request.resumable ? await findLastBuild(session, (it) => (headStart = it)) : undefined
-    // A new cache is sure to need the tracer, which is then compiled while packages are found and planned.
+    // A new cache is sure to need the tracer, which is then got ready while packages are found and planned.
     if (session.cache.db.created && !session.cache.remote && !request.planOnly && whyNotTraced(session) === undefined)
       await nativeTools.startBuilding('tracer')
     const built = await runStages(session, stages, { ...request, last, headStart, nativeTools }, log, use)

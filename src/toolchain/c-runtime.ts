@@ -8,6 +8,7 @@ import { filesOf } from '../workcache/results'
 import { StoreMiss, type Blob } from '../workcache/store'
 import { runWork } from '../workcache/work'
 import type { NativeTool } from './native'
+import { copyPrebuilt, savePrebuilt } from './prebuilt'
 
 /** The sources of each part are in `runtime/NAME`, and start from `NAME.c`. */
 const FLAGS = {
@@ -25,16 +26,11 @@ export interface BuiltPart {
 
 /** Returns the part, or why it cannot be had. `linker` identifies `cc` and its C library. */
 export async function buildPart(session: Session, part: CPart, linker: NativeTool): Promise<BuiltPart | string> {
-  const { observer, cache } = session
-  const sources = shipped(`runtime/${part}`)
-  const declared = {
-    probe: part,
-    sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
-    tools: [linker.identity, ...FLAGS[part]],
-  }
+  const { cache } = session
+  const declared = madeFrom(session, part, linker)
   const file = freePathFor(session, part)
   const outcome = await runWork(session, { declared }, async (recorder) => {
-    const problem = await compile(session, part, sources, file)
+    const problem = copyPrebuilt(part, declared, file) ? undefined : await compile(session, part, file)
     if (problem === undefined) await recorder.output(part, file)
     else recorder.unstable = true
     return problem ?? ''
@@ -48,6 +44,15 @@ export async function buildPart(session: Session, part: CPart, linker: NativeToo
   if (cache.results.get(outcome.id)) cache.damaged()
   cache.results.remove([outcome.id])
   return buildPart(session, part, linker)
+}
+
+/** Compiles every part that `cc` can compile, and keeps it beside tpkg's own files. */
+export async function prebuildParts(session: Session, linker: NativeTool): Promise<void> {
+  for (const part of Object.keys(FLAGS) as CPart[]) {
+    const declared = madeFrom(session, part, linker)
+    const file = freePathFor(session, part)
+    if ((await compile(session, part, file)) === undefined) savePrebuilt(part, declared, file)
+  }
 }
 
 /** Returns nothing if the file is gone or damaged, which would bring down every process. */
@@ -64,16 +69,29 @@ export function storedPart(session: Session, part: CPart, stored: Blob): BuiltPa
   return { file, stored }
 }
 
+function sourcesOf(part: CPart): string {
+  return shipped(`runtime/${part}`)
+}
+
+function madeFrom({ observer }: Session, part: CPart, linker: NativeTool): Record<string, string | string[]> {
+  const sources = sourcesOf(part)
+  return {
+    probe: part,
+    sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
+    tools: [linker.identity, ...FLAGS[part]],
+  }
+}
+
 function freePathFor({ cache }: Session, part: CPart): string {
   return `${cache.scratch.freePath()}-tpkg-${part}`
 }
 
 /** Returns what went wrong, if anything did. */
-async function compile(session: Session, part: CPart, sources: string, file: string): Promise<string | undefined> {
+async function compile(session: Session, part: CPart, file: string): Promise<string | undefined> {
   const program = which(session, 'cc')
   if (!program) return `there is no \`cc\` to build the ${part} with`
   const args = ['-pipe', '-w', `${part}.c`, '-o', file, ...FLAGS[part]]
-  const { code, stderr } = await runProcess(session, { program, args, cwd: sources })
+  const { code, stderr } = await runProcess(session, { program, args, cwd: sourcesOf(part) })
   const error = outputLines(stderr).find((line) => line.includes('error')) ?? ''
   return code === 0 ? undefined : `\`cc\` cannot build the ${part}: ${error}`
 }

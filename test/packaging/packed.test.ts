@@ -1,5 +1,5 @@
 // Uses the tarball that `npm pack` makes, from outside the checkout. Its dependencies are linked, so nothing is downloaded.
-import { mkdirSync, readFileSync, symlinkSync } from 'node:fs'
+import { appendFileSync, existsSync, mkdirSync, readFileSync, symlinkSync, truncateSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { expect, test } from 'vitest'
 import { PROJECT, sandbox } from '../support/sandbox'
@@ -55,4 +55,32 @@ test('the API imports, type-checks and prints nothing', () => {
     'invalid-id',
     'function',
   ])
+})
+
+test('a new cache takes the tracer that was compiled on installing, unless it is damaged or its makings changed', () => {
+  const ws = installed()
+  const cc = `#!/bin/sh\ncase "$*" in *tracer.c*) echo >>"${ws.top}/compiles" ;; esac\nexec /usr/bin/cc "$@"\n`
+  ws.write({ '../tools/cc': cc, 'main.rs': 'fn main() {}' })
+  const compilesOf = (script) => {
+    ws.write({ '../compiles': '' })
+    expect(ws.exec('sh', ['-ec', `exec 2>&1\n${script}`])).not.toContain('tracer')
+    return ws.read('../compiles').length
+  }
+  const install = () => compilesOf('cd ../node_modules/tpkg; npm run --silent postinstall')
+  const build = () => compilesOf('TPKG_CACHE_DIR=$(mktemp -d ../cache-XXXXXX) tpkg build --explain')
+
+  expect([build(), install(), build()]).toEqual([1, 1, 0])
+  for (const file of ['../tools/cc', '../node_modules/tpkg/runtime/tracer/tracer.c']) {
+    appendFileSync(ws.path(file), '\n')
+    expect([build(), install(), build()]).toEqual([1, 1, 0])
+  }
+  truncateSync(ws.path('../node_modules/tpkg/prebuilt/tracer'), 1000)
+  expect(build()).toBe(1)
+})
+
+test('installing succeeds where nothing can be compiled, and the tarball holds nothing compiled', () => {
+  const ws = installed()
+  ws.write({ '../tools/cc': '#!/bin/sh\nexit 1\n' })
+  expect(ws.exec('sh', ['-c', 'npm run --silent postinstall 2>&1'], { cwd: '../node_modules/tpkg' })).toBe('')
+  expect(existsSync(ws.path('../node_modules/tpkg/prebuilt'))).toBe(false)
 })
