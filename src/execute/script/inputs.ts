@@ -130,8 +130,9 @@ export class ScriptInputs {
     const stats = statOf(path)
     if (!stats) return !observed
     const events = paths.get(path)?.events
-    if (!isWithin(path, outDir)) return events?.has('written') === true && stats.mtimeMs > recorder.startedAt
-    if (isWithin(path, build.checkoutState.dir)) return stats.mtimeMs > recorder.startedAt
+    const isNew = stats.mtimeMs + clockSlack(stats) > recorder.startedAt
+    if (!isWithin(path, outDir)) return events?.has('written') === true && isNew
+    if (isWithin(path, build.checkoutState.dir)) return isNew
     // Bindings are often made from headers that were just put in `OUT_DIR`. What those came from has been seen.
     if (!local && observed && (stats.isDirectory() || events?.has('read'))) return false
     // It may leave the file alone once that is there, which takes an `OUT_DIR` that lasts.
