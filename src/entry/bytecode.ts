@@ -3,8 +3,8 @@ import { isAscii } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { Script } from 'node:vm'
+import { checkedBody, withChecksum } from '../system/checksum'
 import { stampOf, statOf } from '../system/facts'
-import { sha256 } from '../system/hash'
 import { writeQuietly } from '../workcache/replay'
 
 export interface Loaded<Exports> {
@@ -16,31 +16,29 @@ export interface Loaded<Exports> {
   keep: (deeds: Set<string>) => void
 }
 
-const SEAL_BYTES = 64
 const OPENING = Buffer.from('(function (module, exports, require, __dirname) {')
 const CLOSING = Buffer.from('\n})')
 
-/** The file holds a seal, a line of the words that its bytecode covers, and the bytecode. */
+/** The file holds a checksum, a line of the words that its bytecode covers, and the bytecode. */
 export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
   // V8 checks its own version, but neither that the source is the same nor that the bytes are whole.
-  const sealOf = (body: Buffer): string => sha256(`${stampOf(statOf(bundle))} ${sha256(body)}`)
+  const madeFrom = (): string => String(stampOf(statOf(bundle)))
   const stored = statOf(kept)?.isFile() ? readFileSync(kept) : Buffer.alloc(0)
-  const body = stored.subarray(SEAL_BYTES)
-  const isWhole = stored.toString('latin1', 0, SEAL_BYTES) === sealOf(body)
-  const cachedData = isWhole ? body.subarray(body.indexOf('\n') + 1) : undefined
+  const body = checkedBody(madeFrom(), stored)
+  const cachedData = body?.subarray(body.indexOf('\n') + 1)
 
   const bytes = Buffer.concat([OPENING, readFileSync(bundle), CLOSING])
   // Decoding UTF-8 and joining texts would each take longer than all the reading.
   const source = bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8')
   const script = new Script(source, { filename: bundle, cachedData })
-  const covered = isWhole && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
+  const covered = body && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
   const module = { exports: {} as Exports }
   ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, require, dirname(bundle))
   const keep = (deeds: Set<string>): void => {
     if ([...deeds].every((word) => covered.includes(word))) return
     const words = [...new Set([...covered, ...deeds])].join(' ')
     const next = Buffer.concat([Buffer.from(`${words}\n`), script.createCachedData()])
-    writeQuietly(kept, [sealOf(next), next])
+    writeQuietly(kept, [withChecksum(madeFrom(), next)])
   }
   return { exports: module.exports, keep }
 }
