@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path'
 import { toTpkgError, TpkgError } from '../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The public workcache has no replays.
 import { realpathOf } from '../system/facts'
+import { fileClockPast } from '../system/file-clock'
 import { makeDir, remove } from '../system/files'
 import { Observer } from '../system/observer'
 import { isConfined } from '../system/paths'
@@ -109,6 +110,7 @@ export class Workcache {
     const work = { declared, roots: new Roots({ root }), linkDir, historyKeys, shared: true }
 
     const outcome = await runWork(session, work, async (recorder) => {
+      await fileClockPast(recorder.startedAt, session.cache.scratch.freePath())
       const made = session.cache.scratch.next()
       const names = new Set<string>()
       try {

@@ -76,6 +76,24 @@ test('Workcache alone skips work whose inputs are as they were, in any copy', as
   await cache.close()
 })
 
+test('Workcache does not keep work that read an edit which was made and undone just as it began', async () => {
+  const ws = sandbox({ 'in.txt': 'one' })
+  const cache = await api.Workcache.open({ dir: ws.cache, cwd: ws.dir, env: {} })
+  for (let turn = 0; turn < 30; turn++) {
+    const read = (edits: boolean) =>
+      cache.run({ name: 'read', declared: { turn: `${turn}` } }, (job) => {
+        const path = job.inputFile('in.txt')
+        if (edits) writeFileSync(path, 'two')
+        const text = readFileSync(path, 'utf8')
+        if (edits) writeFileSync(path, 'one')
+        return text
+      })
+    expect((await read(true)).value).toBe('two')
+    expect((await read(false)).value).toBe('one')
+  }
+  await cache.close()
+})
+
 test('the example of caching other work runs once', () => {
   const ws = sandbox({ 'a.txt': 'three small words' })
   const count = () => ws.exec('node', [`${PROJECT}/examples/word-count.mjs`, 'a.txt'])

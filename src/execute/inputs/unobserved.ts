@@ -3,6 +3,7 @@
  * they keep in its checkout whatever could be wrong in another.
  */
 import { isAbsolute, join, resolve } from 'node:path'
+import { fileClockPast } from '../../system/file-clock'
 import { sha256 } from '../../system/hash'
 import { readToml, tableAt } from '../../system/toml'
 import { parseTrace } from '../../system/trace-log'
@@ -69,6 +70,8 @@ export async function startRecording(
   covered = coveredDirs(build),
 ): Promise<Recording> {
   const tracer = await build.tracer()
+  // Changes are told by their datestamps. A script or a test can use a file within a tick of starting, and rustc takes longer to load.
+  if (first === 'script') await fileClockPast(recorder.startedAt, build.session.cache.scratch.freePath())
   if (typeof tracer !== 'string') return tracer.record(first, covered)
   // Others who share this key do observe, and should not be handed less.
   recorder.machineOnly ||= build.observing

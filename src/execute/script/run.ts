@@ -5,7 +5,6 @@ import { outputLines, TpkgError } from '../../system/errors'
 import { targetOf } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
 import { lstatOf, makeDir, randomName, walk } from '../../system/files'
-import { fileClockPast } from '../../system/file-clock'
 import { shortHash } from '../../system/hash'
 import { withLock } from '../../system/lock'
 import { isWithin } from '../../system/paths'
@@ -136,8 +135,6 @@ export class ScriptRun {
     const command = scriptCommand(build, unit, dependencyOutputs, outDir)
     const inputs = await ScriptInputs.open(build, unit, roots, recorder)
     const recording = await startRecording(build, recorder, 'script')
-    // Its writes are told by their datestamps, and a script can write within a tick of starting.
-    await fileClockPast(recorder.startedAt, build.session.cache.scratch.freePath())
     const { env, descriptors } = (this.means ??= jobSlot.start(recorder.reason))
     const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
     const exit = await runProcess(build.session, traced, { descriptors })
