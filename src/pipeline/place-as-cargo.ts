@@ -44,14 +44,13 @@ export class TargetPlacer implements Placer {
           this.session,
           { ...source, trusted: source.trusted || (!unit.harness && !isSharedLibrary(inner)) },
           inner,
-          'quickly',
         ))
       ) {
         if (isSharedLibrary(inner) && !inner.includes(unit.id))
           spoilFingerprints(this.targetDir.profileDir(unit.platform), unit.pkg.id, 'lib')
         placed.written = true
       }
-      if (shown && (await restoreFile(this.session, source, shown, 'quickly'))) placed.written = true
+      if (shown && (await restoreFile(this.session, source, shown))) placed.written = true
       placed.paths.push(shown ?? inner ?? '')
     }
     placed.paths.sort((a, b) => Number(a.endsWith('.rmeta')) - Number(b.endsWith('.rmeta')))

@@ -2,11 +2,13 @@ import { randomUUID } from 'node:crypto'
 import {
   access,
   chmodSync,
+  close,
   constants,
   copyFile,
   copyFileSync,
   lstatSync,
   mkdirSync,
+  openSync,
   readdirSync,
   readFileSync,
   renameSync,
@@ -15,7 +17,6 @@ import {
   statfsSync,
   statSync,
   symlinkSync,
-  unlink,
   utimesSync,
   writeFileSync,
   type Stats,
@@ -94,17 +95,27 @@ export async function cloneFile(from: string, to: string): Promise<void> {
 }
 
 /**
- * Moves a finished copy to `path`, with a current mtime that no other writer would give it. The rename does not disturb a
- * program that is running. A large file that is replaced `quickly` is absent for an instant: ext4 starts writing a file to
- * the disk when it is renamed over another, and the caller has to wait for that.
+ * Moves a finished copy to `path`, with a current mtime that no other writer would give it. It takes one rename, so a
+ * program that is running is not disturbed, and one that is about to start is never missing.
  */
-export function moveIntoPlace(copy: string, path: string, how: 'atomically' | 'quickly'): void {
-  const stats = how === 'quickly' ? statOf(path) : undefined
-  const old = stats?.isFile() && stats.size >= LARGE_FILE ? temporaryBeside(path) : undefined
-  if (old !== undefined && succeeds(() => renameSync(path, old))) unlink(old, () => undefined)
+export function moveIntoPlace(copy: string, path: string): void {
   const now = (Date.now() + Math.random()) / 1000
   utimesSync(copy, now, now)
-  renameSync(copy, path)
+  // Freeing a large file is slow. It waits for the last descriptor, which another thread closes.
+  const old = openIfLarge(path)
+  try {
+    renameSync(copy, path)
+  } finally {
+    if (old !== undefined) close(old, () => undefined)
+  }
+}
+
+function openIfLarge(path: string): number | undefined {
+  try {
+    return lstatSync(path).size < LARGE_FILE ? undefined : openSync(path, 'r')
+  } catch {
+    return undefined
+  }
 }
 
 export function succeeds(action: () => void): boolean {

@@ -58,8 +58,8 @@ export async function stage(session: Session, source: Source, path: string): Pro
     throw Object.assign(error as Error, { dest: path })
   })
   return {
-    commit: (how = 'atomically') => {
-      moveIntoPlace(temporary, path, how)
+    commit: () => {
+      moveIntoPlace(temporary, path)
       observer.wrote(path, source.file.digest)
       if (source.file.executable) observer.isRunnable(path)
     },
@@ -68,21 +68,16 @@ export async function stage(session: Session, source: Source, path: string): Pro
 }
 
 export interface Staged {
-  commit: (how?: 'atomically' | 'quickly') => void
+  commit: () => void
   abandon: () => void
 }
 
 /** Returns whether the file had to be written. */
-export async function restoreFile(
-  session: Session,
-  source: Source,
-  path: string,
-  how: 'atomically' | 'quickly' = 'atomically',
-): Promise<boolean> {
+export async function restoreFile(session: Session, source: Source, path: string): Promise<boolean> {
   const staged = await stage(session, source, path)
   if (!staged) return false
   try {
-    staged.commit(how)
+    staged.commit()
   } catch (error) {
     staged.abandon()
     throw error

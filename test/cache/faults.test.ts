@@ -1,6 +1,6 @@
 import * as fs from 'node:fs'
 import { join } from 'node:path'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { KINDS, project } from '../support/kinds'
 import { prints, returns, sandbox, until, type Sandbox } from '../support/sandbox'
 
@@ -108,6 +108,23 @@ describe.each(KINDS)('%s', (kind) => {
     const compiled = results.flatMap((it) => it.compiled)
     expect(results.map(({ out, stderr }) => [out, warnings(stderr)])).toEqual(Array(8).fill(['1', []]))
     expect([compiled.sort(), results.flatMap((it) => it.ran)]).toEqual([[...new Set(compiled)], ['app']])
+  })
+
+  test('a program is replaced in one step, so that another command can run it at any moment', async () => {
+    const { ws, run, settle, edit, workspace } = project(kind, prints(1))
+    await settle()
+    const dir = ws.built('app', workspace())
+    const moved: string[] = []
+    const watcher = fs.watch(dir, (event, name) => event === 'rename' && moved.push(name))
+    onTestFinished(() => watcher.close())
+    // The last of these undoes an edit.
+    for (const value of [2, 3, 2]) {
+      edit('main.rs', prints(value))
+      expect((await run()).out).toBe(`${value}`)
+    }
+    fs.writeFileSync(join(dir, 'end'), '')
+    await until(() => moved.includes('end'))
+    expect(moved.filter((name) => name === 'app')).toHaveLength(3)
   })
 })
 
