@@ -1,6 +1,8 @@
 // Uses the tarball that `npm pack` makes, from outside the checkout. Its dependencies are linked, so nothing is downloaded.
+import { execFile } from 'node:child_process'
 import { appendFileSync, existsSync, mkdirSync, readFileSync, symlinkSync, truncateSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
 import { PROJECT, sandbox } from '../support/sandbox'
 
@@ -18,14 +20,14 @@ function installed() {
   return ws
 }
 
-test('the tutorial works word for word', () => {
+test('the tutorial works word for word', async () => {
   const blocks = [
     ...readFileSync(`${PROJECT}/docs/tutorial.md`, 'utf8').matchAll(/```sh\n([^]*?)```\n(?:\n```text\n([^]*?)\n```)?/g),
   ]
   const script = blocks.map(([, commands]) => `${commands}echo @@@\n`).join('')
-  const outputs = installed()
-    .exec('bash', ['-ec', `exec 2>&1\n${script}`])
-    .split('@@@\n')
+  const { dir: cwd, env } = installed()
+  const { stdout } = await promisify(execFile)('bash', ['-ec', `exec 2>&1 </dev/null\n${script}`], { cwd, env })
+  const outputs = stdout.split('@@@\n')
   expect(outputs.slice(0, -1)).toEqual(blocks.map(([, , shown = '']) => expect.stringContaining(shown)))
 })
 
