@@ -21,10 +21,11 @@ const CLOSING = Buffer.from('\n})')
 
 /** The file holds a checksum, a line of the words that its bytecode covers, and the bytecode. */
 export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
-  // V8 checks its own version, but neither that the source is the same nor that the bytes are whole.
-  const madeFrom = (): string => String(stampOf(statOf(bundle)))
+  // V8 checks its own version, but neither that the source is the same nor that the bytes are whole. The stamp is
+  // taken before the bundle is read, so that bytecode never passes for that of a bundle which has replaced it since.
+  const madeFrom = String(stampOf(statOf(bundle)))
   const stored = statOf(kept)?.isFile() ? readFileSync(kept) : Buffer.alloc(0)
-  const body = checkedBody(madeFrom(), stored)
+  const body = checkedBody(madeFrom, stored)
   const cachedData = body?.subarray(body.indexOf('\n') + 1)
 
   const bytes = Buffer.concat([OPENING, readFileSync(bundle), CLOSING])
@@ -38,7 +39,7 @@ export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<
     if ([...deeds].every((word) => covered.includes(word))) return
     const words = [...new Set([...covered, ...deeds])].join(' ')
     const next = Buffer.concat([Buffer.from(`${words}\n`), script.createCachedData()])
-    writeQuietly(kept, [withChecksum(madeFrom(), next)])
+    writeQuietly(kept, [withChecksum(madeFrom, next)])
   }
   return { exports: module.exports, keep }
 }
