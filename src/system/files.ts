@@ -111,8 +111,9 @@ export function moveIntoPlace(copy: string, path: string): void {
 }
 
 function openIfLarge(path: string): number | undefined {
+  if ((lstatOf(path)?.size ?? 0) < LARGE_FILE) return undefined
   try {
-    return lstatSync(path).size < LARGE_FILE ? undefined : openSync(path, 'r')
+    return openSync(path, 'r')
   } catch {
     return undefined
   }

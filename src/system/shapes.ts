@@ -29,8 +29,9 @@ export function shaped<T>(fields: { [Name in keyof T]?: Guard<unknown> }): Guard
 
 /** The value of some JSON, or `undefined` if it is no JSON or has another shape. */
 export function parseJson<T>(text: string | undefined, guard: Guard<T>): T | undefined {
+  if (!text) return undefined
   try {
-    const value: unknown = JSON.parse(text ?? '')
+    const value: unknown = JSON.parse(text)
     return guard(value) ? value : undefined
   } catch {
     return undefined

@@ -39,12 +39,13 @@ export class IncrementalState {
     private readonly unlock: Release,
   ) {
     const top = directories.use(cacheName)
-    const generation = entriesOf(top).find(({ name }) => statOf(join(top, name, ENDED)))?.name
-    const ended = statOf(join(top, generation ?? '', ENDED))?.mtimeMs
+    const exists = statOf(top) !== undefined
+    const generation = exists ? entriesOf(top).find(({ name }) => statOf(join(top, name, ENDED)))?.name : undefined
+    const ended = generation === undefined ? undefined : statOf(join(top, generation, ENDED))?.mtimeMs
     const files = ended === undefined ? [] : [...walk(top)].map(({ stats }) => stats).filter((stats) => stats.isFile())
     this.reused = ended !== undefined && !files.some(({ mtimeMs }) => mtimeMs > ended)
     this.size = this.reused ? files.reduce((sum, { size }) => sum + size, 0) : undefined
-    if (!this.reused && statOf(top)) directories.discard(cacheName)
+    if (!this.reused && exists) directories.discard(cacheName)
     if (!this.reused) directories.claim(cacheName)
     // After a kill, the old rustc may still be writing; a new generation shares no path with it.
     const base = join(top, (this.reused && generation) || randomName())
