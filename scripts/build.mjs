@@ -35,7 +35,7 @@ const loadLate = {
   name: 'late',
   setup(builder) {
     builder.onResolve(
-      { filter: /^(node:(child_process|net|os|readline|tty)|fastest-levenshtein)$/ },
+      { filter: /^(node:(child_process|net|os|readline|tty|v8)|fastest-levenshtein)$/ },
       ({ path, namespace }) => (namespace === 'late' ? { path, external: true } : { path, namespace: 'late' }),
     )
     builder.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => {

@@ -15,6 +15,7 @@ import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
 import type { Answer, Changes, ReplayFile } from '../workcache/replay'
+import { optimiseLess } from './optimiser'
 
 export interface Call {
   operation: OperationName
@@ -33,6 +34,8 @@ export interface Invocation {
 }
 
 const UNDOABLE: OperationName[] = ['build', 'check', 'clippy', 'run']
+/** A build that has started this many units counts as a long one. */
+const LONG_BUILD = 4
 
 /** Returns the exit code. */
 export async function perform(invocation: Invocation): Promise<number> {
@@ -64,6 +67,8 @@ export async function carryOut(
   let launch: Command | undefined
   let pins: string[] | undefined
   let answer: Answer | undefined
+  let started = 0
+  let optimiseAsUsual: (() => void) | undefined
 
   const stop = new AbortController()
   const interrupt = (signal: NodeJS.Signals): void => stop.abort(signal)
@@ -80,6 +85,7 @@ export async function carryOut(
     onEvent: (event) => {
       deeds?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
       if (event.type === 'unit-end' && event.unit.status !== 'fresh') changed.set(event.id, event.unit)
+      if (event.type === 'unit-start' && ++started === LONG_BUILD) optimiseAsUsual = optimiseLess()
       isBuilt ||= event.type === 'built'
       if (!call.options.watch) lasting.push(...whenRepeated(event))
       reporter.event(event)
@@ -116,6 +122,7 @@ export async function carryOut(
     return { code: error.exitCode, error }
   } finally {
     reporter.reset()
+    optimiseAsUsual?.()
     replayFile?.save(call, record(), answer, changesOf(call, record(), [...changed.values()]))
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }

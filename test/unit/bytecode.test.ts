@@ -1,5 +1,7 @@
+import { cachedDataVersionTag } from 'node:v8'
 import { expect, test } from 'vitest'
 import { loadWithBytecode } from '../../src/entry/bytecode'
+import { optimiseLess } from '../../src/invocation/optimiser'
 import { sandbox } from '../support/sandbox'
 
 test('bytecode is not taken for a bundle of the same length that was installed while the old one ran', () => {
@@ -11,4 +13,12 @@ test('bytecode is not taken for a bundle of the same length that was installed w
   old.keep(new Set(['build']))
   expect(ws.exists('bytecode')).toBe(true)
   expect([old.exports.release, load().exports.release]).toEqual([1, 2])
+})
+
+test.runIf(process.versions.node.startsWith('20.'))('V8 accepts the same bytecode after a long build as before', () => {
+  const before = cachedDataVersionTag()
+  const optimiseAsUsual = optimiseLess()
+  expect(cachedDataVersionTag()).not.toBe(before)
+  optimiseAsUsual()
+  expect(cachedDataVersionTag()).toBe(before)
 })
