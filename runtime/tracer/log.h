@@ -113,19 +113,26 @@ static char actor_at(const void *caller) {
   return self.actor;
 }
 
-/* Programs close descriptors that they do not know, so the log is opened for each record. */
+/* It has the layout of `struct iovec`. */
+struct piece {
+  const void *bytes;
+  size_t length;
+};
+
+/* Programs close descriptors that they do not know, so the log is opened for each write. */
+static void append_pieces(const struct piece *pieces, int count) {
+  long length = 0, fd = SYSCALL(openat, AT_FDCWD, self.log, O_WRONLY | O_APPEND | O_CLOEXEC);
+  for (int i = 0; i < count; i++) length += pieces[i].length;
+  /* A log with a gap must not pass for a whole one. */
+  if (fd < 0 || SYSCALL(writev, fd, pieces, count) != length) SYSCALL(unlinkat, AT_FDCWD, self.log, 0);
+  if (fd >= 0) SYSCALL(close, fd);
+}
+
 static void append(char event, char actor, const char *first, const char *separator, const char *second) {
   if (!self.log[0] || (actor == WRAPPER && event != UNFOLLOWED)) return;
   char head[] = {event, actor};
-  struct {
-    const void *bytes;
-    size_t length;
-  } parts[] = {{head, 2}, {first, strlen(first)}, {separator, strlen(separator)}, {second, strlen(second) + 1}};
-  long length = 2 + parts[1].length + parts[2].length + parts[3].length;
-  long fd = SYSCALL(openat, AT_FDCWD, self.log, O_WRONLY | O_APPEND | O_CLOEXEC);
-  /* A log with a gap must not pass for a whole one. */
-  if (fd < 0 || SYSCALL(writev, fd, parts, 4) != length) SYSCALL(unlinkat, AT_FDCWD, self.log, 0);
-  if (fd >= 0) SYSCALL(close, fd);
+  struct piece pieces[] = {{head, 2}, {first, strlen(first)}, {separator, strlen(separator)}, {second, strlen(second) + 1}};
+  append_pieces(pieces, 4);
 }
 
 static uint64_t hashed(uint64_t hash, const char *text) {
@@ -135,10 +142,12 @@ static uint64_t hashed(uint64_t hash, const char *text) {
 
 static size_t table_slots(void) { return (size_t)1 << (self.table_size - 'a'); }
 
+static size_t header_bytes(void) { return table_slots() * sizeof *self.table + COVERED_BYTES; }
+
 static void map_table(void) {
   long fd = SYSCALL(openat, AT_FDCWD, self.log, O_RDWR | O_CLOEXEC);
   if (fd < 0) return;
-  long at = kernel(SYS_mmap, 0, table_slots() * sizeof *self.table + COVERED_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  long at = kernel(SYS_mmap, 0, header_bytes(), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
   if (at > 0) self.table = (uint64_t *)at;
   SYSCALL(close, fd);
 }

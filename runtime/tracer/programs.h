@@ -54,15 +54,22 @@ static void record_libraries(const char *program) {
   if (self.log[0] && self.actor != WRAPPER && !self.compiler_parts) dl_iterate_phdr(record_object, (void *)program);
 }
 
-static void introduce_process(void) {
-  if (!environ) return;
+/* Takes up the log that the variables name, and returns whether there is one. */
+static int open_log(void) {
   const char *log = value_in(environ, LOG_VARIABLE), *library = value_in(environ, PRELOAD_VARIABLE);
-  self.actor = log && *log ? *log : WRAPPER;
-  if (!log || strlen(log) < 3 || !library || strlen(log) >= PATH_MAX || strlen(library) >= PATH_MAX) return;
+  if (!log || strlen(log) < 3 || !library || strlen(log) >= PATH_MAX || strlen(library) >= PATH_MAX) return 0;
   self.table_size = log[1];
   strcpy(self.log, log + 2);
   map_table();
   strcpy(self.library, library);
+  return 1;
+}
+
+static void introduce_process(void) {
+  if (!environ) return;
+  const char *log = value_in(environ, LOG_VARIABLE);
+  self.actor = log && *log ? *log : WRAPPER;
+  if (!open_log()) return;
 
   int has_driver = 0;
   dl_iterate_phdr(inspect_object, &has_driver);
@@ -88,6 +95,13 @@ static int is_own_variable(const char *entry) {
   return starts_with(entry, LOG_VARIABLE) || starts_with(entry, PRELOAD_VARIABLE);
 }
 
+static void hide_own_variables(void) {
+  char **kept = environ;
+  for (char **entry = environ; *entry; entry++)
+    if (!is_own_variable(*entry)) *kept++ = *entry;
+  *kept = NULL;
+}
+
 static int (*next_execvpe)(const char *, char *const *, char *const *);
 
 __attribute__((constructor)) static void begin(void) {
@@ -95,11 +109,7 @@ __attribute__((constructor)) static void begin(void) {
   /* It is looked up now, because after a fork another thread may have held the loader's lock. */
   next_execvpe = dlsym(RTLD_NEXT, "execvpe");
   /* Go finds the kernel's data by counting its variables. */
-  if (!self.log[0] || self.is_go) return;
-  char **kept = environ;
-  for (char **entry = environ; *entry; entry++)
-    if (!is_own_variable(*entry)) *kept++ = *entry;
-  *kept = NULL;
+  if (self.log[0] && !self.is_go) hide_own_variables();
 }
 
 __attribute__((destructor)) static void end(void) { record_libraries(NULL); }

@@ -25,3 +25,5 @@
 
 #include "allocator.h"
 #include "programs.h"
+
+#include "forks.h"

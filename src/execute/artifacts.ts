@@ -7,6 +7,7 @@ import type { Release } from '../system/lock'
 import { once } from '../system/memo'
 import { isWithin } from '../system/paths'
 import { unique } from '../system/text'
+import type { ForkServer } from '../toolchain/fork-server'
 import type { NativeTools } from '../toolchain/native-tools'
 import type { Toolchain } from '../toolchain/rustc'
 import type { Tracer } from '../toolchain/tracer'
@@ -110,6 +111,7 @@ export interface Means {
   env: Env
   descriptors: number[]
   launcher?: Launcher
+  forkServer?: ForkServer
 }
 
 /** One unit's turn: when it may start, and how it tells of its progress. */

@@ -89,8 +89,8 @@ export async function runBuild<T>(
   const nativeTools = new NativeTools(session)
   try {
     const last = request.resumable ? await findLastBuild(session, (it) => (headStart = it)) : undefined
-    // A new cache is sure to need the tracer, which is then got ready while packages are found and planned.
-    if (session.cache.db.created && !session.cache.remote && !request.planOnly && whyNotTraced(session) === undefined)
+    // The tracer is got ready while packages are found and planned.
+    if (isSureToCompile(session, request) && whyNotTraced(session) === undefined)
       await nativeTools.startBuilding('tracer')
     const built = await runStages(session, stages, { ...request, last, headStart, nativeTools }, log, use)
     log.concluded(true)
@@ -153,6 +153,7 @@ async function runStages<T>(
     const scripts = kept?.plan.scripts ?? []
     try {
       // Plan.
+      if (isSureToCompile(session, request)) await scheduler.getReady()
       const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
         scripts.push(unit)
         scheduler.planRestsOn(unit)
@@ -197,6 +198,10 @@ async function runStages<T>(
       await scheduler.close()
     }
   })
+}
+
+function isSureToCompile({ cache }: Session, { planOnly }: BuildRequest): boolean {
+  return cache.db.created && !cache.remote && !planOnly
 }
 
 /** Builds packages and installs them. Package scripts ask for this too, which is why it stands beside `runBuild`. */

@@ -11,7 +11,7 @@ import type { Env } from './facts'
 import { killFamily, sendSignal } from './signals'
 
 /** In the order of the program's own list. */
-const REPORTS = ['started', 'stdout', 'stderr', 'exited', 'signalled', 'notStarted'] as const
+const REPORTS = ['started', 'stdout', 'stderr', 'exited', 'signalled', 'notStarted', 'ready'] as const
 const HEAD_BYTES = 12
 
 /** It has the events of Node's own child process: `spawn` or `error`, and `close` once it and its streams have ended. */
@@ -32,7 +32,7 @@ export class LaunchedProcess extends EventEmitter {
     return this.pid !== undefined && sendSignal(this.pid, signal)
   }
 
-  take(report: (typeof REPORTS)[number], value: number, bytes: Buffer): void {
+  take(report: Exclude<(typeof REPORTS)[number], 'ready'>, value: number, bytes: Buffer): void {
     if (report === 'stdout' || report === 'stderr') return void this[report].push(value > 0 ? bytes : null)
     this.pid = report === 'started' ? value : undefined
     if (report === 'started') this.emit('spawn')
@@ -48,7 +48,16 @@ export class LaunchedProcess extends EventEmitter {
   }
 }
 
-export class Launcher {
+/** What can start a process in Node's place. */
+export interface Starter {
+  /** Returns nothing if it leaves this process to Node, to start or to refuse. */
+  launch(program: string, args: string[], cwd: string, env: Env): LaunchedProcess | undefined
+}
+
+export class Launcher implements Starter {
+  /** Resolves once it takes requests, or to false if it has ended before that. */
+  readonly ready: Promise<boolean>
+  private onReady: (isReady: boolean) => void = () => undefined
   private readonly process: ChildProcess
   private readonly ended: Promise<void>
   private readonly children = new Map<number, LaunchedProcess>()
@@ -57,18 +66,19 @@ export class Launcher {
   private unread: Buffer = Buffer.alloc(0)
 
   /** Every child gets the `descriptors` as 3, 4, … */
-  constructor(program: string, descriptors: number[]) {
-    this.process = spawn(program, [], { cwd: '/', env: {}, stdio: ['pipe', 'pipe', 'ignore', ...descriptors] })
+  constructor(program: string, descriptors: number[], args: string[] = [], env: Env = {}) {
+    this.ready = new Promise((resolve) => (this.onReady = resolve))
+    this.process = spawn(program, args, { cwd: '/', env, stdio: ['pipe', 'pipe', 'ignore', ...descriptors] })
     this.isUp = this.process.pid !== undefined
     this.process.on('error', () => undefined).stdin?.on('error', () => undefined)
     this.process.stdout?.on('data', (bytes: Buffer) => this.read(bytes))
     this.ended = new Promise((resolve) => this.process.on('close', resolve)).then(() => this.abandonChildren())
   }
 
-  /** Returns nothing if Node has to start this process, or to refuse it. */
-  launch(program: string, args: string[], cwd: string, env: Env): LaunchedProcess | undefined {
+  /** A fork server's child reads no file until new datestamps are later than `notBefore`. */
+  launch(program: string, args: string[], cwd: string, env: Env, notBefore = 0): LaunchedProcess | undefined {
     const variables = Object.entries(env).flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`))
-    const texts = [cwd, String(args.length + 1), program, ...args, ...variables]
+    const texts = [cwd, String(notBefore), String(args.length + 1), program, ...args, ...variables]
     if (!this.isUp || texts.some((text) => text.includes('\0'))) return undefined
     const request = Buffer.from(`\0\0\0\0${texts.join('\0')}\0`)
     request.writeUInt32LE(request.length - 4)
@@ -94,7 +104,8 @@ export class Launcher {
       const value = bytes.readInt32LE(8)
       const end = HEAD_BYTES + (report === 'stdout' || report === 'stderr' ? value : 0)
       if (bytes.length < end) break
-      this.children.get(bytes.readInt32LE(0))?.take(report, value, bytes.subarray(HEAD_BYTES, end))
+      if (report === 'ready') this.onReady(true)
+      else this.children.get(bytes.readInt32LE(0))?.take(report, value, bytes.subarray(HEAD_BYTES, end))
       bytes = bytes.subarray(end)
     }
     this.unread = bytes
@@ -103,6 +114,7 @@ export class Launcher {
   /** The program has been killed, so nobody would learn how these end. */
   private abandonChildren(): void {
     this.isUp = false
+    this.onReady(false)
     for (const child of this.children.values()) {
       if (child.pid !== undefined) killFamily(child.pid)
       child.emit('error', new Error('the program that started it has been killed'))

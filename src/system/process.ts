@@ -7,7 +7,7 @@ import { isatty } from 'node:tty'
 import type { Context } from './context'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from './errors'
 import { entriesOf, isDevice, targetOf, type Env } from './facts'
-import type { LaunchedProcess, Launcher } from './launcher'
+import type { LaunchedProcess, Starter } from './launcher'
 import { killFamily } from './signals'
 
 export interface Command {
@@ -27,7 +27,7 @@ export interface Streams {
   /** Descriptors to pass on as 3, 4, … */
   descriptors?: (number | 'ignore')[]
   /** It starts a background process, with the descriptors that it was given itself. */
-  launcher?: Launcher
+  launcher?: Starter
   /** Gets the text as it comes, which is then not collected. */
   onStdout?: (text: string) => void
   onStderr?: (text: string) => void

@@ -10,13 +10,16 @@ import { runWork } from '../workcache/work'
 import type { NativeTool } from './native'
 import { copyPrebuilt, savePrebuilt } from './prebuilt'
 
-/** The sources of each part are in `runtime/NAME`, and start from `NAME.c`. */
-const FLAGS = {
-  tracer: ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl'],
-  launcher: [],
+const LIBRARY = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
+
+/** The sources of each part start from `NAME.c` in its `dir`. */
+const PARTS = {
+  tracer: { dir: 'runtime/tracer', flags: LIBRARY },
+  launcher: { dir: 'runtime/launcher', flags: [] },
+  'fork-server': { dir: 'runtime/launcher', flags: LIBRARY },
 }
 
-export type CPart = keyof typeof FLAGS
+export type CPart = keyof typeof PARTS
 
 /** A built part, at a path that lasts as long as the session. */
 export interface BuiltPart {
@@ -48,7 +51,7 @@ export async function buildPart(session: Session, part: CPart, linker: NativeToo
 
 /** Compiles every part that `cc` can compile, and keeps it beside tpkg's own files. */
 export async function prebuildParts(session: Session, linker: NativeTool): Promise<void> {
-  for (const part of Object.keys(FLAGS) as CPart[]) {
+  for (const part of Object.keys(PARTS) as CPart[]) {
     const declared = madeFrom(session, part, linker)
     const file = freePathFor(session, part)
     if ((await compile(session, part, file)) === undefined) savePrebuilt(part, declared, file)
@@ -70,7 +73,7 @@ export function storedPart(session: Session, part: CPart, stored: Blob): BuiltPa
 }
 
 function sourcesOf(part: CPart): string {
-  return shipped(`runtime/${part}`)
+  return shipped(PARTS[part].dir)
 }
 
 function madeFrom({ observer }: Session, part: CPart, linker: NativeTool): Record<string, string | string[]> {
@@ -78,7 +81,7 @@ function madeFrom({ observer }: Session, part: CPart, linker: NativeTool): Recor
   return {
     probe: part,
     sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
-    tools: [linker.identity, ...FLAGS[part]],
+    tools: [linker.identity, ...PARTS[part].flags],
   }
 }
 
@@ -90,7 +93,7 @@ function freePathFor({ cache }: Session, part: CPart): string {
 async function compile(session: Session, part: CPart, file: string): Promise<string | undefined> {
   const program = which(session, 'cc')
   if (!program) return `there is no \`cc\` to build the ${part} with`
-  const args = ['-pipe', '-w', `${part}.c`, '-o', file, ...FLAGS[part]]
+  const args = ['-pipe', '-w', `${part}.c`, '-o', file, ...PARTS[part].flags]
   const { code, stderr } = await runProcess(session, { program, args, cwd: sourcesOf(part) })
   const error = outputLines(stderr).find((line) => line.includes('error')) ?? ''
   return code === 0 ? undefined : `\`cc\` cannot build the ${part}: ${error}`

@@ -47,9 +47,12 @@ export class Tracer {
     private readonly session: Session,
     readonly built: BuiltPart,
   ) {
-    const { file } = built
-    // LD_PRELOAD cannot hold a space or a colon, so such a path is named through a descriptor of this process.
-    this.library = /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${session.cache.scratch.open(file)}` : file
+    this.library = this.nameToPreload(built)
+  }
+
+  /** `LD_PRELOAD` cannot hold a space or a colon, so such a path is named through a descriptor of this process. */
+  nameToPreload({ file }: BuiltPart): string {
+    return /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${this.session.cache.scratch.open(file)}` : file
   }
 
   /** The tracer, or why there is none for this compiler. */

@@ -28,7 +28,7 @@ import { applyCargoRules, discoverInputs } from './inputs'
 import { ManifestView } from './manifest-view'
 import { mirrorTree } from './mirror'
 import { Outputs } from './outputs'
-import type { Prepared, RemoteRun } from './prepared'
+import { runsAlone, type Prepared, type RemoteRun } from './prepared'
 import { RustcRun, withArgumentFile } from './process'
 
 /** The directories and files of one run. */
@@ -98,7 +98,11 @@ export class CompileRun {
     }
     const outputs = new Outputs(this.prepared, recorder, places.out, state !== undefined, this.onMetadata)
 
-    const rustc = new RustcRun(build, unit, jobSlot, mayNeedView, isCompilerItself && isRustLibrary(unit))
+    const rustc = new RustcRun(build, unit, jobSlot, {
+      holdsErrors: mayNeedView,
+      endsWithRlib: isCompilerItself && isRustLibrary(unit),
+      runsAlone: runsAlone(this.prepared),
+    })
     // Only a compile that takes a while writes enough to repay the start of a thread.
     const slow = setTimeout(() => void build.session.cache.store.hashThread.start().catch(() => undefined), SLOW_MS)
     try {
@@ -157,7 +161,7 @@ export class CompileRun {
     else await headStart?.stop()
     const recording = adopted?.recording ?? (await startRecording(build, recorder, 'compiler', covered))
     const traced = { ...command, env: { ...command.env, ...recording.env } }
-    const running = rustc.run(adopted ?? traced, recorder.reason, (name) => outputs.announce(name))
+    const running = rustc.run(adopted ?? traced, recorder, (name) => outputs.announce(name))
     build.starts?.set(unit, start)
     await running.catch(() => undefined)
     const trace = recording.finish()

@@ -13,7 +13,7 @@ import type { Blob } from '../../workcache/store'
 import { mayHaveResult } from '../../workcache/work'
 import { Jobserver } from '../schedule/jobserver'
 import { IncrementalState } from './incremental'
-import type { Prepared } from './prepared'
+import { runsAlone, type Prepared } from './prepared'
 
 /** All that it takes to start rustc for one unit, as plain data. */
 export interface Start {
@@ -55,7 +55,7 @@ export function startOf(
     unit: unit.id,
     keys: prepared.keys(),
     command,
-    isHarmless: prepared.isCompilerItself && !inherited.reachesMacro,
+    isHarmless: runsAlone(prepared),
     env: Object.entries(env).map(([name, value]) => [name, value ?? null]),
     state: { cacheName: state.cacheName, dir: state.dir },
     tracer: typeof tracer === 'string' ? undefined : tracer.built.stored,

@@ -40,8 +40,12 @@ export class IncrementalState {
   ) {
     const top = directories.use(cacheName)
     const exists = statOf(top) !== undefined
-    const generation = exists ? entriesOf(top).find(({ name }) => statOf(join(top, name, ENDED)))?.name : undefined
-    const ended = generation === undefined ? undefined : statOf(join(top, generation, ENDED))?.mtimeMs
+    // Listing a directory that is not there would cost each unit of a first build an exception.
+    const generations = (exists ? entriesOf(top) : []).map(({ name }) => ({
+      name,
+      ended: statOf(join(top, name, ENDED))?.mtimeMs,
+    }))
+    const { name: generation, ended } = generations.find((it) => it.ended !== undefined) ?? {}
     const files = ended === undefined ? [] : [...walk(top)].map(({ stats }) => stats).filter((stats) => stats.isFile())
     this.reused = ended !== undefined && !files.some(({ mtimeMs }) => mtimeMs > ended)
     this.size = this.reused ? files.reduce((sum, { size }) => sum + size, 0) : undefined

@@ -31,6 +31,11 @@ export interface Prepared {
   keys: () => ActionKey[]
 }
 
+/** Whether only the toolchain's own code runs: no shim stands before rustc, and no macro is loaded into it. */
+export function runsAlone({ isCompilerItself, inherited }: Prepared): boolean {
+  return isCompilerItself && !inherited.reachesMacro
+}
+
 /** A run of rustc elsewhere, in this machine's paths. */
 export interface RemoteRun {
   exit: Exit

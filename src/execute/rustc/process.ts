@@ -10,6 +10,7 @@ import { digestFile } from '../../system/hash'
 import { byLine, describeExit, runProcess, type Command, type Exit } from '../../system/process'
 import { plural } from '../../system/text'
 import type { CompileUnit } from '../../unit/unit'
+import type { Recorder } from '../../workcache/recorder'
 import { StoreMiss } from '../../workcache/store'
 import type { BuildContext, JobSlot } from '../artifacts'
 import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
@@ -25,6 +26,15 @@ export function withArgumentFile(args: string[], file: string): string[] {
   return [`@${file}`]
 }
 
+interface Manner {
+  /** Its errors wait until it has ended, since a failure may be followed by a second run. */
+  holdsErrors?: boolean
+  /** It has nothing left to do but to clean up once it has announced an rlib. */
+  endsWithRlib?: boolean
+  /** No shim stands before it and no macro runs inside it. */
+  runsAlone?: boolean
+}
+
 export class RustcRun {
   readonly messages: Message[] = []
   /** It failed for a reason that is not in the source. */
@@ -35,20 +45,18 @@ export class RustcRun {
     private readonly build: BuildContext,
     private readonly unit: CompileUnit,
     private readonly jobSlot: JobSlot,
-    /** Its errors wait until it has ended, since a failure may be followed by a second run. */
-    private readonly holdsErrors: boolean,
-    /** It has nothing left to do but to clean up once it has announced an rlib. */
-    private readonly endsWithRlib = false,
+    private readonly manner: Manner = {},
   ) {}
 
   /** Starts a command, or follows a running one. `onArtifact` gets the name of each output as soon as it is finished. */
-  async run(rustc: Command | Adopted, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
+  async run(rustc: Command | Adopted, recorder: Recorder, onArtifact: (name: string) => void): Promise<Exit> {
     const { build, jobSlot } = this
     const onStderr = byLine((line) => this.take(line, onArtifact))
-    const { env, ...means } = jobSlot.start(reason)
+    const { env, forkServer, ...means } = jobSlot.start(recorder.reason)
+    const launcher = (this.manner.runsAlone && forkServer?.before(means.launcher, recorder.startedAt)) || means.launcher
     const exit = await ('follow' in rustc
       ? rustc.follow(onStderr)
-      : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { ...means, onStderr }))
+      : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { ...means, launcher, onStderr }))
     jobSlot.stop(exit.code !== 0)
     // The unit that has waited for this slot starts its process before this one's result is recorded.
     await new Promise(setImmediate)
@@ -87,13 +95,14 @@ export class RustcRun {
     const message = messageIn(line)
     if (message.artifact !== undefined) {
       // The next unit can start meanwhile, since cleaning up is a good part of the time of a small crate.
-      if (this.endsWithRlib && message.artifact.endsWith('.rlib')) this.jobSlot.free()
+      if (this.manner.endsWithRlib && message.artifact.endsWith('.rlib')) this.jobSlot.free()
       return onArtifact(basename(message.artifact))
     }
     if (isSummary(message)) return
     this.messages.push(message)
     // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
-    const waits = this.missingImport(message) ?? (isSuspect(message) || (this.holdsErrors && message.level === 'error'))
+    const waits =
+      this.missingImport(message) ?? (isSuspect(message) || (this.manner.holdsErrors && message.level === 'error'))
     if (this.deferred.length > 0 || waits) this.deferred.push(message)
     else this.jobSlot.message(message.line)
   }

@@ -2,6 +2,7 @@
 import type { Executor } from '../../system/events'
 import type { Launcher } from '../../system/launcher'
 import type { Release } from '../../system/lock'
+import { ForkServer } from '../../toolchain/fork-server'
 import type { BuildContext, Means } from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import { Jobserver } from './jobserver'
@@ -20,12 +21,13 @@ export interface Job {
   mayGoRemote: boolean
 }
 
-/** A smaller build would not repay the launcher's own start. */
-const STARTS_BEFORE_LAUNCHER = 8
+/** A smaller build would not repay the start of the launcher and the fork server. */
+const LARGE_BUILD = { starts: 3, unitsLeft: 12 }
 
 export class JobSlots {
   private localStarts = 0
   private launcher: Launcher | undefined
+  private forkServer: ForkServer | undefined
   private opening: Promise<void> | undefined
   private jobserver: Promise<Jobserver> | undefined
   /** The jobs that can run in either place, and wait for room in one. */
@@ -36,6 +38,7 @@ export class JobSlots {
   constructor(
     private readonly build: BuildContext,
     private readonly cluster: Cluster | undefined,
+    private readonly unitsLeft: () => number,
   ) {}
 
   async acquire({ unit, priority, spreads, mayGoRemote }: Job): Promise<Slot> {
@@ -51,9 +54,10 @@ export class JobSlots {
       const jobserver = await this.openJobserver()
       const held = this.build.headStart?.for(unit)?.handOver('slot')
       const release = held ?? (await jobserver.acquire(priority, spreads))
-      if (++this.localStarts === STARTS_BEFORE_LAUNCHER)
-        this.opening = this.openLauncher(jobserver).catch(() => undefined)
-      const means = { env: jobserver.env, descriptors: jobserver.descriptors, launcher: this.launcher }
+      if (++this.localStarts >= LARGE_BUILD.starts && this.unitsLeft() >= LARGE_BUILD.unitsLeft)
+        this.opening ??= this.openLauncher(jobserver).catch(() => undefined)
+      const { env, descriptors } = jobserver
+      const means = { env, descriptors, launcher: this.launcher, forkServer: this.forkServer }
       return { executor, means, release: () => (release(), leave()) }
     } catch (error) {
       leave()
@@ -73,16 +77,18 @@ export class JobSlots {
   async close(): Promise<void> {
     const jobserver = await this.jobserver?.catch(() => undefined)
     await this.opening
-    await this.launcher?.close()
+    await Promise.all([this.launcher?.close(), this.forkServer?.close()])
     jobserver?.close()
     await this.cluster?.close()
   }
 
   /** Until it is there, and if it cannot be had, Node starts the processes itself. */
   private async openLauncher({ descriptors }: Jobserver): Promise<void> {
-    const { tracer, nativeTools } = this.build
+    const { nativeTools } = this.build
+    const tracer = await this.build.tracer()
     // A tracer shows that this is Linux, and that `cc` works.
-    if (typeof (await tracer()) === 'string') return
+    if (typeof tracer === 'string') return
+    this.forkServer = new ForkServer(tracer, nativeTools, descriptors)
     const built = await nativeTools.part('launcher')
     const { Launcher } = await import('../../system/launcher')
     if (typeof built !== 'string') this.launcher = new Launcher(built.file, descriptors)

@@ -102,7 +102,8 @@ export class Scheduler {
       starts: kept && new Map(),
     }
     this.cluster = build.openCluster?.(this.buildContext)
-    this.slots = new JobSlots(this.buildContext, this.cluster)
+    const unitsLeft = (): number => this.tasks.size - this.resumed.size - this.finished.size
+    this.slots = new JobSlots(this.buildContext, this.cluster, unitsLeft)
   }
 
   /** May be called again; what is built stays built. It ends only when nothing is running any more. */
@@ -130,6 +131,12 @@ export class Scheduler {
     throwIfCancelled(this.buildContext.session.signal)
     const failures = this.failures.filter((error) => !(error instanceof Abandoned))
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
+  }
+
+  /** Starts the processes that the first unit would have to wait for. Planning may not let any start for a long while. */
+  async getReady(): Promise<void> {
+    void Promise.allSettled([this.buildContext.tracer(), this.slots.openJobserver()])
+    await new Promise(setImmediate)
   }
 
   /** Says that the plan depends on a unit that has not run yet, so that an edit of anything in it calls for a new plan. */
