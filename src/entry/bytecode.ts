@@ -1,7 +1,8 @@
-/** Loads a bundle with the bytecode that V8 made of it last time, which takes a tenth of the time of compiling it. */
+/** Loads a bundle with the bytecode that V8 has made of it before, which takes a tenth of the time of compiling it. */
 import { isAscii } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { setFlagsFromString } from 'node:v8'
 import { Script } from 'node:vm'
 import { checkedBody, withChecksum } from '../system/checksum'
 import { stampOf, statOf } from '../system/facts'
@@ -16,30 +17,67 @@ export interface Loaded<Exports> {
   keep: (deeds: Set<string>) => void
 }
 
+/** The piece that carries out a command line, and the file of its complete bytecode, which is made on installing. */
+export const INVOCATION = { bundle: `${__dirname}/invocation.js`, complete: `${__dirname}/../prebuilt/bytecode` }
+
 const OPENING = Buffer.from('(function (module, exports, require, __dirname) {')
 const CLOSING = Buffer.from('\n})')
 
-/** The file holds a checksum, a line of the words that its bytecode covers, and the bytecode. */
-export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
-  // V8 checks its own version, but neither that the source is the same nor that the bytes are whole. The stamp is
-  // taken before the bundle is read, so that bytecode never passes for that of a bundle which has replaced it since.
-  const madeFrom = String(stampOf(statOf(bundle)))
-  const stored = statOf(kept)?.isFile() ? readFileSync(kept) : Buffer.alloc(0)
-  const body = checkedBody(madeFrom, stored)
-  const cachedData = body?.subarray(body.indexOf('\n') + 1)
+/** The word for bytecode of every function. */
+const EVERYTHING = '*'
 
-  const bytes = Buffer.concat([OPENING, readFileSync(bundle), CLOSING])
-  // Decoding UTF-8 and joining texts would each take longer than all the reading.
-  const source = bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8')
-  const script = new Script(source, { filename: bundle, cachedData })
+/**
+ * Takes the first of the files that fits. That with the `complete` bytecode spares all compiling, but takes twice as long
+ * to load as the `kept` one, which has only the functions that have been used.
+ */
+export function loadWithBytecode<Exports>(bundle: string, kept: string, complete?: string): Loaded<Exports> {
+  const madeFrom = makingsOf(bundle)
+  const body = (complete && readBytecode(complete, madeFrom)) || readBytecode(kept, madeFrom)
+  const cachedData = body?.subarray(body.indexOf('\n') + 1)
+  const script = new Script(sourceOf(bundle), { filename: bundle, cachedData })
   const covered = body && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
   const module = { exports: {} as Exports }
   ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, require, dirname(bundle))
   const keep = (deeds: Set<string>): void => {
-    if ([...deeds].every((word) => covered.includes(word))) return
-    const words = [...new Set([...covered, ...deeds])].join(' ')
-    const next = Buffer.concat([Buffer.from(`${words}\n`), script.createCachedData()])
-    writeQuietly(kept, [withChecksum(madeFrom, next)])
+    if (covered.includes(EVERYTHING) || [...deeds].every((word) => covered.includes(word))) return
+    writeQuietly(kept, [bytecodeFile(madeFrom, [...new Set([...covered, ...deeds])], script)])
   }
   return { exports: module.exports, keep }
+}
+
+/** The contents of a file with the complete bytecode of a bundle. */
+export function completeBytecode(bundle: string): Buffer {
+  const madeFrom = makingsOf(bundle)
+  setFlagsFromString('--no-lazy')
+  const script = new Script(sourceOf(bundle), { filename: bundle })
+  // V8 takes bytecode only under the flags with which it was written.
+  setFlagsFromString('--lazy')
+  return bytecodeFile(madeFrom, [EVERYTHING], script)
+}
+
+/**
+ * V8 checks neither that the source is the same nor that the bytes are whole. Call this before the bundle is read, so that
+ * bytecode never passes for that of a bundle which has replaced it since.
+ */
+function makingsOf(bundle: string): string {
+  return `${stampOf(statOf(bundle))} ${process.version}`
+}
+
+function sourceOf(bundle: string): string {
+  const bytes = Buffer.concat([OPENING, readFileSync(bundle), CLOSING])
+  // Decoding UTF-8 and joining texts would each take longer than all the reading.
+  return bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8')
+}
+
+/** The file holds a checksum, a line of the words that its bytecode covers, and the bytecode. */
+function bytecodeFile(madeFrom: string, words: string[], script: Script): Buffer {
+  return withChecksum(madeFrom, Buffer.concat([Buffer.from(`${words.join(' ')}\n`), script.createCachedData()]))
+}
+
+function readBytecode(file: string, madeFrom: string): Buffer | undefined {
+  try {
+    return statOf(file) && checkedBody(madeFrom, readFileSync(file))
+  } catch {
+    return undefined
+  }
 }

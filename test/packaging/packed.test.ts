@@ -1,17 +1,21 @@
 // Uses the tarball that `npm pack` makes, from outside the checkout. Its dependencies are linked, so nothing is downloaded.
-import { execFile } from 'node:child_process'
-import { appendFileSync, existsSync, mkdirSync, readFileSync, symlinkSync, truncateSync } from 'node:fs'
+import { appendFileSync, mkdirSync, readFileSync, symlinkSync, truncateSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { promisify } from 'node:util'
-import { expect, test } from 'vitest'
+import { beforeAll, expect, test } from 'vitest'
 import { PROJECT, sandbox } from '../support/sandbox'
+
+let tarball: string
+beforeAll(async () => {
+  let remove
+  const ws = sandbox({}, 'ws', (whenDone) => (remove = whenDone))
+  const args = ['pack', '--json', '--ignore-scripts', '--offline', '--pack-destination', ws.dir]
+  tarball = ws.path(JSON.parse(await ws.execAsync('npm', args, { cwd: PROJECT }))[0].filename)
+  return remove
+})
 
 function installed() {
   const ws = sandbox({ '../node_modules/tpkg/.keep': '' })
-  const [{ filename }] = JSON.parse(
-    ws.exec('npm', ['pack', '--json', '--ignore-scripts', '--offline', '--pack-destination', ws.top], { cwd: PROJECT }),
-  )
-  ws.exec('tar', ['-xf', `${ws.top}/${filename}`, '--strip-components=1'], { cwd: '../node_modules/tpkg' })
+  ws.exec('tar', ['-xf', tarball, '--strip-components=1'], { cwd: '../node_modules/tpkg' })
   for (const name of Object.keys(JSON.parse(ws.read('../node_modules/tpkg/package.json')).dependencies)) {
     mkdirSync(dirname(ws.path('../node_modules', name)), { recursive: true })
     symlinkSync(`${PROJECT}/node_modules/${name}`, ws.path('../node_modules', name))
@@ -25,8 +29,7 @@ test('the tutorial works word for word', async () => {
     ...readFileSync(`${PROJECT}/docs/tutorial.md`, 'utf8').matchAll(/```sh\n([^]*?)```\n(?:\n```text\n([^]*?)\n```)?/g),
   ]
   const script = blocks.map(([, commands]) => `${commands}echo @@@\n`).join('')
-  const { dir: cwd, env } = installed()
-  const { stdout } = await promisify(execFile)('bash', ['-ec', `exec 2>&1 </dev/null\n${script}`], { cwd, env })
+  const stdout = await installed().execAsync('bash', ['-ec', `exec 2>&1 </dev/null\n${script}`])
   const outputs = stdout.split('@@@\n')
   expect(outputs.slice(0, -1)).toEqual(blocks.map(([, , shown = '']) => expect.stringContaining(shown)))
 })
@@ -84,5 +87,5 @@ test('installing succeeds where nothing can be compiled, and the tarball holds n
   const ws = installed()
   ws.write({ '../tools/cc': '#!/bin/sh\nexit 1\n' })
   expect(ws.exec('sh', ['-c', 'npm run --silent postinstall 2>&1'], { cwd: '../node_modules/tpkg' })).toBe('')
-  expect(existsSync(ws.path('../node_modules/tpkg/prebuilt'))).toBe(false)
+  expect(ws.list('../node_modules/tpkg/prebuilt')).toEqual(['bytecode'])
 })

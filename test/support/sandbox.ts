@@ -1,17 +1,27 @@
 // A scratch home, cache and workspace in which tests drive the real binary.
-import { execFileSync, spawn } from 'node:child_process'
+import { execFile, execFileSync, spawn } from 'node:child_process'
 import * as fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
+import { promisify } from 'node:util'
 import { expect, onTestFinished } from 'vitest'
 
 export const PROJECT = resolve(import.meta.dirname, '../..')
 export const BIN = join(PROJECT, 'bin/run.js')
-export const SYSROOT = execFileSync('rustc', ['--print', 'sysroot'], { encoding: 'utf8' }).trim()
-export const TRIPLE = /host: (.*)/.exec(execFileSync('rustc', ['-vV'], { encoding: 'utf8' }))![1]
+const ask = (question: string) => execFileSync('rustc', question.split(' '), { encoding: 'utf8' })
+const [VERSION, SETTINGS] = [ask('-vV'), ask('--print sysroot --print cfg')]
+export const SYSROOT = SETTINGS.split('\n')[0]
+export const TRIPLE = /host: (.*)/.exec(VERSION)![1]
 
-/** Stands before the real rustc on PATH and writes down each crate that it compiles. */
+/**
+ * Stands before the real rustc on PATH and writes down each crate that it compiles. Every command asks a shim the same two
+ * questions, to which this one repeats the real answers, since that takes a good part off the time of the tests.
+ */
 const COUNTER = `#!/bin/sh
+[ -n "$RUSTC_BOOTSTRAP" ] || case "$*" in
+  -vV) printf %s '${VERSION}'; exit ;;
+  '--print sysroot --print cfg') printf %s '${SETTINGS}'; exit ;;
+esac
 case " $* " in *" --out-dir "*) ;; *) exec "$REAL_RUSTC" "$@" ;; esac
 previous=
 for arg; do [ "$previous" = --crate-name ] && crate=$arg; previous=$arg; done
@@ -92,14 +102,18 @@ export class Sandbox {
     fs.cpSync(this.path(from), this.path(to), { recursive: true, filter: (it) => !/\/\.rust$/.test(it) })
 
   /** Runs any program in the sandbox's environment, and returns its stdout. */
-  exec(program: string, args: string[] = [], { cwd = '.', env }: Options = {}) {
-    return execFileSync(program, args, {
-      cwd: this.path(cwd),
-      env: { ...this.env, ...env },
-      encoding: 'utf8',
-      stdio: 'pipe',
-      maxBuffer: 1 << 28,
-    })
+  exec = (program: string, args: string[] = [], options?: Options) =>
+    execFileSync(program, args, { ...this.settings(options), stdio: 'pipe' })
+
+  /** As `exec`, for a program that takes long. Vitest fails a run in which a test blocks for a minute. */
+  execAsync = (program: string, args: string[] = [], options?: Options) =>
+    promisify(execFile)(program, args, this.settings(options)).then(
+      ({ stdout }) => stdout,
+      (error) => Promise.reject(new Error(`${error.message}\n${error.stdout}`)),
+    )
+
+  private settings({ cwd = '.', env }: Options = {}) {
+    return { cwd: this.path(cwd), env: { ...this.env, ...env }, encoding: 'utf8', maxBuffer: 1 << 28 } as const
   }
 
   start(command: string | string[], { cwd = '.', env }: Options = {}) {
