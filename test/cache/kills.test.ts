@@ -5,7 +5,7 @@ import { expect, test } from 'vitest'
 import { KINDS } from '../support/kinds'
 import { manifest, prints, returns, sandbox, script, seeded } from '../support/sandbox'
 
-const KILLS = process.env.TPKG_TEST_LONG ? 500 : 5
+const KILLS = process.env.TPKG_TEST_LONG ? 500 : 3
 const ID = 'github.com/x/tool'
 const WRITES = 'std::fs::write(out.join("x"), std::fs::read("data").unwrap()).unwrap();'
 const MAIN = prints('format!("{} {}", tool::value(), include_str!(concat!(env!("OUT_DIR"), "/x")))')

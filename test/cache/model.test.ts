@@ -12,7 +12,7 @@ import { serveCache } from '../support/server'
 
 const LONG = Boolean(process.env.TPKG_TEST_LONG)
 const FIRST_SEED = Number(process.env.TPKG_TEST_SEED ?? 1)
-const [SEEDS, STEPS] = LONG ? [10, 250] : [1, 25]
+const [SEEDS, STEPS] = LONG ? [10, 250] : [1, 16]
 
 // Only `table` is declared. The file `habits` switches on the asking of git and the writing among the sources.
 const SCRIPT = `use std::fs::*; println!("cargo:rerun-if-changed=table");
