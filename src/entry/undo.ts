@@ -52,7 +52,7 @@ async function restore(facts: Fact[]): Promise<boolean> {
       chmodSync(copy, statSync(path).mode)
     }
     for (const [fact, copy] of copies) {
-      moveIntoPlace(copy, fact[1])
+      moveIntoPlace(copy, fact[1], 'quickly')
       fact[2] = ownStampOf(statOf(fact[1]))
     }
     return true

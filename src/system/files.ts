@@ -81,29 +81,37 @@ export function linkAtomically(path: string, target: string): void {
 /** From this size on, it pays to keep work on a file off the main thread. */
 export const LARGE_FILE = 1 << 20
 
+/** Without the second flag Node truncates the new file, which ext4 takes for a reason to write it to the disk at once. */
+export const CLONE = constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL
+
 /** Node starts its threads for files when they are first wanted. This has that done while there is time. */
 export function startFileThreads(): void {
   access('/', () => undefined)
 }
 
-/** Copies a file, on another thread if it is large, and shares the blocks where the file system can. */
+/** Copies a file to a free path, on another thread if it is large, and shares the blocks where the file system can. */
 export async function cloneFile(from: string, to: string): Promise<void> {
-  if (statSync(from).size < LARGE_FILE) return copyFileSync(from, to, constants.COPYFILE_FICLONE)
-  return new Promise((resolve, reject) =>
-    copyFile(from, to, constants.COPYFILE_FICLONE, (error) => (error ? reject(error) : resolve())),
-  )
+  if (statSync(from).size < LARGE_FILE) return copyFileSync(from, to, CLONE)
+  return new Promise((resolve, reject) => copyFile(from, to, CLONE, (error) => (error ? reject(error) : resolve())))
 }
 
 /**
- * Moves a finished copy to `path`, with a current mtime that no other writer would give it. It takes one rename, so a
- * program that is running is not disturbed, and one that is about to start is never missing.
+ * ext4 starts writing a file to the disk when it is renamed over another, and the caller has to wait for that. A file that is
+ * replaced `quickly` is spared that, and is absent for an instant.
  */
-export function moveIntoPlace(copy: string, path: string): void {
+export type Replacing = 'atomically' | 'quickly'
+
+/**
+ * Moves a finished copy to `path`, with a current mtime that no other writer would give it. A program that is running from
+ * there is not disturbed. Only a large file is ever replaced `quickly`.
+ */
+export function moveIntoPlace(copy: string, path: string, how: Replacing): void {
   const now = (Date.now() + Math.random()) / 1000
   utimesSync(copy, now, now)
   // Freeing a large file is slow. It waits for the last descriptor, which another thread closes.
   const old = openIfLarge(path)
   try {
+    if (old !== undefined && how === 'quickly') rmSync(path, { force: true })
     renameSync(copy, path)
   } finally {
     if (old !== undefined) close(old, () => undefined)

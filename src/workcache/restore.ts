@@ -11,6 +11,7 @@ import {
   sweepTemporaries,
   temporaryBeside,
   writeAtomically,
+  type Replacing,
 } from '../system/files'
 import { digestLargeFile, sha256 } from '../system/hash'
 import type { Session } from './cache'
@@ -48,7 +49,12 @@ async function copyOut({ cache }: Session, { path, file, trusted, copy }: Source
 }
 
 /** Prepares a copy beside `path`, unless the right bytes are there already. Calling `commit` moves it into place. */
-export async function stage(session: Session, source: Source, path: string): Promise<Staged | undefined> {
+export async function stage(
+  session: Session,
+  source: Source,
+  path: string,
+  how: Replacing = 'atomically',
+): Promise<Staged | undefined> {
   const { observer } = session
   const runnable = !source.file.executable || observer.isRunnable(path)
   if (runnable && observer.digest(path) === source.file.digest) return undefined
@@ -59,7 +65,7 @@ export async function stage(session: Session, source: Source, path: string): Pro
   })
   return {
     commit: () => {
-      moveIntoPlace(temporary, path)
+      moveIntoPlace(temporary, path, how)
       observer.wrote(path, source.file.digest)
       if (source.file.executable) observer.isRunnable(path)
     },
@@ -73,8 +79,8 @@ export interface Staged {
 }
 
 /** Returns whether the file had to be written. */
-export async function restoreFile(session: Session, source: Source, path: string): Promise<boolean> {
-  const staged = await stage(session, source, path)
+export async function restoreFile(session: Session, source: Source, path: string, how?: Replacing): Promise<boolean> {
+  const staged = await stage(session, source, path, how)
   if (!staged) return false
   try {
     staged.commit()

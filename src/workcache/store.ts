@@ -1,18 +1,8 @@
-import {
-  chmodSync,
-  constants,
-  copyFileSync,
-  linkSync,
-  renameSync,
-  rmSync,
-  statSync,
-  utimesSync,
-  type Stats,
-} from 'node:fs'
+import { chmodSync, copyFileSync, linkSync, renameSync, rmSync, statSync, utimesSync, type Stats } from 'node:fs'
 import { dirname } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { cloneFile, LARGE_FILE, makeDir } from '../system/files'
+import { CLONE, cloneFile, LARGE_FILE, makeDir } from '../system/files'
 import { digestFile, digestLargeFile, type Digest } from '../system/hash'
 import { HashThread } from '../system/hash-thread'
 import { blobPath } from './settings'
@@ -130,6 +120,6 @@ function linkOrCopy(from: string, to: string): void {
     linkSync(from, to)
   } catch (error) {
     if (['EEXIST', 'ENOENT'].includes(errno(error) ?? '')) throw error
-    copyFileSync(from, to, constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL)
+    copyFileSync(from, to, CLONE)
   }
 }

@@ -1,9 +1,10 @@
 /** Makes an installed library, and those that it was compiled against, available to a build. */
-import { constants, copyFileSync, rmSync } from 'node:fs'
+import { copyFileSync, rmSync } from 'node:fs'
 import { basename, extname, join } from 'node:path'
 import { TpkgError } from '../../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The same file's digest is read through the observer.
 import { statOf } from '../../system/facts'
+import { CLONE } from '../../system/files'
 import { displayPath } from '../../system/paths'
 import type { Source } from '../../workcache/restore'
 import { isSealed, seal } from '../../workcache/store'
@@ -33,7 +34,7 @@ export function usePrebuilt({ session, depsDir }: BuildContext, unit: PrebuiltUn
     // A build that resumes another finds that one's copy, which may have been cut short or written to.
     if (!isSealed(statOf(path), { size })) {
       rmSync(path, { force: true })
-      copyFileSync(installed, path, constants.COPYFILE_FICLONE)
+      copyFileSync(installed, path, CLONE)
       seal(path)
     }
     return { path, file: { type: 'file', name, digest, size, executable: false }, trusted: true }
