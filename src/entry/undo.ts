@@ -52,7 +52,7 @@ async function restore(facts: Fact[]): Promise<boolean> {
       chmodSync(copy, statSync(path).mode)
     }
     for (const [fact, copy] of copies) {
-      moveIntoPlace(copy, fact[1], 'quickly')
+      moveIntoPlace(copy, fact[1])
       fact[2] = ownStampOf(statOf(fact[1]))
     }
     return true

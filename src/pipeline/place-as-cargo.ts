@@ -38,13 +38,19 @@ export class TargetPlacer implements Placer {
     for (const source of result.files) {
       const { inner, shown } = this.pathsOf(unit, source.file.name)
       // The stat of a stored file has been checked, and no build reads the copy of an intermediate one.
-      const trusted = source.trusted || (!unit.harness && !isSharedLibrary(inner ?? ''))
-      if (inner && (await restoreFile(this.session, { ...source, trusted }, inner, 'quickly'))) {
+      if (
+        inner &&
+        (await restoreFile(
+          this.session,
+          { ...source, trusted: source.trusted || (!unit.harness && !isSharedLibrary(inner)) },
+          inner,
+        ))
+      ) {
         if (isSharedLibrary(inner) && !inner.includes(unit.id))
           spoilFingerprints(this.targetDir.profileDir(unit.platform), unit.pkg.id, 'lib')
         placed.written = true
       }
-      if (shown && (await restoreFile(this.session, source, shown, 'quickly'))) placed.written = true
+      if (shown && (await restoreFile(this.session, source, shown))) placed.written = true
       placed.paths.push(shown ?? inner ?? '')
     }
     placed.paths.sort((a, b) => Number(a.endsWith('.rmeta')) - Number(b.endsWith('.rmeta')))

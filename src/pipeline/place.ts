@@ -52,7 +52,7 @@ export class WorkspacePlacer implements Placer {
         if (name === undefined) continue
         const path = join(place.dir, name)
         ensureWorkspace(place.workspace)
-        if (await restoreFile(this.session, source, path, 'quickly')) result.written = true
+        if (await restoreFile(this.session, source, path)) result.written = true
         result.paths.push(path)
       }
       const features = recordFeatures(this.session, unit)

@@ -23,6 +23,7 @@ import {
 } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { errno } from './errors'
+import { exchange } from './exchange'
 import { entriesOf, realpathOf, statOf, targetOf } from './facts'
 import { isWithin } from './paths'
 
@@ -96,30 +97,26 @@ export async function cloneFile(from: string, to: string): Promise<void> {
 }
 
 /**
- * ext4 starts writing a file to the disk when it is renamed over another, and the caller has to wait for that. A file that is
- * replaced `quickly` is spared that, and is absent for an instant.
+ * Moves a finished copy to `path`, with a current mtime that no other writer would give it. It takes one step, so a
+ * program that is running is not disturbed, and one that is about to start is never missing.
  */
-export type Replacing = 'atomically' | 'quickly'
-
-/**
- * Moves a finished copy to `path`, with a current mtime that no other writer would give it. A program that is running from
- * there is not disturbed. Only a large file is ever replaced `quickly`.
- */
-export function moveIntoPlace(copy: string, path: string, how: Replacing): void {
+export function moveIntoPlace(copy: string, path: string): void {
   const now = (Date.now() + Math.random()) / 1000
   utimesSync(copy, now, now)
   // Freeing a large file is slow. It waits for the last descriptor, which another thread closes.
   const old = openIfLarge(path)
   try {
-    if (old !== undefined && how === 'quickly') rmSync(path, { force: true })
-    renameSync(copy, path)
+    // ext4 also writes a file to the disk when it is renamed over another, but not when the two are swapped.
+    if (old !== undefined && exchange(copy, path)) rmSync(copy, { force: true })
+    else renameSync(copy, path)
   } finally {
     if (old !== undefined) close(old, () => undefined)
   }
 }
 
 function openIfLarge(path: string): number | undefined {
-  if ((lstatOf(path)?.size ?? 0) < LARGE_FILE) return undefined
+  const stats = lstatOf(path)
+  if (!stats?.isFile() || stats.size < LARGE_FILE) return undefined
   try {
     return openSync(path, 'r')
   } catch {

@@ -56,10 +56,7 @@ export async function runProcess(context: Caller, command: Command, streams: Str
     } catch (error) {
       if (error instanceof TpkgError) throw error
       // A new executable stays busy while a child that was forked during its writing has not yet called exec.
-      const isBusy = errno(error) === 'ETXTBSY' && attempt < 20
-      // A built program is absent for an instant while another build replaces it.
-      const mayBeReplaced = errno(error) === 'ENOENT' && command.program.includes('/') && attempt < 4
-      if (isBusy || mayBeReplaced) await sleep(10 * attempt)
+      if (errno(error) === 'ETXTBSY' && attempt < 20) await sleep(10 * attempt)
       else throw cannotStart(command, error)
     }
   }

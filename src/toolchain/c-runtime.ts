@@ -17,6 +17,7 @@ const PARTS = {
   tracer: { dir: 'runtime/tracer', flags: LIBRARY },
   launcher: { dir: 'runtime/launcher', flags: [] },
   'fork-server': { dir: 'runtime/launcher', flags: LIBRARY },
+  exchange: { dir: 'runtime/exchange', flags: LIBRARY },
 }
 
 export type CPart = keyof typeof PARTS

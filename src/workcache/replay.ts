@@ -5,7 +5,6 @@
 import { closeSync, mkdirSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fingerprint, isDevice, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
-import type { Replacing } from '../system/files'
 import { once } from '../system/memo'
 import type { EarlierRun, Observed } from '../system/observed'
 import type { Command } from '../system/process'
@@ -173,8 +172,15 @@ function isReplay<Call>(stored: unknown, signature: string): stored is Replay<Ca
   )
 }
 
-/** What only saves time, and cannot be written, is done without. */
-export function writeQuietly(path: string, pieces: (string | Buffer)[], how: Replacing = 'atomically'): void {
+/**
+ * What only saves time, and cannot be written, is done without. A file that is replaced `quickly` is absent for an instant:
+ * ext4 starts writing one to the disk when it is renamed over another, and the caller has to wait for that.
+ */
+export function writeQuietly(
+  path: string,
+  pieces: (string | Buffer)[],
+  how: 'atomically' | 'quickly' = 'atomically',
+): void {
   try {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
     const fd = openSync(`${path}.${process.pid}`, 'w', 0o600)

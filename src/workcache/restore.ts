@@ -11,7 +11,6 @@ import {
   sweepTemporaries,
   temporaryBeside,
   writeAtomically,
-  type Replacing,
 } from '../system/files'
 import { digestLargeFile, sha256 } from '../system/hash'
 import type { Session } from './cache'
@@ -49,12 +48,7 @@ async function copyOut({ cache }: Session, { path, file, trusted, copy }: Source
 }
 
 /** Prepares a copy beside `path`, unless the right bytes are there already. Calling `commit` moves it into place. */
-export async function stage(
-  session: Session,
-  source: Source,
-  path: string,
-  how: Replacing = 'atomically',
-): Promise<Staged | undefined> {
+export async function stage(session: Session, source: Source, path: string): Promise<Staged | undefined> {
   const { observer } = session
   const runnable = !source.file.executable || observer.isRunnable(path)
   if (runnable && observer.digest(path) === source.file.digest) return undefined
@@ -65,7 +59,7 @@ export async function stage(
   })
   return {
     commit: () => {
-      moveIntoPlace(temporary, path, how)
+      moveIntoPlace(temporary, path)
       observer.wrote(path, source.file.digest)
       if (source.file.executable) observer.isRunnable(path)
     },
@@ -79,8 +73,8 @@ export interface Staged {
 }
 
 /** Returns whether the file had to be written. */
-export async function restoreFile(session: Session, source: Source, path: string, how?: Replacing): Promise<boolean> {
-  const staged = await stage(session, source, path, how)
+export async function restoreFile(session: Session, source: Source, path: string): Promise<boolean> {
+  const staged = await stage(session, source, path)
   if (!staged) return false
   try {
     staged.commit()

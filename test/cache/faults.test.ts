@@ -124,7 +124,8 @@ describe.each(KINDS)('%s', (kind) => {
     }
     fs.writeFileSync(join(dir, 'end'), '')
     await until(() => moved.includes('end'))
-    expect(moved.filter((name) => name === 'app')).toHaveLength(3)
+    // A swap tells of the name twice in a row. A removal and a rename would have the copy's name between them.
+    expect(moved.filter((name, i) => name === 'app' && moved[i - 1] !== 'app')).toHaveLength(3)
   })
 })
 

@@ -73,10 +73,3 @@ test('the launcher outlives Ctrl-C, and if it is killed its children go too and 
   await untilEnded(Number(ws.read('grandchild')))
   expect(await run(shell('echo $PPID'))).toMatchObject({ stdout: `${process.pid}\n` })
 })
-
-test('a program that is absent for an instant, as while a build replaces it, is started even so', async () => {
-  const { ws, run } = setUp()
-  const running = run({ program: ws.path('program') }, { launcher: undefined })
-  ws.write({ program: '#!/bin/sh\necho new' })
-  expect(await running).toMatchObject({ code: 0, stdout: 'new\n' })
-})

@@ -163,6 +163,8 @@ export class CompileRun {
     const traced = { ...command, env: { ...command.env, ...recording.env } }
     const running = rustc.run(adopted ?? traced, recorder, (name) => outputs.announce(name))
     build.starts?.set(unit, start)
+    // Its outputs will replace those of the last edit. A tracer shows that this is Linux, and that `cc` works.
+    if (unit.place && places.state?.reused && typeof tracer !== 'string') void build.nativeTools.enableExchange()
     await running.catch(() => undefined)
     const trace = recording.finish()
     if (unit.emit !== 'metadata') places.state?.dropUnsafeCode(trace, places.anchor)
