@@ -45,7 +45,7 @@ const layerRules = LAYERS.map((layer, index) => ({
 
 /** The ways to read a file or a variable that leave no fact behind. Where one is right, say why in a disabling comment. */
 const UNRECORDED_READS =
-  /^(access|createReadStream|exists|f?stat|lstat|opendir|pathExists|read(dir|File|Json|link)|realpath)(Sync)?$|^(chunks|entries|l?stat|realpath|target)Of$|^(digest(Large)?File|walk)$/
+  /^(access|createReadStream|exists|f?stat|lstat|opendir|pathExists|read(dir|File|Json|link)|realpath)(Sync)?$|^(chunks|entries|l?stat|realpath|target)Of$|^(digest(Large)?File|look|walk)$/
 const bypass = (selector) => ({ selector, message: 'Read through the observer, or a replay will miss the change.' })
 const observerRule = {
   files: LAYERS.slice(LAYERS.indexOf('api'), LAYERS.indexOf('remote')).map((layer) => `src/${layer}/**/*.ts`),

@@ -1,6 +1,6 @@
 // Bundles src/ into dist/. The command line is cut into pieces, so that a repeated command loads as little as it can.
 import { execFileSync } from 'node:child_process'
-import { readFileSync } from 'node:fs'
+import { readFileSync, rmSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -35,7 +35,7 @@ const loadLate = {
   name: 'late',
   setup(builder) {
     builder.onResolve(
-      { filter: /^(node:(child_process|net|os|readline|tty|v8)|fastest-levenshtein)$/ },
+      { filter: /^(node:(child_process|crypto|net|os|readline|tty|v8)|fastest-levenshtein)$/ },
       ({ path, namespace }) => (namespace === 'late' ? { path, external: true } : { path, namespace: 'late' }),
     )
     builder.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => {
@@ -109,6 +109,8 @@ const withParser = {
   ],
   footer: notice('@oclif/core', oclif),
 }
+// An addon from other sources would not fit the new bundles.
+rmSync(join(root, 'prebuilt'), { recursive: true, force: true })
 const others = Object.keys(pieces).filter((name) => !['invocation', 'parse'].includes(name))
 await Promise.all(
   [withSqlite, withParser, { entryPoints: others.map(entryPoint) }].map((own) => build({ ...common, ...own })),

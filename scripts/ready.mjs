@@ -49,8 +49,9 @@ function hasBinding() {
 
 function isBuilt() {
   const built = statSync(at('dist/types/index.d.ts'), { throwIfNoEntry: false })?.mtimeMs ?? 0
-  const sources = ['scripts/build.mjs', ...readdirSync(at('src'), { recursive: true }).map((name) => join('src', name))]
-  return sources.every((path) => statSync(at(path)).mtimeMs < built)
+  const dirs = ['src', 'runtime/addon']
+  const sources = dirs.flatMap((dir) => readdirSync(at(dir), { recursive: true }).map((name) => join(dir, name)))
+  return ['scripts/build.mjs', ...sources].every((path) => statSync(at(path)).mtimeMs < built)
 }
 
 if (packing) unlinkClone(root)
@@ -66,5 +67,5 @@ if (!packing && !hasBinding()) {
 if (!isBuilt()) {
   console.error('Bundling tpkg')
   run(process.execPath, ['scripts/build.mjs'])
-  if (!packing) run(process.execPath, ['scripts/postinstall.mjs'])
 }
+if (!packing && !existsSync(at('prebuilt'))) run(process.execPath, ['scripts/postinstall.mjs'])

@@ -1,5 +1,5 @@
 /*
- * For runtime/launcher/fork-server.c. What rustc did while it was loaded is put at the start of each copy's log, which
+ * For runtime/fork-server/fork-server.c. What rustc did while it was loaded is put at the start of each copy's log, which
  * then reads as that of a rustc that was started afresh.
  */
 

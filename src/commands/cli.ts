@@ -1,7 +1,7 @@
 /** The command lines that need all of oclif: help, completion, and those that cannot be parsed. */
 import { Config, run } from '@oclif/core'
 import { messageOf, TpkgError } from '../system/errors'
-import { shipped } from '../system/paths'
+import { shipped } from '../system/shipped'
 import { didYouMean, shellWord, unique } from '../system/text'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HELP_FLAGS, parseCommandLine, withoutProgramArguments } from './parse'

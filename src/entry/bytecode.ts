@@ -4,8 +4,10 @@ import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { setFlagsFromString } from 'node:v8'
 import { Script } from 'node:vm'
-import { checkedBody, withChecksum } from '../system/checksum'
+import { readChecked, withChecksum } from '../system/checksum'
 import { stampOf, statOf } from '../system/facts'
+import { remembered } from '../system/memo'
+import { shipped } from '../system/shipped'
 import { writeQuietly } from '../workcache/replay'
 
 export interface Loaded<Exports> {
@@ -18,7 +20,7 @@ export interface Loaded<Exports> {
 }
 
 /** The piece that carries out a command line, and the file of its complete bytecode, which is made on installing. */
-export const INVOCATION = { bundle: `${__dirname}/invocation.js`, complete: `${__dirname}/../prebuilt/bytecode` }
+export const INVOCATION = { bundle: `${__dirname}/invocation.js`, complete: shipped('prebuilt/bytecode') }
 
 const OPENING = Buffer.from('(function (module, exports, require, __dirname) {')
 const CLOSING = Buffer.from('\n})')
@@ -32,12 +34,16 @@ const EVERYTHING = '*'
  */
 export function loadWithBytecode<Exports>(bundle: string, kept: string, complete?: string): Loaded<Exports> {
   const madeFrom = makingsOf(bundle)
-  const body = (complete && readBytecode(complete, madeFrom)) || readBytecode(kept, madeFrom)
+  const body = (complete && readChecked(complete, madeFrom)) || readChecked(kept, madeFrom)
   const cachedData = body?.subarray(body.indexOf('\n') + 1)
   const script = new Script(sourceOf(bundle), { filename: bundle, cachedData })
   const covered = body && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
   const module = { exports: {} as Exports }
-  ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, require, dirname(bundle))
+  // Each source file in the bundle asks for Node's modules again, some two hundred times in all.
+  const modules = new Map<string, unknown>()
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- The bundle is CommonJS.
+  const requireOnce = Object.assign((name: string) => remembered(modules, name, (): unknown => require(name)), require)
+  ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, requireOnce, dirname(bundle))
   const keep = (deeds: Set<string>): void => {
     if (covered.includes(EVERYTHING) || [...deeds].every((word) => covered.includes(word))) return
     writeQuietly(kept, [bytecodeFile(madeFrom, [...new Set([...covered, ...deeds])], script)])
@@ -72,12 +78,4 @@ function sourceOf(bundle: string): string {
 /** The file holds a checksum, a line of the words that its bytecode covers, and the bytecode. */
 function bytecodeFile(madeFrom: string, words: string[], script: Script): Buffer {
   return withChecksum(madeFrom, Buffer.concat([Buffer.from(`${words.join(' ')}\n`), script.createCachedData()]))
-}
-
-function readBytecode(file: string, madeFrom: string): Buffer | undefined {
-  try {
-    return statOf(file) && checkedBody(madeFrom, readFileSync(file))
-  } catch {
-    return undefined
-  }
 }

@@ -2,7 +2,6 @@
 import type { Executor } from '../system/events'
 import type { Env } from '../system/facts'
 import { sha256 } from '../system/hash'
-import type { Launcher } from '../system/launcher'
 import type { Release } from '../system/lock'
 import { once } from '../system/memo'
 import { isWithin } from '../system/paths'
@@ -106,11 +105,10 @@ export interface BuildContext {
   nativeTools: NativeTools
 }
 
-/** What a local process needs to share the jobserver, and a quicker way to start it if there is one. */
+/** What a local process needs to share the jobserver, and the fork server if the build has one. */
 export interface Means {
   env: Env
   descriptors: number[]
-  launcher?: Launcher
   forkServer?: ForkServer
 }
 

@@ -55,7 +55,7 @@ export async function findLastBuild(
     return headStart !== undefined
   }
 
-  const hasStarted = await start(({ isHarmless }) => isHarmless)
+  const hasStarted = await start(({ runsAlone }) => runsAlone)
   if (!(await kept.confirm())) return undefined
   const last = asFarAsKnown()
   const scansHold = (): boolean => scansStillHold(last.scans.toString(), new Sources(session), new Set(last.edited))

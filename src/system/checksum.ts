@@ -1,4 +1,6 @@
 /** Bytes with a digest before them, of themselves and of what they were made from. One check finds damage and staleness. */
+import { readFileSync } from 'node:fs'
+import { statOf } from './facts'
 import { sha256 } from './hash'
 
 const DIGEST_BYTES = 64
@@ -9,8 +11,13 @@ export function withChecksum(madeFrom: string, body: Buffer): Buffer {
   return Buffer.concat([Buffer.from(checksumOf(madeFrom, body)), body])
 }
 
-/** Returns the body, if it is whole and was made from the same things. */
-export function checkedBody(madeFrom: string, stored: Buffer): Buffer | undefined {
-  const body = stored.subarray(DIGEST_BYTES)
-  return stored.toString('latin1', 0, DIGEST_BYTES) === checksumOf(madeFrom, body) ? body : undefined
+/** Returns the body of a file, if that is there and whole, and was made from the same things. */
+export function readChecked(file: string, madeFrom: string): Buffer | undefined {
+  try {
+    const stored = statOf(file) && readFileSync(file)
+    const body = stored?.subarray(DIGEST_BYTES)
+    return body && stored?.toString('latin1', 0, DIGEST_BYTES) === checksumOf(madeFrom, body) ? body : undefined
+  } catch {
+    return undefined
+  }
 }

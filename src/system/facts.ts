@@ -2,7 +2,8 @@
  * The few ways in which tpkg looks at the file system, without memory. They are shared by the observer, which records
  * what it saw, and by the replay, which looks again; so this file stays small and quick to load.
  */
-import { fstatSync, readdirSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
+import { fstatSync, readdirSync, readlinkSync, realpathSync } from 'node:fs'
+import { look, type Stats } from './stats'
 
 export type Env = Record<string, string | undefined>
 export type Kind = 'file' | 'dir' | 'none'
@@ -32,12 +33,11 @@ export type Fact = [
   readers?: Readers,
 ]
 
+/** From this size on, it pays to keep work on a file off the main thread. */
+export const LARGE_FILE = 1 << 20
+
 export function statOf(path: string): Stats | undefined {
-  try {
-    return statSync(path, { throwIfNoEntry: false })
-  } catch {
-    return undefined
-  }
+  return look(path, 'stat')
 }
 
 export function kindOf(stats: Stats | undefined): Kind {

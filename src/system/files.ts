@@ -6,7 +6,6 @@ import {
   constants,
   copyFile,
   copyFileSync,
-  lstatSync,
   mkdirSync,
   openSync,
   readdirSync,
@@ -19,18 +18,18 @@ import {
   symlinkSync,
   utimesSync,
   writeFileSync,
-  type Stats,
 } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
+import { addon } from './addon'
 import { errno } from './errors'
-import { exchange } from './exchange'
-import { entriesOf, realpathOf, statOf, targetOf } from './facts'
+import { entriesOf, LARGE_FILE, realpathOf, statOf, targetOf } from './facts'
 import { isWithin } from './paths'
+import { look, type Stats } from './stats'
 
 const TEMPORARY = /\.tpkg-tmp-(\d+)(-[0-9a-f]{16})+$/
 
 export function randomName(): string {
-  return randomUUID().replaceAll('-', '').slice(-16)
+  return addon()?.randomName() ?? randomUUID().replaceAll('-', '').slice(-16)
 }
 
 export function makeDir(dir: string): string {
@@ -79,9 +78,6 @@ export function linkAtomically(path: string, target: string): void {
   replace(path, (temporary) => symlinkSync(target, temporary))
 }
 
-/** From this size on, it pays to keep work on a file off the main thread. */
-export const LARGE_FILE = 1 << 20
-
 /** Without the second flag Node truncates the new file, which ext4 takes for a reason to write it to the disk at once. */
 export const CLONE = constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL
 
@@ -107,7 +103,7 @@ export function moveIntoPlace(copy: string, path: string): void {
   const old = openIfLarge(path)
   try {
     // ext4 also writes a file to the disk when it is renamed over another, but not when the two are swapped.
-    if (old !== undefined && exchange(copy, path)) rmSync(copy, { force: true })
+    if (old !== undefined && addon()?.exchange(copy, path)) rmSync(copy, { force: true })
     else renameSync(copy, path)
   } finally {
     if (old !== undefined) close(old, () => undefined)
@@ -134,11 +130,7 @@ export function succeeds(action: () => void): boolean {
 }
 
 export function lstatOf(path: string): Stats | undefined {
-  try {
-    return lstatSync(path, { throwIfNoEntry: false })
-  } catch {
-    return undefined
-  }
+  return look(path, 'lstat')
 }
 
 /** Bookkeeping that tpkg can do without: anything unreadable counts as absent. */

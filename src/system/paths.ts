@@ -1,7 +1,6 @@
 import { homedir } from 'node:os'
 import { basename, delimiter, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
 import type { Context } from './context'
-import { statOf } from './facts'
 import type { Observer } from './observer'
 
 /** Whether `path` is `dir` or lies below it. Both are absolute. */
@@ -111,10 +110,4 @@ export const SHIM_DIR = 'tpkg-shim'
 /** Whether a real path is that `cargo`, of this copy of tpkg or another. */
 export function isShim(path: string): boolean {
   return basename(dirname(path)) === SHIM_DIR
-}
-
-/** A file or directory that ships with tpkg. */
-export function shipped(name: string): string {
-  const root = ancestors(__dirname).find((dir) => statOf(join(dir, 'package.json')))
-  return join(root ?? __dirname, name)
 }

@@ -1,14 +1,12 @@
 /** The one place that starts processes. Arguments are never seen by a shell. */
-import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
-import type { EventEmitter } from 'node:events'
-import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isatty } from 'node:tty'
+import { Child, type Ending, type Starter } from './child'
 import type { Context } from './context'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from './errors'
 import { entriesOf, isDevice, targetOf, type Env } from './facts'
-import type { LaunchedProcess, Starter } from './launcher'
-import { killFamily } from './signals'
+import { sendSignal } from './signals'
+import { startThroughAddon, startThroughNode } from './spawn'
 
 export interface Command {
   program: string
@@ -26,22 +24,17 @@ export interface Streams {
   mode?: 'background' | 'foreground'
   /** Descriptors to pass on as 3, 4, … */
   descriptors?: (number | 'ignore')[]
-  /** It starts a background process, with the descriptors that it was given itself. */
-  launcher?: Starter
+  /** It is asked first to start a background process. */
+  starter?: Starter
   /** Gets the text as it comes, which is then not collected. */
   onStdout?: (text: string) => void
   onStderr?: (text: string) => void
 }
 
-export interface Exit {
-  /** 128 plus the signal's number, if a signal ended it. */
-  code: number
-  signal: NodeJS.Signals | null
+export interface Exit extends Ending {
   stdout: string
   stderr: string
 }
-
-type Child = EventEmitter & Pick<ChildProcess | LaunchedProcess, 'pid' | 'stdout' | 'stderr' | 'kill'>
 
 type Caller = Pick<Context, 'signal' | 'emit'> & { observer: { environment: Env } }
 
@@ -68,41 +61,35 @@ function cannotStart({ program }: Command, error: unknown): TpkgError {
   return new TpkgError(missing ? 'tool-not-found' : 'io', `cannot run \`${program}\`: ${cause}`, { cause: error })
 }
 
-function start({ observer, signal }: Caller, command: Command, streams: Streams): Promise<Exit> {
-  const { mode = 'background', descriptors = [] } = streams
-  const { program, args, cwd } = command
-  const env = { ...withoutJobserver(observer.environment), ...command.env }
-  const stdio: StdioOptions =
-    mode === 'foreground' ? [0, 1, 2, ...descriptors] : ['ignore', 'pipe', 'pipe', ...descriptors]
-  const child: Child = streams.launcher?.launch(program, args, cwd, env) ?? spawn(program, args, { cwd, env, stdio })
+async function start({ observer, signal }: Caller, command: Command, streams: Streams): Promise<Exit> {
+  const { mode = 'background', descriptors = [], starter } = streams
+  const request = { ...command, env: { ...withoutJobserver(observer.environment), ...command.env }, descriptors }
   const text = { stdout: '', stderr: '' }
-  child.stdout?.setEncoding('utf8').on('data', streams.onStdout ?? ((more: string) => (text.stdout += more)))
-  child.stderr?.setEncoding('utf8').on('data', streams.onStderr ?? ((more: string) => (text.stderr += more)))
+  const {
+    onStdout = (more: string): void => void (text.stdout += more),
+    onStderr = (more: string): void => void (text.stderr += more),
+  } = streams
+  const child = new Child(mode === 'background' ? { stdout: onStdout, stderr: onStderr } : {})
+  const hasStarted = mode === 'background' && (starter?.(request, child) || startThroughAddon(request, child))
+  if (!hasStarted) startThroughNode(request, child, mode)
 
-  let killed = false
   const stop = (): void => {
-    if (mode === 'foreground' && STOP_SIGNALS.some((name) => name === signal?.reason)) return
-    killed = true
-    kill(child)
+    if (mode === 'background' || !STOP_SIGNALS.some((name) => name === signal?.reason)) child.kill()
   }
   // The terminal sends Ctrl-C to the child by itself; sending it again would look like a second press.
   const forward = (name: NodeJS.Signals): unknown =>
-    (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || child.kill(name)
+    (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || (child.pid !== undefined && sendSignal(child.pid, name))
   const forwarded = mode === 'foreground' ? STOP_SIGNALS : []
   signal?.addEventListener('abort', stop)
-  // A launcher tells the ID of a process only some time after it was asked for.
-  child.once('spawn', () => killed && kill(child))
   for (const name of forwarded) process.on(name, forward)
-
-  return new Promise<Exit>((resolve, reject) => {
-    child.on('error', reject).on('close', (code: number | null, ended: NodeJS.Signals | null) => {
-      if (killed) reject(cancelled())
-      else resolve({ code: code ?? 128 + (ended ? constants.signals[ended] : 0), signal: ended, ...text })
-    })
-  }).finally(() => {
+  try {
+    const ending = await child.ended
+    if (child.isKilled) throw cancelled()
+    return { ...ending, ...text }
+  } finally {
     signal?.removeEventListener('abort', stop)
     for (const name of forwarded) process.off(name, forward)
-  })
+  }
 }
 
 /** A child does not inherit the descriptors of make's jobserver, so it must not be told their numbers. */
@@ -125,12 +112,6 @@ export function isInheritedPipe(descriptor: number): boolean {
   const pipe = targetOf(`/proc/self/fd/${descriptor}`)
   const parent = `/proc/${process.ppid}/fd`
   return pipe.startsWith('pipe:') && entriesOf(parent).some(({ name }) => targetOf(`${parent}/${name}`) === pipe)
-}
-
-function kill(child: Child): void {
-  if (child.pid !== undefined) killFamily(child.pid)
-  child.stdout?.destroy()
-  child.stderr?.destroy()
 }
 
 /** Adapts a handler of whole lines to a stream of text. */

@@ -1,7 +1,7 @@
 import Sqlite from 'better-sqlite3'
 import { errno, TpkgError } from './errors'
 import { once } from './memo'
-import { shipped } from './paths'
+import { shipped } from './shipped'
 
 /** The library would search a dozen places for it, which takes longer than loading it. */
 const binding = once(() => require.resolve('better-sqlite3/build/Release/better_sqlite3.node'))

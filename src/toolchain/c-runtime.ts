@@ -1,8 +1,13 @@
 /** Builds the parts of tpkg that are written in C with the user's C compiler, and keeps them in the workcache. */
+// eslint-disable-next-line no-restricted-syntax -- It reads what `cc` has just written.
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { addonFile } from '../system/addon'
 import { outputLines } from '../system/errors'
-import { shipped, which } from '../system/paths'
+import { writeAtomically } from '../system/files'
+import { which } from '../system/paths'
 import { runProcess } from '../system/process'
+import { shipped } from '../system/shipped'
 import type { Session } from '../workcache/cache'
 import { filesOf } from '../workcache/results'
 import { StoreMiss, type Blob } from '../workcache/store'
@@ -10,17 +15,12 @@ import { runWork } from '../workcache/work'
 import type { NativeTool } from './native'
 import { copyPrebuilt, savePrebuilt } from './prebuilt'
 
-const LIBRARY = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
+const FLAGS = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
 
-/** The sources of each part start from `NAME.c` in its `dir`. */
-const PARTS = {
-  tracer: { dir: 'runtime/tracer', flags: LIBRARY },
-  launcher: { dir: 'runtime/launcher', flags: [] },
-  'fork-server': { dir: 'runtime/launcher', flags: LIBRARY },
-  exchange: { dir: 'runtime/exchange', flags: LIBRARY },
-}
+/** The parts that are preloaded into other programs. A build that needs one can compile it. */
+const PARTS = ['tracer', 'fork-server'] as const
 
-export type CPart = keyof typeof PARTS
+export type CPart = (typeof PARTS)[number]
 
 /** A built part, at a path that lasts as long as the session. */
 export interface BuiltPart {
@@ -52,11 +52,14 @@ export async function buildPart(session: Session, part: CPart, linker: NativeToo
 
 /** Compiles every part that `cc` can compile, and keeps it beside tpkg's own files. */
 export async function prebuildParts(session: Session, linker: NativeTool): Promise<void> {
-  for (const part of Object.keys(PARTS) as CPart[]) {
+  for (const part of PARTS) {
     const declared = madeFrom(session, part, linker)
     const file = freePathFor(session, part)
     if ((await compile(session, part, file)) === undefined) savePrebuilt(part, declared, file)
   }
+  const file = session.cache.scratch.freePath()
+  // Nothing checks this file before it is loaded, so a crash must not leave a part of it.
+  if ((await compile(session, 'addon', file)) === undefined) writeAtomically(addonFile(), readFileSync(file), true)
 }
 
 /** Returns nothing if the file is gone or damaged, which would bring down every process. */
@@ -73,8 +76,9 @@ export function storedPart(session: Session, part: CPart, stored: Blob): BuiltPa
   return { file, stored }
 }
 
-function sourcesOf(part: CPart): string {
-  return shipped(PARTS[part].dir)
+/** The sources of a part start from `NAME.c` there. */
+function sourcesOf(part: CPart | 'addon'): string {
+  return shipped(`runtime/${part}`)
 }
 
 function madeFrom({ observer }: Session, part: CPart, linker: NativeTool): Record<string, string | string[]> {
@@ -82,7 +86,7 @@ function madeFrom({ observer }: Session, part: CPart, linker: NativeTool): Recor
   return {
     probe: part,
     sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
-    tools: [linker.identity, ...PARTS[part].flags],
+    tools: [linker.identity, ...FLAGS],
   }
 }
 
@@ -91,10 +95,10 @@ function freePathFor({ cache }: Session, part: CPart): string {
 }
 
 /** Returns what went wrong, if anything did. */
-async function compile(session: Session, part: CPart, file: string): Promise<string | undefined> {
+async function compile(session: Session, part: CPart | 'addon', file: string): Promise<string | undefined> {
   const program = which(session, 'cc')
   if (!program) return `there is no \`cc\` to build the ${part} with`
-  const args = ['-pipe', '-w', `${part}.c`, '-o', file, ...PARTS[part].flags]
+  const args = ['-pipe', '-w', `${part}.c`, '-o', file, ...FLAGS]
   const { code, stderr } = await runProcess(session, { program, args, cwd: sourcesOf(part) })
   const error = outputLines(stderr).find((line) => line.includes('error')) ?? ''
   return code === 0 ? undefined : `\`cc\` cannot build the ${part}: ${error}`

@@ -1,10 +1,11 @@
 /**
  * Keeps a rustc that has been loaded but has not begun, and forks it for each compile. Loading and faulting in its code is a
- * fifth of the time of a small crate. `runtime/launcher/fork-server.c` is the other side.
+ * fifth of the time of a small crate. `runtime/fork-server/fork-server.c` is the other side.
  */
 import { delimiter, isAbsolute } from 'node:path'
+import type { Child, Request, Starter } from '../system/child'
 import type { Env } from '../system/facts'
-import type { LaunchedProcess, Launcher, Starter } from '../system/launcher'
+import { ForkClient } from '../system/fork-client'
 import type { NativeTools } from './native-tools'
 import type { Tracer } from './tracer'
 
@@ -19,8 +20,8 @@ const REQUESTS_BEFORE_START = 2
 
 export class ForkServer {
   private readonly requests = new Map<string, number>()
-  private opening: Promise<Launcher | undefined> | undefined
-  private server: { launcher: Launcher; loadedWith: string } | undefined
+  private opening: Promise<ForkClient | undefined> | undefined
+  private server: { client: ForkClient; loadedWith: string } | undefined
 
   /** Every copy gets the `descriptors` as 3, 4, … */
   constructor(
@@ -30,11 +31,11 @@ export class ForkServer {
   ) {}
 
   /**
-   * Starts rustc as a copy if it can, and otherwise through `other`. A copy is at its sources so soon that an edit could be
-   * missed, so it waits until new datestamps are later than `startedAt`.
+   * Starts rustc as a copy if it can. A copy is at its sources so soon that an edit could be missed, so it
+   * waits until new datestamps are later than `startedAt`.
    */
-  before(other: Starter | undefined, startedAt: number): Starter {
-    return { launch: (...request) => this.fork(...request, startedAt) ?? other?.launch(...request) }
+  starter(startedAt: number): Starter {
+    return (request, child) => this.fork(request, child, startedAt)
   }
 
   /** Call it when no copy is running. */
@@ -42,35 +43,41 @@ export class ForkServer {
     await (await this.opening)?.close()
   }
 
-  private fork(rustc: string, args: string[], cwd: string, env: Env, startedAt: number): LaunchedProcess | undefined {
+  private fork(request: Request, child: Child, startedAt: number): boolean {
+    const { program: rustc, args, env } = request
     const common = Object.entries(env).filter(([name, value]) => value !== undefined && !OF_THE_CRATE.test(name))
     const loadedWith = JSON.stringify([rustc, common])
     if (this.server?.loadedWith === loadedWith)
-      return fits([rustc, ...args]) ? this.server.launcher.launch(rustc, args, cwd, env, startedAt) : undefined
-    if (this.opening || loadsByDirectory(env)) return undefined
+      return fits([rustc, ...args]) && this.server.client.start(request, child, startedAt)
+    if (this.opening || loadsByDirectory(env)) return false
     const count = (this.requests.get(loadedWith) ?? 0) + 1
     this.requests.set(loadedWith, count)
     if (count === REQUESTS_BEFORE_START)
       this.opening = this.open(rustc, Object.fromEntries(common), loadedWith).catch(() => undefined)
-    return undefined
+    return false
   }
 
   /** The server is used only if all that it read while loading is known, and is the same for every crate. */
-  private async open(rustc: string, env: Env, loadedWith: string): Promise<Launcher | undefined> {
+  private async open(rustc: string, env: Env, loadedWith: string): Promise<ForkClient | undefined> {
     const { tracer, nativeTools, descriptors } = this
     const library = await nativeTools.part('fork-server')
     if (typeof library === 'string') return undefined
-    const { Launcher } = await import('../system/launcher')
     const recording = tracer.record('compiler')
     const LD_PRELOAD = `${recording.env.LD_PRELOAD}:${tracer.nameToPreload(library)}`
     const room = Array<string>(ROOM.args).fill(' '.repeat(ROOM.bytesEach))
     const args = ['--tpkg-fork-server', ...room]
-    const launcher = new Launcher(rustc, descriptors, args, { ...env, ...recording.env, LD_PRELOAD })
-    const isReady = await launcher.ready
+    const client = new ForkClient({
+      program: rustc,
+      args,
+      cwd: '/',
+      env: { ...env, ...recording.env, LD_PRELOAD },
+      descriptors,
+    })
+    const isReady = await client.ready
     const { gap, variables } = recording.finish()
     if (isReady && gap === undefined && !variables.some(({ name }) => OF_THE_CRATE.test(name)))
-      this.server = { launcher, loadedWith }
-    return launcher
+      this.server = { client, loadedWith }
+    return client
   }
 }
 

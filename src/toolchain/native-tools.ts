@@ -1,5 +1,4 @@
 /** What one command has found out about the C tools, and has built with them. None of it depends on the Rust compiler. */
-import { canExchange, loadExchange } from '../system/exchange'
 import { remembered } from '../system/memo'
 import type { Session } from '../workcache/cache'
 import { buildPart, prebuildParts, type BuiltPart, type CPart } from './c-runtime'
@@ -25,16 +24,6 @@ export class NativeTools {
     this.part(part).catch(() => undefined)
     await this.cc().catch(() => undefined)
     await new Promise(setImmediate)
-  }
-
-  /** Lets large files be replaced sooner from now on, if the addon for that can be had. It never fails. */
-  async enableExchange(): Promise<void> {
-    try {
-      const built = canExchange() ? undefined : await this.part('exchange')
-      if (typeof built === 'object') loadExchange(built.file)
-    } catch {
-      // They are then renamed, as small ones are.
-    }
   }
 
   async prebuild(): Promise<void> {

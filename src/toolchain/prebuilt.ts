@@ -1,9 +1,9 @@
 /** The parts in C as they were compiled when tpkg was installed, so that a new cache need not compile them. */
 // eslint-disable-next-line no-restricted-syntax -- The file only stands in for a run of `cc` whose inputs are observed.
 import { readFileSync, writeFileSync } from 'node:fs'
-import { checkedBody, withChecksum } from '../system/checksum'
+import { readChecked, withChecksum } from '../system/checksum'
 import { writeAtomically } from '../system/files'
-import { shipped } from '../system/paths'
+import { shipped } from '../system/shipped'
 
 const pathOf = (part: string): string => shipped(`prebuilt/${part}`)
 
@@ -13,13 +13,7 @@ export function savePrebuilt(part: string, madeFrom: object, file: string): void
 
 /** Writes the part to `file`, if it is whole and was made from the same things. */
 export function copyPrebuilt(part: string, madeFrom: object, file: string): boolean {
-  let stored: Buffer
-  try {
-    stored = readFileSync(pathOf(part))
-  } catch {
-    return false
-  }
-  const bytes = checkedBody(JSON.stringify(madeFrom), stored)
+  const bytes = readChecked(pathOf(part), JSON.stringify(madeFrom))
   if (!bytes) return false
   writeFileSync(file, bytes, { mode: 0o755 })
   return true

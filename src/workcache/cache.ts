@@ -118,7 +118,6 @@ export class Cache implements CacheParts {
         trim(this, this.maxSize, TRIM_MS, measured ? measured + growth : undefined)
     } finally {
       this.context.observer.memory = undefined
-      this.store.hashThread.stop()
       this.db.close()
       this.scratch.close()
       if (this.temporary) remove(this.dir)

@@ -1,4 +1,4 @@
-import { readlinkSync, renameSync, type Stats } from 'node:fs'
+import { readlinkSync, renameSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import type { Context } from '../system/context'
 import { stampOf, statOf, trustedStampOf } from '../system/facts'
@@ -6,6 +6,7 @@ import { lstatOf, makeDir, readJson, remove, sizeOfTree, walk, writeAtomically }
 import { digestFile, shortHash } from '../system/hash'
 import { tryLock, withLock, type Release } from '../system/lock'
 import { isText, listOf } from '../system/shapes'
+import type { Stats } from '../system/stats'
 import type { Database } from './database'
 import { writeQuietly } from './replay'
 import type { Scratch } from './scratch'

@@ -1,10 +1,10 @@
-import { chmodSync, copyFileSync, linkSync, renameSync, rmSync, statSync, utimesSync, type Stats } from 'node:fs'
+import { chmodSync, copyFileSync, linkSync, renameSync, rmSync, statSync, utimesSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { errno } from '../system/errors'
 import { statOf } from '../system/facts'
-import { CLONE, cloneFile, LARGE_FILE, makeDir } from '../system/files'
+import { CLONE, cloneFile, makeDir } from '../system/files'
 import { digestFile, digestLargeFile, type Digest } from '../system/hash'
-import { HashThread } from '../system/hash-thread'
+import type { Stats } from '../system/stats'
 import { blobPath } from './settings'
 
 export interface Blob {
@@ -23,8 +23,6 @@ export class StoreMiss extends Error {}
 
 /** Files named by their digest. */
 export class Store {
-  readonly hashThread = new HashThread()
-
   constructor(
     readonly dir: string,
     private readonly freePath: () => string,
@@ -40,11 +38,7 @@ export class Store {
     if (copy || statSync(file).nlink > 1) await cloneFile(file, temporary)
     else linkOrCopy(file, temporary)
     const { size } = statSync(temporary)
-    const isWorthThread = size >= LARGE_FILE && this.hashThread.isRunning
-    const blob = {
-      digest: await (isWorthThread ? this.hashThread.digest(temporary) : digestLargeFile(temporary)),
-      size,
-    }
+    const blob = { digest: await digestLargeFile(temporary), size }
     if (this.has(blob)) rmSync(temporary)
     else this.adopt(temporary, blob)
     return blob

@@ -79,6 +79,7 @@ test('a new cache takes the tracer that was compiled on installing, unless it is
     appendFileSync(ws.path(file), '\n')
     expect([build(), install(), build()]).toEqual([1, 1, 0])
   }
+  expect(ws.list('../node_modules/tpkg/prebuilt')).toEqual(['addon.node', 'bytecode', 'fork-server', 'tracer'])
   truncateSync(ws.path('../node_modules/tpkg/prebuilt/tracer'), 1000)
   expect(build()).toBe(1)
 })
@@ -86,6 +87,8 @@ test('a new cache takes the tracer that was compiled on installing, unless it is
 test('installing succeeds where nothing can be compiled, and the tarball holds nothing compiled', () => {
   const ws = installed()
   ws.write({ '../tools/cc': '#!/bin/sh\nexit 1\n' })
+  expect(ws.exists('../node_modules/tpkg/prebuilt')).toBe(false)
+  ws.write({ '../node_modules/tpkg/prebuilt/addon.node': 'of an earlier release' })
   expect(ws.exec('sh', ['-c', 'npm run --silent postinstall 2>&1'], { cwd: '../node_modules/tpkg' })).toBe('')
   expect(ws.list('../node_modules/tpkg/prebuilt')).toEqual(['bytecode'])
 })

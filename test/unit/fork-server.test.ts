@@ -21,11 +21,11 @@ async function withServer(files, body) {
     const tracer = (await Tracer.open(session, toolchain, await tools.part('tracer'))) as Tracer
     const server = new ForkServer(tracer, tools, [])
     const run = async (args: string[], { env = {}, afresh = false, startedAt = 0 } = {}) => {
-      let isCopy = !afresh
-      const launcher = afresh ? undefined : server.before({ launch: () => void (isCopy = false) }, startedAt)
+      let isCopy = false
+      const starter = (request, child) => (isCopy = !afresh && server.starter(startedAt)(request, child))
       const recording = tracer.record('compiler')
       const command = { program: toolchain.rustc, args, cwd: ws.dir, env: { ...env, ...recording.env } }
-      const exit = await runProcess(session, command, { launcher })
+      const exit = await runProcess(session, command, { starter })
       return { isCopy, exit, trace: recording.finish() }
     }
     try {

@@ -1,5 +1,4 @@
 /** Turns the trace of a run of rustc, rustdoc or a script into the inputs of its result. */
-import type { Stats } from 'node:fs'
 import { basename, delimiter, dirname, isAbsolute, join, normalize } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
 import { realpathOf, statOf } from '../../system/facts'
@@ -8,6 +7,7 @@ import { lstatOf } from '../../system/files'
 import { remembered } from '../../system/memo'
 import type { Observer } from '../../system/observer'
 import { ancestors, findProgram, isSystemPath, isWithin, parentOf } from '../../system/paths'
+import type { Stats } from '../../system/stats'
 import { isGarbled, NOT_UTF8, type Access, type PathEvent, type Trace } from '../../system/trace-log'
 import type { Unit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'

@@ -57,8 +57,6 @@ export const isCompileRecord = shaped<CompileRecord>({
   unobserved: optional(isText),
 })
 
-const SLOW_MS = 350
-
 export class CompileRun {
   constructor(
     private readonly prepared: Prepared,
@@ -103,8 +101,6 @@ export class CompileRun {
       endsWithRlib: isCompilerItself && isRustLibrary(unit),
       runsAlone: runsAlone(this.prepared),
     })
-    // Only a compile that takes a while writes enough to repay the start of a thread.
-    const slow = setTimeout(() => void build.session.cache.store.hashThread.start().catch(() => undefined), SLOW_MS)
     try {
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
       rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
@@ -124,7 +120,6 @@ export class CompileRun {
         ...found,
       }
     } finally {
-      clearTimeout(slow)
       await headStart?.stop()
       await outputs.settled()
       state?.close(!rustc.broke)
@@ -163,8 +158,6 @@ export class CompileRun {
     const traced = { ...command, env: { ...command.env, ...recording.env } }
     const running = rustc.run(adopted ?? traced, recorder, (name) => outputs.announce(name))
     build.starts?.set(unit, start)
-    // Its outputs will replace those of the last edit. A tracer shows that this is Linux, and that `cc` works.
-    if (unit.place && places.state?.reused && typeof tracer !== 'string') void build.nativeTools.enableExchange()
     await running.catch(() => undefined)
     const trace = recording.finish()
     if (unit.emit !== 'metadata') places.state?.dropUnsafeCode(trace, places.anchor)

@@ -23,7 +23,7 @@ export interface Start {
   /** Without the variables of the tracer and the jobserver. */
   command: Omit<Command, 'env'>
   /** No shim and no macro runs, so it leaves nothing outside the cache and may be started before the facts are checked. */
-  isHarmless: boolean
+  runsAlone: boolean
   /** `null` unsets. */
   env: [name: string, value: string | null][]
   /** Its incremental state, and the generation of that which the command names. */
@@ -55,7 +55,7 @@ export function startOf(
     unit: unit.id,
     keys: prepared.keys(),
     command,
-    isHarmless: runsAlone(prepared),
+    runsAlone: runsAlone(prepared),
     env: Object.entries(env).map(([name, value]) => [name, value ?? null]),
     state: { cacheName: state.cacheName, dir: state.dir },
     tracer: typeof tracer === 'string' ? undefined : tracer.built.stored,

@@ -2,8 +2,8 @@
 import { rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
 // eslint-disable-next-line no-restricted-syntax -- It looks at what rustc has just written.
-import { statOf } from '../../system/facts'
-import { cloneFile, LARGE_FILE, sweepTemporaries, temporaryBeside } from '../../system/files'
+import { LARGE_FILE, statOf } from '../../system/facts'
+import { cloneFile, sweepTemporaries, temporaryBeside } from '../../system/files'
 import { remembered } from '../../system/memo'
 import { isRustLibrary } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'

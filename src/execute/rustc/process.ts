@@ -28,11 +28,11 @@ export function withArgumentFile(args: string[], file: string): string[] {
 
 interface Manner {
   /** Its errors wait until it has ended, since a failure may be followed by a second run. */
-  holdsErrors?: boolean
+  holdsErrors: boolean
   /** It has nothing left to do but to clean up once it has announced an rlib. */
-  endsWithRlib?: boolean
+  endsWithRlib: boolean
   /** No shim stands before it and no macro runs inside it. */
-  runsAlone?: boolean
+  runsAlone: boolean
 }
 
 export class RustcRun {
@@ -45,18 +45,18 @@ export class RustcRun {
     private readonly build: BuildContext,
     private readonly unit: CompileUnit,
     private readonly jobSlot: JobSlot,
-    private readonly manner: Manner = {},
+    private readonly manner: Manner,
   ) {}
 
   /** Starts a command, or follows a running one. `onArtifact` gets the name of each output as soon as it is finished. */
   async run(rustc: Command | Adopted, recorder: Recorder, onArtifact: (name: string) => void): Promise<Exit> {
     const { build, jobSlot } = this
     const onStderr = byLine((line) => this.take(line, onArtifact))
-    const { env, forkServer, ...means } = jobSlot.start(recorder.reason)
-    const launcher = (this.manner.runsAlone && forkServer?.before(means.launcher, recorder.startedAt)) || means.launcher
+    const { env, descriptors, forkServer } = jobSlot.start(recorder.reason)
+    const starter = this.manner.runsAlone ? forkServer?.starter(recorder.startedAt) : undefined
     const exit = await ('follow' in rustc
       ? rustc.follow(onStderr)
-      : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { ...means, launcher, onStderr }))
+      : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { descriptors, starter, onStderr }))
     jobSlot.stop(exit.code !== 0)
     // The unit that has waited for this slot starts its process before this one's result is recorded.
     await new Promise(setImmediate)

@@ -1,6 +1,5 @@
 /** Decides where each unit runs: on a local core if one is free, and otherwise on the engine if it can go there. */
 import type { Executor } from '../../system/events'
-import type { Launcher } from '../../system/launcher'
 import type { Release } from '../../system/lock'
 import { ForkServer } from '../../toolchain/fork-server'
 import type { BuildContext, Means } from '../artifacts'
@@ -21,14 +20,12 @@ export interface Job {
   mayGoRemote: boolean
 }
 
-/** A smaller build would not repay the start of the launcher and the fork server. */
+/** A smaller build would not repay the start of the fork server. */
 const LARGE_BUILD = { starts: 3, unitsLeft: 12 }
 
 export class JobSlots {
   private localStarts = 0
-  private launcher: Launcher | undefined
   private forkServer: ForkServer | undefined
-  private opening: Promise<void> | undefined
   private jobserver: Promise<Jobserver> | undefined
   /** The jobs that can run in either place, and wait for room in one. */
   private readonly undecided: { priority: number; decide: (executor: Executor) => void }[] = []
@@ -51,13 +48,14 @@ export class JobSlots {
     }
     if (executor === 'remote') return { executor, release: () => leave(), means: { env: {}, descriptors: [] } }
     try {
-      const jobserver = await this.openJobserver()
+      const [jobserver, tracer] = await Promise.all([this.openJobserver(), this.build.tracer()])
       const held = this.build.headStart?.for(unit)?.handOver('slot')
       const release = held ?? (await jobserver.acquire(priority, spreads))
-      if (++this.localStarts >= LARGE_BUILD.starts && this.unitsLeft() >= LARGE_BUILD.unitsLeft)
-        this.opening ??= this.openLauncher(jobserver).catch(() => undefined)
       const { env, descriptors } = jobserver
-      const means = { env, descriptors, launcher: this.launcher, forkServer: this.forkServer }
+      const isLarge = ++this.localStarts >= LARGE_BUILD.starts && this.unitsLeft() >= LARGE_BUILD.unitsLeft
+      if (isLarge && typeof tracer !== 'string')
+        this.forkServer ??= new ForkServer(tracer, this.build.nativeTools, descriptors)
+      const means = { env, descriptors, forkServer: this.forkServer }
       return { executor, means, release: () => (release(), leave()) }
     } catch (error) {
       leave()
@@ -76,22 +74,9 @@ export class JobSlots {
 
   async close(): Promise<void> {
     const jobserver = await this.jobserver?.catch(() => undefined)
-    await this.opening
-    await Promise.all([this.launcher?.close(), this.forkServer?.close()])
+    await this.forkServer?.close()
     jobserver?.close()
     await this.cluster?.close()
-  }
-
-  /** Until it is there, and if it cannot be had, Node starts the processes itself. */
-  private async openLauncher({ descriptors }: Jobserver): Promise<void> {
-    const { nativeTools } = this.build
-    const tracer = await this.build.tracer()
-    // A tracer shows that this is Linux, and that `cc` works.
-    if (typeof tracer === 'string') return
-    this.forkServer = new ForkServer(tracer, nativeTools, descriptors)
-    const built = await nativeTools.part('launcher')
-    const { Launcher } = await import('../../system/launcher')
-    if (typeof built !== 'string') this.launcher = new Launcher(built.file, descriptors)
   }
 
   private choose(priority: number): Promise<Executor> {

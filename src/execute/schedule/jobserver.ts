@@ -2,6 +2,7 @@
 
 import { closeSync, constants, openSync, writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
+import { addon } from '../../system/addon'
 import { TpkgError } from '../../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
 import { statOf, targetOf, type Env } from '../../system/facts'
@@ -44,12 +45,12 @@ export class Jobserver {
       : { CARGO_MAKEFLAGS: flags }
   }
 
-  /** `dir` is one that no other build uses now. A pipe that an earlier build made there spares starting `mkfifo`. */
+  /** `dir` is one that no other build uses now. A pipe that an earlier build made there is used again. */
   static async open(session: Session, jobs: number, dir: string): Promise<Jobserver> {
     const pipe = `${dir}/.jobserver`
     const inherited = inheritedPipe(session.observer.bystander())
     if (inherited) return new Jobserver(1, inherited, true)
-    if (!statOf(pipe))
+    if (!statOf(pipe) && !addon()?.mkfifo(pipe))
       await runProcess(
         { ...session, emit: () => undefined },
         { program: 'mkfifo', args: [pipe], cwd: session.cache.scratch.dir },

@@ -1,8 +1,8 @@
 /*
- * Forks a child for each of tpkg's requests, on Linux, and passes on what it writes. src/system/launcher.ts is the other side.
+ * Forks a child for each of tpkg's requests, on Linux, and passes on what it writes. src/system/fork-client.ts is the other side.
  *
- * A request on stdin is its length in bytes, and then texts that each end in a NUL: the directory, a time, the number of
- * arguments, the arguments, and the variables. Requests are numbered from zero. The end of stdin ends this program.
+ * A request on stdin is its length in bytes, and then texts that each end in a NUL: a time, the number of arguments, the
+ * directory, the arguments, and the variables. Requests are numbered from zero. The end of stdin ends this program.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -15,8 +15,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* A report on stdout is the number of a request, one of these, and a value. Output is followed by that many bytes. */
-enum report { STARTED, STDOUT, STDERR, EXITED, SIGNALLED, NOT_STARTED, READY };
+/*
+ * A report on stdout is the number of a request, one of these, and a value. Output is followed by that many bytes. A child
+ * that a signal ended has exited with minus its number.
+ */
+enum report { STARTED, STDOUT, STDERR, EXITED, NOT_STARTED, READY };
 
 struct request {
   const char *dir;
@@ -124,9 +127,9 @@ static void take_request(int32_t number) {
   char *bytes = malloc(length), *at = bytes, **texts = malloc(length * sizeof *texts), **next = texts;
   require(bytes && texts && read_whole(0, bytes, length));
   struct request request = {.args = texts};
-  request.dir = next_text(&at);
   request.not_before = atoll(next_text(&at));
   request.arg_count = atoi(next_text(&at));
+  request.dir = next_text(&at);
   while (next < texts + request.arg_count) *next++ = next_text(&at);
   *next++ = NULL;
   for (request.variables = next; at < bytes + length;) *next++ = next_text(&at);
@@ -152,8 +155,7 @@ static void reap(void) {
   for (pid_t pid; (pid = waitpid(-1, &status, WNOHANG)) > 0;) {
     for (size_t at = 2; at < count; at++) {
       if (watches[at].pid != pid) continue;
-      if (WIFEXITED(status)) report(watches[at].request, EXITED, WEXITSTATUS(status));
-      else report(watches[at].request, SIGNALLED, WTERMSIG(status));
+      report(watches[at].request, EXITED, WIFEXITED(status) ? WEXITSTATUS(status) : -WTERMSIG(status));
       forget(at);
     }
   }

@@ -1,0 +1,6 @@
+import { basename, join } from 'node:path'
+
+/** A file of tpkg's own package. This code runs from a bundle in `dist/`, or in tests from where it is. */
+export function shipped(name: string): string {
+  return join(__dirname, basename(__dirname) === 'dist' ? '..' : '../..', name)
+}
