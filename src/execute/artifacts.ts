@@ -45,6 +45,12 @@ export interface Artifacts {
   isConfidential: () => Promise<boolean>
 }
 
+/** A library's metadata is enough for another library to start on, and its code for whatever links it. */
+export type Part = 'metadata' | 'code'
+
+/** Tells a library's dependents that a part of it is stored, which is before its result is. */
+export type Announce = (part: Part, artifacts: Artifacts) => void
+
 export interface UnitResult extends Artifacts {
   /** Absent for an installed library. */
   outcome?: Outcome<unknown>
@@ -147,10 +153,10 @@ export function allReady(parts: (Promise<unknown> | undefined)[]): Promise<unkno
   return ready
 }
 
-export function including(result: UnitResult, others: Artifacts[]): UnitResult {
-  const all = [result, ...others]
+export function including(own: Artifacts, others: Artifacts[]): Artifacts {
+  const all = [own, ...others]
   return {
-    ...result,
+    ...own,
     digest: sha256(all.map(({ digest }) => digest).join()),
     ready: allReady(all.map(({ ready }) => ready)),
   }

@@ -1,6 +1,7 @@
 import { readdirSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { build } from '../../src/index'
 import { BIN, manifest, prints, returns, sandbox, script, SYSROOT, TRIPLE } from '../support/sandbox'
 
 const APP = { 'Cargo.toml': manifest('app', '[dependencies]\ndep = "1"'), 'src/main.rs': prints('dep::value()') }
@@ -213,6 +214,20 @@ test('a program waits for the code of a library that only another library import
     AFTER_RUSTC: 'touch "$HOME/$crate"; until [ -e "$HOME/mid" ]; do sleep 0.02; done; [ $crate != low ] || sleep 0.5',
   }
   expect((await ws.tpkg('run app -j 3', { env })).stdout).toBe('1\n')
+})
+
+test('a program starts once the code of a large library is stored, and is reported after it', async () => {
+  const ws = sandbox({ 'Cargo.toml': manifest('app'), 'src/main.rs': prints('app::value()') })
+  const steps = async (value: number) => {
+    ws.write({ 'src/lib.rs': `${returns(value)}pub static LARGE: [u8; 1 << 20] = [1; 1 << 20];` })
+    const seen: string[] = []
+    const onEvent = (event) => /^unit-(start|end)$/.test(event.type) && seen.push(`${event.type} ${event.unit.kind}`)
+    await build({ cwd: ws.dir, env: ws.env, onEvent })
+    return seen
+  }
+  await steps(1)
+  expect(await steps(2)).toEqual(['unit-start lib', 'unit-start bin', 'unit-end lib', 'unit-end bin'])
+  expect(await ws.tpkg('run')).toMatchObject({ stdout: '2\n', compiled: [] })
 })
 
 test("scripts share tpkg's jobserver, and tpkg shares make's", async () => {

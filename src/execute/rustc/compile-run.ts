@@ -15,7 +15,7 @@ import { isInDebugBundle } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
-import { allReady } from '../artifacts'
+import { allReady, type Part } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
@@ -60,7 +60,7 @@ export const isCompileRecord = shaped<CompileRecord>({
 export class CompileRun {
   constructor(
     private readonly prepared: Prepared,
-    private readonly onMetadata: (metadata: FileOutput) => void,
+    private readonly onStored: (part: Part, files: FileOutput[]) => void,
   ) {}
 
   async run(recorder: Recorder): Promise<CompileRecord> {
@@ -94,7 +94,7 @@ export class CompileRun {
       anchor: mirror && unit.rewrites ? mirrorTree(mirror, unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
       linkerList: canList ? (state?.linkerList ?? scratch.freePath()) : undefined,
     }
-    const outputs = new Outputs(this.prepared, recorder, places.out, state !== undefined, this.onMetadata)
+    const outputs = new Outputs(this.prepared, recorder, places.out, state !== undefined, this.onStored)
 
     const rustc = new RustcRun(build, unit, jobSlot, {
       holdsErrors: mayNeedView,
@@ -211,6 +211,7 @@ export class CompileRun {
     const depFile = names.find((name) => name.endsWith('.d'))
     const made = names.filter((name) => name !== depFile)
     const storing = allReady(made.map((name) => outputs.store(name)))
+    await outputs.announceCode(made)
     const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
     if (!depFile) recorder.unstable = true
     const files = read.files.map((path) => {

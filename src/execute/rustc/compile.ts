@@ -16,10 +16,12 @@ import { findWork, runWork, type Outcome, type Work } from '../../workcache/work
 import {
   anyConfidential,
   artifactsOf,
+  type Announce,
   type Artifacts,
   type BuildContext,
   type DependencyOutputs,
   type JobSlot,
+  type Part,
   type UnitResult,
 } from '../artifacts'
 import { readsIgnoredFile } from '../inputs/confidential'
@@ -36,7 +38,6 @@ import {
 import { CompileRun, isCompileRecord, type CompileRecord } from './compile-run'
 import type { RemoteExecutor } from './prepared'
 
-/** `onMetadata` is called as soon as other libraries can start on this one. */
 export class Compilation {
   readonly roots: Roots
   readonly inherited: Artifacts
@@ -57,7 +58,7 @@ export class Compilation {
     readonly unit: CompileUnit,
     readonly dependencyOutputs: DependencyOutputs,
     readonly jobSlot: JobSlot,
-    private readonly onMetadata: (early: Artifacts) => void,
+    private readonly onPart: Announce,
     readonly remote: RemoteExecutor | undefined = undefined,
   ) {
     const { session, toolchain, wrapper } = build
@@ -82,7 +83,7 @@ export class Compilation {
       this.linker = await build.nativeTools.identify('linker', [chosen ?? 'cc'])
     }
     const running = runWork(build.session, this.work(), (recorder) =>
-      new CompileRun(this, (metadata) => this.announce(metadata)).run(recorder),
+      new CompileRun(this, (part, files) => this.announce(part, files)).run(recorder),
     )
     running.catch(() => this.inputsFound([]))
     return this.resultFrom(await running)
@@ -124,29 +125,16 @@ export class Compilation {
   }
 
   private resultFrom(outcome: Outcome<CompileRecord>): UnitResult {
-    const { unit, dependencyOutputs, jobSlot, roots } = this
+    const { unit, jobSlot, roots } = this
     const { depsDir } = this.build
     this.inputsFound(outcome.inputs)
     if (outcome.from !== 'run') for (const line of outcome.value.messages) jobSlot.message(roots.decode(line))
 
     const outputs = filesOf(outcome)
     const metadata = outputs.find(({ name }) => name.endsWith('.rmeta'))
-    if (metadata && isRustLibrary(unit)) this.announce(metadata, outcome.ready)
-    const dynamic = isMacro(unit) || unit.crateTypes.includes('dylib')
-
-    const importable =
-      outputs.find(({ name }) => name.endsWith('.rlib')) ??
-      outputs.find(({ name }) => dynamic && isSharedLibrary(name)) ??
-      metadata
-    const library = importable && join(depsDir, importable.name)
+    if (metadata && isRustLibrary(unit)) this.announce('metadata', [metadata], outcome.ready)
     return {
-      ...artifactsOf(unit, dependencyOutputs, {
-        digests: outputs.map(({ digest }) => digest),
-        library,
-        ready: outcome.ready,
-        readsAllVariables: outcome.value.readsAllVariables,
-        isConfidential: this.isConfidential,
-      }),
+      ...this.artifactsWith(outputs, outcome.ready, outcome.value.readsAllVariables),
       unobserved: outcome.value.unobserved,
       outcome,
       files: outputs.map((file) => ({
@@ -164,17 +152,21 @@ export class Compilation {
     async () => this.unit.pkg.local && readsIgnoredFile(this.build.session, this.roots, await this.inputs),
   )
 
-  private announce(metadata: FileOutput, ready?: Promise<void>): void {
-    const { digest, name } = metadata
-    this.build.linkedFiles.set(name, metadata)
-    this.onMetadata(
-      artifactsOf(this.unit, this.dependencyOutputs, {
-        digests: [digest],
-        library: join(this.build.depsDir, name),
-        ready,
-        isConfidential: this.isConfidential,
-      }),
-    )
+  private announce(part: Part, files: FileOutput[], ready?: Promise<void>): void {
+    for (const file of files) this.build.linkedFiles.set(file.name, file)
+    this.onPart(part, this.artifactsWith(files, ready))
+  }
+
+  private artifactsWith(files: FileOutput[], ready?: Promise<void>, readsAllVariables?: boolean): Artifacts {
+    const { build, unit, dependencyOutputs, isConfidential } = this
+    const dynamic = isMacro(unit) || unit.crateTypes.includes('dylib')
+    const importable =
+      files.find(({ name }) => name.endsWith('.rlib')) ??
+      files.find(({ name }) => dynamic && isSharedLibrary(name)) ??
+      files.find(({ name }) => name.endsWith('.rmeta'))
+    const library = importable && join(build.depsDir, importable.name)
+    const digests = files.map(({ digest }) => digest)
+    return artifactsOf(unit, dependencyOutputs, { digests, library, ready, readsAllVariables, isConfidential })
   }
 
   private declared(): Declared {

@@ -12,14 +12,7 @@ import {
   type Unit,
 } from '../../unit/unit'
 import { StoreMiss } from '../../workcache/store'
-import {
-  including,
-  type Artifacts,
-  type BuildContext,
-  type DependencyOutputs,
-  type JobSlot,
-  type UnitResult,
-} from '../artifacts'
+import type { Announce, BuildContext, DependencyOutputs, JobSlot, UnitResult } from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import type { BuildLog, Placed } from '../report/build-log'
 import { outDirLabel } from '../rustc/arguments'
@@ -37,6 +30,7 @@ import {
   type KeptUnits,
 } from './kept-units'
 import { criticalPaths } from './priorities'
+import { allDone, finishedTask, startTask, type Task } from './task'
 import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
 
 export interface SchedulerOptions {
@@ -54,14 +48,6 @@ export type BuildSettings = Omit<
 > & {
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
-}
-
-interface Task {
-  /** Enough for another library to start on. */
-  early: Promise<Artifacts>
-  done: Promise<UnitResult>
-  /** Resolves when the unit's files are there, or its failure has been noted. */
-  settled?: Promise<void>
 }
 
 export class Scheduler {
@@ -121,13 +107,7 @@ export class Scheduler {
     const needs = (unit: Unit): Unit[] => (hasTwin(unit) ? [...prerequisites(unit), unit.built] : prerequisites(unit))
     if (this.kept) this.resume(this.kept, order.some(hasTwin) ? dependenciesFirst(order, needs) : order, needs)
     rest.push(...order.filter(({ id }) => !this.tasks.has(id)))
-    for (const unit of rest)
-      this.tasks.set(
-        unit.id,
-        this.start(unit, () => priorities().get(unit) ?? 0),
-      )
-
-    await Promise.all(rest.map(async (unit) => this.task(unit).settled))
+    await Promise.all(rest.map((unit) => this.start(unit, () => priorities().get(unit) ?? 0)))
     throwIfCancelled(this.buildContext.session.signal)
     const failures = this.failures.filter((error) => !(error instanceof Abandoned))
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
@@ -154,7 +134,7 @@ export class Scheduler {
     const own = ownPrerequisite(unit)
     const deps = unit.deps.map(async (dep): Promise<DependencyOutputs['deps'][number]> => [
       dep,
-      await this.task(dep.unit)[early ? 'early' : 'done'],
+      await this.task(dep.unit)[early ? 'early' : 'linkable'],
     ])
     const [ownResult, ...resolved] = await Promise.all([own && this.resultOf(own), ...deps])
     return { own: ownResult, deps: resolved }
@@ -183,6 +163,10 @@ export class Scheduler {
     return task
   }
 
+  private tasksBelow({ deps }: Unit): Task[] {
+    return deps.map(({ unit }) => this.task(unit))
+  }
+
   /** Takes over each kept unit that is built only from others that were taken over. */
   private resume(kept: KeptUnits, order: Unit[], needs: (unit: Unit) => Unit[]): void {
     const { buildContext: build, resumed } = this
@@ -197,7 +181,7 @@ export class Scheduler {
       if (!finished) continue
       const { early, result, messages, placed } = finished
       resumed.set(unit.id, finished)
-      this.tasks.set(unit.id, { early: Promise.resolve(early), done: Promise.resolve(result) })
+      this.tasks.set(unit.id, finishedTask(early, result))
       if (result.outcome) used.push(result.outcome.id)
       for (const line of messages) this.log.message(unit, line)
       this.takeIn(unit, result)
@@ -210,36 +194,25 @@ export class Scheduler {
       build.headStart?.stop().catch(() => undefined)
   }
 
-  private start(unit: Unit, priority: () => number): Task {
+  /** Resolves when the unit's files are there, or its failure has been noted. */
+  private async start(unit: Unit, priority: () => number): Promise<void> {
     const said = { messages: [], placed: [] }
-    let announce: (early: Artifacts) => void = () => undefined
-    const metadata = new Promise<Artifacts>((resolve) => (announce = resolve))
-    const own = this.dependencyOutputs(unit).then((dependencyOutputs) =>
-      this.execute(
-        unit,
-        this.turnOf(unit, dependencyOutputs, priority, said.messages),
-        dependencyOutputs,
-        announce,
-        said,
-      ).catch((error: unknown) => {
+    const task = startTask(unit, this.tasksBelow(unit), async (announce) => {
+      const dependencyOutputs = await this.dependencyOutputs(unit)
+      const jobSlot = this.turnOf(unit, dependencyOutputs, priority, said.messages)
+      return this.execute(unit, jobSlot, dependencyOutputs, announce, said).catch((error: unknown) => {
         this.failures.push(error)
         throw error
-      }),
-    )
-    // A library that started early can finish before its dependencies, and whatever links it needs those too.
-    const done = own.then(async (result) => {
-      if (!startsEarly(unit)) return result
-      const below = await Promise.all(unit.deps.map((dep) => this.resultOf(dep.unit)))
-      return including(result, below)
+      })
     })
-    const early = Promise.race([metadata, done])
-    const keep = async (): Promise<void> => {
-      const finished = { early: await early, result: await done }
+    this.tasks.set(unit.id, task)
+    try {
+      const finished = { early: await task.early, result: await task.done }
       await finished.result.ready
       this.finished.set(unit, { ...finished, ...said })
+    } catch (error) {
+      this.failures.push(error)
     }
-    const settled = keep().catch((error: unknown) => void this.failures.push(error))
-    return { early, done, settled }
   }
 
   private turnOf(
@@ -259,12 +232,14 @@ export class Scheduler {
     unit: Unit,
     jobSlot: JobSlot,
     dependencyOutputs: DependencyOutputs,
-    announce: (early: Artifacts) => void,
+    announce: Announce,
     said: Pick<Finished, 'placed'>,
   ): Promise<UnitResult> {
     const { buildContext: build } = this
     if (unit.type === 'prebuilt') return usePrebuilt(build, unit)
     const conclude = async (result: UnitResult): Promise<UnitResult> => {
+      // Readers of Cargo's messages expect a program to be reported after all that it links.
+      if (!startsEarly(unit)) await allDone(this.tasksBelow(unit))
       this.takeIn(unit, result)
       const placed = await this.place(unit, result, this.kept?.byId.get(unit.id)?.kept.placed)
       said.placed = placed.paths
@@ -303,14 +278,14 @@ export class Scheduler {
   private async checkFromBuild(
     { built }: CompileUnit,
     check: Compilation,
-    announce: (early: Artifacts) => void,
+    announce: Announce,
   ): Promise<UnitResult | undefined> {
     if (!built || check.jobSlot.force) return undefined
     const metadataOnly = (result: UnitResult | undefined): UnitResult | undefined =>
       result && { ...result, files: result.files.filter(({ path }) => path.endsWith('.rmeta')) }
     const neededAnyway = this.tasks.get(built.id)
     if (neededAnyway) {
-      announce(await neededAnyway.early)
+      announce('metadata', await neededAnyway.early)
       return metadataOnly({ ...(await neededAnyway.done), outcome: undefined, stdout: undefined })
     }
     const { dependencyOutputs } = check
