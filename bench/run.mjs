@@ -66,6 +66,15 @@ function measure(name, workload, top) {
   const save = (it, text) => (writeFileSync(join(it.dir, workload.edit), text), it.build())
   const edited = (n) => `${original}\n#[used]\nstatic EDIT: u32 = ${n};\n`
 
+  writeFileSync(join(top, 'empty.js'), '')
+  const node = { build: () => timed([process.execPath, 'empty.js'], top).seconds }
+  /** An empty Node takes turns too, to show how much of the time is its start and end. */
+  const editRow = (situation, most, turn) => {
+    const [ours, theirs, empty] = alternate([...pair, node], most, (it, n) => (it === node ? it.build() : turn(it, n)))
+    const without = median(ours.map((it, i) => (it - empty[i]) / theirs[i])).toFixed(2)
+    row(situation, [ours, theirs], `${ours.length} turns; ${without} less an empty Node`)
+  }
+
   const usages = []
   const seasoned = workload.short ? [new Contestant('tpkg', workload, join(top, 'seasoned'))] : []
   const cold = alternate(
@@ -83,7 +92,6 @@ function measure(name, workload, top) {
   row('Cold', cold, `tpkg itself: ${time(own('cpu'))} of CPU, ${Math.round(own('megabytes'))} MB`)
   if (workload.short) row('Cold, after another project', [cold[2], cold[1]])
 
-  const node = { build: () => timed([process.execPath, '-e', '0'], top).seconds }
   for (const it of pair) it.build()
   const [ours, theirs, empty] = alternate([...pair, node], 41, (it) => it.build())
   row('No change', [ours, theirs], `${ratio(ours, empty)} of an empty Node`)
@@ -91,14 +99,8 @@ function measure(name, workload, top) {
     'Every source touched',
     alternate(pair, 9, (it) => (touchSources(it), it.build())),
   )
-  row(
-    'Edit one file',
-    alternate(pair, 15, (it, round) => save(it, edited(round))),
-  )
-  row(
-    'Edit undone',
-    alternate(pair, 9, (it) => (save(it, edited(0)), save(it, original))),
-  )
+  editRow('Edit one file', 99, (it, round) => save(it, edited(round)))
+  editRow('Edit undone', 41, (it) => (save(it, edited(0)), save(it, original)))
 
   if (workload.library) {
     const text = readFileSync(join(workload.tpkg, workload.library), 'utf8')
@@ -109,7 +111,7 @@ function measure(name, workload, top) {
       ),
       it.build()
     )
-    row('Edit a library file', alternate(pair, 7, edit))
+    editRow('Edit a library file', 99, edit)
   }
   if (workload.tests) {
     row(
