@@ -5,6 +5,7 @@ import { requireTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { concealed, type Declared } from '../workcache/inputs'
 import type { CargoConfig } from './config'
+import type { CargoVersion } from './version'
 
 export interface NetworkOptions {
   /** Make no connection. */
@@ -21,6 +22,7 @@ export const ANY_RUST_VERSION = 'resolver.incompatible-rust-versions="allow"'
 export interface Cargo {
   session: Session
   toolchain: Toolchain
+  version: CargoVersion
   config: CargoConfig
   network: NetworkOptions
 }

@@ -1,6 +1,6 @@
 /** Calls `cargo metadata`, as cached work, and keeps what planning needs. */
 import { dirname, join } from 'node:path'
-import { outputLines, redact, TpkgError } from '../system/errors'
+import { TpkgError } from '../system/errors'
 import { displayPath } from '../system/paths'
 import { isTable, isText, isTexts, listOf, parseJson, shaped } from '../system/shapes'
 import { unique } from '../system/text'
@@ -8,8 +8,9 @@ import { readToml, tableAt, type Table } from '../system/toml'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
-import { askCargo, cargoInputs, runCargo, type Cargo } from './client'
+import { cargoInputs, runCargo, type Cargo } from './client'
 import { lintFlags, resolverOf, targetSettings } from './manifest'
+import { manifestWarnings } from './manifest-warnings'
 import { watchManifests, watchWritten } from './metadata-inputs'
 import { crateNameOf, targetsOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
 import type { Platforms } from './platforms'
@@ -86,20 +87,6 @@ export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Pr
     const warnings = raw.resolve ? await manifestWarnings(cargo, subject, manifest) : []
     return { ...(await condense(session, raw, manifest)), warnings }
   })
-}
-
-/**
- * `cargo metadata` passes over unknown keys, and over some manifests that `cargo build` refuses. `cargo fetch` reports both
- * before it does anything else, and with `--frozen` it then changes nothing.
- */
-async function manifestWarnings(cargo: Cargo, subject: string, manifest: string): Promise<string[]> {
-  const { lines } = await askCargo(cargo, ['fetch', '--frozen', '--manifest-path', manifest], true)
-  const messages = lines.join('\n').split(/^(?=(?:warning|error): )/m)
-  const refusal = messages.find((text) => text.startsWith('error: failed to parse manifest'))
-  if (refusal) throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(refusal) })
-  return messages.flatMap((text) =>
-    text.startsWith('warning: ') ? redact(text.slice('warning: '.length).trimEnd()) : [],
-  )
 }
 
 export async function rawMetadata(

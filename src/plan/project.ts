@@ -6,6 +6,7 @@ import type { FeatureOptions } from '../cargo/features'
 import { findPlatforms, type PlatformOptions, type Platforms } from '../cargo/platforms'
 import { profileDirName, Profiles, type Profile } from '../cargo/profiles'
 import type { Intent, PackageSelection, TargetSelection } from '../cargo/selection'
+import { findCargoVersion } from '../cargo/version'
 import { Fetcher } from '../packages/fetcher'
 import type { Located } from '../packages/located'
 import { Locator } from '../packages/locator'
@@ -70,7 +71,8 @@ export async function openProject(session: Session, given: PlanOptions, known?: 
     const config = await CargoConfig.load(session, options)
     const toolchain = known ?? (await findToolchain(session, config.program('build', 'rustc')))
     const { offline, locked, ignoreLock } = options
-    return { session, toolchain, config, network: { offline, locked, ignoreLock } }
+    const version = await findCargoVersion(session, toolchain)
+    return { session, toolchain, version, config, network: { offline, locked, ignoreLock } }
   })
   const platforms = once(async () => {
     const { toolchain, config } = await cargo()
