@@ -1,17 +1,82 @@
 /** Asks Cargo what it has to say about a workspace's manifests. */
+import { join } from 'node:path'
 import { outputLines, redact, TpkgError } from '../system/errors'
+import { isWithin } from '../system/paths'
+import { unique } from '../system/text'
+import { readToml, tableAt } from '../system/toml'
+import type { Recorder } from '../workcache/recorder'
+import { MANIFEST } from '../workspace/shape'
 import { askCargo, type Cargo } from './client'
+import { hasCargoLints } from './lints'
+
+/** The part of an answer of `cargo metadata` that is looked at here. */
+interface Workspace {
+  workspace_root: string
+  packages: { name: string; version: string; source: string | null; hints?: unknown }[]
+  resolve: unknown
+}
+
+const ERROR = 'error: '
+const WARNING = 'warning: '
+const REFUSAL = /^error: (failed to parse manifest|could not parse .* \(manifest\))/
+const COUNT = /^(warning|error): (could not parse )?\S+ \(manifest\) (generated|due to) \d+/
+const ABOUT_OVERRIDES = /^warning: (package replacement|unused field in replacement|replacement for|path override)/
 
 /**
- * `cargo metadata` passes over unknown keys, and over some manifests that `cargo build` refuses. `cargo fetch` reports both
- * before it does anything else, and with `--frozen` it then changes nothing.
+ * `cargo metadata` passes over unknown keys, Cargo's lints, and some manifests that `cargo build` refuses. `cargo fetch`
+ * reports them before it does anything else, and with `--frozen` it then changes nothing.
+ *
+ * `workspace` is what `cargo metadata` answered to `args`. Returns the warnings without their label. If Cargo would not
+ * build the workspace, its errors are among them with theirs, for `requireAccepted`, since other commands still work.
  */
-export async function manifestWarnings(cargo: Cargo, subject: string, manifest: string): Promise<string[]> {
-  const { lines } = await askCargo(cargo, ['fetch', '--frozen', '--manifest-path', manifest], true)
+export async function manifestWarnings(
+  cargo: Cargo,
+  recorder: Recorder,
+  manifest: string,
+  workspace: Workspace,
+  args: string[],
+): Promise<string[]> {
+  // Cargo has nothing to say about a crate that it has downloaded.
+  if (!workspace.resolve && isWithin(manifest, join(cargo.config.home, 'registry'))) return []
+  if (hasCargoLints(cargo.version)) recorder.env('CARGO_BUILD_WARNINGS')
+  const settings = {
+    ...cargo.config.values,
+    ...(await readToml(cargo.session, join(workspace.workspace_root, MANIFEST))),
+  }
+  // The lock decides whether a patch is used, and an answer without dependencies does not rest on it otherwise.
+  if (!workspace.resolve && settings.patch) recorder.file(join(workspace.workspace_root, 'Cargo.lock'))
+  const said = await messagesOf(cargo, manifest, ['fetch'])
+  // `cargo fetch` does not check these two.
+  if (workspace.resolve && (settings.replace ?? settings.paths)) {
+    const resolving = await messagesOf(cargo, manifest, ['metadata', '--format-version=1', ...args])
+    said.push(...resolving.filter((text) => ABOUT_OVERRIDES.test(text)))
+  }
+  const messages = unique(said).filter((text) => !COUNT.test(text))
+  // A workspace that is not resolved in place is being installed, and before 1.98 `cargo install` takes such a manifest.
+  const isStrict = Boolean(workspace.resolve) || cargo.version.minor >= 98
+  const errors =
+    isStrict && said.some((text) => REFUSAL.test(text)) ? messages.filter((text) => text.startsWith(ERROR)) : []
+  const warnings = messages.filter((text) => text.startsWith(WARNING)).map((text) => text.slice(WARNING.length))
+  return [...errors, ...warnings, ...idleHints(workspace)]
+}
+
+/** Fails if what `manifestWarnings` returned holds errors. */
+export function requireAccepted(subject: string, messages: string[]): void {
+  const errors = messages.filter((text) => text.startsWith(ERROR))
+  if (errors.length > 0)
+    throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(errors.join('\n')) })
+}
+
+async function messagesOf(cargo: Cargo, manifest: string, args: string[]): Promise<string[]> {
+  const all = [...args, '--frozen', '--manifest-path', manifest, '--config=term.quiet=false']
+  const { lines } = await askCargo(cargo, all, true)
   const messages = lines.join('\n').split(/^(?=(?:warning|error): )/m)
-  const refusal = messages.find((text) => text.startsWith('error: failed to parse manifest'))
-  if (refusal) throw new TpkgError('cargo-failed', `cannot resolve ${subject}`, { details: outputLines(refusal) })
-  return messages.flatMap((text) =>
-    text.startsWith('warning: ') ? redact(text.slice('warning: '.length).trimEnd()) : [],
-  )
+  return messages.map((text) => redact(text.trimEnd()))
+}
+
+/** Cargo says this only when it compiles the package. */
+function idleHints({ packages }: Workspace): string[] {
+  return packages
+    .filter(({ source, hints }) => source === null && (tableAt(hints)['mostly-unused'] ?? false) !== false)
+    .map(({ name, version }) => `${name}@${version}: \`hints.mostly-unused\` is ignored, since it is unstable`)
 }

@@ -84,7 +84,7 @@ export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Pr
     const raw = await rawMetadata(cargo, subject, manifest, [...args, ...locked])
     await watchManifests(cargo, recorder, raw, dir)
     if (raw.resolve) watchWritten(session, recorder, join(raw.workspace_root, 'Cargo.lock'))
-    const warnings = raw.resolve ? await manifestWarnings(cargo, subject, manifest) : []
+    const warnings = await manifestWarnings(cargo, recorder, manifest, raw, args)
     return { ...(await condense(session, raw, manifest)), warnings }
   })
 }

@@ -3,7 +3,6 @@ import { TpkgError } from '../system/errors'
 import { didYouMean, quoted, unique } from '../system/text'
 import type { Mode } from './graph'
 import {
-  isImportable,
   kindOfTarget,
   packageIn,
   targetsOf,
@@ -49,7 +48,7 @@ export interface Choice {
   pkg: CargoPackage
   target: CargoTarget
   mode: Mode
-  /** Asked for by name, so that a missing feature is an error and not a reason to skip it. */
+  /** Asked for by name or pattern, so that a missing feature is an error and not a reason to skip it. */
   named: boolean
 }
 
@@ -61,15 +60,20 @@ export function matchesGlob(pattern: string, name: string): boolean {
   return new RegExp(`^${escaped.replaceAll('*', '.*').replaceAll('?', '.')}$`).test(name)
 }
 
+/** Whether the value of `-p` or `--exclude` means a member. */
+export function isMeantBy(spec: string, pkg: CargoPackage): boolean {
+  return spec === pkg.id || matchesSpec(spec, pkg) || matchesGlob(spec, pkg.name)
+}
+
 export function selectPackages(metadata: Metadata, options: PackageSelection): CargoPackage[] {
   const members = metadata.members.map((id) => packageIn(metadata, id))
-  const matches = (spec: string) => (pkg: CargoPackage) =>
-    spec === pkg.id || matchesSpec(spec, pkg) || matchesGlob(spec, pkg.name)
   if (options.exclude?.length && !options.workspace) throw new TpkgError('usage', '--exclude needs --workspace')
   const chosen = (options.package ?? []).flatMap((spec) => {
-    const own = members.filter(matches(spec))
+    const own = members.filter((pkg) => isMeantBy(spec, pkg))
     const found =
-      own.length > 0 ? own : Object.values(metadata.packages).filter((pkg) => spec === pkg.id || matchesSpec(spec, pkg))
+      own.length > 0 || options.workspace
+        ? own
+        : Object.values(metadata.packages).filter((pkg) => spec === pkg.id || matchesSpec(spec, pkg))
     if (own.length === 0 && found.length > 1) {
       throw new TpkgError(
         'ambiguous-package',
@@ -82,7 +86,7 @@ export function selectPackages(metadata: Metadata, options: PackageSelection): C
       hint: `${didYouMean(spec, names)}Its members are ${quoted(names)}`,
     })
   })
-  if (options.workspace) return members.filter((pkg) => !options.exclude?.some((spec) => matches(spec)(pkg)))
+  if (options.workspace) return members.filter((pkg) => !options.exclude?.some((spec) => isMeantBy(spec, pkg)))
   return chosen.length > 0 ? unique(chosen) : metadata.defaultMembers.map((id) => packageIn(metadata, id))
 }
 
@@ -121,15 +125,13 @@ export function selectTargets(
         .map((target) => ({ pkg, target, mode, named })),
     )
   const doctests = (): Choice[] =>
-    where(
-      'doctest',
-      (target, kind) => kind === 'lib' && (target.doctest || !!options.doc) && isImportable(target.crate_types),
-    )
+    where('doctest', (target, kind) => kind === 'lib' && (target.doctest || !!options.doc) && isDoctestable(target))
 
   if (options.doc && doctests().length === 0)
     throw new TpkgError(
       'no-such-target',
       `package ${quoted(packages.map(({ name }) => name))} has no library with doc tests`,
+      { details: packages.flatMap((pkg) => targetsOf(pkg, 'lib').map((lib) => whyNoDoctests(pkg, lib))) },
     )
   if (options.doc) return doctests()
   if (!hasTargetFlags(options)) {
@@ -147,7 +149,7 @@ export function selectTargets(
   const all = options.allTargets
   const byName = (kind: 'bin' | 'example' | 'test' | 'bench', mode: Mode): Choice[] =>
     (options[kind] ?? []).flatMap((name) => {
-      const found = where(mode, (target, it) => it === kind && matchesGlob(name, target.name), !/[*?[]/.test(name))
+      const found = where(mode, (target, it) => it === kind && matchesGlob(name, target.name), true)
       if (found.length === 0 && !mayLack)
         throw noSuchTarget(
           kind,
@@ -177,6 +179,14 @@ export function selectTargets(
       ...byName('bench', harnessed),
     ],
   ]
+}
+
+export function isDoctestable({ crate_types }: CargoTarget): boolean {
+  return crate_types.some((type) => ['lib', 'rlib', 'proc-macro'].includes(type))
+}
+
+export function whyNoDoctests({ name }: CargoPackage, { crate_types }: CargoTarget): string {
+  return `the doc tests of \`${name}\` cannot be run, since its \`crate-type\` is only ${quoted(crate_types)}`
 }
 
 export function noSuchTarget(kind: string, name: string, known: string[]): TpkgError {

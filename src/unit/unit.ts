@@ -71,6 +71,8 @@ export interface CompileUnit extends Common {
   takesNativeLibraries: boolean
   /** The arguments for Clippy, if that takes rustc's place. */
   clippy?: string[]
+  /** Whether rustc is to name the dependencies that it does not use. */
+  listsUnusedExterns?: boolean
   /** For the check of a library, the same library as a build compiles it. Its metadata serves as well, if it is at hand. */
   built?: CompileUnit
   /** How `cargo metadata` describes it. */
@@ -89,15 +91,15 @@ export interface ScriptUnit extends Common {
   /** Absent if Cargo's configuration gives the script's `lines` instead. */
   program?: CompileUnit
   lines?: string[]
-  /** What Cargo lets it say, if that is to be checked. */
+  /** What Cargo lets it say. A plain package's script has no limits. */
   limits?: ScriptLimits
   /** The native library that its package links, under which name dependents hear from it. */
   links?: string
 }
 
 export interface ScriptLimits {
-  /** The kinds of target that its package has, and `bin=NAME` for each program. Absent where they are not all known. */
-  linkScopes?: string[]
+  /** The kinds of target and types of library that its package may have, and `bin=NAME` for each program. */
+  linkScopes: string[]
   /** Whether its package's `rust-version` knows `cargo::`. */
   doubleColon: boolean
   /** Whether unstable features are allowed in its crate anyway. */

@@ -126,6 +126,14 @@ export function libraryFiles(library: string): string[] {
   return [`lib${name}.a`, `lib${name}.so`, ...(process.platform === 'linux' ? [] : [`lib${name}.dylib`, `${name}.lib`])]
 }
 
+/** What Cargo lets pass with a warning, since it reaches the cdylibs of the package's dependents. */
+export function limitWarnings({ linkArgs }: ScriptOutput, { linkScopes }: ScriptLimits): string[] {
+  if (linkScopes.includes('cdylib') || !linkArgs.some(({ scope }) => scope === 'cdylib')) return []
+  return [
+    'the script has an argument for the linker of a `cdylib`, and the package has none; a later Cargo may refuse that',
+  ]
+}
+
 /** What Cargo would refuse among a script's lines, each as a sentence. */
 export function beyondLimits(lines: string[], { linkArgs }: ScriptOutput, limits: ScriptLimits): string[] {
   const refused = lines.flatMap((line) => {
@@ -135,7 +143,7 @@ export function beyondLimits(lines: string[], { linkArgs }: ScriptOutput, limits
       ? 'a script cannot set RUSTC_BOOTSTRAP'
       : []
   })
-  const idle = linkArgs.filter(({ scope }) => limits.linkScopes?.includes(scope) === false)
+  const idle = linkArgs.filter(({ scope }) => scope !== 'cdylib' && !limits.linkScopes.includes(scope))
   return [
     ...refused,
     ...idle.map(({ scope }) => `it has an argument for the linker of a \`${scope}\` target, and the package has none`),

@@ -20,10 +20,10 @@ import type { CompileUnit } from '../../unit/unit'
 import { shortName } from '../../workspace/records'
 import { cargoWorkspaceRoot, MANIFEST } from '../../workspace/shape'
 import { sameVersion } from '../../workspace/versions'
+import { checkPlan } from '../checks/check-plan'
 import { buildWorkspace, type PlanContext } from '../context'
 import type { Target } from '../identity'
 import type { Project } from '../project'
-import { requireSupport } from './support'
 import { graphOf, toUnits } from './units'
 
 /** A Cargo workspace without its dependencies, which takes no resolving and no download. */
@@ -154,7 +154,7 @@ function planSelected(
     choices.map(({ pkg, target, mode }) => graph.root(pkg, target, mode, intent === 'test' || intent === 'bench')),
     platforms,
   )
-  if (options.asCargo) requireSupport(context, metadata, { selected, candidates, nodes: unitGraph.order })
+  checkPlan(context, metadata, { root, selected, candidates, unitGraph })
   if (!options.ignoreRustVersion) requireRustVersion(unique(unitGraph.order.map(({ pkg }) => pkg)), cargo.toolchain)
   const chosen = { ids: new Set(selected.map(({ id }) => id)), workspace: buildWorkspace(project, root) }
   const units = toUnits(context, unitGraph, {

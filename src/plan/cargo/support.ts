@@ -1,26 +1,20 @@
 /** What `tpkg cargo` leaves to Cargo, as far as only the plan can show it. */
 import type { Cargo } from '../../cargo/client'
 import { namedFeatures } from '../../cargo/features'
-import type { Node } from '../../cargo/graph'
-import type { CargoPackage, Metadata } from '../../cargo/model'
-import { needsDevDependencies, type Choice } from '../../cargo/selection'
+import type { Metadata } from '../../cargo/model'
+import { needsDevDependencies } from '../../cargo/selection'
+import { warningLevel } from '../../cargo/warning-level'
+import { isFetched } from '../../packages/located'
 import { unsupported } from '../../system/errors'
-import { unique } from '../../system/text'
 import { tableAt } from '../../system/toml'
 import { isNightly } from '../../toolchain/rustc'
+import type { Planned } from '../checks/planned'
 import type { PlanContext } from '../context'
-
-interface Planned {
-  selected: CargoPackage[]
-  /** The targets that the flags mean, before those that lack a feature are left out. */
-  candidates: Choice[]
-  nodes: Node[]
-}
 
 export function requireSupport(
   { project, intent, cargo }: PlanContext,
   metadata: Metadata,
-  { selected, candidates, nodes }: Planned,
+  { root, selected, candidates, unitGraph: { order: nodes } }: Planned,
 ): void {
   const { options, targetDir } = project
   const hasFeatureFlags = namedFeatures(options).length > 0 || options.allFeatures || options.noDefaultFeatures
@@ -33,9 +27,9 @@ export function requireSupport(
     throw unsupported('`split-debuginfo = "unpacked"`')
   if (outsider && (hasFeatureFlags || needsDevDependencies(intent, options)))
     throw unsupported(`these flags for \`${outsider.name}\`, which is no member`)
-  const libraries = unique(nodes.map(({ pkg }) => pkg)).flatMap(({ links }) => links ?? [])
-  if (unique(libraries).length < libraries.length) throw unsupported('two packages that link one native library')
-  if (selected.length === 0) throw unsupported('a selection of no package')
+  // Cargo takes the clone for a local package, while tpkg compiles it with its lints off.
+  if (intent === 'install' && isFetched(root) && root.registry === undefined && warningLevel(cargo) === 'deny')
+    throw unsupported('`build.warnings = "deny"` for a repository')
   if (intent === 'run' && candidates.length > 1 && defaults.length !== 1)
     throw unsupported('a choice among several programs')
   if (intent !== 'install' && targetDir && targetDir.project !== metadata.root)

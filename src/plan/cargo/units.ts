@@ -91,7 +91,7 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
           ...draft,
           program: program?.unit as CompileUnit | undefined,
           lines: linksOverride(cargo.config, platform.triple, pkg.links),
-          limits: project.options.asCargo ? scriptLimits(cargo, pkg) : undefined,
+          limits: scriptLimits(cargo, pkg),
           env: { ...env, ...told },
         }),
       )
@@ -111,7 +111,13 @@ function scriptLimits({ session, toolchain }: Cargo, pkg: CargoPackage): ScriptL
   const allowed = session.observer.env('RUSTC_BOOTSTRAP')?.split(',') ?? []
   const scopes = pkg.targets.flatMap((target) => [kindOfTarget(target), `${kindOfTarget(target)}=${target.name}`])
   return {
-    linkScopes: pkg.source === null ? ['all', 'cdylib', ...scopes] : undefined,
+    linkScopes: [
+      'all',
+      ...scopes,
+      ...targetsOf(pkg, 'lib').flatMap(({ crate_types }) => crate_types),
+      // The metadata leaves these targets out of a fetched package.
+      ...(pkg.source === null ? [] : ['test', 'bench', 'example']),
+    ],
     doubleColon: !pkg.about.rust_version || compareVersions(pkg.about.rust_version, '1.77') >= 0,
     bootstrap:
       isNightly(toolchain) ||

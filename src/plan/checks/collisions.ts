@@ -1,0 +1,59 @@
+/** Finds the targets whose files have the same path in Cargo's layout, where one writes over the other. */
+import { join } from 'node:path'
+import type { Node } from '../../cargo/graph'
+import { crateNameOf, kindOfTarget } from '../../cargo/model'
+import { displayPath } from '../../system/paths'
+import { unique } from '../../system/text'
+import { isApple } from '../../toolchain/platform'
+import type { PlanContext } from '../context'
+import type { Planned } from './planned'
+
+export function collisionWarnings({ project }: PlanContext, { unitGraph }: Planned): string[] {
+  const { session, targetDir } = project
+  const roots = new Set(unitGraph.roots)
+  const owners = new Map<string, Node>()
+  return unitGraph.order.flatMap((node) => {
+    const clashes = new Map<Node, string>()
+    for (const file of plainFilesOf(node, roots.has(node))) {
+      const key = `${node.platform.target ?? ''} ${file}`
+      const other = owners.get(key)
+      if (other && !clashes.has(other)) clashes.set(other, file)
+      owners.set(key, node)
+    }
+    return [...clashes].map(([other, file]) => {
+      const place = targetDir
+        ? `at ${displayPath(session, join(targetDir.profileDir(node.platform), file))}`
+        : `under Cargo, at ${join('target', '<profile>', file)}`
+      return `output filename collision ${place}\n  ${describe(other)} and ${describe(node)} both write it; rename one, or build them apart`
+    })
+  })
+}
+
+function describe({ pkg, target }: Node): string {
+  return `${kindOfTarget(target)} \`${target.name}\` of ${pkg.name} v${pkg.version}`
+}
+
+/** The files of a node that have no hash in their names, relative to the profile's directory. */
+function plainFilesOf(node: Node, isRoot: boolean): string[] {
+  const { pkg, target, mode } = node
+  const kind = kindOfTarget(target)
+  if (mode !== 'build' || kind === 'custom-build') return []
+  const files = target.crate_types.flatMap((type) => {
+    const name = fileName(node, type)
+    if (kind === 'example') return join('examples', name)
+    const isShown = isRoot || type === 'bin' || type === 'dylib'
+    const isLoadedByName = pkg.source === null && (type === 'cdylib' || type === 'dylib')
+    return [...(isShown ? [name] : []), ...(isLoadedByName ? [join('deps', name)] : [])]
+  })
+  return unique(files)
+}
+
+function fileName({ target, platform }: Node, type: string): string {
+  const crate = crateNameOf(target.name)
+  const [isWindows, isWasm] = [platform.cfgs.has('windows'), platform.triple.startsWith('wasm')]
+  if (type === 'bin') return target.name + (isWindows ? '.exe' : isWasm ? '.wasm' : '')
+  if (type === 'lib' || type === 'rlib') return `lib${crate}.rlib`
+  if (type === 'staticlib') return platform.triple.endsWith('-msvc') ? `${crate}.lib` : `lib${crate}.a`
+  if (isWindows || isWasm) return `${crate}.${isWasm ? 'wasm' : 'dll'}`
+  return `lib${crate}.${isApple(platform) ? 'dylib' : 'so'}`
+}

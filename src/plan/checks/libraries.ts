@@ -1,0 +1,30 @@
+/** Checks the libraries that a plan links. */
+import { crateNameOf, isImportable, kindOfTarget, type CargoPackage } from '../../cargo/model'
+import { TpkgError } from '../../system/errors'
+import type { Planned } from './planned'
+
+/** Cargo's solver sees only the `links` that a registry's index lists, and older crates have theirs unlisted. */
+export function requireDistinctLinks({ unitGraph }: Planned): void {
+  const owners = new Map<string, CargoPackage>()
+  for (const { pkg } of unitGraph.order) {
+    if (!pkg.links) continue
+    const first = owners.get(pkg.links) ?? pkg
+    owners.set(pkg.links, first)
+    if (first.id === pkg.id) continue
+    throw new TpkgError('cargo-failed', `two packages link the native library \`${pkg.links}\``, {
+      details: [first, pkg].map(({ name, version }) => `${name} v${version}`),
+      hint: 'change the dependencies so that only one of them is needed; `cargo tree -i NAME` shows what needs each',
+    })
+  }
+}
+
+/** As in Cargo, only a crate that is left with nothing at all to import is warned. */
+export function unlinkableWarnings({ unitGraph }: Planned): string[] {
+  return unitGraph.order.flatMap(({ target, deps }) => {
+    const libraries = deps.map(({ node }) => node).filter((node) => kindOfTarget(node.target) === 'lib')
+    const [first] = libraries
+    if (!first || libraries.some((node) => isImportable(node.target.crate_types))) return []
+    const { name } = first.pkg
+    return `package \`${name}\` provides no linkable target, so \`${crateNameOf(target.name)}\` cannot import it; add "rlib" to its \`crate-type\``
+  })
+}
