@@ -5,6 +5,7 @@ import { asReported, document, ownerOf, type DocGroup, type Documented } from '.
 import { runBuild, type Build, type BuildResult } from '../pipeline/build'
 import type { CompileOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
+import { dependenciesOf, withoutNamesakes } from '../plan/checks/namesakes'
 import { buildWorkspace } from '../plan/context'
 import type { Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
@@ -12,19 +13,17 @@ import type { Project } from '../plan/project'
 import type { Context } from '../system/context'
 import { messageOf, throwIfCancelled, TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
-import { dependenciesFirst } from '../system/order'
 import { displayPath } from '../system/paths'
 import { pool } from '../system/pool'
 import { runProcess } from '../system/process'
 import { unique } from '../system/text'
-import type { CompileUnit, Unit } from '../unit/unit'
+import type { CompileUnit } from '../unit/unit'
 import { restoreFile } from '../workcache/restore'
 import { filesOf } from '../workcache/results'
 import { hideFromPackaging } from '../workspace/beside-cargo'
 import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
 import { buildDir, buildTree, ensureWorkspace } from '../workspace/layout'
 import { spoilFingerprints } from '../workspace/target-dir'
-import { highest } from '../workspace/versions'
 
 export interface DocOptions extends CompileOptions {
   documentPrivateItems?: boolean
@@ -41,7 +40,8 @@ export interface DocResult extends BuildResult {
 
 export function doc(context: Context, options: DocOptions): Promise<DocResult> {
   return withCache(context, options, async (session) => {
-    const plan = async (planner: Planner): Promise<Target[]> => withoutNamesakes(await planner.targets({ emit: 'doc' }))
+    const plan = async (planner: Planner, _: unknown, project: Project): Promise<Target[]> =>
+      withoutNamesakes(project, await planner.targets({ emit: 'doc' }))
     const { value: pages, result } = await runBuild(
       session,
       options,
@@ -51,6 +51,7 @@ export function doc(context: Context, options: DocOptions): Promise<DocResult> {
         for (const target of build.targets) remembered(groups, docDir(build.project, target), () => []).push(target)
         const written: string[] = []
         for (const [dir, targets] of groups) written.push(...(await writePages(build, dir, targets, options)))
+        await build.verdict()
         if (options.open) await openPage(await build.project.cargo(), written[0])
         return written
       },
@@ -59,57 +60,10 @@ export function doc(context: Context, options: DocOptions): Promise<DocResult> {
   })
 }
 
-/** A program that is named after its library would write over the library's pages. */
-function withoutNamesakes(targets: Target[]): Target[] {
-  const libraries = targets.filter(({ unit }) => unit.kind === 'lib').map(({ unit }) => unit.crateName)
-  const kept = targets.filter(({ unit }) => unit.kind === 'lib' || !libraries.includes(unit.crateName))
-  const clash = kept.find(({ unit }) =>
-    kept.some(
-      ({ unit: other }) =>
-        other.crateName === unit.crateName &&
-        other.platform === unit.platform &&
-        other.pkg !== unit.pkg &&
-        other.pkg.anchor === unit.pkg.anchor &&
-        other.cargoTarget,
-    ),
-  )
-  if (!clash) return kept
-  throw new TpkgError(
-    'file-conflict',
-    `two packages have a crate \`${clash.unit.crateName}\`, and their pages would be the same files`,
-    {
-      hint: 'document one at a time, or set `doc = false` for one',
-    },
-  )
-}
-
 function docDir(project: Project, { unit, root }: Target): string {
   return project.targetDir
     ? join(project.targetDir.platformDir(unit.platform), 'doc')
     : buildDir(buildWorkspace(project, root), unit.platform.triple, 'doc')
-}
-
-/** The libraries below some crates. Of several with one name, only the highest version can have the pages. */
-function dependenciesOf(units: CompileUnit[]): CompileUnit[] {
-  const imports = ({ deps }: Unit): Unit[] => deps.flatMap(({ name, unit }) => (name === undefined ? [] : unit))
-  const byName = new Map<string, CompileUnit[]>()
-  for (const unit of dependenciesFirst<Unit>(units, imports)) {
-    if (
-      unit.type !== 'compile' ||
-      unit.cargoTarget?.doc === false ||
-      units.some(({ crateName }) => crateName === unit.crateName)
-    )
-      continue
-    remembered(byName, unit.crateName, () => []).push(unit)
-  }
-  const chosen = [...byName.values()].flatMap(
-    (all) =>
-      highest(
-        all.toSorted((a, b) => Number(a.onHost) - Number(b.onHost)),
-        ({ pkg }) => pkg.version,
-      ) ?? [],
-  )
-  return chosen.map((unit) => ({ ...unit, id: `${unit.id}-doc`, emit: 'doc' }))
 }
 
 /** Fetched dependencies are one piece of work and the user's crates another, so an edit documents only the second again. */
@@ -122,7 +76,7 @@ async function writePages(
   const { session } = project
   const { config } = await project.cargo()
   const asked = targets.map(({ unit }) => unit)
-  const all = [...(options.noDeps ? [] : dependenciesOf(asked)), ...asked]
+  const all = [...(options.noDeps ? [] : dependenciesOf(project, asked)), ...asked]
   const withFlags = (unit: CompileUnit): DocGroup['crates'][number] => {
     const isProgram = unit.crateTypes.includes('bin')
     const own = asked.includes(unit) && (options.documentPrivateItems || isProgram) ? ['--document-private-items'] : []

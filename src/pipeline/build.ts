@@ -1,5 +1,6 @@
 /** The way through every command that compiles: locate the packages, plan, run the units, place their files, report. */
 import type { Intent } from '../cargo/selection'
+import { warningLevel } from '../cargo/warning-level'
 import { BuildLog } from '../execute/report/build-log'
 import type { HeadStart } from '../execute/rustc/head-start'
 import { Scheduler } from '../execute/schedule/scheduler'
@@ -28,6 +29,8 @@ import { stageOptions, type CompileOptions, type InstallOptions, type StageOptio
 import { WorkspacePlacer } from './place'
 import { TargetPlacer } from './place-as-cargo'
 import { writeTimings } from './timings-page'
+import { askForUnusedExterns } from './verdict/unused-dependencies'
+import { judge } from './verdict/verdict'
 
 export interface BuildResult {
   units: UnitReport[]
@@ -65,6 +68,8 @@ export interface Build {
   log: BuildLog
   /** Builds and places further units. */
   run: (units: Unit[]) => Promise<void>
+  /** Fails if a warning is denied. It has been called already, except for `doc`, whose rustdoc has yet to run. */
+  verdict: () => Promise<void>
 }
 
 /** What is at hand before the first stage. */
@@ -137,7 +142,9 @@ async function runStages<T>(
   await fitToRoots(project, roots, request.intent)
   const settings = await buildSettings(project, roots, stages.run.jobs)
 
-  const { config, toolchain } = await project.cargo()
+  const cargo = await project.cargo()
+  const { config, toolchain } = cargo
+  log.findings.warningLevel = warningLevel(cargo)
 
   return againAfterDamage(async (attempt) => {
     if (attempt > 0) kept = undefined
@@ -163,6 +170,7 @@ async function runStages<T>(
       const planner = await Planner.create(project, roots, request.intent, { runScript, keepPin: request.keepPin })
       const targets =
         kept?.plan.targets ?? (await (request.plan ? request.plan(planner, roots, project) : planner.targets()))
+      if (!kept) askForUnusedExterns(cargo.version, targets)
       const plan = {
         toolchain,
         roots,
@@ -171,6 +179,7 @@ async function runStages<T>(
         events: [...events.values()],
         pins: [...session.cache.directories.pinned],
       }
+      const verdict = (): Promise<void> => judge({ project, intent: request.intent, targets, log }, plan.events)
       const keep = (): void => {
         if (request.resumable) keepBuild(scheduler, depsName, () => kept?.planned ?? plannedText(plan, project.sources))
       }
@@ -185,8 +194,9 @@ async function runStages<T>(
         if (kept && scripts.some(({ id }) => log.entries.get(id)?.report.status === 'compiled')) throw new StoreMiss()
         if (request.intent !== 'install') await placer.complete(targets, scheduler, log)
         keep()
+        if (request.intent !== 'doc') await verdict()
       }
-      const value = await use({ project, roots, targets, planner, scheduler, log, run })
+      const value = await use({ project, roots, targets, planner, scheduler, log, run, verdict })
 
       // Report.
       if (!request.silent) log.summarise()

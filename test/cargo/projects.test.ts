@@ -241,7 +241,9 @@ test("scripts share tpkg's jobserver, and tpkg shares make's", async () => {
     'outer.mk': `all:\n\t+node '${BIN}' build --jobs 1 --rebuild\n`,
   })
   await ws.tpkg('build --jobs 2')
-  expect(ws.exec('sh', ['-c', 'make -j2 -f outer.mk 2>&1'])).toMatch(/Finished 3 compiled[^\n]*\n$/)
+  expect(ws.exec('sh', ['-c', 'make -j2 -f outer.mk 2>&1'])).toMatch(
+    /--jobs is ignored[^]*Finished 3 compiled[^\n]*\n$/,
+  )
 })
 
 test('a very long command goes through an argument file', async () => {

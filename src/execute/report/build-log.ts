@@ -6,8 +6,10 @@ import type { Executor, UnitReport } from '../../system/events'
 import { displayPath } from '../../system/paths'
 import { nameOf, type Unit } from '../../unit/unit'
 import type { UnitResult } from '../artifacts'
+import type { ScriptOutput } from '../script/directives'
 import { cargoArtifact, cargoDiagnostic, cargoScriptRun } from './cargo-messages'
-import { parseMessage, relocate, shortForm } from './diagnostics'
+import { parseMessage, relocate, scriptWarning, shortForm } from './diagnostics'
+import { Findings } from './findings'
 import type { MessageFormat } from './message-format'
 
 export interface UnitRecord {
@@ -29,6 +31,7 @@ export class BuildLog {
   readonly entries = new Map<string, UnitRecord>()
   /** The directories that labels in compiled code stand for. */
   readonly labels = new Map<string, string>()
+  readonly findings: Findings
   private readonly began = process.uptime()
   private readonly starts = new Map<string, number>()
   private readonly ends = new Map<string, number>()
@@ -41,7 +44,9 @@ export class BuildLog {
     readonly format: MessageFormat,
     /** Also say why a unit's result is reused only by Cargo's rules. */
     private readonly explain: boolean,
-  ) {}
+  ) {
+    this.findings = new Findings(format)
+  }
 
   now(): number {
     return (process.uptime() - this.began) * 1000
@@ -74,7 +79,7 @@ export class BuildLog {
   /** A message that two units both have, as a library and its test do, is given once. */
   message(unit: Unit, line: string): void {
     const message = parseMessage(line)
-    if (!message) return
+    if (!message || !this.findings.take(unit, message)) return
     const rendered = relocate(message.rendered, (file) => displayPath(this.context, this.realPath(unit, file)))
     if (message.level !== 'note' && this.shownMessages.has(rendered)) return
     this.shownMessages.add(rendered)
@@ -88,6 +93,17 @@ export class BuildLog {
       this.realPath(unit, file),
     )
     this.context.emit({ type: 'cargo-message', message: json })
+  }
+
+  warnOnce(message: string): void {
+    if (!this.shownMessages.has(message)) this.context.emit({ type: 'warning', message })
+    this.shownMessages.add(message)
+  }
+
+  /** The warnings of a fetched package's script are shown only when one of its crates fails, which they may explain. */
+  failed(unit: Unit, script: ScriptOutput | undefined): void {
+    if (unit.type !== 'compile' || !unit.script) return
+    for (const text of script?.warnings ?? []) this.message(unit.script, scriptWarning(unit, text))
   }
 
   /** Ends the JSON messages of a build. */

@@ -1,6 +1,8 @@
 /** rustc's JSON messages. */
 import { stripVTControlCharacters } from 'node:util'
-import { isText, listOf, optional, parseJson, shaped } from '../../system/shapes'
+import { isTable, isText, isTexts, listOf, optional, parseJson, shaped } from '../../system/shapes'
+import { unique } from '../../system/text'
+import type { Unit } from '../../unit/unit'
 
 export interface Message {
   /** As rustc wrote it. */
@@ -17,6 +19,10 @@ export interface Message {
   subject: string
   /** The file that rustc has just finished, if that is the news. */
   artifact: string | undefined
+  /** The crates that it was given and did not use, if that is the news. */
+  unusedExterns?: string[]
+  /** The lints that a later Rust will make errors, even if they are allowed, if that is the news. */
+  futureErrors?: string[]
 }
 
 interface Span {
@@ -32,17 +38,24 @@ interface RawMessage {
   code?: { code: string } | null
   spans?: Span[]
   artifact?: string
+  unused_extern_names?: string[]
+  future_incompat_report?: { diagnostic: Pick<RawMessage, 'code'> }[]
 }
 
 const isRawMessage = shaped<RawMessage>({
   level: optional(isText),
   message: optional(isText),
   artifact: optional(isText),
+  unused_extern_names: optional(isTexts),
+  future_incompat_report: optional(listOf(shaped({ diagnostic: isTable }))),
   spans: optional(listOf(shaped<Span>({ text: listOf(shaped({ text: isText })) }))),
 })
 
 export function parseMessage(line: string): Message | undefined {
-  const { level = 'note', message = '', rendered, code, spans = [], artifact } = parseJson(line, isRawMessage) ?? {}
+  const raw = parseJson(line, isRawMessage) ?? {}
+  if (raw.unused_extern_names) return { ...plainMessage(''), line, unusedExterns: raw.unused_extern_names }
+  if (raw.future_incompat_report) return futureReport(raw.future_incompat_report)
+  const { level = 'note', message = '', rendered, code, spans = [], artifact } = raw
   if (!isText(rendered) && artifact === undefined) return undefined
   const at = spans.find((span) => span.is_primary)?.text[0]
   const subject = at ? [...at.text].slice(at.highlight_start - 1, at.highlight_end - 1).join('') : ''
@@ -59,6 +72,15 @@ export function parseMessage(line: string): Message | undefined {
   }
 }
 
+/** Its line keeps the names of the lints only, since the whole report is large and is stored with the result. */
+function futureReport(items: NonNullable<RawMessage['future_incompat_report']>): Message {
+  const futureErrors = unique(items.map(({ diagnostic }) => diagnostic.code?.code ?? 'future_incompatible'))
+  const line = JSON.stringify({
+    future_incompat_report: futureErrors.map((code) => ({ diagnostic: { code: { code } } })),
+  })
+  return { ...plainMessage(''), line, futureErrors }
+}
+
 /** Something else that came on rustc's stderr, as from a macro or a crash, in the form of a message. */
 export function plainMessage(text: string, level = 'note'): Message {
   const rendered = `${text}\n`
@@ -72,6 +94,11 @@ export function plainMessage(text: string, level = 'note'): Message {
     rendered,
   })
   return { line, level, text, rendered, code: undefined, located: false, label: '', subject: '', artifact: undefined }
+}
+
+/** The line of the message for a `cargo:warning` of a package's script. */
+export function scriptWarning({ pkg }: Unit, text: string): string {
+  return plainMessage(`warning: ${pkg.id}@${pkg.version}: ${text}`, 'warning').line
 }
 
 /** Any line of the stderr of rustc or rustdoc. */

@@ -70,6 +70,12 @@ export function keyedArguments(
   ]
 }
 
+/** Asks rustc for the reports that come beside its diagnostics. They follow the user's flags, which must not undo them. */
+export function reportArguments({ listsUnusedExterns }: CompileUnit): string[] {
+  const unused = listsUnusedExterns ? ['--json=unused-externs-silent', '--force-warn=unused_crate_dependencies'] : []
+  return ['--json=future-incompat', ...unused]
+}
+
 export function linkerArguments(
   unit: CompileUnit,
   script: ScriptOutput | undefined,

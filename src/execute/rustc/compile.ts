@@ -1,9 +1,11 @@
 /** Runs rustc for one unit, unless the workcache has the result. */
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
+import { TpkgError } from '../../system/errors'
 import type { Env } from '../../system/facts'
 import { sha256 } from '../../system/hash'
 import { once } from '../../system/memo'
+import { quoted } from '../../system/text'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
@@ -33,6 +35,7 @@ import {
   isCfgArgument,
   keyedArguments,
   LINKER_VARIABLES,
+  reportArguments,
   sourceArgument,
 } from './arguments'
 import { CompileRun, isCompileRecord, type CompileRecord } from './compile-run'
@@ -65,7 +68,7 @@ export class Compilation {
     this.roots = rootsOf(build, unit)
     this.inputs = new Promise((resolve) => (this.inputsFound = resolve))
     this.inherited = artifactsOf(unit, dependencyOutputs, { digests: [] })
-    this.args = keyedArguments(unit, dependencyOutputs, this.inherited)
+    this.args = [...keyedArguments(unit, dependencyOutputs, this.inherited), ...reportArguments(unit)]
     this.env = crateEnvironment(unit, dependencyOutputs.own?.script)
     this.ambient = { ...build.ambient, CARGO_PRIMARY_PACKAGE: unit.named ? '1' : undefined }
     if (unit.clippy) this.ambient.CLIPPY_ARGS = unit.clippy.map((arg) => `${arg}__CLIPPY_HACKERY__`).join('')
@@ -131,6 +134,8 @@ export class Compilation {
     if (outcome.from !== 'run') for (const line of outcome.value.messages) jobSlot.message(roots.decode(line))
 
     const outputs = filesOf(outcome)
+    // rustc drops a crate type that the platform lacks, and succeeds even if no other is left.
+    if (outputs.length === 0 && unit.emit === 'link' && unit.cargoTarget) throw unsupportedCrateTypes(unit)
     const metadata = outputs.find(({ name }) => name.endsWith('.rmeta'))
     if (metadata && isRustLibrary(unit)) this.announce('metadata', [metadata], outcome.ready)
     return {
@@ -196,4 +201,14 @@ export class Compilation {
       ...declaredVariables({ ...(Object.fromEntries(outside) as Env), ...unit.env }, roots),
     }
   }
+}
+
+function unsupportedCrateTypes({ pkg, crateTypes, platform }: CompileUnit): TpkgError {
+  return new TpkgError(
+    'compile-failed',
+    `cannot compile \`${pkg.id}\`: ${platform.triple} does not support ${quoted(crateTypes)}`,
+    {
+      hint: 'choose another target or `crate-type`; a shared library also needs `-C target-feature=-crt-static`',
+    },
+  )
 }

@@ -135,7 +135,10 @@ async function runRustdoc(
   const mirror = unit.rewrites && command.cwd.slice(0, -unit.pkg.anchor.length)
   const observation = recordTrace({ build, unit, roots, recorder, accounted, mirror }, recording.finish())
   log.stopped(asReported(unit))
-  if (code !== 0) throw new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
+  if (code !== 0) {
+    log.failed(unit, dependencyOutputs.own?.script)
+    throw new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
+  }
 
   // rustdoc lists nothing that it read, so unobserved it depends on the whole package, as under Cargo.
   const { readsAllVariables, reachesMacro } = artifactsOf(unit, dependencyOutputs, { digests: [] })

@@ -1,5 +1,5 @@
 /** Runs a graph of units: each as soon as what it needs is there, the longest chain first. */
-import { throwIfCancelled } from '../../system/errors'
+import { isBuildFailure, throwIfCancelled } from '../../system/errors'
 import { once } from '../../system/memo'
 import { dependenciesFirst } from '../../system/order'
 import { Tracer, whyNotTraced } from '../../toolchain/tracer'
@@ -34,6 +34,8 @@ import { allDone, finishedTask, startTask, type Task } from './task'
 import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
 
 export interface SchedulerOptions {
+  /** How many processes may run at once. Default: the number of processors. A negative number leaves that many free. */
+  jobs?: number
   /** After a failure, still build all that does not depend on it. */
   keepGoing?: boolean
   /** Ignore stored results for the named packages. */
@@ -111,6 +113,7 @@ export class Scheduler {
     throwIfCancelled(this.buildContext.session.signal)
     const failures = this.failures.filter((error) => !(error instanceof Abandoned))
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
+    if (!this.options.keepGoing) this.log.findings.requireNoneDenied()
   }
 
   /** Starts the processes that the first unit would have to wait for. Planning may not let any start for a long while. */
@@ -201,6 +204,7 @@ export class Scheduler {
       const dependencyOutputs = await this.dependencyOutputs(unit)
       const jobSlot = this.turnOf(unit, dependencyOutputs, priority, said.messages)
       return this.execute(unit, jobSlot, dependencyOutputs, announce, said).catch((error: unknown) => {
+        if (isBuildFailure(error)) this.log.failed(unit, dependencyOutputs.own?.script)
         this.failures.push(error)
         throw error
       })
@@ -224,8 +228,13 @@ export class Scheduler {
     const { buildContext: build, log, slots, options } = this
     const forced = options.rebuildAll ? '--rebuild-all' : options.rebuild && unit.named ? '--rebuild' : undefined
     const force = forced && !log.entries.has(unit.id) ? `${forced} was given` : undefined
-    const mayStart = (): boolean => this.failures.length === 0 || options.keepGoing === true
-    return takeTurn({ build, log, slots, mayStart }, { unit, dependencyOutputs, priority, force, messages })
+    const mayStart = (): boolean =>
+      (this.failures.length === 0 && !log.findings.hasDenied) || options.keepGoing === true
+    const hasJobsFlag = options.jobs !== undefined
+    return takeTurn(
+      { build, log, slots, mayStart, hasJobsFlag },
+      { unit, dependencyOutputs, priority, force, messages },
+    )
   }
 
   private async execute(

@@ -12,6 +12,8 @@ interface Schedule {
   log: BuildLog
   slots: JobSlots
   mayStart: () => boolean
+  /** Whether the command line says how many jobs to run. */
+  hasJobsFlag: boolean
 }
 
 interface Turn {
@@ -23,7 +25,7 @@ interface Turn {
   messages: string[]
 }
 
-export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn): JobSlot {
+export function takeTurn({ build, log, slots, mayStart, hasJobsFlag }: Schedule, turn: Turn): JobSlot {
   const { unit, dependencyOutputs, priority, force, messages } = turn
   let slot: Slot
   let hasComeBack = false
@@ -37,7 +39,9 @@ export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn):
     force,
     historyKeys: historyKeysOf(build, unit),
     admit: async (mayGoRemote = false) => {
-      await Promise.all([readinessOf(dependencyOutputs), build.tracer(), slots.openJobserver()])
+      const [, , jobserver] = await Promise.all([readinessOf(dependencyOutputs), build.tracer(), slots.openJobserver()])
+      if (hasJobsFlag && jobserver.isInherited)
+        log.warnOnce('--jobs is ignored, since the jobserver of a parent sets the limit')
       await acquire(mayGoRemote)
       return () => slot.release()
     },

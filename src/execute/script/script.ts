@@ -21,9 +21,9 @@ import {
 import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
-import { plainMessage } from '../report/diagnostics'
+import { scriptWarning } from '../report/diagnostics'
 import { checkoutOutDir, dependencyVariables, outDirIn } from './command'
-import { beyondLimits, parseScriptOutput, searchDir } from './directives'
+import { beyondLimits, directiveLines, limitWarnings, parseScriptOutput, searchDir } from './directives'
 import { scriptKeyInputs } from './inputs'
 import { isScriptRecord, ScriptRun, type ScriptRecord } from './run'
 
@@ -82,9 +82,14 @@ export async function runScript(
     editable: build.isEditable(unit),
     isConfidential,
   }
+  const warn = (warnings: string[]): void => warnings.forEach((text) => jobSlot.message(scriptWarning(unit, text)))
   const outcome = await runWork(session, work, (recorder) =>
     new ScriptRun(build, unit, dependencyOutputs, jobSlot, roots, recorder).run(),
-  )
+  ).catch((error: unknown) => {
+    // The error quotes what the script printed.
+    if (error instanceof TpkgError) warn(parseScriptOutput(directiveLines(error.details.join('\n')), '').warnings)
+    throw error
+  })
   const { lines, contents } = outcome.value
   const { outDir, restored } = provideOutDir(build, unit, outcome)
   const script = parseScriptOutput(
@@ -94,7 +99,8 @@ export async function runScript(
   const details = unit.limits ? beyondLimits(lines, script, unit.limits) : []
   if (details.length > 0)
     throw new TpkgError('script-failed', `the script of \`${unit.pkg.id}\` says what Cargo does not allow`, { details })
-  if (unit.pkg.local) for (const text of script.warnings) jobSlot.message(warning(unit, text))
+  if (unit.limits) script.warnings.push(...limitWarnings(script, unit.limits))
+  if (unit.pkg.local) warn(script.warnings)
   const effective = lines.filter((line) => !/^cargo::?(rerun-if-|warning=)/.test(line))
   const isOwn = (dir: string): boolean => isWithin(dir, session.cache.dir) || isWithin(dir, checkoutState.dir)
   return {
@@ -139,8 +145,4 @@ function watchedDigest({ key, inputs, stored }: Outcome<unknown>): string {
   if (!stored) return randomName()
   const watched = inputs.filter(({ kind, name }) => kind !== 'root' && name !== CHECKOUT_MARKER)
   return sha256([key, ...watched.filter(({ name }) => !name.startsWith('@build/')).map(({ value }) => value)].join())
-}
-
-function warning({ pkg }: ScriptUnit, text: string): string {
-  return plainMessage(`warning: ${pkg.id}@${pkg.version}: ${text}`, 'warning').line
 }

@@ -1,0 +1,38 @@
+/** Judges a build whose units have all succeeded, by the warnings that it gave. */
+import { hasCargoLints, isLintWarning } from '../../cargo/lints'
+import type { Findings } from '../../execute/report/findings'
+import { TpkgError } from '../../system/errors'
+import type { TpkgEvent } from '../../system/events'
+import { compareText, quoted } from '../../system/text'
+import { findUnusedDependencies, type Built } from './unused-dependencies'
+
+/** Gives the warnings that only the whole build shows, and fails if any is denied. `events` are those of planning. */
+export async function judge(built: Built, events: TpkgEvent[]): Promise<void> {
+  const { project } = built
+  const { findings } = built.log
+  const warn = (message: string): void => project.session.emit({ type: 'warning', message, lasting: true })
+  const { version, config } = await project.cargo()
+
+  const unused = hasCargoLints(version) ? await findUnusedDependencies(built) : []
+  const warned = unused.filter(({ level }) => level === 'warn' && findings.warningLevel !== 'allow')
+  for (const { message } of warned) warn(message)
+  if (findings.futureErrors.size > 0 && config.get('future-incompat-report', 'frequency') !== 'never')
+    warn(futureWarning(findings))
+
+  const denied = unused.filter(({ level }) => level === 'deny' || level === 'forbid')
+  if (denied.length > 0)
+    throw new TpkgError('compile-failed', 'unused dependencies are denied by `[lints.cargo]`', {
+      details: denied.flatMap(({ message }) => message.split('\n')),
+      hint: 'remove them, or move those that only tests use to `[dev-dependencies]`',
+    })
+  const hasLints = warned.length > 0 || events.some((it) => it.type === 'warning' && isLintWarning(it.message))
+  findings.requireNoneDenied(hasLints ? ["a manifest has warnings from Cargo's lints"] : [])
+}
+
+function futureWarning({ futureErrors }: Findings): string {
+  const packages = [...futureErrors].sort(([a], [b]) => compareText(a, b))
+  return [
+    'these packages have code that a future version of Rust will reject, as the lints beside them say',
+    ...packages.map(([title, lints]) => `  ${title}: ${quoted(lints.toSorted())}`),
+  ].join('\n')
+}
