@@ -1,10 +1,15 @@
-/** Reads `.cargo/config.toml` files and the variables that override them. */
-import { dirname, isAbsolute, join, resolve, sep } from 'node:path'
+/** Cargo's configuration: its files, and the variables and `--config` settings that override them. */
+import { join, resolve } from 'node:path'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
+import { once } from '../system/memo'
 import { ancestors, homeDir } from '../system/paths'
 import { unique, words } from '../system/text'
-import { isTable, parseToml, readToml, tableAt, textOf, type Table } from '../system/toml'
+import { isTable, tableAt, textOf, type Table } from '../system/toml'
+import { programPath, readConfigFiles, type ConfigFiles, type ConfigLayer } from './config-files'
+import { isLaterThan } from './settings/lookup'
+import { NEWEST_KNOWN, SINCE } from './settings/table'
+import type { CargoVersion } from './version'
 
 export interface ConfigOptions {
   /** Settings as `KEY=VALUE` in TOML, or the paths of further files. They outrank files and variables. */
@@ -13,64 +18,65 @@ export interface ConfigOptions {
   configFrom?: string
 }
 
+/** The keys that hold a program and its arguments. */
+const COMMAND =
+  /^(target\..*\.runner|host\.runner|doc\.browser|credential-alias\..*|registr(y|ies\..*)\.credential-provider)$/s
+
 export function cargoHome(context: Context): string {
   return resolve(context.cwd, context.observer.env('CARGO_HOME') || join(homeDir(context), '.cargo'))
 }
 
 export class CargoConfig {
+  /** Every file that was read. */
+  readonly files: string[]
+  /** What the files and `--config` say together. */
+  readonly values: Table
+  /** `--config`, as arguments for Cargo. */
+  readonly args: string[]
+  readonly hasOldName: boolean
+  private readonly layers: ConfigLayer[]
+  /** A profile has so many variables that they are read as one. */
+  private readonly profileVariables = once(() => new Map(this.context.observer.envWithPrefix('CARGO_PROFILE_')))
+
   private constructor(
-    private readonly context: Context,
+    readonly context: Context,
     readonly home: string,
     /** The directory in which Cargo finds these same files. */
     readonly dir: string,
-    /** Every file that was read. */
-    readonly files: string[],
-    readonly values: Table,
-    /** What `--config` said, as values and as arguments for Cargo. */
-    private readonly overrides: Table,
-    readonly args: string[],
-  ) {}
+    private readonly found: ConfigFiles,
+    /** The Cargo whose reading of the files this is. */
+    readonly version: CargoVersion,
+  ) {
+    this.layers = found.layers.filter(({ included }) => !included || !isLaterThan(version.minor, ['include']))
+    this.files = unique(this.layers.flatMap(({ file }) => file ?? []))
+    this.values = this.merged(this.layers)
+    this.args = found.args
+    this.hasOldName = found.hasOldName
+  }
 
+  /** The configuration chooses the toolchain, so Cargo's version is not known yet. Call `readBy` once it is. */
   static async load(
     context: Context,
     { config = [], configFrom = context.cwd }: ConfigOptions = {},
   ): Promise<CargoConfig> {
     const { observer, cwd } = context
     const home = cargoHome(context)
-    const files: string[] = []
-    const read = async (path: string): Promise<unknown> => {
-      const table = files.includes(path) ? undefined : await readToml(context, path)
-      if (!table) return {}
-      files.push(path)
-      let included: unknown = {}
-      for (const entry of Array.isArray(table.include) ? table.include : []) {
-        included = merge(
-          included,
-          await read(resolve(dirname(path), textOf(entry) ?? textOf(tableAt(entry).path) ?? '.')),
-        )
-      }
-      return merge(included, anchored(table, dirname(dirname(path))))
-    }
-
-    let values: unknown = {}
-    for (const dir of unique([...ancestors(configFrom).map((at) => join(at, '.cargo')), home]).reverse()) {
-      if (observer.isDir(dir))
-        values = merge(values, await read(join(dir, observer.isFile(join(dir, 'config')) ? 'config' : 'config.toml')))
-    }
-    let overrides: unknown = {}
-    const args: string[] = []
-    for (const text of config) {
-      const file = text !== '' && observer.isFile(resolve(cwd, text)) ? resolve(cwd, text) : undefined
-      overrides = merge(overrides, file ? await read(file) : anchored(await parseSetting(text), cwd))
-      args.push(`--config=${file ?? text}`)
-    }
+    const found = await readConfigFiles(context, configFrom, home, config)
     const dir = ancestors(configFrom).find((at) => at === cwd || observer.isDir(at)) ?? cwd
-    return new CargoConfig(context, home, dir, files, tableAt(merge(values, overrides)), tableAt(overrides), args)
+    return new CargoConfig(context, home, dir, found, { minor: NEWEST_KNOWN, nightly: false })
+  }
+
+  /** The configuration as one version of Cargo reads it. `get` and `list` then leave out the keys of later versions. */
+  readBy(version: CargoVersion): CargoConfig {
+    if (this.found.includeFault && !isLaterThan(version.minor, ['include'])) throw this.found.includeFault
+    return new CargoConfig(this.context, this.home, this.dir, this.found, version)
   }
 
   /** A setting, from `--config`, else from its variable, else from the files. */
   get(...keys: string[]): unknown {
-    return valueAt(this.overrides, keys) ?? this.variable(keys) ?? valueAt(this.values, keys)
+    return isLaterThan(this.version.minor, keys)
+      ? undefined
+      : (this.winningVariable(...keys) ?? valueAt(this.values, keys))
   }
 
   /** A setting that names a program. A relative path in a variable starts in the current directory. */
@@ -79,9 +85,15 @@ export class CargoConfig {
     return name && programPath(name, this.context.cwd)
   }
 
-  /** A setting that is an array or a string of words. Its variable adds to it. */
+  /** A setting that is an array or a string of words. Its variable comes after the files and before `--config`. */
   list(...keys: string[]): string[] {
-    return [...listOf(valueAt(this.values, keys)), ...words(this.variable(keys))]
+    if (isLaterThan(this.version.minor, keys)) return []
+    if (COMMAND.test(keys.join('.'))) return this.command(keys)
+    const value = valueAt(this.values, keys)
+    const all = listOf(value)
+    const typed = this.layers.flatMap((it) => (it.fromCommandLine ? listOf(valueAt(it.table, keys)) : []))
+    const at = Math.max(0, all.length - typed.length)
+    return [...all.slice(0, at), ...words(this.variable(keys)), ...all.slice(at)]
   }
 
   /** The `[env]` table, less what the environment already sets and the table does not force. */
@@ -94,75 +106,86 @@ export class CargoConfig {
     return Object.fromEntries(entries)
   }
 
+  /** The text of a setting's variable, unless `--config` outranks it. */
+  winningVariable(...keys: string[]): string | undefined {
+    return this.layerOf(keys)?.fromCommandLine ? undefined : this.variable(keys)
+  }
+
+  hasProfileVariables(name: string): boolean {
+    return [...this.profileVariables().keys()].some((it) => it.startsWith(`${variableOf(['profile', name])}_`))
+  }
+
+  /** Names the nearest file that sets a key, for a message. */
+  originOf(...keys: string[]): string {
+    return nameOf(this.layerOf(keys))
+  }
+
+  private command(keys: string[]): string[] {
+    const [program, ...args] = listOf(this.get(...keys))
+    const base = this.winningVariable(...keys) === undefined ? this.layerOf(keys)?.base : undefined
+    return program === undefined ? [] : [programPath(program, base ?? this.context.cwd), ...args]
+  }
+
+  private layerOf(keys: string[]): ConfigLayer | undefined {
+    return this.layers.findLast(({ table }) => valueAt(table, keys) !== undefined)
+  }
+
   private variable(keys: string[]): string | undefined {
     if (keys.some((key) => key.startsWith('cfg('))) return undefined
-    return this.context.observer.env(`CARGO_${variableName(keys.join('_'))}`)
+    const name = variableOf(keys)
+    return keys[0] === 'profile' ? this.profileVariables().get(name) : this.context.observer.env(name)
+  }
+
+  /** Tables merge, arrays join, and otherwise the nearer file wins. A table or an array meets only its like. */
+  private merged(layers: ConfigLayer[]): Table {
+    const kindOf = (value: unknown): string =>
+      Array.isArray(value) ? 'an array' : isTable(value) ? 'a table' : 'a single value'
+    const combine = (far: unknown, near: unknown, keys: string[], layer: ConfigLayer): unknown => {
+      if (far === undefined || near === undefined) return near ?? far
+      if (kindOf(far) !== kindOf(near)) {
+        const other = layers.find(({ table }) => valueAt(table, keys) !== undefined)
+        const clash = `is ${kindOf(near)} in ${nameOf(layer)} and ${kindOf(far)} in ${nameOf(other)}`
+        throw new TpkgError('invalid-file', `\`${keys.join('.')}\` ${clash}`, { hint: 'write it the same way in both' })
+      }
+      if (isTable(far) && isTable(near)) {
+        const names = Object.keys({ ...far, ...near })
+        return Object.fromEntries(
+          names.map((key) => [key, combine(ownValue(far, key), ownValue(near, key), [...keys, key], layer)]),
+        )
+      }
+      const replaces = this.version.minor >= SINCE.commandsReplace && COMMAND.test(keys.join('.'))
+      return Array.isArray(far) && !replaces ? far.concat(near) : near
+    }
+    return tableAt(layers.reduce<unknown>((far, layer) => combine(far, layer.table, [], layer), {}))
   }
 }
 
+function nameOf(layer: ConfigLayer | undefined): string {
+  return `\`${layer?.file ?? '--config cli option'}\``
+}
+
+function ownValue(table: Table, key: string): unknown {
+  return Object.hasOwn(table, key) ? table[key] : undefined
+}
+
 function valueAt(table: Table, keys: string[]): unknown {
-  return tableAt(table, ...keys.slice(0, -1))[keys.at(-1) ?? '']
-}
-
-async function parseSetting(text: string): Promise<Table> {
-  const hint = `--config takes a file, or a setting such as \`'build.jobs=2'\` or \`'build.target="TRIPLE"'\``
-  const table = await parseToml(text, `--config ${text}`, hint).catch((error: TpkgError) => {
-    throw new TpkgError('usage', error.message, { details: [...error.details], hint })
-  })
-  if (text.trimStart().startsWith('[') || Object.keys(table).length !== 1)
-    throw new TpkgError('usage', `\`--config ${text}\` is not one setting`, { hint })
-  return table
-}
-
-/** A bare name is left for `PATH`. */
-export function programPath(name: string, base: string): string {
-  return /[\\/]/.test(name) ? resolve(base, name) : name
+  return ownValue(tableAt(table, ...keys.slice(0, -1)), keys.at(-1) ?? '')
 }
 
 export function variableName(key: string): string {
   return key.toUpperCase().replace(/[-.]/g, '_')
 }
 
+/** The variable that sets a config key. */
+export function variableOf(keys: string[]): string {
+  return `CARGO_${variableName(keys.join('_'))}`
+}
+
 export function listOf(value: unknown): string[] {
   return Array.isArray(value) ? value.map(String) : words(textOf(value))
 }
 
-/** Tables merge, arrays join, and otherwise the nearer file wins. */
-export function merge(far: unknown, near: unknown): unknown {
-  if (Array.isArray(far) && Array.isArray(near)) return [...(far as unknown[]), ...(near as unknown[])]
-  if (!isTable(far) || !isTable(near)) return near ?? far
-  return Object.fromEntries(Object.keys({ ...far, ...near }).map((key) => [key, merge(far[key], near[key])]))
-}
-
-/** Makes a file's relative paths absolute. They start beside its `.cargo`; a bare program name is left for `PATH`. */
-function anchored(table: Table, base: string): Table {
-  const program = (name: string): string => programPath(name, base)
-  const anchor = (section: Table, keys: string[]): void => {
-    for (const key of keys) if (typeof section[key] === 'string') section[key] = program(section[key])
-  }
-  const build = tableAt(table, 'build')
-  anchor(build, ['rustc', 'rustc-wrapper', 'rustc-workspace-wrapper', 'rustdoc'])
-  anchor(tableAt(table, 'install'), ['root'])
-  for (const key of ['target-dir', 'dep-info-basedir'])
-    if (textOf(build[key])) build[key] = resolve(base, String(build[key]))
-  if (textOf(build.target)?.endsWith('.json')) build.target = resolve(base, String(build.target))
-  for (const target of Object.values(tableAt(table, 'target')).filter(isTable)) {
-    anchor(target, ['linker'])
-    const [runner, ...args] = listOf(target.runner)
-    // Held as text, since the runners of two files replace each other where other arrays join.
-    if (runner) target.runner = JSON.stringify([program(runner), ...args])
-  }
-  for (const patches of Object.values(tableAt(table, 'patch')).filter(isTable)) {
-    for (const patch of Object.values(patches).filter(isTable))
-      if (typeof patch.path === 'string') patch.path = resolve(base, patch.path)
-  }
-  for (const source of Object.values(tableAt(table, 'source')).filter(isTable))
-    if (typeof source.directory === 'string') source.directory = resolve(base, source.directory)
-  if (Array.isArray(table.paths)) table.paths = table.paths.map((path) => resolve(base, String(path)))
-  for (const setting of Object.values(tableAt(table, 'env')).filter(isTable)) {
-    // Not normalised: an empty value gives a trailing slash, which crates rely on.
-    if (setting.relative === true && !isAbsolute(String(setting.value)))
-      setting.value = `${base}${sep}${String(setting.value)}`
-  }
-  return table
+/** The keys of a platform's `[target.…]` table. Cargo reads a dot in a triple as it reads any other. */
+export function targetKeys(name: string): string[] {
+  return ['target', ...(name.startsWith('cfg(') ? [name] : name.split('.'))]
 }

@@ -2,7 +2,7 @@
 import { TpkgError } from '../system/errors'
 import { isTable } from '../system/shapes'
 import { tableAt } from '../system/toml'
-import type { CargoConfig } from './config'
+import { targetKeys, type CargoConfig } from './config'
 
 const LISTS = /^rustc-(link-lib|link-search|link-arg(-\w+)?|cdylib-link-arg|cfg|check-cfg)$/
 const NOT_DIRECTIVES = ['ar', 'linker', 'runner', 'rustflags', 'rustdocflags']
@@ -10,7 +10,7 @@ const NOT_DIRECTIVES = ['ar', 'linker', 'runner', 'rustflags', 'rustdocflags']
 /** The lines that such a script would print, or `undefined` if the script is to run. */
 export function linksOverride(config: CargoConfig, triple: string, links: string | null): string[] | undefined {
   const table =
-    links === null || NOT_DIRECTIVES.includes(links) ? undefined : tableAt(config.values, 'target', triple)[links]
+    links === null || NOT_DIRECTIVES.includes(links) ? undefined : tableAt(config.values, ...targetKeys(triple))[links]
   if (!isTable(table)) return undefined
   return Object.entries(table).flatMap(([key, value]) => {
     if (key === 'rustc-env')

@@ -2,14 +2,13 @@
 import { resolve } from 'node:path'
 import { TpkgError } from '../system/errors'
 import { userPath } from '../system/paths'
-import { isTexts, parseJson } from '../system/shapes'
-import { unique, words } from '../system/text'
+import { unique } from '../system/text'
 import { tableAt, textOf } from '../system/toml'
 import { platformMatches, type CfgSet } from '../toolchain/cfg'
 import { describeTarget, tripleOf, type Platform } from '../toolchain/platform'
 import type { Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
-import { listOf, programPath, type CargoConfig } from './config'
+import { targetKeys, type CargoConfig } from './config'
 
 export interface PlatformOptions {
   /** The triple to build for. */
@@ -58,16 +57,18 @@ export async function findPlatforms(
       rustflags = flagsFor(facts.cfgs)
       facts = await describeTarget(session, toolchain, target, rustflags)
     }
-    const setting = (key: string): string | undefined => {
+    const keysOf = (key: string): string[] | undefined => {
       const [first, second] = tablesFor(config, triple, facts.cfgs).filter((name) =>
-        textOf(config.get('target', name, key)),
+        config.get(...targetKeys(name), key),
       )
       if (second && first !== triple)
         throw new TpkgError('invalid-file', `\`target.${first}\` and \`target.${second}\` both set the ${key}`)
-      return first && textOf(config.get('target', first, key))
+      return first === undefined ? undefined : [...targetKeys(first), key]
     }
-    const linker = (primary ? options.linker : undefined) ?? setting('linker')
-    const runner = setting('runner')
+    const typedLinker = primary ? options.linker : undefined
+    const linkerKeys = typedLinker === undefined ? keysOf('linker') : undefined
+    const linker = linkerKeys ? textOf(config.get(...linkerKeys)) : typedLinker
+    const runnerKeys = keysOf('runner')
     return {
       triple,
       target,
@@ -75,8 +76,7 @@ export async function findPlatforms(
       rustflags,
       linkFlags: primary && options.linkArgs ? [`-Clink-args=${options.linkArgs}`] : [],
       linker: linker && /[\\/]/.test(linker) ? userPath(session, linker) : linker,
-      runner:
-        parseJson(runner, isTexts) ?? words(runner).map((word, i) => (i === 0 ? programPath(word, session.cwd) : word)),
+      runner: runnerKeys ? config.list(...runnerKeys) : [],
     }
   }
 
@@ -93,13 +93,18 @@ function chosenTargets(
   options: PlatformOptions,
 ): string[] {
   const asked = [options.target ?? [], options.targets ?? []].flat()
-  const setting = asked.length > 0 ? asked : config.get('build', 'target')
-  const names = (typeof setting === 'string' ? [setting] : listOf(setting)).map((target) => {
+  const names = (asked.length > 0 ? asked : configuredTargets(config)).map((target) => {
     if (target.endsWith('.json')) return resolve(session.cwd, target)
     if (!/^\w[\w.-]*$/.test(target)) throw new TpkgError('usage', `\`${target}\` is not a target triple`)
     return target === 'host-tuple' ? toolchain.host : target
   })
   return unique(names)
+}
+
+/** A variable replaces one target, and adds to an array of them. */
+function configuredTargets(config: CargoConfig): string[] {
+  if (Array.isArray(tableAt(config.values, 'build').target)) return config.list('build', 'target')
+  return [textOf(config.get('build', 'target')) ?? []].flat()
 }
 
 /** The names of the `[target.…]` tables that apply, the triple's own first. */
@@ -123,6 +128,6 @@ export function configuredFlags(
       .split(' ')
       .map((flag) => flag.trim())
       .filter(Boolean)
-  const targeted = tablesFor(config, triple, cfgs).flatMap((name) => config.list('target', name, key))
+  const targeted = tablesFor(config, triple, cfgs).flatMap((name) => config.list(...targetKeys(name), key))
   return targeted.length > 0 ? targeted : config.list('build', key)
 }

@@ -1,8 +1,11 @@
 /** Cargo's profiles, which plain packages use too. */
 import { TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
-import { tableAt, textOf, type Table } from '../system/toml'
-import { merge, type CargoConfig } from './config'
+import { tableAt, type Table } from '../system/toml'
+import type { CargoConfig } from './config'
+import { merge } from './config-files'
+import { PARENTS, ProfileTables } from './profile-tables'
+import { SINCE } from './settings/table'
 
 /** Values are spelled as rustc spells them. */
 export interface Profile {
@@ -56,9 +59,8 @@ const BUILT_IN: Record<string, Profile> = {
     incremental: false,
   },
 }
-const INHERITS: Record<string, string> = { test: 'dev', bench: 'release' }
 
-/** A setting is text in a variable, and may be a number or a boolean in a file. */
+/** A setting may be text, a number or a boolean. */
 const spelling = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value))
 const asFlag = (value: string): boolean => value === 'true'
 const spelled = (names: Record<string, string>) => (value: string) => names[value] ?? value
@@ -67,7 +69,7 @@ const SETTINGS: Record<string, [keyof Profile, (value: string) => string | boole
   debug: ['debuginfo', spelled({ true: '2', full: '2', limited: '1', false: '0', none: '0' })],
   'debug-assertions': ['debugAssertions', asFlag],
   'overflow-checks': ['overflowChecks', asFlag],
-  lto: ['lto', spelled({ no: 'off', n: 'off' })],
+  lto: ['lto', spelled({ no: 'off', n: 'off', none: 'off' })],
   panic: ['panic', String],
   incremental: ['incremental', asFlag],
   rpath: ['rpath', asFlag],
@@ -78,7 +80,7 @@ const SETTINGS: Record<string, [keyof Profile, (value: string) => string | boole
 
 /** The directory below `target/` in which Cargo leaves a profile's files. */
 export function profileDirName(name: string): string {
-  const own = Object.hasOwn(INHERITS, name) ? (INHERITS[name] ?? name) : name
+  const own = Object.hasOwn(PARENTS, name) ? (PARENTS[name] ?? name) : name
   return own === 'dev' ? 'debug' : own
 }
 
@@ -92,30 +94,13 @@ export class Profiles {
   constructor(
     name: string,
     declared: Table,
-    private readonly config: CargoConfig,
+    config: CargoConfig,
     private readonly forced: Partial<Profile>,
   ) {
-    for (const other of Object.keys({ ...declared, ...tableAt(config.values, 'profile') }))
-      this.requireAncestry(other, declared)
-    let table: unknown = {}
-    let at = name
-    for (const seen = new Set<string>(); ;) {
-      const own = merge(tableAt(declared, at), this.configured(at)) as Table
-      table = merge(own, table)
-      if (Object.hasOwn(BUILT_IN, at)) break
-      const parent = textOf(own.inherits) ?? (Object.hasOwn(INHERITS, at) ? INHERITS[at] : undefined)
-      if (parent === undefined || seen.has(at)) {
-        throw new TpkgError('cargo-failed', `profile \`${at}\` is not defined`, {
-          hint: 'a custom profile needs a `[profile.NAME]` table that `inherits` from `dev` or `release`',
-        })
-      }
-      seen.add(at)
-      at = parent
-    }
-    this.table = table as Table
-    this.base = applied(BUILT_IN[at] as Profile, this.table)
-    const incremental = config.get('incremental') ?? config.get('build', 'incremental')
-    this.incremental = incremental === undefined ? undefined : ['1', 'true'].includes(spelling(incremental))
+    const tables = new ProfileTables(config, name, declared)
+    this.table = tableAt(tables.chain.reduceRight<unknown>((far, it) => merge(far, tables.merged(it)), {}))
+    this.base = applied(BUILT_IN[tables.chain.at(-1) ?? ''] as Profile, this.table)
+    this.incremental = incrementalSetting(config)
   }
 
   of(use: ProfileUse): Profile {
@@ -142,45 +127,24 @@ export class Profiles {
       }
     })
   }
+}
 
-  /** Cargo refuses a broken profile even when it is not the one in use. */
-  private requireAncestry(name: string, declared: Table): void {
-    const parentOf = (it: string): string | undefined =>
-      textOf(this.config.get('profile', it, 'inherits') ?? tableAt(declared, it).inherits)
-    if (Object.hasOwn(BUILT_IN, name) && parentOf(name))
-      throw new TpkgError('cargo-failed', `profile \`${name}\` cannot inherit from another`)
-    const seen: string[] = []
-    for (
-      let at: string | undefined = name;
-      !Object.hasOwn(BUILT_IN, at ?? '');
-      at = parentOf(at) ?? (at === 'doc' ? 'dev' : INHERITS[at])
-    ) {
-      if (at === undefined || seen.includes(at))
-        throw new TpkgError(
-          'cargo-failed',
-          `profile \`${name}\` does not inherit from \`dev\` or \`release\`, directly or through others`,
-        )
-      seen.push(at)
-    }
-  }
-
-  private configured(name: string): Table {
-    const read = (...path: string[]): Table =>
-      Object.fromEntries(
-        [...Object.keys(SETTINGS), 'inherits'].map((key) => [key, this.config.get('profile', name, ...path, key)]),
-      )
-    return {
-      ...read(),
-      'build-override': read('build-override'),
-      package: tableAt(this.config.values, 'profile', name, 'package'),
-    }
-  }
+/** What outranks every profile's `incremental`, if anything does. */
+function incrementalSetting(config: CargoConfig): boolean | undefined {
+  const { observer } = config.context
+  const variable = observer.env('CARGO_INCREMENTAL')
+  if (variable !== undefined) return variable === '1'
+  const configured = config.get('build', 'incremental')
+  if (configured !== undefined) return spelling(configured) === 'true'
+  if (config.version.minor < SINCE.noIncrementalInCi) return undefined
+  return (observer.env('CI') ?? observer.env('TF_BUILD')) === undefined ? undefined : false
 }
 
 /** Whether `name` or `name@version`, where the version may be cut short, means this package. */
 export function matchesSpec(spec: string, pkg: { name: string; version: string }): boolean {
   const [name, version] = spec.split(/[@:]/)
-  return name === pkg.name && (version === undefined || `${pkg.version}.`.startsWith(`${version}.`))
+  const own = version?.includes('+') ? pkg.version : pkg.version.replace(/\+.*/, '')
+  return name === pkg.name && (version === undefined || `${own}.`.startsWith(`${version}.`))
 }
 
 function applied(profile: Profile, table: Table): Profile {

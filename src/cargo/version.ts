@@ -1,4 +1,5 @@
 /** Asks Cargo for its version, on which some of its rules depend. */
+import type { Context } from '../system/context'
 import { runProcess } from '../system/process'
 import { findTool, isNightly, releaseOf, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
@@ -26,4 +27,9 @@ function askVersion(session: Session, toolchain: Toolchain, program: string): Pr
     recorder.unstable = code !== 0
     return stdout
   })
+}
+
+/** Whether Cargo reads `[unstable]` and `cargo-features`. */
+export function takesUnstable({ observer }: Context, { nightly }: CargoVersion): boolean {
+  return nightly || observer.env('RUSTC_BOOTSTRAP') === '1'
 }

@@ -1,0 +1,59 @@
+/** Finds keys in the table of settings. */
+import { isTable } from '../../system/shapes'
+import type { Table } from '../../system/toml'
+import { CONFIG, type Setting, type Settings } from './table'
+
+/** One key that is set somewhere. */
+export interface Entry {
+  keys: string[]
+  value: unknown
+  /** Absent if the table does not have it. */
+  setting?: Setting
+  /** The table has keys below this one, and the value is no table. */
+  misplaced?: boolean
+}
+
+type Row = [pattern: string[], setting: Setting]
+
+function rowsOf(settings: Settings): Row[] {
+  return Object.entries(settings).map(([key, setting]) => [key.split('.'), setting])
+}
+
+function matches(part: string | undefined, key: string): boolean {
+  return part === key || part === '*' || (part === '<cfg>' && key.startsWith('cfg('))
+}
+
+/** Every key in `table`, down to where `settings` has it or has nothing more below it. */
+export function entriesIn(table: Table, settings: Settings): Entry[] {
+  const walk = (values: object, above: string[], rows: Row[]): Entry[] =>
+    Object.entries(values).flatMap(([key, value]: [string, unknown]): Entry[] => {
+      const keys = [...above, key]
+      const isLinks = isTable(value) && !above.at(-1)?.startsWith('cfg(')
+      const found = rows.filter(([{ [above.length]: part }]) => (part === '<links>' ? isLinks : matches(part, key)))
+      const setting = found.find(([pattern]) => pattern.length === keys.length)?.[1]
+      if (setting || found.length === 0) return [{ keys, value, setting }]
+      return typeof value === 'object' && value ? walk(value, keys, found) : [{ keys, value, misplaced: true }]
+    })
+  return walk(table, [], rowsOf(settings))
+}
+
+const VERSIONED = rowsOf(CONFIG).filter(([, { since }]) => since > 0 && Number.isFinite(since))
+
+/** Whether a config key became stable only after this version of Cargo, which therefore ignores it. */
+export function isLaterThan(minor: number, keys: string[]): boolean {
+  return VERSIONED.some(
+    ([pattern, { since }]) =>
+      since > minor && pattern.length === keys.length && keys.every((key, i) => matches(pattern[i], key)),
+  )
+}
+
+/** The keys that the end of a variable's name may stand for or lie below: `A_B` is `a-b`, or `b` in the table `a`. */
+export function readingsOf(name: string): string[] {
+  const parts = name.split('_')
+  return parts.map((_, i) => keyOf(parts.slice(0, i + 1).join('_'))).filter((key) => /^[\w-]+$/.test(key))
+}
+
+/** A part of a variable's name as a key. */
+export function keyOf(name: string): string {
+  return name.toLowerCase().replaceAll('_', '-')
+}
