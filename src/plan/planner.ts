@@ -14,6 +14,7 @@ import { Units, type Target } from './identity'
 import { PlainPlanner } from './plain/front-end'
 import { requireSelected } from './plain/selection'
 import type { Project } from './project'
+import { reviewConfiguration, reviewPlan } from './review'
 
 /** A way to compile the named packages' crates other than the usual. */
 export interface Variation {
@@ -49,6 +50,7 @@ export class Planner {
       })
     }
     const [cargo, platforms] = [await project.cargo(), await project.platforms()]
+    await reviewConfiguration(project, intent)
     const named = new Set(roots.map(keyOf))
     return new Planner(
       {
@@ -74,6 +76,7 @@ export class Planner {
       }
     }
     this.requireSelected(targets)
+    await reviewPlan(this.context, this.roots, targets)
     const distinct = [...new Map(targets.map((target) => [target.unit, target])).values()]
     const varied = variation.clippy
       ? this.linted(distinct, variation.clippy)

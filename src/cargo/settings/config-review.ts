@@ -1,0 +1,144 @@
+/** Holds the configuration and its variables against the table of settings. Profiles have a review of their own. */
+import { TpkgError } from '../../system/errors'
+import { unique } from '../../system/text'
+import { isTable, tableAt } from '../../system/toml'
+import type { Cargo } from '../client'
+import { variableOf } from '../config'
+import type { Intent } from '../selection'
+import { takesUnstable } from '../version'
+import { isIgnored, warningsOnEmptyPackage } from './ask'
+import type { Findings } from './findings'
+import { entriesIn, keyOf, readingsOf, type Entry } from './lookup'
+import { fromVariable, TABLE, type Shape } from './shapes'
+import { CONFIG, NEWEST_KNOWN, OUTSIDE_BUILDS, UNSTABLE, VARIABLES } from './table'
+
+/** What of the configuration one command reads. */
+export interface Reader {
+  intent: Intent
+  /** The host and the targets. */
+  triples: string[]
+  asCargo: boolean | undefined
+}
+
+interface Found extends Entry {
+  /** The variable that sets it, if no file does. */
+  variable?: string
+}
+
+/** Cargo's own choice of home and toolchain would not follow these. */
+const NOT_FOR_ENV = ['CARGO_HOME', 'RUSTUP_HOME', 'RUSTUP_TOOLCHAIN']
+/** Cargo's warnings on the configuration, as against those on the package that it was asked about. */
+const ABOUT_CONFIG = /^(unused config key `(?!profile\.)|unused key |ignoring |both `|`[^`]*config` is deprecated)/
+/** The tables whose variables Cargo alone has a use for. Any other `CARGO_` name may be another tool's. */
+const SECTIONS_WITH_VARIABLES = ['build', 'resolver', 'doc', 'install']
+
+/** Throws where Cargo refuses the configuration. */
+export async function reviewConfig(cargo: Cargo, reader: Reader): Promise<Findings> {
+  const { session, config, version } = cargo
+  const isNewer = version.minor > NEWEST_KNOWN
+  const found: Found[] = [...entriesIn(config.values, CONFIG), ...knownVariables(cargo, reader)].filter((it) =>
+    isRead(cargo, reader, it),
+  )
+  for (const entry of found) requireValid(cargo, entry)
+
+  const counts = ({ setting }: Found): boolean => setting !== undefined && setting.since <= version.minor
+  const doubtful = found.filter((it) => !counts(it))
+  const said = doubtful.length > 0 || config.hasOldName ? await warningsOnEmptyPackage(cargo) : []
+  const mayCount = ({ keys, setting }: Found): boolean =>
+    isNewer &&
+    (setting
+      ? setting.since === UNSTABLE && setting.treatment === 'handed-over'
+      : !OUTSIDE_BUILDS.includes(keys[0] ?? '')) &&
+    !isIgnored(said, keys)
+  const unhandled = [
+    ...found.filter((it) => counts(it) && it.setting?.treatment === 'handed-over'),
+    ...doubtful.filter(mayCount),
+  ]
+  const variables = Object.entries(VARIABLES).flatMap(([name, { treatment, standInOnly }]) =>
+    treatment === 'handed-over' && (reader.asCargo || !standInOnly) && session.observer.env(name) ? name : [],
+  )
+  if (isNewer) variables.push(...(await unknownVariables(cargo, reader)))
+  return {
+    unhandled: [...unhandled.map(({ keys, variable }) => variable ?? keys.join('.')), ...variables].map(
+      (it) => `\`${it}\``,
+    ),
+    warnings: said.filter((text) => ABOUT_CONFIG.test(text)),
+  }
+}
+
+function isRead(
+  { session, version }: Cargo,
+  { intent, triples, asCargo }: Reader,
+  { keys, value, setting }: Found,
+): boolean {
+  const [section, name = ''] = keys
+  if (section === 'profile' || (setting?.standInOnly && !asCargo)) return false
+  if (section === 'doc' || section === 'install') return section === intent
+  if (section === 'unstable') return takesUnstable(session, version) && String(value) !== 'false'
+  // Cargo checks the keys that it knows for every platform, and looks at the rest for those in use.
+  if (section === 'target' && keys.length > 2 && !setting) return name.startsWith('cfg(') || triples.includes(name)
+  return true
+}
+
+function requireValid({ config, version }: Cargo, { keys, value, setting, misplaced, variable }: Found): void {
+  const [section = '', name = ''] = keys
+  const where = (): string => (variable ? `\`${variable}\`` : `\`${keys.join('.')}\` in ${config.originOf(...keys)}`)
+  if (section === 'env' && NOT_FOR_ENV.includes(name))
+    throw new TpkgError('invalid-file', `${where()} cannot be set in \`[env]\``, { hint: 'set it in the environment' })
+
+  const isLinks = section === 'target' && !setting && !name.startsWith('cfg(') && version.minor <= NEWEST_KNOWN
+  const needsTable = isLinks || (misplaced && ['build', 'env', 'resolver', 'target'].includes(section))
+  const shape: Shape | undefined = needsTable
+    ? TABLE
+    : setting && setting.since <= version.minor
+      ? setting.shape
+      : undefined
+  if (shape && !shape.fits(value)) throw new TpkgError('invalid-file', `${where()} must be ${shape.name}`)
+}
+
+/** The keys of the table that a variable can set, with each platform in use in the place of `*`. */
+function variableKeys({ triples }: Reader): [keys: string[], key: string][] {
+  return Object.keys(CONFIG).flatMap((key) => {
+    const spelled = key.startsWith('target.*.') ? triples.map((triple) => key.replace('*', triple)) : [key]
+    return spelled.filter((it) => !/[*<]/.test(it)).map((it): [string[], string] => [it.split('.'), key])
+  })
+}
+
+/** The variables of the keys that tpkg has to check, or does not carry out. */
+function knownVariables({ session: { observer } }: Cargo, reader: Reader): Found[] {
+  const fixed = variableKeys(reader).flatMap(([keys, key]) => {
+    const setting = CONFIG[key]
+    const isChecked = keys.length > 1 && (setting?.shape !== undefined || setting?.treatment === 'handed-over')
+    const variable = variableOf(keys)
+    const text = isChecked ? observer.env(variable) : undefined
+    return text === undefined ? [] : { keys, value: fromVariable(text, setting?.shape), setting, variable }
+  })
+  const unstable = observer.envWithPrefix('CARGO_UNSTABLE_').map(([variable, value]) => {
+    const keys = ['unstable', keyOf(variable.slice('CARGO_UNSTABLE_'.length))]
+    return { keys, value, setting: CONFIG[keys.join('.')] ?? CONFIG['unstable.*'], variable }
+  })
+  return [...fixed, ...unstable]
+}
+
+/** The variables in Cargo's own tables that stand for no key which tpkg knows, less those that Cargo does not know either. */
+async function unknownVariables(cargo: Cargo, reader: Reader): Promise<string[]> {
+  const { session, config } = cargo
+  const known = new Set(variableKeys(reader).map(([keys]) => variableOf(keys)))
+  const sections = [...SECTIONS_WITH_VARIABLES.map((it) => [it]), ...reader.triples.map((it) => ['target', it])]
+  const unknown = sections
+    .filter((keys) => isRead(cargo, reader, { keys, value: {} }))
+    .flatMap((section) => {
+      const prefix = `${variableOf(section)}_`
+      const names = session.observer.envWithPrefix(prefix).flatMap(([name]) => (known.has(name) ? [] : name))
+      return names.map((name) => ({
+        name,
+        readings: readingsOf(name.slice(prefix.length)).map((key) => [...section, key]),
+      }))
+    })
+  const trials = unknown
+    .flatMap(({ readings }) => readings)
+    .filter(([section = '', key = '']) => section !== 'target' && !isTable(tableAt(config.values, section)[key]))
+    .map((keys) => `${keys.join('.')}=true`)
+  const said = trials.length > 0 ? await warningsOnEmptyPackage(cargo, unique(trials)) : []
+  return unknown.filter(({ readings }) => !readings.every((keys) => isIgnored(said, keys))).map(({ name }) => name)
+}

@@ -1,0 +1,27 @@
+/** Holds manifests against the table of settings. A Cargo that tpkg knows has no key that the table lacks, and warns by itself. */
+import { displayPath } from '../../system/paths'
+import { readToml, tableAt } from '../../system/toml'
+import type { Cargo } from '../client'
+import { isIgnored, warningsOnManifest } from './ask'
+import type { Findings } from './findings'
+import { entriesIn, type Entry } from './lookup'
+import { MANIFEST_KEYS, NEWEST_KNOWN, UNSTABLE } from './table'
+
+export async function reviewManifests(cargo: Cargo, paths: string[]): Promise<Findings> {
+  const unhandled: string[] = []
+  for (const path of cargo.version.minor > NEWEST_KNOWN ? paths : []) {
+    const doubtful = entriesIn((await readToml(cargo.session, path)) ?? {}, MANIFEST_KEYS).filter(isDoubtful)
+    const said = doubtful.length > 0 ? await warningsOnManifest(cargo, path) : []
+    for (const { keys } of doubtful.filter((it) => !isIgnored(said, it.keys)))
+      unhandled.push(`\`${keys.join('.')}\` in \`${displayPath(cargo.session, path)}\``)
+  }
+  return { unhandled, warnings: [] }
+}
+
+/** A dependency that is only a version is `misplaced`, and means nothing new. */
+function isDoubtful({ keys, value, setting, misplaced }: Entry): boolean {
+  if (keys[0] === 'profile' || misplaced) return false
+  if (!setting) return true
+  if (setting.since === UNSTABLE) return setting.treatment === 'handed-over'
+  return setting.shape !== undefined && !setting.shape.fits(value) && tableAt(value).workspace !== true
+}

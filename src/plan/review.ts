@@ -1,0 +1,56 @@
+/** Sees to it that no setting of Cargo's is passed over in silence. */
+import { join } from 'node:path'
+import { reviewConfig } from '../cargo/settings/config-review'
+import { announce, type Findings } from '../cargo/settings/findings'
+import { reviewManifests } from '../cargo/settings/manifest-review'
+import { reviewOverrides, reviewProfiles } from '../cargo/settings/profile-review'
+import type { Intent } from '../cargo/selection'
+import { isFetched, type Located } from '../packages/located'
+import { dependenciesFirst } from '../system/order'
+import { isWithin } from '../system/paths'
+import { unique } from '../system/text'
+import { tableAt } from '../system/toml'
+import { prerequisites, type Unit } from '../unit/unit'
+import { cargoWorkspaceRoot, MANIFEST, manifestMentioning } from '../workspace/shape'
+import type { PlanContext } from './context'
+import type { Target } from './identity'
+import { profileName, type Project } from './project'
+
+/** Before planning, which reads the configuration. */
+export async function reviewConfiguration(project: Project, intent: Intent): Promise<void> {
+  const { asCargo } = project.options
+  const { host, requested } = await project.platforms()
+  const triples = unique([host, ...requested].map(({ triple }) => triple))
+  announce(project.session, await reviewConfig(await project.cargo(), { intent, triples, asCargo }), asCargo)
+}
+
+/** After planning, when Cargo has accepted the manifests and it is known which of them are built. */
+export async function reviewPlan(
+  { project, cargo, intent }: PlanContext,
+  roots: Located[],
+  targets: Target[],
+): Promise<void> {
+  const { session, options } = project
+  const profile = profileName(options, intent)
+  const units = dependenciesFirst<Unit>(
+    targets.map(({ unit }) => unit),
+    prerequisites,
+  )
+  const manifests = unique(units.flatMap(({ env }) => env.CARGO_MANIFEST_PATH ?? []))
+  const all: Findings[] = []
+  if (roots.some(({ kind }) => kind === 'plain')) all.push(await reviewProfiles(cargo, profile, {}))
+  for (const root of roots.filter(({ kind }) => kind === 'cargo')) {
+    const above = await cargoWorkspaceRoot(session, root.dir)
+    // A fetched package belongs to no workspace that happens to lie above the cache.
+    const top = isFetched(root) && !isWithin(above, root.anchor) ? root.dir : above
+    const declared = tableAt(await manifestMentioning(session, top, /\bprofile\b/), 'profile')
+    manifests.push(join(top, MANIFEST))
+    all.push(await reviewProfiles(cargo, profile, declared))
+    if (!isFetched(root)) all.push(await reviewOverrides(cargo, top, declared))
+  }
+  all.push(await reviewManifests(cargo, unique(manifests)))
+  const unhandled = all.flatMap((it) => it.unhandled)
+  if (units.some((unit) => unit.type === 'compile' && unit.codegen.includes('-Csplit-debuginfo=unpacked')))
+    unhandled.push('`split-debuginfo = "unpacked"`')
+  announce(session, { unhandled, warnings: all.flatMap((it) => it.warnings) }, options.asCargo)
+}
