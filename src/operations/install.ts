@@ -1,11 +1,14 @@
+import { SINCE } from '../cargo/settings/table'
 import { configDirFor, idsToInstall } from '../packages/source-flags'
 import { buildAndInstall, type BuildResult } from '../pipeline/build'
 import { installAsCargo } from '../pipeline/install-as-cargo'
 import type { InstallOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
+import { openProject } from '../plan/project'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
+import type { Session } from '../workcache/cache'
 import { checkWorkspaceOptions } from '../workspace/search-path'
 
 export interface InstallResult extends BuildResult {
@@ -26,7 +29,7 @@ export function install(context: Context, options: InstallOptions): Promise<Inst
         packages,
         package: members,
         configFrom,
-        profile: options.debug ? 'dev' : options.profile,
+        profile: options.debug ? await debugProfile(session, { ...options, configFrom }) : options.profile,
       }
       const { units, installed, timings } = await (options.asCargo ? installAsCargo : buildAndInstall)(session, own)
       total.units.push(...units)
@@ -35,6 +38,11 @@ export function install(context: Context, options: InstallOptions): Promise<Inst
     }
     return total
   })
+}
+
+async function debugProfile(session: Session, options: InstallOptions): Promise<string> {
+  const { version } = await (await openProject(session, options)).cargo()
+  return version.minor >= SINCE.debugProfile ? 'debug' : 'dev'
 }
 
 /** The IDs that share a configuration are built together, unless each is to be installed `alone`, as Cargo does it. */

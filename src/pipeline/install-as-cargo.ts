@@ -1,9 +1,11 @@
 /** `tpkg cargo install`, which puts programs in Cargo's `bin/` and enters them in Cargo's records. */
 import { rmSync } from 'node:fs'
-import { basename, delimiter, join, resolve } from 'node:path'
+import { basename, delimiter, isAbsolute, join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import type { CargoConfig } from '../cargo/config'
 import { namedFeatures } from '../cargo/features'
 import { kindOfTarget, packageIn } from '../cargo/model'
+import { SINCE } from '../cargo/settings/table'
 import { programFile } from '../execute/artifacts'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { CargoRecords, type CargoInstall } from '../install/cargo-records'
@@ -83,7 +85,7 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
   const programs = packageIn(outline, unit.pkg.spec).targets.filter((target) =>
     ['bin', 'example'].includes(kindOfTarget(target)),
   )
-  const chosenRoot = options.root ?? textOf(config.get('install', 'root'))
+  const chosenRoot = options.root ?? session.observer.env('CARGO_INSTALL_ROOT') ?? configuredRoot(session, config)
   return {
     id: `${unit.pkg.id} ${unit.pkg.version} (${sourceOf(root, unit, options)})`,
     root: chosenRoot === undefined ? config.home : resolve(session.cwd, chosenRoot),
@@ -99,6 +101,16 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
       rustc,
     },
   }
+}
+
+/** A bare name, unlike a path with a slash, starts in the current directory. */
+function configuredRoot({ emit }: Session, config: CargoConfig): string | undefined {
+  const root = textOf(config.get('install', 'root'))
+  if (root !== undefined && !isAbsolute(root) && config.version.minor >= SINCE.installRootWarning) {
+    const message = `\`install.root\` in ${config.originOf('install', 'root')} has no slash, which is deprecated; \`${root}/\` would start beside that configuration`
+    emit({ type: 'warning', message })
+  }
+  return root
 }
 
 function manifestsIn({ observer }: Session, dir: string): number {

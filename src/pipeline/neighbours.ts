@@ -22,6 +22,7 @@ import {
 } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { restoreFile } from '../workcache/restore'
+import { layoutOfScript, profileDirAbove } from '../workspace/build-layout'
 import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 
@@ -70,14 +71,15 @@ export async function placeNeighbours(targets: Target[], scheduler: Scheduler): 
     if (files.size > 0) await recordBuilt(session, buildTree(workspace), files)
 }
 
-/** What the scripts below some programs have copied to the profile's directory, three above their `OUT_DIR`. */
+/** What the scripts below some programs have copied to the profile's directory, which lies above their `OUT_DIR`. */
 async function filesFromScripts(scheduler: Scheduler, programs: Unit[]): Promise<string[]> {
   const { session, checkoutState } = scheduler.buildContext
   const scripts = unique(programs.flatMap(linkedCrates).flatMap(({ script }) => script ?? []))
-  const outDirs = await Promise.all(scripts.map(async (unit) => (await scheduler.resultOf(unit)).script?.outDir ?? ''))
-  const profileDirs = unique(
-    outDirs.filter((dir) => isWithin(dir, checkoutState.dir)).map((dir) => join(dir, '..', '..', '..')),
-  )
+  const above = scripts.map(async (unit) => {
+    const outDir = (await scheduler.resultOf(unit)).script?.outDir ?? ''
+    return isWithin(outDir, checkoutState.dir) ? [profileDirAbove(layoutOfScript(unit), outDir)] : []
+  })
+  const profileDirs = unique((await Promise.all(above)).flat())
   return profileDirs.flatMap((dir) => {
     session.observer.forget(dir)
     return session.observer.list(dir).flatMap(({ name }) => (NOT_FROM_SCRIPTS.includes(name) ? [] : join(dir, name)))

@@ -1,10 +1,11 @@
-/** Cargo's layout: every compiled file in `deps/`, and those that were asked for one directory up, under plain names. */
+/** Cargo's layout: every compiled file in `deps/` or `build/`, and those that were asked for in the profile's directory, under plain names. */
 import { basename, dirname, extname, join, relative, resolve } from 'node:path'
 import type { CargoConfig } from '../cargo/config'
 import type { UnitResult } from '../execute/artifacts'
 import { rootsOf } from '../execute/inputs/portability'
 import type { BuildLog, Placed } from '../execute/report/build-log'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { outDirIn } from '../execute/script/command'
 import type { Target } from '../plan/identity'
 import { makeDir } from '../system/files'
 import { remembered } from '../system/memo'
@@ -54,7 +55,7 @@ export class TargetPlacer implements Placer {
       placed.paths.push(shown ?? inner ?? '')
     }
     placed.paths.sort((a, b) => Number(a.endsWith('.rmeta')) - Number(b.endsWith('.rmeta')))
-    recordFeatures(this.session, unit)
+    recordFeatures(this.session, unit, this.targetDir)
     return placed
   }
 
@@ -66,7 +67,8 @@ export class TargetPlacer implements Placer {
     const { session, targetDir } = this
     if (log.labels.size > 0) linkSources(session, join(targetDir.dir, basename(TARGET_SOURCE_LINKS)), log.labels)
     for (const platform of unique(targets.map(({ unit }) => unit.platform))) {
-      for (const name of ['deps', 'examples', 'build']) makeDir(join(targetDir.profileDir(platform), name))
+      const names = ['examples', 'build', ...(targetDir.layout === 'flat' ? ['deps'] : [])]
+      for (const name of names) makeDir(join(targetDir.profileDir(platform), name))
     }
     const known = new Map<Unit, Promise<string[]>>()
     for (const { unit } of targets) {
@@ -94,20 +96,19 @@ export class TargetPlacer implements Placer {
   private pathsOf(unit: CompileUnit, file: string): { inner?: string; shown?: string } {
     const dir = this.targetDir.profileDir(unit.platform)
     const plain = cargoName(unit, file)
-    if (unit.kind === 'script')
-      return {
-        inner: join(
-          dir,
-          'build',
-          `${unit.pkg.id}-${unit.id}`,
-          publicName(unit, file, unit.cargoTarget?.name ?? unit.name) ?? file,
-        ),
-      }
+    const own = this.targetDir.unitDir(unit, unit.id)
+    const isNested = this.targetDir.layout === 'nested'
+    if (unit.kind === 'script') {
+      const name = publicName(unit, file, isNested ? unit.crateName : (unit.cargoTarget?.name ?? unit.name)) ?? file
+      return { inner: join(own, isNested ? 'out' : '', name) }
+    }
     const shown =
       unit.place && !unit.harness && plain !== undefined && plain !== file ? join(unit.place.dir, plain) : undefined
     if (shown && (isProgram(unit) || unit.kind === 'example')) return { shown }
     // Cargo leaves the hash out of a local shared library's name, so that a test can load it by name.
     const name = isSharedLibrary(file) && unit.pkg.local && !isMacro(unit) && !unit.onHost ? (plain ?? file) : file
+    // A program looks for shared libraries in `deps/` under either layout.
+    if (isNested && (!isSharedLibrary(file) || isMacro(unit))) return { inner: join(own, 'out', name), shown }
     return { inner: join(dir, unit.kind === 'example' ? 'examples' : 'deps', name), shown }
   }
 
@@ -116,11 +117,11 @@ export class TargetPlacer implements Placer {
     if (!unit.pkg.local || !script || !outcome || isWithin(script.outDir, this.targetDir.dir))
       return { paths: [], written: false }
     await ready
-    const dir = join(this.targetDir.profileDir(unit.platform), 'build', `${unit.pkg.id}-${unit.id}`, 'out')
+    const dir = join(this.targetDir.unitDir(unit, unit.id), 'out')
     const files = new Map<string, BuiltFile>()
     let written = false
     for (const file of filesOf(outcome)) {
-      const path = join(dir, file.name.replace(/^.*?\/build\/[^/]+\/out\//, ''))
+      const path = join(dir, relative(outDirIn('', unit, unit.id), file.name))
       if (
         await restoreFile(
           this.session,

@@ -16,8 +16,10 @@ import type { CompileUnit, ScriptUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { restoreFile, writeIfChanged } from '../workcache/restore'
 import { hideFromPackaging, wouldBeMember } from '../workspace/beside-cargo'
+import { fingerprintDir } from '../workspace/build-layout'
 import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
 import { buildTree, ensureWorkspace, SOURCE_LINKS } from '../workspace/layout'
+import type { TargetDir } from '../workspace/target-dir'
 import { placeNeighbours } from './neighbours'
 
 /** Puts a build's files where one layout has them. */
@@ -89,9 +91,11 @@ export class WorkspacePlacer implements Placer {
 }
 
 /** trybuild compiles its files with a test's features, which it looks up in Cargo's records. Returns the record's path. */
-export function recordFeatures(session: Session, { place, pkg, id, name, features }: CompileUnit): string | undefined {
+export function recordFeatures(session: Session, unit: CompileUnit, targetDir?: TargetDir): string | undefined {
+  const { place, pkg, id, name, features } = unit
   if (!place?.listsFeatures) return undefined
-  const path = join(place.dir, '.fingerprint', `${pkg.id}-${id}`, `test-${name}.json`)
+  const dir = targetDir?.fingerprintDir(unit, id) ?? fingerprintDir('flat', place.dir, pkg.id, id)
+  const path = join(dir, `test-${name}.json`)
   writeIfChanged(session, path, JSON.stringify({ features: JSON.stringify(features) }))
   return path
 }

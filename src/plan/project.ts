@@ -6,18 +6,20 @@ import type { FeatureOptions } from '../cargo/features'
 import { findPlatforms, type PlatformOptions, type Platforms } from '../cargo/platforms'
 import { profileDirName, Profiles, type Profile } from '../cargo/profiles'
 import type { Intent, PackageSelection, TargetSelection } from '../cargo/selection'
-import { findCargoVersion } from '../cargo/version'
+import { SINCE } from '../cargo/settings/table'
+import { findCargoVersion, type CargoVersion } from '../cargo/version'
 import { Fetcher } from '../packages/fetcher'
 import type { Located } from '../packages/located'
 import { Locator } from '../packages/locator'
 import { Sources } from '../packages/modules'
 import type { Finder } from '../packages/roots'
-import { TpkgError } from '../system/errors'
+import { TpkgError, unsupported } from '../system/errors'
 import { once } from '../system/memo'
 import type { Table } from '../system/toml'
 import { cfgOption } from '../toolchain/cfg'
 import { findToolchain, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
+import type { BuildLayout } from '../workspace/build-layout'
 import { findWorkspaces } from '../workspace/search-path'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
 import { TargetDir } from '../workspace/target-dir'
@@ -50,6 +52,8 @@ export interface PlanOptions extends LookupOptions, PlatformOptions, FeatureOpti
 
   /** @internal `-r` was typed, which means `--release` wherever the path hack can have no effect. */
   shortR?: boolean
+  /** @internal With `asCargo`, `--manifest-path` was typed as `-m`. */
+  shortM?: boolean
 }
 
 export interface Project extends Finder {
@@ -68,10 +72,12 @@ export async function openProject(session: Session, given: PlanOptions, known?: 
   checkOptions(options)
   const locator = new Locator(session, workspaces, options.rustPathHack ?? false)
   const cargo = once(async (): Promise<Cargo> => {
-    const config = await CargoConfig.load(session, options)
-    const toolchain = known ?? (await findToolchain(session, config.program('build', 'rustc')))
+    const files = await CargoConfig.load(session, options)
+    const toolchain = known ?? (await findToolchain(session, files.program('build', 'rustc')))
     const { offline, locked, ignoreLock } = options
     const version = await findCargoVersion(session, toolchain)
+    const config = files.readBy(version)
+    if (options.asCargo) requireSpellings(options, config, version)
     return { session, toolchain, version, config, network: { offline, locked, ignoreLock } }
   })
   const platforms = once(async () => {
@@ -90,6 +96,13 @@ export async function openProject(session: Session, given: PlanOptions, known?: 
     registry: options.registry,
     sources: new Sources(session),
   }
+}
+
+/** An older Cargo refuses these, so it is given the line. */
+function requireSpellings({ shortM, targets }: PlanOptions, config: CargoConfig, { minor }: CargoVersion): void {
+  if (shortM && minor < SINCE.shortManifestPath) throw unsupported(`\`-m\` before Cargo 1.${SINCE.shortManifestPath}`)
+  if (minor < SINCE.hostTuple && (targets ?? config.list('build', 'target')).includes('host-tuple'))
+    throw unsupported(`\`host-tuple\` before Cargo 1.${SINCE.hostTuple}`)
 }
 
 function withoutSynonyms({ frozen, all, ...options }: PlanOptions): PlanOptions {
@@ -126,7 +139,15 @@ export async function fitToRoots(project: Project, roots: Located[], intent: Int
     resolve(session.cwd, options.targetDir),
     profileDirName(profileName(options, intent)),
     top,
+    buildLayoutOf(await project.cargo()),
   )
+}
+
+export function buildLayoutOf({ session, version }: Cargo): BuildLayout {
+  const isNested =
+    version.minor >= SINCE.nestedBuildLayout &&
+    session.observer.env('__CARGO_TEMPORARY_BUILD_DIR_NEW_LAYOUT_OPT_OUT') !== '1'
+  return isNested ? 'nested' : 'flat'
 }
 
 function checkOptions({ cfg = [], optLevel, optimize, release, profile }: PlanOptions): void {

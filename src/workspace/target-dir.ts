@@ -4,9 +4,15 @@ import type { Context } from '../system/context'
 // eslint-disable-next-line no-restricted-syntax -- Cargo's records change no result of tpkg's.
 import { entriesOf } from '../system/facts'
 import { writeAtomically } from '../system/files'
+import { fingerprintDir, unitDir, type BuildLayout } from './build-layout'
 
 const CACHE_TAG =
   'Signature: 8a477f597d28d172789f06886806bc55\n# This directory holds build results, which backups can leave out.\n'
+
+interface UnitPlace {
+  platform: { target?: string; triple: string }
+  pkg: { id: string }
+}
 
 export class TargetDir {
   constructor(
@@ -15,6 +21,7 @@ export class TargetDir {
     readonly profile: string,
     /** The root of the Cargo workspace that is built in it. */
     readonly project: string,
+    readonly layout: BuildLayout,
   ) {}
 
   /** A platform has a directory of its own only if `--target` named it. */
@@ -24,6 +31,15 @@ export class TargetDir {
 
   profileDir(platform: { target?: string; triple: string }): string {
     return join(this.platformDir(platform), this.profile)
+  }
+
+  /** The directory of one unit, which `hash` tells from the others of its package. */
+  unitDir({ platform, pkg }: UnitPlace, hash: string): string {
+    return unitDir(this.layout, this.profileDir(platform), pkg.id, hash)
+  }
+
+  fingerprintDir({ platform, pkg }: UnitPlace, hash: string): string {
+    return fingerprintDir(this.layout, this.profileDir(platform), pkg.id, hash)
   }
 
   /** It is made before anything runs, so that a macro which lists the project sees the same names every time. */
@@ -36,14 +52,17 @@ export class TargetDir {
 
 /**
  * Cargo takes a shared library, or documentation, for its own as long as its fingerprint stands. After tpkg has written over
- * such a file, an empty fingerprint makes Cargo build it again.
+ * such a file, an empty fingerprint makes Cargo build it again. Cargos of both layouts may have worked here.
  */
 export function spoilFingerprints(profileDir: string, pkg: string, kind: 'lib' | 'doc'): void {
-  const top = join(profileDir, '.fingerprint')
-  for (const { name: dir } of entriesOf(top).filter(({ name }) => name.replace(/-[0-9a-f]{16}$/, '') === pkg)) {
-    const records = entriesOf(join(top, dir)).filter(
-      ({ name }) => name.startsWith(`${kind}-`) && !name.endsWith('.json'),
-    )
-    for (const { name } of records) writeAtomically(join(top, dir, name), '')
+  const namesIn = (...parts: string[]): string[] => entriesOf(join(...parts)).map(({ name }) => name)
+  const flat = namesIn(profileDir, '.fingerprint').filter((name) => name.replace(/-[0-9a-f]{16}$/, '') === pkg)
+  const dirs = [
+    ...flat.map((name) => join(profileDir, '.fingerprint', name)),
+    ...namesIn(profileDir, 'build', pkg).map((hash) => fingerprintDir('nested', profileDir, pkg, hash)),
+  ]
+  for (const dir of dirs) {
+    const records = namesIn(dir).filter((name) => name.startsWith(`${kind}-`) && !name.endsWith('.json'))
+    for (const name of records) writeAtomically(join(dir, name), '')
   }
 }

@@ -96,7 +96,7 @@ export class CheckoutState {
   markerFile(unit: Unit): string {
     if (!this.targetDir) return join(this.dir, 'markers', this.nameOf(unit))
     // Here every form of `cargo clean` removes it along with the package's files.
-    return join(this.targetDir.profileDir(unit.platform), '.fingerprint', `${unit.pkg.id}-${this.nameOf(unit)}`, 'tpkg')
+    return join(this.targetDir.fingerprintDir(unit, this.nameOf(unit)), 'tpkg')
   }
 }
 

@@ -54,6 +54,7 @@ const LETTERS: Record<string, string> = {
   j: 'jobs',
   r: 'release',
   f: 'force',
+  m: 'manifest-path',
 }
 
 const EXCLUSIVE = [
@@ -104,6 +105,8 @@ function parse(args: string[], known: Flags, stopAtWord: boolean): CargoLine {
         { name, value: takesValue && more ? more.replace(/^=/, '') : undefined, typed: arg.slice(0, 2) },
         rest,
       )
+      // Whether Cargo has this letter depends on its version, which is not known yet.
+      if (name === 'manifest-path') line.flags['short-m'] = true
       if (more.startsWith('-') && !takesValue) throw unsupported(`\`${arg}\``)
       if (more && !takesValue) rest.unshift(`-${more}`)
     } else if (stopAtWord) return { ...line, words: [arg, ...rest] }

@@ -27,11 +27,12 @@ export async function translate(context: Context, command: CargoCommand, line: C
   const own = command === 'install' ? installOptions(context, options, line) : { ...options, ...wordsOf(command, line) }
   const configFrom = command === 'install' ? configDirFor(context, firstId(context, own)) : undefined
   const config = await CargoConfig.load(context, { config: line.flags.config as string[], configFrom })
-  requireStableSettings(context, config)
-  if (command !== 'install') own.manifestPath ??= nearestManifest(context)
+  if (command === 'install') Object.assign(own, configuredSource(config, own))
+  else own.manifestPath ??= nearestManifest(context)
   own.targetDir ??= await targetDirFor(context, config, own)
 
   const isOn = (name: string): boolean => String(config.get('term', name)) === 'true' && !quiet && !verbose
+  if (isOn('quiet') && isOn('verbose')) throw unsupported('`term.quiet` with `term.verbose`')
   const when = textOf(color ?? config.get('term', 'color')) ?? 'auto'
   if (when !== 'auto' && when !== 'always' && when !== 'never') throw unsupported(`the colour setting \`${when}\``)
   if (command === 'test' && quiet) own.quiet = true
@@ -77,6 +78,13 @@ function installOptions({ cwd }: Context, options: Options, { words, passed }: C
   return { ...options, ...lock, config, manifestPath, packages: crates }
 }
 
+/** tpkg finds the package to install by itself, so it has to apply the settings that Cargo would. */
+function configuredSource(config: CargoConfig, { git, path, registry }: Options): Options {
+  if (git !== undefined) return String(config.get('net', 'offline')) === 'true' ? { offline: true } : {}
+  const usual = textOf(config.get('registry', 'default'))
+  return (path ?? registry) === undefined && usual !== undefined && usual !== 'crates-io' ? { registry: usual } : {}
+}
+
 function firstId({ cwd }: Context, options: Options): string {
   return idsToInstall(cwd, options.packages as string[], options as SourceOptions).ids[0] ?? '.'
 }
@@ -98,9 +106,4 @@ async function targetDirFor(
   const chosen = context.observer.env('CARGO_TARGET_DIR') ?? textOf(config.get('build', 'target-dir'))
   if (chosen !== undefined || typeof manifestPath !== 'string') return chosen
   return join(await cargoWorkspaceRoot(context, dirname(resolve(context.cwd, manifestPath))), 'target')
-}
-
-function requireStableSettings({ observer }: Context, config: CargoConfig): void {
-  if (config.get('build', 'build-dir') !== undefined) throw unsupported('`build.build-dir`')
-  if (observer.env('CARGO_LOG')) throw unsupported('CARGO_LOG')
 }

@@ -6,6 +6,8 @@ import { Graph, type Node } from '../../cargo/graph'
 import { linksOverride } from '../../cargo/links-override'
 import { crateNameOf, isProcMacro, kindOfTarget, targetsOf, type CargoPackage, type Metadata } from '../../cargo/model'
 import { profileFlags } from '../../cargo/profiles'
+import { announce } from '../../cargo/settings/findings'
+import { SINCE } from '../../cargo/settings/table'
 import type { UnitGraph } from '../../cargo/unit-graph'
 import { isFetched, type Located } from '../../packages/located'
 import { shortHash } from '../../system/hash'
@@ -17,13 +19,14 @@ import { isElf } from '../../toolchain/platform'
 import { isNightly } from '../../toolchain/rustc'
 import { plainSoname } from '../../unit/file-names'
 import type { CompileUnit, PackageInfo, Placement, ScriptLimits, ScriptUnit, Unit } from '../../unit/unit'
+import { LAYOUT_VARIABLE } from '../../workspace/build-layout'
 import { buildDir } from '../../workspace/layout'
 import type { Origin } from '../../workspace/records'
 import { compareVersions } from '../../workspace/versions'
 import type { PlanContext } from '../context'
 import { benchEnvironment, packageEnvironment, scriptEnvironment } from '../environment'
 import { fetchedLocation, linkLabel, localLocation, type SourceLocation } from '../identity'
-import { profilesFor } from '../project'
+import { buildLayoutOf, profilesFor } from '../project'
 
 export interface GraphScope {
   /** The directory that local files are named from. */
@@ -56,6 +59,8 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
   const made = new Map<Node, Unit>()
   const described = new Map<CargoPackage, [PackageInfo, Record<string, string>]>()
   const roots = new Set(unitGraph.roots)
+  if (unitGraph.order.some(({ pkg }) => pkg.unstable))
+    announce(project.session, { unhandled: ['`cargo-features`'], warnings: [] }, project.options.asCargo)
 
   for (const node of unitGraph.order) {
     const { pkg, platform, onHost, features } = node
@@ -82,6 +87,7 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
         features,
         cfgs.flatMap((cfg) => cfgOption(cfg) ?? []),
       )
+      fitToCargo(cargo, told)
       const links = pkg.links ?? undefined
       if (links) told.CARGO_MANIFEST_LINKS = links
       const draft = { ...common, type: 'script', kind: 'script-run', name: 'build', deps, links } as const
@@ -105,6 +111,15 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
     made.set(node, units.add<CompileUnit>({ ...unit, env: { ...env, ...targetEnvironment(context, node, scope) } }))
   }
   return made
+}
+
+/** Changes what a script is told by the version of Cargo and its configuration. */
+function fitToCargo(cargo: Cargo, told: Record<string, string>): void {
+  const { session, config, version } = cargo
+  if (version.minor < SINCE.debugAssertionsForScripts) delete told.CARGO_CFG_DEBUG_ASSERTIONS
+  if (buildLayoutOf(cargo) === 'nested') told[LAYOUT_VARIABLE] = 'nested'
+  const rustdoc = config.program('build', 'rustdoc')
+  if (rustdoc && session.observer.env('RUSTDOC') === undefined) told.RUSTDOC = rustdoc
 }
 
 function scriptLimits({ session, toolchain }: Cargo, pkg: CargoPackage): ScriptLimits {
