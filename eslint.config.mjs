@@ -9,6 +9,7 @@ const LAYERS = [
   'ui',
   'api',
   'operations',
+  'doctor',
   'pipeline',
   'install',
   'plan',
@@ -20,6 +21,7 @@ const LAYERS = [
   'toolchain',
   'workspace',
   'remote',
+  'binding',
   'workcache',
   'system',
 ]
@@ -48,6 +50,8 @@ const UNRECORDED_READS =
   /^(access|createReadStream|exists|f?stat|lstat|opendir|pathExists|read(dir|File|Json|link)|realpath)(Sync)?$|^(chunks|entries|l?stat|realpath|target)Of$|^(digest(Large)?File|look|walk)$/
 const bypass = (selector) => ({ selector, message: 'Read through the observer, or a replay will miss the change.' })
 const observerRule = {
+  // The doctor's report is never replayed.
+  ignores: ['src/doctor/**'],
   files: LAYERS.slice(LAYERS.indexOf('api'), LAYERS.indexOf('remote')).map((layer) => `src/${layer}/**/*.ts`),
   linterOptions: { reportUnusedDisableDirectives: 'error' },
   rules: {
@@ -70,6 +74,7 @@ const nodeGlobals = [
   'URL',
   'performance',
   'require',
+  '__dirname',
   'setTimeout',
   'AbortController',
   'fetch',

@@ -1,6 +1,6 @@
 // Bundles src/ into dist/. The command line is cut into pieces, so that a repeated command loads as little as it can.
 import { execFileSync } from 'node:child_process'
-import { readFileSync, rmSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -15,7 +15,7 @@ const pieces = {
   cli: 'src/commands/cli',
   invocation: 'src/invocation/invocation',
   undo: 'src/entry/undo',
-  prebuild: 'src/entry/prebuild',
+  'ship-binding': 'src/entry/ship-binding',
   'hand-over': 'src/entry/hand-over',
 }
 
@@ -109,8 +109,6 @@ const withParser = {
   ],
   footer: notice('@oclif/core', oclif),
 }
-// An addon from other sources would not fit the new bundles.
-rmSync(join(root, 'prebuilt'), { recursive: true, force: true })
 const others = Object.keys(pieces).filter((name) => !['invocation', 'parse'].includes(name))
 await Promise.all(
   [withSqlite, withParser, { entryPoints: others.map(entryPoint) }].map((own) => build({ ...common, ...own })),

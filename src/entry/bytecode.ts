@@ -2,12 +2,10 @@
 import { isAscii } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { setFlagsFromString } from 'node:v8'
 import { Script } from 'node:vm'
 import { readChecked, withChecksum } from '../system/checksum'
 import { stampOf, statOf } from '../system/facts'
 import { remembered } from '../system/memo'
-import { shipped } from '../system/shipped'
 import { writeQuietly } from '../workcache/replay'
 
 export interface Loaded<Exports> {
@@ -19,22 +17,16 @@ export interface Loaded<Exports> {
   keep: (deeds: Set<string>) => void
 }
 
-/** The piece that carries out a command line, and the file of its complete bytecode, which is made on installing. */
-export const INVOCATION = { bundle: `${__dirname}/invocation.js`, complete: shipped('prebuilt/bytecode') }
+/** The piece that carries out a command line. */
+export const INVOCATION = `${__dirname}/invocation.js`
 
 const OPENING = Buffer.from('(function (module, exports, require, __dirname) {')
 const CLOSING = Buffer.from('\n})')
 
-/** The word for bytecode of every function. */
-const EVERYTHING = '*'
-
-/**
- * Takes the first of the files that fits. That with the `complete` bytecode spares all compiling, but takes twice as long
- * to load as the `kept` one, which has only the functions that have been used.
- */
-export function loadWithBytecode<Exports>(bundle: string, kept: string, complete?: string): Loaded<Exports> {
+/** `kept` is the file of the bytecode. It is passed over if it is damaged, or was made from another bundle or by another Node. */
+export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
   const madeFrom = makingsOf(bundle)
-  const body = (complete && readChecked(complete, madeFrom)) || readChecked(kept, madeFrom)
+  const body = readChecked(kept, madeFrom)
   const cachedData = body?.subarray(body.indexOf('\n') + 1)
   const script = new Script(sourceOf(bundle), { filename: bundle, cachedData })
   const covered = body && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
@@ -45,20 +37,10 @@ export function loadWithBytecode<Exports>(bundle: string, kept: string, complete
   const requireOnce = Object.assign((name: string) => remembered(modules, name, (): unknown => require(name)), require)
   ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, requireOnce, dirname(bundle))
   const keep = (deeds: Set<string>): void => {
-    if (covered.includes(EVERYTHING) || [...deeds].every((word) => covered.includes(word))) return
+    if ([...deeds].every((word) => covered.includes(word))) return
     writeQuietly(kept, [bytecodeFile(madeFrom, [...new Set([...covered, ...deeds])], script)])
   }
   return { exports: module.exports, keep }
-}
-
-/** The contents of a file with the complete bytecode of a bundle. */
-export function completeBytecode(bundle: string): Buffer {
-  const madeFrom = makingsOf(bundle)
-  setFlagsFromString('--no-lazy')
-  const script = new Script(sourceOf(bundle), { filename: bundle })
-  // V8 takes bytecode only under the flags with which it was written.
-  setFlagsFromString('--lazy')
-  return bytecodeFile(madeFrom, [EVERYTHING], script)
 }
 
 /**

@@ -6,7 +6,7 @@ import type { Call } from '../invocation/perform'
 import { statOf } from '../system/facts'
 import { refusalOn } from '../system/platforms'
 import { PROCESS_STREAMS } from '../ui/streams'
-import { REPLAYED, ReplayFile, replaysDir, type Answer, type Replay } from '../workcache/replay'
+import { REPLAYED, ReplayFile, replaysDir, type Answer } from '../workcache/replay'
 import { HANDED_OVER, splitArguments } from './arguments'
 import type { Loaded } from './bytecode'
 
@@ -28,16 +28,14 @@ export async function main(argv: string[]): Promise<number> {
   const { answer, earlier, undone } = await replayFile.check(replay)
   const known = answer ?? (undone && (await (await import('./undo')).undo(replayFile, replay, undone)))
   if (known) return repeat(replayFile, known, passed)
-  return withInvocation(replay, ({ perform }, deeds) =>
-    perform({ call: replay.call, passed, replayFile, earlier, deeds }),
-  )
+  return withInvocation(({ perform }, deeds) => perform({ call: replay.call, passed, replayFile, earlier, deeds }))
 }
 
 async function parseAndPerform(own: string[], passed: string[], replayFile?: ReplayFile<Call>): Promise<number> {
   const { parseCommandLine } = await import('../commands/parse')
   const call = await parseCommandLine(own, passed).catch(() => undefined)
   if (!call) return (await import('../commands/cli')).runCommandLine(own, passed)
-  const { perform } = (await loadInvocation(false)).exports
+  const { perform } = (await loadInvocation()).exports
   return perform({ call, passed, replayFile })
 }
 
@@ -59,7 +57,7 @@ async function asCargo(args: string[], typed = args): Promise<number> {
   const { answer, earlier } = await replayFile.check(replay)
   if (answer) return repeat(replayFile, answer, passed)
 
-  const outcome = await withInvocation(replay, ({ standInForCargo }, deeds) =>
+  const outcome = await withInvocation(({ standInForCargo }, deeds) =>
     standInForCargo(own, { passed, replayFile, earlier, deeds }),
   )
   return typeof outcome === 'number' ? outcome : handOver(outcome)
@@ -83,19 +81,15 @@ function refuse(message: string): Promise<number> {
   return Promise.resolve(2)
 }
 
-/** A run that follows one edit after another needs few of the functions, and always the same ones. */
-async function loadInvocation(isEditing: boolean): Promise<Loaded<typeof Invocation>> {
+async function loadInvocation(): Promise<Loaded<typeof Invocation>> {
   const { INVOCATION, loadWithBytecode } = await import('./bytecode')
   const kept = join(replaysDir(process.env, process.cwd()), 'bytecode')
-  return loadWithBytecode(INVOCATION.bundle, kept, isEditing ? undefined : INVOCATION.complete)
+  return loadWithBytecode(INVOCATION, kept)
 }
 
 /** Keeps the bytecode too. A first run does not, since it compiles much that the runs after an edit have no use for. */
-async function withInvocation<T>(
-  last: Replay<Call> | undefined,
-  use: (invocation: typeof Invocation, deeds: Set<string>) => Promise<T>,
-): Promise<T> {
-  const { exports, keep } = await loadInvocation(last !== undefined && last.edits.length > 0)
+async function withInvocation<T>(use: (invocation: typeof Invocation, deeds: Set<string>) => Promise<T>): Promise<T> {
+  const { exports, keep } = await loadInvocation()
   const deeds = new Set<string>()
   const result = await use(exports, deeds)
   // A line that was handed over has compiled too little of the bundle to be worth keeping.

@@ -1,10 +1,6 @@
 /** Builds the parts of tpkg that are written in C with the user's C compiler, and keeps them in the workcache. */
-// eslint-disable-next-line no-restricted-syntax -- It reads what `cc` has just written.
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { addonFile } from '../system/addon'
 import { outputLines } from '../system/errors'
-import { writeAtomically } from '../system/files'
 import { which } from '../system/paths'
 import { runProcess } from '../system/process'
 import { shipped } from '../system/shipped'
@@ -13,14 +9,11 @@ import { filesOf } from '../workcache/results'
 import { StoreMiss, type Blob } from '../workcache/store'
 import { runWork } from '../workcache/work'
 import type { NativeTool } from './native'
-import { copyPrebuilt, savePrebuilt } from './prebuilt'
 
 const FLAGS = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
 
 /** The parts that are preloaded into other programs. A build that needs one can compile it. */
-const PARTS = ['tracer', 'fork-server'] as const
-
-export type CPart = (typeof PARTS)[number]
+export type CPart = 'tracer' | 'fork-server'
 
 /** A built part, at a path that lasts as long as the session. */
 export interface BuiltPart {
@@ -34,7 +27,7 @@ export async function buildPart(session: Session, part: CPart, linker: NativeToo
   const declared = madeFrom(session, part, linker)
   const file = freePathFor(session, part)
   const outcome = await runWork(session, { declared }, async (recorder) => {
-    const problem = copyPrebuilt(part, declared, file) ? undefined : await compile(session, part, file)
+    const problem = await compile(session, part, file)
     if (problem === undefined) await recorder.output(part, file)
     else recorder.unstable = true
     return problem ?? ''
@@ -48,18 +41,6 @@ export async function buildPart(session: Session, part: CPart, linker: NativeToo
   if (cache.results.get(outcome.id)) cache.damaged()
   cache.results.remove([outcome.id])
   return buildPart(session, part, linker)
-}
-
-/** Compiles every part that `cc` can compile, and keeps it beside tpkg's own files. */
-export async function prebuildParts(session: Session, linker: NativeTool): Promise<void> {
-  for (const part of PARTS) {
-    const declared = madeFrom(session, part, linker)
-    const file = freePathFor(session, part)
-    if ((await compile(session, part, file)) === undefined) savePrebuilt(part, declared, file)
-  }
-  const file = session.cache.scratch.freePath()
-  // Nothing checks this file before it is loaded, so a crash must not leave a part of it.
-  if ((await compile(session, 'addon', file)) === undefined) writeAtomically(addonFile(), readFileSync(file), true)
 }
 
 /** Returns nothing if the file is gone or damaged, which would bring down every process. */
@@ -77,7 +58,7 @@ export function storedPart(session: Session, part: CPart, stored: Blob): BuiltPa
 }
 
 /** The sources of a part start from `NAME.c` there. */
-function sourcesOf(part: CPart | 'addon'): string {
+function sourcesOf(part: CPart): string {
   return shipped(`runtime/${part}`)
 }
 
@@ -95,7 +76,7 @@ function freePathFor({ cache }: Session, part: CPart): string {
 }
 
 /** Returns what went wrong, if anything did. */
-async function compile(session: Session, part: CPart | 'addon', file: string): Promise<string | undefined> {
+async function compile(session: Session, part: CPart, file: string): Promise<string | undefined> {
   const program = which(session, 'cc')
   if (!program) return `there is no \`cc\` to build the ${part} with`
   const args = ['-pipe', '-w', `${part}.c`, '-o', file, ...FLAGS]

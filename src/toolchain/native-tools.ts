@@ -1,7 +1,7 @@
 /** What one command has found out about the C tools, and has built with them. None of it depends on the Rust compiler. */
 import { remembered } from '../system/memo'
 import type { Session } from '../workcache/cache'
-import { buildPart, prebuildParts, type BuiltPart, type CPart } from './c-runtime'
+import { buildPart, type BuiltPart, type CPart } from './c-runtime'
 import { identifyTool, type NativeTool } from './native'
 
 export class NativeTools {
@@ -24,10 +24,6 @@ export class NativeTools {
     this.part(part).catch(() => undefined)
     await this.cc().catch(() => undefined)
     await new Promise(setImmediate)
-  }
-
-  async prebuild(): Promise<void> {
-    await prebuildParts(this.session, await this.cc())
   }
 
   /** Resolves when no part is being built any more. */

@@ -1,6 +1,7 @@
+import { statSync, truncateSync } from 'node:fs'
 import { cachedDataVersionTag } from 'node:v8'
 import { expect, test } from 'vitest'
-import { completeBytecode, loadWithBytecode } from '../../src/entry/bytecode'
+import { loadWithBytecode } from '../../src/entry/bytecode'
 import { optimiseLess } from '../../src/invocation/optimiser'
 import { sandbox } from '../support/sandbox'
 
@@ -15,20 +16,18 @@ test('bytecode is not taken for a bundle of the same length that was installed w
   expect([old.exports.release, load().exports.release]).toEqual([1, 2])
 })
 
-test('the complete bytecode is taken while it is whole and fits the bundle, and then none is kept', () => {
+test('bytecode that is damaged is passed over, and written again', () => {
   const ws = sandbox({ 'bundle.js': 'exports.release = () => 1' })
-  const complete = completeBytecode(ws.path('bundle.js'))
-  const run = (bytes: Buffer) => {
-    ws.write({ complete: bytes, kept: null })
-    const { exports, keep } = loadWithBytecode<any>(ws.path('bundle.js'), ws.path('kept'), ws.path('complete'))
+  const run = () => {
+    const { exports, keep } = loadWithBytecode<any>(ws.path('bundle.js'), ws.path('kept'))
+    expect(exports.release()).toBe(1)
     keep(new Set(['build']))
-    return { release: exports.release(), isKept: ws.exists('kept') }
+    return statSync(ws.path('kept'))
   }
-  expect(run(complete)).toEqual({ release: 1, isKept: false })
-  expect(run(complete.subarray(0, -1))).toEqual({ release: 1, isKept: true })
-  ws.write({ 'next.js': 'exports.release = () => 2' })
-  ws.exec('mv', ['next.js', 'bundle.js'])
-  expect(run(complete)).toEqual({ release: 2, isKept: true })
+  const first = run()
+  expect(run().ino).toBe(first.ino)
+  truncateSync(ws.path('kept'), first.size - 1)
+  expect(run().ino).not.toBe(first.ino)
 })
 
 test.runIf(process.versions.node.startsWith('20.'))('V8 accepts the same bytecode after a long build as before', () => {

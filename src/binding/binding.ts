@@ -1,0 +1,46 @@
+/** Gets SQLite's binding where none that was installed will load: on Node 20, and on a system that the library has none for. */
+import { accessSync, constants, mkdirSync } from 'node:fs'
+import { join } from 'node:path'
+import type { Context } from '../system/context'
+import { TpkgError } from '../system/errors'
+import { succeeds } from '../system/files'
+import { bindingInUse, compiledBindingName, loadBinding } from '../system/sqlite'
+import { unique } from '../system/text'
+import { cacheHome, versionedDir } from '../workcache/settings'
+import { compileBinding } from './compile'
+
+/** Call it before opening a database or taking a lock. It compiles a binding if it has to. Returns the file in use. */
+export async function requireBinding(context: Context): Promise<string> {
+  const inUse = bindingInUse() ?? userBindings(context).find((file) => loadBinding(file) === undefined)
+  if (inUse) return inUse
+  const dirs = userDirs(context)
+  const dir = dirs.find(canWriteIn)
+  if (!dir) {
+    throw new TpkgError('io', `cannot write \`${dirs.at(-1)}\`, where SQLite's binding is to be kept`, {
+      hint: 'set TPKG_CACHE_DIR to a directory that can be written',
+    })
+  }
+  const file = join(dir, compiledBindingName())
+  await compileBinding(context, file)
+  return file
+}
+
+/** The files in which a binding that was compiled for this user may be. */
+export function userBindings(context: Context): string[] {
+  return userDirs(context).map((dir) => join(dir, compiledBindingName()))
+}
+
+/** The usual cache comes first, so that a new `TPKG_CACHE_DIR` costs no compiling. */
+function userDirs({ observer: { environment }, cwd }: Context): string[] {
+  const homes = [{ ...environment, TPKG_CACHE_DIR: undefined } as typeof environment, environment].map((env) =>
+    cacheHome((name) => env[name], cwd),
+  )
+  return unique(homes).map((home) => join(versionedDir(home), 'sqlite'))
+}
+
+function canWriteIn(dir: string): boolean {
+  return succeeds(() => {
+    mkdirSync(dir, { recursive: true, mode: 0o700 })
+    accessSync(dir, constants.W_OK)
+  })
+}
