@@ -1,4 +1,5 @@
 import { basename, delimiter } from 'node:path'
+import { CargoConfig } from '../cargo/config'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { openProject } from '../plan/project'
@@ -7,6 +8,7 @@ import { TpkgError } from '../system/errors'
 import { SHIM_DIR } from '../system/paths'
 import { shipped } from '../system/shipped'
 import { unique } from '../system/text'
+import { findAnyToolchain } from '../toolchain/rustc'
 import { cacheHome } from '../workcache/settings'
 import { binDir } from '../workspace/layout'
 
@@ -37,7 +39,11 @@ export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
     if (options.shell && !['bash', 'zsh', 'fish'].includes(shell))
       throw new TpkgError('usage', '--shell takes bash, zsh or fish')
     const project = await openProject(session, {})
-    const { host: triple } = (await project.cargo()).toolchain
+    // The `cargo` on this PATH hands a build to Cargo if the compiler is too old, so any compiler will do here.
+    const { host: triple } = await findAnyToolchain(
+      session,
+      (await CargoConfig.load(session)).program('build', 'rustc'),
+    )
     const { searchPath, rustPath, current, global, default: defaultWorkspace } = project.locator.workspaces
     // Those that an install may yet fill count too, so that one `eval` lasts.
     const own = [...rustPath, current, defaultWorkspace, global]

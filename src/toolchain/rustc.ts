@@ -1,5 +1,6 @@
 /** Finds the compiler, and asks it about itself once. */
 import { basename, dirname, join } from 'node:path'
+import type { Context } from '../system/context'
 import { outputLines, TpkgError } from '../system/errors'
 import type { Env } from '../system/facts'
 import { sha256 } from '../system/hash'
@@ -28,20 +29,40 @@ const SELECTORS = ['rust-toolchain', 'rust-toolchain.toml']
 /** The first with edition 2024, which plain packages have. */
 const OLDEST_RUST = '1.85'
 
+/** The compiler to build with. `configured` is Cargo's `build.rustc`. */
 export async function findToolchain(session: Session, configured: string | undefined): Promise<Toolchain> {
-  const { observer } = session
-  const name = observer.env('RUSTC') || configured || 'rustc'
-  const found = which(session, name)
-  if (!found) {
-    throw new TpkgError('tool-not-found', `cannot find \`${name}\`, the Rust compiler`, {
-      hint: 'install Rust with rustup and put it on PATH, or set RUSTC to the compiler',
-    })
-  }
+  return requireSupported(await findAnyToolchain(session, configured))
+}
+
+/** As `findToolchain`, but a compiler that is too old to build with is no error. */
+export async function findAnyToolchain(session: Session, configured: string | undefined): Promise<Toolchain> {
+  const found = findRustc(session, configured)
   if (isRustupProxy(session, found) || isCompilerItself(session, found)) {
     return memoise(session, declaredChoice(session, found), (recorder) => identify(session, found, recorder))
   }
   // A shim, as of a version manager, may lead to another compiler for any reason, so every build asks it.
   return identify(session, found)
+}
+
+/** As `findAnyToolchain`, but it needs no cache and trusts no earlier answer. */
+export async function askToolchain(context: Context, configured: string | undefined): Promise<Toolchain> {
+  return identify(context, findRustc(context, configured))
+}
+
+export function requireSupported(toolchain: Toolchain): Toolchain {
+  if (isAtLeast(toolchain, OLDEST_RUST)) return toolchain
+  throw new TpkgError('tool-not-found', `tpkg needs Rust ${OLDEST_RUST} or later, and this is ${releaseOf(toolchain)}`)
+}
+
+function findRustc(context: Context, configured: string | undefined): string {
+  const name = context.observer.env('RUSTC') || configured || 'rustc'
+  const found = which(context, name)
+  if (!found) {
+    throw new TpkgError('tool-not-found', `cannot find \`${name}\`, the Rust compiler`, {
+      hint: 'install Rust with rustup and put it on PATH, or set RUSTC to the compiler',
+    })
+  }
+  return found
 }
 
 /** All that decides which compiler a program leads to, if that program is rustup's proxy or the compiler itself. */
@@ -65,7 +86,7 @@ function declaredChoice(session: Session, found: string): Declared {
 }
 
 /** Without a `job` to record for, the answers themselves become facts of this build. */
-async function identify(session: Session, found: string, recorder?: Recorder): Promise<Toolchain> {
+async function identify(session: Context, found: string, recorder?: Recorder): Promise<Toolchain> {
   const { observer, cwd } = session
   const answer = async (...args: string[]): Promise<string> => {
     const { code, stdout, stderr } = await runProcess(session, { program: found, args, cwd })
@@ -85,12 +106,8 @@ async function identify(session: Session, found: string, recorder?: Recorder): P
       details: outputLines(verbose),
     })
 
-  if (!isAtLeast({ version: verbose }, OLDEST_RUST)) {
-    throw new TpkgError(
-      'tool-not-found',
-      `tpkg needs Rust ${OLDEST_RUST} or later, and this is ${releaseOf({ version: verbose })}`,
-    )
-  }
+  // Earlier releases take any compiler that they find in the cache for one that they can use.
+  if (recorder && !isAtLeast({ version: verbose }, OLDEST_RUST)) recorder.unstable = true
 
   const real = join(sysroot, 'bin', basename(found))
   const rustc = isRustupProxy(session, found) && observer.isFile(real) ? real : found
@@ -110,7 +127,7 @@ async function identify(session: Session, found: string, recorder?: Recorder): P
  * names and sizes of its libraries are enough. A compiler that someone is working on does not, so it counts by content.
  */
 function compilerFiles(
-  { observer }: Session,
+  { observer }: Context,
   sysroot: string,
   host: string,
   verbose: string,
@@ -135,7 +152,7 @@ function isCompilerItself({ observer }: Session, path: string): boolean {
 }
 
 /** rustup's proxies are links to rustup itself, or copies of it. Going round them saves a process for every call. */
-function isRustupProxy({ observer }: Session, path: string): boolean {
+function isRustupProxy({ observer }: Context, path: string): boolean {
   return (
     basename(observer.realpath(path)) === 'rustup' ||
     observer.size(join(dirname(path), 'rustup')) === observer.size(path)
@@ -143,7 +160,7 @@ function isRustupProxy({ observer }: Session, path: string): boolean {
 }
 
 /** Another program of the toolchain, such as `rustdoc`: the one that `variable` names, else the compiler's own. */
-export function findTool(session: Session, toolchain: Toolchain, name: string, variable?: string): string | undefined {
+export function findTool(session: Context, toolchain: Toolchain, name: string, variable?: string): string | undefined {
   const chosen = variable && session.observer.env(variable)
   const isOurs = (path: string | undefined): boolean =>
     name === 'cargo' && !!path && isShim(session.observer.realpath(path))

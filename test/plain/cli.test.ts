@@ -120,6 +120,19 @@ test('env gives a PATH that a shell can evaluate', async () => {
   })
 })
 
+test('env works under a compiler that is too old to build with, and builds still refuse it', async () => {
+  const ws = sandbox({
+    ...APP,
+    '../old': '#!/bin/sh\n"$REAL_RUSTC" "$@" | sed -E "s/^(rustc|release:) 1[.][0-9]+/\\1 1.75/"\n',
+  })
+  const env = { RUSTC: ws.path('../old') }
+  expect(await ws.json('env --cargo', { env })).toMatchObject({
+    triple: TRIPLE,
+    path: expect.stringContaining('/tpkg-shim:'),
+  })
+  expect(await ws.fails('build app', 65, { env })).toContain('needs Rust 1.85')
+})
+
 test("check, with Clippy and in Cargo's JSON", async () => {
   const ws = sandbox({ ...APP, 'src/dep/lib.rs': 'pub fn value() -> i64 { return 1; }' })
   const messages = (await ws.tpkg('check app --message-format json')).stdout
