@@ -1,4 +1,5 @@
 /** The public API. Every export here is a promise to keep. */
+import type { Finding, FindingName, FindingStatus } from './doctor/finding'
 import { resuming } from './invocation/resume'
 import type { AddOptions, ImportsResult, RemoveOptions } from './operations/add'
 import type { ExportOptions, ExportResult } from './operations/export'
@@ -10,6 +11,7 @@ import type { CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult
 import type { CleanOptions, CleanResult } from './operations/clean'
 import type { DoOptions } from './operations/do'
 import type { DocOptions, DocResult } from './operations/doc'
+import type { DoctorResult } from './operations/doctor'
 import type { EnvOptions, EnvResult } from './operations/env'
 import type { IdeOptions, IdeResult } from './operations/ide'
 import type { InfoOptions, InfoResult } from './operations/info'
@@ -40,6 +42,7 @@ export type { EnvOptions, EnvResult, IdeOptions, IdeResult, InfoOptions, InfoRes
 export type { InstalledPackage, InstallOptions, InstallResult, ListOptions, PackagesResult, PreferOptions }
 export type { ProgramResult, RunOptions, RunResult, RustcOptions, TestOptions, TestResult }
 export type { TreeNode, TreeOptions, TreeResult, UninstallOptions, UpdateOptions, UpdateResult }
+export type { DoctorResult, Finding, FindingName, FindingStatus }
 
 type Call<Options, Result> = (options?: Options) => Promise<Result>
 
@@ -102,6 +105,8 @@ export const update: Call<UpdateOptions, UpdateResult> = offer(OPERATIONS.update
 export const env: Call<EnvOptions, EnvResult> = offer(OPERATIONS.env)
 /** Writes `rust-project.json`. */
 export const ide: Call<IdeOptions, IdeResult> = offer(OPERATIONS.ide)
+/** Checks the tools, the cache and the servers. What is wrong is in `findings`, and is not thrown. */
+export const doctor: Call<CommonOptions, DoctorResult> = offer(OPERATIONS.doctor)
 /** Gives the cache's size and hit rate. */
 export const cacheStats: Call<CommonOptions, CacheStatsResult> = offer(OPERATIONS.cacheStats)
 /** Trims the cache. */

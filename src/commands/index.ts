@@ -11,6 +11,7 @@ import Clean from './clean'
 import Clippy from './clippy'
 import Do from './do'
 import Doc from './doc'
+import Doctor from './doctor'
 import Env from './env'
 import Export from './export'
 import Fmt from './fmt'
@@ -58,6 +59,7 @@ export const COMMANDS = {
   update: Update,
   env: Env,
   ide: Ide,
+  doctor: Doctor,
   'cache:stats': CacheStats,
   'cache:gc': CacheGc,
   'cache:verify': CacheVerify,

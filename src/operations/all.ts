@@ -5,6 +5,7 @@ import { cacheGc, cacheStats, cacheVerify } from './cache'
 import { clean } from './clean'
 import { doCommand } from './do'
 import { doc } from './doc'
+import { doctor } from './doctor'
 import { env } from './env'
 import { exportManifests } from './export'
 import { fmt } from './fmt'
@@ -48,6 +49,7 @@ export const OPERATIONS = {
   update,
   env,
   ide,
+  doctor,
   cacheStats,
   cacheGc,
   cacheVerify,

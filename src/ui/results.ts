@@ -1,6 +1,7 @@
 /** Prints each operation's result for people. */
 import { relative } from 'node:path'
 import type { OperationName, ResultOf } from '../operations/all'
+import type { DoctorResult } from '../operations/doctor'
 import type { TestResult } from '../operations/test'
 import type { TreeResult } from '../operations/tree'
 import { displayPath, isWithin } from '../system/paths'
@@ -86,6 +87,7 @@ const PRINTERS: Printers = {
   env: ({ script }, out) => out.data(`${script}\n`),
   ide: ({ file, crates }, out, cwd) =>
     out.status('Wrote', `${displayPath({ cwd }, file)} (${plural(crates, 'crate')})`),
+  doctor: printFindings,
   cacheStats: (stats, out) =>
     out.data(
       table([
@@ -111,6 +113,16 @@ function printFailures({ runs }: TestResult, out: Reporter): void {
       out.error(
         `${out.paint('red', 'error')}: tests of \`${id}\` (${kind} \`${name}\`) failed with exit code ${exitCode}\n`,
       )
+  }
+}
+
+const STATUS_COLOURS = { ok: 'green', warning: 'yellow', problem: 'red', skipped: 'dim' } as const
+
+function printFindings({ findings }: DoctorResult, out: Reporter): void {
+  for (const { name, status, message, path, remedy } of findings) {
+    const lines = [...message.split('\n'), path, remedy && `${out.paint('cyan', 'remedy')}: ${remedy}`].filter(Boolean)
+    const lead = out.paint(STATUS_COLOURS[status], status.padEnd(9)) + name.padEnd(14)
+    out.data(`${lead}${lines.join(`\n${' '.repeat(9 + 14)}`)}\n`)
   }
 }
 

@@ -1,0 +1,30 @@
+/** Runs every check. One that fails stops only those that cannot do without it. */
+import type { Context } from '../system/context'
+import { checkCache, checkObservation } from './cache'
+import { skipped, type Finding, type FindingName, type Verdict } from './finding'
+import { checkBinding, checkNode } from './node'
+import { checkPath } from './path'
+import { checkEngine, checkRemoteCache } from './remotes'
+import { checkCargo, checkCc, checkGit, checkRustc } from './tools'
+
+export async function examine(context: Context): Promise<Finding[]> {
+  const sqlite = await checkBinding(context)
+  const { verdict: rustc, toolchain } = await checkRustc(context)
+  const hasBinding = sqlite.status === 'ok'
+  const cache = hasBinding ? await checkCache(context) : skipped("not checked, for lack of SQLite's binding")
+  const [cargo, cc, git, observation, remoteCache, engine] = await Promise.all([
+    checkCargo(context, toolchain),
+    checkCc(context),
+    checkGit(context),
+    hasBinding && toolchain
+      ? checkObservation(context, toolchain)
+      : skipped(`not checked, for lack of ${hasBinding ? 'rustc' : "SQLite's binding"}`),
+    checkRemoteCache(context),
+    checkEngine(context),
+  ])
+  const verdicts: Record<FindingName, Verdict> = {
+    ...{ node: checkNode(), sqlite, rustc, cargo, cc, git, cache, observation },
+    ...{ 'remote-cache': remoteCache, engine, path: checkPath(context) },
+  }
+  return Object.entries(verdicts).map(([name, verdict]) => ({ name: name as FindingName, ...verdict }))
+}

@@ -1,0 +1,43 @@
+import { toTpkgError } from '../system/errors'
+
+/** `warning`: builds work, but less well or not as you may think. `problem`: something fails, or goes unused. */
+export type FindingStatus = 'ok' | 'warning' | 'problem' | 'skipped'
+
+export type FindingName =
+  'node' | 'sqlite' | 'rustc' | 'cargo' | 'cc' | 'git' | 'cache' | 'observation' | 'remote-cache' | 'engine' | 'path'
+
+/** What one check has found. */
+export interface Finding {
+  name: FindingName
+  status: FindingStatus
+  message: string
+  /** The program, file or directory that it is about. */
+  path: string | null
+  /** Every warning and problem has one. */
+  remedy: string | null
+}
+
+export type Verdict = Omit<Finding, 'name'>
+
+export function ok(message: string, path?: string): Verdict {
+  return { status: 'ok', message, path: path ?? null, remedy: null }
+}
+
+export function skipped(message: string): Verdict {
+  return { status: 'skipped', message, path: null, remedy: null }
+}
+
+export function warning(message: string, remedy: string, path?: string): Verdict {
+  return { status: 'warning', message, path: path ?? null, remedy }
+}
+
+export function problem(message: string, remedy: string, path?: string): Verdict {
+  return { status: 'problem', message, path: path ?? null, remedy }
+}
+
+/** An error as a problem. `remedy` is for one that has no hint. A cancellation is thrown on. */
+export function problemOf(caught: unknown, remedy: string, path?: string): Verdict {
+  const error = toTpkgError(caught)
+  if (error.code === 'cancelled') throw error
+  return problem([error.message, ...error.details.slice(0, 3)].join('\n'), error.hint ?? remedy, path)
+}

@@ -1,0 +1,41 @@
+/** Checks what tpkg itself runs on. */
+import { requireBinding, userBindings } from '../binding/binding'
+import type { Context } from '../system/context'
+import { statOf } from '../system/facts'
+import { runProcess } from '../system/process'
+import { openSqlite, prebuiltBinding, shippedBinding } from '../system/sqlite'
+import { shellWord } from '../system/text'
+import { ok, problem, problemOf, type Verdict } from './finding'
+
+const REINSTALL = 'uninstall tpkg, and install it again'
+
+export function checkNode(): Verdict {
+  return ok(`Node ${process.version}`, process.execPath)
+}
+
+/** It gets the binding as any command would, so it may compile one. */
+export async function checkBinding(context: Context): Promise<Verdict> {
+  try {
+    const prebuilt = prebuiltBinding()
+    for (const file of [prebuilt, shippedBinding(), ...userBindings(context)]) {
+      if (!file || !statOf(file)) continue
+      const { code, signal } = await loadElsewhere(context, file)
+      if (code === 0) break
+      const remedy = file === prebuilt ? REINSTALL : `run \`rm ${shellWord(file)}\`, and tpkg compiles another`
+      if (signal) return problem(`the binding is damaged: loading it ends Node with ${signal}`, remedy, file)
+    }
+    const file = await requireBinding(context)
+    const db = openSqlite(':memory:', 0)
+    const version = db.prepare<[], string>('SELECT sqlite_version()').pluck().get()
+    db.close()
+    return ok(`SQLite ${version}`, file)
+  } catch (error) {
+    return problemOf(error, REINSTALL)
+  }
+}
+
+/** A library that is cut short crashes the process that loads it. */
+function loadElsewhere(context: Context, file: string): ReturnType<typeof runProcess> {
+  const args = ['-e', 'process.dlopen({ exports: {} }, process.argv[1])', file]
+  return runProcess(context, { program: process.execPath, args, cwd: '/' })
+}

@@ -1,0 +1,27 @@
+/** Says what typing `cargo` would run. */
+import { delimiter, join, resolve } from 'node:path'
+import type { Context } from '../system/context'
+import { isShim, SHIM_DIR, which } from '../system/paths'
+import { shipped } from '../system/shipped'
+import { shellWord } from '../system/text'
+import { ok, skipped, warning, type Verdict } from './finding'
+
+const PUT_FIRST = 'run `eval "$(tpkg env --cargo)"`, and put that line last in your shell\'s start-up file'
+
+export function checkPath(context: Context): Verdict {
+  const { observer, cwd } = context
+  const own = observer.realpath(shipped(`${SHIM_DIR}/cargo`))
+  const first = which(context, 'cargo')
+  const real = first && observer.realpath(first)
+  if (real === own) return ok("the first `cargo` is tpkg's", first)
+  if (real && isShim(real)) return warning('the first `cargo` belongs to another copy of tpkg', PUT_FIRST, first)
+
+  const dirs = (observer.env('PATH') ?? '').split(delimiter).filter(Boolean)
+  const shims = dirs.map((dir) => observer.realpath(join(resolve(cwd, dir), 'cargo'))).filter(isShim)
+  if (shims.includes(own) && !observer.isRunnable(own))
+    return warning("tpkg's `cargo` is on PATH, but is not executable", `run \`chmod +x ${shellWord(own)}\``, own)
+  if (shims.length > 0) return warning("tpkg's `cargo` was put on PATH, but is not the first there", PUT_FIRST, first)
+  return first
+    ? ok("the first `cargo` is not tpkg's; `tpkg env --cargo` changes that", first)
+    : skipped('it has no `cargo`')
+}

@@ -1,0 +1,86 @@
+/** Finds the programs that a build would use here, and runs each of them. Nothing comes from the cache. */
+import { mkdtempSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { CargoConfig } from '../cargo/config'
+import type { Context } from '../system/context'
+import { outputLines, TpkgError } from '../system/errors'
+import type { Env } from '../system/facts'
+import { remove } from '../system/files'
+import { isShim, which } from '../system/paths'
+import { describeExit, runProcess } from '../system/process'
+import { askToolchain, findTool, requireSupported, type Toolchain } from '../toolchain/rustc'
+import { ok, problem, problemOf, warning, type Verdict } from './finding'
+
+const GET_RUST = 'install Rust with rustup, run `rustup default stable`, and put `~/.cargo/bin` on PATH'
+const GET_CC =
+  process.platform === 'darwin'
+    ? 'run `xcode-select --install`'
+    : 'install a C compiler and its library, as with `apt install gcc libc6-dev`, so that it is the first `cc` on PATH'
+
+/** The toolchain is there even if it is too old. */
+export async function checkRustc(context: Context): Promise<{ verdict: Verdict; toolchain?: Toolchain }> {
+  let toolchain: Toolchain | undefined
+  let remedy = "correct Cargo's configuration"
+  try {
+    const configured = (await CargoConfig.load(context)).program('build', 'rustc')
+    const setting = context.observer.env('RUSTC') ? 'RUSTC' : configured && "`build.rustc` in Cargo's configuration"
+    remedy = setting ? `make ${setting} name a compiler that works, or take it away` : GET_RUST
+    toolchain = await askToolchain(context, configured)
+    if (!setting) remedy = 'run `rustup update stable`, and choose it with `rustup default stable` or `tpkg +stable`'
+    requireSupported(toolchain)
+    return { verdict: ok(`${toolchain.version} for ${toolchain.host}`, toolchain.rustc), toolchain }
+  } catch (error) {
+    return { verdict: problemOf(error, remedy, toolchain?.rustc), toolchain }
+  }
+}
+
+export async function checkCargo(context: Context, toolchain: Toolchain | undefined): Promise<Verdict> {
+  const { observer } = context
+  const isOurs = (path: string): boolean => isShim(observer.realpath(path))
+  const program = toolchain ? findTool(context, toolchain, 'cargo', 'CARGO') : which(context, 'cargo', isOurs)
+  const remedy = observer.env('CARGO') ? 'make CARGO name a Cargo that works, or unset it' : GET_RUST
+  if (!program) return warning('there is no Cargo, which Cargo packages and `crate:` imports need', remedy)
+  try {
+    return ok(await ask(context, program, ['-V'], toolchain?.env), program)
+  } catch (error) {
+    return problemOf(error, remedy, program)
+  }
+}
+
+export async function checkCc(context: Context): Promise<Verdict> {
+  const program = which(context, 'cc')
+  if (!program) return problem('there is no `cc`, with which rustc links programs', GET_CC)
+  let dir: string | undefined
+  try {
+    const version = await ask(context, program, ['--version'])
+    dir = mkdtempSync(join(tmpdir(), 'tpkg-doctor-'))
+    writeFileSync(join(dir, 'main.c'), 'int main(void) { return 0; }\n')
+    await ask({ ...context, cwd: dir }, program, ['main.c'])
+    return ok(version, program)
+  } catch (error) {
+    return problemOf(error, GET_CC, program)
+  } finally {
+    if (dir) remove(dir)
+  }
+}
+
+export async function checkGit(context: Context): Promise<Verdict> {
+  const remedy = 'install git, as with `apt install git`'
+  const program = which(context, 'git')
+  if (!program) return warning('there is no git, which packages from repositories need', remedy)
+  try {
+    return ok(await ask(context, program, ['--version']), program)
+  } catch (error) {
+    return problemOf(error, remedy, program)
+  }
+}
+
+/** The first line that a program prints. */
+async function ask(context: Context, program: string, args: string[], env?: Env): Promise<string> {
+  const exit = await runProcess(context, { program, args, cwd: context.cwd, env })
+  if (exit.code === 0) return exit.stdout.split('\n')[0] ?? ''
+  throw new TpkgError('tool-not-found', `\`${[program, ...args].join(' ')}\` failed with ${describeExit(exit)}`, {
+    details: outputLines(exit.stderr),
+  })
+}
