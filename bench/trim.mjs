@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import Sqlite from 'better-sqlite3'
+import { binding } from '../scripts/binding.mjs'
 import { median, timed } from './tools.mjs'
 
 const count = Number(process.argv[2] ?? 100_000)
@@ -23,7 +24,7 @@ function edit(max) {
 
 /** Each result has two files, which are empty on the disk but count as large. */
 function fill() {
-  const db = new Sqlite(join(cache, 'v1/workcache.db'))
+  const db = new Sqlite(join(cache, 'v1/workcache.db'), { nativeBinding: binding })
   const insert = (table, columns) => db.prepare(`INSERT INTO ${table} VALUES (${Array(columns).fill('?')})`)
   const [results, uses, blobs, holds] = [
     insert('results', 2),

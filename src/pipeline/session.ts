@@ -1,6 +1,7 @@
 /** Opens what an operation needs, and closes it afterwards. */
 import { setMaxListeners } from 'node:events'
 import { resolve } from 'node:path'
+import { requireBinding } from '../binding/binding'
 import { cacheSettings } from '../remote/settings'
 import type { Context } from '../system/context'
 import { cancelled, throwIfCancelled, toTpkgError, TpkgError } from '../system/errors'
@@ -40,6 +41,7 @@ export async function operate<Options extends CommonOptions, Result>(
 
 /** Opens the local cache, with the team's behind it if one is set. The team cache's code is loaded only then. */
 export async function openCache(context: Context, { offline }: { offline?: boolean } = {}): Promise<Cache> {
+  await requireBinding(context)
   if (offline || !context.observer.env('TPKG_REMOTE_CACHE')) return Cache.open(context)
   const { TeamCache } = await import('../remote/team-cache')
   const settings = cacheSettings(context.observer)

@@ -2,6 +2,7 @@
 // eslint-disable-next-line no-restricted-syntax -- An install is never replayed.
 import { readlinkSync, rmSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
+import { requireBinding } from '../binding/binding'
 import type { Context } from '../system/context'
 import { throwIfCancelled, TpkgError } from '../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- An install is never replayed.
@@ -27,6 +28,7 @@ export async function changeInstalls(
   force: boolean,
   decide: (packages: InstallRecord[]) => Change,
 ): Promise<void> {
+  await requireBinding(context)
   ensureWorkspace(workspace)
   await withLock(join(recordsDir(workspace), 'lock'), context.signal, async () => {
     const before = readRecords(context, workspace)

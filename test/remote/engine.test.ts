@@ -2,8 +2,8 @@
 import { spawnSync } from 'node:child_process'
 import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs'
 import { join } from 'node:path'
-import Sqlite from 'better-sqlite3'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { openSqlite } from '../../src/system/sqlite'
 import { KINDS, MACRO, project } from '../support/kinds'
 import { prints, returns, sandbox, SYSROOT, until } from '../support/sandbox'
 import { relay, startEngine } from './engine'
@@ -36,7 +36,7 @@ async function build({ ws }, env, flags = '') {
 
 /** The stored results of rustc's runs, without what depends on the order of threads. */
 function resultsIn(cache: string) {
-  const db = new Sqlite(join(cache, 'v1/workcache.db'))
+  const db = openSqlite(join(cache, 'v1/workcache.db'), 5000)
   const all = db
     .prepare('SELECT body FROM results')
     .all()
