@@ -2,7 +2,7 @@
 import * as Flags from '@oclif/core/flags'
 import { MESSAGE_FORMATS } from '../execute/report/message-format'
 
-type Settings = { char?: 'c' | 'F' | 'j' | 'O' | 'p' | 'q' | 'r' | 'S' | 'v' | 'Z' | 'f'; helpGroup?: string }
+type Settings = { char?: 'c' | 'F' | 'j' | 'm' | 'O' | 'p' | 'q' | 'r' | 'S' | 'v' | 'Z' | 'f'; helpGroup?: string }
 
 export const toggle = (description: string, more: Settings = {}) => Flags.boolean({ description, ...more })
 export const value = (helpValue: string, description: string, more: Settings & { options?: string[] } = {}) =>
@@ -23,7 +23,7 @@ export const LOOKUP_FLAGS = {
   offline: toggle('Make no connection', lookup),
   locked: toggle('Fail rather than change a lock file', lookup),
   frozen: toggle('The same as --offline and --locked', lookup),
-  'manifest-path': value('FILE', 'Work on the Cargo package or workspace of this manifest', lookup),
+  'manifest-path': value('FILE', 'Work on the Cargo package or workspace of this manifest', { char: 'm', ...lookup }),
   config: values('KEY=VALUE|FILE', "Override Cargo's configuration", lookup),
   sha256: value('HEX', 'The checksum that the named archive must have', lookup),
   'rust-path-hack': toggle(

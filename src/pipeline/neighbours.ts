@@ -22,7 +22,7 @@ import {
 } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { restoreFile } from '../workcache/restore'
-import { layoutOfScript, profileDirAbove } from '../workspace/build-layout'
+import { profileDirAbove } from '../workspace/build-layout'
 import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 
@@ -77,7 +77,7 @@ async function filesFromScripts(scheduler: Scheduler, programs: Unit[]): Promise
   const scripts = unique(programs.flatMap(linkedCrates).flatMap(({ script }) => script ?? []))
   const above = scripts.map(async (unit) => {
     const outDir = (await scheduler.resultOf(unit)).script?.outDir ?? ''
-    return isWithin(outDir, checkoutState.dir) ? [profileDirAbove(layoutOfScript(unit), outDir)] : []
+    return isWithin(outDir, checkoutState.dir) ? [profileDirAbove(unit.layout, outDir)] : []
   })
   const profileDirs = unique((await Promise.all(above)).flat())
   return profileDirs.flatMap((dir) => {

@@ -3,6 +3,7 @@ import type { CargoTarget } from '../cargo/model'
 import type { UnitKind, UnitName } from '../system/events'
 import { dependenciesFirst } from '../system/order'
 import type { Platform } from '../toolchain/platform'
+import type { BuildLayout } from '../workspace/build-layout'
 import type { Origin } from '../workspace/records'
 
 export interface PackageInfo {
@@ -91,6 +92,8 @@ export interface ScriptUnit extends Common {
   /** Absent if Cargo's configuration gives the script's `lines` instead. */
   program?: CompileUnit
   lines?: string[]
+  /** How the directories above its `OUT_DIR` are arranged. */
+  layout: BuildLayout
   /** What Cargo lets it say. A plain package's script has no limits. */
   limits?: ScriptLimits
   /** The native library that its package links, under which name dependents hear from it. */

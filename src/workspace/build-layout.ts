@@ -7,13 +7,6 @@ import { join } from 'node:path'
  */
 export type BuildLayout = 'flat' | 'nested'
 
-/** Among a script unit's variables, and so in its key, this says that its `OUT_DIR` is nested. */
-export const LAYOUT_VARIABLE = 'TPKG_BUILD_LAYOUT'
-
-export function layoutOfScript({ env }: { env: Record<string, string> }): BuildLayout {
-  return env[LAYOUT_VARIABLE] === 'nested' ? 'nested' : 'flat'
-}
-
 export function unitDir(layout: BuildLayout, profileDir: string, pkg: string, hash: string): string {
   return layout === 'nested' ? join(profileDir, 'build', pkg, hash) : join(profileDir, 'build', `${pkg}-${hash}`)
 }

@@ -2,14 +2,14 @@
 import { join } from 'node:path'
 import type { Command } from '../../system/process'
 import type { ScriptUnit } from '../../unit/unit'
-import { LAYOUT_VARIABLE, layoutOfScript, unitDir } from '../../workspace/build-layout'
+import { unitDir } from '../../workspace/build-layout'
 import type { BuildContext, DependencyOutputs, UnitResult } from '../artifacts'
 import { libraryPathEnvironment } from '../rustc/arguments'
 
 /** Some scripts look at the names of the directories above `OUT_DIR`, so those are as Cargo has them. */
-export function outDirIn(top: string, { pkg, env, platform }: ScriptUnit, suffix: string): string {
+export function outDirIn(top: string, { pkg, env, platform, layout }: ScriptUnit, suffix: string): string {
   const profile = join(top, 'target', platform.target ? platform.triple : '', env.PROFILE ?? 'debug')
-  return join(unitDir(layoutOfScript({ env }), profile, pkg.id.replaceAll('/', '-'), suffix), 'out')
+  return join(unitDir(layout, profile, pkg.id.replaceAll('/', '-'), suffix), 'out')
 }
 
 /** The `OUT_DIR` of a script that runs in the checkout. As under Cargo, it keeps its files from one run to the next. */
@@ -53,7 +53,6 @@ export function scriptCommand(
     NUM_JOBS: String(build.jobs),
     OUT_DIR: outDir,
     ...unit.env,
-    [LAYOUT_VARIABLE]: undefined,
     ...dependencyVariables(dependencyOutputs),
   }
   return {

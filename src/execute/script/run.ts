@@ -1,9 +1,7 @@
 /** One run of a script, with its `OUT_DIR` in the cache or in the checkout. */
 import { isAbsolute, join } from 'node:path'
 import { outputLines, TpkgError } from '../../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
 import { targetOf } from '../../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
 import { lstatOf, makeDir, randomName, walk } from '../../system/files'
 import { shortHash } from '../../system/hash'
 import { withLock } from '../../system/lock'
@@ -21,6 +19,7 @@ import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace, type Observation } from '../inputs/traced-paths'
 import { isRepeatedIn } from '../inputs/traced-variables'
 import { limitSharing, probesSystem, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
+import { scriptWarning } from '../report/diagnostics'
 import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand } from './command'
 import { directiveLines, namesPath, parseScriptOutput, type ScriptOutput } from './directives'
 import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
@@ -152,6 +151,7 @@ export class ScriptRun {
     const observation = recordTrace({ build, unit, roots, recorder, accounted, ownDir, mayCompareDates }, trace)
     if (exit.code !== 0 || output.errors.length > 0) {
       await watchAfterFailure(build, unit, recorder)
+      for (const text of output.warnings) jobSlot.message(scriptWarning(unit, text))
       throw failure(unit, exit, output)
     }
     await ended.inputs.record(output, trace, observation)

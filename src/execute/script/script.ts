@@ -23,7 +23,7 @@ import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
 import { scriptWarning } from '../report/diagnostics'
 import { checkoutOutDir, dependencyVariables, outDirIn } from './command'
-import { beyondLimits, directiveLines, limitWarnings, parseScriptOutput, searchDir } from './directives'
+import { beyondLimits, limitWarnings, parseScriptOutput, searchDir } from './directives'
 import { scriptKeyInputs } from './inputs'
 import { isScriptRecord, ScriptRun, type ScriptRecord } from './run'
 
@@ -75,21 +75,20 @@ export async function runScript(
     admit: jobSlot.admit,
     shared: true,
     isValue: isScriptRecord,
-    declared: { ...(await scriptKeyInputs(build, unit, dependencyOutputs, roots)), ...declaredVariables(env, roots) },
+    declared: {
+      layout: unit.layout,
+      ...(await scriptKeyInputs(build, unit, dependencyOutputs, roots)),
+      ...declaredVariables(env, roots),
+    },
     env: (name: string) => env[name] ?? build.ambient[name] ?? session.observer.env(name),
     computed: computedInputs(build, unit, dependencyOutputs.own?.watched ?? ''),
     systemValues: build.systemValues,
     editable: build.isEditable(unit),
     isConfidential,
   }
-  const warn = (warnings: string[]): void => warnings.forEach((text) => jobSlot.message(scriptWarning(unit, text)))
   const outcome = await runWork(session, work, (recorder) =>
     new ScriptRun(build, unit, dependencyOutputs, jobSlot, roots, recorder).run(),
-  ).catch((error: unknown) => {
-    // The error quotes what the script printed.
-    if (error instanceof TpkgError) warn(parseScriptOutput(directiveLines(error.details.join('\n')), '').warnings)
-    throw error
-  })
+  )
   const { lines, contents } = outcome.value
   const { outDir, restored } = provideOutDir(build, unit, outcome)
   const script = parseScriptOutput(
@@ -100,7 +99,7 @@ export async function runScript(
   if (details.length > 0)
     throw new TpkgError('script-failed', `the script of \`${unit.pkg.id}\` says what Cargo does not allow`, { details })
   if (unit.limits) script.warnings.push(...limitWarnings(script, unit.limits))
-  if (unit.pkg.local) warn(script.warnings)
+  if (unit.pkg.local) for (const text of script.warnings) jobSlot.message(scriptWarning(unit, text))
   const effective = lines.filter((line) => !/^cargo::?(rerun-if-|warning=)/.test(line))
   const isOwn = (dir: string): boolean => isWithin(dir, session.cache.dir) || isWithin(dir, checkoutState.dir)
   return {

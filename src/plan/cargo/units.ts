@@ -19,7 +19,6 @@ import { isElf } from '../../toolchain/platform'
 import { isNightly } from '../../toolchain/rustc'
 import { plainSoname } from '../../unit/file-names'
 import type { CompileUnit, PackageInfo, Placement, ScriptLimits, ScriptUnit, Unit } from '../../unit/unit'
-import { LAYOUT_VARIABLE } from '../../workspace/build-layout'
 import { buildDir } from '../../workspace/layout'
 import type { Origin } from '../../workspace/records'
 import { compareVersions } from '../../workspace/versions'
@@ -97,6 +96,7 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
           ...draft,
           program: program?.unit as CompileUnit | undefined,
           lines: linksOverride(cargo.config, platform.triple, pkg.links),
+          layout: buildLayoutOf(cargo),
           limits: scriptLimits(cargo, pkg),
           env: { ...env, ...told },
         }),
@@ -117,7 +117,6 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
 function fitToCargo(cargo: Cargo, told: Record<string, string>): void {
   const { session, config, version } = cargo
   if (version.minor < SINCE.debugAssertionsForScripts) delete told.CARGO_CFG_DEBUG_ASSERTIONS
-  if (buildLayoutOf(cargo) === 'nested') told[LAYOUT_VARIABLE] = 'nested'
   const rustdoc = config.program('build', 'rustdoc')
   if (rustdoc && session.observer.env('RUSTDOC') === undefined) told.RUSTDOC = rustdoc
 }

@@ -160,6 +160,7 @@ export class PlainUnits {
       onHost: compileMode.onHost,
       features: [],
       deps: [],
+      layout: 'flat',
       env: { ...this.environment(info), ...told, TPKG_CFGS: cfgs.join('\x1f') },
     })
   }
