@@ -5,6 +5,7 @@ import { requireTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { concealed, type Declared } from '../workcache/inputs'
 import type { CargoConfig } from './config'
+import { lockElsewhere } from './lock-file'
 import type { CargoVersion } from './version'
 
 export interface NetworkOptions {
@@ -14,10 +15,18 @@ export interface NetworkOptions {
   locked?: boolean
   /** @internal Resolve anew whatever the lock file of a package to install says, as `cargo install` does. */
   ignoreLock?: boolean
+  /** @internal Take vendored crates as they are, for a plan that is not going to be built. */
+  ignoreChecksums?: boolean
 }
 
 /** The setting with which Cargo chooses versions without regard to `rust-version`. */
 export const ANY_RUST_VERSION = 'resolver.incompatible-rust-versions="allow"'
+
+/** The argument with which Cargo chooses versions without regard to their age, for a Cargo that knows of a minimum. */
+export function anyPublishAge({ version }: Cargo): string[] {
+  const isKnown = version.minor >= 100 || (version.nightly && version.minor >= 98)
+  return isKnown ? ['--config=resolver.incompatible-publish-age="allow"'] : []
+}
 
 export interface Cargo {
   session: Session
@@ -25,6 +34,8 @@ export interface Cargo {
   version: CargoVersion
   config: CargoConfig
   network: NetworkOptions
+  /** The lock that Cargo must use, where the one that `resolver.lockfile-path` names is not this workspace's. */
+  lockFile?: string
 }
 
 function programOf({ session, toolchain }: Cargo): string {
@@ -55,9 +66,12 @@ export async function askCargo(cargo: Cargo, args: string[], quiet: boolean): Pr
     else if (verb !== 'Locking' && (!quiet || verb.startsWith('Download')))
       session.emit({ type: 'status', verb, subject: redact(rest) })
   }
+  // The last `--config` outranks all other settings.
+  const lock = cargo.lockFile && lockElsewhere(cargo)
+  const settings = [...config.args, ...(lock ? [`--config=resolver.lockfile-path=${JSON.stringify(lock)}`] : [])]
   const command = {
     program: programOf(cargo),
-    args: [...args, ...config.args, '--color=never', ...(network.offline ? ['--offline'] : [])],
+    args: [...args, ...settings, '--color=never', ...(network.offline ? ['--offline'] : [])],
     cwd: config.dir,
     env: {
       ...toolchain.env,
@@ -70,15 +84,19 @@ export async function askCargo(cargo: Cargo, args: string[], quiet: boolean): Pr
   return { exit: await runProcess(session, command, { onStderr: byLine(onLine) }), lines }
 }
 
+/** Flags set cfgs, by which `--filter-platform` goes. */
+const FLAG_VARIABLES = ['RUSTFLAGS', 'CARGO_ENCODED_RUSTFLAGS', 'CARGO_BUILD_RUSTFLAGS']
+
 /** All that can change Cargo's answer, apart from the manifests. */
 export function cargoInputs(cargo: Cargo): Declared {
-  const { session, config, toolchain } = cargo
+  const { session, config, toolchain, version } = cargo
   const { observer } = session
   const variables = ['CARGO_REGISTR', 'CARGO_SOURCE_', 'CARGO_RESOLVER_', 'CARGO_PATCH_', 'CARGO_UNSTABLE_']
     .flatMap((prefix) => observer.envWithPrefix(prefix))
-    .concat(['RUSTFLAGS', 'CARGO_ENCODED_RUSTFLAGS'].map((name) => [name, observer.env(name) ?? '']))
+    .concat(observer.envWithPrefix('CARGO_TARGET_').filter(([name]) => name.endsWith('_RUSTFLAGS')))
+    .concat(FLAG_VARIABLES.map((name) => [name, observer.env(name) ?? '']))
   return {
-    cargo: [programOf(cargo), observer.size(programOf(cargo)), toolchain.identity, config.home],
+    cargo: [programOf(cargo), observer.size(programOf(cargo)), String(version.minor), toolchain.identity, config.home],
     config: [
       ...config.files.flatMap((path) => [path, observer.digest(path)]),
       ...config.args.map((arg) => concealed('--config', arg)),

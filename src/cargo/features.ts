@@ -1,9 +1,18 @@
 /** Works out which features and optional dependencies are on. `cargo metadata` merges them over everything. */
-import { TpkgError } from '../system/errors'
-import { remembered } from '../system/memo'
-import { didYouMean, quoted } from '../system/text'
+import { TpkgError, unsupported } from '../system/errors'
+import { once, remembered } from '../system/memo'
 import { platformMatches } from '../toolchain/cfg'
-import { aliasOf, hasProcMacro, packageIn, type CargoDependency, type CargoPackage, type Metadata } from './model'
+import { lacksLibrary, packageOf } from './edges'
+import {
+  aliasOf,
+  hasProcMacro,
+  isProcMacro,
+  packageIn,
+  parseFeatureValue,
+  type CargoDependency,
+  type CargoPackage,
+  type Metadata,
+} from './model'
 import type { Platforms } from './platforms'
 
 export interface FeatureOptions {
@@ -15,6 +24,9 @@ export interface FeatureOptions {
   asCargo?: boolean
 }
 
+/** The roots' dev-dependencies are `built` for tests, `resolved` for any other build, and `absent` from an install. */
+export type DevDependencies = 'built' | 'resolved' | 'absent'
+
 interface Active {
   features: Set<string>
   dependencies: Set<string>
@@ -23,21 +35,43 @@ interface Active {
   visited: boolean
 }
 
+interface Edge {
+  dependency: CargoDependency
+  to?: CargoPackage
+  forHost: boolean
+}
+
 export class Features {
+  /** The dependencies that are on, and that are not listed because they have no library. */
+  readonly withoutLibrary = new Set<CargoDependency>()
   private readonly active = new Map<string, Active>()
   private readonly queue: (() => void)[] = []
   /** Resolver 1 merges host with target, and counts dev-dependencies and other platforms always. */
   private readonly merging: boolean
+  /** What the build starts from. */
+  private readonly roots = new Map<CargoPackage, string[]>()
+  /** The same build as Cargo's version solver sees it. */
+  private readonly solver = once(() => {
+    const solver = new Features(this.metadata, this.platforms, this.withDev, true)
+    solver.enableRoots(this.roots)
+    return solver
+  })
 
   constructor(
     private readonly metadata: Metadata,
     private readonly platforms: Platforms,
-    /** The packages whose dev-dependencies count. */
-    private readonly withDev: Set<string>,
-    /** Let `a?/f` bring `a` in, as Cargo's version solver does and its builds do not. */
+    private readonly withDev: DevDependencies,
+    /** Merge everything, and let `a?/f` bring `a` in, as Cargo's version solver does and its builds do not. */
     private readonly likeSolver = false,
   ) {
-    this.merging = metadata.resolver === 1
+    this.merging = metadata.resolver === 1 || likeSolver
+  }
+
+  /** Turns on the members that a build starts from. */
+  enableRoots(requests: Map<CargoPackage, string[]>): void {
+    for (const [pkg, values] of requests) this.roots.set(pkg, values)
+    for (const [pkg, values] of requests)
+      for (const forHost of pkg.targets.some(isProcMacro) ? [false, true] : [false]) this.enable(pkg, forHost, values)
   }
 
   /** Turns on a package with some feature values, and all that follows. */
@@ -54,13 +88,39 @@ export class Features {
    * Under resolver 1, other platforms' crates turn features on here too. Where those crates were not downloaded, what
    * they do is what Cargo's solver saw, less what the crates that are here account for.
    */
-  enableFromOtherPlatforms(root: CargoPackage, values: string[]): void {
-    const here = new Features(this.metadata, this.platforms, this.withDev, true)
-    here.enable(root, false, values)
+  enableFromOtherPlatforms(): void {
+    const here = this.solver()
     for (const pkg of Object.values(this.metadata.packages)) {
       const unexplained = (pkg.mergedFeatures ?? []).filter((feature) => !here.state(pkg, false).features.has(feature))
       if (this.state(pkg, false).visited) this.enable(pkg, false, unexplained)
     }
+  }
+
+  isEnabled(pkg: CargoPackage, forHost: boolean): boolean {
+    return this.state(pkg, forHost).visited
+  }
+
+  /** Whether Cargo's version solver takes a package into this build, even if only for another platform. */
+  isSolved(pkg: CargoPackage): boolean {
+    return this.solver().isEnabled(pkg, false)
+  }
+
+  /**
+   * The dependencies of a package that Cargo's version solver turns on. As in Cargo, all those that lead to one package count
+   * if one of them is of use on this build's platforms.
+   */
+  solvedDependencies(pkg: CargoPackage, withDev = true): CargoDependency[] {
+    const { host, requested } = this.platforms
+    const solver = this.solver()
+    const all = solver
+      .edges(pkg, false)
+      .flatMap(({ dependency }) => (solver.isOn(pkg, false, dependency) ? dependency : []))
+    const used = all.filter(
+      ({ kind, target }) =>
+        (kind !== 'dev' || (withDev && this.withDev === 'built')) &&
+        (!target || [host, ...requested].some((platform) => platformMatches(target, platform))),
+    )
+    return all.filter((it) => used.some((other) => other === it || (it.resolved && it.resolved === other.resolved)))
   }
 
   isOn(pkg: CargoPackage, forHost: boolean, dependency: CargoDependency): boolean {
@@ -68,13 +128,19 @@ export class Features {
   }
 
   /** Whether a `required-features` entry, `f` or `dep/f`, is met. */
-  meets(pkg: CargoPackage, value: string): boolean {
+  meets(pkg: CargoPackage, value: string, withDev: boolean): boolean {
     if (/^dep:|\?\//.test(value))
       throw new TpkgError('cargo-failed', `\`${value}\` cannot stand in \`required-features\` of \`${pkg.name}\``)
     const [name, feature] = value.split('/')
     if (feature === undefined) return this.state(pkg, false).features.has(value)
-    const edges = this.edges(pkg, false).filter(({ dependency }) => aliasOf(dependency) === name)
-    return edges.some(({ to, forHost }) => to && this.state(to, forHost).features.has(feature))
+    return this.solvedDependencies(pkg, withDev).some((dependency) => {
+      if (aliasOf(dependency) !== name) return false
+      if (lacksLibrary(this.metadata, this.platforms, dependency) && dependency.resolved === undefined)
+        throw unsupported(`\`${value}\` in \`required-features\`, since \`${name}\` has no library`)
+      if (dependency.resolved === undefined) return false
+      const to = packageIn(this.metadata, dependency.resolved)
+      return this.state(to, dependency.kind === 'build' || to.targets.some(isProcMacro)).features.has(feature)
+    })
   }
 
   private state(pkg: CargoPackage, forHost: boolean): Active {
@@ -82,14 +148,12 @@ export class Features {
     return remembered(this.active, `${forHost && !this.merging} ${pkg.id}`, fresh)
   }
 
-  private edges(
-    pkg: CargoPackage,
-    forHost: boolean,
-  ): { dependency: CargoDependency; to?: CargoPackage; forHost: boolean }[] {
+  private edges(pkg: CargoPackage, forHost: boolean): Edge[] {
+    const withDev = this.roots.has(pkg) && (this.merging ? this.withDev !== 'absent' : this.withDev === 'built')
     return pkg.dependencies.flatMap((dependency) => {
       const onHost = forHost || dependency.kind === 'build'
       const platforms = onHost ? [this.platforms.host] : this.platforms.requested
-      if (dependency.kind === 'dev' && !this.withDev.has(pkg.id)) return []
+      if (dependency.kind === 'dev' && !withDev) return []
       const { target } = dependency
       if (target && !this.merging && !platforms.some((platform) => platformMatches(target, platform))) return []
       const to = dependency.resolved === undefined ? undefined : packageIn(this.metadata, dependency.resolved)
@@ -107,15 +171,20 @@ export class Features {
 
   private follow(pkg: CargoPackage, from: boolean, chosen: (dependency: CargoDependency) => boolean): void {
     for (const { dependency, to, forHost } of this.edges(pkg, from)) {
+      if (!chosen(dependency)) continue
       const values = [...dependency.features, ...(dependency.uses_default_features ? ['default'] : [])]
-      if (to && chosen(dependency)) this.queue.push(() => this.activate(to, forHost, values))
+      // Where all platforms are merged, the crates of the others may be unlisted. The unit graph checks the rest.
+      const mayBeUnlisted = this.likeSolver || (this.merging && dependency.target !== null && this.metadata.filtered)
+      if (to) this.queue.push(() => this.activate(to, forHost, values))
+      else if (!mayBeUnlisted && !packageOf(this.metadata, this.platforms, pkg, dependency))
+        this.withoutLibrary.add(dependency)
     }
   }
 
   private apply(pkg: CargoPackage, from: boolean, value: string): void {
     const state = this.state(pkg, from)
-    const [, name = '', weak, feature] = /^(?:dep:)?([^/?]*)(\?)?(?:\/(.*))?$/.exec(value) ?? []
-    if (feature !== undefined) {
+    const { dependency: name, feature, weak } = parseFeatureValue(value)
+    if (name !== undefined && feature !== undefined) {
       for (const { dependency, to, forHost } of this.edges(pkg, from)) {
         if (aliasOf(dependency) !== name) continue
         if (weak && this.likeSolver) this.activate(pkg, from, [`dep:${name}`])
@@ -123,62 +192,18 @@ export class Features {
         else if (to) this.queue.push(() => this.apply(to, forHost, feature))
         if (dependency.optional && !weak) this.activate(pkg, from, [`dep:${name}`, name])
       }
-    } else if (value.startsWith('dep:')) {
+    } else if (name !== undefined) {
       if (state.dependencies.has(name)) return
       state.dependencies.add(name)
       this.activate(pkg, from, state.waiting.get(name) ?? [])
       this.follow(pkg, from, (dependency) => aliasOf(dependency) === name)
-    } else if (!state.features.has(name) && Object.hasOwn(pkg.features, name)) {
-      state.features.add(name)
-      this.activate(pkg, from, pkg.features[name] ?? [])
+    } else if (!state.features.has(value) && Object.hasOwn(pkg.features, value)) {
+      state.features.add(value)
+      this.activate(pkg, from, pkg.features[value] ?? [])
     }
   }
 }
 
 export function namedFeatures({ features = [] }: FeatureOptions): string[] {
   return features.flatMap((list) => list.split(/[\s,]+/)).filter(Boolean)
-}
-
-/** Shares the command line's features out among the selected members, as Cargo does. */
-export function requestedFeatures(
-  metadata: Metadata,
-  selected: CargoPackage[],
-  options: FeatureOptions,
-): Map<CargoPackage, string[]> {
-  const named = namedFeatures(options)
-  const unused = new Set(named)
-  // Under resolver 1 the flags are for the package in the current directory, whichever are selected.
-  const current =
-    metadata.resolver === 1 && !metadata.virtual && metadata.current ? packageIn(metadata, metadata.current) : undefined
-  const requests = new Map<CargoPackage, string[]>()
-  for (const pkg of new Set([...(current ? [current] : []), ...selected])) {
-    const addressed = (current ?? pkg) === pkg
-    const own = named.flatMap((value) => {
-      const [name = '', feature] = value.replace('?/', '/').split('/')
-      const dependency = feature === undefined ? undefined : pkg.dependencies.find((it) => aliasOf(it) === name)
-      const offered = dependency?.resolved === undefined ? undefined : packageIn(metadata, dependency.resolved).features
-      const direct = dependency ? !offered || Object.hasOwn(offered, feature ?? '') : Object.hasOwn(pkg.features, value)
-      const qualified =
-        !(options.asCargo && pkg === current) &&
-        name === pkg.name &&
-        feature !== undefined &&
-        Object.hasOwn(pkg.features, feature)
-      if (!(addressed && direct) && !qualified) return []
-      unused.delete(value)
-      return addressed && direct ? [value] : [feature ?? '']
-    })
-    const all = options.allFeatures ? Object.keys(pkg.features) : []
-    requests.set(pkg, [...own, ...all, ...(options.noDefaultFeatures && addressed ? [] : ['default'])])
-  }
-  const [unknown] = unused
-  if (unknown === undefined) return requests
-  const known = selected.flatMap((pkg) => Object.keys(pkg.features))
-  throw new TpkgError(
-    'cargo-failed',
-    `package ${quoted(selected.map(({ name }) => name))} does not have the feature \`${unknown}\``,
-    {
-      hint:
-        didYouMean(unknown, known) + (known.length > 0 ? `The features are ${quoted(known)}` : 'It has no features'),
-    },
-  )
 }

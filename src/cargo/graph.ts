@@ -1,8 +1,10 @@
 /** Builds Cargo's unit graph: which target of which package is compiled how, and against what. */
 import { remembered } from '../system/memo'
+import { compareText } from '../system/text'
 import { platformMatches } from '../toolchain/cfg'
 import type { Platform } from '../toolchain/platform'
 import type { CargoConfig } from './config'
+import { packageOf } from './edges'
 import type { Features } from './features'
 import { linksOverride } from './links-override'
 import {
@@ -10,7 +12,6 @@ import {
   isImportable,
   isProcMacro,
   kindOfTarget,
-  packageIn,
   targetsOf,
   type CargoDependency,
   type CargoPackage,
@@ -34,6 +35,8 @@ export interface Node {
   /** A library that it imports has a `name`. The rest are scripts and programs that must be there first. */
   deps: { node: Node; name?: string }[]
 }
+
+type Root = Pick<Node, 'pkg' | 'target' | 'mode'>
 
 /** What a unit is for, which it hands down to its dependencies. */
 interface Purpose {
@@ -60,8 +63,14 @@ export class Graph {
     private readonly isLocal: (pkg: CargoPackage) => boolean,
   ) {}
 
-  /** A target that was asked for. Nothing that is built for `testing` aborts on panic. */
-  root(pkg: CargoPackage, target: CargoTarget, mode: Mode, testing: boolean): Node {
+  /** The targets that were asked for. Nothing that is built for `testing` aborts on panic. */
+  roots(choices: Root[], testing: boolean): Node[] {
+    // Cargo goes through them by name, which decides the profile of a script run that two of them share.
+    for (const choice of choices.toSorted((a, b) => compareText(a.pkg.name, b.pkg.name))) this.root(choice, testing)
+    return choices.map((choice) => this.root(choice, testing))
+  }
+
+  private root({ pkg, target, mode }: Root, testing: boolean): Node {
     const unwind = testing || mode.includes('test')
     const purpose = isProcMacro(target) ? FOR_HOST : { ...FOR_TARGET, unwind }
     return this.linked(this.node(pkg, target, mode, purpose, { ...purpose, hostProfile: false }))
@@ -78,6 +87,7 @@ export class Graph {
     return node
   }
 
+  /** Its profile goes by its `own` purpose, which differs from the one that it hands down if it is a macro that was asked for. */
   private node(pkg: CargoPackage, target: CargoTarget, mode: Mode, purpose: Purpose, own = purpose): Node {
     const key = [
       pkg.id,
@@ -111,7 +121,8 @@ export class Graph {
         features: this.features.of(pkg, purpose.hostFeatures),
       }
       this.unlinked.push(
-        () => (node.deps = mode === 'run-custom-build' ? this.scriptNeeds(node, purpose) : this.needs(node, purpose)),
+        () =>
+          (node.deps = mode === 'run-custom-build' ? this.scriptNeeds(node, purpose) : this.needs(node, purpose, own)),
       )
       return node
     })
@@ -124,10 +135,24 @@ export class Graph {
     return this.node(pkg, lib, mode.startsWith('check') ? 'check' : 'build', purpose)
   }
 
-  private scriptRun(pkg: CargoPackage, purpose: Purpose): Node[] {
+  private scriptRun(pkg: CargoPackage, purpose: Purpose, own = purpose): Node[] {
     // How the library panics makes no difference to its script, so tests and programs share one run.
     return targetsOf(pkg, 'custom-build').map((script) =>
-      this.node(pkg, script, 'run-custom-build', { ...purpose, unwind: true }),
+      this.node(pkg, script, 'run-custom-build', { ...purpose, unwind: true }, { ...own, unwind: true }),
+    )
+  }
+
+  /** The test of a macro takes the script run of the macro itself, if that came first and the script is told the same. */
+  private sharesHostScript({ pkg, target, mode, profile }: Node): boolean {
+    if (!isProcMacro(target) || mode === 'build') return false
+    const told = ({ optLevel, debuginfo, debugAssertions }: Profile): string =>
+      [optLevel, debuginfo, debugAssertions].join()
+    return [...this.nodes.values()].some(
+      (it) =>
+        it.pkg === pkg &&
+        it.mode === 'run-custom-build' &&
+        it.profile.optionalDebuginfo &&
+        told(it.profile) === told(profile),
     )
   }
 
@@ -137,15 +162,15 @@ export class Graph {
     kinds: CargoDependency['kind'][],
   ): [CargoDependency, CargoPackage][] {
     return pkg.dependencies.flatMap((dependency): [CargoDependency, CargoPackage][] => {
-      const { kind, target, resolved } = dependency
+      const { kind, target } = dependency
       const wanted = kinds.includes(kind) && (!target || platformMatches(target, platform))
-      return wanted && resolved && this.features.isOn(pkg, purpose.hostFeatures, dependency)
-        ? [[dependency, packageIn(this.metadata, resolved)]]
-        : []
+      if (!wanted || !this.features.isOn(pkg, purpose.hostFeatures, dependency)) return []
+      const to = packageOf(this.metadata, this.platforms, pkg, dependency)
+      return to ? [[dependency, to]] : []
     })
   }
 
-  private needs(node: Node, purpose: Purpose): Node['deps'] {
+  private needs(node: Node, purpose: Purpose, own: Purpose): Node['deps'] {
     const { pkg, target, mode } = node
     const kind = kindOfTarget(target)
     const withDev = mode.includes('test') || ['test', 'bench', 'example'].includes(kind)
@@ -160,11 +185,13 @@ export class Graph {
     }
     if (kind === 'custom-build') return deps
 
-    deps.push(...this.scriptRun(pkg, purpose).map((run) => ({ node: run })))
+    deps.push(
+      ...this.scriptRun(pkg, purpose, this.sharesHostScript(node) ? purpose : own).map((run) => ({ node: run })),
+    )
     if (kind === 'lib' && mode !== 'doctest') return deps
     if (isImportable(targetsOf(pkg, 'lib')[0]?.crate_types ?? [])) add(this.libraryFor(pkg, mode, purpose))
     if (mode === 'test' && (kind === 'test' || kind === 'bench')) {
-      const programs = targetsOf(pkg, 'bin').filter((bin) => this.isBuildable(pkg, bin))
+      const programs = targetsOf(pkg, 'bin').filter((bin) => this.isBuildable(pkg, bin, false))
       deps.push(...programs.map((bin) => ({ node: this.node(pkg, bin, 'build', FOR_TARGET) })))
     }
     return deps
@@ -183,7 +210,8 @@ export class Graph {
     return [program, ...new Set(linking)].map((it) => ({ node: it }))
   }
 
-  isBuildable(pkg: CargoPackage, target: CargoTarget): boolean {
-    return (target['required-features'] ?? []).every((value) => this.features.meets(pkg, value))
+  /** Features of dev-dependencies count for a target that was asked for, and not for a program that a test runs. */
+  isBuildable(pkg: CargoPackage, target: CargoTarget, withDev = true): boolean {
+    return (target['required-features'] ?? []).every((value) => this.features.meets(pkg, value, withDev))
   }
 }

@@ -1,22 +1,13 @@
 /** Resolves, in one go, all the Cargo packages that the plain packages below one root import. */
-import { dirname } from 'node:path'
 import { TpkgError } from '../system/errors'
 import { compareText } from '../system/text'
 import { formatToml, type Table } from '../system/toml'
 import { memoise } from '../workcache/work'
 import { cargoInputs, type Cargo } from './client'
-import { condense, platformFilter, rawMetadata } from './metadata'
-import { watchManifests } from './metadata-inputs'
+import { crateKey, type LockedCrate } from './lock-file'
+import { standInMetadata } from './metadata'
 import type { Metadata } from './model'
-import type { Platforms } from './platforms'
-import {
-  crateKey,
-  inStandInWorkspace,
-  lockedBeside,
-  newlyLocked,
-  type LockedCrate,
-  type StandInWorkspace,
-} from './stand-in'
+import { inStandInWorkspace, type StandInWorkspace } from './stand-in'
 
 export interface CargoImport {
   name: string
@@ -37,10 +28,10 @@ export interface ResolvedImports {
   locked: LockedCrate[]
 }
 
-/** Versions in `locked` are kept wherever they fit. */
+/** Versions in `locked` are kept wherever they fit. `args` go to `cargo metadata`. */
 export async function resolveImports(
   cargo: Cargo,
-  platforms: Platforms,
+  args: string[],
   subject: string,
   imports: CargoImport[],
   locked: LockedCrate[],
@@ -48,9 +39,8 @@ export async function resolveImports(
   const { session } = cargo
   locked = locked.toSorted((a, b) => compareText(crateKey(a), crateKey(b)))
   const manifests = manifestsFor(imports)
-  const args = platformFilter(platforms)
   const declared = {
-    probe: 'imports and their lock',
+    probe: 'metadata of imports',
     imports: JSON.stringify(imports),
     locked: locked.map((crate) => `${crateKey(crate)} ${crate.checksum}`),
     args,
@@ -58,23 +48,20 @@ export async function resolveImports(
   }
   const resolved = await memoise(session, declared, async (recorder) => {
     const lock = locked.length > 0 ? await formatToml({ version: 4, package: locked }) : undefined
-    return inStandInWorkspace(cargo, manifests, lock, async (manifest) => {
-      const raw = await rawMetadata(cargo, `the imports of ${subject}`, manifest, args, true)
-      const real = raw.packages.filter(({ id }) => !raw.workspace_members.includes(id))
-      await watchManifests(cargo, recorder, { ...raw, packages: real }, dirname(manifest))
-      const metadata = await condense(session, raw, manifest)
+    return inStandInWorkspace(cargo, manifests, lock, async (standIn) => {
+      const answer = await standInMetadata(standIn, recorder, `the imports of ${subject}`, args)
+      const { metadata } = answer
       const proxies = metadata.members.map((id) => metadata.packages[id])
       const ids = imports.map(
         (_, i) => proxies.find((pkg) => pkg?.name === proxyName(i))?.dependencies[0]?.resolved ?? null,
       )
-      const added = await newlyLocked(recorder, manifest, locked)
-      return { metadata, ids, added, locked: await lockedBeside(manifest) }
+      return { ...answer, ids }
     })
   })
   // Asking once more, with nothing left open, gives the answer that later builds will look for.
   if (resolved.added.length === 0) return resolved
   return {
-    ...(await resolveImports(cargo, platforms, subject, imports, [...locked, ...resolved.added])),
+    ...(await resolveImports(cargo, args, subject, imports, [...locked, ...resolved.added])),
     added: resolved.added,
   }
 }

@@ -1,13 +1,15 @@
 /** Records all that Cargo read to answer `cargo metadata`, so that its answer is kept for exactly as long as it holds. */
 import { dirname, join, resolve } from 'node:path'
 import { ancestors, isWithin } from '../system/paths'
-import { isTable, readToml, tableAt, textOf, type Table } from '../system/toml'
+import { isTable, readToml, tableAt, type Table } from '../system/toml'
 import type { Session } from '../workcache/cache'
 import type { Recorder } from '../workcache/recorder'
 import { MANIFEST } from '../workspace/shape'
 import type { Cargo } from './client'
 import { listOf } from './config'
+import type { LockedCrate } from './lock-file'
 import type { RawMetadata, RawPackage } from './metadata'
+import { CHECKSUMS, vendorDirs, vendoredTest } from './vendored'
 
 const TARGET_DIRS = ['src/bin', 'examples', 'tests', 'benches']
 const INFERRED_FILES = ['src/lib.rs', 'src/main.rs', 'build.rs', 'README.md', 'README.txt', 'README']
@@ -25,18 +27,16 @@ export function watchWritten({ observer }: Session, recorder: Recorder, path: st
 export async function watchManifests(cargo: Cargo, recorder: Recorder, raw: RawMetadata, dir: string): Promise<void> {
   const { session, config } = cargo
   const root = (await readToml(session, join(raw.workspace_root, MANIFEST))) ?? {}
-  const vendorDirs = Object.values(tableAt(config.values, 'source')).flatMap(
-    (it) => textOf(tableAt(it).directory) ?? [],
-  )
+  const isVendored = vendoredTest(cargo)
   const local = new Set([dir, raw.workspace_root])
   for (const pkg of raw.packages) {
     const own = dirname(pkg.manifest_path)
-    const isEditable = !isWithin(own, session.cache.dir) && (pkg.source === null || vendorDirs.includes(dirname(own)))
+    const isEditable = !isWithin(own, session.cache.dir) && (pkg.source === null || isVendored(pkg))
     if (isEditable) watchTargets(session, recorder, pkg)
     if (isEditable && pkg.source === null) local.add(own)
     else watchFetched(session, recorder, pkg, isEditable)
   }
-  for (const vendor of vendorDirs) recorder.list(vendor)
+  for (const vendor of vendorDirs(cargo)) recorder.list(vendor)
 
   // Cargo also reads the manifests of packages that it then leaves out, such as a patch whose version does not fit.
   const others = [
@@ -54,6 +54,19 @@ export async function watchManifests(cargo: Cargo, recorder: Recorder, raw: RawM
   for (const at of new Set(dirs.flatMap(ancestors))) recorder.file(join(at, MANIFEST))
   for (const pattern of listOf(tableAt(root, 'workspace').members))
     watchPattern(session, recorder, raw.workspace_root, pattern.split('/'))
+}
+
+/** Cargo reads the vendored crates that it locks and does not list too, such as one that has no library yet. */
+export function watchUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata, locked: LockedCrate[]): void {
+  const listed = new Set(raw.packages.map(({ name, version }) => `${name}-${version}`))
+  const unlisted = locked.filter(({ name, version }) => !listed.has(`${name}-${version}`))
+  const names = new Set(unlisted.flatMap(({ name, version }) => [name, `${name}-${version}`]))
+  for (const vendor of vendorDirs(cargo)) {
+    for (const { name } of cargo.session.observer.list(vendor).filter((it) => names.has(it.name))) {
+      recorder.file(join(vendor, name, MANIFEST))
+      recorder.exists(join(vendor, name, 'src/lib.rs'))
+    }
+  }
 }
 
 /** The places where Cargo discovers a package's targets. */
@@ -76,7 +89,7 @@ function watchFetched(
 ): void {
   const own = dirname(manifest_path)
   watchWritten(session, recorder, manifest_path)
-  if (isVendored) return recorder.file(join(own, '.cargo-checksum.json'))
+  if (isVendored) return recorder.file(join(own, CHECKSUMS))
   // A repository may hold many packages, and is marked once, at its top.
   const tops = source === null ? [] : source.startsWith('git+') ? ancestors(own) : [own]
   const bystander = session.observer.bystander()

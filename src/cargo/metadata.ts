@@ -3,34 +3,21 @@ import { dirname, join } from 'node:path'
 import { TpkgError } from '../system/errors'
 import { displayPath } from '../system/paths'
 import { isTable, isText, isTexts, listOf, parseJson, shaped } from '../system/shapes'
-import { unique } from '../system/text'
 import { readToml, tableAt, type Table } from '../system/toml'
-import type { Session } from '../workcache/cache'
+import type { Recorder } from '../workcache/recorder'
 import { memoise } from '../workcache/work'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
 import { cargoInputs, runCargo, type Cargo } from './client'
+import { placedDependencies, type RawNode } from './edges'
+import { crateKey, lockElsewhere, lockFileOf, parseCargoLock, writtenLock, type LockedCrate } from './lock-file'
 import { lintFlags, resolverOf, targetSettings } from './manifest'
 import { manifestWarnings } from './manifest-warnings'
-import { watchManifests, watchWritten } from './metadata-inputs'
-import { crateNameOf, targetsOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
-import type { Platforms } from './platforms'
-import { lockedBeside } from './stand-in'
-
-export interface RawDependency extends CargoDependency {
-  req: string
-  source: string | null
-  registry: string | null
-}
+import { watchManifests, watchUnlisted, watchWritten } from './metadata-inputs'
+import type { CargoPackage, Metadata } from './model'
+import type { StandIn } from './stand-in'
 
 export interface RawPackage extends CargoPackage, Record<(typeof ABOUT)[number], string | null> {
-  dependencies: RawDependency[]
   authors: string[]
-}
-
-interface RawNode {
-  id: string
-  features: string[]
-  deps: { name: string; pkg: string; dep_kinds: Pick<CargoDependency, 'kind' | 'target'>[] }[]
 }
 
 export interface RawMetadata {
@@ -68,28 +55,48 @@ export const ABOUT = [
   'rust_version',
 ] as const
 
-export function platformFilter({ host, requested }: Platforms): string[] {
-  return unique([host.triple, ...requested.map(({ target, triple }) => target ?? triple)]).map(
-    (triple) => `--filter-platform=${triple}`,
-  )
-}
-
-/** A workspace as it stands, with its own `Cargo.lock`. `args` go to `cargo metadata`. */
+/** A workspace as it stands, with its own lock. `args` go to `cargo metadata`. */
 export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Promise<Metadata> {
   const { session } = cargo
   const manifest = join(dir, MANIFEST)
-  return memoise(session, { probe: 'metadata', manifest, args, ...cargoInputs(cargo) }, async (recorder) => {
+  const declared = { probe: 'workspace metadata', manifest, args, lock: lockElsewhere(cargo), ...cargoInputs(cargo) }
+  return memoise(session, declared, async (recorder) => {
     const locked = cargo.network.locked && !args.includes('--no-deps') ? ['--locked'] : []
     const subject = `\`${displayPath(session, manifest)}\``
     const raw = await rawMetadata(cargo, subject, manifest, [...args, ...locked])
     await watchManifests(cargo, recorder, raw, dir)
-    if (raw.resolve) watchWritten(session, recorder, join(raw.workspace_root, 'Cargo.lock'))
+    if (raw.resolve) watchWritten(session, recorder, lockFileOf(cargo, raw.workspace_root))
     const warnings = await manifestWarnings(cargo, recorder, manifest, raw, args)
-    return { ...(await condense(session, raw, manifest)), warnings }
+    return { ...(await condense(cargo, recorder, raw, manifest, args)), warnings }
   })
 }
 
-export async function rawMetadata(
+export interface StandInAnswer {
+  metadata: Metadata
+  /** Every version in the lock that Cargo left. */
+  locked: LockedCrate[]
+  /** Those that the lock it was given did not have. */
+  added: LockedCrate[]
+}
+
+/** If Cargo had to choose a version, the answer depends on the registry and the clock as they are now, and is not stored. */
+export async function standInMetadata(
+  { cargo, root, manifest, lock }: StandIn,
+  recorder: Recorder,
+  subject: string,
+  args: string[],
+): Promise<StandInAnswer> {
+  const raw = await rawMetadata(cargo, subject, manifest, args, true)
+  const real = raw.packages.filter(({ id }) => !raw.workspace_members.includes(id))
+  await watchManifests(cargo, recorder, { ...raw, packages: real }, root)
+  const known = new Set((await parseCargoLock(lock ?? '')).crates.map(crateKey))
+  const { crates: locked } = await writtenLock(cargo, root)
+  const added = locked.filter((crate) => !known.has(crateKey(crate)))
+  recorder.unstable ||= added.length > 0
+  return { metadata: await condense(cargo, recorder, raw, manifest, args), locked, added }
+}
+
+async function rawMetadata(
   cargo: Cargo,
   subject: string,
   manifest: string,
@@ -102,12 +109,26 @@ export async function rawMetadata(
   return raw
 }
 
-export async function condense(session: Session, raw: RawMetadata, manifest: string): Promise<Metadata> {
+async function condense(
+  cargo: Cargo,
+  recorder: Recorder,
+  raw: RawMetadata,
+  manifest: string,
+  args: string[],
+): Promise<Metadata> {
+  const { session } = cargo
   const manifestAt = async (dir: string): Promise<Table> => (await readToml(session, join(dir, MANIFEST))) ?? {}
   const root = await manifestAt(raw.workspace_root)
   const nodes = new Map(raw.resolve?.nodes.map((node) => [node.id, node]))
-  const byId = new Map(raw.packages.map((pkg) => [pkg.id, pkg]))
-  const locked = raw.resolve ? await lockedBeside(join(raw.workspace_root, MANIFEST)) : []
+  const lock = await (raw.resolve ? writtenLock(cargo, raw.workspace_root) : parseCargoLock(''))
+  if (raw.resolve) watchUnlisted(cargo, recorder, raw, lock.crates)
+  const locked = new Map(lock.crates.map((crate) => [crateKey(crate), crate]))
+  const resolution = {
+    packages: new Map(raw.packages.map((pkg) => [pkg.id, pkg])),
+    members: raw.workspace_members,
+    lock,
+    requested: args.flatMap((arg) => /^--features=(.*)/.exec(arg)?.[1]?.split(',') ?? []),
+  }
   const packages: Metadata['packages'] = {}
   for (const pkg of raw.packages) {
     // The lints of other packages are capped, and their tests never built, so their manifests need no second reading.
@@ -116,6 +137,10 @@ export async function condense(session: Session, raw: RawMetadata, manifest: str
     const inherits = tableAt(own, 'lints').workspace && !raw.workspace_members.includes(pkg.id)
     const node = nodes.get(pkg.id)
     const { id, name, version, source, manifest_path, features, links, default_run } = pkg
+    const pin = source === null ? undefined : locked.get(crateKey({ name, version, source }))
+    // Cargo chooses a crate that it does not lock anew in each build, by the registry and the clock as they are then.
+    recorder.unstable ||=
+      source !== null && !pin && !lock.crates.some((it) => it.name === name && it.version === version)
     packages[id] = {
       id,
       name,
@@ -129,13 +154,14 @@ export async function condense(session: Session, raw: RawMetadata, manifest: str
       lints: lintFlags(own, inherits ? await manifestAt(await cargoWorkspaceRoot(session, dir)) : root),
       mergedFeatures: node?.features,
       unstable: own['cargo-features'] !== undefined || root['cargo-features'] !== undefined || undefined,
-      checksum: locked.find((it) => it.name === name && it.version === version && it.source === source)?.checksum,
+      checksum: pin?.checksum,
+      hasDevDependencies: pkg.dependencies.some(({ kind }) => kind === 'dev'),
       targets: pkg.targets
         .filter(({ kind }) => source === null || !['test', 'bench', 'example'].includes(kind[0] ?? ''))
         .map((target) => ({ ...target, ...targetSettings(own, target) })),
-      dependencies: pkg.dependencies
-        .filter(({ kind }) => source === null || kind !== 'dev')
-        .map((dependency) => ({ ...dependency, resolved: resolvedTo(dependency, node, byId) })),
+      dependencies: (node ? placedDependencies(pkg, node, resolution) : pkg.dependencies).filter(
+        ({ kind }) => source === null || kind !== 'dev',
+      ),
     }
   }
   return {
@@ -146,22 +172,7 @@ export async function condense(session: Session, raw: RawMetadata, manifest: str
     root: raw.workspace_root,
     virtual: root.package === undefined,
     resolver: resolverOf(root),
+    filtered: args.some((arg) => arg.startsWith('--filter-platform')),
     profiles: tableAt(root, 'profile'),
   }
-}
-
-/** The edge of the resolved graph that a declared dependency became. */
-function resolvedTo(
-  dependency: CargoDependency,
-  node: RawNode | undefined,
-  byId: Map<string, RawPackage>,
-): string | undefined {
-  return node?.deps.find((edge) => {
-    const pkg = byId.get(edge.pkg)
-    return (
-      pkg?.name === dependency.name &&
-      edge.name === crateNameOf(dependency.rename ?? targetsOf(pkg, 'lib')[0]?.name ?? '') &&
-      edge.dep_kinds.some(({ kind, target }) => kind === dependency.kind && target === dependency.target)
-    )
-  })?.pkg
 }

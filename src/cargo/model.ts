@@ -11,10 +11,18 @@ export interface CargoDependency {
   uses_default_features: boolean
   features: string[]
   target: string | null
+  req: string
+  source: string | null
+  registry: string | null
   /** The directory of a path dependency. */
   path?: string
-  /** The package that it resolved to. Absent if no build on these platforms can need it. */
+  /** The package that it resolved to. Absent if `cargo metadata` does not list that. */
   resolved?: string
+  /**
+   * Set if Cargo's version solver turned it on and it is not listed all the same, since it is for another platform or has no
+   * library. It `reaches` the packages of these names.
+   */
+  omitted?: { reaches: string[] }
 }
 
 export interface CargoTarget {
@@ -50,6 +58,8 @@ export interface CargoPackage {
   lints: string[]
   /** The features that Cargo's version solver saw on it, over all platforms. */
   mergedFeatures?: string[]
+  /** Whether it has dev-dependencies. Those of a fetched package are not among its `dependencies`. */
+  hasDevDependencies: boolean
   /** Whether its manifest, or its workspace's, turns on `cargo-features`. */
   unstable?: boolean
 }
@@ -64,6 +74,8 @@ export interface Metadata {
   /** Whether the root manifest has no package. */
   virtual: boolean
   resolver: number
+  /** Whether the crates of other platforms were left out. */
+  filtered: boolean
   profiles: Table
   /** What Cargo has to say about the manifests and the configuration. */
   warnings?: string[]
@@ -95,6 +107,14 @@ export function isImportable(crateTypes: string[]): boolean {
 /** The name by which its own manifest knows a dependency. */
 export function aliasOf(dependency: CargoDependency): string {
   return dependency.rename ?? dependency.name
+}
+
+/** One entry of a feature's list: `feature`, `dep:dependency`, `dependency/feature` or `dependency?/feature`. */
+export function parseFeatureValue(value: string): { dependency?: string; feature?: string; weak?: boolean } {
+  const slash = value.indexOf('/')
+  if (slash < 0) return value.startsWith('dep:') ? { dependency: value.slice('dep:'.length) } : { feature: value }
+  const weak = value[slash - 1] === '?'
+  return { dependency: value.slice(0, weak ? slash - 1 : slash), feature: value.slice(slash + 1), weak }
 }
 
 export function crateNameOf(name: string): string {

@@ -1,14 +1,17 @@
 /** Gets the sources of one registry crate, which may have no library, through Cargo. */
 // eslint-disable-next-line no-restricted-syntax -- It reads the lock of a stand-in workspace, which Cargo has just written.
 import { readFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { fetchArchive, findUnpacked } from '../sources/archive'
 import { TpkgError } from '../system/errors'
 import { shortHash } from '../system/hash'
 import { tableAt } from '../system/toml'
 import { CACHE_DIRS } from '../workcache/settings'
-import { isCargoFailure, runCargo, type Cargo } from './client'
-import { inStandInWorkspace, lockedBeside, type LockedCrate } from './stand-in'
+import { listTree } from '../workcache/tree'
+import { anyPublishAge, isCargoFailure, runCargo, type Cargo } from './client'
+import { lockFileOf, parseCargoLock, type LockedCrate } from './lock-file'
+import { inStandInWorkspace, type StandIn } from './stand-in'
+import { findVendored, requireChecksums } from './vendored'
 
 export interface RegistryCrate extends LockedCrate {
   dir: string
@@ -22,28 +25,32 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string, regi
     dependencies: { [name]: { version: requirement, 'default-features': false, ...(registry ? { registry } : {}) } },
   }
   cargo.session.observer.unrepeatable()
-  return inStandInWorkspace(cargo, { '.': root }, undefined, async (manifest) => {
+  return inStandInWorkspace(cargo, { '.': root }, undefined, async (standIn) => {
     try {
-      await runCargo(cargo, subject, ['generate-lockfile', '--manifest-path', manifest], true)
+      // As in Cargo, a minimum age holds for dependencies and not for a crate that is asked for by name.
+      const args = ['generate-lockfile', '--manifest-path', standIn.manifest, ...anyPublishAge(cargo)]
+      await runCargo(standIn.cargo, subject, args, true)
     } catch (error) {
       const found = isCargoFailure(error) && !registry && (await withoutResolving(cargo, name, requirement))
       if (found) return found
       throw error
     }
-    const crate = await directDependency(manifest, name)
+    const crate = await directDependency(standIn, name)
     if (!crate) throw new TpkgError('package-not-found', `Cargo did not resolve ${subject} to a registry`)
+    const vendored = await findVendored(cargo, crate, registry ?? 'crates-io')
+    if (vendored) return { ...crate, dir: await copyOfVendored(cargo, vendored) }
     return {
       ...crate,
-      dir: (await fromDownload(cargo, crate, registry)) ?? (await fromVendoring(cargo, crate, manifest, subject)),
+      dir: (await fromDownload(cargo, crate, registry)) ?? (await fromVendoring(standIn, crate, subject)),
     }
   })
 }
 
 /** A crate may depend on another version of itself, so the root's own entry in the lock decides. */
-async function directDependency(manifest: string, name: string): Promise<LockedCrate | undefined> {
-  const lock = readFileSync(join(dirname(manifest), 'Cargo.lock'), 'utf8')
+async function directDependency({ cargo, root }: StandIn, name: string): Promise<LockedCrate | undefined> {
+  const lock = readFileSync(lockFileOf(cargo, root), 'utf8')
   const version = /name = "tpkg-fetch"[^[]*\[\s*"\S+ ([^\s"]+)/.exec(lock)?.[1]
-  return (await lockedBeside(manifest)).find(
+  return (await parseCargoLock(lock)).crates.find(
     (crate) => crate.name === name && (version ?? crate.version) === crate.version,
   )
 }
@@ -92,8 +99,26 @@ async function withoutResolving(cargo: Cargo, name: string, requirement: string)
   return { name, version, source: `registry ${checksum}`, checksum, dir }
 }
 
+/** A directory source can be edited, so the copy is named by what it holds and not by the crate's checksum. */
+function copyOfVendored({ session }: Cargo, vendored: string): Promise<string> {
+  const contentsOf = (dir: string): string => {
+    const observer = session.observer.bystander()
+    return shortHash(listTree(observer, dir).map((name) => [name, observer.digest(join(dir, name))]))
+  }
+  const contents = contentsOf(vendored)
+  requireChecksums(session, vendored)
+  return session.cache.directories.provide(`${CACHE_DIRS.sources}/vendored-${contents}`, async (dir) => {
+    const { copy } = await import('fs-extra')
+    await copy(vendored, dir, { dereference: true })
+    if (contentsOf(dir) !== contents)
+      throw new TpkgError('checksum-mismatch', `\`${vendored}\` changed while it was being copied`, {
+        hint: 'try again',
+      })
+  })
+}
+
 /** Works for every kind of registry, at the price of downloading the crate's dependencies for all platforms. */
-function fromVendoring(cargo: Cargo, crate: LockedCrate, manifest: string, subject: string): Promise<string> {
+function fromVendoring({ cargo, manifest }: StandIn, crate: LockedCrate, subject: string): Promise<string> {
   const { directories, scratch } = cargo.session.cache
   const cacheName = `${CACHE_DIRS.sources}/crate-${shortHash([crate, cargo.config.values.source])}`
   return directories.provide(cacheName, async (dir) => {

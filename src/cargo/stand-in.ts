@@ -1,34 +1,35 @@
 /** Manifests that tpkg writes in its cache, to have Cargo resolve what no manifest of the user's describes. */
-// eslint-disable-next-line no-restricted-syntax -- It reads the lock of a stand-in workspace, which Cargo has just written.
-import { readFileSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { makeDir } from '../system/files'
 import { shortHash } from '../system/hash'
-import { formatToml, parseToml, tablesIn, textOf, type Table } from '../system/toml'
-import type { Recorder } from '../workcache/recorder'
+import { formatToml, type Table } from '../system/toml'
 import { CACHE_DIRS } from '../workcache/settings'
 import { MANIFEST } from '../workspace/shape'
 import type { Cargo } from './client'
-
-/** A package of a `Cargo.lock` that came from a registry or from git. */
-export interface LockedCrate {
-  name: string
-  version: string
-  source: string
-  checksum?: string
-}
+import { CARGO_LOCK, withLockIn } from './lock-file'
 
 /** Manifests by directory; the root's is at `.`. Each is given an empty library. */
 export type StandInWorkspace = Record<string, Table>
 
-/** Writes the workspace, with `lock` as its `Cargo.lock`, and calls `body` with the root's manifest. */
+/** A stand-in workspace that has been written. */
+export interface StandIn {
+  /** The only Cargo to run on it, since this one leaves the lock that `resolver.lockfile-path` names alone. */
+  cargo: Cargo
+  root: string
+  manifest: string
+  /** The lock that it was given. */
+  lock: string | undefined
+}
+
+/** Writes the workspace, with `lock` as its `Cargo.lock`, and calls `body` while it is there. */
 export async function inStandInWorkspace<T>(
-  { session }: Cargo,
+  cargo: Cargo,
   manifests: StandInWorkspace,
   lock: string | undefined,
-  body: (manifest: string) => Promise<T>,
+  body: (standIn: StandIn) => Promise<T>,
 ): Promise<T> {
-  const { directories } = session.cache
+  const { directories } = cargo.session.cache
   const cacheName = `${CACHE_DIRS.resolve}/${shortHash([manifests, lock])}`
   return directories.exclusively(cacheName, async () => {
     directories.discard(cacheName)
@@ -40,36 +41,11 @@ export async function inStandInWorkspace<T>(
       )
       writeFileSync(join(root, dir, 'lib.rs'), '')
     }
-    if (lock !== undefined) writeFileSync(join(root, 'Cargo.lock'), lock)
+    if (lock !== undefined) writeFileSync(join(root, CARGO_LOCK), lock)
     try {
-      return await body(join(root, MANIFEST))
+      return await body({ cargo: withLockIn(cargo, root), root, manifest: join(root, MANIFEST), lock })
     } finally {
       directories.measure(cacheName)
     }
   })
-}
-
-export async function parseLockedCrates(text: string): Promise<LockedCrate[]> {
-  return tablesIn((await parseToml(text, 'Cargo.lock')).package).flatMap(({ name, version, source, checksum }) =>
-    typeof source === 'string'
-      ? [{ name: String(name), version: String(version), source, checksum: textOf(checksum) }]
-      : [],
-  )
-}
-
-/** What Cargo locked beside a manifest. */
-export function lockedBeside(manifest: string): Promise<LockedCrate[]> {
-  return parseLockedCrates(readFileSync(join(dirname(manifest), 'Cargo.lock'), 'utf8'))
-}
-
-/** What Cargo had to choose for itself. Such an answer depends on the registry as it is today, so it is not stored. */
-export async function newlyLocked(recorder: Recorder, manifest: string, before: LockedCrate[]): Promise<LockedCrate[]> {
-  const known = new Set(before.map(crateKey))
-  const added = (await lockedBeside(manifest)).filter((crate) => !known.has(crateKey(crate)))
-  recorder.unstable ||= added.length > 0
-  return added
-}
-
-export function crateKey({ name, version, source }: LockedCrate): string {
-  return `${name} ${version} ${source}`
 }

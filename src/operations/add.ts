@@ -187,7 +187,7 @@ async function rewrite(
   writeFileSync(file, change(before))
   try {
     const request = { intent: 'build', planOnly: true, silent: true, keepPin } as const
-    const own = { offline: options.offline, packages: [root.dir], allTargets: true }
+    const own = { offline: options.offline, packages: [root.dir], allTargets: true, ignoreChecksums: true }
     const { value } = await runBuild(
       { ...session, observer: session.observer.bystander() },
       own,

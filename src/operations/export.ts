@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs'
-import { join, relative } from 'node:path'
-import { runCargo } from '../cargo/client'
-import { crateKey, type LockedCrate } from '../cargo/stand-in'
+import { dirname, join, relative } from 'node:path'
+import { runCargo, type Cargo } from '../cargo/client'
+import { crateKey, lockFileOf, withLockIn, type LockedCrate } from '../cargo/lock-file'
 import { isFetched } from '../packages/located'
 import { Lock, LOCK_FILE } from '../packages/lock'
 import { findRoots } from '../packages/roots'
@@ -11,6 +11,7 @@ import { describeAsManifest } from '../plan/plain/manifest'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
 import type { Context } from '../system/context'
 import { TpkgError } from '../system/errors'
+import { makeDir } from '../system/files'
 import { displayPath, isWithin } from '../system/paths'
 import { unique } from '../system/text'
 import { formatToml, type Table } from '../system/toml'
@@ -60,17 +61,30 @@ export function exportManifests(context: Context, options: ExportOptions): Promi
     const files = new Map<string, string>()
     for (const [dir, manifest] of manifests) files.set(join(dir, MANIFEST), await formatToml(manifest))
     const locked = [...new Map(crates.map((crate) => [crateKey(crate), crate])).values()]
-    files.set(join(top, 'Cargo.lock'), await formatToml({ version: 4, package: locked }))
-    await writeAll(project, files, top)
+    const cargo = await withFreeLock(project, top)
+    files.set(lockFileOf(cargo, top), await formatToml({ version: 4, package: locked }))
+    await writeAll(cargo, files, top)
 
     for (const message of unique(lost)) session.emit({ type: 'warning', message })
     return { created: [...files.keys()], lost: unique(lost) }
   })
 }
 
-/** Cargo completes the lock around the versions that it is given. If it refuses the manifests, none is left behind. */
-async function writeAll(project: Project, files: Map<string, string>, top: string): Promise<void> {
+/** The lock goes where `resolver.lockfile-path` says, unless another project's is there. */
+async function withFreeLock(project: Project, top: string): Promise<Cargo> {
   const { session } = project
+  const cargo = await project.cargo()
+  const beside = withLockIn(cargo, top)
+  const path = lockFileOf(cargo, top)
+  if (path === lockFileOf(beside, top) || session.observer.kind(path) === 'none') return cargo
+  const message = `\`${displayPath(session, path)}\`, which \`resolver.lockfile-path\` names, is there already, so the lock goes beside the manifest`
+  session.emit({ type: 'warning', message })
+  return beside
+}
+
+/** Cargo completes the lock around the versions that it is given. If it refuses the manifests, none is left behind. */
+async function writeAll(cargo: Cargo, files: Map<string, string>, top: string): Promise<void> {
+  const { session } = cargo
   const taken = [...files.keys()].find((path) => session.observer.kind(path) !== 'none')
   if (taken)
     throw new TpkgError('file-conflict', `\`${displayPath(session, taken)}\` is there already`, {
@@ -79,11 +93,12 @@ async function writeAll(project: Project, files: Map<string, string>, top: strin
   const written: string[] = []
   try {
     for (const [path, text] of files) {
+      makeDir(dirname(path))
       writeFileSync(path, text, { flag: 'wx' })
       written.push(path)
     }
     await runCargo(
-      await project.cargo(),
+      cargo,
       'the exported manifests',
       ['update', '--workspace', '--manifest-path', join(top, MANIFEST)],
       true,

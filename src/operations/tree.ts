@@ -33,7 +33,12 @@ export interface TreeResult {
 export function tree(context: Context, options: TreeOptions): Promise<TreeResult> {
   return withCache(context, options, async (session) => {
     const request = { intent: 'build', planOnly: true, silent: true } as const
-    const { value: targets } = await runBuild(session, options, request, (build) => build.targets)
+    const { value: targets } = await runBuild(
+      session,
+      { ...options, ignoreChecksums: true },
+      request,
+      (build) => build.targets,
+    )
     const packages: TreeNode[] = []
     const indexes = new Map<string, number>()
     const indexOf = ({ pkg: { id, version, origin, identity }, features }: Unit): number =>

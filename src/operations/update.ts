@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { runCargo } from '../cargo/client'
-import { parseLockedCrates } from '../cargo/stand-in'
+import { lockFileOf, parseCargoLock } from '../cargo/lock-file'
 import { findAll, workspacesFor } from '../install/lookup'
 import { parseId } from '../packages/id'
 import { isFetched, type Located } from '../packages/located'
@@ -117,7 +117,13 @@ async function updatePlain(
   options: UpdateOptions,
 ): Promise<{ before: Pins; after: Pins }[]> {
   const keepPin = (pin: string): boolean => named.length > 0 && !named.some((name) => means(name, pin))
-  const own = { ...options, packages: [root.file ?? root.dir], package: undefined, allTargets: true }
+  const own = {
+    ...options,
+    packages: [root.file ?? root.dir],
+    package: undefined,
+    allTargets: true,
+    ignoreChecksums: true,
+  }
   const { value } = await runBuild(
     session,
     own,
@@ -129,16 +135,17 @@ async function updatePlain(
 
 async function updateCargo(project: Project, root: Located, named: string[]): Promise<{ before: Pins; after: Pins }[]> {
   const { session } = project
-  const lockFile = join((await outlineOf(project, root)).root, 'Cargo.lock')
+  const cargo = await project.cargo()
+  const lockFile = lockFileOf(cargo, (await outlineOf(project, root)).root)
   const pins = async (): Promise<Pins> => ({
     ...noPins(),
-    crate: await parseLockedCrates(session.observer.text(lockFile) ?? ''),
+    crate: (await parseCargoLock(session.observer.text(lockFile) ?? '')).crates,
   })
   const before = await pins()
   const manifest = join(root.dir, MANIFEST)
   const specs = named.map((name) => shortName(name).replace(/^crate:/, ''))
   await runCargo(
-    await project.cargo(),
+    cargo,
     `\`${displayPath(session, manifest)}\``,
     ['update', '--manifest-path', manifest, ...specs],
     true,

@@ -1,6 +1,6 @@
 /** `tpkg.lock`. Users keep this file across releases: see docs/formats.md before changing it. */
 import { isUtf8 } from 'node:buffer'
-import { crateKey, type LockedCrate } from '../cargo/stand-in'
+import { crateKey, type LockedCrate } from '../cargo/lock-file'
 import type { Context } from '../system/context'
 import { TpkgError, withoutCredentials } from '../system/errors'
 import { throughLinks, writeAtomically } from '../system/files'

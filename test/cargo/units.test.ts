@@ -1,17 +1,11 @@
 // Each fixture's units must be those of Cargo's own unit graph.
 import { expect, test } from 'vitest'
-import { cargoUnits, optionsOf, tpkgUnits } from '../support/oracle'
+import { cargoUnits, optionsOf, tpkgUnits, withoutHostDebuginfo } from '../support/oracle'
 import { manifest, sandbox, TRIPLE, type Sandbox } from '../support/sandbox'
 
 const LIB = { 'src/lib.rs': '' }
 const SCRIPT = { 'build.rs': 'fn main() {}' }
 const TARGET = `--target=${TRIPLE}`
-
-/** Under `check`, what a script or macro needs has the debug info that a build gives it, so that the two share it. */
-function withoutHostDebuginfo(lines: string[]) {
-  const masked = (line: string) => line.replace(/\{([^,]*),[^,}]*/, '{$1').replace(/,\w*\} <-/, '} <-')
-  return [...new Set(lines.map((line) => (/ (build|run) for /.test(line.split('<-')[0]) ? masked(line) : line)))].sort()
-}
 
 async function compare(ws: Sandbox, commands: string[], { cwd = '.', env = {} } = {}) {
   for (const command of commands) {

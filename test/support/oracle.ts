@@ -1,5 +1,5 @@
 // Describes tpkg's units and Cargo's unit graph in the same words, so that they can be compared.
-import { execFileSync } from 'node:child_process'
+import { spawnSync } from 'node:child_process'
 import { prerequisites } from '../../src/unit/unit'
 import { runBuild } from '../../src/pipeline/build'
 import { operate, withCache } from '../../src/pipeline/session'
@@ -9,6 +9,13 @@ const line = (name, platform, features, settings, deps) =>
   `${name} for ${platform ?? 'host'} [${features}] {${settings}} <- ${[...new Set(deps)].sort().join(', ')}`
 
 export function cargoUnits(cwd: string, env, args: string[]) {
+  const { units, stderr } = cargoPlan(cwd, env, args)
+  if (!units) throw new Error(`cargo ${args.join(' ')}\n${stderr}`)
+  return units
+}
+
+/** Cargo's units, unless it refuses the line, and what it said. */
+export function cargoPlan(cwd: string, env, args: string[]): { units?: string[]; stderr: string } {
   const options = {
     cwd,
     env: { ...env, RUSTC_BOOTSTRAP: '1' },
@@ -16,7 +23,14 @@ export function cargoUnits(cwd: string, env, args: string[]) {
     stdio: 'pipe',
     maxBuffer: 1 << 28,
   } as const
-  const { units } = JSON.parse(execFileSync('cargo', [...args, '--unit-graph', '-Zunstable-options'], options))
+  const { status, stdout, stderr, error } = spawnSync(
+    env.CARGO ?? 'cargo',
+    [...args, '--unit-graph', '-Zunstable-options'],
+    options,
+  )
+  if (error) throw error
+  if (status !== 0) return { stderr }
+  const { units } = JSON.parse(stdout)
   const nameOf = ({ pkg_id, target, mode, profile }) => {
     const [, dir, named, version] = /([^/#?]*)(?:\?[^#]*)?#(?:(.*)@)?(.*)$/.exec(pkg_id)!
     const kind =
@@ -38,14 +52,14 @@ export function cargoUnits(cwd: string, env, args: string[]) {
     })
     return line(nameOf(unit), unit.platform, unit.features, settings, deps)
   }
-  return [...new Set<string>(units.map(describe))].sort()
+  return { units: [...new Set<string>(units.map(describe))].sort(), stderr }
 }
 
-export async function tpkgUnits(cwd: string, env, intent, options = {}) {
+export async function tpkgUnits(cwd: string, env, intent, options = {}, onEvent?) {
   const request = { intent, planOnly: true, silent: true }
   const plan = (context) =>
     withCache(context, {}, (session) => runBuild(session, options, request, (build) => build.targets))
-  const { value } = await operate(plan, { cwd, env })
+  const { value } = await operate(plan, { cwd, env, onEvent })
   const nameOf = ({ pkg, kind, name, type, emit, harness }: any) => {
     const how =
       type === 'script' ? 'run' : emit === 'doctest' ? emit : emit === 'metadata' ? 'check' : harness ? 'test' : 'build'
@@ -80,6 +94,12 @@ export async function tpkgUnits(cwd: string, env, intent, options = {}) {
       ).map(describe),
     ),
   ].sort()
+}
+
+/** Under `check`, what a script or macro needs has the debug info that a build gives it, so that the two share it. */
+export function withoutHostDebuginfo(lines: string[]) {
+  const masked = (line: string) => line.replace(/\{([^,]*),[^,}]*/, '{$1').replace(/,\w*\} <-/, '} <-')
+  return [...new Set(lines.map((line) => (/ (build|run) for /.test(line.split('<-')[0]) ? masked(line) : line)))].sort()
 }
 
 /** The command line's flags as the API's options. */

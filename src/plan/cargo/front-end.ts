@@ -1,19 +1,33 @@
 /** The front end for Cargo packages. */
 import { join } from 'node:path'
-import { isCargoFailure } from '../../cargo/client'
-import { Features, namedFeatures, requestedFeatures } from '../../cargo/features'
+import { ANY_RUST_VERSION, anyPublishAge, isCargoFailure, type Cargo } from '../../cargo/client'
+import { withDependencyFeatures } from '../../cargo/dependency-features'
+import { withPlatformFilter } from '../../cargo/edges'
+import { requestedFeatures, type FeatureRequests } from '../../cargo/feature-requests'
+import { Features, namedFeatures, type DevDependencies } from '../../cargo/features'
 import { Graph } from '../../cargo/graph'
 import { installMetadata } from '../../cargo/install-metadata'
+import { withLockIn } from '../../cargo/lock-file'
 import { resolverOf } from '../../cargo/manifest'
-import { platformFilter, workspaceMetadata } from '../../cargo/metadata'
-import { hasProcMacro, kindOfTarget, packageIn, targetsOf, type CargoPackage, type Metadata } from '../../cargo/model'
+import { workspaceMetadata } from '../../cargo/metadata'
+import {
+  aliasOf,
+  hasProcMacro,
+  kindOfTarget,
+  packageIn,
+  parseFeatureValue,
+  targetsOf,
+  type CargoPackage,
+  type Metadata,
+} from '../../cargo/model'
+import { noLibraryWarnings } from '../../cargo/no-library'
 import { matchesSpec } from '../../cargo/profiles'
 import { requireRustVersion } from '../../cargo/rust-version'
 import { hasTargetFlags, needsDevDependencies, selectPackages, selectTargets, type Choice } from '../../cargo/selection'
 import { finishGraph } from '../../cargo/unit-graph'
 import { isFetched, type Located } from '../../packages/located'
 import { notFound, wrongVersion } from '../../packages/roots'
-import { TpkgError } from '../../system/errors'
+import { TpkgError, unsupported } from '../../system/errors'
 import { didYouMean, quoted, unique } from '../../system/text'
 import { readToml } from '../../system/toml'
 import type { CompileUnit } from '../../unit/unit'
@@ -24,6 +38,7 @@ import { checkPlan } from '../checks/check-plan'
 import { buildWorkspace, type PlanContext } from '../context'
 import type { Target } from '../identity'
 import type { Project } from '../project'
+import { checkGraph } from './checks'
 import { graphOf, toUnits } from './units'
 
 /** A Cargo workspace without its dependencies, which takes no resolving and no download. */
@@ -49,18 +64,18 @@ export function selectedIn(project: Project, root: Located, metadata: Metadata):
   return selected
 }
 
-export async function planCargo(context: PlanContext, root: Located): Promise<Target[]> {
+export function planCargo(context: PlanContext, root: Located): Promise<Target[]> {
   const { project, platforms, intent } = context
-  const { options } = project
-  const filter = platformFilter(platforms)
-  if (needsDevDependencies(intent, options) || (intent !== 'install' && !isFetched(root))) {
-    return planInWorkspace(context, root, await wholeWorkspace(context, root, filter))
-  }
-  return planAlone(context, root)
+  const isWhole = needsDevDependencies(intent, project.options) || (intent !== 'install' && !isFetched(root))
+  return withPlatformFilter(platforms, (filter) => (isWhole ? planInWorkspace : planAlone)(context, root, filter))
 }
 
-async function planInWorkspace(context: PlanContext, root: Located, metadata: Metadata): Promise<Target[]> {
-  const { project } = context
+async function planInWorkspace(context: PlanContext, root: Located, filter: string[]): Promise<Target[]> {
+  const { project, intent } = context
+  const top = await cargoWorkspaceRoot(project.session, root.dir)
+  // The lock that `resolver.lockfile-path` names is that of the user's project.
+  const cargo = intent === 'install' || isFetched(root) ? withLockIn(context.cargo, top) : context.cargo
+  const metadata = await wholeWorkspace(project, cargo, root.dir, top, filter)
   const { package: specs = [], asCargo } = project.options
   // `cargo metadata` leaves out a dependency that has no library, so such a one is planned from its own manifest.
   const known = Object.values(metadata.packages)
@@ -77,10 +92,14 @@ async function planInWorkspace(context: PlanContext, root: Located, metadata: Me
   const listed = specs.filter((spec) => unlisted(spec) === undefined)
   if (listed.length > 0 || specs.length === 0) {
     const selected = selectedIn(within(listed).project, root, metadata)
-    targets.push(...planSelected(context, root, metadata, selected))
+    const requests = requestedFeatures(metadata, selected, project.options)
+    const whole = await withDependencyFeatures(cargo, metadata, requests, filter)
+    const dev = needsDevDependencies(intent, project.options) ? 'built' : 'resolved'
+    const again = selected.map(({ id }) => packageIn(whole, id))
+    targets.push(...planSelected(context, root, whole, { selected: again, requests, dev }))
   }
   for (const dir of specs.flatMap((spec) => unlisted(spec) ?? []))
-    targets.push(...(await planAlone(within([]), project.locator.atPath(dir))))
+    targets.push(...(await planAlone(within([]), project.locator.atPath(dir), filter)))
   if (context.platforms.target === context.platforms.requested[0]) {
     for (const message of metadata.warnings ?? []) project.session.emit({ type: 'warning', message, lasting: true })
   }
@@ -88,10 +107,9 @@ async function planInWorkspace(context: PlanContext, root: Located, metadata: Me
 }
 
 /** Resolves each selected package by itself, without dev-dependencies and without writing beside it. */
-async function planAlone(context: PlanContext, root: Located): Promise<Target[]> {
-  const { project, cargo, platforms, intent } = context
+async function planAlone(context: PlanContext, root: Located, filter: string[]): Promise<Target[]> {
+  const { project, cargo, intent } = context
   const { options } = project
-  const filter = platformFilter(platforms)
   const outline = await outlineOf(project, root)
   let selected = selectedIn(project, root, outline)
   const withPrograms = selected.filter((pkg) =>
@@ -99,63 +117,82 @@ async function planAlone(context: PlanContext, root: Located): Promise<Target[]>
   )
   if ((intent === 'install' || intent === 'run') && !options.lib && withPrograms.length > 0) selected = withPrograms
   const targets: Target[] = []
-  for (const [pkg, values] of requestedFeatures(outline, selected, options)) {
-    if (!selected.includes(pkg)) continue
-    const features = values.filter((value) => value !== 'default' || 'default' in pkg.features)
-    const metadata = await installMetadata(cargo, outline, pkg.id, [
-      ...filter,
-      '--no-default-features',
-      `--features=${features.join()}`,
-    ])
-    targets.push(...planSelected(context, root, metadata, [packageIn(metadata, pkg.id)], values))
+  // A package that is resolved by itself is the current one, to which resolver 1 gives the flags.
+  const current = selected.length === 1 ? (selected[0]?.id ?? null) : outline.current
+  // For a crate from a registry, Cargo holds no dependency back for its `rust-version` or its age.
+  const latest = root.origin.type === 'crate' ? [`--config=${ANY_RUST_VERSION}`, ...anyPublishAge(cargo)] : []
+  for (const [outlined, values] of requestedFeatures({ ...outline, current }, selected, options)) {
+    if (!selected.includes(outlined)) continue
+    const features = values.filter((value) => value !== 'default' || 'default' in outlined.features)
+    const args = [...filter, ...latest, '--no-default-features', `--features=${features.join()}`]
+    const metadata = await installMetadata(cargo, outline, outlined.id, args)
+    const pkg = packageIn(metadata, outlined.id)
+    if (options.asCargo && namesDevDependency(pkg, values))
+      throw unsupported('a feature of a dev-dependency in an install')
+    targets.push(
+      ...planSelected(context, root, metadata, { selected: [pkg], requests: new Map([[pkg, values]]), dev: 'absent' }),
+    )
   }
   return targets
 }
 
-async function wholeWorkspace({ project, cargo }: PlanContext, root: Located, filter: string[]): Promise<Metadata> {
-  const { options, session } = project
+/** Whether a feature that is on names a dependency that an install does without. Cargo refuses that. */
+function namesDevDependency({ mergedFeatures = [], features, dependencies }: CargoPackage, values: string[]): boolean {
+  const named = [...values, ...mergedFeatures.flatMap((name) => features[name] ?? [])].flatMap(
+    (it) => parseFeatureValue(it).dependency ?? [],
+  )
+  return named.some((alias) => !dependencies.some((dependency) => aliasOf(dependency) === alias))
+}
+
+/** `top` is the root of the workspace that `dir` is in. */
+async function wholeWorkspace(
+  { options, session }: Project,
+  cargo: Cargo,
+  dir: string,
+  top: string,
+  filter: string[],
+): Promise<Metadata> {
   const features = options.allFeatures || namedFeatures(options).length > 0 ? ['--all-features'] : []
-  const forThisPlatform = (): Promise<Metadata> => workspaceMetadata(cargo, root.dir, [...filter, ...features])
-  const top = join(await cargoWorkspaceRoot(session, root.dir), MANIFEST)
+  const forThisPlatform = (): Promise<Metadata> => workspaceMetadata(cargo, dir, [...filter, ...features])
   // A manifest that is broken is for Cargo to report.
-  const manifest = await readToml(session, top).catch(() => undefined)
+  const manifest = await readToml(session, join(top, MANIFEST)).catch(() => undefined)
   if (!manifest || resolverOf(manifest) !== 1) return forThisPlatform()
   // Under resolver 1, other platforms' crates turn features on here too. If they cannot be had, they are done without.
-  return workspaceMetadata(cargo, root.dir, features).catch((error: unknown) => {
+  return workspaceMetadata(cargo, dir, features).catch((error: unknown) => {
     if (isCargoFailure(error)) return forThisPlatform()
     throw error
   })
+}
+
+/** What is to be built of a resolved workspace. */
+interface Wanted {
+  selected: CargoPackage[]
+  requests: FeatureRequests
+  dev: DevDependencies
 }
 
 function planSelected(
   context: PlanContext,
   root: Located,
   metadata: Metadata,
-  selected: CargoPackage[],
-  /** When one package is resolved for installing, its feature values. */
-  values?: string[],
+  { selected, requests, dev }: Wanted,
 ): Target[] {
   const { project, cargo, platforms, intent } = context
   const { options } = project
-  const members = selected.filter(({ id }) => metadata.members.includes(id))
-  const seeds = members.length === selected.length ? members : metadata.members.map((id) => packageIn(metadata, id))
-  const requests = values ? new Map(seeds.map((pkg) => [pkg, values])) : requestedFeatures(metadata, seeds, options)
-  const withDev = !values && (metadata.resolver === 1 || needsDevDependencies(intent, options))
-  const features = new Features(metadata, platforms, new Set(withDev ? [...requests.keys()].map(({ id }) => id) : []))
-  for (const [pkg, wanted] of requests) {
-    for (const forHost of hasProcMacro(pkg) ? [false, true] : [false]) features.enable(pkg, forHost, wanted)
-    if (values && metadata.resolver === 1) features.enableFromOtherPlatforms(pkg, wanted)
-  }
+  const features = new Features(metadata, platforms, dev)
+  features.enableRoots(requests)
+  if (dev === 'absent' && metadata.resolver === 1) features.enableFromOtherPlatforms()
+  for (const pkg of selected.filter((it) => !requests.has(it))) enableOutsider(context, features, pkg)
 
   const graph = graphOf(context, metadata, features, [root], metadata.profiles)
   const candidates = choose(context, selected)
   const choices = candidates.filter((choice) => isBuildable(graph, choice))
-  const unitGraph = finishGraph(
-    choices.map(({ pkg, target, mode }) => graph.root(pkg, target, mode, intent === 'test' || intent === 'bench')),
-    platforms,
-  )
+  const unitGraph = finishGraph(graph.roots(choices, intent === 'test' || intent === 'bench'), platforms)
   checkPlan(context, metadata, { root, selected, candidates, unitGraph })
   if (!options.ignoreRustVersion) requireRustVersion(unique(unitGraph.order.map(({ pkg }) => pkg)), cargo.toolchain)
+  checkGraph(context, features, unitGraph.order)
+  for (const message of noLibraryWarnings(metadata, platforms, features, [...requests.keys()]))
+    project.session.emit({ type: 'warning', message, lasting: true })
   const chosen = { ids: new Set(selected.map(({ id }) => id)), workspace: buildWorkspace(project, root) }
   const units = toUnits(context, unitGraph, {
     home: metadata.root,
@@ -168,6 +205,19 @@ function planSelected(
     root,
     preferred: node.pkg.default_run === node.target.name,
   }))
+}
+
+/** A selected package that is no member is built with the features that the members give it. */
+function enableOutsider({ project, intent }: PlanContext, features: Features, pkg: CargoPackage): void {
+  if (!features.isSolved(pkg))
+    throw new TpkgError('package-not-found', `nothing in this build depends on \`${pkg.name}\` ${pkg.version}`)
+  if ((intent === 'test' || intent === 'bench') && pkg.hasDevDependencies)
+    throw new TpkgError('usage', `\`${pkg.name}\` has dev-dependencies and is no member, so it cannot be tested`, {
+      hint: 'test it in its own directory',
+    })
+  if (features.isEnabled(pkg, hasProcMacro(pkg))) return
+  if (project.options.asCargo) throw unsupported(`\`${pkg.name}\`, which this build does not use for its target`)
+  features.enable(pkg, hasProcMacro(pkg), features.of(pkg, true))
 }
 
 function choose({ intent, named, project: { options } }: PlanContext, selected: CargoPackage[]): Choice[] {

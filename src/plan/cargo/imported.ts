@@ -1,5 +1,6 @@
 /** Plans the Cargo packages that plain ones import. */
 import { isCargoFailure } from '../../cargo/client'
+import { platformFilter, withPlatformFilter } from '../../cargo/edges'
 import { Features } from '../../cargo/features'
 import type { Mode } from '../../cargo/graph'
 import {
@@ -9,7 +10,7 @@ import {
   type CargoImport,
   type ResolvedImports,
 } from '../../cargo/imports'
-import { crateNameOf, hasProcMacro, packageIn } from '../../cargo/model'
+import { crateNameOf, hasProcMacro, packageIn, targetsOf } from '../../cargo/model'
 import { finishGraph } from '../../cargo/unit-graph'
 import type { Located } from '../../packages/located'
 import type { Lock } from '../../packages/lock'
@@ -17,6 +18,7 @@ import { TpkgError } from '../../system/errors'
 import { compareText } from '../../system/text'
 import type { CompileUnit } from '../../unit/unit'
 import type { PlanContext } from '../context'
+import { checkGraph } from './checks'
 import { graphOf, toUnits } from './units'
 
 /** One import of a Cargo package, by a crate that is compiled in a certain way. */
@@ -37,17 +39,27 @@ export async function planCargoImports(
   uses: CargoUse[],
 ): Promise<Map<CargoUse, CompileUnit>> {
   if (uses.length === 0) return new Map()
+  return withPlatformFilter(context.platforms, (filter) => planUses(context, root, lock, uses, filter))
+}
+
+async function planUses(
+  context: PlanContext,
+  root: Located,
+  lock: Lock,
+  uses: CargoUse[],
+  filter: string[],
+): Promise<Map<CargoUse, CompileUnit>> {
   const { platforms } = context
   const keys = [...new Set(uses.map(({ request }) => JSON.stringify(request)))].sort(compareText)
   const imports = keys.map((key) => JSON.parse(key) as CargoImport)
   const placeOf = (index: number): string =>
     uses.find(({ request }) => JSON.stringify(request) === keys[index])?.place ?? ''
-  const { metadata, ids } = await resolveWithLock(context, root, lock, imports, placeOf)
+  const { metadata, ids } = await resolveWithLock(context, root, lock, imports, placeOf, filter)
 
-  const features = new Features(metadata, platforms, new Set())
+  const features = new Features(metadata, platforms, 'absent')
   const packages = uses.map(({ request, place }) => {
     const id = ids[keys.indexOf(JSON.stringify(request))]
-    if (!id)
+    if (!id || targetsOf(packageIn(metadata, id), 'lib').length === 0)
       throw new TpkgError('import-not-found', `\`${request.name}\` has no library to import`, {
         details: [`--> ${place}`],
       })
@@ -65,6 +77,7 @@ export async function planCargoImports(
       (packages[i] && graph.library(packages[i], mode, { forHost, unwind })) ?? [],
   )
   const unitGraph = finishGraph(drafts, platforms, true)
+  checkGraph(context, features, unitGraph.order)
   const units = toUnits(context, unitGraph, { home: root.anchor, trees })
   return new Map(unitGraph.roots.map((node, i) => [uses[i] as CargoUse, units.get(node) as CompileUnit]))
 }
@@ -76,6 +89,7 @@ export async function resolveWithLock(
   lock: Lock,
   imports: CargoImport[],
   placeOf: (index: number) => string,
+  filter = platformFilter(platforms),
 ): Promise<ResolvedImports> {
   const known = await lock.cratesToPrefer()
   // Code spells `-` as `_`, so a hint cannot know which the registry has. A crate that is locked says.
@@ -86,7 +100,7 @@ export async function resolveWithLock(
   )
   for (const first = new Map<number, TpkgError>(); ;) {
     try {
-      const resolved = await resolveImports(cargo, platforms, `\`${root.id}\``, spelled, known)
+      const resolved = await resolveImports(cargo, filter, `\`${root.id}\``, spelled, known)
       lock.addCrates(resolved.locked)
       return resolved
     } catch (error) {

@@ -1,0 +1,116 @@
+/**
+ * Matches declared dependencies with the edges of `cargo metadata`. That leaves an edge out for one of three reasons: the
+ * version solver did not turn it on, `--filter-platform` excludes it, or its package has no library.
+ */
+import { dirname } from 'node:path'
+import { TpkgError } from '../system/errors'
+import { dependenciesFirst } from '../system/order'
+import { unique } from '../system/text'
+import { platformMatches } from '../toolchain/cfg'
+import type { CargoLock } from './lock-file'
+import {
+  aliasOf,
+  crateNameOf,
+  kindOfTarget,
+  packageIn,
+  parseFeatureValue,
+  targetsOf,
+  type CargoDependency,
+  type CargoPackage,
+  type Metadata,
+} from './model'
+import type { Platforms } from './platforms'
+
+export interface RawNode {
+  id: string
+  features: string[]
+  deps: { name: string; pkg: string; dep_kinds: Pick<CargoDependency, 'kind' | 'target'>[] }[]
+}
+
+/** One answer of `cargo metadata`. */
+export interface Resolution {
+  packages: Map<string, CargoPackage>
+  members: string[]
+  lock: CargoLock
+  /** The feature values that the command line gave the members. */
+  requested: string[]
+}
+
+/** A package's dependencies, each with `resolved` or `omitted` where Cargo's answer shows which. */
+export function placedDependencies(pkg: CargoPackage, node: RawNode, resolution: Resolution): CargoDependency[] {
+  const { packages, members, lock, requested } = resolution
+  const isMember = members.includes(pkg.id)
+  const edgesTo = ({ name, kind, target }: CargoDependency): RawNode['deps'] =>
+    node.deps.filter(
+      (edge) =>
+        packages.get(edge.pkg)?.name === name && edge.dep_kinds.some((it) => it.kind === kind && it.target === target),
+    )
+  const libraryOf = (id: string): string =>
+    packages.get(id)?.targets.find((it) => kindOfTarget(it) === 'lib')?.name ?? ''
+  const edges = pkg.dependencies.map((dependency) =>
+    edgesTo(dependency).find((edge) => edge.name === crateNameOf(dependency.rename ?? libraryOf(edge.pkg))),
+  )
+  const values = [...node.features.flatMap((feature) => pkg.features[feature] ?? []), ...(isMember ? requested : [])]
+  const turnedOn = new Set(values.map((value) => parseFeatureValue(value).dependency))
+
+  return pkg.dependencies.map((dependency, i) => {
+    const { name, path, kind, optional } = dependency
+    const atPath = (it: CargoPackage): boolean => it.source === null && dirname(it.manifest_path) === path
+    const resolved = edges[i]?.pkg ?? (path === undefined ? undefined : [...packages.values()].find(atPath)?.id)
+    if (resolved !== undefined) return { ...dependency, resolved }
+    const isSolved = (kind !== 'dev' || isMember) && (!optional || turnedOn.has(aliasOf(dependency)))
+    // An edge that no dependency has claimed may be this one's.
+    if (!isSolved || edgesTo(dependency).some((edge) => !edges.includes(edge))) return dependency
+    const reaches = dependenciesFirst(lock.dependencies.get(name) ?? [], (it) => lock.dependencies.get(it) ?? [])
+    return { ...dependency, omitted: { reaches } }
+  })
+}
+
+/** A dependency is on, and `cargo metadata` did not say which package it is. */
+export class UnplacedDependency extends TpkgError {
+  constructor(pkg: CargoPackage, dependency: CargoDependency) {
+    super(
+      'cargo-failed',
+      `cannot tell which package \`${pkg.name}\` means by its dependency \`${aliasOf(dependency)}\``,
+      {
+        hint: '`cargo metadata` does not list it; build this with Cargo',
+      },
+    )
+  }
+}
+
+/** The package of a dependency that is on for this build. There is none only if it is unlisted for lack of a library. */
+export function packageOf(
+  metadata: Metadata,
+  platforms: Platforms,
+  pkg: CargoPackage,
+  dependency: CargoDependency,
+): CargoPackage | undefined {
+  if (dependency.resolved !== undefined) return packageIn(metadata, dependency.resolved)
+  if (lacksLibrary(metadata, platforms, dependency)) return undefined
+  throw new UnplacedDependency(pkg, dependency)
+}
+
+export function lacksLibrary(metadata: Metadata, { requested }: Platforms, dependency: CargoDependency): boolean {
+  const { resolved, omitted, target } = dependency
+  if (resolved !== undefined) return targetsOf(packageIn(metadata, resolved), 'lib').length === 0
+  // Cargo's filter judges the host with the flags of the targets, which the host's own units do not get.
+  const passedFilter = !target || !metadata.filtered || requested.some((it) => platformMatches(target, it))
+  return omitted !== undefined && passedFilter
+}
+
+/** Calls `plan` with the arguments that keep `cargo metadata` to this build's platforms, and without them if they hid too much. */
+export async function withPlatformFilter<T>(platforms: Platforms, plan: (filter: string[]) => Promise<T>): Promise<T> {
+  try {
+    return await plan(platformFilter(platforms))
+  } catch (error) {
+    if (error instanceof UnplacedDependency) return plan([])
+    throw error
+  }
+}
+
+export function platformFilter({ host, requested }: Platforms): string[] {
+  return unique([host.triple, ...requested.map(({ target, triple }) => target ?? triple)]).map(
+    (triple) => `--filter-platform=${triple}`,
+  )
+}

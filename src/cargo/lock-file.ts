@@ -1,0 +1,64 @@
+/** Where a workspace's `Cargo.lock` is, and what it holds. */
+// eslint-disable-next-line no-restricted-syntax -- It reads a lock that Cargo has just written, which the caller records.
+import { readFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { isTexts } from '../system/shapes'
+import { parseToml, tablesIn, textOf } from '../system/toml'
+import type { Cargo } from './client'
+
+export const CARGO_LOCK = 'Cargo.lock'
+
+/** A package of a `Cargo.lock` that came from a registry or from git. */
+export interface LockedCrate {
+  name: string
+  version: string
+  source: string
+  checksum?: string
+}
+
+export interface CargoLock {
+  crates: LockedCrate[]
+  /** For the name of each package, the names of what any version of it depends on. */
+  dependencies: Map<string, string[]>
+}
+
+/** The lock that Cargo is to use in place of the one beside a workspace's manifest, if there is one. */
+export function lockElsewhere({ config, version, lockFile }: Cargo): string | undefined {
+  const path = textOf(config.get('resolver', 'lockfile-path'))
+  if (path === undefined) return undefined
+  const isObeyed =
+    version.minor >= 97 ||
+    (version.nightly && [true, 'true'].includes(config.get('unstable', 'lockfile-path') as string))
+  return isObeyed ? (lockFile ?? resolve(config.dir, path)) : undefined
+}
+
+/** The lock of the workspace at `root`. */
+export function lockFileOf(cargo: Cargo, root: string): string {
+  return lockElsewhere(cargo) ?? join(root, CARGO_LOCK)
+}
+
+/** A Cargo that uses the lock in `root`, whatever `resolver.lockfile-path` says. */
+export function withLockIn(cargo: Cargo, root: string): Cargo {
+  return { ...cargo, lockFile: join(root, CARGO_LOCK) }
+}
+
+export async function parseCargoLock(text: string): Promise<CargoLock> {
+  const lock: CargoLock = { crates: [], dependencies: new Map() }
+  for (const entry of tablesIn((await parseToml(text, CARGO_LOCK)).package)) {
+    const { source, checksum, dependencies } = entry
+    const [name, version] = [String(entry.name), String(entry.version)]
+    if (typeof source === 'string') lock.crates.push({ name, version, source, checksum: textOf(checksum) })
+    const names = isTexts(dependencies) ? dependencies.map((it) => it.replace(/ .*/, '')) : []
+    lock.dependencies.set(name, [...(lock.dependencies.get(name) ?? []), ...names])
+  }
+  return lock
+}
+
+/** The lock as Cargo has left it on resolving the workspace at `root`. */
+export function writtenLock(cargo: Cargo, root: string): Promise<CargoLock> {
+  return parseCargoLock(readFileSync(lockFileOf(cargo, root), 'utf8'))
+}
+
+export function crateKey({ name, version, source }: LockedCrate): string {
+  return `${name} ${version} ${source}`
+}

@@ -1,0 +1,81 @@
+/** Crates in a directory source, such as `cargo vendor` makes. Each lists the checksums of its files. */
+import { dirname, join, resolve } from 'node:path'
+import { TpkgError } from '../system/errors'
+import { remembered } from '../system/memo'
+import { displayPath } from '../system/paths'
+import { isTable, parseJson, shaped } from '../system/shapes'
+import { readToml, tableAt, textOf, type Table } from '../system/toml'
+import type { Session } from '../workcache/cache'
+import { MANIFEST } from '../workspace/shape'
+import type { Cargo } from './client'
+import type { LockedCrate } from './lock-file'
+import type { CargoPackage } from './model'
+
+export const CHECKSUMS = '.cargo-checksum.json'
+
+const isChecksums = shaped<{ files: Table }>({ files: isTable })
+
+function directoryOf({ config }: Cargo, source: string): string | undefined {
+  const dir = textOf(config.get('source', source, 'directory'))
+  return dir === undefined ? undefined : resolve(config.dir, dir)
+}
+
+/** The directories of all the directory sources in the configuration. */
+export function vendorDirs(cargo: Cargo): string[] {
+  return Object.keys(tableAt(cargo.config.values, 'source')).flatMap((source) => directoryOf(cargo, source) ?? [])
+}
+
+/** Returns a test for whether a package lies in a directory source. Cargo may spell the directory otherwise. */
+export function vendoredTest(cargo: Cargo): (pkg: CargoPackage) => boolean {
+  const { observer } = cargo.session
+  const dirs = vendorDirs(cargo).map((dir) => observer.realpath(dir))
+  const verdicts = new Map<string, boolean>()
+  return ({ source, manifest_path }) => {
+    if (source === null || dirs.length === 0) return false
+    const parent = dirname(dirname(manifest_path))
+    return remembered(verdicts, parent, () => dirs.includes(observer.realpath(parent)))
+  }
+}
+
+/** Refuses to build from vendored crates that have been edited. */
+export function requireUnedited(cargo: Cargo, packages: CargoPackage[]): void {
+  for (const pkg of packages.filter(vendoredTest(cargo))) requireChecksums(cargo.session, dirname(pkg.manifest_path))
+}
+
+/**
+ * The files are not recorded as inputs, so a replay costs nothing for them. An edit to one that the build reads ends the
+ * replay anyway, and Cargo too checks a crate only when it has to compile it.
+ */
+export function requireChecksums(session: Session, dir: string): void {
+  const observer = session.observer.bystander()
+  const list = join(dir, CHECKSUMS)
+  const checksums = parseJson(session.observer.text(list), isChecksums)
+  if (!checksums) throw new TpkgError('invalid-file', `cannot read the checksums in \`${displayPath(session, list)}\``)
+  for (const [name, expected] of Object.entries(checksums.files)) {
+    const actual = observer.digest(`${dir}/${name}`)
+    if (actual === expected) continue
+    const shown = displayPath(session, join(dir, name))
+    throw new TpkgError('checksum-mismatch', `the vendored file \`${shown}\` does not match its listed checksum`, {
+      details: [`expected: ${String(expected)}`, `actual:   ${actual === 'none' ? 'no such file' : actual}`],
+      hint: 'restore the file; to change a crate, copy it elsewhere and name the copy in `[patch]`',
+    })
+  }
+}
+
+/** The directory of a registry's crate, if a directory source replaces that registry. */
+export async function findVendored(cargo: Cargo, crate: LockedCrate, registry: string): Promise<string | undefined> {
+  const { session, config } = cargo
+  const { name, version } = crate
+  // Cargo has resolved through these replacements, so they do not run in a circle.
+  const replacement = textOf(config.get('source', registry, 'replace-with'))
+  if (replacement !== undefined) return findVendored(cargo, crate, replacement)
+  const vendor = directoryOf(cargo, registry)
+  if (vendor === undefined) return undefined
+  // A crate's directory may have any name, but seldom has another than these.
+  const others = session.observer.list(vendor).filter((it) => it.kind === 'dir' && !it.name.startsWith('.'))
+  for (const entry of [`${name}-${version}`, name, ...others.map((it) => it.name)]) {
+    const described = tableAt(await readToml(session, join(vendor, entry, MANIFEST)), 'package')
+    if (described.name === name && described.version === version) return join(vendor, entry)
+  }
+  return undefined
+}

@@ -1,0 +1,17 @@
+/** The checks that a finished unit graph must pass, for workspaces and for imports alike. */
+import type { Features } from '../../cargo/features'
+import type { Node } from '../../cargo/graph'
+import { featuresInDoubt } from '../../cargo/no-library'
+import { requireUnedited } from '../../cargo/vendored'
+import { unsupported } from '../../system/errors'
+import { unique } from '../../system/text'
+import type { PlanContext } from '../context'
+
+export function checkGraph({ project, cargo }: PlanContext, features: Features, nodes: Node[]): void {
+  const { options, session } = project
+  if (!options.ignoreChecksums) requireUnedited(cargo, unique(nodes.map(({ pkg }) => pkg)))
+  for (const doubt of featuresInDoubt(features, nodes)) {
+    if (options.asCargo) throw unsupported(doubt)
+    session.emit({ type: 'warning', message: `building without ${doubt}`, lasting: true })
+  }
+}
