@@ -27,6 +27,9 @@ export interface RawNode {
   deps: { name: string; pkg: string; dep_kinds: Pick<CargoDependency, 'kind' | 'target'>[] }[]
 }
 
+/** The words of a `cfg(…)` whose meaning follows from the triple alone. */
+const FIXED_CFGS = /^(cfg|all|any|not|unix|windows|target_(abi|arch|endian|env|family|os|pointer_width|vendor))$/
+
 /** One answer of `cargo metadata`. */
 export interface Resolution {
   packages: Map<string, CargoPackage>
@@ -91,12 +94,13 @@ export function packageOf(
   throw new UnplacedDependency(pkg, dependency)
 }
 
-export function lacksLibrary(metadata: Metadata, { requested }: Platforms, dependency: CargoDependency): boolean {
+export function lacksLibrary(metadata: Metadata, { host, requested }: Platforms, dependency: CargoDependency): boolean {
   const { resolved, omitted, target } = dependency
   if (resolved !== undefined) return targetsOf(packageIn(metadata, resolved), 'lib').length === 0
-  // Cargo's filter judges the host with the flags of the targets, which the host's own units do not get.
-  const passedFilter = !target || !metadata.filtered || requested.some((it) => platformMatches(target, it))
-  return omitted !== undefined && passedFilter
+  if (!omitted || !target || !metadata.filtered) return omitted !== undefined
+  // Cargo's filter may go by other flags than a unit gets, so it is known to have let the edge pass only if flags do not matter.
+  const names = target.startsWith('cfg(') ? (target.replace(/"[^"]*"/g, '').match(/\w+/g) ?? []) : []
+  return names.every((name) => FIXED_CFGS.test(name)) && [host, ...requested].some((it) => platformMatches(target, it))
 }
 
 /** Calls `plan` with the arguments that keep `cargo metadata` to this build's platforms, and without them if they hid too much. */

@@ -181,7 +181,11 @@ export class Graph {
       if (library && !deps.some((dep) => dep.node === library && dep.name === name)) deps.push({ node: library, name })
     }
     for (const [dependency, to] of this.dependencies(node, purpose, kinds)) {
-      add(this.libraryFor(to, mode, kind === 'custom-build' ? FOR_HOST : purpose), dependency.rename)
+      // A package that is its own dev-dependency keeps its name.
+      add(
+        this.libraryFor(to, mode, kind === 'custom-build' ? FOR_HOST : purpose),
+        to === pkg ? null : dependency.rename,
+      )
     }
     if (kind === 'custom-build') return deps
 

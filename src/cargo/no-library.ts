@@ -3,7 +3,6 @@ import { dirname } from 'node:path'
 import { unique } from '../system/text'
 import { lacksLibrary } from './edges'
 import type { Features } from './features'
-import type { Node } from './graph'
 import { aliasOf, type CargoPackage, type Metadata } from './model'
 import type { Platforms } from './platforms'
 
@@ -31,14 +30,14 @@ export function noLibraryWarnings(
  * Such a dependency still turns features on in its own dependencies, and `cargo metadata` does not say which. This describes
  * each place where that could matter: a package below it is built without a feature that Cargo's version solver saw.
  */
-export function featuresInDoubt(features: Features, nodes: Node[]): string[] {
-  const doubts = [...features.withoutLibrary].flatMap((dependency) =>
-    nodes
-      .filter(({ pkg }) => dependency.omitted?.reaches.includes(pkg.name))
-      .filter(({ pkg, features: on }) => pkg.mergedFeatures?.some((feature) => !on.includes(feature)))
-      .map(
-        ({ pkg }) => `the features that \`${dependency.name}\`, which has no library, may turn on in \`${pkg.name}\``,
-      ),
+export function featuresInDoubt(metadata: Metadata, features: Features): string[] {
+  const lacksOne = (pkg: CargoPackage, forHost: boolean): boolean =>
+    features.isEnabled(pkg, forHost) &&
+    !(pkg.mergedFeatures ?? []).every((it) => features.of(pkg, forHost).includes(it))
+  const doubts = [...features.withoutLibrary].flatMap(({ name, omitted }) =>
+    Object.values(metadata.packages)
+      .filter((pkg) => omitted?.reaches.includes(pkg.name) && (lacksOne(pkg, false) || lacksOne(pkg, true)))
+      .map((pkg) => `the features that \`${name}\`, which has no library, may turn on in \`${pkg.name}\``),
   )
   return unique(doubts)
 }

@@ -164,7 +164,7 @@ export class RandomWorkspace {
     const isTaken = pkg.dependencies.some(({ alias }) => alias === to.name)
     const alias =
       pkg.dependencies.find((it) => it.to === to)?.alias ??
-      (to !== pkg && (isTaken || this.chance(0.2)) ? `as-${to.name}${to.version[0]}` : to.name)
+      (isTaken || this.chance(0.2) ? `as-${to.name}${to.version[0]}` : to.name)
     const optional = section !== 'dev-dependencies' && this.chance(0.45)
     const parent = this.chance(0.25) ? ((pkg.manifest.target ??= {})[pick(PLATFORMS)] ??= {}) : pkg.manifest
     if (parent[section]?.[alias]) return

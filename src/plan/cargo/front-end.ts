@@ -190,7 +190,7 @@ function planSelected(
   const unitGraph = finishGraph(graph.roots(choices, intent === 'test' || intent === 'bench'), platforms)
   checkPlan(context, metadata, { root, selected, candidates, unitGraph })
   if (!options.ignoreRustVersion) requireRustVersion(unique(unitGraph.order.map(({ pkg }) => pkg)), cargo.toolchain)
-  checkGraph(context, features, unitGraph.order)
+  checkGraph(context, metadata, features, unitGraph.order)
   for (const message of noLibraryWarnings(metadata, platforms, features, [...requests.keys()]))
     project.session.emit({ type: 'warning', message, lasting: true })
   const chosen = { ids: new Set(selected.map(({ id }) => id)), workspace: buildWorkspace(project, root) }

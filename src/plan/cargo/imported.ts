@@ -77,7 +77,7 @@ async function planUses(
       (packages[i] && graph.library(packages[i], mode, { forHost, unwind })) ?? [],
   )
   const unitGraph = finishGraph(drafts, platforms, true)
-  checkGraph(context, features, unitGraph.order)
+  checkGraph(context, metadata, features, unitGraph.order)
   const units = toUnits(context, unitGraph, { home: root.anchor, trees })
   return new Map(unitGraph.roots.map((node, i) => [uses[i] as CargoUse, units.get(node) as CompileUnit]))
 }
