@@ -44,6 +44,8 @@ interface Edge {
 export class Features {
   /** The dependencies that are on, and that are not listed because they have no library. */
   readonly withoutLibrary = new Set<CargoDependency>()
+  /** The dependencies for other platforms that count under resolver 1, and that could not be downloaded. */
+  readonly unavailable = new Set<CargoDependency>()
   private readonly active = new Map<string, Active>()
   private readonly queue: (() => void)[] = []
   /** Resolver 1 merges host with target, and counts dev-dependencies and other platforms always. */
@@ -178,6 +180,7 @@ export class Features {
       if (to) this.queue.push(() => this.activate(to, forHost, values))
       else if (!mayBeUnlisted && !packageOf(this.metadata, this.platforms, pkg, dependency))
         this.withoutLibrary.add(dependency)
+      else if (mayBeUnlisted && this.withDev !== 'absent') this.unavailable.add(dependency)
     }
   }
 

@@ -8,6 +8,7 @@ import type { Recorder } from '../workcache/recorder'
 import { MANIFEST } from '../workspace/shape'
 import { askCargo, type Cargo } from './client'
 import { hasCargoLints } from './lints'
+import { lockFileOf } from './lock-file'
 
 /** The part of an answer of `cargo metadata` that is looked at here. */
 interface Workspace {
@@ -44,7 +45,7 @@ export async function manifestWarnings(
     ...(await readToml(cargo.session, join(workspace.workspace_root, MANIFEST))),
   }
   // The lock decides whether a patch is used, and an answer without dependencies does not rest on it otherwise.
-  if (!workspace.resolve && settings.patch) recorder.file(join(workspace.workspace_root, 'Cargo.lock'))
+  if (!workspace.resolve && settings.patch) recorder.file(lockFileOf(cargo, workspace.workspace_root))
   const said = await messagesOf(cargo, manifest, ['fetch'])
   // `cargo fetch` does not check these two.
   if (workspace.resolve && (settings.replace ?? settings.paths)) {

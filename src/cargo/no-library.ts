@@ -3,7 +3,7 @@ import { dirname } from 'node:path'
 import { unique } from '../system/text'
 import { lacksLibrary } from './edges'
 import type { Features } from './features'
-import { aliasOf, type CargoPackage, type Metadata } from './model'
+import { aliasOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
 import type { Platforms } from './platforms'
 
 /** Cargo's warnings, which are about the packages that the command line gives features to. */
@@ -27,17 +27,22 @@ export function noLibraryWarnings(
 }
 
 /**
- * Such a dependency still turns features on in its own dependencies, and `cargo metadata` does not say which. This describes
+ * A dependency that `cargo metadata` leaves out may still turn features on, and nothing says which. This describes
  * each place where that could matter: a package below it is built without a feature that Cargo's version solver saw.
  */
 export function featuresInDoubt(metadata: Metadata, features: Features): string[] {
   const lacksOne = (pkg: CargoPackage, forHost: boolean): boolean =>
     features.isEnabled(pkg, forHost) &&
     !(pkg.mergedFeatures ?? []).every((it) => features.of(pkg, forHost).includes(it))
-  const doubts = [...features.withoutLibrary].flatMap(({ name, omitted }) =>
-    Object.values(metadata.packages)
-      .filter((pkg) => omitted?.reaches.includes(pkg.name) && (lacksOne(pkg, false) || lacksOne(pkg, true)))
-      .map((pkg) => `the features that \`${name}\`, which has no library, may turn on in \`${pkg.name}\``),
-  )
+  const doubtsOf = (dependencies: Set<CargoDependency>, why: string): string[] =>
+    [...dependencies].flatMap(({ name, omitted }) =>
+      Object.values(metadata.packages)
+        .filter((pkg) => omitted?.reaches.includes(pkg.name) && (lacksOne(pkg, false) || lacksOne(pkg, true)))
+        .map((pkg) => `the features that \`${name}\`, which ${why}, may turn on in \`${pkg.name}\``),
+    )
+  const doubts = [
+    ...doubtsOf(features.withoutLibrary, 'has no library'),
+    ...doubtsOf(features.unavailable, 'is for another platform and has not been downloaded'),
+  ]
   return unique(doubts)
 }

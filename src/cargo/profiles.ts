@@ -1,6 +1,7 @@
 /** Cargo's profiles, which plain packages use too. */
 import { TpkgError } from '../system/errors'
 import { remembered } from '../system/memo'
+import { isTable } from '../system/shapes'
 import { tableAt, type Table } from '../system/toml'
 import type { CargoConfig } from './config'
 import { merge } from './config-files'
@@ -115,10 +116,10 @@ export class Profiles {
       let profile = this.base
       if (use.forHost) {
         const cheap = { optLevel: '0', codegenUnits: undefined, optionalDebuginfo: true }
-        profile = applied({ ...profile, ...cheap }, tableAt(this.table, 'build-override'))
+        profile = applied({ ...profile, ...cheap }, this.table['build-override'])
       }
-      if (!use.member) profile = applied(profile, tableAt(overrides, '*'))
-      if (named) profile = applied(profile, tableAt(overrides, named))
+      if (!use.member) profile = applied(profile, overrides['*'])
+      if (named) profile = applied(profile, overrides[named])
       return {
         ...profile,
         ...(use.forHost ? {} : this.forced),
@@ -147,13 +148,13 @@ export function matchesSpec(spec: string, pkg: { name: string; version: string }
   return name === pkg.name && (version === undefined || `${own}.`.startsWith(`${version}.`))
 }
 
-function applied(profile: Profile, table: Table): Profile {
+function applied(profile: Profile, table: unknown): Profile {
+  if (!isTable(table)) return profile
   const changes = Object.entries(SETTINGS).flatMap(([key, [field, read]]) =>
     table[key] === undefined ? [] : [[field, read(spelling(table[key]))]],
   )
-  const result = { ...profile }
-  // In Cargo, an override that sets anything also sets `strip`, to its default if it does not say.
-  if (changes.length > 0) result.strip = undefined
+  // In Cargo an override also sets `strip`, to its default if it does not say.
+  const result: Profile = { ...profile, strip: undefined }
   if (table.debug !== undefined) result.optionalDebuginfo = false
   return Object.assign(result, Object.fromEntries(changes) as Partial<Profile>)
 }

@@ -232,3 +232,19 @@ test('a minimum age is lifted for a crate that is installed from a registry, by 
   expect(await lifted('1.100.0', ['crate:tool'])).toEqual(['generate-lockfile', 'metadata'])
   expect(await lifted('1.100.0', [])).toBe(null)
 })
+
+test("under resolver 1, it is said when another platform's crate cannot be had and may turn a feature on", async () => {
+  const dependencies = '[dependencies]\nshared = "1"\n[target."cfg(windows)".dependencies]\nwin = "1"'
+  const ws = sandbox({
+    'Cargo.toml': manifest('app', dependencies, { edition: '2018' }),
+    ...LIB,
+    '../tools/cargo': `#!/bin/sh
+      case "$*" in *--filter-platform*|*--no-deps*) ;; metadata*) echo 'error: failed to download' >&2; exit 101 ;; esac
+      exec "${SYSROOT}/bin/cargo" "$@"`,
+  })
+  ws.publish('shared', '1.0.0', LIB, '[features]\nextra = []')
+  ws.publish('win', '1.0.0', LIB, '[dependencies]\nshared = { version = "1", features = ["extra"] }')
+  const doubt = '`win`, which is for another platform and has not been downloaded, may turn on in `shared`'
+  expect((await ws.tpkg('check')).stderr).toContain(doubt)
+  expect((await ws.tpkg('cargo check')).stderr).toMatch(/handing over.*`win`/)
+})

@@ -226,14 +226,13 @@ export class RandomWorkspace {
       ...this.maybe(0.15, { 'codegen-units': pick([1, 7]) }),
       ...this.maybe(0.1, { strip: pick<unknown>([true, false, 'debuginfo']) }),
     })
-    const override = () => ({ 'overflow-checks': this.chance(0.5), ...settings() })
     const profile = () => ({
       ...settings(),
       ...this.maybe(0.25, { panic: 'abort' }),
-      ...this.maybe(0.25, { 'build-override': override() }),
+      ...this.maybe(0.25, { 'build-override': settings() }),
       package: {
-        ...this.maybe(0.25, { '*': override() }),
-        ...this.maybe(0.25, { [pick(this.members).name]: override() }),
+        ...this.maybe(0.25, { '*': settings() }),
+        ...this.maybe(0.25, { [pick(this.members).name]: settings() }),
       },
     })
     return {

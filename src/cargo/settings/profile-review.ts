@@ -1,10 +1,10 @@
 /** Finds what Cargo would warn of in a build's profiles, and what in them tpkg does not carry out. */
-import { join } from 'node:path'
 import { TpkgError } from '../../system/errors'
 import { closest, quoted } from '../../system/text'
-import { readToml, tableAt, tablesIn, textOf, type Table } from '../../system/toml'
+import { readToml, tableAt, tablesIn, type Table } from '../../system/toml'
 import type { Cargo } from '../client'
 import { variableName, variableOf } from '../config'
+import { lockFileOf } from '../lock-file'
 import { layersOf, ProfileTables, type Layer } from '../profile-tables'
 import { matchesSpec } from '../profiles'
 import { isIgnored, warningsOnEmptyPackage } from './ask'
@@ -92,15 +92,15 @@ function unknownVariables({ session }: Cargo, chain: string[]): ProfileKey[] {
  * Holds a manifest's overrides against the packages of its lock file, which has those of every platform. Overrides in the
  * configuration are exempt, as under Cargo, since they serve many projects.
  */
-export async function reviewOverrides({ session, config }: Cargo, root: string, declared: Table): Promise<Findings> {
+export async function reviewOverrides(cargo: Cargo, root: string, declared: Table): Promise<Findings> {
   const overrides = Object.keys(declared).map((profile) => ({
     profile,
     specs: Object.keys(tableAt(declared, profile, 'package')).filter((spec) => spec !== '*' && !spec.includes('://')),
   }))
   const warnings: string[] = []
-  const path = textOf(config.get('resolver', 'lockfile-path')) ?? join(root, 'Cargo.lock')
+  const path = lockFileOf(cargo, root)
   const lock = overrides.some(({ specs }) => specs.length > 0)
-    ? await readToml(session, path).catch(() => undefined)
+    ? await readToml(cargo.session, path).catch(() => undefined)
     : undefined
   const packages = tablesIn(lock?.package).map(({ name, version }) => ({
     name: String(name),

@@ -38,7 +38,7 @@ import { checkPlan } from '../checks/check-plan'
 import { buildWorkspace, type PlanContext } from '../context'
 import type { Target } from '../identity'
 import type { Project } from '../project'
-import { checkGraph } from './checks'
+import { checkGraph } from '../checks/check-graph'
 import { graphOf, toUnits } from './units'
 
 /** A Cargo workspace without its dependencies, which takes no resolving and no download. */
@@ -100,9 +100,6 @@ async function planInWorkspace(context: PlanContext, root: Located, filter: stri
   }
   for (const dir of specs.flatMap((spec) => unlisted(spec) ?? []))
     targets.push(...(await planAlone(within([]), project.locator.atPath(dir), filter)))
-  if (context.platforms.target === context.platforms.requested[0]) {
-    for (const message of metadata.warnings ?? []) project.session.emit({ type: 'warning', message, lasting: true })
-  }
   return targets
 }
 
@@ -157,7 +154,7 @@ async function wholeWorkspace(
   // A manifest that is broken is for Cargo to report.
   const manifest = await readToml(session, join(top, MANIFEST)).catch(() => undefined)
   if (!manifest || resolverOf(manifest) !== 1) return forThisPlatform()
-  // Under resolver 1, other platforms' crates turn features on here too. If they cannot be had, they are done without.
+  // Under resolver 1, other platforms' crates turn features on here too. If they cannot be had, `checkGraph` says where that matters.
   return workspaceMetadata(cargo, dir, features).catch((error: unknown) => {
     if (isCargoFailure(error)) return forThisPlatform()
     throw error

@@ -18,7 +18,7 @@ import { TpkgError } from '../../system/errors'
 import { compareText } from '../../system/text'
 import type { CompileUnit } from '../../unit/unit'
 import type { PlanContext } from '../context'
-import { checkGraph } from './checks'
+import { checkGraph } from '../checks/check-graph'
 import { graphOf, toUnits } from './units'
 
 /** One import of a Cargo package, by a crate that is compiled in a certain way. */

@@ -8,7 +8,7 @@ import type { PlanContext } from '../context'
 import type { Planned } from './planned'
 
 export function requireValidSelection(
-  { project: { options }, intent }: PlanContext,
+  { project: { options } }: PlanContext,
   metadata: Metadata,
   { selected }: Planned,
 ): void {
@@ -19,21 +19,12 @@ export function requireValidSelection(
   const outsiders = selected.filter(({ id }) => !metadata.members.includes(id))
   const hasFeatureFlags = namedFeatures(options).length > 0 || options.allFeatures || options.noDefaultFeatures
   // Under resolver 1 the flags are meant for the package of the current directory, if there is one.
-  if (hasFeatureFlags && outsiders.length === selected.length && (metadata.resolver > 1 || metadata.virtual)) {
+  if (hasFeatureFlags && outsiders.length === selected.length && (metadata.resolver > 1 || metadata.current === null)) {
     const names = quoted(outsiders.map(({ name }) => name))
     throw new TpkgError('usage', `features cannot be chosen for ${names}, outside the workspace`, {
       hint: 'turn them on where a member depends on the package',
     })
   }
-  const untestable = outsiders.find(({ dependencies }) => dependencies.some(({ kind }) => kind === 'dev'))
-  if (untestable && (intent === 'test' || intent === 'bench'))
-    throw new TpkgError(
-      'usage',
-      `\`${untestable.name}\` has dev-dependencies and is no member, so it cannot be tested`,
-      {
-        hint: 'run the command in its own directory',
-      },
-    )
 }
 
 export function selectionWarnings(context: PlanContext, metadata: Metadata, planned: Planned): string[] {
