@@ -14,7 +14,6 @@ const pieces = {
   parse: 'src/commands/parse',
   cli: 'src/commands/cli',
   invocation: 'src/invocation/invocation',
-  undo: 'src/entry/undo',
   'ship-binding': 'src/entry/ship-binding',
   'hand-over': 'src/entry/hand-over',
 }

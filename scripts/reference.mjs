@@ -5,7 +5,6 @@ const SETTINGS = [
   ['TPKG_CACHE_DIR', "The workcache. Default: tpkg in the platform's cache directory"],
   ['TPKG_CACHE_MAX', 'The size that the cache trims itself to, such as 500M. Default: 20G'],
   ['TPKG_TEST_CACHE', '1 is the same as test --cached, also for tpkg cargo test'],
-  ['TPKG_ADDON', "0 does without tpkg's native addon, which changes only the speed"],
   ['TPKG_TRACE', "0 turns observation off, so that results are reused by Cargo's rules"],
   ['TPKG_REMOTE_CACHE', 'The URL of a team cache: http, https, grpc or grpcs'],
   ['TPKG_REMOTE_CACHE_MODE', 'read, the default, or write, which also reads'],

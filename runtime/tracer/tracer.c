@@ -25,5 +25,3 @@
 
 #include "allocator.h"
 #include "programs.h"
-
-#include "forks.h"

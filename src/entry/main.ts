@@ -25,9 +25,8 @@ export async function main(argv: string[]): Promise<number> {
   const replay = replayFile?.read()
   if (!replayFile || !replay) return parseAndPerform(own, passed, replayFile)
 
-  const { answer, earlier, undone } = await replayFile.check(replay)
-  const known = answer ?? (undone && (await (await import('./undo')).undo(replayFile, replay, undone)))
-  if (known) return repeat(replayFile, known, passed)
+  const { answer, earlier } = await replayFile.check(replay)
+  if (answer) return repeat(replayFile, answer, passed)
   return withInvocation(({ perform }, deeds) => perform({ call: replay.call, passed, replayFile, earlier, deeds }))
 }
 

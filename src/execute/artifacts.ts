@@ -6,7 +6,6 @@ import type { Release } from '../system/lock'
 import { once } from '../system/memo'
 import { isWithin } from '../system/paths'
 import { unique } from '../system/text'
-import type { ForkServer } from '../toolchain/fork-server'
 import type { NativeTools } from '../toolchain/native-tools'
 import type { Toolchain } from '../toolchain/rustc'
 import type { Tracer } from '../toolchain/tracer'
@@ -16,7 +15,6 @@ import type { Source } from '../workcache/restore'
 import type { FileOutput } from '../workcache/results'
 import type { Outcome } from '../workcache/work'
 import type { CheckoutState } from './inputs/checkout-state'
-import type { HeadStart, Start } from './rustc/head-start'
 import { searchDir, type ScriptOutput } from './script/directives'
 
 /** Enough of a unit to build on: all of it, or just a library's metadata. */
@@ -44,12 +42,6 @@ export interface Artifacts {
   /** Whether it, or anything that it was built on, read a file that git ignores. */
   isConfidential: () => Promise<boolean>
 }
-
-/** A library's metadata is enough for another library to start on, and its code for whatever links it. */
-export type Part = 'metadata' | 'code'
-
-/** Tells a library's dependents that a part of it is stored, which is before its result is. */
-export type Announce = (part: Part, artifacts: Artifacts) => void
 
 export interface UnitResult extends Artifacts {
   /** Absent for an installed library. */
@@ -104,18 +96,13 @@ export interface BuildContext {
   linkedFiles: Map<string, FileOutput>
   /** Whether the next build may go on from this one after an edit of the unit's files. */
   isEditable: (unit: Unit) => boolean
-  /** The rustc that was started before the plan was read. */
-  headStart: HeadStart | undefined
-  /** In a build that resumes another, it gets the way to each start that the next may repeat. */
-  starts: Map<Unit, () => Start | undefined> | undefined
   nativeTools: NativeTools
 }
 
-/** What a local process needs to share the jobserver, and the fork server if the build has one. */
-export interface Means {
+/** What a local process is started with, so that it shares the jobserver. */
+export interface JobserverAccess {
   env: Env
   descriptors: number[]
-  forkServer?: ForkServer
 }
 
 /** One unit's turn: when it may start, and how it tells of its progress. */
@@ -128,7 +115,7 @@ export interface JobSlot {
   /** Gives a slot on the engine up, and waits for a local one. */
   runHereInstead: (reason: string) => Promise<void>
   /** Announces the start, and returns what the process is started with. */
-  start: (reason: string) => Means
+  start: (reason: string) => JobserverAccess
   /** Frees the job slot of a process that has nothing left to do but to end. */
   free: () => void
   /** Frees the job slot, so that storing the outputs holds nothing up. */
@@ -146,17 +133,17 @@ export function readinessOf({ deps, own }: DependencyOutputs): Promise<unknown> 
   return Promise.all([own?.ready, ...deps.map(([, it]) => it.ready)])
 }
 
-/** Its failure is for whoever waits for it, and there may be nobody. */
+/** Like `Promise.all`, but raises no unhandled rejection if nobody awaits it. */
 export function allReady(parts: (Promise<unknown> | undefined)[]): Promise<unknown> {
   const ready = Promise.all(parts.map((part) => Promise.resolve(part)))
   ready.catch(() => undefined)
   return ready
 }
 
-export function including(own: Artifacts, others: Artifacts[]): Artifacts {
-  const all = [own, ...others]
+export function including(result: UnitResult, others: Artifacts[]): UnitResult {
+  const all = [result, ...others]
   return {
-    ...own,
+    ...result,
     digest: sha256(all.map(({ digest }) => digest).join()),
     ready: allReady(all.map(({ ready }) => ready)),
   }

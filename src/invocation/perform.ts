@@ -6,16 +6,15 @@ import type { BuildResult } from '../pipeline/build'
 import type { CommonOptions } from '../pipeline/options'
 import { operate, type Operation } from '../pipeline/session'
 import { toTpkgError, type TpkgError } from '../system/errors'
-import type { TpkgEvent, UnitReport } from '../system/events'
+import type { TpkgEvent } from '../system/events'
 import { once } from '../system/memo'
-import type { EarlierRun, Observed } from '../system/observed'
+import type { EarlierRun } from '../system/observed'
 import { Observer } from '../system/observer'
 import { isTerminal, STOP_SIGNALS, type Command } from '../system/process'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
-import type { Answer, Changes, ReplayFile } from '../workcache/replay'
-import { optimiseLess } from './optimiser'
+import type { Answer, ReplayFile } from '../workcache/replay'
 
 export interface Call {
   operation: OperationName
@@ -32,10 +31,6 @@ export interface Invocation {
   /** Gets a word for each kind of thing that the run does. */
   deeds?: Set<string>
 }
-
-const UNDOABLE: OperationName[] = ['build', 'check', 'clippy', 'run']
-/** A build that has started this many units counts as a long one. */
-const LONG_BUILD = 4
 
 /** Returns the exit code. */
 export async function perform(invocation: Invocation): Promise<number> {
@@ -63,12 +58,9 @@ export async function carryOut(
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
   const record = once(() => observer.record())
   const lasting: TpkgEvent[] = []
-  const changed = new Map<string, UnitReport>()
   let launch: Command | undefined
   let pins: string[] | undefined
   let answer: Answer | undefined
-  let started = 0
-  let optimiseAsUsual: (() => void) | undefined
 
   const stop = new AbortController()
   const interrupt = (signal: NodeJS.Signals): void => stop.abort(signal)
@@ -84,8 +76,6 @@ export async function carryOut(
     },
     onEvent: (event) => {
       deeds?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
-      if (event.type === 'unit-end' && event.unit.status !== 'fresh') changed.set(event.id, event.unit)
-      if (event.type === 'unit-start' && ++started === LONG_BUILD) optimiseAsUsual = optimiseLess()
       isBuilt ||= event.type === 'built'
       if (!call.options.watch) lasting.push(...whenRepeated(event))
       reporter.event(event)
@@ -110,7 +100,7 @@ export async function carryOut(
         reason: 'nothing changed',
       }))
       conclude(again, call, { ...result, units })
-      answer = { ...text, launch, pins, units: units.length }
+      answer = { ...text, launch, pins }
     }
     return { code: (result as { exitCode?: number }).exitCode ?? 0 }
   } catch (caught) {
@@ -122,8 +112,7 @@ export async function carryOut(
     return { code: error.exitCode, error }
   } finally {
     reporter.reset()
-    optimiseAsUsual?.()
-    replayFile?.save(call, record(), answer, changesOf(call, record(), [...changed.values()]))
+    replayFile?.save(call, record(), answer)
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
 }
@@ -149,19 +138,6 @@ function conclude(reporter: Reporter, { operation, presentation }: Call, result:
   if (presentation.json) reporter.document(result)
   else printResult(operation, result, reporter, process.cwd())
   reporter.finish()
-}
-
-/** Returns nothing if there is more to undoing this run than to put its files back and count them. */
-function changesOf(
-  { operation, options, presentation }: Call,
-  { edits }: Observed,
-  changed: UnitReport[],
-): Changes | undefined {
-  const namesUnits = presentation.json || presentation.verbose || String(options.messageFormat).includes('json')
-  // A script's run and a target directory come with links and records that are not among the outputs.
-  const leavesMore = options.targetDir !== undefined || changed.some(({ kind }) => kind === 'script-run')
-  if (edits.length === 0 || !UNDOABLE.includes(operation) || namesUnits || leavesMore) return undefined
-  return { units: changed.length, outputs: changed.flatMap(({ outputs }) => outputs) }
 }
 
 /** What becomes of an event in a run that finds everything fresh. */

@@ -20,7 +20,7 @@ export async function buildSettings(
   project: Project,
   roots: Located[],
   jobs: number | undefined,
-): Promise<Omit<BuildSettings, 'depsDir' | 'headStart' | 'nativeTools'>> {
+): Promise<Omit<BuildSettings, 'depsDir' | 'nativeTools'>> {
   const { session, targetDir } = project
   const workspace = project.locator.workspaces.default
   const { toolchain, config } = await project.cargo()

@@ -2,7 +2,6 @@
 import type { Intent } from '../cargo/selection'
 import { warningLevel } from '../cargo/warning-level'
 import { BuildLog } from '../execute/report/build-log'
-import type { HeadStart } from '../execute/rustc/head-start'
 import { Scheduler } from '../execute/schedule/scheduler'
 import type { ScriptOutput } from '../execute/script/directives'
 import { installTargets, requireInstallable, type InstalledFiles } from '../install/install'
@@ -16,7 +15,6 @@ import { isBuildFailure, TpkgError } from '../system/errors'
 import type { TpkgEvent, UnitReport } from '../system/events'
 import { plural } from '../system/text'
 import { NativeTools } from '../toolchain/native-tools'
-import { whyNotTraced } from '../toolchain/tracer'
 import { prerequisites, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { StoreMiss } from '../workcache/store'
@@ -75,7 +73,6 @@ export interface Build {
 /** What is at hand before the first stage. */
 interface Ahead {
   last: LastBuild | undefined
-  headStart: HeadStart | undefined
   nativeTools: NativeTools
 }
 
@@ -90,29 +87,22 @@ export async function runBuild<T>(
 ): Promise<{ value: T; result: BuildResult }> {
   const stages = stageOptions(options)
   const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
-  let headStart: HeadStart | undefined
   const nativeTools = new NativeTools(session)
   try {
-    const last = request.resumable ? await findLastBuild(session, (it) => (headStart = it)) : undefined
-    // The tracer is got ready while packages are found and planned.
-    if (isSureToCompile(session, request) && whyNotTraced(session) === undefined)
-      await nativeTools.startBuilding('tracer')
-    const built = await runStages(session, stages, { ...request, last, headStart, nativeTools }, log, use)
+    const last = request.resumable ? findLastBuild(session) : undefined
+    const built = await runStages(session, stages, { ...request, last, nativeTools }, log, use)
     log.concluded(true)
     return built
   } catch (error) {
     if (!options.asCargo || isBuildFailure(error)) log.concluded(false)
     throw error
-  } finally {
-    await headStart?.stop()
-    await nativeTools.settled()
   }
 }
 
 async function runStages<T>(
   session: Session,
   stages: StageOptions,
-  { last, headStart, nativeTools, ...request }: BuildRequest & Ahead,
+  { last, nativeTools, ...request }: BuildRequest & Ahead,
   log: BuildLog,
   use: (build: Build) => Promise<T> | T,
 ): Promise<{ value: T; result: BuildResult }> {
@@ -128,13 +118,12 @@ async function runStages<T>(
     if (key) events.set(key, event)
   }
   let kept = last && resumeBuild({ ...session, emit }, last)
-  if (!kept) await headStart?.stop()
   const project = await openProject({ ...session, emit }, stages.plan, kept?.plan.toolchain)
   if (kept && stages.report.explain)
     session.emit({
       type: 'status',
       verb: 'Resuming',
-      subject: `the last build, with ${plural(kept.edited.length, 'edited file')}${headStart ? ' and a head start' : ''}`,
+      subject: `the last build, with ${plural(kept.edited.length, 'edited file')}`,
     })
   const roots =
     kept?.plan.roots ??
@@ -154,13 +143,12 @@ async function runStages<T>(
     // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
     const depsName = `${settings.checkout} ${request.intent === 'check'}`
     const depsDir = session.cache.scratch.stableDir(depsName, kept !== undefined)
-    const own = { ...settings, depsDir, headStart, nativeTools }
+    const own = { ...settings, depsDir, nativeTools }
     const scheduler = new Scheduler(own, log, stages.run, placer.place, kept?.unitsIn(depsDir))
     const run = (units: Unit[]): Promise<void> => scheduler.run(units).finally(() => placer.afterRun())
     const scripts = kept?.plan.scripts ?? []
     try {
       // Plan.
-      if (isSureToCompile(session, request)) await scheduler.getReady()
       const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
         scripts.push(unit)
         scheduler.planRestsOn(unit)
@@ -208,10 +196,6 @@ async function runStages<T>(
       await scheduler.close()
     }
   })
-}
-
-function isSureToCompile({ cache }: Session, { planOnly }: BuildRequest): boolean {
-  return cache.db.created && !cache.remote && !planOnly
 }
 
 /** Builds packages and installs them. Package scripts ask for this too, which is why it stands beside `runBuild`. */

@@ -2,12 +2,10 @@
  * What one build hands to the next run of its command line: its plan, and its finished units. The next run may use them
  * if nothing that this one saw has changed except the contents of sources. Its own work is then in proportion to the edit.
  */
-import { HeadStart, type Start } from '../execute/rustc/head-start'
-import { readUnits, relinkUnits, type KeptStart, type KeptUnits } from '../execute/schedule/kept-units'
+import { readUnits, type KeptUnits } from '../execute/schedule/kept-units'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { Sources } from '../packages/modules'
 import { readPlan, scansStillHold, writePlan, writeScans, type Plan } from '../plan/kept-plan'
-// eslint-disable-next-line no-restricted-syntax -- It looks at a directory of the cache's own.
 import { stampOf, statOf, type Stamp } from '../system/facts'
 import { once } from '../system/memo'
 import { unique } from '../system/text'
@@ -17,7 +15,6 @@ import type { Session } from '../workcache/cache'
 interface Header {
   /** The directory of dependencies: the name by which it is borrowed, its path, and its stamp. */
   deps: { name: string; dir: string; stamp: Stamp }
-  starts: KeptStart[]
 }
 
 /** What the last run kept, of which the plan and the units have not been read yet. */
@@ -36,32 +33,15 @@ export interface KeptBuild extends LastBuild {
   unitsIn: (depsDir: string) => KeptUnits | undefined
 }
 
-/**
- * Returns the last build, unless more than sources has changed or an edit has changed the plan. `onHeadStart` may be called
- * either way, and the caller must then stop that in the end.
- */
-export async function findLastBuild(
-  session: Session,
-  onHeadStart: (headStart: HeadStart) => void,
-): Promise<LastBuild | undefined> {
+/** Returns the last build, unless more than sources has changed or an edit has changed the plan. */
+export function findLastBuild(session: Session): LastBuild | undefined {
   const { kept } = session.observer.earlier ?? {}
   // A database that has been started afresh lacks the results that the kept units stand for.
   const parts = kept && !session.cache.db.created && unlessDamaged(() => partsOf(kept.bytes))
   if (!kept || !parts) return undefined
-  const asFarAsKnown = (): LastBuild => ({ ...parts, edited: unique(kept.edits.map(({ path }) => path)) })
-  const start = async (mayStart: (start: Start) => boolean): Promise<boolean> => {
-    const headStart = await takeHeadStart(session, asFarAsKnown(), mayStart)
-    if (headStart) onHeadStart(headStart)
-    return headStart !== undefined
-  }
-
-  const hasStarted = await start(({ runsAlone }) => runsAlone)
-  if (!(await kept.confirm())) return undefined
-  const last = asFarAsKnown()
+  const last = { ...parts, edited: unique(kept.edits.map(({ path }) => path)) }
   const scansHold = (): boolean => scansStillHold(last.scans.toString(), new Sources(session), new Set(last.edited))
-  if (!unlessDamaged(scansHold)) return undefined
-  if (!hasStarted) await start(() => true)
-  return last
+  return unlessDamaged(scansHold) ? last : undefined
 }
 
 function partsOf(bytes: Buffer): Omit<LastBuild, 'edited'> {
@@ -78,37 +58,18 @@ function partsOf(bytes: Buffer): Omit<LastBuild, 'edited'> {
   }
 }
 
-/** Starts rustc for a unit that was edited before, if the edits are its own again. */
-async function takeHeadStart(
-  session: Session,
-  last: LastBuild,
-  mayStart: (start: Start) => boolean,
-): Promise<HeadStart | undefined> {
-  const { deps, starts, edited } = last
-  const kept = edited.length > 0 && starts.find(({ files }) => edited.every((path) => files.includes(path)))
-  if (!kept || !mayStart(kept.start) || session.cache.scratch.reserveStableDir(deps.name) !== deps.dir) return undefined
-  // Another command line in this checkout has used the directory since.
-  if (!areLinked(last)) {
-    if (!unlessDamaged(() => relinkUnits(session, last.byId(), deps.dir))) return undefined
-    deps.stamp = stampOf(statOf(deps.dir))
-  }
-  return HeadStart.open(session, kept.start, edited)
-}
-
 /** Reads the last run's plan and units. What that run saw becomes part of what this one has. */
 export function resumeBuild(session: Session, last: LastBuild): KeptBuild | undefined {
-  const { deps, starts, planned, units } = last
+  const { deps, planned, units } = last
   const edited = new Set(last.edited)
   return unlessDamaged(() => {
     const plan = readPlan(planned.toString('utf8', planned.indexOf('\n') + 1))
     const byId = last.byId()
     session.observer.resume()
-    if (session.observer.earlier?.kept?.isRevisited)
-      session.cache.results.keep([...byId.values()].flatMap(({ kept }) => kept.stored?.id ?? []))
     for (const name of plan.pins) session.cache.directories.use(name)
     for (const event of plan.events) session.emit(event)
     const unitsIn: KeptBuild['unitsIn'] = (depsDir) =>
-      depsDir === deps.dir ? { text: units, byId, edited, starts, areLinked: () => areLinked(last) } : undefined
+      depsDir === deps.dir ? { text: units, byId, edited, areLinked: () => areLinked(last) } : undefined
     return { ...last, plan, unitsIn }
   })
 }
@@ -125,7 +86,7 @@ export function keepBuild(scheduler: Scheduler, depsName: string, planText: () =
   const { session, depsDir } = scheduler.buildContext
   const write = (): Buffer[] => {
     const deps = { name: depsName, dir: depsDir, stamp: stampOf(statOf(depsDir)) }
-    const header: Header = { deps, starts: scheduler.keptStarts() }
+    const header: Header = { deps }
     return [Buffer.from(`${JSON.stringify(header)}\n`), planText(), ...scheduler.keptUnits()]
   }
   if (session.observer.keep(write)) session.cache.scratch.lasting.add(depsDir)

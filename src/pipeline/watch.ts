@@ -37,7 +37,7 @@ export async function watching<T>(
     await sleep(SETTLE_MS, undefined, { signal })
     const edits: Edit[] = []
     // eslint-disable-next-line no-restricted-syntax -- It is for the programs that are asked again.
-    const confirm = async (): Promise<boolean> => (await recheck(all, observer.environment, edits)) !== 'changed'
-    earlier = { facts: all, variables, kept: kept && { bytes: Buffer.concat(kept), edits, confirm } }
+    const isOnlyEdited = (await recheck(all, observer.environment, edits)) !== 'changed'
+    earlier = { facts: all, variables, kept: kept && isOnlyEdited ? { bytes: Buffer.concat(kept), edits } : undefined }
   }
 }

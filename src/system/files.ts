@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto'
 import {
-  access,
   chmodSync,
   close,
   constants,
@@ -20,7 +19,6 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
-import { addon } from './addon'
 import { errno } from './errors'
 import { entriesOf, LARGE_FILE, realpathOf, statOf, targetOf } from './facts'
 import { isWithin } from './paths'
@@ -29,7 +27,7 @@ import { look, type Stats } from './stats'
 const TEMPORARY = /\.tpkg-tmp-(\d+)(-[0-9a-f]{16})+$/
 
 export function randomName(): string {
-  return addon()?.randomName() ?? randomUUID().replaceAll('-', '').slice(-16)
+  return randomUUID().replaceAll('-', '').slice(-16)
 }
 
 export function makeDir(dir: string): string {
@@ -81,11 +79,6 @@ export function linkAtomically(path: string, target: string): void {
 /** Without the second flag Node truncates the new file, which ext4 takes for a reason to write it to the disk at once. */
 export const CLONE = constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL
 
-/** Node starts its threads for files when they are first wanted. This has that done while there is time. */
-export function startFileThreads(): void {
-  access('/', () => undefined)
-}
-
 /** Copies a file to a free path, on another thread if it is large, and shares the blocks where the file system can. */
 export async function cloneFile(from: string, to: string): Promise<void> {
   if (statSync(from).size < LARGE_FILE) return copyFileSync(from, to, CLONE)
@@ -102,9 +95,7 @@ export function moveIntoPlace(copy: string, path: string): void {
   // Freeing a large file is slow. It waits for the last descriptor, which another thread closes.
   const old = openIfLarge(path)
   try {
-    // ext4 also writes a file to the disk when it is renamed over another, but not when the two are swapped.
-    if (old !== undefined && addon()?.exchange(copy, path)) rmSync(copy, { force: true })
-    else renameSync(copy, path)
+    renameSync(copy, path)
   } finally {
     if (old !== undefined) close(old, () => undefined)
   }

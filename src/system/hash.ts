@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto'
 import { closeSync, openSync, readSync } from 'node:fs'
-import { addon } from './addon'
 import { LARGE_FILE, statOf } from './facts'
 import { once } from './memo'
 
@@ -8,8 +7,7 @@ import { once } from './memo'
 export type Digest = string
 
 export function sha256(data: string | Uint8Array): Digest {
-  const bytes = typeof data === 'string' ? Buffer.from(data) : data
-  return addon()?.sha256(bytes) ?? createHash('sha256').update(bytes).digest('hex')
+  return createHash('sha256').update(data).digest('hex')
 }
 
 /** Sixteen hex digits that name plain data. */
@@ -32,8 +30,6 @@ export function* chunksOf(path: string, buffer: Buffer): Generator<Buffer> {
 }
 
 export function digestFile(path: string): Digest {
-  const digest = addon()?.digestFile(path)
-  if (digest) return digest
   const hash = createHash('sha256')
   for (const chunk of chunksOf(path, shared())) hash.update(chunk)
   return hash.digest('hex')
@@ -42,8 +38,6 @@ export function digestFile(path: string): Digest {
 /** As `digestFile`, but lets other work go on while a large file is hashed. */
 export async function digestLargeFile(path: string): Promise<Digest> {
   if ((statOf(path)?.size ?? 0) < LARGE_FILE) return digestFile(path)
-  const digest = await addon()?.digestFileInPool(path)
-  if (digest) return digest
   const hash = createHash('sha256')
   for (const chunk of chunksOf(path, shared())) {
     hash.update(chunk)

@@ -14,10 +14,6 @@ export interface EarlierRun {
 export interface Kept {
   bytes: Buffer
   edits: Edit[]
-  /** Checks the facts that are still unchecked, and adds to `edits`. Nothing here counts unless it answers true. */
-  confirm: () => Promise<boolean>
-  /** An undo has come back to that run's results, of which the database has not been told. */
-  isRevisited?: boolean
 }
 
 /** `repeatable` is false also if something changed between two looks at it. */

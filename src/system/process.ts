@@ -1,12 +1,12 @@
-/** The one place that starts processes. Arguments are never seen by a shell. */
+/** Starts processes and waits for them. Arguments are never seen by a shell. */
+import { spawn } from 'node:child_process'
+import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isatty } from 'node:tty'
-import { Child, type Ending, type Starter } from './child'
 import type { Context } from './context'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from './errors'
 import { entriesOf, isDevice, targetOf, type Env } from './facts'
-import { sendSignal } from './signals'
-import { startThroughAddon, startThroughNode } from './spawn'
+import { killFamily } from './signals'
 
 export interface Command {
   program: string
@@ -24,14 +24,15 @@ export interface Streams {
   mode?: 'background' | 'foreground'
   /** Descriptors to pass on as 3, 4, … */
   descriptors?: (number | 'ignore')[]
-  /** It is asked first to start a background process. */
-  starter?: Starter
   /** Gets the text as it comes, which is then not collected. */
   onStdout?: (text: string) => void
   onStderr?: (text: string) => void
 }
 
-export interface Exit extends Ending {
+export interface Exit {
+  /** 128 plus the signal's number, if a signal ended it. */
+  code: number
+  signal: NodeJS.Signals | null
   stdout: string
   stderr: string
 }
@@ -62,29 +63,37 @@ function cannotStart({ program }: Command, error: unknown): TpkgError {
 }
 
 async function start({ observer, signal }: Caller, command: Command, streams: Streams): Promise<Exit> {
-  const { mode = 'background', descriptors = [], starter } = streams
-  const request = { ...command, env: { ...withoutJobserver(observer.environment), ...command.env }, descriptors }
+  const { mode = 'background', descriptors = [] } = streams
+  const env = { ...withoutJobserver(observer.environment), ...command.env }
+  const standard = mode === 'foreground' ? [0, 1, 2] : (['ignore', 'pipe', 'pipe'] as const)
+  const child = spawn(command.program, command.args, { cwd: command.cwd, env, stdio: [...standard, ...descriptors] })
   const text = { stdout: '', stderr: '' }
-  const {
-    onStdout = (more: string): void => void (text.stdout += more),
-    onStderr = (more: string): void => void (text.stderr += more),
-  } = streams
-  const child = new Child(mode === 'background' ? { stdout: onStdout, stderr: onStderr } : {})
-  const hasStarted = mode === 'background' && (starter?.(request, child) || startThroughAddon(request, child))
-  if (!hasStarted) startThroughNode(request, child, mode)
+  child.stdout?.setEncoding('utf8').on('data', streams.onStdout ?? ((more: string) => (text.stdout += more)))
+  child.stderr?.setEncoding('utf8').on('data', streams.onStderr ?? ((more: string) => (text.stderr += more)))
 
+  let isKilled = false
   const stop = (): void => {
-    if (mode === 'background' || !STOP_SIGNALS.some((name) => name === signal?.reason)) child.kill()
+    if (mode === 'foreground' && STOP_SIGNALS.some((name) => name === signal?.reason)) return
+    isKilled = true
+    if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) killFamily(child.pid)
+    // A descendant that has escaped may hold the streams open.
+    child.stdout?.destroy()
+    child.stderr?.destroy()
   }
   // The terminal sends Ctrl-C to the child by itself; sending it again would look like a second press.
   const forward = (name: NodeJS.Signals): unknown =>
-    (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || (child.pid !== undefined && sendSignal(child.pid, name))
+    (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || child.kill(name)
   const forwarded = mode === 'foreground' ? STOP_SIGNALS : []
   signal?.addEventListener('abort', stop)
   for (const name of forwarded) process.on(name, forward)
   try {
-    const ending = await child.ended
-    if (child.isKilled) throw cancelled()
+    const ending = await new Promise<Pick<Exit, 'code' | 'signal'>>((resolve, reject) => {
+      child.on('error', reject)
+      child.on('close', (code, signal) =>
+        resolve({ code: signal ? 128 + constants.signals[signal] : (code ?? 0), signal }),
+      )
+    })
+    if (isKilled) throw cancelled()
     return { ...ending, ...text }
   } finally {
     signal?.removeEventListener('abort', stop)

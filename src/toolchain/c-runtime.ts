@@ -13,7 +13,7 @@ import type { NativeTool } from './native'
 const FLAGS = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
 
 /** The parts that are preloaded into other programs. A build that needs one can compile it. */
-export type CPart = 'tracer' | 'fork-server'
+export type CPart = 'tracer'
 
 /** A built part, at a path that lasts as long as the session. */
 export interface BuiltPart {

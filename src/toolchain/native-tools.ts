@@ -19,18 +19,6 @@ export class NativeTools {
     return remembered(this.parts, part, async () => buildPart(this.session, part, await this.cc()))
   }
 
-  /** Resolves once the part's compiler is running. Planning may not let anything else start for a long while. */
-  async startBuilding(part: CPart): Promise<void> {
-    this.part(part).catch(() => undefined)
-    await this.cc().catch(() => undefined)
-    await new Promise(setImmediate)
-  }
-
-  /** Resolves when no part is being built any more. */
-  settled(): Promise<unknown> {
-    return Promise.allSettled(this.parts.values())
-  }
-
   private cc(): Promise<NativeTool> {
     return this.identify('linker', ['cc'])
   }

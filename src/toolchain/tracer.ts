@@ -4,9 +4,8 @@ import type { Env } from '../system/facts'
 import { runProcess } from '../system/process'
 import { ACTORS, readTrace, type Trace } from '../system/trace-log'
 import type { Session } from '../workcache/cache'
-import type { Blob } from '../workcache/store'
 import { memoise } from '../workcache/work'
-import { storedPart, type BuiltPart } from './c-runtime'
+import type { BuiltPart } from './c-runtime'
 import type { Toolchain } from './rustc'
 
 /** The size of the table by which the library leaves repeats out. A script may start thousands of C compilers. */
@@ -47,12 +46,9 @@ export class Tracer {
     private readonly session: Session,
     readonly built: BuiltPart,
   ) {
-    this.library = this.nameToPreload(built)
-  }
-
-  /** `LD_PRELOAD` cannot hold a space or a colon, so such a path is named through a descriptor of this process. */
-  nameToPreload({ file }: BuiltPart): string {
-    return /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${this.session.cache.scratch.open(file)}` : file
+    // `LD_PRELOAD` cannot hold a space or a colon, so such a path is named through a descriptor of this process.
+    const { file } = built
+    this.library = /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${session.cache.scratch.open(file)}` : file
   }
 
   /** The tracer, or why there is none for this compiler. */
@@ -65,12 +61,6 @@ export class Tracer {
       return !recorder.unstable
     })
     return follows ? tracer : 'the tracer cannot follow this rustc'
-  }
-
-  /** Returns nothing if the library is gone or damaged. */
-  static fromStore(session: Session, stored: Blob): Tracer | undefined {
-    const built = storedPart(session, 'tracer', stored)
-    return built && new Tracer(session, built)
   }
 
   /**

@@ -16,8 +16,7 @@ export class Recorder {
   machineOnly = false
   /** The result may be used this once, but must not be stored. */
   unstable = false
-  /** Work that takes over a running process sets this back to when that began. */
-  startedAt = Date.now() + 1
+  readonly startedAt = Date.now() + 1
   private readonly inputs = new Map<string, Input>()
   private readonly made: Output[] = []
   private readonly checkedDirs = new Set<string>()

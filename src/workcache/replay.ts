@@ -5,7 +5,6 @@
 import { closeSync, mkdirSync, openSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { fingerprint, isDevice, stampOf, statOf, variablesOf, type Env, type Fact } from '../system/facts'
-import { once } from '../system/memo'
 import type { EarlierRun, Observed } from '../system/observed'
 import type { Command } from '../system/process'
 import { recheck, type Edit } from '../system/recheck'
@@ -21,15 +20,6 @@ export interface Answer {
   launch?: Command
   /** The cache directories that it may read. */
   pins?: string[]
-  /** The number of units that it calls fresh. */
-  units: number
-}
-
-/** What came of a run's edits, and what an undo has to put back. */
-export interface Changes {
-  /** How many units had another result, and the files that were placed for them. */
-  units: number
-  outputs: string[]
 }
 
 export interface Verdict {
@@ -37,8 +27,6 @@ export interface Verdict {
   answer?: Answer
   /** What a new run can take over from the last. */
   earlier: EarlierRun
-  /** The edits since the last run, if they take its own back and every other fact has been found to hold. */
-  undone?: Edit[]
 }
 
 export interface Replay<Call> {
@@ -54,9 +42,6 @@ export interface Replay<Call> {
   answer?: Answer
   /** The edits that lie between the run before and this one, if this one resumed it. */
   edits: Edit[]
-  changes?: Changes
-  /** An undo has come back to it. */
-  isRevisited?: boolean
 }
 
 /** It has room for other things too that only save time. */
@@ -67,7 +52,6 @@ export function replaysDir(env: Env, cwd: string): string {
 export class ReplayFile<Call> {
   private readonly signature: string
   private readonly path: string
-  private readonly beforePath: string
 
   /** `program` is the file that tpkg runs from: another release never trusts this one's replays. */
   constructor(
@@ -80,12 +64,11 @@ export class ReplayFile<Call> {
     this.signature = JSON.stringify([args, cwd, streams, stampOf(statOf(program))])
     const name = fingerprint(JSON.stringify([args, cwd, streams]))
     this.path = join(replaysDir(env, cwd), name)
-    this.beforePath = `${this.path}.before`
   }
 
-  read(which: 'last' | 'before' = 'last'): Replay<Call> | undefined {
+  read(): Replay<Call> | undefined {
     try {
-      const bytes = readFileSync(which === 'last' ? this.path : this.beforePath)
+      const bytes = readFileSync(this.path)
       const end = bytes.indexOf('\n')
       const stored: unknown = JSON.parse(bytes.toString('utf8', 0, end))
       const kept = end + 1 < bytes.length ? bytes.subarray(end + 1) : undefined
@@ -96,51 +79,20 @@ export class ReplayFile<Call> {
   }
 
   async check(replay: Replay<Call> | undefined): Promise<Verdict> {
-    const { answer, facts = [], variables = [], values, kept, isRevisited } = replay ?? {}
+    const { answer, facts = [], variables = [], values, kept } = replay ?? {}
     const earlier = { facts, variables }
     if (!replay || !(answer ?? kept) || variablesOf(this.env, variables) !== values) return { earlier }
     const edits: Edit[] = []
-    const checkAll = once(() => recheck(facts, this.env, kept && edits))
-    const confirm = async (): Promise<boolean> => (await checkAll()) !== 'changed'
-    const resumable = { ...earlier, kept: kept && { bytes: kept, edits, confirm, isRevisited } }
-
-    // A file that is edited again lets rustc start before the other facts are checked.
-    const lately = new Set(replay.edits.map(({ path }) => path))
-    const first = await recheck(
-      facts.filter((fact) => lately.has(fact[1])),
-      this.env,
-      kept && edits,
-    )
-    if (first === 'changed') return { earlier }
-    if (edits.length > 0 && !undoes(edits, replay.edits)) return { earlier: resumable }
-
-    if (!(await confirm())) return { earlier }
-    if (!answer || edits.length > 0)
-      return { earlier: resumable, undone: undoes(edits, replay.edits) ? edits : undefined }
-    if (first === 'touched' || (await checkAll()) === 'touched')
-      this.write({ ...replay, kept: undefined }, kept && [kept])
+    const verdict = await recheck(facts, this.env, kept && edits)
+    if (verdict === 'changed') return { earlier }
+    if (!answer || edits.length > 0) return { earlier: { ...earlier, kept: kept && { bytes: kept, edits } } }
+    if (verdict === 'touched') this.write({ ...replay, kept: undefined }, kept && [kept])
     return { answer, earlier }
   }
 
-  /** Writes down what a run has seen and kept. If its `changes` can be undone, the last replay stays as the one before. */
-  save(call: Call, { facts, variables, edits, kept }: Observed, answer?: Answer, changes?: Changes): void {
-    if (changes) this.setAside()
-    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables), edits, changes }, kept)
-  }
-
-  /** Makes the replay before the last the last, and the last the one before. */
-  goBack({ kept, ...before }: Replay<Call>, edits: Edit[], changes: Changes): void {
-    this.setAside()
-    this.write({ ...before, edits, changes, isRevisited: true }, kept && [kept])
-  }
-
-  private setAside(): void {
-    try {
-      rmSync(this.beforePath, { force: true })
-      renameSync(this.path, this.beforePath)
-    } catch {
-      // An undo is then built as any other edit is.
-    }
+  /** Writes down what a run has seen and kept. */
+  save(call: Call, { facts, variables, edits, kept }: Observed, answer?: Answer): void {
+    this.write({ call, answer, facts, variables, values: variablesOf(this.env, variables), edits }, kept)
   }
 
   private write(replay: Replay<Call>, kept: Buffer[] = []): void {
@@ -154,12 +106,6 @@ export class ReplayFile<Call> {
     writeQuietly(file, [names.join('\n')])
     return () => rmSync(file, { force: true })
   }
-}
-
-/** Whether some `edits` take the `last` ones back, and do nothing else. */
-function undoes(edits: Edit[], last: Edit[]): boolean {
-  const before = new Map(last.map(({ path, from }) => [path, from]))
-  return edits.length > 0 && edits.length === before.size && edits.every(({ path, to }) => before.get(path) === to)
 }
 
 /** Only this very program writes this signature, so the outline is enough to tell its file from a damaged one. */

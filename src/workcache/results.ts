@@ -92,12 +92,6 @@ export class Results {
     }
   }
 
-  /** Whether any result of a key holds this digest. If none does, none can have read a file with these bytes. */
-  anyMentions(key: ActionKey, digest: Digest): boolean {
-    const sql = 'SELECT 1 FROM uses JOIN results USING (id) WHERE key = ? AND instr(body, ?)'
-    return this.db.get(sql, key, digest) !== undefined
-  }
-
   latest(key: ActionKey): StoredResult | undefined {
     return this.get(this.of(key)[0]?.id ?? '')
   }

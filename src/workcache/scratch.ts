@@ -5,7 +5,6 @@ import { entriesOf, statOf } from '../system/facts'
 import { isAlive, makeDir, randomName, remove } from '../system/files'
 import { shortHash } from '../system/hash'
 import { NO_LOCKS, tryLock, type Release } from '../system/lock'
-import { remembered } from '../system/memo'
 import { SCRATCH } from './settings'
 
 const STABLE_DIRS = 'held'
@@ -27,7 +26,6 @@ export class Scratch {
   /** The stable directories that stay when they are released. They hold only links to stored files. */
   readonly lasting = new Set<string>()
   private readonly borrowed: Release[] = []
-  private readonly reserved = new Map<string, string>()
   private readonly descriptors: number[] = []
   private made = 0
 
@@ -68,28 +66,19 @@ export class Scratch {
    * unless the caller takes it `asItIs`.
    */
   stableDir(name: string, asItIs: boolean): string {
-    const dir = this.reserveStableDir(name)
-    this.reserved.delete(name)
-    if (!asItIs) remove(dir)
-    return makeDir(dir)
-  }
-
-  /** Takes the path that the next call of `stableDir` will give. */
-  reserveStableDir(name: string): string {
-    return remembered(this.reserved, name, () => {
-      for (let n = 0; ; n++) {
-        const own = `${shortHash(name)}-${n}`
-        const release = this.borrow(own)
-        if (!release) continue
-        this.borrowed.push(release)
-        return join(this.cacheDir, STABLE_DIRS, own)
-      }
-    })
+    for (let n = 0; ; n++) {
+      const own = `${shortHash(name)}-${n}`
+      const release = this.borrow(own)
+      if (!release) continue
+      this.borrowed.push(release)
+      const dir = join(this.cacheDir, STABLE_DIRS, own)
+      if (!asItIs) remove(dir)
+      return makeDir(dir)
+    }
   }
 
   /** Releases the stable directories, so that others can have their paths. */
   releaseStableDirs(): void {
-    this.reserved.clear()
     for (const release of this.borrowed.splice(0)) release()
   }
 

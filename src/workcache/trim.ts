@@ -17,7 +17,7 @@ const BATCH = 500
 /** The names that tpkg gives. Anything else in the cache is someone else's, and is neither counted nor deleted. */
 const BLOB = /^[0-9a-f]{2}\/[0-9a-f]{64}$/
 const DIRECTORY = /^([a-z]+-)?[0-9a-f]{16,64}$/
-const REPLAY = /^([0-9a-z]{8,11})(\.\d+|\.before)?$/
+const REPLAY = /^([0-9a-z]{8,11})(\.\d+)?$/
 
 export function cacheSize({ db }: CacheParts): { outputs: number; directories: number } {
   const sum = (table: string): number => db.get<{ n: number }>(`SELECT total(size) AS n FROM ${table}`)?.n ?? 0

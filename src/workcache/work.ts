@@ -1,13 +1,12 @@
 /** Runs a piece of work, unless a stored result for it still holds. */
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { statOf } from '../system/facts'
-import { sha256, type Digest } from '../system/hash'
+import { sha256 } from '../system/hash'
 import { lock, tryLock, type Release } from '../system/lock'
 import { remembered } from '../system/memo'
 import { displayPath } from '../system/paths'
 import { parseJson, type Guard } from '../system/shapes'
-import type { Cache, Session } from './cache'
+import type { Session } from './cache'
 import {
   actionKey,
   currentValue,
@@ -81,15 +80,6 @@ export function findWork<T>(session: Session, work: Work, which: 'any' | 'last')
   return new Lookup<T>(session, work).findStored(which)
 }
 
-/** Without a lookup, whether a result of this key is being made, or there is one that read a file with one of these digests. */
-export function mayHaveResult(cache: Cache, key: ActionKey, digests: Digest[]): boolean {
-  return statOf(lockOf(cache, key)) !== undefined || digests.some((digest) => cache.results.anyMentions(key, digest))
-}
-
-function lockOf({ dir }: Cache, key: ActionKey): string {
-  return join(dir, 'locks', key)
-}
-
 /** Work whose only product is its value, such as the answer of another program. */
 export async function memoise<T>(
   session: Session,
@@ -121,7 +111,7 @@ class Lookup<T> {
     const { cache, signal } = this.session
     const early = this.findStored() ?? (await this.findRemote())
     if (early) return early
-    const lockFile = lockOf(cache, this.key)
+    const lockFile = join(cache.dir, 'locks', this.key)
     for (;;) {
       // Room comes before the lock, so that two builds of the same things share the work instead of queueing.
       const leave = await this.work.admit?.()

@@ -1,17 +1,12 @@
-// An edit that is undone brings the replay before the last back. That must change nothing but the time.
+// An edit that is undone is an edit whose units are in the store.
 import { readdirSync, statSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { KINDS, project } from '../support/kinds'
 import { prints, returns, sandbox } from '../support/sandbox'
 
-/** What a build printed and compiled, what it counted, and whether it got by without the plan. */
-const outcome = ({ out, compiled, stderr }) => [
-  out,
-  compiled,
-  /\d+ restored, \d+ fresh/.exec(stderr)?.[0],
-  !stderr.includes('Resuming'),
-]
+/** What a build printed and compiled, what it counted. */
+const outcome = ({ out, compiled, stderr }) => [out, compiled, /\d+ restored, \d+ fresh/.exec(stderr)?.[0]]
 
 describe.each(KINDS)('%s', (kind) => {
   test('it goes back and forth with the warnings of each side, and the next edit builds on the right one', async () => {
@@ -22,21 +17,16 @@ describe.each(KINDS)('%s', (kind) => {
     await after('../dep/lib.rs', returns(2))
     for (let round = 0; round < 2; round++) {
       const undone = await after('../dep/lib.rs', first)
-      expect(outcome(undone)).toEqual(['1', [], '2 restored, 0 fresh', true])
+      expect(outcome(undone)).toEqual(['1', [], '2 restored, 0 fresh'])
       expect(undone.stderr).toContain('never used')
       const redone = await after('../dep/lib.rs', returns(2))
-      expect(outcome(redone)).toEqual(['2', [], '2 restored, 0 fresh', true])
+      expect(outcome(redone)).toEqual(['2', [], '2 restored, 0 fresh'])
       expect(redone.stderr).not.toContain('never used')
     }
     await after('../dep/lib.rs', first)
-    expect(outcome(await run())).toEqual(['1', [], '0 restored, 2 fresh', true])
-    expect(outcome(await after('main.rs', prints('dep::value() + 10')))).toEqual([
-      '11',
-      ['app'],
-      '0 restored, 1 fresh',
-      false,
-    ])
-    expect(outcome(await after('main.rs', prints('dep::value()')))).toEqual(['1', [], '1 restored, 1 fresh', true])
+    expect(outcome(await run())).toEqual(['1', [], '0 restored, 2 fresh'])
+    expect(outcome(await after('main.rs', prints('dep::value() + 10')))).toEqual(['11', ['app'], '0 restored, 1 fresh'])
+    expect(outcome(await after('main.rs', prints('dep::value()')))).toEqual(['1', [], '1 restored, 1 fresh'])
   })
 
   test('an edit that did not compile is undone too, and fails again when it is made again', async () => {
@@ -52,7 +42,7 @@ describe.each(KINDS)('%s', (kind) => {
   })
 })
 
-test('it is not taken when anything else has changed that the earlier side read', async () => {
+test('the earlier result is not taken when anything else that it read has changed', async () => {
   const reads = prints('format!("{}{}", include_str!("data"), env!("WORD"))')
   const { ws, run, edit } = project('plain', reads, { files: { data: 'a' } })
   const env = { WORD: 'x' }
@@ -66,19 +56,6 @@ test('it is not taken when anything else has changed that the earlier side read'
   await run({ env })
   expect(await undone(() => edit('data', 'b'))).toBe('bx')
   expect(await undone(() => (env.WORD = 'y'))).toBe('by')
-
-  // The replay before the last is not trusted to belong to it.
-  const replays = join(ws.cache, 'v1/replays')
-  const beforeFile = () =>
-    join(
-      replays,
-      readdirSync(replays).find((name) => name.endsWith('.before'))!,
-    )
-  let earlier = ''
-  await undone(() => (earlier = ws.read(beforeFile())))
-  edit('data', 'c')
-  await run({ env })
-  expect(await undone(() => ws.write({ [beforeFile()]: earlier }))).toBe('cy')
 })
 
 test.each(['damaged', 'missing'])('a program whose stored file is %s is compiled again', async (harm) => {

@@ -6,7 +6,6 @@ import { join } from 'node:path'
 import { statOf, type Env } from '../../system/facts'
 // eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { walk } from '../../system/files'
-import { once } from '../../system/memo'
 import { isWithin } from '../../system/paths'
 import type { Command, Exit } from '../../system/process'
 import { isText, isTexts, optional, shaped } from '../../system/shapes'
@@ -15,20 +14,19 @@ import { isInDebugBundle } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
-import { allReady, type Part } from '../artifacts'
+import { allReady } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { externArguments, libraryPathEnvironment, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
-import { startOf } from './head-start'
 import { IncrementalState } from './incremental'
 import { applyCargoRules, discoverInputs } from './inputs'
 import { ManifestView } from './manifest-view'
 import { mirrorTree } from './mirror'
 import { Outputs } from './outputs'
-import { runsAlone, type Prepared, type RemoteRun } from './prepared'
+import type { Prepared, RemoteRun } from './prepared'
 import { RustcRun, withArgumentFile } from './process'
 
 /** The directories and files of one run. */
@@ -60,7 +58,7 @@ export const isCompileRecord = shaped<CompileRecord>({
 export class CompileRun {
   constructor(
     private readonly prepared: Prepared,
-    private readonly onStored: (part: Part, files: FileOutput[]) => void,
+    private readonly onMetadata: (metadata: FileOutput) => void,
   ) {}
 
   async run(recorder: Recorder): Promise<CompileRecord> {
@@ -77,12 +75,8 @@ export class CompileRun {
     const mayNeedView = !view && unit.manifest !== undefined && !unit.rewrites && inherited.reachesMacro
     const { directories, scratch } = build.session.cache
 
-    const headStart = build.headStart?.for(unit.id)
     // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
-    const state =
-      unit.incremental && !unit.rewrites
-        ? (headStart?.handOver('state') ?? IncrementalState.open(directories, IncrementalState.nameOf(unit)))
-        : undefined
+    const state = unit.incremental && !unit.rewrites ? IncrementalState.open(directories, unit) : undefined
     const canList =
       this.prepared.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
     const mirror = unit.rewrites && scratch.next()
@@ -94,12 +88,11 @@ export class CompileRun {
       anchor: mirror && unit.rewrites ? mirrorTree(mirror, unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
       linkerList: canList ? (state?.linkerList ?? scratch.freePath()) : undefined,
     }
-    const outputs = new Outputs(this.prepared, recorder, places.out, state !== undefined, this.onStored)
+    const outputs = new Outputs(this.prepared, recorder, places.out, state !== undefined, this.onMetadata)
 
     const rustc = new RustcRun(build, unit, jobSlot, {
       holdsErrors: mayNeedView,
       endsWithRlib: isCompilerItself && isRustLibrary(unit),
-      runsAlone: runsAlone(this.prepared),
     })
     try {
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
@@ -120,7 +113,6 @@ export class CompileRun {
         ...found,
       }
     } finally {
-      await headStart?.stop()
       await outputs.settled()
       state?.close(!rustc.broke)
     }
@@ -147,17 +139,9 @@ export class CompileRun {
     const command = this.commandIn(places, places.view?.env)
     const own = command.args.splice(leading.length - 1)
     command.args.push(...withArgumentFile(own, build.session.cache.scratch.freePath()))
-    const tracer = await build.tracer()
-    const start = once(() => (places.view ? undefined : startOf(this.prepared, command, places.state, tracer, covered)))
-
-    const headStart = build.headStart?.for(unit.id)
-    const adopted = headStart?.adopt(start())
-    if (adopted) recorder.startedAt = adopted.startedAt
-    else await headStart?.stop()
-    const recording = adopted?.recording ?? (await startRecording(build, recorder, 'compiler', covered))
+    const recording = await startRecording(build, recorder, 'compiler', covered)
     const traced = { ...command, env: { ...command.env, ...recording.env } }
-    const running = rustc.run(adopted ?? traced, recorder, (name) => outputs.announce(name))
-    build.starts?.set(unit, start)
+    const running = rustc.run(traced, recorder.reason, (name) => outputs.announce(name))
     await running.catch(() => undefined)
     const trace = recording.finish()
     if (unit.emit !== 'metadata') places.state?.dropUnsafeCode(trace, places.anchor)
@@ -211,7 +195,6 @@ export class CompileRun {
     const depFile = names.find((name) => name.endsWith('.d'))
     const made = names.filter((name) => name !== depFile)
     const storing = allReady(made.map((name) => outputs.store(name)))
-    await outputs.announceCode(made)
     const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
     if (!depFile) recorder.unstable = true
     const files = read.files.map((path) => {

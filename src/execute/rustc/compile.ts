@@ -11,19 +11,17 @@ import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
 import { isSharedLibrary } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
-import { actionKey, type ActionKey, type Declared, type Input } from '../../workcache/inputs'
+import { type Declared, type Input } from '../../workcache/inputs'
 import { filesOf, type FileOutput } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { findWork, runWork, type Outcome, type Work } from '../../workcache/work'
 import {
   anyConfidential,
   artifactsOf,
-  type Announce,
   type Artifacts,
   type BuildContext,
   type DependencyOutputs,
   type JobSlot,
-  type Part,
   type UnitResult,
 } from '../artifacts'
 import { readsIgnoredFile } from '../inputs/confidential'
@@ -41,6 +39,7 @@ import {
 import { CompileRun, isCompileRecord, type CompileRecord } from './compile-run'
 import type { RemoteExecutor } from './prepared'
 
+/** `onMetadata` is called as soon as other libraries can start on this one. */
 export class Compilation {
   readonly roots: Roots
   readonly inherited: Artifacts
@@ -50,8 +49,6 @@ export class Compilation {
   readonly command: string[]
   readonly isCompilerItself: boolean
   linker: NativeTool | undefined
-  /** For a check, the build whose metadata would have served. */
-  twin: Compilation | undefined
   readonly copies = new Map<string, string>()
   private readonly inputs: Promise<Input[]>
   private inputsFound: (inputs: Input[]) => void = () => undefined
@@ -61,7 +58,7 @@ export class Compilation {
     readonly unit: CompileUnit,
     readonly dependencyOutputs: DependencyOutputs,
     readonly jobSlot: JobSlot,
-    private readonly onPart: Announce,
+    private readonly onMetadata: (early: Artifacts) => void,
     readonly remote: RemoteExecutor | undefined = undefined,
   ) {
     const { session, toolchain, wrapper } = build
@@ -86,14 +83,10 @@ export class Compilation {
       this.linker = await build.nativeTools.identify('linker', [chosen ?? 'cc'])
     }
     const running = runWork(build.session, this.work(), (recorder) =>
-      new CompileRun(this, (part, files) => this.announce(part, files)).run(recorder),
+      new CompileRun(this, (metadata) => this.announce(metadata)).run(recorder),
     )
     running.catch(() => this.inputsFound([]))
     return this.resultFrom(await running)
-  }
-
-  keys(): ActionKey[] {
-    return [actionKey(this.declared()), ...(this.twin?.keys() ?? [])]
   }
 
   /** Removes the copies that were made ahead and have not been placed. */
@@ -128,7 +121,7 @@ export class Compilation {
   }
 
   private resultFrom(outcome: Outcome<CompileRecord>): UnitResult {
-    const { unit, jobSlot, roots } = this
+    const { unit, dependencyOutputs, jobSlot, roots } = this
     const { depsDir } = this.build
     this.inputsFound(outcome.inputs)
     if (outcome.from !== 'run') for (const line of outcome.value.messages) jobSlot.message(roots.decode(line))
@@ -137,9 +130,22 @@ export class Compilation {
     // rustc drops a crate type that the platform lacks, and succeeds even if no other is left.
     if (outputs.length === 0 && unit.emit === 'link' && unit.cargoTarget) throw unsupportedCrateTypes(unit)
     const metadata = outputs.find(({ name }) => name.endsWith('.rmeta'))
-    if (metadata && isRustLibrary(unit)) this.announce('metadata', [metadata], outcome.ready)
+    if (metadata && isRustLibrary(unit)) this.announce(metadata, outcome.ready)
+    const dynamic = isMacro(unit) || unit.crateTypes.includes('dylib')
+
+    const importable =
+      outputs.find(({ name }) => name.endsWith('.rlib')) ??
+      outputs.find(({ name }) => dynamic && isSharedLibrary(name)) ??
+      metadata
+    const library = importable && join(depsDir, importable.name)
     return {
-      ...this.artifactsWith(outputs, outcome.ready, outcome.value.readsAllVariables),
+      ...artifactsOf(unit, dependencyOutputs, {
+        digests: outputs.map(({ digest }) => digest),
+        library,
+        ready: outcome.ready,
+        readsAllVariables: outcome.value.readsAllVariables,
+        isConfidential: this.isConfidential,
+      }),
       unobserved: outcome.value.unobserved,
       outcome,
       files: outputs.map((file) => ({
@@ -157,21 +163,17 @@ export class Compilation {
     async () => this.unit.pkg.local && readsIgnoredFile(this.build.session, this.roots, await this.inputs),
   )
 
-  private announce(part: Part, files: FileOutput[], ready?: Promise<void>): void {
-    for (const file of files) this.build.linkedFiles.set(file.name, file)
-    this.onPart(part, this.artifactsWith(files, ready))
-  }
-
-  private artifactsWith(files: FileOutput[], ready?: Promise<void>, readsAllVariables?: boolean): Artifacts {
-    const { build, unit, dependencyOutputs, isConfidential } = this
-    const dynamic = isMacro(unit) || unit.crateTypes.includes('dylib')
-    const importable =
-      files.find(({ name }) => name.endsWith('.rlib')) ??
-      files.find(({ name }) => dynamic && isSharedLibrary(name)) ??
-      files.find(({ name }) => name.endsWith('.rmeta'))
-    const library = importable && join(build.depsDir, importable.name)
-    const digests = files.map(({ digest }) => digest)
-    return artifactsOf(unit, dependencyOutputs, { digests, library, ready, readsAllVariables, isConfidential })
+  private announce(metadata: FileOutput, ready?: Promise<void>): void {
+    const { digest, name } = metadata
+    this.build.linkedFiles.set(name, metadata)
+    this.onMetadata(
+      artifactsOf(this.unit, this.dependencyOutputs, {
+        digests: [digest],
+        library: join(this.build.depsDir, name),
+        ready,
+        isConfidential: this.isConfidential,
+      }),
+    )
   }
 
   private declared(): Declared {

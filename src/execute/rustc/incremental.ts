@@ -35,7 +35,7 @@ export class IncrementalState {
 
   private constructor(
     private readonly directories: DirectoryStore,
-    readonly cacheName: string,
+    private readonly cacheName: string,
     private readonly unlock: Release,
   ) {
     const top = directories.use(cacheName)
@@ -60,13 +60,10 @@ export class IncrementalState {
     if (this.reused) for (const file of [this.marker, this.linkerList]) rmSync(file, { force: true })
   }
 
-  /** State that was kept under older rules may hold code which these would have dropped. */
-  static nameOf({ pkg, id }: CompileUnit): string {
-    return `${CACHE_DIRS.incremental}/${shortHash([KEY_FORMAT, pkg.anchor, id])}`
-  }
-
   /** `undefined` if another build is using it. */
-  static open(directories: DirectoryStore, cacheName: string): IncrementalState | undefined {
+  static open(directories: DirectoryStore, { pkg, id }: CompileUnit): IncrementalState | undefined {
+    // State that was kept under older rules may hold code which these would have dropped.
+    const cacheName = `${CACHE_DIRS.incremental}/${shortHash([KEY_FORMAT, pkg.anchor, id])}`
     const unlock = directories.tryLock(cacheName)
     try {
       return unlock && new IncrementalState(directories, cacheName, unlock)
@@ -90,15 +87,11 @@ export class IncrementalState {
     if (read.some((path) => !listed.has(path))) remove(this.dir)
   }
 
-  removeOutputs(): void {
-    for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
-  }
-
   /** Call it when rustc has ended, well or not, and its outputs have been taken. */
   close(keep: boolean): void {
     try {
       if (!keep || !statOf(this.outDir)) return this.directories.drop(this.cacheName)
-      this.removeOutputs()
+      for (const { name } of entriesOf(this.outDir)) remove(join(this.outDir, name))
       writeFileSync(this.marker, '.')
       this.directories.measure(this.cacheName, this.size)
     } finally {

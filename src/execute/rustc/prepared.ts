@@ -3,7 +3,6 @@ import type { Command, Exit } from '../../system/process'
 import type { Trace } from '../../system/trace-log'
 import type { NativeTool } from '../../toolchain/native'
 import type { CompileUnit } from '../../unit/unit'
-import type { ActionKey } from '../../workcache/inputs'
 import type { Roots } from '../../workcache/roots'
 import type { Artifacts, BuildContext, DependencyOutputs, JobSlot } from '../artifacts'
 
@@ -27,13 +26,6 @@ export interface Prepared {
   remote: RemoteExecutor | undefined
   /** Gets the copies that are made ahead for the user, by the names of the outputs. */
   copies: Map<string, string>
-  /** The keys under which a result has been looked for. */
-  keys: () => ActionKey[]
-}
-
-/** Whether only the toolchain's own code runs: no shim stands before rustc, and no macro is loaded into it. */
-export function runsAlone({ isCompilerItself, inherited }: Prepared): boolean {
-  return isCompilerItself && !inherited.reachesMacro
 }
 
 /** A run of rustc elsewhere, in this machine's paths. */

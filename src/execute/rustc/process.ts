@@ -10,11 +10,9 @@ import { digestFile } from '../../system/hash'
 import { byLine, describeExit, runProcess, type Command, type Exit } from '../../system/process'
 import { plural } from '../../system/text'
 import type { CompileUnit } from '../../unit/unit'
-import type { Recorder } from '../../workcache/recorder'
 import { StoreMiss } from '../../workcache/store'
 import type { BuildContext, JobSlot } from '../artifacts'
 import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
-import type { Adopted } from './head-start'
 
 const LONGEST_COMMAND = 30_000
 const UNREADABLE_CRATE = ['E0460', 'E0463', 'E0514', 'E0786']
@@ -31,8 +29,6 @@ interface Manner {
   holdsErrors: boolean
   /** It has nothing left to do but to clean up once it has announced an rlib. */
   endsWithRlib: boolean
-  /** No shim stands before it and no macro runs inside it. */
-  runsAlone: boolean
 }
 
 export class RustcRun {
@@ -48,15 +44,12 @@ export class RustcRun {
     private readonly manner: Manner,
   ) {}
 
-  /** Starts a command, or follows a running one. `onArtifact` gets the name of each output as soon as it is finished. */
-  async run(rustc: Command | Adopted, recorder: Recorder, onArtifact: (name: string) => void): Promise<Exit> {
+  /** `onArtifact` gets the name of each output as soon as it is finished. */
+  async run(rustc: Command, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
     const { build, jobSlot } = this
     const onStderr = byLine((line) => this.take(line, onArtifact))
-    const { env, descriptors, forkServer } = jobSlot.start(recorder.reason)
-    const starter = this.manner.runsAlone ? forkServer?.starter(recorder.startedAt) : undefined
-    const exit = await ('follow' in rustc
-      ? rustc.follow(onStderr)
-      : runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { descriptors, starter, onStderr }))
+    const { env, descriptors } = jobSlot.start(reason)
+    const exit = await runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { descriptors, onStderr })
     jobSlot.stop(exit.code !== 0)
     // The unit that has waited for this slot starts its process before this one's result is recorded.
     await new Promise(setImmediate)

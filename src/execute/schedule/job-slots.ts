@@ -1,31 +1,24 @@
 /** Decides where each unit runs: on a local core if one is free, and otherwise on the engine if it can go there. */
 import type { Executor } from '../../system/events'
 import type { Release } from '../../system/lock'
-import { ForkServer } from '../../toolchain/fork-server'
-import type { BuildContext, Means } from '../artifacts'
+import type { BuildContext, JobserverAccess } from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import { Jobserver } from './jobserver'
 
 export interface Slot {
   executor: Executor
   release: Release
-  means: Means
+  jobserver: JobserverAccess
 }
 
 export interface Job {
-  unit: string
   priority: number
   /** It may ask the jobserver for slots of its own. */
   spreads: boolean
   mayGoRemote: boolean
 }
 
-/** A smaller build would not repay the start of the fork server. */
-const LARGE_BUILD = { starts: 3, unitsLeft: 12 }
-
 export class JobSlots {
-  private localStarts = 0
-  private forkServer: ForkServer | undefined
   private jobserver: Promise<Jobserver> | undefined
   /** The jobs that can run in either place, and wait for room in one. */
   private readonly undecided: { priority: number; decide: (executor: Executor) => void }[] = []
@@ -35,10 +28,9 @@ export class JobSlots {
   constructor(
     private readonly build: BuildContext,
     private readonly cluster: Cluster | undefined,
-    private readonly unitsLeft: () => number,
   ) {}
 
-  async acquire({ unit, priority, spreads, mayGoRemote }: Job): Promise<Slot> {
+  async acquire({ priority, spreads, mayGoRemote }: Job): Promise<Slot> {
     if (!mayGoRemote) this.load.local++
     const executor = mayGoRemote ? await this.choose(priority) : 'local'
     let leave = (): void => {
@@ -46,37 +38,26 @@ export class JobSlots {
       this.load[executor]--
       if (this.undecided.length > 0) setImmediate(() => this.dispatch())
     }
-    if (executor === 'remote') return { executor, release: () => leave(), means: { env: {}, descriptors: [] } }
+    if (executor === 'remote') return { executor, release: () => leave(), jobserver: { env: {}, descriptors: [] } }
     try {
-      const [jobserver, tracer] = await Promise.all([this.openJobserver(), this.build.tracer()])
-      const held = this.build.headStart?.for(unit)?.handOver('slot')
-      const release = held ?? (await jobserver.acquire(priority, spreads))
-      const { env, descriptors } = jobserver
-      const isLarge = ++this.localStarts >= LARGE_BUILD.starts && this.unitsLeft() >= LARGE_BUILD.unitsLeft
-      if (isLarge && typeof tracer !== 'string')
-        this.forkServer ??= new ForkServer(tracer, this.build.nativeTools, descriptors)
-      const means = { env, descriptors, forkServer: this.forkServer }
-      return { executor, means, release: () => (release(), leave()) }
+      const jobserver = await this.openJobserver()
+      const release = await jobserver.acquire(priority, spreads)
+      return { executor, jobserver, release: () => (release(), leave()) }
     } catch (error) {
       leave()
       throw error
     }
   }
 
-  /** That may take a process, which a unit can have started while it waits for other things. */
-  async openJobserver(): Promise<Jobserver> {
-    const { session, jobs, depsDir, headStart } = this.build
-    await headStart?.stopping
-    return (this.jobserver ??= Promise.resolve(
-      headStart?.handOver('jobserver') ?? Jobserver.open(session, jobs, depsDir),
-    ))
-  }
-
   async close(): Promise<void> {
     const jobserver = await this.jobserver?.catch(() => undefined)
-    await this.forkServer?.close()
     jobserver?.close()
     await this.cluster?.close()
+  }
+
+  openJobserver(): Promise<Jobserver> {
+    const { session, jobs, depsDir } = this.build
+    return (this.jobserver ??= Jobserver.open(session, jobs, depsDir))
   }
 
   private choose(priority: number): Promise<Executor> {

@@ -2,7 +2,6 @@
 
 import { closeSync, constants, openSync, writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
-import { addon } from '../../system/addon'
 import { TpkgError } from '../../system/errors'
 // eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
 import { statOf, targetOf, type Env } from '../../system/facts'
@@ -50,7 +49,7 @@ export class Jobserver {
     const pipe = `${dir}/.jobserver`
     const inherited = inheritedPipe(session.observer.bystander())
     if (inherited) return new Jobserver(1, inherited, true)
-    if (!statOf(pipe) && !addon()?.mkfifo(pipe))
+    if (!statOf(pipe))
       await runProcess(
         { ...session, emit: () => undefined },
         { program: 'mkfifo', args: [pipe], cwd: session.cache.scratch.dir },
@@ -72,13 +71,6 @@ export class Jobserver {
       // Units that become ready together all get to ask before any is chosen.
       setImmediate(() => this.dispatch())
     })
-    return () => this.release(job)
-  }
-
-  /** Takes the slot that needs no token, at once. Nothing else may have been acquired yet. */
-  takeFirstSlot(): Release {
-    const job = { priority: 0, spreads: false, wake: (): void => undefined }
-    this.running.add(job)
     return () => this.release(job)
   }
 

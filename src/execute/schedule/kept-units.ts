@@ -1,7 +1,6 @@
 /** Writes a finished unit down, so that the next build can take it over without a lookup unless an edit concerns it. */
 import { once } from '../../system/memo'
-import { dependenciesFirst } from '../../system/order'
-import { prerequisites, type Unit } from '../../unit/unit'
+import type { Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { editableFiles, type Input } from '../../workcache/inputs'
 import { filesOf, type StoredResult } from '../../workcache/results'
@@ -10,7 +9,6 @@ import type { Outcome } from '../../workcache/work'
 import { anyConfidential, type Artifacts, type BuildContext, type UnitResult } from '../artifacts'
 import { readsIgnoredFile } from '../inputs/confidential'
 import { rootsOf } from '../inputs/portability'
-import type { Start } from '../rustc/head-start'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { isScriptRecord } from '../script/run'
 import { addScriptFiles } from '../script/script'
@@ -44,36 +42,6 @@ export interface KeptUnits {
   edited: Set<string>
   /** Whether the directory of dependencies has the very entries that it had then. */
   areLinked: () => boolean
-  starts: KeptStart[]
-}
-
-/** How a unit that is being edited was started, and the files whose edits leave all below it as it is. */
-export interface KeptStart {
-  start: Start
-  files: string[]
-}
-
-const MOST_STARTS = 8
-
-/** The starts of the units that have been edited lately, the latest first. `resumed` are those that did not have to run. */
-export function keepStarts(
-  { byId, edited, starts }: KeptUnits,
-  started: Map<Unit, () => Start | undefined>,
-  resumed: Map<string, unknown>,
-): KeptStart[] {
-  const earlier = new Map(starts.map(({ start, files }) => [start.unit, files]))
-  // A unit that failed in the last build was not kept.
-  const editableOf = ({ id }: Unit): string[] => byId.get(id)?.kept.editable ?? earlier.get(id) ?? []
-  const renewed = [...started]
-    .filter(([unit]) => earlier.has(unit.id) || editableOf(unit).some((path) => edited.has(path)))
-    .slice(0, MOST_STARTS)
-    .flatMap(([unit, startOf]) => {
-      const start = startOf()
-      if (!start) return []
-      const below = new Set(dependenciesFirst(prerequisites(unit), prerequisites).flatMap(editableOf))
-      return { start, files: editableOf(unit).filter((path) => !below.has(path)) }
-    })
-  return [...renewed, ...starts.filter(({ start }) => resumed.has(start.unit))].slice(0, MOST_STARTS)
 }
 
 export function keepUnit(build: BuildContext, unit: Unit, { early, result, messages, placed }: Finished): string {
@@ -155,16 +123,6 @@ export function resumeUnit(
     isConfidential: once(() => anyConfidential([...below.map((it) => it.result), own])()),
   }
   return { early: { ...result, ...kept.early }, result, messages, placed }
-}
-
-/** Puts back the compiled files of every kept unit. Returns false if one is gone. */
-export function relinkUnits(session: Session, byId: KeptUnits['byId'], depsDir: string): boolean {
-  try {
-    return [...byId.values()].every(({ kept }) => relink(session, kept, depsDir, false))
-  } catch (error) {
-    if (error instanceof StoreMiss) return false
-    throw error
-  }
 }
 
 /** A script's files are not in the directory of dependencies. */

@@ -12,7 +12,14 @@ import {
   type Unit,
 } from '../../unit/unit'
 import { StoreMiss } from '../../workcache/store'
-import type { Announce, BuildContext, DependencyOutputs, JobSlot, UnitResult } from '../artifacts'
+import {
+  including,
+  type Artifacts,
+  type BuildContext,
+  type DependencyOutputs,
+  type JobSlot,
+  type UnitResult,
+} from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import type { BuildLog, Placed } from '../report/build-log'
 import { outDirLabel } from '../rustc/arguments'
@@ -20,17 +27,8 @@ import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
 import { JobSlots } from './job-slots'
-import {
-  keepStarts,
-  keepUnit,
-  resumeUnit,
-  textOfUnits,
-  type Finished,
-  type KeptStart,
-  type KeptUnits,
-} from './kept-units'
+import { keepUnit, resumeUnit, textOfUnits, type Finished, type KeptUnits } from './kept-units'
 import { criticalPaths } from './priorities'
-import { allDone, finishedTask, startTask, type Task } from './task'
 import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
 
 export interface SchedulerOptions {
@@ -46,10 +44,18 @@ export interface SchedulerOptions {
 /** What a scheduler is given. It adds the rest of the build's context itself. */
 export type BuildSettings = Omit<
   BuildContext,
-  'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'starts' | 'isEditable'
+  'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'isEditable'
 > & {
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
+}
+
+interface Task {
+  /** Enough for another library to start on. */
+  early: Promise<Artifacts>
+  done: Promise<UnitResult>
+  /** Resolves when the unit's files are there, or its failure has been noted. */
+  settled?: Promise<void>
 }
 
 export class Scheduler {
@@ -87,11 +93,9 @@ export class Scheduler {
       observing: whyNot === undefined,
       tracer,
       isEditable: ({ id, pkg }) => pkg.local && !this.planning.has(id),
-      starts: kept && new Map(),
     }
     this.cluster = build.openCluster?.(this.buildContext)
-    const unitsLeft = (): number => this.tasks.size - this.resumed.size - this.finished.size
-    this.slots = new JobSlots(this.buildContext, this.cluster, unitsLeft)
+    this.slots = new JobSlots(this.buildContext, this.cluster)
   }
 
   /** May be called again; what is built stays built. It ends only when nothing is running any more. */
@@ -109,17 +113,17 @@ export class Scheduler {
     const needs = (unit: Unit): Unit[] => (hasTwin(unit) ? [...prerequisites(unit), unit.built] : prerequisites(unit))
     if (this.kept) this.resume(this.kept, order.some(hasTwin) ? dependenciesFirst(order, needs) : order, needs)
     rest.push(...order.filter(({ id }) => !this.tasks.has(id)))
-    await Promise.all(rest.map((unit) => this.start(unit, () => priorities().get(unit) ?? 0)))
+    for (const unit of rest)
+      this.tasks.set(
+        unit.id,
+        this.start(unit, () => priorities().get(unit) ?? 0),
+      )
+
+    await Promise.all(rest.map(async (unit) => this.task(unit).settled))
     throwIfCancelled(this.buildContext.session.signal)
     const failures = this.failures.filter((error) => !(error instanceof Abandoned))
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
     if (!this.options.keepGoing) this.log.findings.requireNoneDenied()
-  }
-
-  /** Starts the processes that the first unit would have to wait for. Planning may not let any start for a long while. */
-  async getReady(): Promise<void> {
-    void Promise.allSettled([this.buildContext.tracer(), this.slots.openJobserver()])
-    await new Promise(setImmediate)
   }
 
   /** Says that the plan depends on a unit that has not run yet, so that an edit of anything in it calls for a new plan. */
@@ -137,7 +141,7 @@ export class Scheduler {
     const own = ownPrerequisite(unit)
     const deps = unit.deps.map(async (dep): Promise<DependencyOutputs['deps'][number]> => [
       dep,
-      await this.task(dep.unit)[early ? 'early' : 'linkable'],
+      await this.task(dep.unit)[early ? 'early' : 'done'],
     ])
     const [ownResult, ...resolved] = await Promise.all([own && this.resultOf(own), ...deps])
     return { own: ownResult, deps: resolved }
@@ -149,13 +153,7 @@ export class Scheduler {
     return [...(this.kept ? textOfUnits(this.kept, this.resumed) : []), Buffer.from(lines.join(''))]
   }
 
-  keptStarts(): KeptStart[] {
-    const { starts } = this.buildContext
-    return this.kept && starts ? keepStarts(this.kept, starts, this.resumed) : []
-  }
-
   async close(): Promise<void> {
-    await this.buildContext.headStart?.stop()
     await this.tracer?.catch(() => undefined)
     await this.slots.close()
   }
@@ -164,10 +162,6 @@ export class Scheduler {
     const task = this.tasks.get(id)
     if (!task) throw new Error(`${name} has not been scheduled`)
     return task
-  }
-
-  private tasksBelow({ deps }: Unit): Task[] {
-    return deps.map(({ unit }) => this.task(unit))
   }
 
   /** Takes over each kept unit that is built only from others that were taken over. */
@@ -184,39 +178,46 @@ export class Scheduler {
       if (!finished) continue
       const { early, result, messages, placed } = finished
       resumed.set(unit.id, finished)
-      this.tasks.set(unit.id, finishedTask(early, result))
+      this.tasks.set(unit.id, { early: Promise.resolve(early), done: Promise.resolve(result) })
       if (result.outcome) used.push(result.outcome.id)
       for (const line of messages) this.log.message(unit, line)
       this.takeIn(unit, result)
       this.log.finished(unit, result, { paths: placed, written: false })
     }
     build.session.cache.results.reuse(used)
-    // The rustc that has a head start must have found each of its dependencies whole and in place.
-    const ahead = order.find(({ id }) => build.headStart?.for(id) && !resumed.has(id))
-    if (!ahead || !needs(ahead).every(({ id }) => resumed.has(id)) || !kept.areLinked())
-      build.headStart?.stop().catch(() => undefined)
   }
 
-  /** Resolves when the unit's files are there, or its failure has been noted. */
-  private async start(unit: Unit, priority: () => number): Promise<void> {
+  private start(unit: Unit, priority: () => number): Task {
     const said = { messages: [], placed: [] }
-    const task = startTask(unit, this.tasksBelow(unit), async (announce) => {
-      const dependencyOutputs = await this.dependencyOutputs(unit)
-      const jobSlot = this.turnOf(unit, dependencyOutputs, priority, said.messages)
-      return this.execute(unit, jobSlot, dependencyOutputs, announce, said).catch((error: unknown) => {
+    let announce: (early: Artifacts) => void = () => undefined
+    const metadata = new Promise<Artifacts>((resolve) => (announce = resolve))
+    const own = this.dependencyOutputs(unit).then((dependencyOutputs) =>
+      this.execute(
+        unit,
+        this.turnOf(unit, dependencyOutputs, priority, said.messages),
+        dependencyOutputs,
+        announce,
+        said,
+      ).catch((error: unknown) => {
         if (isBuildFailure(error)) this.log.failed(unit, dependencyOutputs.own?.script)
         this.failures.push(error)
         throw error
-      })
+      }),
+    )
+    // A library that started early can finish before its dependencies, and whatever links it needs those too.
+    const done = own.then(async (result) => {
+      if (!startsEarly(unit)) return result
+      const below = await Promise.all(unit.deps.map((dep) => this.resultOf(dep.unit)))
+      return including(result, below)
     })
-    this.tasks.set(unit.id, task)
-    try {
-      const finished = { early: await task.early, result: await task.done }
+    const early = Promise.race([metadata, done])
+    const keep = async (): Promise<void> => {
+      const finished = { early: await early, result: await done }
       await finished.result.ready
       this.finished.set(unit, { ...finished, ...said })
-    } catch (error) {
-      this.failures.push(error)
     }
+    const settled = keep().catch((error: unknown) => void this.failures.push(error))
+    return { early, done, settled }
   }
 
   private turnOf(
@@ -241,14 +242,12 @@ export class Scheduler {
     unit: Unit,
     jobSlot: JobSlot,
     dependencyOutputs: DependencyOutputs,
-    announce: Announce,
+    announce: (early: Artifacts) => void,
     said: Pick<Finished, 'placed'>,
   ): Promise<UnitResult> {
     const { buildContext: build } = this
     if (unit.type === 'prebuilt') return usePrebuilt(build, unit)
     const conclude = async (result: UnitResult): Promise<UnitResult> => {
-      // Readers of Cargo's messages expect a program to be reported after all that it links.
-      if (!startsEarly(unit)) await allDone(this.tasksBelow(unit))
       this.takeIn(unit, result)
       const placed = await this.place(unit, result, this.kept?.byId.get(unit.id)?.kept.placed)
       said.placed = placed.paths
@@ -266,7 +265,6 @@ export class Scheduler {
       return await conclude((await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result()))
     } finally {
       compilation.dropCopies()
-      await build.headStart?.for(unit.id)?.stop()
     }
   }
 
@@ -287,19 +285,19 @@ export class Scheduler {
   private async checkFromBuild(
     { built }: CompileUnit,
     check: Compilation,
-    announce: Announce,
+    announce: (early: Artifacts) => void,
   ): Promise<UnitResult | undefined> {
     if (!built || check.jobSlot.force) return undefined
     const metadataOnly = (result: UnitResult | undefined): UnitResult | undefined =>
       result && { ...result, files: result.files.filter(({ path }) => path.endsWith('.rmeta')) }
     const neededAnyway = this.tasks.get(built.id)
     if (neededAnyway) {
-      announce('metadata', await neededAnyway.early)
+      announce(await neededAnyway.early)
       return metadataOnly({ ...(await neededAnyway.done), outcome: undefined, stdout: undefined })
     }
     const { dependencyOutputs } = check
     const jobSlot = { ...check.jobSlot, historyKeys: historyKeysOf(this.buildContext, built) }
-    check.twin = new Compilation(this.buildContext, built, dependencyOutputs, jobSlot, announce)
-    return check.stored('last') ?? metadataOnly(check.twin.stored('any'))
+    const twin = new Compilation(this.buildContext, built, dependencyOutputs, jobSlot, announce)
+    return check.stored('last') ?? metadataOnly(twin.stored('any'))
   }
 }

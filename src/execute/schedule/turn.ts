@@ -30,7 +30,7 @@ export function takeTurn({ build, log, slots, mayStart, hasJobsFlag }: Schedule,
   let slot: Slot
   let hasComeBack = false
   const acquire = async (mayGoRemote: boolean): Promise<void> => {
-    slot = await slots.acquire({ unit: unit.id, priority: priority(), spreads: unit.type === 'script', mayGoRemote })
+    slot = await slots.acquire({ priority: priority(), spreads: unit.type === 'script', mayGoRemote })
     if (!build.session.signal?.aborted && mayStart()) return
     slot.release()
     throw new Abandoned()
@@ -54,7 +54,7 @@ export function takeTurn({ build, log, slots, mayStart, hasJobsFlag }: Schedule,
     },
     start: (reason) => {
       if (!hasComeBack) log.started(unit, reason)
-      return slot.means
+      return slot.jobserver
     },
     free: () => slot.release(),
     stop: (failed) => {

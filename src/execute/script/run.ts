@@ -14,7 +14,7 @@ import type { Recorder } from '../../workcache/recorder'
 import type { Output } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { CACHE_DIRS } from '../../workcache/settings'
-import type { BuildContext, DependencyOutputs, JobSlot, Means } from '../artifacts'
+import type { BuildContext, DependencyOutputs, JobSlot, JobserverAccess } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace, type Observation } from '../inputs/traced-paths'
 import { isRepeatedIn } from '../inputs/traced-variables'
@@ -54,7 +54,7 @@ interface Ended {
 }
 
 export class ScriptRun {
-  private means: Means | undefined
+  private means: JobserverAccess | undefined
 
   constructor(
     private readonly build: BuildContext,
