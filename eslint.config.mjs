@@ -11,6 +11,7 @@ const LAYERS = [
   'operations',
   'doctor',
   'pipeline',
+  'snapshot',
   'install',
   'plan',
   'execute',
@@ -23,7 +24,12 @@ const LAYERS = [
   'remote',
   'binding',
   'workcache',
-  'system',
+  'net',
+  'process',
+  'inputs',
+  'files',
+  'os',
+  'base',
 ]
 
 const layerRules = LAYERS.map((layer, index) => ({
@@ -32,10 +38,7 @@ const layerRules = LAYERS.map((layer, index) => ({
     'no-restricted-imports': [
       'error',
       {
-        paths:
-          layer === 'system'
-            ? []
-            : [{ name: 'node:child_process', message: 'Start processes through system/process.' }],
+        paths: layer === 'os' ? [] : [{ name: 'node:child_process', message: 'Start processes through process/run.' }],
         patterns: LAYERS.slice(0, index).map((above) => ({
           regex: `^(\\.\\./)+${above}/`,
           message: `${layer} lies below ${above}.`,
@@ -45,26 +48,40 @@ const layerRules = LAYERS.map((layer, index) => ({
   },
 }))
 
-/** The ways to read a file or a variable that leave no fact behind. Where one is right, say why in a disabling comment. */
-const UNRECORDED_READS =
-  /^(access|createReadStream|exists|f?stat|lstat|opendir|pathExists|read(dir|File|Json|link)|realpath)(Sync)?$|^(chunks|entries|l?stat|realpath|target)Of$|^(digest(Large)?File|look|walk)$/
-const bypass = (selector) => ({ selector, message: 'Read through the observer, or a replay will miss the change.' })
-const observerRule = {
-  // The doctor's report is never replayed.
-  ignores: ['src/doctor/**'],
-  files: LAYERS.slice(LAYERS.indexOf('api'), LAYERS.indexOf('remote')).map((layer) => `src/${layer}/**/*.ts`),
-  linterOptions: { reportUnusedDisableDirectives: 'error' },
-  rules: {
-    'no-restricted-syntax': [
-      'error',
-      bypass(`ImportDeclaration:has(ImportSpecifier[imported.name=${UNRECORDED_READS}])`),
-      bypass('ImportDeclaration[source.value=/^(node:)?fs/]:has(ImportDefaultSpecifier, ImportNamespaceSpecifier)'),
-      bypass(`MemberExpression[object.name='fs'][property.name=${UNRECORDED_READS}]`),
-      bypass("MemberExpression[property.name='environment']:not(CallExpression > .callee)"),
-      bypass("ObjectPattern > Property[key.name='environment']"),
-    ],
+const forbid = (message, ...selectors) => selectors.map((selector) => ({ selector, message }))
+
+/** What tells one operating system from another. */
+const SYSTEM_DEPENDENT = forbid(
+  'What differs between systems belongs in src/os.',
+  "MemberExpression[object.name='process'][property.name=/^(platform|kill)$/]",
+  'Literal[value=/^.proc\\b/]',
+  'TemplateElement[value.raw=/^.proc\\b/]',
+  'ImportSpecifier[imported.name=/^((sym)?link(Sync)?|platform)$/]',
+)
+
+/** The ways to read a file or a variable that a snapshot would not know of. */
+const UNRECORDED =
+  /^(access|createReadStream|exists|f?stat|lstat|opendir|pathExists|read(dir|File|Json|link)|realpath)(Sync)?$|^(chunks|entries|l?stat|realpath|target)Of$|^(digest(Large)?File|walk|PATH_INPUTS)$/
+const UNRECORDED_READS = forbid(
+  'Read through the observer, or a snapshot will miss the change.',
+  `ImportSpecifier[imported.name=${UNRECORDED}]`,
+  'ImportDeclaration[source.value=/^(node:)?fs/]:has(ImportDefaultSpecifier, ImportNamespaceSpecifier)',
+  `MemberExpression[object.name='fs'][property.name=${UNRECORDED}]`,
+  "MemberExpression[property.name='environment']:not(CallExpression > .callee)",
+  "ObjectPattern > Property[key.name='environment']",
+)
+
+/** The code that locates and plans. The rest also handles tpkg's own files, which are no inputs. */
+const PLANNING = ['packages', 'cargo', 'plan', 'unit']
+
+const syntaxRules = [
+  { files: ['src/**/*.ts'], ignores: ['src/os/**'], rules: { 'no-restricted-syntax': ['error', ...SYSTEM_DEPENDENT] } },
+  {
+    files: PLANNING.map((layer) => `src/${layer}/**/*.ts`),
+    linterOptions: { noInlineConfig: true },
+    rules: { 'no-restricted-syntax': ['error', ...SYSTEM_DEPENDENT, ...UNRECORDED_READS] },
   },
-}
+]
 
 const ambient = (property, message) => ({ object: 'process', property, message })
 const nodeGlobals = [
@@ -106,6 +123,6 @@ export default ts.config(
       ],
     },
   },
-  observerRule,
+  ...syntaxRules,
   ...layerRules,
 )

@@ -1,6 +1,6 @@
 /*
  * The library that tpkg preloads into rustc, scripts and all their children, on Linux. It appends a record to a log
- * for each file, directory, variable and program that they use. src/system/trace-log.ts reads the log.
+ * for each file, directory, variable and program that they use. src/toolchain/trace-log.ts reads the log.
  *
  * It may be called before its constructor has run, from inside an allocator, and between fork and exec. So it never
  * allocates, takes no lock of its own, and makes system calls directly wherever the C library would only do the same.

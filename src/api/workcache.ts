@@ -1,12 +1,11 @@
 /** The public face of the workcache, for any work at all. */
 import { dirname, join, resolve } from 'node:path'
-import { toTpkgError, TpkgError } from '../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- The public workcache has no replays.
-import { realpathOf } from '../system/facts'
-import { fileClockPast } from '../system/file-clock'
-import { makeDir, remove } from '../system/files'
-import { Observer } from '../system/observer'
-import { isConfined } from '../system/paths'
+import { toTpkgError, TpkgError } from '../base/errors'
+import { fileClockPast } from '../files/file-clock'
+import { isConfined } from '../files/paths'
+import { realpathOf } from '../files/status'
+import { makeDir, remove } from '../files/write'
+import { Observer } from '../inputs/observer'
 import { openCache } from '../pipeline/session'
 import type { Session } from '../workcache/cache'
 import { restoreFile } from '../workcache/restore'
@@ -116,7 +115,7 @@ export class Workcache {
       try {
         const value = await body({
           dir: made,
-          inputFile: (path) => (recorder.file(path), resolve(root, path)),
+          inputFile: (path) => (recorder.content(path), resolve(root, path)),
           inputDir: (path) => (recorder.tree(path), resolve(root, path)),
           inputEnv: (name) => (recorder.env(name), session.observer.env(name)),
           output: (name) => (names.add(name), outputPath(made, name)),

@@ -1,11 +1,11 @@
 /** Gets SQLite's binding where none that was installed will load: on Node 20, and on a system that the library has none for. */
 import { accessSync, constants, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { succeeds } from '../system/files'
-import { bindingInUse, compiledBindingName, loadBinding } from '../system/sqlite'
-import { unique } from '../system/text'
+import { TpkgError } from '../base/errors'
+import { unique } from '../base/text'
+import { bindingInUse, compiledBindingName, loadBinding } from '../files/sqlite'
+import { succeeds } from '../files/write'
+import type { Context } from '../inputs/context'
 import { cacheHome, versionedDir } from '../workcache/settings'
 import { compileBinding } from './compile'
 

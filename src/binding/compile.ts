@@ -2,13 +2,14 @@
 import { readFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Context } from '../system/context'
-import { outputLines, throwIfCancelled, TpkgError } from '../system/errors'
-import { entriesOf, statOf } from '../system/facts'
-import { makeDir, remove, sweepTemporaries, temporaryBeside, writeAtomically } from '../system/files'
-import { which } from '../system/paths'
-import { runProcess } from '../system/process'
-import { libraryDir, loadBinding, PREBUILT_NODE_API, prebuiltBinding } from '../system/sqlite'
+import { outputLines, throwIfCancelled, TpkgError } from '../base/errors'
+import { libraryDir, loadBinding, PREBUILT_NODE_API, prebuiltBinding } from '../files/sqlite'
+import { entriesOf, statOf } from '../files/status'
+import { makeDir, remove, sweepTemporaries, temporaryBeside, writeAtomically } from '../files/write'
+import type { Context } from '../inputs/context'
+import { which } from '../inputs/lookup'
+import { os } from '../os'
+import { runProcess } from '../process/run'
 
 /** How long to wait for a process that began compiling earlier. It may have been stopped. */
 const PATIENCE_MS = 180_000
@@ -93,12 +94,7 @@ async function build(context: Context, { cc, cxx, nodeHeaders }: Tools, cwd: str
     ]),
   ])
   for (const result of results) if (result.status === 'rejected') throw result.reason
-  // A Node that has an SQLite of its own must not lend its functions to this one.
-  const linking =
-    process.platform === 'darwin'
-      ? ['-bundle', '-undefined', 'dynamic_lookup']
-      : ['-shared', '-pthread', '-Wl,-Bsymbolic', '-ldl']
-  await run(cxx, ['better_sqlite3.o', 'sqlite3.o', '-o', 'binding.node', ...linking])
+  await run(cxx, ['better_sqlite3.o', 'sqlite3.o', '-o', 'binding.node', ...os.addonLinkFlags])
   return join(cwd, 'binding.node')
 }
 

@@ -1,6 +1,6 @@
 /** Runs Cargo, which tpkg asks only to resolve and to download. */
-import { outputLines, redact, TpkgError } from '../system/errors'
-import { byLine, runProcess, type Exit } from '../system/process'
+import { outputLines, redact, TpkgError } from '../base/errors'
+import { byLine, runProcess, type Exit } from '../process/run'
 import { requireTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { concealed, type Declared } from '../workcache/inputs'

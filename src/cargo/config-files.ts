@@ -1,9 +1,9 @@
 /** Finds and reads the files of Cargo's configuration, with `--config` and `include`. */
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { ancestors, displayPath } from '../system/paths'
-import { isTable, parseToml, readToml, tableAt, textOf, type Table } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { ancestors, displayPath } from '../files/paths'
+import type { Context } from '../inputs/context'
+import { isTable, parseToml, readToml, tableAt, textOf, type Table } from '../inputs/toml'
 
 /** One file, or one setting of the command line. */
 export interface ConfigLayer {

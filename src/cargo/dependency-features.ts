@@ -4,9 +4,9 @@
  * dependency of that name. So a stand-in workspace asks for just what the build does, beside a copy of the lock.
  */
 import { dirname } from 'node:path'
-import { TpkgError } from '../system/errors'
-import { quoted, unique } from '../system/text'
-import type { Table } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { quoted, unique } from '../base/text'
+import type { Table } from '../inputs/toml'
 import { memoise } from '../workcache/work'
 import { cargoInputs, isCargoFailure, type Cargo } from './client'
 import type { FeatureRequests } from './feature-requests'

@@ -3,9 +3,9 @@
  * version solver did not turn it on, `--filter-platform` excludes it, or its package has no library.
  */
 import { dirname } from 'node:path'
-import { TpkgError } from '../system/errors'
-import { dependenciesFirst } from '../system/order'
-import { unique } from '../system/text'
+import { TpkgError } from '../base/errors'
+import { dependenciesFirst } from '../base/order'
+import { unique } from '../base/text'
 import { platformMatches } from '../toolchain/cfg'
 import type { CargoLock } from './lock-file'
 import {
@@ -20,12 +20,7 @@ import {
   type Metadata,
 } from './model'
 import type { Platforms } from './platforms'
-
-export interface RawNode {
-  id: string
-  features: string[]
-  deps: { name: string; pkg: string; dep_kinds: Pick<CargoDependency, 'kind' | 'target'>[] }[]
-}
+import type { RawNode } from './raw-metadata'
 
 /** The words of a `cfg(…)` whose meaning follows from the triple alone. */
 const FIXED_CFGS = /^(cfg|all|any|not|unix|windows|target_(abi|arch|endian|env|family|os|pointer_width|vendor))$/

@@ -1,6 +1,6 @@
 /** Shares the command line's features out among the members of a workspace, as Cargo does. */
-import { TpkgError } from '../system/errors'
-import { didYouMean, quoted } from '../system/text'
+import { TpkgError } from '../base/errors'
+import { didYouMean, quoted } from '../base/text'
 import { namedFeatures, type FeatureOptions } from './features'
 import { aliasOf, packageIn, parseFeatureValue, type CargoPackage, type Metadata } from './model'
 

@@ -1,6 +1,6 @@
 /** Works out which features and optional dependencies are on. `cargo metadata` merges them over everything. */
-import { TpkgError, unsupported } from '../system/errors'
-import { once, remembered } from '../system/memo'
+import { TpkgError, unsupported } from '../base/errors'
+import { once, remembered } from '../base/memo'
 import { platformMatches } from '../toolchain/cfg'
 import { lacksLibrary, packageOf } from './edges'
 import {

@@ -1,6 +1,6 @@
 /** Builds Cargo's unit graph: which target of which package is compiled how, and against what. */
-import { remembered } from '../system/memo'
-import { compareText } from '../system/text'
+import { remembered } from '../base/memo'
+import { compareText } from '../base/text'
 import { platformMatches } from '../toolchain/cfg'
 import type { Platform } from '../toolchain/platform'
 import type { CargoConfig } from './config'

@@ -1,7 +1,7 @@
 /** Resolves, in one go, all the Cargo packages that the plain packages below one root import. */
-import { TpkgError } from '../system/errors'
-import { compareText } from '../system/text'
-import { formatToml, type Table } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { compareText } from '../base/text'
+import { formatToml, type Table } from '../inputs/toml'
 import { memoise } from '../workcache/work'
 import { cargoInputs, type Cargo } from './client'
 import { crateKey, type LockedCrate } from './lock-file'

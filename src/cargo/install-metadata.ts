@@ -4,9 +4,9 @@
  * names, features, patches and other dependencies, beside a copy of the real lock.
  */
 import { join } from 'node:path'
-import { TpkgError } from '../system/errors'
-import { displayPath } from '../system/paths'
-import type { Table } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { displayPath } from '../files/paths'
+import type { Table } from '../inputs/toml'
 import { memoise } from '../workcache/work'
 import { cargoInputs, type Cargo } from './client'
 import { CARGO_LOCK } from './lock-file'

@@ -1,7 +1,7 @@
 /** `[target.<triple>.<links>]` in Cargo's configuration, which stands in for the build script of a native library. */
-import { TpkgError } from '../system/errors'
-import { isTable } from '../system/shapes'
-import { tableAt } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { isTable } from '../base/shapes'
+import { tableAt } from '../inputs/toml'
 import { targetKeys, type CargoConfig } from './config'
 
 const LISTS = /^rustc-(link-lib|link-search|link-arg(-\w+)?|cdylib-link-arg|cfg|check-cfg)$/

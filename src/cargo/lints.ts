@@ -1,6 +1,6 @@
 /** Cargo's own lints, which a manifest sets in `[lints.cargo]`. */
-import { compareText } from '../system/text'
-import { tableAt, textOf, type Table } from '../system/toml'
+import { compareText } from '../base/text'
+import { tableAt, textOf, type Table } from '../inputs/toml'
 import { compareVersions } from '../workspace/versions'
 import type { CargoVersion } from './version'
 

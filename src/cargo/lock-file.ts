@@ -1,9 +1,7 @@
 /** Where a workspace's `Cargo.lock` is, and what it holds. */
-// eslint-disable-next-line no-restricted-syntax -- It reads a lock that Cargo has just written, which the caller records.
-import { readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
-import { isTexts } from '../system/shapes'
-import { parseToml, tablesIn, textOf } from '../system/toml'
+import { isTexts } from '../base/shapes'
+import { parseToml, tablesIn, textOf } from '../inputs/toml'
 import type { Cargo } from './client'
 
 export const CARGO_LOCK = 'Cargo.lock'
@@ -54,9 +52,9 @@ export async function parseCargoLock(text: string): Promise<CargoLock> {
   return lock
 }
 
-/** The lock as Cargo has left it on resolving the workspace at `root`. */
+/** The lock as Cargo has left it on resolving the workspace at `root`. The caller records it, if it is an input. */
 export function writtenLock(cargo: Cargo, root: string): Promise<CargoLock> {
-  return parseCargoLock(readFileSync(lockFileOf(cargo, root), 'utf8'))
+  return parseCargoLock(cargo.session.observer.bystander().text(lockFileOf(cargo, root)) ?? '')
 }
 
 export function crateKey({ name, version, source }: LockedCrate): string {

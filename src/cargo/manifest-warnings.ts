@@ -1,9 +1,9 @@
 /** Asks Cargo what it has to say about a workspace's manifests. */
 import { join } from 'node:path'
-import { outputLines, redact, TpkgError } from '../system/errors'
-import { isWithin } from '../system/paths'
-import { unique } from '../system/text'
-import { readToml, tableAt } from '../system/toml'
+import { outputLines, redact, TpkgError } from '../base/errors'
+import { unique } from '../base/text'
+import { isWithin } from '../files/paths'
+import { readToml, tableAt } from '../inputs/toml'
 import type { Recorder } from '../workcache/recorder'
 import { MANIFEST } from '../workspace/shape'
 import { askCargo, type Cargo } from './client'
@@ -45,7 +45,7 @@ export async function manifestWarnings(
     ...(await readToml(cargo.session, join(workspace.workspace_root, MANIFEST))),
   }
   // The lock decides whether a patch is used, and an answer without dependencies does not rest on it otherwise.
-  if (!workspace.resolve && settings.patch) recorder.file(lockFileOf(cargo, workspace.workspace_root))
+  if (!workspace.resolve && settings.patch) recorder.content(lockFileOf(cargo, workspace.workspace_root))
   const said = await messagesOf(cargo, manifest, ['fetch'])
   // `cargo fetch` does not check these two.
   if (workspace.resolve && (settings.replace ?? settings.paths)) {

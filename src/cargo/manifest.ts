@@ -1,6 +1,6 @@
 /** What `cargo metadata` leaves out of a manifest: lints, harnesses, the resolver. */
-import { compareText } from '../system/text'
-import { tableAt, tablesIn, textOf, type Table } from '../system/toml'
+import { compareText } from '../base/text'
+import { tableAt, tablesIn, textOf, type Table } from '../inputs/toml'
 import { kindOfTarget, type CargoTarget } from './model'
 
 export function resolverOf(root: Table): number {

@@ -1,14 +1,14 @@
 /** Records all that Cargo read to answer `cargo metadata`, so that its answer is kept for exactly as long as it holds. */
 import { dirname, join, resolve } from 'node:path'
-import { ancestors, isWithin } from '../system/paths'
-import { isTable, readToml, tableAt, type Table } from '../system/toml'
+import { ancestors, isWithin } from '../files/paths'
+import { isTable, readToml, tableAt, type Table } from '../inputs/toml'
 import type { Session } from '../workcache/cache'
 import type { Recorder } from '../workcache/recorder'
 import { MANIFEST } from '../workspace/shape'
 import type { Cargo } from './client'
 import { listOf } from './config'
 import type { LockedCrate } from './lock-file'
-import type { RawMetadata, RawPackage } from './metadata'
+import type { RawMetadata, RawPackage } from './raw-metadata'
 import { CHECKSUMS, vendorDirs, vendoredTest } from './vendored'
 
 const TARGET_DIRS = ['src/bin', 'examples', 'tests', 'benches']
@@ -20,7 +20,7 @@ const UNPACKED = '.cargo-ok'
 /** For a file that Cargo itself may have just written. */
 export function watchWritten({ observer }: Session, recorder: Recorder, path: string): void {
   observer.forget(path)
-  recorder.file(path, true)
+  recorder.content(path, true)
 }
 
 /** `dir` is that of the manifest which Cargo was asked about. */
@@ -36,7 +36,7 @@ export async function watchManifests(cargo: Cargo, recorder: Recorder, raw: RawM
     if (isEditable && pkg.source === null) local.add(own)
     else watchFetched(session, recorder, pkg, isEditable)
   }
-  for (const vendor of vendorDirs(cargo)) recorder.list(vendor)
+  for (const vendor of vendorDirs(cargo)) recorder.listing(vendor)
 
   // Cargo also reads the manifests of packages that it then leaves out, such as a patch whose version does not fit.
   const others = [
@@ -46,12 +46,12 @@ export async function watchManifests(cargo: Cargo, recorder: Recorder, raw: RawM
   ]
   const unlisted = new Set(others.filter((it) => !local.has(it)))
   for (const at of unlisted) {
-    for (const name of INFERRED_FILES) recorder.exists(join(at, name))
+    for (const name of INFERRED_FILES) recorder.path('fileType', join(at, name))
     const manifest = await readToml(session, join(at, MANIFEST)).catch(() => undefined)
     for (const path of pathsIn(dependencyTables(manifest ?? {}), at)) if (!local.has(path)) unlisted.add(path)
   }
   const dirs = [...local, ...unlisted].filter((at) => !isWithin(at, session.cache.dir))
-  for (const at of new Set(dirs.flatMap(ancestors))) recorder.file(join(at, MANIFEST))
+  for (const at of new Set(dirs.flatMap(ancestors))) recorder.content(join(at, MANIFEST))
   for (const pattern of listOf(tableAt(root, 'workspace').members))
     watchPattern(session, recorder, raw.workspace_root, pattern.split('/'))
 }
@@ -63,8 +63,8 @@ export function watchUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata
   const names = new Set(unlisted.flatMap(({ name, version }) => [name, `${name}-${version}`]))
   for (const vendor of vendorDirs(cargo)) {
     for (const { name } of cargo.session.observer.list(vendor).filter((it) => names.has(it.name))) {
-      recorder.file(join(vendor, name, MANIFEST))
-      recorder.exists(join(vendor, name, 'src/lib.rs'))
+      recorder.content(join(vendor, name, MANIFEST))
+      recorder.path('fileType', join(vendor, name, 'src/lib.rs'))
     }
   }
 }
@@ -72,12 +72,13 @@ export function watchUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata
 /** The places where Cargo discovers a package's targets. */
 function watchTargets({ observer }: Session, recorder: Recorder, { manifest_path, targets, source }: RawPackage): void {
   const own = dirname(manifest_path)
-  for (const name of INFERRED_FILES) recorder.exists(join(own, name))
+  for (const name of INFERRED_FILES) recorder.path('fileType', join(own, name))
   if (source !== null) return
-  for (const { src_path } of targets) recorder.exists(src_path)
+  for (const { src_path } of targets) recorder.path('fileType', src_path)
   for (const dir of TARGET_DIRS.map((name) => join(own, name))) {
-    recorder.list(dir)
-    for (const { name, kind } of observer.list(dir)) if (kind === 'dir') recorder.exists(join(dir, name, 'main.rs'))
+    recorder.listing(dir)
+    for (const { name, kind } of observer.list(dir))
+      if (kind === 'dir') recorder.path('fileType', join(dir, name, 'main.rs'))
   }
 }
 
@@ -89,7 +90,7 @@ function watchFetched(
 ): void {
   const own = dirname(manifest_path)
   watchWritten(session, recorder, manifest_path)
-  if (isVendored) return recorder.file(join(own, CHECKSUMS))
+  if (isVendored) return recorder.content(join(own, CHECKSUMS))
   // A repository may hold many packages, and is marked once, at its top.
   const tops = source === null ? [] : source.startsWith('git+') ? ancestors(own) : [own]
   const bystander = session.observer.bystander()
@@ -109,9 +110,9 @@ function pathsIn(value: unknown, base: string): string[] {
 }
 
 function watchPattern(session: Session, recorder: Recorder, at: string, [part, ...rest]: string[]): void {
-  if (part === undefined) return recorder.exists(join(at, MANIFEST))
+  if (part === undefined) return recorder.path('fileType', join(at, MANIFEST))
   if (!/[*?[]/.test(part)) return watchPattern(session, recorder, join(at, part), rest)
-  recorder.list(at, true)
+  recorder.listing(at, true)
   if (part === '**') watchPattern(session, recorder, at, rest)
   for (const { name, kind, linked } of session.observer.list(at)) {
     if (kind === 'dir')

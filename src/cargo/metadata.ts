@@ -1,59 +1,21 @@
 /** Calls `cargo metadata`, as cached work, and keeps what planning needs. */
 import { dirname, join } from 'node:path'
-import { TpkgError } from '../system/errors'
-import { displayPath } from '../system/paths'
-import { isTable, isText, isTexts, listOf, parseJson, shaped } from '../system/shapes'
-import { readToml, tableAt, type Table } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { parseJson } from '../base/shapes'
+import { displayPath } from '../files/paths'
+import { readToml, tableAt, type Table } from '../inputs/toml'
 import type { Recorder } from '../workcache/recorder'
 import { memoise } from '../workcache/work'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
 import { cargoInputs, runCargo, type Cargo } from './client'
-import { placedDependencies, type RawNode } from './edges'
+import { placedDependencies } from './edges'
 import { crateKey, lockElsewhere, lockFileOf, parseCargoLock, writtenLock, type LockedCrate } from './lock-file'
 import { lintFlags, resolverOf, targetSettings } from './manifest'
 import { manifestWarnings } from './manifest-warnings'
 import { watchManifests, watchUnlisted, watchWritten } from './metadata-inputs'
-import type { CargoPackage, Metadata } from './model'
+import type { Metadata } from './model'
+import { ABOUT, isRawMetadata, type RawMetadata } from './raw-metadata'
 import type { StandIn } from './stand-in'
-
-export interface RawPackage extends CargoPackage, Record<(typeof ABOUT)[number], string | null> {
-  authors: string[]
-}
-
-export interface RawMetadata {
-  packages: RawPackage[]
-  workspace_members: string[]
-  workspace_default_members: string[]
-  workspace_root: string
-  resolve: { nodes: RawNode[] } | null
-}
-
-const isRawMetadata = shaped<RawMetadata>({
-  packages: listOf(
-    shaped<RawPackage>({
-      id: isText,
-      name: isText,
-      version: isText,
-      manifest_path: isText,
-      features: isTable,
-      dependencies: listOf(shaped({ name: isText, features: isTexts })),
-      targets: listOf(shaped({ name: isText, kind: isTexts, crate_types: isTexts, src_path: isText })),
-    }),
-  ),
-  workspace_members: isTexts,
-  workspace_default_members: isTexts,
-  workspace_root: isText,
-})
-
-export const ABOUT = [
-  'description',
-  'homepage',
-  'repository',
-  'license',
-  'license_file',
-  'readme',
-  'rust_version',
-] as const
 
 /** A workspace as it stands, with its own lock. `args` go to `cargo metadata`. */
 export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Promise<Metadata> {

@@ -1,5 +1,5 @@
 /** What tpkg keeps of `cargo metadata`, with the few things that only the manifests tell. Names are Cargo's own. */
-import type { Table } from '../system/toml'
+import type { Table } from '../inputs/toml'
 
 export type DependencyKind = 'dev' | 'build' | null
 

@@ -1,6 +1,6 @@
 /** What there is to say about dependencies that have no library. Cargo builds without them. */
 import { dirname } from 'node:path'
-import { unique } from '../system/text'
+import { unique } from '../base/text'
 import { lacksLibrary } from './edges'
 import type { Features } from './features'
 import { aliasOf, type CargoDependency, type CargoPackage, type Metadata } from './model'

@@ -1,8 +1,8 @@
 /** The profiles of a build as they are written, in the root manifest, the configuration and variables. */
-import { TpkgError } from '../system/errors'
-import { remembered } from '../system/memo'
-import { words } from '../system/text'
-import { isTable, tableAt, textOf, type Table } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { remembered } from '../base/memo'
+import { words } from '../base/text'
+import { isTable, tableAt, textOf, type Table } from '../inputs/toml'
 import { variableOf, type CargoConfig } from './config'
 import { merge } from './config-files'
 import { fromVariable } from './settings/shapes'

@@ -1,8 +1,8 @@
 /** Cargo's profiles, which plain packages use too. */
-import { TpkgError } from '../system/errors'
-import { remembered } from '../system/memo'
-import { isTable } from '../system/shapes'
-import { tableAt, type Table } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { remembered } from '../base/memo'
+import { isTable } from '../base/shapes'
+import { tableAt, type Table } from '../inputs/toml'
 import type { CargoConfig } from './config'
 import { merge } from './config-files'
 import { PARENTS, ProfileTables } from './profile-tables'

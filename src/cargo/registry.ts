@@ -1,11 +1,9 @@
 /** Gets the sources of one registry crate, which may have no library, through Cargo. */
-// eslint-disable-next-line no-restricted-syntax -- It reads the lock of a stand-in workspace, which Cargo has just written.
-import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { TpkgError } from '../base/errors'
+import { shortHash } from '../files/hash'
+import { tableAt } from '../inputs/toml'
 import { fetchArchive, findUnpacked } from '../sources/archive'
-import { TpkgError } from '../system/errors'
-import { shortHash } from '../system/hash'
-import { tableAt } from '../system/toml'
 import { CACHE_DIRS } from '../workcache/settings'
 import { listTree } from '../workcache/tree'
 import { anyPublishAge, isCargoFailure, runCargo, type Cargo } from './client'
@@ -48,7 +46,7 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string, regi
 
 /** A crate may depend on another version of itself, so the root's own entry in the lock decides. */
 async function directDependency({ cargo, root }: StandIn, name: string): Promise<LockedCrate | undefined> {
-  const lock = readFileSync(lockFileOf(cargo, root), 'utf8')
+  const lock = cargo.session.observer.bystander().text(lockFileOf(cargo, root)) ?? ''
   const version = /name = "tpkg-fetch"[^[]*\[\s*"\S+ ([^\s"]+)/.exec(lock)?.[1]
   return (await parseCargoLock(lock)).crates.find(
     (crate) => crate.name === name && (version ?? crate.version) === crate.version,

@@ -1,6 +1,6 @@
 /** Cargo's selection flags: which packages of a workspace, and which of their targets. */
-import { TpkgError } from '../system/errors'
-import { didYouMean, quoted, unique } from '../system/text'
+import { TpkgError } from '../base/errors'
+import { didYouMean, quoted, unique } from '../base/text'
 import type { Mode } from './graph'
 import {
   kindOfTarget,

@@ -1,6 +1,6 @@
 /** Writes parts of a real manifest again, for a stand-in that lies elsewhere. */
 import { join, resolve } from 'node:path'
-import { isTable, readToml, tableAt, type Table } from '../system/toml'
+import { isTable, readToml, tableAt, type Table } from '../inputs/toml'
 import type { Session } from '../workcache/cache'
 import { MANIFEST } from '../workspace/shape'
 import { aliasOf, type CargoDependency, type Metadata } from './model'

@@ -1,6 +1,6 @@
 /** Decides what depends on the graph as a whole: which nodes are the same unit, debug info, stripping and LTO. */
-import { remembered } from '../system/memo'
-import { dependenciesFirst } from '../system/order'
+import { remembered } from '../base/memo'
+import { dependenciesFirst } from '../base/order'
 import type { Node } from './graph'
 import { isProcMacro, kindOfTarget } from './model'
 import type { Platforms } from './platforms'

@@ -1,6 +1,6 @@
 /** Asks Cargo for its version, on which some of its rules depend. */
-import type { Context } from '../system/context'
-import { runProcess } from '../system/process'
+import type { Context } from '../inputs/context'
+import { runProcess } from '../process/run'
 import { findTool, isNightly, releaseOf, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'

@@ -1,6 +1,6 @@
 /** `build.warnings`, which says what becomes of the lint warnings of local packages. */
-import { TpkgError } from '../system/errors'
-import { quoted } from '../system/text'
+import { TpkgError } from '../base/errors'
+import { quoted } from '../base/text'
 import type { Cargo } from './client'
 
 const LEVELS = ['warn', 'allow', 'deny'] as const

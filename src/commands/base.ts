@@ -1,10 +1,10 @@
 import * as Args from '@oclif/core/args'
 import type { ArgInput, FlagInput } from '@oclif/core/interfaces'
 import { parse } from '@oclif/core/parser'
+import { TpkgError } from '../base/errors'
+import { camelCase } from '../base/text'
 import type { Call } from '../invocation/perform'
 import type { OperationName } from '../operations/all'
-import { TpkgError } from '../system/errors'
-import { camelCase } from '../system/text'
 import { OUTPUT_FLAGS } from './flags'
 
 export const PACKAGES_ARG = {

@@ -1,5 +1,5 @@
 import * as Args from '@oclif/core/args'
-import { TpkgError } from '../system/errors'
+import { TpkgError } from '../base/errors'
 import { Command } from './base'
 
 /** It is here for the help and the manual. The entry hands its command lines to `invocation/cargo/`, which has Cargo's grammar. */

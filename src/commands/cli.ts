@@ -1,8 +1,8 @@
 /** The command lines that need all of oclif: help, completion, and those that cannot be parsed. */
 import { Config, run } from '@oclif/core'
-import { messageOf, TpkgError } from '../system/errors'
-import { shipped } from '../system/shipped'
-import { didYouMean, shellWord, unique } from '../system/text'
+import { messageOf, TpkgError } from '../base/errors'
+import { didYouMean, shellWord, unique } from '../base/text'
+import { shipped } from '../files/shipped'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HELP_FLAGS, parseCommandLine, withoutProgramArguments } from './parse'
 

@@ -1,5 +1,5 @@
 import * as Args from '@oclif/core/args'
-import { TpkgError } from '../system/errors'
+import { TpkgError } from '../base/errors'
 import type { Call } from '../invocation/perform'
 import { PACKAGE_ARG, TpkgCommand } from './base'
 import { COMPILE_FLAGS } from './flags'

@@ -1,6 +1,6 @@
 import * as Args from '@oclif/core/args'
+import { TpkgError } from '../base/errors'
 import type { Call } from '../invocation/perform'
-import { TpkgError } from '../system/errors'
 import { TpkgCommand } from './base'
 import { toggle } from './flags'
 

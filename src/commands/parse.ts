@@ -1,6 +1,6 @@
 /** Parses a command line with oclif's parser alone. The rest of oclif takes four times as long to load. */
+import { TpkgError } from '../base/errors'
 import type { Call } from '../invocation/perform'
-import { TpkgError } from '../system/errors'
 import { COMMANDS } from './index'
 import { programArgumentsAt } from './run'
 

@@ -1,8 +1,9 @@
 /** The checks that need the cache open. */
+import { plural } from '../base/text'
+import { isFull } from '../files/write'
+import type { Context } from '../inputs/context'
+import { os } from '../os'
 import { withCache } from '../pipeline/session'
-import type { Context } from '../system/context'
-import { isFull } from '../system/files'
-import { plural } from '../system/text'
 import { NativeTools } from '../toolchain/native-tools'
 import type { Toolchain } from '../toolchain/rustc'
 import { Tracer, whyNotTraced } from '../toolchain/tracer'
@@ -43,7 +44,7 @@ export function checkObservation(context: Context, toolchain: Toolchain): Promis
     warning(`off, so results are reused by Cargo's rules: ${why}`, remedy)
   const attempt = async (session: Session): Promise<Verdict> => {
     const whyNot = whyNotTraced(session)
-    if (whyNot && process.platform !== 'linux') return skipped(whyNot)
+    if (whyNot && !os.hasTracer) return skipped(whyNot)
     if (whyNot) return off(whyNot, `unset ${session.observer.env('TPKG_TRACE') === '0' ? 'TPKG_TRACE' : 'LD_PRELOAD'}`)
     const built = await new NativeTools(session).part('tracer')
     if (typeof built === 'string')

@@ -1,5 +1,5 @@
 /** Runs every check. One that fails stops only those that cannot do without it. */
-import type { Context } from '../system/context'
+import type { Context } from '../inputs/context'
 import { checkCache, checkObservation } from './cache'
 import { skipped, type Finding, type FindingName, type Verdict } from './finding'
 import { checkBinding, checkNode } from './node'

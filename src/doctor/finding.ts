@@ -1,4 +1,4 @@
-import { toTpkgError } from '../system/errors'
+import { toTpkgError } from '../base/errors'
 
 /** `warning`: builds work, but less well or not as you may think. `problem`: something fails, or goes unused. */
 export type FindingStatus = 'ok' | 'warning' | 'problem' | 'skipped'

@@ -1,10 +1,10 @@
 /** Checks what tpkg itself runs on. */
+import { shellWord } from '../base/text'
 import { requireBinding, userBindings } from '../binding/binding'
-import type { Context } from '../system/context'
-import { statOf } from '../system/facts'
-import { runProcess } from '../system/process'
-import { openSqlite, prebuiltBinding, shippedBinding } from '../system/sqlite'
-import { shellWord } from '../system/text'
+import { openSqlite, prebuiltBinding, shippedBinding } from '../files/sqlite'
+import { statOf } from '../files/status'
+import type { Context } from '../inputs/context'
+import { runProcess } from '../process/run'
 import { ok, problem, problemOf, type Verdict } from './finding'
 
 const REINSTALL = 'uninstall tpkg, and install it again'

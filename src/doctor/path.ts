@@ -1,9 +1,10 @@
 /** Says what typing `cargo` would run. */
 import { delimiter, join, resolve } from 'node:path'
-import type { Context } from '../system/context'
-import { isShim, SHIM_DIR, which } from '../system/paths'
-import { shipped } from '../system/shipped'
-import { shellWord } from '../system/text'
+import { shellWord } from '../base/text'
+import { isShim, SHIM_DIR } from '../files/paths'
+import { shipped } from '../files/shipped'
+import type { Context } from '../inputs/context'
+import { which } from '../inputs/lookup'
 import { ok, skipped, warning, type Verdict } from './finding'
 
 const PUT_FIRST = 'run `eval "$(tpkg env --cargo)"`, and put that line last in your shell\'s start-up file'

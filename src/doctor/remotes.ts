@@ -1,10 +1,10 @@
 /** Asks the team cache and the engine one question each. Nothing is written to them. */
 import { unescape } from 'node:querystring'
+import { messageOf, redact, throwIfCancelled } from '../base/errors'
+import { sha256 } from '../files/hash'
+import type { Context } from '../inputs/context'
 import type { CacheClient } from '../remote/client'
 import { addressOf, cacheSettings, engineSettings, type Endpoint } from '../remote/settings'
-import type { Context } from '../system/context'
-import { messageOf, redact, throwIfCancelled } from '../system/errors'
-import { sha256 } from '../system/hash'
 import { ok, problem, problemOf, skipped, type Verdict } from './finding'
 
 const PATIENCE_MS = 5000
@@ -30,7 +30,7 @@ async function connect(context: Context, endpoint: Endpoint): Promise<CacheClien
     const { GrpcCache } = await import('../remote/grpc/cache')
     return new GrpcCache(context, endpoint, ignore)
   }
-  const [{ BazelClient }, { HttpClient }] = await Promise.all([import('../remote/bazel'), import('../system/http')])
+  const [{ BazelClient }, { HttpClient }] = await Promise.all([import('../remote/bazel'), import('../net/http')])
   return new BazelClient(
     new HttpClient(context.observer.environment, PATIENCE_MS, context.signal),
     endpoint,

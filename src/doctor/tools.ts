@@ -2,21 +2,19 @@
 import { mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { outputLines, TpkgError } from '../base/errors'
 import { CargoConfig } from '../cargo/config'
-import type { Context } from '../system/context'
-import { outputLines, TpkgError } from '../system/errors'
-import type { Env } from '../system/facts'
-import { remove } from '../system/files'
-import { isShim, which } from '../system/paths'
-import { describeExit, runProcess } from '../system/process'
+import { isShim } from '../files/paths'
+import { remove } from '../files/write'
+import type { Context } from '../inputs/context'
+import { which } from '../inputs/lookup'
+import { os } from '../os'
+import type { Env } from '../os/operating-system'
+import { describeExit, runProcess } from '../process/run'
 import { askToolchain, findTool, requireSupported, type Toolchain } from '../toolchain/rustc'
 import { ok, problem, problemOf, warning, type Verdict } from './finding'
 
 const GET_RUST = 'install Rust with rustup, run `rustup default stable`, and put `~/.cargo/bin` on PATH'
-const GET_CC =
-  process.platform === 'darwin'
-    ? 'run `xcode-select --install`'
-    : 'install a C compiler and its library, as with `apt install gcc libc6-dev`, so that it is the first `cc` on PATH'
 
 /** The toolchain is there even if it is too old. */
 export async function checkRustc(context: Context): Promise<{ verdict: Verdict; toolchain?: Toolchain }> {
@@ -50,7 +48,7 @@ export async function checkCargo(context: Context, toolchain: Toolchain | undefi
 
 export async function checkCc(context: Context): Promise<Verdict> {
   const program = which(context, 'cc')
-  if (!program) return problem('there is no `cc`, with which rustc links programs', GET_CC)
+  if (!program) return problem('there is no `cc`, with which rustc links programs', os.getCompiler)
   let dir: string | undefined
   try {
     const version = await ask(context, program, ['--version'])
@@ -59,7 +57,7 @@ export async function checkCc(context: Context): Promise<Verdict> {
     await ask({ ...context, cwd: dir }, program, ['main.c'])
     return ok(version, program)
   } catch (error) {
-    return problemOf(error, GET_CC, program)
+    return problemOf(error, os.getCompiler, program)
   } finally {
     if (dir) remove(dir)
   }

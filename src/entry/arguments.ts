@@ -1,4 +1,4 @@
-import { statOf } from '../system/facts'
+import { statOf } from '../files/status'
 
 const GLOBAL_FLAG = /^(-q|-v|--(quiet|verbose|json|offline|locked|frozen)|--(color|config)=.*)$/s
 const TAKES_VALUE = ['--color', '--config']

@@ -3,10 +3,10 @@ import { isAscii } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { Script } from 'node:vm'
-import { readChecked, withChecksum } from '../system/checksum'
-import { stampOf, statOf } from '../system/facts'
-import { remembered } from '../system/memo'
-import { writeQuietly } from '../workcache/replay'
+import { readChecked, withChecksum } from '../files/checksum'
+import { stampOf } from '../files/stamps'
+import { statOf } from '../files/status'
+import { writeQuietly } from '../files/write'
 
 export interface Loaded<Exports> {
   exports: Exports
@@ -31,14 +31,10 @@ export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<
   const script = new Script(sourceOf(bundle), { filename: bundle, cachedData })
   const covered = body && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
   const module = { exports: {} as Exports }
-  // Each source file in the bundle asks for Node's modules again, some two hundred times in all.
-  const modules = new Map<string, unknown>()
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- The bundle is CommonJS.
-  const requireOnce = Object.assign((name: string) => remembered(modules, name, (): unknown => require(name)), require)
-  ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, requireOnce, dirname(bundle))
+  ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, require, dirname(bundle))
   const keep = (deeds: Set<string>): void => {
     if ([...deeds].every((word) => covered.includes(word))) return
-    writeQuietly(kept, [bytecodeFile(madeFrom, [...new Set([...covered, ...deeds])], script)])
+    writeQuietly(kept, bytecodeFile(madeFrom, [...new Set([...covered, ...deeds])], script))
   }
   return { exports: module.exports, keep }
 }

@@ -2,11 +2,14 @@
 import { closeSync, openSync, readSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { delimiter, join, resolve } from 'node:path'
+import { isText, isTexts, parseJson, shaped } from '../base/shapes'
+import { isShim } from '../files/paths'
+import { fingerprint } from '../files/stamps'
+import { isRunnable, realpathOf, statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
-import { fingerprint, isRunnable, realpathOf, statOf, type Env } from '../system/facts'
-import { isShim } from '../system/paths'
-import { isInheritedPipe, runProcess } from '../system/process'
-import { isText, isTexts, parseJson, shaped } from '../system/shapes'
+import type { Env } from '../os/operating-system'
+import { inheritedJobserver } from '../process/make-flags'
+import { plainCaller, runProcess } from '../process/run'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER } from './arguments'
 
@@ -66,17 +69,13 @@ function isScript(path: string): boolean {
 }
 
 async function start(program: string, args: string[], env: Env): Promise<number> {
-  const context = { observer: { environment: process.env }, signal: undefined, emit: () => undefined }
   const descriptors = jobserverDescriptors()
   const command = { program, args, env: descriptors.length > 0 ? { ...process.env, ...env } : env, cwd: process.cwd() }
-  return (await runProcess(context, command, { mode: 'foreground', descriptors })).code
+  return (await runProcess(plainCaller(process.env), command, { mode: 'foreground', descriptors })).code
 }
 
 /** The descriptors from 3 up, with make's jobserver under the numbers that its variable gives. */
 function jobserverDescriptors(): (number | 'ignore')[] {
-  const flags = process.env.CARGO_MAKEFLAGS ?? process.env.MAKEFLAGS ?? ''
-  const numbers =
-    [...flags.matchAll(/--jobserver-(?:auth|fds)=(\d{1,3}),(\d{1,3})/g)].at(-1)?.slice(1).map(Number) ?? []
-  if (!numbers.every((descriptor) => descriptor > 2 && isInheritedPipe(descriptor))) return []
+  const numbers = inheritedJobserver(process.env)?.descriptors ?? []
   return Array.from({ length: Math.max(2, ...numbers) - 2 }, (_, i) => (numbers.includes(i + 3) ? i + 3 : 'ignore'))
 }

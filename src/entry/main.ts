@@ -1,41 +1,50 @@
 /** The entry. It answers a repeated command line without loading the rest, and parses only one that it has not seen. */
 import { delimiter, join } from 'node:path'
+import { statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
-import type * as Invocation from '../invocation/invocation'
-import type { Call } from '../invocation/perform'
-import { statOf } from '../system/facts'
-import { refusalOn } from '../system/platforms'
+import type * as InvocationPiece from '../invocation/invocation'
+import type { Call, Invocation } from '../invocation/perform'
+import { os } from '../os'
+import { SNAPSHOT_COMMANDS, SnapshotFile, snapshotsDir } from '../snapshot/file'
+import { isVerifying, type Answer } from '../snapshot/snapshot'
 import { PROCESS_STREAMS } from '../ui/streams'
-import { REPLAYED, ReplayFile, replaysDir, type Answer } from '../workcache/replay'
 import { HANDED_OVER, splitArguments } from './arguments'
 import type { Loaded } from './bytecode'
 
 export async function main(argv: string[]): Promise<number> {
-  const refusal = refusalOn(process.platform)
-  if (refusal) return refuse(refusal)
+  if (os.refusal) return refuse(os.refusal)
   if (argv[0] === 'cargo') return asCargo(argv.slice(1))
   if (argv[0]?.startsWith('+')) return withToolchain(argv, main)
   const { own, passed } = splitArguments(argv)
   const [command = ''] = own
   // A program's arguments change nothing that is built. Clippy's do.
   const line = command === 'run' ? own : [...own, '--', ...passed]
-  const replayFile = REPLAYED.includes(command)
-    ? new ReplayFile<Call>(line, process.cwd(), process.env, __filename)
-    : undefined
-  const replay = replayFile?.read()
-  if (!replayFile || !replay) return parseAndPerform(own, passed, replayFile)
-
-  const { answer, earlier } = await replayFile.check(replay)
-  if (answer) return repeat(replayFile, answer, passed)
-  return withInvocation(({ perform }, deeds) => perform({ call: replay.call, passed, replayFile, earlier, deeds }))
+  if (!SNAPSHOT_COMMANDS.includes(command)) return parseAndPerform(own, { passed })
+  return throughSnapshot(line, passed, (invocation) => {
+    const call = isVerifying(process.env) ? undefined : (invocation.snapshot?.last.snapshot.call as Call | undefined)
+    if (!call) return parseAndPerform(own, invocation)
+    return withInvocation(({ perform }, deeds) => perform({ ...invocation, call, deeds }))
+  })
 }
 
-async function parseAndPerform(own: string[], passed: string[], replayFile?: ReplayFile<Call>): Promise<number> {
+/** Repeats a command line's last answer if nothing has changed, and otherwise has it carried out. */
+async function throughSnapshot<T>(
+  line: string[],
+  passed: string[],
+  carryOut: (invocation: Omit<Invocation, 'call'>) => Promise<T>,
+): Promise<T | number> {
+  const file = new SnapshotFile(line, process.cwd(), process.env)
+  const last = await file.compare()
+  const answer = last.verdict === 'same' && !isVerifying(process.env) && last.snapshot.answer
+  return answer ? repeat(file, answer, passed) : carryOut({ passed, snapshot: { file, last } })
+}
+
+async function parseAndPerform(own: string[], invocation: Omit<Invocation, 'call'>): Promise<number> {
   const { parseCommandLine } = await import('../commands/parse')
-  const call = await parseCommandLine(own, passed).catch(() => undefined)
-  if (!call) return (await import('../commands/cli')).runCommandLine(own, passed)
+  const call = await parseCommandLine(own, invocation.passed).catch(() => undefined)
+  if (!call) return (await import('../commands/cli')).runCommandLine(own, invocation.passed)
   const { perform } = (await loadInvocation()).exports
-  return perform({ call, passed, replayFile })
+  return perform({ ...invocation, call })
 }
 
 async function asCargo(args: string[], typed = args): Promise<number> {
@@ -51,13 +60,8 @@ async function asCargo(args: string[], typed = args): Promise<number> {
   const end = args[0] === 'run' ? args.findIndex((arg) => arg === '--') : -1
   const isPlain = end > 0 && args.slice(1, end).every((arg) => /^(-[qr]|--(quiet|release)|--[\w-]+=.*)$/.test(arg))
   const [own, passed] = isPlain ? [args.slice(0, end), args.slice(end + 1)] : [args, []]
-  const replayFile = new ReplayFile<Call>(['cargo', ...own], process.cwd(), process.env, __filename)
-  const replay = replayFile.read()
-  const { answer, earlier } = await replayFile.check(replay)
-  if (answer) return repeat(replayFile, answer, passed)
-
-  const outcome = await withInvocation(({ standInForCargo }, deeds) =>
-    standInForCargo(own, { passed, replayFile, earlier, deeds }),
+  const outcome = await throughSnapshot(['cargo', ...own], passed, (invocation) =>
+    withInvocation(({ standInForCargo }, deeds) => standInForCargo(own, { ...invocation, deeds })),
   )
   return typeof outcome === 'number' ? outcome : handOver(outcome)
 }
@@ -80,14 +84,16 @@ function refuse(message: string): Promise<number> {
   return Promise.resolve(2)
 }
 
-async function loadInvocation(): Promise<Loaded<typeof Invocation>> {
+async function loadInvocation(): Promise<Loaded<typeof InvocationPiece>> {
   const { INVOCATION, loadWithBytecode } = await import('./bytecode')
-  const kept = join(replaysDir(process.env, process.cwd()), 'bytecode')
+  const kept = join(snapshotsDir(process.env, process.cwd()), 'bytecode')
   return loadWithBytecode(INVOCATION, kept)
 }
 
 /** Keeps the bytecode too. A first run does not, since it compiles much that the runs after an edit have no use for. */
-async function withInvocation<T>(use: (invocation: typeof Invocation, deeds: Set<string>) => Promise<T>): Promise<T> {
+async function withInvocation<T>(
+  use: (invocation: typeof InvocationPiece, deeds: Set<string>) => Promise<T>,
+): Promise<T> {
   const { exports, keep } = await loadInvocation()
   const deeds = new Set<string>()
   const result = await use(exports, deeds)
@@ -97,17 +103,20 @@ async function withInvocation<T>(use: (invocation: typeof Invocation, deeds: Set
 }
 
 async function repeat(
-  replayFile: ReplayFile<Call>,
+  file: SnapshotFile,
   { stdout, stderr, launch, pins = [] }: Answer,
   passed: string[],
 ): Promise<number> {
   PROCESS_STREAMS.stderr(stderr)
   PROCESS_STREAMS.stdout(stdout)
   if (!launch) return 0
-  const { runProcess } = await import('../system/process')
-  const context = { observer: { environment: process.env }, signal: undefined, emit: () => undefined }
-  const unpin = replayFile.pin(pins)
+  const { plainCaller, runProcess } = await import('../process/run')
+  const unpin = file.pin(pins)
   return (
-    await runProcess(context, { ...launch, args: [...launch.args, ...passed] }, { mode: 'foreground' }).finally(unpin)
+    await runProcess(
+      plainCaller(process.env),
+      { ...launch, args: [...launch.args, ...passed] },
+      { mode: 'foreground' },
+    ).finally(unpin)
   ).code
 }

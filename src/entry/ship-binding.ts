@@ -1,8 +1,8 @@
 /** For the project's own scripts. A binding that is kept with tpkg's files serves every home and cache. */
+import type { TpkgEvent } from '../base/events'
 import { compileBinding } from '../binding/compile'
+import { bindingInUse, shippedBinding } from '../files/sqlite'
 import { operate } from '../pipeline/session'
-import type { TpkgEvent } from '../system/events'
-import { bindingInUse, shippedBinding } from '../system/sqlite'
 
 /** Compiles a binding into the checkout, unless one there fits this Node. Returns the file of the one that fits. */
 export async function shipBinding(onEvent?: (event: TpkgEvent) => void): Promise<string> {

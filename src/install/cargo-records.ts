@@ -1,11 +1,11 @@
 /** The two files in which Cargo records what it has installed. It reads both, and `.crates.toml` has the last word. */
 import { join } from 'node:path'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { writeAtomically } from '../system/files'
-import { isTable, isTexts, parseJson, shaped } from '../system/shapes'
-import { compareText } from '../system/text'
-import { readToml, tableAt, type Table } from '../system/toml'
+import { TpkgError } from '../base/errors'
+import { isTable, isTexts, parseJson, shaped } from '../base/shapes'
+import { compareText } from '../base/text'
+import { writeAtomically } from '../files/write'
+import type { Context } from '../inputs/context'
+import { readToml, tableAt, type Table } from '../inputs/toml'
 
 export interface CargoInstall {
   version_req: string | null

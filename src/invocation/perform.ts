@@ -1,20 +1,22 @@
-/** Carries out one parsed command line: runs its operation, prints, and records what a replay needs. */
+/** Carries out one parsed command line: runs its operation, prints, and takes its snapshot. */
+import { toTpkgError, type TpkgError } from '../base/errors'
+import type { TpkgEvent } from '../base/events'
 import { OPERATIONS, type OperationName } from '../operations/all'
 import { knownIds } from '../operations/known-ids'
 import type { RunOptions } from '../operations/run'
-import type { BuildResult } from '../pipeline/build'
+import type { Command } from '../os/operating-system'
 import type { CommonOptions } from '../pipeline/options'
+import type { BuildResult } from '../pipeline/request'
 import { operate, type Operation } from '../pipeline/session'
-import { toTpkgError, type TpkgError } from '../system/errors'
-import type { TpkgEvent } from '../system/events'
-import { once } from '../system/memo'
-import type { EarlierRun } from '../system/observed'
-import { Observer } from '../system/observer'
-import { isTerminal, STOP_SIGNALS, type Command } from '../system/process'
+import { STOP_SIGNALS } from '../process/run'
+import { isTerminal } from '../process/terminal'
+import type { SnapshotFile } from '../snapshot/file'
+import { CommandRun } from '../snapshot/run'
+import { FIRST_RUN, type Answer, type Comparison } from '../snapshot/snapshot'
+import { SnapshotMismatch } from '../snapshot/verify'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
-import type { Answer, ReplayFile } from '../workcache/replay'
 
 export interface Call {
   operation: OperationName
@@ -26,37 +28,33 @@ export interface Invocation {
   call: Call
   /** What followed `--`. */
   passed: string[]
-  replayFile?: ReplayFile<Call>
-  earlier?: EarlierRun
+  /** Where the line's snapshot is kept, if it has one, and how that compares with the present. */
+  snapshot?: { file: SnapshotFile; last: Comparison }
   /** Gets a word for each kind of thing that the run does. */
   deeds?: Set<string>
 }
 
 /** Returns the exit code. */
 export async function perform(invocation: Invocation): Promise<number> {
-  return (await carryOut(invocation, observerFor(invocation))).code
+  return (await carryOut(invocation, startRun(invocation))).code
 }
 
-/** Only a command line that has a replay can keep anything for its next run. */
-export function observerFor({
-  replayFile,
-  earlier = { facts: [], variables: [] },
-}: Omit<Invocation, 'call'>): Observer {
-  return new Observer({ ...process.env }, replayFile && earlier)
+export function startRun({ snapshot }: Pick<Invocation, 'snapshot'>): CommandRun {
+  return new CommandRun({ ...process.env }, snapshot?.last ?? FIRST_RUN)
 }
 
 /** An error that `isFinal` accepts is printed and returned. Any other is thrown, for a caller that has another way to go on. */
 export async function carryOut(
-  { call, passed, replayFile, deeds }: Invocation,
-  observer: Observer,
+  { call, passed, snapshot, deeds }: Invocation,
+  commandRun: CommandRun,
   isFinal: (error: TpkgError) => boolean = () => true,
 ): Promise<{ code: number; error?: TpkgError }> {
   const { operation, presentation } = call
+  const { observer } = commandRun
   deeds?.add(operation)
   let isBuilt = false
   const terminal = terminalFor(presentation, (name) => observer.env(name))
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
-  const record = once(() => observer.record())
   const lasting: TpkgEvent[] = []
   let launch: Command | undefined
   let pins: string[] | undefined
@@ -82,37 +80,24 @@ export async function carryOut(
     },
   }
   try {
-    const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, observer)
+    const from = { observer, commandRun: snapshot && commandRun }
+    const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, from)
     conclude(reporter, call, result)
-    const { repeatable } = record()
-    if (replayFile && repeatable && !(launch && (presentation.json || presentation.verbose))) {
-      const text = { stdout: '', stderr: '' }
-      const again = new Reporter(
-        { stdout: (more) => (text.stdout += more), stderr: (more) => (text.stderr += more) },
-        { colour: terminal.colour },
-        presentation,
-      )
-      for (const event of lasting) again.event(event)
-      const units = (result as BuildResult).units.map((unit) => ({
-        ...unit,
-        status: 'fresh',
-        executor: 'local',
-        reason: 'nothing changed',
-      }))
-      conclude(again, call, { ...result, units })
-      answer = { ...text, launch, pins }
+    if (snapshot && observer.isRepeatable && !(launch && (presentation.json || presentation.verbose))) {
+      answer = { ...printedByRepeat(call, terminal, lasting, result as BuildResult), launch, pins }
+      commandRun.answered(answer)
     }
     return { code: (result as { exitCode?: number }).exitCode ?? 0 }
   } catch (caught) {
     const error = toTpkgError(caught)
-    if (!isBuilt && !isFinal(error)) throw error
+    if (!isBuilt && !(error instanceof SnapshotMismatch) && !isFinal(error)) throw error
     reporter.failure(error)
     if (error.code === 'internal' && presentation.verbose)
       reporter.error(`${(error.cause as Error | undefined)?.stack}\n`)
     return { code: error.exitCode, error }
   } finally {
     reporter.reset()
-    replayFile?.save(call, record(), answer)
+    snapshot?.file.write({ ...commandRun.snapshot(), call, answer })
     for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
   }
 }
@@ -138,6 +123,17 @@ function conclude(reporter: Reporter, { operation, presentation }: Call, result:
   if (presentation.json) reporter.document(result)
   else printResult(operation, result, reporter, process.cwd())
   reporter.finish()
+}
+
+/** What the command prints when it finds everything fresh. */
+function printedByRepeat(call: Call, { colour }: Terminal, events: TpkgEvent[], result: BuildResult): Answer {
+  const text = { stdout: '', stderr: '' }
+  const streams = { stdout: (more: string) => (text.stdout += more), stderr: (more: string) => (text.stderr += more) }
+  const reporter = new Reporter(streams, { colour }, call.presentation)
+  for (const event of events) reporter.event(event)
+  const fresh = { status: 'fresh', executor: 'local', reason: 'nothing changed' }
+  conclude(reporter, call, { ...result, units: result.units.map((unit) => ({ ...unit, ...fresh })) })
+  return text
 }
 
 /** What becomes of an event in a run that finds everything fresh. */

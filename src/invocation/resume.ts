@@ -1,7 +1,8 @@
 /** Lets a call of the API go on from the last one with the same options, as a command line does from its last run. */
 import type { CommonOptions } from '../pipeline/options'
 import type { Operation } from '../pipeline/session'
-import { ReplayFile } from '../workcache/replay'
+import { SnapshotFile } from '../snapshot/file'
+import { CommandRun } from '../snapshot/run'
 
 /** These change nothing that is built, or are observed by other means. */
 const NOT_IN_NAME = ['cwd', 'env', 'signal', 'onEvent', 'stdio']
@@ -15,12 +16,13 @@ export function resuming<Options extends CommonOptions, Result>(
     // A program's arguments change nothing that is built. Clippy's do.
     const ignored = ['run', 'test', 'bench'].includes(name) ? [...NOT_IN_NAME, 'args'] : NOT_IN_NAME
     const named = JSON.stringify(Object.entries(options).filter(([option]) => !ignored.includes(option)))
-    const file = new ReplayFile<object>(['(api)', name, named], context.cwd, context.observer.environment, __filename)
-    const observer = context.observer.successor((await file.check(file.read())).earlier)
+    const env = context.observer.environment
+    const file = new SnapshotFile(['(api)', name, named], context.cwd, env)
+    const commandRun = new CommandRun(env, await file.compare())
     try {
-      return await operation({ ...context, observer }, options)
+      return await operation({ ...context, observer: commandRun.observer, commandRun }, options)
     } finally {
-      file.save({}, observer.record())
+      file.write(commandRun.snapshot())
     }
   }
 }

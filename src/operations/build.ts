@@ -1,10 +1,10 @@
-import { runBuild, type BuildRequest, type BuildResult } from '../pipeline/build'
+import { TpkgError } from '../base/errors'
+import { runBuild } from '../pipeline/build'
 import type { CompileOptions, WatchOptions } from '../pipeline/options'
-import { withCache } from '../pipeline/session'
+import type { BuildRequest, BuildResult } from '../pipeline/request'
+import { withCache, type OperationContext } from '../pipeline/session'
 import { watching } from '../pipeline/watch'
 import type { Variation } from '../plan/planner'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
 import type { Emit } from '../unit/unit'
 
 export interface BuildOptions extends CompileOptions, WatchOptions {
@@ -33,7 +33,10 @@ export interface ClippyOptions extends Omit<CheckOptions, 'clippy'> {
   noDeps?: boolean
 }
 
-export async function build(context: Context, options: BuildOptions): Promise<BuildResult & { stdout?: string }> {
+export async function build(
+  context: OperationContext,
+  options: BuildOptions,
+): Promise<BuildResult & { stdout?: string }> {
   const { noLink, assembly, emitLlvm, noTrans, parseOnly, pretty } = options
   if ([noLink, assembly || emitLlvm, noTrans, parseOnly, pretty].filter(Boolean).length > 1) {
     throw new TpkgError('usage', 'choose one of --no-link, -S or --emit-llvm, --no-trans, --parse-only and --pretty')
@@ -49,21 +52,21 @@ export async function build(context: Context, options: BuildOptions): Promise<Bu
   return compile(context, options, noTrans ? 'check' : 'build', { emit: emits.find(([asked]) => asked)?.[1] })
 }
 
-export function check(context: Context, options: CheckOptions): Promise<BuildResult> {
+export function check(context: OperationContext, options: CheckOptions): Promise<BuildResult> {
   const { clippy, args = [] } = options
   if (!clippy && args.length > 0)
     throw new TpkgError('usage', '`tpkg check` takes arguments after `--` only with --clippy')
   return compile(context, options, 'check', { clippy: clippy ? { members: false, args } : undefined })
 }
 
-export function clippy(context: Context, options: ClippyOptions): Promise<BuildResult> {
+export function clippy(context: OperationContext, options: ClippyOptions): Promise<BuildResult> {
   const { noDeps, args = [] } = options
   const members = !noDeps && !args.includes('--no-deps')
   return compile(context, options, 'check', { clippy: { members, args: args.filter((arg) => arg !== '--no-deps') } })
 }
 
 function compile(
-  outer: Context,
+  outer: OperationContext,
   options: CompileOptions & WatchOptions,
   intent: BuildRequest['intent'],
   variation: Variation,
@@ -71,12 +74,11 @@ function compile(
   const request: BuildRequest = {
     intent,
     everywhere: true,
-    resumable: true,
     plan: (planner) => planner.targets(variation),
   }
   return watching(outer, options, async (context) => {
     const { value, result } = await withCache(context, options, (session) =>
-      runBuild(session, options, request, async ({ targets, scheduler }) => {
+      runBuild(session, options, { ...request, commandRun: context.commandRun }, async ({ targets, scheduler }) => {
         if (variation.emit !== 'pretty') return {}
         const results = await Promise.all(targets.map(({ unit }) => scheduler.resultOf(unit)))
         return { stdout: results.map(({ stdout }) => stdout).join('') }

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path'
+import type { Context } from '../inputs/context'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
-import type { Context } from '../system/context'
 import { parseSize } from '../workcache/cache'
 import { cacheHome, versionedDir } from '../workcache/settings'
 import {

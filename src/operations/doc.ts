@@ -1,22 +1,24 @@
 import { dirname, join } from 'node:path'
+import { messageOf, throwIfCancelled, TpkgError } from '../base/errors'
+import { remembered } from '../base/memo'
+import { pool } from '../base/pool'
+import { unique } from '../base/text'
 import type { Cargo } from '../cargo/client'
 import { configuredFlags } from '../cargo/platforms'
+import type { Build } from '../pipeline/request'
 import { asReported, document, ownerOf, type DocGroup, type Documented } from '../execute/rustc/document'
-import { runBuild, type Build, type BuildResult } from '../pipeline/build'
+import { displayPath } from '../files/paths'
+import { os } from '../os'
+import { runBuild } from '../pipeline/build'
 import type { CompileOptions } from '../pipeline/options'
-import { withCache } from '../pipeline/session'
+import type { BuildResult } from '../pipeline/request'
+import { withCache, type OperationContext } from '../pipeline/session'
 import { dependenciesOf, withoutNamesakes } from '../plan/checks/namesakes'
 import { buildWorkspace } from '../plan/context'
 import type { Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
 import type { Project } from '../plan/project'
-import type { Context } from '../system/context'
-import { messageOf, throwIfCancelled, TpkgError } from '../system/errors'
-import { remembered } from '../system/memo'
-import { displayPath } from '../system/paths'
-import { pool } from '../system/pool'
-import { runProcess } from '../system/process'
-import { unique } from '../system/text'
+import { runProcess } from '../process/run'
 import type { CompileUnit } from '../unit/unit'
 import { restoreFile } from '../workcache/restore'
 import { filesOf } from '../workcache/results'
@@ -38,14 +40,14 @@ export interface DocResult extends BuildResult {
   pages: string[]
 }
 
-export function doc(context: Context, options: DocOptions): Promise<DocResult> {
+export function doc(context: OperationContext, options: DocOptions): Promise<DocResult> {
   return withCache(context, options, async (session) => {
     const plan = async (planner: Planner, _: unknown, project: Project): Promise<Target[]> =>
       withoutNamesakes(project, await planner.targets({ emit: 'doc' }))
     const { value: pages, result } = await runBuild(
       session,
       options,
-      { intent: 'doc', resumable: true, plan },
+      { intent: 'doc', commandRun: context.commandRun, plan },
       async (build) => {
         const groups = new Map<string, Target[]>()
         for (const target of build.targets) remembered(groups, docDir(build.project, target), () => []).push(target)
@@ -152,7 +154,7 @@ async function openPage({ session, config }: Cargo, page: string | undefined): P
   if (page === undefined) throw new TpkgError('no-such-target', 'there is no documentation to open')
   session.observer.unrepeatable()
   const [configured, ...args] = config.list('doc', 'browser')
-  const program = configured ?? session.observer.env('BROWSER') ?? (process.platform === 'darwin' ? 'open' : 'xdg-open')
+  const program = configured ?? session.observer.env('BROWSER') ?? os.browser
   session.emit({ type: 'status', verb: 'Opening', subject: displayPath(session, page) })
   await runProcess(session, { program, args: [...args, page], cwd: session.cwd }, { mode: 'foreground' }).catch(
     (error: unknown) => {

@@ -1,6 +1,6 @@
 import { examine } from '../doctor/examine'
 import type { Finding } from '../doctor/finding'
-import type { Context } from '../system/context'
+import type { Context } from '../inputs/context'
 
 export interface DoctorResult {
   findings: Finding[]

@@ -1,4 +1,7 @@
+import { TpkgError } from '../base/errors'
+import { remembered } from '../base/memo'
 import { variableName } from '../cargo/config'
+import type { Context } from '../inputs/context'
 import { inferredCrates, scriptOf } from '../packages/crates'
 import { isFetched, type Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
@@ -6,9 +9,6 @@ import type { PackageOptions, ProgramOptions } from '../pipeline/options'
 import { runProgram, type ProgramResult } from '../pipeline/programs'
 import { withCache } from '../pipeline/session'
 import { openProject, type Project } from '../plan/project'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { remembered } from '../system/memo'
 import { requireTool } from '../toolchain/rustc'
 
 export interface FmtOptions extends PackageOptions, ProgramOptions {

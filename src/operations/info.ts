@@ -1,5 +1,8 @@
 import { dirname, join } from 'node:path'
+import { TpkgError } from '../base/errors'
+import { quoted, unique } from '../base/text'
 import { kindOfTarget } from '../cargo/model'
+import type { Context } from '../inputs/context'
 import { findInstalled } from '../install/lookup'
 import { inferredCrates, mainCrates, scriptOf } from '../packages/crates'
 import type { Located } from '../packages/located'
@@ -9,9 +12,6 @@ import { withCache } from '../pipeline/session'
 import { outlineOf, selectedIn } from '../plan/cargo/front-end'
 import { guessName } from '../plan/plain/imports'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { quoted, unique } from '../system/text'
 import { highest } from '../workspace/versions'
 
 export interface InfoOptions extends PackageOptions, LookupOptions {}

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
+import { unique } from '../base/text'
+import type { Context } from '../inputs/context'
 import { Catalog } from '../packages/catalog'
-import type { Context } from '../system/context'
-import { unique } from '../system/text'
 import { installedIn } from '../workspace/records'
 import { findWorkspaces } from '../workspace/search-path'
 

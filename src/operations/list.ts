@@ -1,8 +1,8 @@
+import type { Context } from '../inputs/context'
 import { described, workspacesFor, type InstalledPackage, type PackagesResult } from '../install/lookup'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { findUpgrades } from '../pipeline/upgrades'
-import type { Context } from '../system/context'
 import { installedIn } from '../workspace/records'
 import type { WorkspaceOptions } from '../workspace/search-path'
 

@@ -1,3 +1,5 @@
+import { TpkgError } from '../base/errors'
+import type { Context } from '../inputs/context'
 import {
   described,
   findAll,
@@ -7,8 +9,6 @@ import {
   type PackagesResult,
 } from '../install/lookup'
 import type { PackageOptions } from '../pipeline/options'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
 import type { InstallRecord } from '../workspace/records'
 import type { WorkspaceOptions } from '../workspace/search-path'
 import { changeInstalls } from '../workspace/transaction'

@@ -1,19 +1,20 @@
 import { dirname, join, relative } from 'node:path'
+import { cancelled, TpkgError } from '../base/errors'
+import { quoted } from '../base/text'
+import type { Build } from '../pipeline/request'
 import { programFile } from '../execute/artifacts'
 import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
+import { isWithin } from '../files/paths'
+import type { Command } from '../os/operating-system'
 import { isFetched, type Located } from '../packages/located'
-import { runBuild, type Build, type BuildResult } from '../pipeline/build'
+import { runBuild } from '../pipeline/build'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
 import { isForProgram, libraryDirsOf, runProgram, through, type ProgramResult } from '../pipeline/programs'
-import { withCache } from '../pipeline/session'
+import type { BuildResult } from '../pipeline/request'
+import { withCache, type OperationContext } from '../pipeline/session'
 import { watching } from '../pipeline/watch'
 import { leaveNothing, type Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
-import type { Context } from '../system/context'
-import { cancelled, TpkgError } from '../system/errors'
-import { isWithin } from '../system/paths'
-import type { Command } from '../system/process'
-import { quoted } from '../system/text'
 import { publicName } from '../unit/file-names'
 import { isDylib, isProgram, linkedCrates } from '../unit/unit'
 import { restoreFile } from '../workcache/restore'
@@ -27,10 +28,10 @@ export interface RunOptions extends CompileOptions, ProgramOptions, WatchOptions
 export interface RunResult extends BuildResult, ProgramResult {}
 
 /** With `watch`, the program is stopped and started again whenever an input changes. */
-export async function run(context: Context, options: RunOptions): Promise<RunResult> {
+export async function run(context: OperationContext, options: RunOptions): Promise<RunResult> {
   if (!options.watch) return runOnce(context, options)
   let stopLast = (): Promise<unknown> => Promise.resolve()
-  const start = async (inner: Context): Promise<RunResult | undefined> => {
+  const start = async (inner: OperationContext): Promise<RunResult | undefined> => {
     await stopLast()
     const own = new AbortController()
     const abort = (): void => own.abort()
@@ -45,7 +46,7 @@ export async function run(context: Context, options: RunOptions): Promise<RunRes
   throw cancelled()
 }
 
-function runOnce(context: Context, options: RunOptions): Promise<RunResult> {
+function runOnce(context: OperationContext, options: RunOptions): Promise<RunResult> {
   return withCache(context, options, async (session) => {
     const { packages = [], bin, example, package: members } = options
     const isChosen = [bin, example, members].some((names) => names?.length)
@@ -54,7 +55,7 @@ function runOnce(context: Context, options: RunOptions): Promise<RunResult> {
     const { value, result } = await runBuild(
       session,
       own,
-      { intent: 'run', resumable: true, plan: planProgram },
+      { intent: 'run', commandRun: context.commandRun, plan: planProgram },
       commandFor,
     )
     const { loadsDependencies } = value

@@ -1,18 +1,18 @@
 import { dirname } from 'node:path'
+import { throwIfCancelled, TpkgError } from '../base/errors'
+import type { UnitKind } from '../base/events'
+import { compareText } from '../base/text'
 import type { BuildContext } from '../execute/artifacts'
 import { runUnlessPassed, type Start } from '../execute/test/passes'
-import { runBuild, type BuildResult } from '../pipeline/build'
+import { makeDir, pruneEmpty } from '../files/write'
+import type { Env } from '../os/operating-system'
+import { runBuild } from '../pipeline/build'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
 import { isForProgram, runProgram, type ProgramResult } from '../pipeline/programs'
-import { withCache } from '../pipeline/session'
+import type { BuildResult } from '../pipeline/request'
+import { withCache, type OperationContext } from '../pipeline/session'
 import { suiteOf, type Suite } from '../pipeline/suites'
 import { watching } from '../pipeline/watch'
-import type { Context } from '../system/context'
-import { throwIfCancelled, TpkgError } from '../system/errors'
-import type { UnitKind } from '../system/events'
-import type { Env } from '../system/facts'
-import { makeDir, pruneEmpty } from '../system/files'
-import { compareText } from '../system/text'
 import type { CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 
@@ -34,7 +34,7 @@ export interface TestResult extends BuildResult, ProgramResult {
 
 const ORDER = ['lib', 'bin', 'test', 'bench', 'example']
 
-export function test(context: Context, options: TestOptions): Promise<TestResult> {
+export function test(context: OperationContext, options: TestOptions): Promise<TestResult> {
   return watching(context, options, (inner) => testing(inner, options, 'test')).catch((error: unknown) => {
     // Cargo takes a filter where tpkg takes an ID.
     const name = options.packages?.find(
@@ -48,7 +48,7 @@ export function test(context: Context, options: TestOptions): Promise<TestResult
   })
 }
 
-export function bench(context: Context, options: Omit<TestOptions, 'watch'>): Promise<TestResult> {
+export function bench(context: OperationContext, options: Omit<TestOptions, 'watch'>): Promise<TestResult> {
   return testing(context, options, 'bench')
 }
 
@@ -59,7 +59,7 @@ async function withFilter(session: Session, options: TestOptions): Promise<TestO
   return { ...options, packages: packages.slice(0, -1), filter: packages.at(-1) }
 }
 
-function testing(context: Context, given: TestOptions, intent: 'test' | 'bench'): Promise<TestResult> {
+function testing(context: OperationContext, given: TestOptions, intent: 'test' | 'bench'): Promise<TestResult> {
   return withCache(context, given, async (session) => {
     const options = await withFilter(session, given)
     const args = [options.filter ?? [], options.args ?? [], intent === 'bench' ? '--bench' : []].flat()
@@ -67,13 +67,18 @@ function testing(context: Context, given: TestOptions, intent: 'test' | 'bench')
       options.quiet && harness !== 'own' && !args.some((arg) => /^(-q|--quiet)$/.test(arg))
         ? [...args, '--quiet']
         : args
-    const { value, result } = await runBuild(session, options, { intent, resumable: true }, async (build) => {
-      const units = build.targets
-        .map(({ unit }) => unit)
-        .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
-      const suites = await Promise.all(units.sort(inCargosOrder).map((unit) => suiteOf(build, unit, argsFor(unit))))
-      return { suites, build: build.scheduler.buildContext }
-    })
+    const { value, result } = await runBuild(
+      session,
+      options,
+      { intent, commandRun: context.commandRun },
+      async (build) => {
+        const units = build.targets
+          .map(({ unit }) => unit)
+          .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
+        const suites = await Promise.all(units.sort(inCargosOrder).map((unit) => suiteOf(build, unit, argsFor(unit))))
+        return { suites, build: build.scheduler.buildContext }
+      },
+    )
     const { suites, build } = value
     const total: TestResult = { ...result, runs: [], exitCode: 0, stdout: '', stderr: '' }
     if (suites.length === 0 && !options.asCargo) {

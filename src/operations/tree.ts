@@ -1,13 +1,13 @@
-import { prerequisites, type Unit } from '../unit/unit'
-import type { PlanOptions } from '../plan/project'
-import type { Context } from '../system/context'
-import { remembered } from '../system/memo'
-import { dependenciesFirst } from '../system/order'
-import { compareText, unique } from '../system/text'
-import type { Origin } from '../workspace/records'
+import { remembered } from '../base/memo'
+import { dependenciesFirst } from '../base/order'
+import { compareText, unique } from '../base/text'
+import type { Context } from '../inputs/context'
 import { runBuild } from '../pipeline/build'
 import type { PackageOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
+import type { PlanOptions } from '../plan/project'
+import { prerequisites, type Unit } from '../unit/unit'
+import type { Origin } from '../workspace/records'
 
 export interface TreeOptions extends PackageOptions, PlanOptions {}
 

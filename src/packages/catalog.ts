@@ -1,8 +1,8 @@
 /** Finds the packages in a directory tree. */
 import { basename, dirname, join, relative } from 'node:path'
+import { remembered } from '../base/memo'
 import { crateNameOf } from '../cargo/model'
-import { remembered } from '../system/memo'
-import type { Observer } from '../system/observer'
+import type { Observer } from '../inputs/observer'
 import { shortName } from '../workspace/records'
 import { crateFile, isPackage, MANIFEST, standsAlone } from '../workspace/shape'
 import { splitVersion, versionOfTag } from '../workspace/versions'

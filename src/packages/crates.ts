@@ -1,7 +1,7 @@
 /** Infers the crates of a plain package from its files. */
 import { basename, dirname, join, relative } from 'node:path'
-import { remembered } from '../system/memo'
-import type { Observer } from '../system/observer'
+import { remembered } from '../base/memo'
+import type { Observer } from '../inputs/observer'
 import { shortName } from '../workspace/records'
 import { crateFile, SCRIPT_FILE, standsAlone, TEST_CRATE_FILES } from '../workspace/shape'
 import { plainCrateName } from './catalog'

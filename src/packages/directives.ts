@@ -1,6 +1,6 @@
 /** The meaning of a `// tpkg:` comment. */
-import { TpkgError } from '../system/errors'
-import { closest } from '../system/text'
+import { TpkgError } from '../base/errors'
+import { closest } from '../base/text'
 
 export type Directive =
   | { type: 'edition'; edition: string }

@@ -1,8 +1,8 @@
 /** The manifests that other tools read inside a single file: Cargo's frontmatter, and rust-script's comments. */
+import { TpkgError } from '../base/errors'
+import { isText, isTexts } from '../base/shapes'
 import { crateNameOf } from '../cargo/model'
-import { TpkgError } from '../system/errors'
-import { isText, isTexts } from '../system/shapes'
-import { parseToml, tableAt, textOf } from '../system/toml'
+import { parseToml, tableAt, textOf } from '../inputs/toml'
 import type { ImportDirective } from './directives'
 import type { Edit } from './file-scan'
 

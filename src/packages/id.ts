@@ -1,6 +1,6 @@
 /** Parses the text that names a package. It looks at no file. */
+import { TpkgError } from '../base/errors'
 import type { GitCandidate } from '../sources/git'
-import { TpkgError } from '../system/errors'
 
 export type PackageId = { version?: string } & (
   | { form: 'name'; id: string }

@@ -1,14 +1,14 @@
 /** `tpkg.lock`. Users keep this file across releases: see docs/formats.md before changing it. */
 import { isUtf8 } from 'node:buffer'
+import { TpkgError, withoutCredentials } from '../base/errors'
+import { once } from '../base/memo'
+import { compareText } from '../base/text'
 import { crateKey, type LockedCrate } from '../cargo/lock-file'
-import type { Context } from '../system/context'
-import { TpkgError, withoutCredentials } from '../system/errors'
-import { throughLinks, writeAtomically } from '../system/files'
-import { sha256, shortHash } from '../system/hash'
-import { once } from '../system/memo'
-import { displayPath } from '../system/paths'
-import { compareText } from '../system/text'
-import { formatToml, parseToml, type Table } from '../system/toml'
+import { sha256, shortHash } from '../files/hash'
+import { displayPath } from '../files/paths'
+import { throughLinks, writeAtomically } from '../files/write'
+import type { Context } from '../inputs/context'
+import { formatToml, parseToml, type Table } from '../inputs/toml'
 
 export const LOCK_FILE = 'tpkg.lock'
 const FORMAT = 1

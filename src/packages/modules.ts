@@ -1,12 +1,10 @@
 /** Follows `mod` and `include!` from a crate's root, and gathers what its files say. */
 import { dirname, isAbsolute, join } from 'node:path'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- The size only refuses a file, and a failure is never replayed.
-import { statOf } from '../system/facts'
-import { shortHash } from '../system/hash'
-import { remembered } from '../system/memo'
-import { displayPath } from '../system/paths'
+import { TpkgError } from '../base/errors'
+import { remembered } from '../base/memo'
+import { shortHash } from '../files/hash'
+import { displayPath } from '../files/paths'
+import type { Context } from '../inputs/context'
 import { holds, withoutTests, type CfgSet } from '../toolchain/cfg'
 import { parseDirective, type ImportDirective } from './directives'
 import { embeddedManifest, type EmbeddedManifest } from './embedded-manifest'
@@ -102,8 +100,8 @@ export class Sources {
         new TpkgError('invalid-source', `\`${displayPath(this.context, path)}\` ${limit}`, {
           hint: 'split it, or bring its data in with `include_bytes!`',
         })
-      if ((statOf(path)?.size ?? 0) > LARGEST_MIB << 20) throw beyond(`is larger than ${LARGEST_MIB} MiB`)
-      const text = observer.readEditable(() => observer.text(path))
+      if (Number(observer.bystander().size(path)) > LARGEST_MIB << 20) throw beyond(`is larger than ${LARGEST_MIB} MiB`)
+      const text = observer.readSources(() => observer.text(path))
       if (text === undefined) return undefined
       const manifest = embeddedManifest(text)
       const edits = manifest?.edit ? [manifest.edit] : []

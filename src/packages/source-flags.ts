@@ -1,9 +1,9 @@
 /** Cargo's ways to say what to install, and the IDs that they come to. */
 import { resolve } from 'node:path'
+import { TpkgError } from '../base/errors'
 import { cargoHome } from '../cargo/config'
-import type { Context } from '../system/context'
-import { TpkgError } from '../system/errors'
-import { userPath } from '../system/paths'
+import type { Context } from '../inputs/context'
+import { userPath } from '../inputs/lookup'
 import { parseId } from './id'
 
 export interface SourceOptions {

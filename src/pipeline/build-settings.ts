@@ -1,16 +1,17 @@
 /** Gathers the tools and settings that every unit of one build runs with. */
 import { availableParallelism } from 'node:os'
 import { basename, dirname } from 'node:path'
+import { TpkgError } from '../base/errors'
+import { once } from '../base/memo'
 import { variableName, type CargoConfig } from '../cargo/config'
 import { CheckoutState } from '../execute/inputs/checkout-state'
 import type { BuildSettings } from '../execute/schedule/scheduler'
+import { which } from '../inputs/lookup'
 import { isFetched, type Located } from '../packages/located'
 import { buildWorkspace, sourceLinksOf } from '../plan/context'
 import type { Project } from '../plan/project'
+import { inheritedJobserver } from '../process/make-flags'
 import { engineSettings } from '../remote/settings'
-import { TpkgError } from '../system/errors'
-import { once } from '../system/memo'
-import { which } from '../system/paths'
 import { requireStandardLibrary } from '../toolchain/platform'
 import { findTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
@@ -20,12 +21,14 @@ export async function buildSettings(
   project: Project,
   roots: Located[],
   jobs: number | undefined,
-): Promise<Omit<BuildSettings, 'depsDir' | 'nativeTools'>> {
+): Promise<Omit<BuildSettings, 'depsDir'>> {
   const { session, targetDir } = project
   const workspace = project.locator.workspaces.default
   const { toolchain, config } = await project.cargo()
   const { host, requested } = await project.platforms()
   for (const platform of [...requested, host]) requireStandardLibrary(session, platform)
+  if (jobs !== undefined && inheritedJobserver(session.observer.environment))
+    session.emit({ type: 'warning', message: '--jobs is ignored, since the jobserver of a parent sets the limit' })
   return {
     session,
     toolchain,

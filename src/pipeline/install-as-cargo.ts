@@ -2,12 +2,18 @@
 import { rmSync } from 'node:fs'
 import { basename, delimiter, isAbsolute, join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import { TpkgError, unsupported } from '../base/errors'
+import { quoted, unique } from '../base/text'
 import type { CargoConfig } from '../cargo/config'
 import { namedFeatures } from '../cargo/features'
 import { kindOfTarget, packageIn } from '../cargo/model'
 import { SINCE } from '../cargo/settings/table'
 import { programFile } from '../execute/artifacts'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { shortHash } from '../files/hash'
+import { withLock } from '../files/lock'
+import { isConfined } from '../files/paths'
+import { textOf } from '../inputs/toml'
 import { CargoRecords, type CargoInstall } from '../install/cargo-records'
 import type { InstalledFiles } from '../install/install'
 import type { Located } from '../packages/located'
@@ -15,21 +21,17 @@ import { outlineOf } from '../plan/cargo/front-end'
 import type { Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
 import { profileName, type Project } from '../plan/project'
-import { TpkgError, unsupported } from '../system/errors'
-import { shortHash } from '../system/hash'
-import { withLock } from '../system/lock'
-import { isConfined } from '../system/paths'
-import { runProcess } from '../system/process'
-import { quoted, unique } from '../system/text'
-import { textOf } from '../system/toml'
+import { runProcess } from '../process/run'
 import { publicName } from '../unit/file-names'
 import { isProgram, type CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { restoreFile } from '../workcache/restore'
+import { Bucket } from '../workcache/settings'
 import { listTree } from '../workcache/tree'
 import { MANIFEST } from '../workspace/shape'
-import { runBuild, type BuildResult } from './build'
+import { runBuild } from './build'
 import type { InstallOptions } from './options'
+import type { BuildResult } from './request'
 
 interface Installation {
   /** The package as Cargo's records name it. */
@@ -160,17 +162,21 @@ async function putInPlace(
 ): Promise<void> {
   const { session } = scheduler.buildContext
   const dir = join(root, 'bin')
-  await withLock(join(session.cache.dir, 'locks', `cargo-install-${shortHash(root)}`), session.signal, async () => {
-    for (const { unit } of targets) {
-      const source = programFile(await scheduler.resultOf(unit))
-      if (!source) continue
-      const path = join(dir, publicName(unit, source.file.name, unit.name) ?? unit.name)
-      session.emit({ type: 'status', verb: 'Installing', subject: path })
-      await restoreFile(session, source, path)
-    }
-    const gone = options.noTrack ? [] : (await CargoRecords.read(session, root)).add(id, details, allPrograms)
-    for (const name of gone.filter(isConfined)) rmSync(join(dir, name), { force: true })
-  })
+  await withLock(
+    join(session.cache.dir, Bucket.Locks, `cargo-install-${shortHash(root)}`),
+    session.signal,
+    async () => {
+      for (const { unit } of targets) {
+        const source = programFile(await scheduler.resultOf(unit))
+        if (!source) continue
+        const path = join(dir, publicName(unit, source.file.name, unit.name) ?? unit.name)
+        session.emit({ type: 'status', verb: 'Installing', subject: path })
+        await restoreFile(session, source, path)
+      }
+      const gone = options.noTrack ? [] : (await CargoRecords.read(session, root)).add(id, details, allPrograms)
+      for (const name of gone.filter(isConfined)) rmSync(join(dir, name), { force: true })
+    },
+  )
   session.emit({ type: 'status', verb: 'Installed', subject: `package \`${id}\` (${quoted(details.bins)})` })
   if (!(session.observer.env('PATH') ?? '').split(delimiter).includes(dir))
     session.emit({ type: 'hint', message: `\`${dir}\` is not on PATH` })

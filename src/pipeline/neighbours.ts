@@ -3,13 +3,13 @@
  * layout each package has a directory, which therefore gets links to those neighbours.
  */
 import { basename, dirname, join, relative } from 'node:path'
+import { remembered } from '../base/memo'
+import { dependenciesFirst } from '../base/order'
+import { unique } from '../base/text'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { isWithin } from '../files/paths'
+import { linkAtomically } from '../files/write'
 import type { Target } from '../plan/identity'
-import { linkAtomically } from '../system/files'
-import { remembered } from '../system/memo'
-import { dependenciesFirst } from '../system/order'
-import { isWithin } from '../system/paths'
-import { unique } from '../system/text'
 import { isSharedLibrary, programsDirOf, publicName } from '../unit/file-names'
 import {
   isDylib,

@@ -1,10 +1,10 @@
 /** The options that operations share. Each is a flag of the command line, in camelCase. */
+import { TpkgError } from '../base/errors'
+import type { TpkgEvent } from '../base/events'
 import { parseMessageFormat, type MessageFormat } from '../execute/report/message-format'
 import type { SchedulerOptions } from '../execute/schedule/scheduler'
 import type { SourceOptions } from '../packages/source-flags'
 import type { PlanOptions } from '../plan/project'
-import { TpkgError } from '../system/errors'
-import type { TpkgEvent } from '../system/events'
 import type { WorkspaceOptions } from '../workspace/search-path'
 
 export interface CommonOptions {

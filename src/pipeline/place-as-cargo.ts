@@ -1,18 +1,18 @@
 /** Cargo's layout: every compiled file in `deps/` or `build/`, and those that were asked for in the profile's directory, under plain names. */
 import { basename, dirname, extname, join, relative, resolve } from 'node:path'
+import { remembered } from '../base/memo'
+import { dependenciesFirst } from '../base/order'
+import { unique } from '../base/text'
 import type { CargoConfig } from '../cargo/config'
 import type { UnitResult } from '../execute/artifacts'
 import { rootsOf } from '../execute/inputs/portability'
 import type { BuildLog, Placed } from '../execute/report/build-log'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { isWithin } from '../files/paths'
+import { makeDir } from '../files/write'
+import { textOf } from '../inputs/toml'
 import { outDirIn } from '../execute/script/command'
 import type { Target } from '../plan/identity'
-import { makeDir } from '../system/files'
-import { remembered } from '../system/memo'
-import { dependenciesFirst } from '../system/order'
-import { isWithin } from '../system/paths'
-import { unique } from '../system/text'
-import { textOf } from '../system/toml'
 import { cargoName, isInDebugBundle, isSharedLibrary, publicName } from '../unit/file-names'
 import { isMacro, isProgram, prerequisites, type CompileUnit, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
@@ -149,7 +149,7 @@ async function sourcesOf(scheduler: Scheduler, unit: Unit): Promise<string[]> {
   const { outcome, script } = await scheduler.resultOf(unit)
   const watched = script?.watchedPaths.map((path) => resolve(unit.pkg.dir, path)) ?? []
   const read = (outcome?.inputs ?? [])
-    .filter(({ kind, name, value }) => kind === 'file' && value !== 'none' && /^@(root|package|build)\//.test(name))
+    .filter(({ kind, name, value }) => kind === 'content' && value !== 'none' && /^@(root|package|build)\//.test(name))
     .map(({ name }) => resolve(roots.path(name)))
   return [...watched, ...read.filter((path) => !watched.some((dir) => isWithin(path, dir)))]
 }

@@ -1,16 +1,14 @@
 /** Shows a build's results to the user: files under `build/`, and links to the sources that compiled code names. */
 import { basename, dirname, join } from 'node:path'
+import { errno } from '../base/errors'
+import { remembered } from '../base/memo'
+import { unique } from '../base/text'
 import type { UnitResult } from '../execute/artifacts'
 import type { BuildLog, Placed } from '../execute/report/build-log'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { lstatOf, targetOf } from '../files/status'
+import { linkAtomically } from '../files/write'
 import type { Target } from '../plan/identity'
-import { errno } from '../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
-import { targetOf } from '../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- The links are listed through the observer once they are made.
-import { linkAtomically, lstatOf } from '../system/files'
-import { remembered } from '../system/memo'
-import { unique } from '../system/text'
 import { publicName } from '../unit/file-names'
 import type { CompileUnit, ScriptUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'

@@ -1,24 +1,31 @@
 /** Opens what an operation needs, and closes it afterwards. */
 import { setMaxListeners } from 'node:events'
 import { resolve } from 'node:path'
+import { cancelled, throwIfCancelled, toTpkgError, TpkgError } from '../base/errors'
+import { realpathOf, statOf } from '../files/status'
+import type { Context } from '../inputs/context'
+import { Observer } from '../inputs/observer'
+import { os } from '../os'
 import { requireBinding } from '../binding/binding'
 import { cacheSettings } from '../remote/settings'
-import type { Context } from '../system/context'
-import { cancelled, throwIfCancelled, toTpkgError, TpkgError } from '../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- A replay is found by its directory.
-import { realpathOf, statOf } from '../system/facts'
-import { Observer } from '../system/observer'
-import { refusalOn } from '../system/platforms'
+import type { CommandRun } from '../snapshot/run'
 import { Cache, type Session } from '../workcache/cache'
 import type { CommonOptions } from './options'
 
-export type Operation<Options, Result> = (context: Context, options: Options) => Promise<Result>
+export interface OperationContext extends Context {
+  /** Absent where nothing is kept for the command's next run. */
+  commandRun?: CommandRun
+}
+
+export type Operation<Options, Result> = (context: OperationContext, options: Options) => Promise<Result>
 
 /** Runs an operation for a caller. Whatever goes wrong comes out as a `TpkgError`. */
 export async function operate<Options extends CommonOptions, Result>(
   operation: Operation<Options, Result>,
   options: Options,
-  observer = new Observer({ ...(options.env ?? process.env) }),
+  { observer, commandRun }: Pick<OperationContext, 'observer' | 'commandRun'> = {
+    observer: new Observer({ ...(options.env ?? process.env) }),
+  },
 ): Promise<Result> {
   // Every child listens, and the caller's own signal should not be made to warn of that.
   const own = new AbortController()
@@ -27,11 +34,13 @@ export async function operate<Options extends CommonOptions, Result>(
   options.signal?.addEventListener('abort', abort)
   try {
     throwIfCancelled(options.signal)
-    const refusal = refusalOn(process.platform)
-    if (refusal) throw new TpkgError('unsupported', refusal)
+    if (os.refusal) throw new TpkgError('unsupported', os.refusal)
     const cwd = realpathOf(resolve(options.cwd ?? '.'))
     if (!statOf(cwd)?.isDirectory()) throw new TpkgError('usage', `\`${cwd}\` is not a directory`)
-    return await operation({ cwd, observer, signal: own.signal, emit: options.onEvent ?? (() => undefined) }, options)
+    return await operation(
+      { cwd, observer, commandRun, signal: own.signal, emit: options.onEvent ?? (() => undefined) },
+      options,
+    )
   } catch (error) {
     throw own.signal.aborted ? cancelled() : toTpkgError(error)
   } finally {

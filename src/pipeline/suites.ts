@@ -1,18 +1,18 @@
 /** A suite is one test program, or the doc tests of one crate, ready to be started. */
 import { relative } from 'node:path'
+import { unique } from '../base/text'
 import { configuredFlags } from '../cargo/platforms'
+import type { Build } from '../pipeline/request'
 import { artifactsOf, programFile } from '../execute/artifacts'
 import { crateEnvironment, libraryPathEnvironment, linkerArguments } from '../execute/rustc/arguments'
 import { rustdocCommand } from '../execute/rustc/rustdoc'
 import type { TestRun } from '../execute/test/passes'
-import { displayPath } from '../system/paths'
-import type { Command } from '../system/process'
-import { unique } from '../system/text'
+import { displayPath } from '../files/paths'
+import type { Command } from '../os/operating-system'
 import { isAtLeast } from '../toolchain/rustc'
 import { programAmong } from '../unit/file-names'
 import { linkedCrates, type CompileUnit } from '../unit/unit'
 import { withOwnCopy } from '../workcache/restore'
-import type { Build } from './build'
 import { libraryDirsOf, through } from './programs'
 
 export interface Suite extends TestRun {

@@ -1,11 +1,11 @@
 /** Finds out whether installed programs have newer versions where they came from. */
+import { TpkgError } from '../base/errors'
 import { isSibling } from '../install/lookup'
 import { revisionOf } from '../packages/located'
 import { findRoots } from '../packages/roots'
 import { configDirFor } from '../packages/source-flags'
 import { outlineOf } from '../plan/cargo/front-end'
 import { openProject } from '../plan/project'
-import { TpkgError } from '../system/errors'
 import type { Session } from '../workcache/cache'
 import type { InstallRecord } from '../workspace/records'
 import { compareVersions, highest } from '../workspace/versions'

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Context } from '../system/context'
-import { throwIfCancelled, toTpkgError } from '../system/errors'
-import type { EarlierRun } from '../system/observed'
-import { recheck, type Edit } from '../system/recheck'
+import { throwIfCancelled, toTpkgError } from '../base/errors'
+import type { Env } from '../os/operating-system'
+import { CommandRun } from '../snapshot/run'
+import { compare, FIRST_RUN, type Snapshot } from '../snapshot/snapshot'
 import type { WatchOptions } from './options'
+import type { OperationContext } from './session'
 
 const POLL_MS = 200
 /** An editor's save may be several writes. */
@@ -11,33 +12,36 @@ const SETTLE_MS = 50
 
 /** Runs `body`; with `watch`, again whenever anything that it looked at changes. It then ends only by cancellation. */
 export async function watching<T>(
-  context: Context,
+  context: OperationContext,
   { watch }: WatchOptions,
-  body: (context: Context) => Promise<T>,
+  body: (context: OperationContext) => Promise<T>,
 ): Promise<T> {
   if (!watch) return body(context)
   const { signal } = context
   context.observer.unrepeatable()
-  let earlier: EarlierRun = { facts: [], variables: [] }
-  for (;;) {
-    const observer = context.observer.successor(earlier)
+  const env = context.observer.environment
+  for (let last = FIRST_RUN; ;) {
+    const commandRun = new CommandRun(env, last)
+    const { observer } = commandRun
     try {
-      await body({ ...context, observer, watching: true })
+      await body({ ...context, observer, commandRun, watching: true })
     } catch (caught) {
       throwIfCancelled(signal)
       const error = toTpkgError(caught)
       if (error.exitCode === 2) throw error
       context.emit({ type: 'failure', error })
     }
-    const { facts: all, variables, kept, overtaken } = observer.record()
-    // Polling starts no programs. They are asked again once something else has changed.
-    const facts = all.filter(([how]) => how !== 'answer')
+    const snapshot = commandRun.snapshot()
     context.emit({ type: 'status', verb: 'Watching', subject: 'for changes; Ctrl-C stops' })
-    while (!overtaken && (await recheck(facts, {})) !== 'changed') await sleep(POLL_MS, undefined, { signal })
+    if (!observer.isOvertaken) await untilChange(snapshot, env, signal)
     await sleep(SETTLE_MS, undefined, { signal })
-    const edits: Edit[] = []
-    // eslint-disable-next-line no-restricted-syntax -- It is for the programs that are asked again.
-    const isOnlyEdited = (await recheck(all, observer.environment, edits)) !== 'changed'
-    earlier = { facts: all, variables, kept: kept && isOnlyEdited ? { bytes: Buffer.concat(kept), edits } : undefined }
+    last = await compare(snapshot, env)
   }
+}
+
+/** Polling starts no programs. They are asked again once something else has changed. */
+async function untilChange(whole: Snapshot, env: Env, signal: AbortSignal | undefined): Promise<void> {
+  let snapshot = { ...whole, inputs: whole.inputs.filter(({ kind }) => kind !== 'answer') }
+  for (let found; (found = await compare(snapshot, env)).verdict === 'same'; snapshot = found.snapshot)
+    await sleep(POLL_MS, undefined, { signal })
 }

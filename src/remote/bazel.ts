@@ -2,11 +2,11 @@
 import type { IncomingMessage } from 'node:http'
 import type { Writable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { errno } from '../system/errors'
-import type { HttpClient, Request } from '../system/http'
-import { pool } from '../system/pool'
-import { isTable, parseJson } from '../system/shapes'
-import { tableAt, tablesIn } from '../system/toml'
+import { errno } from '../base/errors'
+import { pool } from '../base/pool'
+import { isTable, parseJson } from '../base/shapes'
+import { tableAt, tablesIn } from '../inputs/toml'
+import type { HttpClient, Request } from '../net/http'
 import type { Blob } from '../workcache/store'
 import {
   BadItem,

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import { Readable, Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
-import { sha256 } from '../system/hash'
+import { sha256 } from '../files/hash'
 import type { Blob } from '../workcache/store'
 
 export const DIGEST = /^[0-9a-f]{64}$/

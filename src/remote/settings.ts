@@ -1,6 +1,6 @@
 /** The variables that name a team cache or an engine, and say how to reach them. */
-import { TpkgError } from '../system/errors'
-import type { Observer } from '../system/observer'
+import { TpkgError } from '../base/errors'
+import type { Observer } from '../inputs/observer'
 
 export interface Endpoint {
   /** For gRPC, its path is the instance name. */

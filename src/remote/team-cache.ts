@@ -4,13 +4,13 @@
  */
 import { setMaxListeners } from 'node:events'
 import { createReadStream, createWriteStream } from 'node:fs'
-import type { Context } from '../system/context'
-import { messageOf, redact } from '../system/errors'
-import { remove } from '../system/files'
-import { sha256, type Digest } from '../system/hash'
-import { once, remembered } from '../system/memo'
-import { isConfined, staysInside } from '../system/paths'
-import { listOf, parseJson } from '../system/shapes'
+import { messageOf, redact } from '../base/errors'
+import { once, remembered } from '../base/memo'
+import { listOf, parseJson } from '../base/shapes'
+import { sha256, type Digest } from '../files/hash'
+import { isConfined, staysInside } from '../files/paths'
+import { remove } from '../files/write'
+import type { Context } from '../inputs/context'
 import type { ActionKey } from '../workcache/inputs'
 import type { CacheParts, RemoteTier } from '../workcache/parts'
 import { filesOf, isResult, serialise, type Result, type StoredResult } from '../workcache/results'
@@ -102,7 +102,7 @@ export class TeamCache implements RemoteTier {
       const { GrpcCache } = await import('./grpc/cache')
       return new GrpcCache({ ...context, signal: stop.signal }, settings, onLookup)
     }
-    const [{ BazelClient }, { HttpClient }] = await Promise.all([import('./bazel'), import('../system/http')])
+    const [{ BazelClient }, { HttpClient }] = await Promise.all([import('./bazel'), import('../net/http')])
     const http = new HttpClient(context.observer.environment, SILENCE_MS, stop.signal)
     return new BazelClient(http, settings, (error) => this.fail(error), onLookup)
   }

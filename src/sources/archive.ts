@@ -1,12 +1,10 @@
 /** Turns an archive, at a path or a URL, into a directory in the cache. */
-// eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed cache directory, which are named by their checksum.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { redact, TpkgError } from '../system/errors'
-import { makeDir } from '../system/files'
-// eslint-disable-next-line no-restricted-syntax -- It reads a download and a sealed cache directory, which are named by their checksum.
-import { digestLargeFile, type Digest } from '../system/hash'
-import { displayPath } from '../system/paths'
+import { redact, TpkgError } from '../base/errors'
+import { digestLargeFile, type Digest } from '../files/hash'
+import { displayPath } from '../files/paths'
+import { makeDir } from '../files/write'
 import type { Session } from '../workcache/cache'
 import { CACHE_DIRS } from '../workcache/settings'
 

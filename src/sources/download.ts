@@ -2,10 +2,10 @@
 import { createWriteStream } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Context } from '../system/context'
-import { errno, messageOf, redact, throwIfCancelled, TpkgError } from '../system/errors'
-import { HttpClient } from '../system/http'
-import { BadProxy } from '../system/proxy'
+import { errno, messageOf, redact, throwIfCancelled, TpkgError } from '../base/errors'
+import type { Context } from '../inputs/context'
+import { HttpClient } from '../net/http'
+import { BadProxy } from '../net/proxy'
 
 const ATTEMPTS = 3
 
@@ -15,7 +15,6 @@ class Refusal extends Error {}
 export async function download(context: Context, url: string, path: string, mostBytes: number): Promise<void> {
   const { observer, signal } = context
   const seconds = Number(observer.env('TPKG_HTTP_TIMEOUT')) || 20
-  // eslint-disable-next-line no-restricted-syntax -- A download is never replayed.
   const http = new HttpClient(observer.environment, seconds * 1000, signal)
   try {
     for (let attempt = 1; ; attempt++) {

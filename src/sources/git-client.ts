@@ -1,10 +1,10 @@
 /** Runs git with the user's own configuration and environment. */
-import type { Context } from '../system/context'
-import { messageOf, redact, throwIfCancelled, TpkgError } from '../system/errors'
-import type { Env } from '../system/facts'
-import { which } from '../system/paths'
-import { isTerminal } from '../system/process'
-import { killChildrenIn } from '../system/signals'
+import { messageOf, redact, throwIfCancelled, TpkgError } from '../base/errors'
+import type { Context } from '../inputs/context'
+import { which } from '../inputs/lookup'
+import { os } from '../os'
+import type { Env } from '../os/operating-system'
+import { isTerminal } from '../process/terminal'
 
 /** These point git at one repository, as inside a hook, and would turn it away from ours. */
 const REPOSITORY_VARIABLES =
@@ -55,7 +55,6 @@ export async function git(context: Context, dir: string, args: string[], options
     })
   }
   const { simpleGit } = await import('simple-git')
-  // eslint-disable-next-line no-restricted-syntax -- git gets the whole environment. Callers record what its answer rests on.
   const inherited = context.observer.environment
   const own = {
     ...(options.isolated ? WITHOUT_SETTINGS : {}),
@@ -86,7 +85,7 @@ export async function git(context: Context, dir: string, args: string[], options
 
   context.emit({ type: 'command', program: 'git', args: args.map(redact), cwd: dir })
   // simple-git would interrupt only git itself, and leave an ssh that hangs behind.
-  const stop = (): void => killChildrenIn(dir)
+  const stop = (): void => os.killChildrenIn(dir)
   context.signal?.addEventListener('abort', stop)
   try {
     return (await client.raw(args)).trim()

@@ -1,11 +1,10 @@
 /** What a checkout on this machine says of itself. Its files are read directly, so that a no-op starts no git. */
 import { join } from 'node:path'
-import { outputLines, TpkgError } from '../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- Another user's repository is never replayed.
-import { statOf } from '../system/facts'
-import type { Repository } from '../system/git-repository'
-import type { Observer } from '../system/observer'
-import { displayPath } from '../system/paths'
+import { outputLines, TpkgError } from '../base/errors'
+import { displayPath } from '../files/paths'
+import { statOf } from '../files/status'
+import type { Repository } from '../inputs/git-repository'
+import type { Observer } from '../inputs/observer'
 import type { Session } from '../workcache/cache'
 import { listTree } from '../workcache/tree'
 import { memoise } from '../workcache/work'

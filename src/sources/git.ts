@@ -1,6 +1,6 @@
 /** Turns a git address into a checkout in the cache. */
-import { redact, TpkgError } from '../system/errors'
-import { remembered } from '../system/memo'
+import { redact, TpkgError } from '../base/errors'
+import { remembered } from '../base/memo'
 import type { Session } from '../workcache/cache'
 import { CACHE_DIRS } from '../workcache/settings'
 import { canPrompt, GitFailure } from './git-client'

@@ -1,14 +1,12 @@
 /** Unpacks a tar archive, after reading it once to see that all of it is safe. Load it only when it is needed. */
-// eslint-disable-next-line no-restricted-syntax -- The archive's digest is read through the observer.
 import { createReadStream } from 'node:fs'
 import { posix } from 'node:path'
 import type { Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { Parser, UnpackSync, type ReadEntry } from 'tar'
-import { messageOf, throwIfCancelled, TpkgError } from '../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- The archive's digest is read through the observer.
-import { chunksOf } from '../system/hash'
-import { isConfined, staysInside } from '../system/paths'
+import { messageOf, throwIfCancelled, TpkgError } from '../base/errors'
+import { chunksOf } from '../files/hash'
+import { isConfined, staysInside } from '../files/paths'
 import { withoutSparseEntries } from './sparse'
 
 export const MOST_BYTES = 1 << 30

@@ -1,9 +1,9 @@
 /** Builds the parts of tpkg that are written in C with the user's C compiler, and keeps them in the workcache. */
 import { join } from 'node:path'
-import { outputLines } from '../system/errors'
-import { which } from '../system/paths'
-import { runProcess } from '../system/process'
-import { shipped } from '../system/shipped'
+import { outputLines } from '../base/errors'
+import { shipped } from '../files/shipped'
+import { which } from '../inputs/lookup'
+import { runProcess } from '../process/run'
 import type { Session } from '../workcache/cache'
 import { filesOf } from '../workcache/results'
 import { StoreMiss, type Blob } from '../workcache/store'
@@ -44,7 +44,7 @@ export async function buildPart(session: Session, part: CPart, linker: NativeToo
 }
 
 /** Returns nothing if the file is gone or damaged, which would bring down every process. */
-export function storedPart(session: Session, part: CPart, stored: Blob): BuiltPart | undefined {
+function storedPart(session: Session, part: CPart, stored: Blob): BuiltPart | undefined {
   const { cache } = session
   const file = freePathFor(session, part)
   try {

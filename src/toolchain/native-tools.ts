@@ -1,5 +1,5 @@
 /** What one command has found out about the C tools, and has built with them. None of it depends on the Rust compiler. */
-import { remembered } from '../system/memo'
+import { remembered } from '../base/memo'
 import type { Session } from '../workcache/cache'
 import { buildPart, type BuiltPart, type CPart } from './c-runtime'
 import { identifyTool, type NativeTool } from './native'

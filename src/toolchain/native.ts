@@ -1,8 +1,8 @@
 /** Identifies the linker and the C compiler, which rustc's dep-info leaves out. */
 import { isAbsolute } from 'node:path'
-import { sha256 } from '../system/hash'
-import { which } from '../system/paths'
-import { runProcess } from '../system/process'
+import { sha256 } from '../files/hash'
+import { which } from '../inputs/lookup'
+import { runProcess } from '../process/run'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 
@@ -45,7 +45,7 @@ export async function identifyTool(
     const [version, help = '', ...answers] = await Promise.all(questions.map(ask))
     recorder.env('PATH')
     const files = answers.map((name) => (isAbsolute(name) ? name : /^[\w.-]+$/.test(name) && which(session, name)))
-    const digests = files.map((path) => path && (recorder.file(path), observer.digest(path)))
+    const digests = files.map((path) => path && (recorder.content(path), observer.digest(path)))
     return {
       identity: sha256(JSON.stringify([words, version, digests])),
       listsInputs: help.includes('--dependency-file'),

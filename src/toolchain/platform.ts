@@ -1,8 +1,8 @@
-import { cpus } from 'node:os'
 import { basename } from 'node:path'
-import { outputLines, TpkgError } from '../system/errors'
-import { sha256 } from '../system/hash'
-import { runProcess } from '../system/process'
+import { outputLines, TpkgError } from '../base/errors'
+import { sha256 } from '../files/hash'
+import { os } from '../os'
+import { runProcess } from '../process/run'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 import type { CfgSet } from './cfg'
@@ -69,8 +69,7 @@ export function requireStandardLibrary({ observer }: Session, { triple, target, 
 export function nativeCpu({ observer }: Session, flags: string[]): string | undefined {
   if (!flags.some((flag) => /(cpu|arch|tune)=native\b/.test(flag))) return undefined
   observer.unrepeatable()
-  const info = observer.bystander().looseText('/proc/cpuinfo') ?? ''
-  return sha256(`${cpus()[0]?.model}\n${/^(flags|Features)\s*:.*$/m.exec(info)?.[0]}`)
+  return sha256(os.describeProcessor())
 }
 
 export function isApple({ triple }: Pick<Platform, 'triple'>): boolean {

@@ -1,11 +1,12 @@
 /** Finds the compiler, and asks it about itself once. */
 import { basename, dirname, join } from 'node:path'
-import type { Context } from '../system/context'
-import { outputLines, TpkgError } from '../system/errors'
-import type { Env } from '../system/facts'
-import { sha256 } from '../system/hash'
-import { ancestors, homeDir, isShim, which } from '../system/paths'
-import { runProcess } from '../system/process'
+import { outputLines, TpkgError } from '../base/errors'
+import { sha256 } from '../files/hash'
+import { ancestors, isShim } from '../files/paths'
+import type { Context } from '../inputs/context'
+import { homeDir, which } from '../inputs/lookup'
+import type { Env } from '../os/operating-system'
+import { runProcess } from '../process/run'
 import type { Session } from '../workcache/cache'
 import type { Declared } from '../workcache/inputs'
 import type { Recorder } from '../workcache/recorder'
@@ -111,7 +112,7 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
 
   const real = join(sysroot, 'bin', basename(found))
   const rustc = isRustupProxy(session, found) && observer.isFile(real) ? real : found
-  recorder?.file(rustc, true)
+  recorder?.content(rustc, true)
   const parts = [
     verbose,
     observer.digest(rustc),
@@ -136,12 +137,12 @@ function compilerFiles(
   const isRelease = /^commit-hash: [0-9a-f]+/m.test(verbose) && !/^release: .*-dev/m.test(verbose)
   const dirs = [join(sysroot, 'lib'), ...(isRelease ? [] : [join(sysroot, 'lib', 'rustlib', host, 'lib')])]
   return dirs.flatMap((dir) => {
-    recorder?.list(dir, true)
+    recorder?.listing(dir, true)
     const files = observer.list(dir).filter(({ name }) => /^lib(rustc_driver|std|core|alloc)-/.test(name))
     return files.map(({ name }) => {
       const path = join(dir, name)
-      if (isRelease) recorder?.size(path)
-      else recorder?.file(path, true)
+      if (isRelease) recorder?.path('size', path)
+      else recorder?.content(path, true)
       return `${name} ${isRelease ? observer.size(path) : observer.digest(path)}`
     })
   })

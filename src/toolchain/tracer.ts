@@ -1,12 +1,13 @@
 /** Starts processes under the library in `runtime/tracer`. */
 import { writeFileSync } from 'node:fs'
-import type { Env } from '../system/facts'
-import { runProcess } from '../system/process'
-import { ACTORS, readTrace, type Trace } from '../system/trace-log'
+import { os } from '../os'
+import type { Env } from '../os/operating-system'
+import { runProcess } from '../process/run'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 import type { BuiltPart } from './c-runtime'
 import type { Toolchain } from './rustc'
+import { ACTORS, readTrace, type Trace } from './trace-log'
 
 /** The size of the table by which the library leaves repeats out. A script may start thousands of C compilers. */
 const TABLE_BITS = { compiler: 9, script: 15 }
@@ -31,9 +32,9 @@ export function traceSettings(first: 'compiler' | 'script'): {
 }
 
 /** Why nothing is observed in this build, or `undefined` if it is worth trying. */
-export function whyNotTraced({ observer }: Session, platform: string = process.platform): string | undefined {
+export function whyNotTraced({ observer }: Session): string | undefined {
   if (observer.env('TPKG_TRACE') === '0') return 'TPKG_TRACE is 0'
-  if (platform !== 'linux') return 'tpkg observes only on Linux'
+  if (!os.hasTracer) return 'tpkg observes only on Linux'
   // Another preloaded library may answer calls itself, and they would go unseen.
   return observer.env('LD_PRELOAD') ? 'LD_PRELOAD is set' : undefined
 }
@@ -48,7 +49,7 @@ export class Tracer {
   ) {
     // `LD_PRELOAD` cannot hold a space or a colon, so such a path is named through a descriptor of this process.
     const { file } = built
-    this.library = /[\s:$]/.test(file) ? `/proc/${process.pid}/fd/${session.cache.scratch.open(file)}` : file
+    this.library = (/[\s:$]/.test(file) && os.pathOfDescriptor(session.cache.scratch.open(file))) || file
   }
 
   /** The tracer, or why there is none for this compiler. */

@@ -1,8 +1,8 @@
 /** Turns an operation's events into lines. Status goes to stderr and data to stdout. */
 import { stripVTControlCharacters } from 'node:util'
-import { redact, type TpkgError } from '../system/errors'
-import type { TpkgEvent, UnitName } from '../system/events'
-import { shellWord } from '../system/text'
+import { redact, type TpkgError } from '../base/errors'
+import type { TpkgEvent, UnitName } from '../base/events'
+import { shellWord } from '../base/text'
 import { shortName } from '../workspace/records'
 import { Progress } from './progress'
 import type { Streams } from './streams'

@@ -1,11 +1,11 @@
 /** Prints each operation's result for people. */
 import { relative } from 'node:path'
+import { plural } from '../base/text'
+import { displayPath, isWithin } from '../files/paths'
 import type { OperationName, ResultOf } from '../operations/all'
 import type { DoctorResult } from '../operations/doctor'
 import type { TestResult } from '../operations/test'
 import type { TreeResult } from '../operations/tree'
-import { displayPath, isWithin } from '../system/paths'
-import { plural } from '../system/text'
 import type { Origin } from '../workspace/records'
 import type { Reporter } from './reporter'
 import { bytes, table } from './style'

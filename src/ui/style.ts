@@ -1,5 +1,5 @@
-import type { TpkgError } from '../system/errors'
-import type { TpkgEvent } from '../system/events'
+import type { TpkgError } from '../base/errors'
+import type { TpkgEvent } from '../base/events'
 
 const CODES = { green: '1;32', red: '1;31', yellow: '1;33', cyan: '1;36', blue: '1;34', dim: '2' }
 

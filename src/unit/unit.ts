@@ -1,7 +1,7 @@
 /** A unit is one run of rustc or of a script, as plain data. Nothing here says which kind of package it came from. */
+import type { UnitKind, UnitName } from '../base/events'
+import { dependenciesFirst } from '../base/order'
 import type { CargoTarget } from '../cargo/model'
-import type { UnitKind, UnitName } from '../system/events'
-import { dependenciesFirst } from '../system/order'
 import type { Platform } from '../toolchain/platform'
 import type { BuildLayout } from '../workspace/build-layout'
 import type { Origin } from '../workspace/records'

@@ -1,16 +1,16 @@
 import { accessSync, chmodSync, constants, mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { Context } from '../system/context'
-import { messageOf, toTpkgError, TpkgError } from '../system/errors'
-import { entriesOf, realpathOf, statOf } from '../system/facts'
-import { makeDir, randomName, remove, writeAtomically } from '../system/files'
+import { messageOf, toTpkgError, TpkgError } from '../base/errors'
+import { entriesOf, realpathOf, statOf } from '../files/status'
+import { makeDir, randomName, remove, writeAtomically } from '../files/write'
+import type { Context } from '../inputs/context'
 import { Database } from './database'
 import { DirectoryStore } from './directories'
 import type { CacheParts, RemoteTier } from './parts'
 import { Results } from './results'
 import { Scratch } from './scratch'
-import { BLOBS, cacheHome, versionedDir } from './settings'
+import { Bucket, cacheHome, versionedDir } from './settings'
 import { Store } from './store'
 import { adoptStrays, totalSize, trim } from './trim'
 
@@ -43,7 +43,7 @@ export class Cache implements CacheParts {
     /** It stands in for a cache that cannot be used, and goes when it is closed. */
     readonly temporary: boolean,
   ) {
-    const blobs = join(dir, BLOBS)
+    const blobs = join(dir, Bucket.Blobs)
     const hadBlobs = statOf(blobs) !== undefined
     const grow = (bytes: number): void => void (this.growth = (this.growth ?? 0) + bytes)
     this.scratch = new Scratch(dir)
@@ -89,12 +89,12 @@ export class Cache implements CacheParts {
     this.warned.add(topic)
   }
 
-  /** Makes this run's replay depend on no result having been replaced by force since. */
+  /** Makes this run's snapshot depend on no result having been replaced by force since. */
   dependOnEpoch(): void {
     this.context.observer.digest(join(this.dir, EPOCH))
   }
 
-  /** Ends every replay, in every checkout, since any of them may rest on a result that has been replaced. */
+  /** Outdates every snapshot, in every checkout, since any of them may rest on a result that has been replaced. */
   startEpoch(): void {
     writeAtomically(join(this.dir, EPOCH), randomName())
   }

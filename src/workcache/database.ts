@@ -1,8 +1,8 @@
 import { rmSync } from 'node:fs'
 import type Sqlite from 'better-sqlite3'
-import { errno, messageOf } from '../system/errors'
-import { remembered } from '../system/memo'
-import { openSqlite } from '../system/sqlite'
+import { errno, messageOf } from '../base/errors'
+import { remembered } from '../base/memo'
+import { openSqlite } from '../files/sqlite'
 
 const SCHEMA_VERSION = 2
 

@@ -1,15 +1,15 @@
-import { readlinkSync, renameSync } from 'node:fs'
+import { readlinkSync, renameSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
-import type { Context } from '../system/context'
-import { stampOf, statOf, trustedStampOf } from '../system/facts'
-import { lstatOf, makeDir, readJson, remove, sizeOfTree, walk, writeAtomically } from '../system/files'
-import { digestFile, shortHash } from '../system/hash'
-import { tryLock, withLock, type Release } from '../system/lock'
-import { isText, listOf } from '../system/shapes'
-import type { Stats } from '../system/stats'
+import { isText, listOf } from '../base/shapes'
+import { digestFile, shortHash } from '../files/hash'
+import { tryLock, withLock, type Release } from '../files/lock'
+import { stampOf, trustedStampOf } from '../files/stamps'
+import { lstatOf, readJson, sizeOfTree, statOf, walk } from '../files/status'
+import { makeDir, remove, writeAtomically, writeQuietly } from '../files/write'
+import type { Context } from '../inputs/context'
 import type { Database } from './database'
-import { writeQuietly } from './replay'
 import type { Scratch } from './scratch'
+import { Bucket } from './settings'
 
 type Contents = [name: string, stamp: number, content: string][]
 
@@ -63,7 +63,7 @@ export class DirectoryStore {
   }
 
   private lockOf(name: string): string {
-    return join(this.dir, 'locks', `shelf-${shortHash(name)}`)
+    return join(this.dir, Bucket.Locks, `shelf-${shortHash(name)}`)
   }
 
   /** The path of a sealed cache directory, if all that was put there is still as it was. Added files are tolerated. */
@@ -120,7 +120,7 @@ export class DirectoryStore {
       restamped ||= entry[1] !== stamp
     }
     // A cache that has been copied, as in CI, would otherwise be hashed again by every build.
-    if (restamped) writeQuietly(`${path}.json`, [JSON.stringify(contents)])
+    if (restamped) writeQuietly(`${path}.json`, JSON.stringify(contents))
     return true
   }
 

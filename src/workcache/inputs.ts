@@ -1,11 +1,13 @@
 /** The one description of what work depends on. Keys, lookups and explanations all read it, so they cannot disagree. */
 import { delimiter, dirname, isAbsolute, join } from 'node:path'
-import { sha256 } from '../system/hash'
-import type { Observer } from '../system/observer'
-import { ancestors, findProgram, isSystemPath } from '../system/paths'
-import { isText, isTexts } from '../system/shapes'
-import { compareText } from '../system/text'
-import { isTable } from '../system/toml'
+import { isText, isTexts } from '../base/shapes'
+import { compareText } from '../base/text'
+import { sha256 } from '../files/hash'
+import { ancestors, isSystemPath } from '../files/paths'
+import { PATH_INPUTS, type Input, type PathKind } from '../inputs/kinds'
+import { findProgram } from '../inputs/lookup'
+import type { Observer } from '../inputs/observer'
+import { isTable } from '../inputs/toml'
 import type { Roots } from './roots'
 import { listTree, type TreeFilter } from './tree'
 
@@ -24,18 +26,7 @@ export function isDeclared(value: unknown): value is Declared {
 export type ActionKey = string & { readonly brand: 'ActionKey' }
 
 export type InputKind =
-  /** A file's bytes. */
-  | 'file'
-  /** A file's size. */
-  | 'size'
-  /** Whether a path is a file, a directory or absent. */
-  | 'exists'
-  /** What a link points to. */
-  | 'link'
-  /** Where a path leads when every link is followed. */
-  | 'realpath'
-  /** The names in a directory. */
-  | 'list'
+  | PathKind
   /** The names of the files below a directory. */
   | 'tree'
   /** Whether any directory above a root holds a name. */
@@ -50,11 +41,7 @@ export type InputKind =
   | 'computed'
 
 /** Something that the work turned out to depend on. */
-export interface Input {
-  kind: InputKind
-  name: string
-  /** A digest or a plain word; never a variable's value. */
-  value: string
+export interface DiscoveredInput extends Input<InputKind> {
   filter?: TreeFilter
 }
 
@@ -65,7 +52,7 @@ export type Computed = Record<string, () => string>
 export const CHECKOUT_MARKER = 'the checkout'
 
 /** Part of every key, local and remote. Raise it when the rules for finding inputs change, and no older result is used. */
-export const KEY_FORMAT = 3
+export const KEY_FORMAT = 4
 
 /** What inputs are judged against. */
 export interface World {
@@ -73,7 +60,7 @@ export interface World {
   roots: Roots
   env: (name: string) => string | undefined
   computed: Computed
-  /** Whoever keeps the result checks its `editableFiles` for edits. */
+  /** Whoever keeps the result checks its `sourceFiles` for edits. */
   editable?: boolean
 }
 
@@ -89,17 +76,13 @@ export function concealed(name: string, value: string | undefined): string {
   return value === undefined ? 'unset' : sha256(`${name}=${value}`)
 }
 
-export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, world: World): string {
+export function currentValue({ kind, name, filter }: Omit<DiscoveredInput, 'value'>, world: World): string {
   const { observer, roots, env, computed } = world
   switch (kind) {
-    case 'file':
-      return world.editable && isEditable({ kind, name })
-        ? observer.readEditable(() => observer.digest(roots.path(name)))
+    case 'content':
+      return world.editable && isSource({ kind, name })
+        ? observer.readSources(() => observer.digest(roots.path(name)))
         : observer.digest(roots.path(name))
-    case 'exists':
-      return observer.kind(roots.path(name))
-    case 'size':
-      return observer.size(roots.path(name))
     case 'link':
       return sha256(observer.link(roots.path(name)))
     case 'realpath':
@@ -110,7 +93,7 @@ export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, world
       const program = findProgram(observer, (env('PATH') ?? '').split(delimiter).filter(isAbsolute), name)
       return program === undefined ? 'none' : observer.digest(program)
     }
-    case 'list':
+    case 'listing':
       return sha256(JSON.stringify(observer.list(roots.path(name))))
     case 'tree':
       return treeValue(listTree(observer, roots.path(name), filter))
@@ -120,6 +103,9 @@ export function currentValue({ kind, name, filter }: Omit<Input, 'value'>, world
       return sha256(roots.dirs[name] ?? '')
     case 'computed':
       return Object.hasOwn(computed, name) ? (computed[name]?.() ?? '') : ''
+    default:
+      // A result from another machine may name a kind that this release does not know.
+      return Object.hasOwn(PATH_INPUTS, kind) ? observer.value(kind, roots.path(name)) : ''
   }
 }
 
@@ -131,20 +117,20 @@ function foundAbove(name: string, { observer, roots }: World): string | undefine
 }
 
 /** Whether an input belongs to the machine and not to a package, so that many pieces of work share it. */
-export function isSystemInput({ kind, name }: Input): boolean {
+export function isSystemInput({ kind, name }: DiscoveredInput): boolean {
   return kind === 'program' || (name.startsWith('/') && isSystemPath(name))
 }
 
 /** The files that a user may have edited between two builds, among the inputs of work on their own package. */
-export function editableFiles(inputs: Input[], roots: Roots): string[] {
-  return inputs.filter(isEditable).map(({ name }) => roots.path(name))
+export function sourceFiles(inputs: DiscoveredInput[], roots: Roots): string[] {
+  return inputs.filter(isSource).map(({ name }) => roots.path(name))
 }
 
-function isEditable({ kind, name }: Pick<Input, 'kind' | 'name'>): boolean {
-  return kind === 'file' && /^@(root|package|build)\//.test(name)
+function isSource({ kind, name }: Pick<DiscoveredInput, 'kind' | 'name'>): boolean {
+  return kind === 'content' && /^@(root|package|build)\//.test(name)
 }
 
-export function inputId({ kind, name, filter }: Omit<Input, 'value'>): string {
+export function inputId({ kind, name, filter }: Omit<DiscoveredInput, 'value'>): string {
   return filter ? `${kind} ${name} ${JSON.stringify(filter)}` : `${kind} ${name}`
 }
 
@@ -153,7 +139,12 @@ export function treeValue(files: string[]): string {
 }
 
 /** Says how an input differs from the present. `all` are the inputs that were recorded with it. */
-export function describeChange(input: Input, all: Input[], world: World, show: (path: string) => string): string {
+export function describeChange(
+  input: DiscoveredInput,
+  all: DiscoveredInput[],
+  world: World,
+  show: (path: string) => string,
+): string {
   const now = currentValue(input, world)
   if (input.kind === 'root') return `the stored result holds the path of another ${input.name} directory`
   if (input.kind === 'computed') {
@@ -172,7 +163,7 @@ export function describeChange(input: Input, all: Input[], world: World, show: (
     const added = listTree(world.observer, path, input.filter).find((name) => !known.has(`${input.name}/${name}`))
     if (added) return `file ${show(`${path}/${added}`)} appeared`
   }
-  if (input.kind === 'tree' || input.kind === 'list') return `the files in ${show(path)} changed`
+  if (input.kind === 'tree' || input.kind === 'listing') return `the files in ${show(path)} changed`
   return `file ${show(path)} ${now === 'none' ? 'is gone' : input.value === 'none' ? 'appeared' : 'changed'}`
 }
 

@@ -1,11 +1,11 @@
-import { readlinkSync, statSync } from 'node:fs'
+import { readlinkSync, statSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { clockSlack, statOf } from '../system/facts'
-import { lstatOf, walk } from '../system/files'
-import { staysInside } from '../system/paths'
-import type { Stats } from '../system/stats'
-import { compareText } from '../system/text'
-import { currentValue, inputId, treeValue, type Input, type World } from './inputs'
+import { compareText } from '../base/text'
+import { staysInside } from '../files/paths'
+import { clockSlack } from '../files/stamps'
+import { lstatOf, statOf, walk } from '../files/status'
+import type { PathKind } from '../inputs/kinds'
+import { currentValue, inputId, treeValue, type DiscoveredInput, type World } from './inputs'
 import type { FileOutput, Output } from './results'
 import { linkFile, seal, type Store } from './store'
 import { listTree, type TreeFilter } from './tree'
@@ -17,7 +17,7 @@ export class Recorder {
   /** The result may be used this once, but must not be stored. */
   unstable = false
   readonly startedAt = Date.now() + 1
-  private readonly inputs = new Map<string, Input>()
+  private readonly inputs = new Map<string, DiscoveredInput>()
   private readonly made: Output[] = []
   private readonly checkedDirs = new Set<string>()
 
@@ -32,12 +32,12 @@ export class Recorder {
   ) {}
 
   /** The work has read this file, or would have if it existed. `written` says that the work itself may have changed it. */
-  file(path: string, written = false): void {
+  content(path: string, written = false): void {
     const name = this.world.roots.name(path)
-    if (this.inputs.has(inputId({ kind: 'file', name }))) return
+    if (this.inputs.has(inputId({ kind: 'content', name }))) return
     const absolute = this.world.roots.path(name)
     // Hashing comes first, so that an edit between the two looks is caught by the second.
-    this.add({ kind: 'file', name }, written)
+    this.add({ kind: 'content', name }, written)
     const own = written ? undefined : lstatOf(absolute)
     const stats = own?.isSymbolicLink() ? statOf(absolute) : own
     const latest = Math.max(stats?.ctimeMs ?? 0, own?.ctimeMs ?? 0)
@@ -59,27 +59,16 @@ export class Recorder {
 
   /** For work that names its inputs before it reads them: call this when it is done. */
   confirmInputs(): void {
-    const current = ({ value, ...input }: Input): boolean => currentValue(input, this.world) === value
-    const files = [...this.inputs.values()].filter(({ kind }) => kind === 'file')
-    const untouched = ({ name }: Input): boolean =>
+    const current = ({ value, ...input }: DiscoveredInput): boolean => currentValue(input, this.world) === value
+    const files = [...this.inputs.values()].filter(({ kind }) => kind === 'content')
+    const untouched = ({ name }: DiscoveredInput): boolean =>
       (statOf(this.world.roots.path(name))?.ctimeMs ?? 0) <= this.startedAt
     if (![...this.inputs.values()].every(current) || !files.every(untouched)) this.overtaken()
   }
 
-  exists(path: string, written = false): void {
-    this.add({ kind: 'exists', name: this.world.roots.name(path) }, written)
-  }
-
-  size(path: string): void {
-    this.add({ kind: 'size', name: this.world.roots.name(path) })
-  }
-
-  link(path: string): void {
-    this.add({ kind: 'link', name: this.world.roots.name(path) })
-  }
-
-  realpath(path: string): void {
-    this.add({ kind: 'realpath', name: this.world.roots.name(path) })
+  /** The work has found out something else about a path. */
+  path(kind: Exclude<PathKind, 'content' | 'listing'>, path: string, written = false): void {
+    this.add({ kind, name: this.world.roots.name(path) }, written)
   }
 
   /** The work searched `PATH` for this name. */
@@ -93,9 +82,9 @@ export class Recorder {
   }
 
   /** `written` says that the work itself has added or removed entries. */
-  list(dir: string, written = false): void {
+  listing(dir: string, written = false): void {
     const name = this.world.roots.name(dir)
-    this.add({ kind: 'list', name }, written)
+    this.add({ kind: 'listing', name }, written)
     if (!written && (statOf(this.world.roots.path(name))?.mtimeMs ?? 0) > this.startedAt) this.overtaken()
   }
 
@@ -104,7 +93,7 @@ export class Recorder {
     const name = this.world.roots.name(dir)
     const absolute = this.world.roots.path(name)
     const files = listTree(this.world.observer, absolute, filter)
-    for (const file of files) this.file(`${dir}/${file}`, written(`${absolute}/${file}`))
+    for (const file of files) this.content(`${dir}/${file}`, written(`${absolute}/${file}`))
     this.add(
       { kind: 'tree', name, filter },
       files.some((file) => written(`${absolute}/${file}`)),
@@ -167,11 +156,11 @@ export class Recorder {
     return this.made
   }
 
-  finish(): { inputs: Input[]; outputs: Output[] } {
+  finish(): { inputs: DiscoveredInput[]; outputs: Output[] } {
     return { inputs: [...this.inputs.values()], outputs: this.made.toSorted((a, b) => compareText(a.name, b.name)) }
   }
 
-  private add(input: Omit<Input, 'value'>, written = false, known?: string): void {
+  private add(input: Omit<DiscoveredInput, 'value'>, written = false, known?: string): void {
     const id = inputId(input)
     if (this.inputs.has(id)) return
     const value = known ?? currentValue(input, this.world)

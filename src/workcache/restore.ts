@@ -1,8 +1,9 @@
 /** Puts stored outputs where users and scripts can reach them: always as copies, so that no write harms the store. */
-import { chmodSync, linkSync, renameSync, rmSync, statSync, symlinkSync } from 'node:fs'
+import { chmodSync, renameSync, rmSync, statSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
-import { errno } from '../system/errors'
-import { statOf } from '../system/facts'
+import { errno } from '../base/errors'
+import { digestLargeFile, sha256 } from '../files/hash'
+import { statOf } from '../files/status'
 import {
   cloneFile,
   makeDir,
@@ -11,8 +12,8 @@ import {
   sweepTemporaries,
   temporaryBeside,
   writeAtomically,
-} from '../system/files'
-import { digestLargeFile, sha256 } from '../system/hash'
+} from '../files/write'
+import { os } from '../os'
 import type { Session } from './cache'
 import { filesOf, type FileOutput, type StoredResult } from './results'
 import { StoreMiss } from './store'
@@ -104,7 +105,7 @@ export async function withOwnCopy<T>(
   const before = identity(path)
   const isRight = observer.digest(path) === source.file.digest
   try {
-    if (!isRight || !succeeds(() => linkSync(path, own)) || identity(own) !== before) {
+    if (!isRight || !succeeds(() => os.hardLink(path, own)) || identity(own) !== before) {
       rmSync(own, { force: true })
       await copyOut(session, source, own)
     }
@@ -131,7 +132,7 @@ export async function restoreTree(session: Session, result: StoredResult, dir: s
     }
     throw error
   }
-  for (const output of result.outputs) if (output.type === 'link') symlinkSync(output.target, join(dir, output.name))
+  for (const output of result.outputs) if (output.type === 'link') os.symlink(output.target, join(dir, output.name))
 }
 
 /** Writes a small file of tpkg's own making, unless it holds this text already. */

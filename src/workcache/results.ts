@@ -1,8 +1,8 @@
-import { sha256, shortHash, type Digest } from '../system/hash'
-import { once } from '../system/memo'
-import { isFlag, isNumber, isText, listOf, oneOf, parseJson, shaped } from '../system/shapes'
+import { once } from '../base/memo'
+import { isFlag, isNumber, isText, listOf, oneOf, parseJson, shaped } from '../base/shapes'
+import { sha256, shortHash, type Digest } from '../files/hash'
 import type { Database } from './database'
-import { inputId, type ActionKey, type Declared, type Input } from './inputs'
+import { inputId, type ActionKey, type Declared, type DiscoveredInput } from './inputs'
 import type { Blob } from './store'
 
 /** One thing that work made. Only a `file` has a blob. */
@@ -16,7 +16,7 @@ export type FileOutput = Extract<Output, { type: 'file' }>
 /** One recorded run of a piece of work. */
 export interface Result {
   key: ActionKey
-  inputs: Input[]
+  inputs: DiscoveredInput[]
   outputs: Output[]
   value: unknown
   /** It depends on something that only this machine has. */
@@ -49,7 +49,7 @@ const isLinkOutput = shaped({ type: oneOf('link'), name: isText, target: isText 
 
 export const isResult = shaped<Result>({
   key: isText,
-  inputs: listOf(shaped<Input>({ kind: isText, name: isText, value: isText })),
+  inputs: listOf(shaped<DiscoveredInput>({ kind: isText, name: isText, value: isText })),
   outputs: listOf((it): it is Output => isFileOutput(it) || isDirOutput(it) || isLinkOutput(it)),
   machineOnly: isFlag,
 })
@@ -78,7 +78,7 @@ export class Results {
    * The results of a key whose inputs all have the values that they had, most recently used first. Most of a key's
    * results name the same inputs, their `shape`, and differ only in the values, their `state`; so few are read.
    */
-  *matching(key: ActionKey, valueOf: (input: Input) => string): Generator<StoredResult> {
+  *matching(key: ActionKey, valueOf: (input: DiscoveredInput) => string): Generator<StoredResult> {
     const present = new Map<string, () => string>()
     for (const { id, shape, state } of this.of(key)) {
       const result = present.has(shape) && present.get(shape)?.() !== state ? undefined : this.get(id)

@@ -1,5 +1,5 @@
 import { isAbsolute } from 'node:path'
-import { isWithin } from '../system/paths'
+import { isWithin } from '../files/paths'
 
 /** A path starts after a separator or after a flag such as `-L`. So none starts inside `https://host/app`. */
 const BEFORE_PATH = /(^|[=:,;"'`(@\s])(-[A-Za-z]+)?$/

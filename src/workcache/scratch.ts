@@ -1,13 +1,13 @@
 import { accessSync, appendFileSync, chmodSync, closeSync, constants, openSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { TpkgError } from '../system/errors'
-import { entriesOf, statOf } from '../system/facts'
-import { isAlive, makeDir, randomName, remove } from '../system/files'
-import { shortHash } from '../system/hash'
-import { NO_LOCKS, tryLock, type Release } from '../system/lock'
-import { SCRATCH } from './settings'
+import { TpkgError } from '../base/errors'
+import { shortHash } from '../files/hash'
+import { NO_LOCKS, tryLock, type Release } from '../files/lock'
+import { entriesOf, statOf } from '../files/status'
+import { makeDir, randomName, remove } from '../files/write'
+import { os } from '../os'
+import { Bucket } from './settings'
 
-const STABLE_DIRS = 'held'
 const DAY_MS = 24 * 3600 * 1000
 
 /** What a sweep found of other processes. */
@@ -32,7 +32,7 @@ export class Scratch {
   private readonly parent: string
 
   constructor(private readonly cacheDir: string) {
-    this.parent = join(cacheDir, SCRATCH)
+    this.parent = join(cacheDir, Bucket.Scratch)
     this.dir = makeDir(join(this.parent, randomName()))
     const alive = join(this.dir, 'alive')
     this.release = tryLock(alive)
@@ -71,7 +71,7 @@ export class Scratch {
       const release = this.borrow(own)
       if (!release) continue
       this.borrowed.push(release)
-      const dir = join(this.cacheDir, STABLE_DIRS, own)
+      const dir = join(this.cacheDir, Bucket.Stable, own)
       if (!asItIs) remove(dir)
       return makeDir(dir)
     }
@@ -83,10 +83,10 @@ export class Scratch {
   }
 
   private borrow(name: string): Release | undefined {
-    const unlock = tryLock(join(this.cacheDir, 'locks', `${STABLE_DIRS}-${name}`))
+    const unlock = tryLock(join(this.cacheDir, Bucket.Locks, `${Bucket.Stable}-${name}`))
     const release = (): void => {
       try {
-        const dir = join(this.cacheDir, STABLE_DIRS, name)
+        const dir = join(this.cacheDir, Bucket.Stable, name)
         if (!this.lasting.has(dir)) remove(dir)
       } finally {
         unlock?.()
@@ -103,7 +103,7 @@ export class Scratch {
   /** Removes the stable directories that are not in use, or only the `old` ones. Their links would keep trimmed files alive. */
   dropStableDirs(which: 'all' | 'old'): void {
     if (which === 'all') this.lasting.clear()
-    const top = join(this.cacheDir, STABLE_DIRS)
+    const top = join(this.cacheDir, Bucket.Stable)
     const isOld = (name: string): boolean => Date.now() - (statOf(join(top, name))?.mtimeMs ?? 0) > DAY_MS
     for (const { name } of entriesOf(top))
       if (/^[0-9a-f]{16}-\d+$/.test(name) && (which === 'all' || isOld(name))) this.borrow(name)?.()
@@ -114,13 +114,14 @@ export class Scratch {
     const found: Sweep = { pins: new Set(), anyAlive: false, anyKilled: false }
     for (const { name } of entriesOf(this.parent)) {
       const path = join(this.parent, name)
-      const replay = /^replay-(\d+)$/.exec(name)?.[1]
-      if (path === this.dir || (!replay && !/^[0-9a-f]{16}$/.test(name))) continue
+      const program = /^program-(\d+)$/.exec(name)?.[1]
+      if (path === this.dir || (!program && !/^[0-9a-f]{16}$/.test(name))) continue
       try {
-        const alive = replay ? isAlive(Number(replay)) : isHeld(path)
-        found[alive ? 'anyAlive' : 'anyKilled'] ||= !replay
+        const alive = program ? os.isAlive(Number(program)) : isHeld(path)
+        found[alive ? 'anyAlive' : 'anyKilled'] ||= !program
         if (!alive) remove(path)
-        else for (const pin of readFileSync(replay ? path : join(path, 'pins'), 'utf8').split('\n')) found.pins.add(pin)
+        else
+          for (const pin of readFileSync(program ? path : join(path, 'pins'), 'utf8').split('\n')) found.pins.add(pin)
       } catch {
         // It has no pins, or its owner or another sweep is removing it.
       }

@@ -1,7 +1,8 @@
-/** Where the cache is. The replay needs this before anything else loads, so it imports next to nothing. */
+/** Where the cache is. The entry needs this to find a snapshot, so it imports little. */
 import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
-import { statOf } from '../system/facts'
+import { statOf } from '../files/status'
+import { os } from '../os'
 
 /** Raise it when anything stored changes its meaning; the cache then starts afresh beside the old one. */
 const FORMAT = 'v1'
@@ -14,9 +15,7 @@ export function cacheHome(env: (name: string) => string | undefined, cwd: string
       cwd,
       chosen.replace(/^~(?=$|\/)/, () => home),
     )
-  if (process.platform === 'darwin') return join(home, 'Library', 'Caches', 'tpkg')
-  if (process.platform === 'win32') return join(env('LOCALAPPDATA') || home, 'tpkg')
-  return resolve(home, env('XDG_CACHE_HOME') || '.cache', 'tpkg')
+  return join(os.cacheDir(env, home), 'tpkg')
 }
 
 /** A build as root keeps out of another user's cache, where it would leave files that the owner cannot write. */
@@ -25,15 +24,17 @@ export function versionedDir(home: string): string {
   return join(home, isGuest ? `${FORMAT}-root` : FORMAT)
 }
 
-/** Where a store in `dir` has the file with this digest. */
-export function blobPath(dir: string, digest: string): string {
-  return `${dir}/${digest.slice(0, 2)}/${digest}`
-}
-
-export const BLOBS = 'blobs'
-export const REPLAYS = 'replays'
-/** The directories of running processes, and the pins of replayed ones. */
-export const SCRATCH = 'tmp'
+/** The folders of the cache, besides those of `CACHE_DIRS`. */
+export const Bucket = {
+  Blobs: 'blobs',
+  Locks: 'locks',
+  /** The snapshots of commands, and V8's bytecode. */
+  Snapshots: 'snapshots',
+  /** A directory for each running process, and the pins of programs that were started from a snapshot. */
+  Scratch: 'tmp',
+  /** The directories of dependencies, which keep their paths from one build to the next. */
+  Stable: 'held',
+} as const
 
 /**
  * Where each kind of cache directory lives. Cargo looks for a workspace in the parents of a package, but never above a directory

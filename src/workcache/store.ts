@@ -1,11 +1,10 @@
-import { chmodSync, copyFileSync, linkSync, renameSync, rmSync, statSync, utimesSync } from 'node:fs'
+import { chmodSync, copyFileSync, renameSync, rmSync, statSync, utimesSync, type Stats } from 'node:fs'
 import { dirname } from 'node:path'
-import { errno } from '../system/errors'
-import { statOf } from '../system/facts'
-import { CLONE, cloneFile, makeDir } from '../system/files'
-import { digestFile, digestLargeFile, type Digest } from '../system/hash'
-import type { Stats } from '../system/stats'
-import { blobPath } from './settings'
+import { errno } from '../base/errors'
+import { digestFile, digestLargeFile, type Digest } from '../files/hash'
+import { statOf } from '../files/status'
+import { CLONE, cloneFile, makeDir } from '../files/write'
+import { os } from '../os'
 
 export interface Blob {
   digest: Digest
@@ -29,7 +28,7 @@ export class Store {
   ) {}
 
   path(digest: Digest): string {
-    return blobPath(this.dir, digest)
+    return `${this.dir}/${digest.slice(0, 2)}/${digest}`
   }
 
   /** Stores a file. Unless `copy` is set, it shares its bytes with the store, and nobody may write to it again. */
@@ -111,7 +110,7 @@ export function linkFile(file: string, path: string): void {
 
 function linkOrCopy(from: string, to: string): void {
   try {
-    linkSync(from, to)
+    os.hardLink(from, to)
   } catch (error) {
     if (['EEXIST', 'ENOENT'].includes(errno(error) ?? '')) throw error
     copyFileSync(from, to, CLONE)

@@ -1,9 +1,9 @@
 import { join } from 'node:path'
 import type { default as ignoreFactory, Ignore } from 'ignore'
-import { repositoryOf, trackedPaths } from '../system/git-repository'
-import { remembered } from '../system/memo'
-import type { Observer } from '../system/observer'
-import { ancestors, isWithin } from '../system/paths'
+import { remembered } from '../base/memo'
+import { ancestors, isWithin } from '../files/paths'
+import { repositoryOf, trackedPaths } from '../inputs/git-repository'
+import type { Observer } from '../inputs/observer'
 
 /** Which files below a directory count. With no filter, all do. */
 export interface TreeFilter {

@@ -1,11 +1,11 @@
 /** Keeps the cache within its size, and checks it. All of it is safe beside running builds. */
 import { join } from 'node:path'
-import { entriesOf, statOf } from '../system/facts'
-import { isFull, remove, sizeOfTree, walk } from '../system/files'
-import type { Digest } from '../system/hash'
-import { tryLock } from '../system/lock'
+import type { Digest } from '../files/hash'
+import { tryLock } from '../files/lock'
+import { entriesOf, sizeOfTree, statOf, walk } from '../files/status'
+import { isFull, remove } from '../files/write'
 import type { CacheParts } from './parts'
-import { CACHE_DIRS, REPLAYS } from './settings'
+import { Bucket, CACHE_DIRS } from './settings'
 import type { Blob } from './store'
 
 const MONTH_MS = 30 * 24 * 3600 * 1000
@@ -17,7 +17,7 @@ const BATCH = 500
 /** The names that tpkg gives. Anything else in the cache is someone else's, and is neither counted nor deleted. */
 const BLOB = /^[0-9a-f]{2}\/[0-9a-f]{64}$/
 const DIRECTORY = /^([a-z]+-)?[0-9a-f]{16,64}$/
-const REPLAY = /^([0-9a-z]{8,11})(\.\d+)?$/
+const SNAPSHOT = /^([0-9a-z]{8,11})(\.\d+)?$/
 
 export function cacheSize({ db }: CacheParts): { outputs: number; directories: number } {
   const sum = (table: string): number => db.get<{ n: number }>(`SELECT total(size) AS n FROM ${table}`)?.n ?? 0
@@ -41,7 +41,7 @@ export function trim(cache: CacheParts, maxSize: number, mostMs = Infinity, atMo
   const fits = (atMost !== undefined && atMost <= maxSize && !anyKilled) || totalSize(cache) <= maxSize
   cache.scratch.dropStableDirs(fits && !anyKilled ? 'old' : 'all')
   if (fits) return
-  const release = tryLock(join(cache.dir, 'locks', 'trim'))
+  const release = tryLock(join(cache.dir, Bucket.Locks, 'trim'))
   if (!release) return
   try {
     dropUnheldBlobs(cache)
@@ -100,8 +100,8 @@ export function dropResults(cache: CacheParts, ids: Digest[]): number {
 /** On a full disk not even the database opens, so this deletes stored files without it until there is room. */
 export function makeRoom(dir: string): boolean {
   if (!statOf(dir) || !isFull(dir)) return false
-  for (const { name } of walk(join(dir, 'blobs'))) {
-    if (BLOB.test(name) && isFull(dir)) remove(join(dir, 'blobs', name))
+  for (const { name } of walk(join(dir, Bucket.Blobs))) {
+    if (BLOB.test(name) && isFull(dir)) remove(join(dir, Bucket.Blobs, name))
   }
   return true
 }
@@ -127,14 +127,14 @@ export function dropUnheldBlobs(cache: CacheParts): void {
   dropBlobs(cache, cache.db.all<Blob>('SELECT * FROM blobs WHERE digest NOT IN (SELECT digest FROM holds)'))
 }
 
-/** Stamps, history and replays only save time, and are made again when they are next wanted. */
+/** Stamps, history and snapshots only save time, and are made again when they are next wanted. */
 export function dropOldNotes(cache: CacheParts): void {
   const before = Date.now() - MONTH_MS
   cache.db.write(['stamps', 'history'].map((table) => [`DELETE FROM ${table} WHERE used < ?`, [before]]))
   cache.db.write([['PRAGMA incremental_vacuum', []]])
-  const replays = join(cache.dir, REPLAYS)
-  for (const { name, stats } of walk(replays))
-    if (REPLAY.test(name) && stats.isFile() && stats.mtimeMs < before) remove(join(replays, name))
+  const snapshots = join(cache.dir, Bucket.Snapshots)
+  for (const { name, stats } of walk(snapshots))
+    if (SNAPSHOT.test(name) && stats.isFile() && stats.mtimeMs < before) remove(join(snapshots, name))
 }
 
 /** Enters what is on the disk but not in the database, as after a kill or the loss of the database. */

@@ -1,11 +1,11 @@
 /** Runs a piece of work, unless a stored result for it still holds. */
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { sha256 } from '../system/hash'
-import { lock, tryLock, type Release } from '../system/lock'
-import { remembered } from '../system/memo'
-import { displayPath } from '../system/paths'
-import { parseJson, type Guard } from '../system/shapes'
+import { remembered } from '../base/memo'
+import { parseJson, type Guard } from '../base/shapes'
+import { sha256 } from '../files/hash'
+import { lock, tryLock, type Release } from '../files/lock'
+import { displayPath } from '../files/paths'
 import type { Session } from './cache'
 import {
   actionKey,
@@ -18,12 +18,13 @@ import {
   type ActionKey,
   type Computed,
   type Declared,
-  type Input,
+  type DiscoveredInput,
   type World,
 } from './inputs'
 import { Recorder } from './recorder'
 import { filesOf, serialise, type History, type StoredResult } from './results'
 import { Roots } from './roots'
+import { Bucket } from './settings'
 import { StoreMiss } from './store'
 import { dropResults } from './trim'
 
@@ -48,7 +49,7 @@ export interface Work {
   /** Whether the remote cache takes part. */
   shared?: boolean
   /** Whether a result must stay off the remote cache. It is asked only when one could be uploaded. */
-  isConfidential?: (inputs: Input[]) => Promise<boolean>
+  isConfidential?: (inputs: DiscoveredInput[]) => Promise<boolean>
   /** What the lookups of one build have seen of the system's files, which most of its work reads. */
   systemValues?: Map<string, string>
   /** Waits until there is room to run. */
@@ -111,7 +112,7 @@ class Lookup<T> {
     const { cache, signal } = this.session
     const early = this.findStored() ?? (await this.findRemote())
     if (early) return early
-    const lockFile = join(cache.dir, 'locks', this.key)
+    const lockFile = join(cache.dir, Bucket.Locks, this.key)
     for (;;) {
       // Room comes before the lock, so that two builds of the same things share the work instead of queueing.
       const leave = await this.work.admit?.()
@@ -133,11 +134,11 @@ class Lookup<T> {
     return this.work.isValue?.(value) ?? true
   }
 
-  private firstChange(inputs: Input[]): Input | undefined {
+  private firstChange(inputs: DiscoveredInput[]): DiscoveredInput | undefined {
     return inputs.find((input) => this.valueOf(input) !== input.value)
   }
 
-  private valueOf(input: Input): string {
+  private valueOf(input: DiscoveredInput): string {
     const id = inputId(input)
     const look = (): string => currentValue(input, this.world)
     const { systemValues } = this.work
@@ -276,7 +277,7 @@ class Lookup<T> {
     // A listing says only that something in it changed, so any other input explains better.
     const change =
       nearest &&
-      (this.firstChange(nearest.inputs.filter(({ kind }) => kind !== 'list')) ?? this.firstChange(nearest.inputs))
+      (this.firstChange(nearest.inputs.filter(({ kind }) => kind !== 'listing')) ?? this.firstChange(nearest.inputs))
     if (change) return describeChange(change, nearest.inputs, this.world, (path) => displayPath(this.session, path))
     return history
       ? 'its last result was trimmed, or not stored because a file changed meanwhile'

@@ -1,17 +1,16 @@
 /** Keeps track of the files that tpkg put below `top`, such as a workspace's `build/`, so that it removes those and no others. */
 import { rmSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- The inventory is recorded once it has been written.
-import { statOf } from '../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- The inventory is recorded once it has been written.
-import { pruneEmpty, readJson, sweepTemporaries, writeAtomically } from '../system/files'
-import { sha256, shortHash } from '../system/hash'
-import { withLock } from '../system/lock'
-import { isConfined } from '../system/paths'
-import { isText, shaped } from '../system/shapes'
-import { unique } from '../system/text'
-import { isTable } from '../system/toml'
+import { isText, shaped } from '../base/shapes'
+import { unique } from '../base/text'
+import { sha256, shortHash } from '../files/hash'
+import { withLock } from '../files/lock'
+import { isConfined } from '../files/paths'
+import { readJson, statOf } from '../files/status'
+import { pruneEmpty, sweepTemporaries, writeAtomically } from '../files/write'
+import { isTable } from '../inputs/toml'
 import type { Session } from '../workcache/cache'
+import { Bucket } from '../workcache/settings'
 
 export interface BuiltFile {
   package: string
@@ -40,7 +39,7 @@ function read(top: string): Inventory {
 
 /** Returns the files that it removed. */
 function update(session: Session, top: string, change: (before: Inventory) => Inventory): Promise<string[]> {
-  return withLock(join(session.cache.dir, 'locks', `build-${shortHash(top)}`), undefined, () => {
+  return withLock(join(session.cache.dir, Bucket.Locks, `build-${shortHash(top)}`), undefined, () => {
     const before = read(top)
     const after = change(before)
     const gone = Object.keys(before).filter((path) => !Object.hasOwn(after, path))

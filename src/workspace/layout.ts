@@ -1,10 +1,9 @@
 /** The names of things in a workspace. They are public and do not change. */
 import { writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It only decides whether to make a directory.
-import { statOf } from '../system/facts'
-import { makeDir } from '../system/files'
-import { shortHash } from '../system/hash'
+import { shortHash } from '../files/hash'
+import { statOf } from '../files/status'
+import { makeDir } from '../files/write'
 
 export const DOT_RUST = '.rust'
 

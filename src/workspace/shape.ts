@@ -1,11 +1,11 @@
 /** Tells from its files what a directory is. */
 import { basename, join, relative, resolve } from 'node:path'
-import type { Context } from '../system/context'
-import { remembered } from '../system/memo'
-import type { Observer } from '../system/observer'
-import { ancestors, isWithin } from '../system/paths'
-import { isTexts } from '../system/shapes'
-import { readToml, tableAt, textOf, type Table } from '../system/toml'
+import { remembered } from '../base/memo'
+import { isTexts } from '../base/shapes'
+import { ancestors, isWithin } from '../files/paths'
+import type { Context } from '../inputs/context'
+import type { Observer } from '../inputs/observer'
+import { readToml, tableAt, textOf, type Table } from '../inputs/toml'
 
 export const MANIFEST = 'Cargo.toml'
 const MAIN_CRATE_FILES = ['lib.rs', 'main.rs']

@@ -1,9 +1,8 @@
 /** Cargo's target directory, in which `tpkg cargo` and `--target-dir` leave their files. */
 import { join } from 'node:path'
-import type { Context } from '../system/context'
-// eslint-disable-next-line no-restricted-syntax -- Cargo's records change no result of tpkg's.
-import { entriesOf } from '../system/facts'
-import { writeAtomically } from '../system/files'
+import { entriesOf } from '../files/status'
+import { writeAtomically } from '../files/write'
+import type { Context } from '../inputs/context'
 import { fingerprintDir, unitDir, type BuildLayout } from './build-layout'
 
 const CACHE_TAG =

@@ -1,15 +1,14 @@
 /** Changes what is installed in a workspace, so that a failure or a kill at any moment leaves every install usable. */
-// eslint-disable-next-line no-restricted-syntax -- An install is never replayed.
 import { readlinkSync, rmSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
+import { throwIfCancelled, TpkgError } from '../base/errors'
+import { unique } from '../base/text'
 import { requireBinding } from '../binding/binding'
-import type { Context } from '../system/context'
-import { throwIfCancelled, TpkgError } from '../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- An install is never replayed.
-import { linkAtomically, lstatOf, pruneEmpty, sweepTemporaries } from '../system/files'
-import { withLock } from '../system/lock'
-import { displayPath } from '../system/paths'
-import { unique } from '../system/text'
+import { withLock } from '../files/lock'
+import { displayPath } from '../files/paths'
+import { lstatOf } from '../files/status'
+import { linkAtomically, pruneEmpty, sweepTemporaries } from '../files/write'
+import type { Context } from '../inputs/context'
 import type { Staged } from '../workcache/restore'
 import { ensureWorkspace } from './layout'
 import { readRecords, recordsDir, writeRecords, type InstallRecord, type Records } from './records'

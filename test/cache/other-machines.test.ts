@@ -4,9 +4,8 @@ import fs from 'node:fs'
 import { createServer } from 'node:https'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-
-import { redact } from '../../src/system/errors'
-import { proxyFor } from '../../src/system/proxy'
+import { redact } from '../../src/base/errors'
+import { proxyFor } from '../../src/net/proxy'
 import { BIN, manifest, prints, returns, sandbox, script, until } from '../support/sandbox'
 import { serve, serveCache } from '../support/server'
 

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, symlinkSync, truncateSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
-import { bindingInUse, compiledBindingName, shippedBinding } from '../../src/system/sqlite'
+import { bindingInUse, compiledBindingName, shippedBinding } from '../../src/files/sqlite'
 import { PROJECT, sandbox, until } from '../support/sandbox'
 
 let tarball: string

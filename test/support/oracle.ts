@@ -1,9 +1,9 @@
 // Describes tpkg's units and Cargo's unit graph in the same words, so that they can be compared.
 import { spawnSync } from 'node:child_process'
-import { prerequisites } from '../../src/unit/unit'
+import { dependenciesFirst } from '../../src/base/order'
 import { runBuild } from '../../src/pipeline/build'
 import { operate, withCache } from '../../src/pipeline/session'
-import { dependenciesFirst } from '../../src/system/order'
+import { prerequisites } from '../../src/unit/unit'
 
 const line = (name, platform, features, settings, deps) =>
   `${name} for ${platform ?? 'host'} [${features}] {${settings}} <- ${[...new Set(deps)].sort().join(', ')}`

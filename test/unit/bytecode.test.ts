@@ -1,8 +1,6 @@
 import { statSync, truncateSync } from 'node:fs'
-import { cachedDataVersionTag } from 'node:v8'
 import { expect, test } from 'vitest'
 import { loadWithBytecode } from '../../src/entry/bytecode'
-import { optimiseLess } from '../../src/invocation/optimiser'
 import { sandbox } from '../support/sandbox'
 
 test('bytecode is not taken for a bundle of the same length that was installed while the old one ran', () => {
@@ -28,12 +26,4 @@ test('bytecode that is damaged is passed over, and written again', () => {
   expect(run().ino).toBe(first.ino)
   truncateSync(ws.path('kept'), first.size - 1)
   expect(run().ino).not.toBe(first.ino)
-})
-
-test.runIf(process.versions.node.startsWith('20.'))('V8 accepts the same bytecode after a long build as before', () => {
-  const before = cachedDataVersionTag()
-  const optimiseAsUsual = optimiseLess()
-  expect(cachedDataVersionTag()).not.toBe(before)
-  optimiseAsUsual()
-  expect(cachedDataVersionTag()).toBe(before)
 })

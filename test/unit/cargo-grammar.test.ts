@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { TpkgError } from '../../src/base/errors'
 import { parseCommand } from '../../src/invocation/cargo/grammar'
-import { TpkgError } from '../../src/system/errors'
 
 const SEED = { seed: 7, numRuns: 500 }
 const word = fc.stringMatching(/^[a-z][a-z0-9/,=]{0,6}$/)

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { fileClockPast } from '../../src/system/file-clock'
+import { fileClockPast } from '../../src/files/file-clock'
 import { sandbox } from '../support/sandbox'
 
 test('a file that is written straight after the wait is dated later than the time that was waited for', async () => {

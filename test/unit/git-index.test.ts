@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { parseIndex } from '../../src/system/git-repository'
+import { parseIndex } from '../../src/inputs/git-repository'
 import { sandbox } from '../support/sandbox'
 
 const NAMES = ['a', 'dir/a b', 'dir/deep/é', `dir/${'long'.repeat(50)}`, 'z']

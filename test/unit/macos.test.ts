@@ -5,8 +5,7 @@ import { statSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { embeddedPaths } from '../../src/execute/inputs/embedded-paths'
 import { keyedArguments, libraryPathEnvironment } from '../../src/execute/rustc/arguments'
-import { killChildrenIn } from '../../src/system/signals'
-import { whyNotTraced } from '../../src/toolchain/tracer'
+import { macos } from '../../src/os/macos'
 import { manifest, prints, sandbox } from '../support/sandbox'
 
 const TRIPLE = 'aarch64-apple-darwin'
@@ -91,12 +90,14 @@ test('children are found without /proc, the usual library paths stay, and nothin
   const ws = sandbox({ 'a/x': '', 'b/x': '' })
   const [inside, outside] = ['a', 'b'].map((name) => spawn('sleep', ['60'], { cwd: ws.path(name) }))
   onTestFinished(() => void outside.kill())
-  killChildrenIn(ws.path('a'), 'darwin')
+  macos.killChildrenIn(ws.path('a'))
   expect([await once(inside, 'exit'), outside.signalCode]).toEqual([[null, 'SIGKILL'], null])
 
   const session: any = { observer: { env: (name) => ({ HOME: '/home' })[name] } }
-  expect(libraryPathEnvironment({ session, toolchain: { sysroot: '/rust' } as any }, ['/deps'], 'darwin')).toEqual({
+  expect(
+    libraryPathEnvironment({ session, toolchain: { sysroot: '/rust' } as any }, ['/deps'], macos.libraryPath),
+  ).toEqual({
     DYLD_FALLBACK_LIBRARY_PATH: '/deps:/rust/lib:/home/lib:/usr/local/lib:/usr/lib',
   })
-  expect(whyNotTraced(session, 'darwin')).toMatch(/only on Linux/)
+  expect(macos.hasTracer).toBe(false)
 })

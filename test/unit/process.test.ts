@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { isAlive } from '../../src/system/files'
-import { runProcess } from '../../src/system/process'
+import { runProcess } from '../../src/process/run'
+import { os } from '../../src/os'
 
 const run = (command, streams = {}, signal?) =>
   runProcess(
@@ -29,7 +29,7 @@ test('cancellation kills a process with all that it started', async () => {
   const onStdout = (text: string) => ((pid = Number(text)), late.abort())
   const second = run(shell('sleep 600 & echo $!; wait'), { onStdout }, late.signal)
   expect(await Promise.all([first, second])).toEqual([CANCELLED, CANCELLED])
-  await vi.waitFor(() => expect(!isAlive(pid) || /\) Z/.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))).toBe(true))
+  await vi.waitFor(() => expect(!os.isAlive(pid) || /\) Z/.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))).toBe(true))
 })
 
 test('cancellation does not wait for a process that has escaped with the streams', async () => {

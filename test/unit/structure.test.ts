@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
-import { dependenciesFirst } from '../../src/system/order'
+import { dependenciesFirst } from '../../src/base/order'
 import { PROJECT } from '../support/sandbox'
 
 const SOURCES = readdirSync(`${PROJECT}/src`, { recursive: true, encoding: 'utf8' }).filter((name) =>
@@ -10,13 +10,14 @@ const SOURCES = readdirSync(`${PROJECT}/src`, { recursive: true, encoding: 'utf8
 const importsOf = (name: string) =>
   [
     ...readFileSync(`${PROJECT}/src/${name}`, 'utf8').matchAll(
-      /(?:^(?:import|export) (?!type)[^']*from |(?:import|require)\()'([^']+)'/gm,
+      /(?:^(?:import|export) [^']*from |(?:import|require)\()'([^']+)'/gm,
     ),
   ].map((it) => it[1])
+const fileOf = (module: string) => (SOURCES.includes(`${module}.ts`) ? `${module}.ts` : `${module}/index.ts`)
 const localImportsOf = (name: string) =>
-  importsOf(name).flatMap((it) => (it.startsWith('.') ? `${join(dirname(name), it)}.ts` : []))
+  importsOf(name).flatMap((it) => (it.startsWith('.') ? fileOf(join(dirname(name), it)) : []))
 
-test('no file imports itself, however indirectly', () => {
+test('no file imports itself, however indirectly, and not even for a type', () => {
   const order = dependenciesFirst(SOURCES, localImportsOf)
   expect(order.filter((name, i) => localImportsOf(name).some((it) => order.indexOf(it) >= i))).toEqual([])
 })

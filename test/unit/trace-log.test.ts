@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { parseTrace } from '../../src/system/trace-log'
+import { parseTrace } from '../../src/toolchain/trace-log'
 import { Roots } from '../../src/workcache/roots'
 
 const logOf = (...records: string[]) => Buffer.from(records.map((it) => `${it}\0`).join(''))
@@ -10,7 +10,7 @@ test('the spellings of one path are one access', () => {
   expect([gap, [...paths.keys()], [...paths.get('/x/y')!.events.keys()]]).toEqual([
     undefined,
     ['/x/y'],
-    ['absent', 'written', 'read'],
+    ['absent', 'written', 'content'],
   ])
 })
 

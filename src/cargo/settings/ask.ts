@@ -1,8 +1,8 @@
 /** Asks the running Cargo which settings it ignores. It says so as it starts `fetch`, which `--frozen` keeps from doing more. */
 import { join } from 'node:path'
-import { redact } from '../../system/errors'
-import { writeAtomically } from '../../system/files'
-import { formatToml, type Table } from '../../system/toml'
+import { redact } from '../../base/errors'
+import { writeAtomically } from '../../files/write'
+import { formatToml, type Table } from '../../inputs/toml'
 import { findTool } from '../../toolchain/rustc'
 import { concealed, type Declared } from '../../workcache/inputs'
 import { memoise } from '../../workcache/work'

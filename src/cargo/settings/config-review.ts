@@ -1,7 +1,7 @@
 /** Holds the configuration and its variables against the table of settings. Profiles have a review of their own. */
-import { TpkgError } from '../../system/errors'
-import { unique } from '../../system/text'
-import { isTable, tableAt } from '../../system/toml'
+import { TpkgError } from '../../base/errors'
+import { unique } from '../../base/text'
+import { isTable, tableAt } from '../../inputs/toml'
 import type { Cargo } from '../client'
 import { variableOf } from '../config'
 import type { Intent } from '../selection'

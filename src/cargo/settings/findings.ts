@@ -1,7 +1,7 @@
 /** What a review of the settings comes to, and how it is told. */
-import type { Context } from '../../system/context'
-import { unsupported } from '../../system/errors'
-import { unique } from '../../system/text'
+import { unsupported } from '../../base/errors'
+import { unique } from '../../base/text'
+import type { Context } from '../../inputs/context'
 
 export interface Findings {
   /** The settings that could change the build, and that tpkg does not carry out. Each follows "tpkg does not handle". */

@@ -1,6 +1,6 @@
 /** Finds keys in the table of settings. */
-import { isTable } from '../../system/shapes'
-import type { Table } from '../../system/toml'
+import { isTable } from '../../base/shapes'
+import type { Table } from '../../inputs/toml'
 import { CONFIG, type Setting, type Settings } from './table'
 
 /** One key that is set somewhere. */

@@ -1,6 +1,6 @@
 /** Holds manifests against the table of settings. A Cargo that tpkg knows has no key that the table lacks, and warns by itself. */
-import { displayPath } from '../../system/paths'
-import { readToml, tableAt } from '../../system/toml'
+import { displayPath } from '../../files/paths'
+import { readToml, tableAt } from '../../inputs/toml'
 import type { Cargo } from '../client'
 import { isIgnored, warningsOnManifest } from './ask'
 import type { Findings } from './findings'

@@ -1,7 +1,7 @@
 /** Finds what Cargo would warn of in a build's profiles, and what in them tpkg does not carry out. */
-import { TpkgError } from '../../system/errors'
-import { closest, quoted } from '../../system/text'
-import { readToml, tableAt, tablesIn, type Table } from '../../system/toml'
+import { TpkgError } from '../../base/errors'
+import { closest, quoted } from '../../base/text'
+import { readToml, tableAt, tablesIn, type Table } from '../../inputs/toml'
 import type { Cargo } from '../client'
 import { variableName, variableOf } from '../config'
 import { lockFileOf } from '../lock-file'

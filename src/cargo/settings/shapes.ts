@@ -1,6 +1,6 @@
 /** The values that Cargo takes for a setting. */
-import { isTable, isTexts } from '../../system/shapes'
-import { quoted } from '../../system/text'
+import { isTable, isTexts } from '../../base/shapes'
+import { quoted } from '../../base/text'
 
 export interface Shape {
   /** Follows "must be". */

@@ -2,7 +2,7 @@
  * Every setting of Cargo's that tpkg knows, and what becomes of it. A key is dotted, and `*` stands for any one name. Each
  * config key also has a variable, as `build.jobs` has `CARGO_BUILD_JOBS`.
  */
-import { words } from '../../system/text'
+import { words } from '../../base/text'
 import { COUNT, either, ENV_ENTRY, FLAG, INTEGER, LTO, oneOf, TEXT, WORDS, type Shape } from './shapes'
 
 /** The minor version of the newest Cargo that this table describes. */

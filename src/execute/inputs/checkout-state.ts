@@ -2,14 +2,12 @@
  * What a build keeps in the checkout itself, as Cargo keeps everything in `target/`. A result whose inputs are not all
  * known depends on a marker here. So no other checkout uses it, a later run of its unit ends it, and so does `clean`.
  */
-// eslint-disable-next-line no-restricted-syntax -- It only chooses where to work. Markers are read through the observer.
 import { accessSync, constants, rmSync } from 'node:fs'
 import { join } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It only chooses where to work. Markers are read through the observer.
-import { statOf } from '../../system/facts'
-import { makeDir, randomName, writeAtomically } from '../../system/files'
-import { sha256, shortHash } from '../../system/hash'
-import { ancestors } from '../../system/paths'
+import { sha256, shortHash } from '../../files/hash'
+import { ancestors } from '../../files/paths'
+import { statOf } from '../../files/status'
+import { makeDir, randomName, writeAtomically } from '../../files/write'
 import type { Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { CHECKOUT_MARKER } from '../../workcache/inputs'

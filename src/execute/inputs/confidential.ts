@@ -1,23 +1,23 @@
 /** Keeps off the remote cache whatever was made from a file that git ignores, since such files hold people's secrets. */
 import { dirname, normalize } from 'node:path'
+import { TpkgError } from '../../base/errors'
+import { remembered } from '../../base/memo'
+import { repositoryOf, trackedPaths } from '../../inputs/git-repository'
+import type { Observer } from '../../inputs/observer'
 import { git, GitFailure } from '../../sources/git-client'
-import { TpkgError } from '../../system/errors'
-import { repositoryOf, trackedPaths } from '../../system/git-repository'
-import { remembered } from '../../system/memo'
-import type { Observer } from '../../system/observer'
 import type { Session } from '../../workcache/cache'
-import type { Input } from '../../workcache/inputs'
+import type { DiscoveredInput } from '../../workcache/inputs'
 import type { Roots } from '../../workcache/roots'
 
 const PATHS_AT_ONCE = 500
 
 /** Whether git ignores any file of the checkout that is among these inputs. If git cannot say, the answer is yes. */
-export async function readsIgnoredFile(session: Session, roots: Roots, inputs: Input[]): Promise<boolean> {
+export async function readsIgnoredFile(session: Session, roots: Roots, inputs: DiscoveredInput[]): Promise<boolean> {
   // The answer changes no result, so a replay need not check it.
   const observer = remembered(session.observer.derived, 'bystander', () => session.observer.bystander()) as Observer
   const untracked = new Map<string, string[]>()
   for (const { kind, name, value } of inputs) {
-    if (kind !== 'file' || !/^@(root|package)\//.test(name) || name.includes('/.git/') || /^(none|dir)$/.test(value))
+    if (kind !== 'content' || !/^@(root|package)\//.test(name) || name.includes('/.git/') || /^(none|dir)$/.test(value))
       continue
     const path = observer.realpath(normalize(roots.path(name)))
     const repository = repositoryOf(observer, dirname(path))

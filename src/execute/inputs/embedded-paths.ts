@@ -1,6 +1,6 @@
 /** Finds out whether an output has an absolute path baked into it. */
 import { closeSync, openSync, readSync } from 'node:fs'
-import { once } from '../../system/memo'
+import { once } from '../../base/memo'
 import { debugRanges, isArchive, type Range, type Read } from './debug-ranges'
 
 const PIECE = 1 << 18

@@ -1,7 +1,7 @@
 /** Decides when a result that was made in one place would be wrong in another. */
 import { isAbsolute } from 'node:path'
-import type { Env } from '../../system/facts'
-import { isSystemPath, isWithin } from '../../system/paths'
+import { isSystemPath, isWithin } from '../../files/paths'
+import type { Env } from '../../os/operating-system'
 import type { PackageInfo, Unit } from '../../unit/unit'
 import { concealed, type Declared } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'

@@ -1,14 +1,12 @@
 /** Turns the trace of a run of rustc, rustdoc or a script into the inputs of its result. */
+import type { Stats } from 'node:fs'
 import { basename, delimiter, dirname, isAbsolute, join, normalize } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
-import { realpathOf, statOf } from '../../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
-import { lstatOf } from '../../system/files'
-import { remembered } from '../../system/memo'
-import type { Observer } from '../../system/observer'
-import { ancestors, findProgram, isSystemPath, isWithin, parentOf } from '../../system/paths'
-import type { Stats } from '../../system/stats'
-import { isGarbled, NOT_UTF8, type Access, type PathEvent, type Trace } from '../../system/trace-log'
+import { remembered } from '../../base/memo'
+import { ancestors, isSystemPath, isWithin, parentOf } from '../../files/paths'
+import { lstatOf, realpathOf, statOf } from '../../files/status'
+import { findProgram } from '../../inputs/lookup'
+import type { Observer } from '../../inputs/observer'
+import { CHANGES, isChange, isGarbled, NOT_UTF8, type Access, type Trace } from '../../toolchain/trace-log'
 import type { Unit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { Roots } from '../../workcache/roots'
@@ -43,7 +41,6 @@ export interface Observation {
   variables: string[]
 }
 
-export const CHANGES: PathEvent[] = ['written', 'appended', 'deleted', 'movedIn', 'directoryMade']
 const GIT_INDEX = /\/\.git\/(.*\/)?index$/
 const LARGEST_SETTINGS_FILE = 1 << 20
 
@@ -133,7 +130,7 @@ class TraceRecorder {
   /** A file that was opened for writing and then left as it was, as a lock file is, has only been read. */
   private hasChanged(path: string, { events }: Access): boolean {
     if (!CHANGES.some((event) => events.has(event))) return false
-    const onlyOpened = events.has('read') && CHANGES.every((event) => event === 'written' || !events.has(event))
+    const onlyOpened = events.has('content') && CHANGES.every((event) => event === 'written' || !events.has(event))
     const stats = onlyOpened && [...events.keys()][0] !== 'written' ? lstatOf(path) : undefined
     return stats === undefined || stats.ctimeMs > this.work.recorder.startedAt - 1000
   }
@@ -147,16 +144,16 @@ class TraceRecorder {
       return
     }
     this.written.add(path)
-    const order = [...events.keys()].filter((event) => event === 'read' || CHANGES.includes(event))
+    const order = [...events.keys()].filter((event) => event === 'content' || isChange(event))
     const stats = lstatOf(path)
     const isLog = order.every((event) => event === 'appended')
     if (isLog ? !this.places.isInProject(path) : !stats && order[0] !== 'deleted') return
     if (isForeign(roots, path)) recorder.dependOnPathOf('root')
-    if (isLog || (stats?.isDirectory() && !events.has('movedIn'))) recorder.exists(path, true)
+    if (isLog || (stats?.isDirectory() && !events.has('movedIn'))) recorder.path('fileType', path, true)
     else if (stats?.isDirectory()) recorder.tree(path, undefined, () => true)
-    else recorder.file(path, true)
+    else recorder.content(path, true)
     // What the file held before is lost, so no other checkout can be compared with this one.
-    if (order[0] !== 'read' || GIT_INDEX.test(path)) return
+    if (order[0] !== 'content' || GIT_INDEX.test(path)) return
     build.checkoutState.bind(unit, recorder)
     recorder.unstable ||= actors.has('toolchain') && actors.size > 1
   }
@@ -170,17 +167,17 @@ class TraceRecorder {
         const own = this.trace.paths.get(dir)?.events
         return [own?.get('movedIn'), own?.get('deleted')].filter((at) => at !== undefined)
       })
-    const readAt = events.get('read') ?? Infinity
+    const readAt = events.get('content') ?? Infinity
     this.work.recorder.unstable ||= place !== 'temporary' && moves.some((movedAt) => readAt < movedAt)
     return moves.length > 0
   }
 
   /** The work's own files are no inputs, but it may have read through a link that it made to one. */
   private followOwnLink(path: string, access: Access): void {
-    if (!access.events.has('read') && !access.events.has('listed')) return
+    if (!access.events.has('content') && !access.events.has('listing')) return
     const real = this.respelled(realpathOf(path))
     const place = real === path || this.written.has(real) ? 'own' : this.places.of(real, access)
-    const looks = new Map([...access.events].filter(([event]) => event === 'read' || event === 'listed'))
+    const looks = new Map([...access.events].filter(([event]) => event === 'content' || event === 'listing'))
     if (place === 'ordinary' || place === 'toolState')
       this.recordLook(real, { ...access, spellings: new Set([real]), events: looks })
   }
@@ -214,25 +211,26 @@ class TraceRecorder {
     const isLink = own?.isSymbolicLink()
     const stats = isLink ? statOf(path) : own
     const byToolchain = actors.size === 1 && actors.has('toolchain')
-    if (isLink && events.has('linkRead')) recorder.link(path)
-    if (events.has('resolved') && !byToolchain && realpathOf(path) !== normalize(path)) recorder.realpath(path)
+    if (isLink && events.has('link')) recorder.path('link', path)
+    if (events.has('realpath') && !byToolchain && realpathOf(path) !== normalize(path)) recorder.path('realpath', path)
     if (stats?.isDirectory()) {
       // rustc lists its search paths only to find crates, which are in the key.
-      if (events.has('listed') && !byToolchain) recorder.list(path, this.wroteIn(path))
-      else if (!byToolchain || !isSystemPath(path)) recorder.exists(path)
+      if (events.has('listing') && !byToolchain) recorder.listing(path, this.wroteIn(path))
+      else if (!byToolchain || !isSystemPath(path)) recorder.path('fileType', path)
     } else if (stats && !stats.isFile()) {
-      if (events.has('read')) this.gap ??= `it read ${path}, which is no regular file`
+      if (events.has('content')) this.gap ??= `it read ${path}, which is no regular file`
     } else if (
       stats &&
-      (events.has('read') || (events.has('measured') && this.comparesDates && this.places.isInProject(path)))
+      (events.has('content') || (events.has('size') && this.comparesDates && this.places.isInProject(path)))
     ) {
-      recorder.file(path)
+      recorder.content(path)
       // A file of settings may give the checkout's own path, which would lead here from any other checkout too.
-      const mayGivePaths = unit.pkg.local && !byToolchain && events.has('read') && stats.size <= LARGEST_SETTINGS_FILE
+      const mayGivePaths =
+        unit.pkg.local && !byToolchain && events.has('content') && stats.size <= LARGEST_SETTINGS_FILE
       if (mayGivePaths && this.places.isInProject(path))
         dependOnEmbeddedPaths(recorder, roots, { path, size: stats.size }, { suspects: ['root'], strict: ['root'] })
-    } else if (stats && events.has('measured')) recorder.size(path)
-    else recorder.exists(path)
+    } else if (stats && events.has('size')) recorder.path('size', path)
+    else recorder.path('fileType', path)
   }
 
   private wroteIn(dir: string): boolean {

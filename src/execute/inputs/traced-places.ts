@@ -1,8 +1,9 @@
 /** Tells what kind of place a traced path is in, which decides what an access to it means. */
 import { tmpdir } from 'node:os'
 import { basename, dirname } from 'node:path'
-import { ancestors, homeDir, isWithin } from '../../system/paths'
-import type { Access } from '../../system/trace-log'
+import { ancestors, isWithin } from '../../files/paths'
+import { homeDir } from '../../inputs/lookup'
+import type { Access } from '../../toolchain/trace-log'
 import type { Roots } from '../../workcache/roots'
 import { CACHE_DIRS } from '../../workcache/settings'
 import { DOT_RUST, SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
@@ -57,9 +58,9 @@ export class Places {
     const { cache } = this.build.session
     const byToolchain = access.actors.size === 1 && access.actors.has('toolchain')
     if (HARMLESS.test(path)) return 'covered'
-    if (/^\/(proc|sys)\//.test(path)) return byToolchain || !access.events.has('read') ? 'covered' : 'kernel'
+    if (/^\/(proc|sys)\//.test(path)) return byToolchain || !access.events.has('content') ? 'covered' : 'kernel'
     if (this.ownDir !== undefined && isWithin(path, this.ownDir)) return 'own'
-    if (this.alwaysThere.has(path) && !access.events.has('listed')) return 'covered'
+    if (this.alwaysThere.has(path) && !access.events.has('listing')) return 'covered'
     if (byToolchain && (this.isCompiler(path) || isLabel(path))) return 'covered'
     if (isWithin(path, cache.dir)) {
       if (isWithin(path, `${cache.dir}/${CACHE_DIRS.out}`)) return 'scriptOutput'

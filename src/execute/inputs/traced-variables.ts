@@ -1,6 +1,6 @@
 /** Decides which of the variables that traced work read are inputs of it. */
 import { basename } from 'node:path'
-import type { Actor, Trace } from '../../system/trace-log'
+import type { Actor, Trace } from '../../toolchain/trace-log'
 
 /** The jobserver's, the terminal's, and the paths that tpkg itself gives. `PATH` counts by the programs that it led to. */
 const NEVER =

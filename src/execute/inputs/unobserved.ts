@@ -3,10 +3,10 @@
  * they keep in its checkout whatever could be wrong in another.
  */
 import { isAbsolute, join, resolve } from 'node:path'
-import { fileClockPast } from '../../system/file-clock'
-import { sha256 } from '../../system/hash'
-import { readToml, tableAt } from '../../system/toml'
-import { parseTrace } from '../../system/trace-log'
+import { fileClockPast } from '../../files/file-clock'
+import { sha256 } from '../../files/hash'
+import { readToml, tableAt } from '../../inputs/toml'
+import { parseTrace } from '../../toolchain/trace-log'
 import type { Recording } from '../../toolchain/tracer'
 import type { PackageInfo, Unit } from '../../unit/unit'
 import { CHECKOUT_MARKER, type Computed } from '../../workcache/inputs'

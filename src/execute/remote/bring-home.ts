@@ -1,12 +1,11 @@
 /** Turns what came back from a worker into a run on this machine, if it is the same as one would have been. */
-// eslint-disable-next-line no-restricted-syntax -- It reads what has just been downloaded.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
+import { once } from '../../base/memo'
+import type { Observer } from '../../inputs/observer'
+import type { Command } from '../../os/operating-system'
 import type { Executed } from '../../remote/grpc/engine'
-import { once } from '../../system/memo'
-import type { Observer } from '../../system/observer'
-import type { Command } from '../../system/process'
-import { parseTrace, simplified } from '../../system/trace-log'
+import { parseTrace, simplified } from '../../toolchain/trace-log'
 import { traceSettings } from '../../toolchain/tracer'
 import { embeddedPaths } from '../inputs/embedded-paths'
 import { onlyLocatesIncludes } from '../inputs/portability'

@@ -1,12 +1,12 @@
 /** Compares all that a run on a worker looked at with what it would have found on this machine. */
 import { basename, delimiter, dirname, isAbsolute, normalize } from 'node:path'
+import { isSystemPath, isWithin } from '../../files/paths'
+import { entriesOf, realpathOf, statOf } from '../../files/status'
+import { findProgram } from '../../inputs/lookup'
+import type { Observer } from '../../inputs/observer'
+import type { Env } from '../../os/operating-system'
 import { InputTree } from '../../remote/input-tree'
-// eslint-disable-next-line no-restricted-syntax -- The same paths are recorded from the trace afterwards.
-import { entriesOf, realpathOf, statOf, type Env } from '../../system/facts'
-import type { Observer } from '../../system/observer'
-import { findProgram, isSystemPath, isWithin } from '../../system/paths'
-import type { Access, Trace } from '../../system/trace-log'
-import { CHANGES } from '../inputs/traced-paths'
+import { CHANGES, type Access, type Trace } from '../../toolchain/trace-log'
 import { HARMLESS, isLabel } from '../inputs/traced-places'
 import { bulkReaderIn, counts } from '../inputs/traced-variables'
 
@@ -97,7 +97,7 @@ class Comparison {
     if (!(entry instanceof InputTree)) return this.observer.digest(path) === entry.digest
     // rustc lists directories only to find crates, and fails without them.
     return (
-      !access.events.has('listed') ||
+      !access.events.has('listing') ||
       isByToolchain(access) ||
       entriesOf(path).every(({ name }) => entry.entries.has(name))
     )
@@ -106,9 +106,9 @@ class Comparison {
   isAlike(path: string, access: Access): boolean {
     const { events, spellings } = access
     if (this.searchPaths.worker.includes(dirname(path)) && !this.findsSameProgram(basename(path))) return false
-    if (events.has('listed') && !isByToolchain(access)) return false
+    if (events.has('listing') && !isByToolchain(access)) return false
     if ([...spellings].some((it) => !statOf(it) !== events.has('absent'))) return false
-    const files = events.has('read') ? [...spellings].filter((it) => statOf(it)?.isFile()) : []
+    const files = events.has('content') ? [...spellings].filter((it) => statOf(it)?.isFile()) : []
     return files.every((it) => this.observer.digest(it) === this.run.digests.get(it))
   }
 

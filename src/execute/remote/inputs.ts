@@ -1,19 +1,15 @@
 /** Chooses the files that go to the engine with a unit. A wrong choice costs time only, since the trace shows it. */
-// eslint-disable-next-line no-restricted-syntax -- What rustc reads of these files is recorded from its trace.
 import { createReadStream } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
+import { remembered } from '../../base/memo'
+import { dependenciesFirst } from '../../base/order'
+import { isSystemPath, isWithin } from '../../files/paths'
+import { entriesOf, lstatOf, realpathOf, statOf, walk } from '../../files/status'
+import { repositoryOf } from '../../inputs/git-repository'
+import type { Observer } from '../../inputs/observer'
 import { DIGEST } from '../../remote/client'
 import { InputTree, type InputFile } from '../../remote/input-tree'
 import { git } from '../../sources/git-client'
-// eslint-disable-next-line no-restricted-syntax -- What rustc reads of these files is recorded from its trace.
-import { entriesOf, realpathOf, statOf } from '../../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- What rustc reads of these files is recorded from its trace.
-import { lstatOf, walk } from '../../system/files'
-import { repositoryOf } from '../../system/git-repository'
-import { remembered } from '../../system/memo'
-import type { Observer } from '../../system/observer'
-import { dependenciesFirst } from '../../system/order'
-import { isSystemPath, isWithin } from '../../system/paths'
 import {
   isMacro,
   isRustLibrary,

@@ -3,8 +3,8 @@
  * paths are laid out below a directory that the script finds for itself, and all that comes back has that taken out.
  */
 import { join } from 'node:path'
-import type { Command } from '../../system/process'
-import { shellWord } from '../../system/text'
+import { shellWord } from '../../base/text'
+import type { Command } from '../../os/operating-system'
 import { traceSettings } from '../../toolchain/tracer'
 import { isCfgArgument } from '../rustc/arguments'
 

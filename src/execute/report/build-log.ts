@@ -1,9 +1,9 @@
 /** Keeps a record of one operation's units, and tells the caller what happens to them. */
 import { isAbsolute, join, resolve } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
-import type { Context } from '../../system/context'
-import type { Executor, UnitReport } from '../../system/events'
-import { displayPath } from '../../system/paths'
+import type { Executor, UnitReport } from '../../base/events'
+import { displayPath } from '../../files/paths'
+import type { Context } from '../../inputs/context'
 import { nameOf, type Unit } from '../../unit/unit'
 import type { UnitResult } from '../artifacts'
 import type { ScriptOutput } from '../script/directives'
@@ -93,11 +93,6 @@ export class BuildLog {
       this.realPath(unit, file),
     )
     this.context.emit({ type: 'cargo-message', message: json })
-  }
-
-  warnOnce(message: string): void {
-    if (!this.shownMessages.has(message)) this.context.emit({ type: 'warning', message })
-    this.shownMessages.add(message)
   }
 
   /** The warnings of a fetched package's script are shown only when one of its crates fails, which they may explain. */

@@ -1,6 +1,6 @@
 /** The messages of `cargo build --message-format json`, which editors read. */
 import { join } from 'node:path'
-import type { UnitReport } from '../../system/events'
+import type { UnitReport } from '../../base/events'
 import { programAmong } from '../../unit/file-names'
 import { isProgram, type CompileUnit, type Unit } from '../../unit/unit'
 import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'

@@ -1,7 +1,7 @@
 /** rustc's JSON messages. */
 import { stripVTControlCharacters } from 'node:util'
-import { isTable, isText, isTexts, listOf, optional, parseJson, shaped } from '../../system/shapes'
-import { unique } from '../../system/text'
+import { isTable, isText, isTexts, listOf, optional, parseJson, shaped } from '../../base/shapes'
+import { unique } from '../../base/text'
 import type { Unit } from '../../unit/unit'
 
 export interface Message {

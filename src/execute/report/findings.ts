@@ -1,8 +1,8 @@
 /** What the messages of a build's units add up to. They count alike whether a unit ran, was restored or was fresh. */
+import { TpkgError } from '../../base/errors'
+import { remembered } from '../../base/memo'
+import { plural, unique } from '../../base/text'
 import type { WarningLevel } from '../../cargo/warning-level'
-import { TpkgError } from '../../system/errors'
-import { remembered } from '../../system/memo'
-import { plural, unique } from '../../system/text'
 import type { Unit } from '../../unit/unit'
 import type { Message } from './diagnostics'
 import type { MessageFormat } from './message-format'

@@ -1,5 +1,5 @@
-import { TpkgError } from '../../system/errors'
-import { quoted } from '../../system/text'
+import { TpkgError } from '../../base/errors'
+import { quoted } from '../../base/text'
 
 /** What Cargo's `--message-format` asks for. */
 export interface MessageFormat {

@@ -1,8 +1,9 @@
 /** The arguments and variables that rustc and rustdoc get for a unit. */
 import { delimiter, join, relative } from 'node:path'
-import type { Env } from '../../system/facts'
-import { homeDir } from '../../system/paths'
-import { unique } from '../../system/text'
+import { unique } from '../../base/text'
+import { homeDir } from '../../inputs/lookup'
+import { os } from '../../os'
+import type { Env } from '../../os/operating-system'
 import { isApple, isElf } from '../../toolchain/platform'
 import { sharedLibraryName } from '../../unit/file-names'
 import { isProgram, isRustLibrary, links, type CompileUnit, type ScriptUnit } from '../../unit/unit'
@@ -159,13 +160,14 @@ export function crateEnvironment(unit: CompileUnit, script: ScriptOutput | undef
 export function libraryPathEnvironment(
   { session, toolchain }: Pick<BuildContext, 'session' | 'toolchain'>,
   dirs: string[],
-  platform: string = process.platform,
+  { variable, defaults } = os.libraryPath,
 ): Env {
-  const name = platform === 'darwin' ? 'DYLD_FALLBACK_LIBRARY_PATH' : 'LD_LIBRARY_PATH'
-  // On macOS the variable replaces the places that are searched without it.
-  const usual =
-    platform === 'darwin' ? [join(homeDir(session), 'lib'), '/usr/local/lib', '/usr/lib'].join(delimiter) : undefined
+  const inherited = session.observer.env(variable)
   // An empty entry would mean the current directory.
-  const all = [...dirs, join(toolchain.sysroot, 'lib'), session.observer.env(name) || usual].filter(Boolean)
-  return { [name]: all.join(delimiter) }
+  const all = [
+    ...dirs,
+    join(toolchain.sysroot, 'lib'),
+    ...(inherited ? [inherited] : defaults(() => homeDir(session))),
+  ].filter(Boolean)
+  return { [variable]: all.join(delimiter) }
 }

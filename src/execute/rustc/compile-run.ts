@@ -1,15 +1,12 @@
 /** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
-// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
 import { readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
-import { statOf, type Env } from '../../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- It reads what rustc has just written.
-import { walk } from '../../system/files'
-import { isWithin } from '../../system/paths'
-import type { Command, Exit } from '../../system/process'
-import { isText, isTexts, optional, shaped } from '../../system/shapes'
-import type { Trace } from '../../system/trace-log'
+import { isText, isTexts, optional, shaped } from '../../base/shapes'
+import { isWithin } from '../../files/paths'
+import { statOf, walk } from '../../files/status'
+import type { Command, Env } from '../../os/operating-system'
+import type { Exit } from '../../process/run'
+import type { Trace } from '../../toolchain/trace-log'
 import { isInDebugBundle } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'

@@ -1,17 +1,17 @@
 /** Runs rustc for one unit, unless the workcache has the result. */
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { TpkgError } from '../../system/errors'
-import type { Env } from '../../system/facts'
-import { sha256 } from '../../system/hash'
-import { once } from '../../system/memo'
-import { quoted } from '../../system/text'
+import { TpkgError } from '../../base/errors'
+import { once } from '../../base/memo'
+import { quoted } from '../../base/text'
+import { sha256 } from '../../files/hash'
+import type { Env } from '../../os/operating-system'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
 import { isSharedLibrary } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
-import { type Declared, type Input } from '../../workcache/inputs'
+import type { Declared, DiscoveredInput } from '../../workcache/inputs'
 import { filesOf, type FileOutput } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { findWork, runWork, type Outcome, type Work } from '../../workcache/work'
@@ -50,8 +50,8 @@ export class Compilation {
   readonly isCompilerItself: boolean
   linker: NativeTool | undefined
   readonly copies = new Map<string, string>()
-  private readonly inputs: Promise<Input[]>
-  private inputsFound: (inputs: Input[]) => void = () => undefined
+  private readonly inputs: Promise<DiscoveredInput[]>
+  private inputsFound: (inputs: DiscoveredInput[]) => void = () => undefined
 
   constructor(
     readonly build: BuildContext,

@@ -1,14 +1,11 @@
-// eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
-import { entriesOf, statOf } from '../../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- Incremental state changes no result.
-import { makeDir, randomName, remove, walk } from '../../system/files'
-import { shortHash } from '../../system/hash'
-import type { Release } from '../../system/lock'
-import { isWithin } from '../../system/paths'
-import type { Trace } from '../../system/trace-log'
+import { shortHash } from '../../files/hash'
+import type { Release } from '../../files/lock'
+import { isWithin } from '../../files/paths'
+import { entriesOf, statOf, walk } from '../../files/status'
+import { makeDir, randomName, remove } from '../../files/write'
+import type { Trace } from '../../toolchain/trace-log'
 import type { CompileUnit } from '../../unit/unit'
 import type { DirectoryStore } from '../../workcache/directories'
 import { KEY_FORMAT } from '../../workcache/inputs'
@@ -103,7 +100,7 @@ export class IncrementalState {
 /** The files of the project that rustc itself read, but for libraries and the sources that it opens for their spans. */
 function dataReadByToolchain({ paths }: Trace, anchor: string): string[] {
   return [...paths]
-    .filter(([path, { events, actors }]) => isWithin(path, anchor) && events.has('read') && actors.has('toolchain'))
+    .filter(([path, { events, actors }]) => isWithin(path, anchor) && events.has('content') && actors.has('toolchain'))
     .map(([path]) => path)
     .filter((path) => !/\.(rs|a|so[.\d]*|o|rlib|rmeta)$/.test(path))
 }

@@ -1,11 +1,10 @@
 /** After rustc has run, tells the workcache everything that the result depends on. */
-// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
 import { readFileSync } from 'node:fs'
 import { dirname, isAbsolute, join, normalize, resolve } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
-import { statOf, type Env } from '../../system/facts'
-import { once } from '../../system/memo'
-import { ancestors, isWithin } from '../../system/paths'
+import { once } from '../../base/memo'
+import { ancestors, isWithin } from '../../files/paths'
+import { statOf } from '../../files/status'
+import type { Env } from '../../os/operating-system'
 import { links, type CompileUnit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { Roots } from '../../workcache/roots'
@@ -29,7 +28,7 @@ export interface Compiled {
 /** Records a file, or all that is in a directory. */
 export function watchPath(recorder: Recorder, roots: Roots, path: string, written?: (path: string) => boolean): void {
   if (isForeign(roots, path)) recorder.dependOnPathOf('root')
-  recorder.file(path, written?.(path))
+  recorder.content(path, written?.(path))
   const absolute = roots.path(roots.name(path))
   if (!statOf(absolute)?.isDirectory()) return
   // Cargo's own output directory is no input, even where a script watches its whole package.
@@ -54,11 +53,11 @@ export function discoverInputs(
   // What a script wrote is in the key already, as a whole.
   for (const path of depInfo.files.filter((it) => !build.scriptFiles.has(normalize(it)))) {
     if (isForeign(roots, path)) recorder.dependOnPathOf('root')
-    recorder.file(path)
+    recorder.content(path)
     if (!statOf(absolute(path))) recorder.overtaken()
     // rustc refuses a module that is both `m.rs` and `m/mod.rs`, but lists only the one that it found.
     if (gap !== undefined && pkg.local && path.endsWith('.rs') && absolute(path) !== unit.source) {
-      recorder.file(path.endsWith('/mod.rs') ? `${dirname(path)}.rs` : `${path.slice(0, -'.rs'.length)}/mod.rs`)
+      recorder.content(path.endsWith('/mod.rs') ? `${dirname(path)}.rs` : `${path.slice(0, -'.rs'.length)}/mod.rs`)
     }
   }
   for (const name of depInfo.variables) {
@@ -85,7 +84,7 @@ export function discoverInputs(
   if (gap === undefined) return
   if (unit.clippy) {
     for (const dir of ancestors(pkg.dir).filter((it) => isWithin(it, pkg.anchor))) {
-      for (const name of ['clippy.toml', '.clippy.toml']) recorder.file(join(dir, name))
+      for (const name of ['clippy.toml', '.clippy.toml']) recorder.content(join(dir, name))
     }
   }
   if (unit.emit === 'link') watchNative(compiled, sources, linkerList)
@@ -151,6 +150,6 @@ function watchFlags({ unit, recorder, roots }: Compiled): void {
   if (links(unit) && runPathArguments(unit).length > 0) recorder.dependOnPathOf('sysroot')
   const externs = valuesOf(rustflags, '--extern').flatMap((it) => /[^=]=(.*)/.exec(it)?.[1] ?? [])
   for (const path of [...valuesOf(rustflags, '@'), ...externs]) watchPath(recorder, roots, path)
-  if (target?.endsWith('.json')) recorder.file(target)
+  if (target?.endsWith('.json')) recorder.content(target)
   if (rustflags.some((flag) => flag.startsWith('--sysroot'))) recorder.tree(libDir)
 }

@@ -3,10 +3,10 @@
  * reason, it is shown a view of the package: links to all its files, beside a manifest of tpkg's making.
  */
 import { join } from 'node:path'
-import type { Env } from '../../system/facts'
-import { remove } from '../../system/files'
-import { isWithin } from '../../system/paths'
-import type { Trace } from '../../system/trace-log'
+import { isWithin } from '../../files/paths'
+import { remove } from '../../files/write'
+import type { Env } from '../../os/operating-system'
+import type { Trace } from '../../toolchain/trace-log'
 import type { CompileUnit } from '../../unit/unit'
 import { MANIFEST } from '../../workspace/shape'
 import type { BuildContext } from '../artifacts'

@@ -1,9 +1,9 @@
-import { symlinkSync, writeFileSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- What rustc reads through the mirror is recorded under its real path.
-import { entriesOf } from '../../system/facts'
-import { makeDir } from '../../system/files'
-import { ancestors, isWithin } from '../../system/paths'
+import { ancestors, isWithin } from '../../files/paths'
+import { entriesOf } from '../../files/status'
+import { makeDir } from '../../files/write'
+import { os } from '../../os'
 
 /**
  * Mirrors the tree around `anchor` below `dir`, with links for all but the rewritten files, so that every relative
@@ -22,7 +22,7 @@ export function mirrorTree(dir: string, anchor: string, rewrites: Record<string,
     const mirror = makeDir(join(dir, at))
     for (const { name } of entriesOf(at)) {
       const path = join(at, name)
-      if (!real.has(path) && !(path in rewrites)) symlinkSync(path, join(mirror, name))
+      if (!real.has(path) && !(path in rewrites)) os.symlink(path, join(mirror, name))
     }
   }
   for (const [file, text] of Object.entries(rewrites)) writeFileSync(join(dir, file), text)

@@ -1,10 +1,9 @@
 /** Stores the files of one run of rustc, each as soon as it is finished. */
 import { rmSync } from 'node:fs'
 import { basename, join } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It looks at what rustc has just written.
-import { LARGE_FILE, statOf } from '../../system/facts'
-import { cloneFile, sweepTemporaries, temporaryBeside } from '../../system/files'
-import { remembered } from '../../system/memo'
+import { remembered } from '../../base/memo'
+import { LARGE_FILE, statOf } from '../../files/status'
+import { cloneFile, sweepTemporaries, temporaryBeside } from '../../files/write'
 import { isRustLibrary } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'

@@ -1,15 +1,14 @@
 /** Makes an installed library, and those that it was compiled against, available to a build. */
 import { copyFileSync, rmSync } from 'node:fs'
 import { basename, extname, join } from 'node:path'
-import { TpkgError } from '../../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- The same file's digest is read through the observer.
-import { statOf } from '../../system/facts'
-import { CLONE } from '../../system/files'
-import { displayPath } from '../../system/paths'
+import { TpkgError } from '../../base/errors'
+import { displayPath } from '../../files/paths'
+import { statOf } from '../../files/status'
+import { CLONE } from '../../files/write'
+import type { PrebuiltUnit } from '../../unit/unit'
 import type { Source } from '../../workcache/restore'
 import { isSealed, seal } from '../../workcache/store'
-import { artifactsOf, type UnitResult, type BuildContext } from '../artifacts'
-import type { PrebuiltUnit } from '../../unit/unit'
+import { artifactsOf, type BuildContext, type UnitResult } from '../artifacts'
 
 /** A name by which rustc finds a library as a dependency, and which only the same bytes can share. */
 export function contentName(crate: string, digest: string, extension: string): string {

@@ -1,14 +1,13 @@
 /** One run of rustc: passes its messages on as they come, and makes sense of a failure. */
 import { writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
-import { outputLines, TpkgError } from '../../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- It checks the cache's own files for damage.
-import { statOf } from '../../system/facts'
-import { requireRoom } from '../../system/files'
-// eslint-disable-next-line no-restricted-syntax -- It checks the cache's own files for damage.
-import { digestFile } from '../../system/hash'
-import { byLine, describeExit, runProcess, type Command, type Exit } from '../../system/process'
-import { plural } from '../../system/text'
+import { outputLines, TpkgError } from '../../base/errors'
+import { plural } from '../../base/text'
+import { digestFile } from '../../files/hash'
+import { statOf } from '../../files/status'
+import { requireRoom } from '../../files/write'
+import type { Command } from '../../os/operating-system'
+import { byLine, describeExit, runProcess, type Exit } from '../../process/run'
 import type { CompileUnit } from '../../unit/unit'
 import { StoreMiss } from '../../workcache/store'
 import type { BuildContext, JobSlot } from '../artifacts'

@@ -1,6 +1,6 @@
 /** Runs rustdoc on a crate whose dependencies have been built. */
 
-import type { Command } from '../../system/process'
+import type { Command } from '../../os/operating-system'
 import type { CompileUnit } from '../../unit/unit'
 import { artifactsOf, type BuildContext, type DependencyOutputs } from '../artifacts'
 import {

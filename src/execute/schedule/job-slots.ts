@@ -1,6 +1,6 @@
 /** Decides where each unit runs: on a local core if one is free, and otherwise on the engine if it can go there. */
-import type { Executor } from '../../system/events'
-import type { Release } from '../../system/lock'
+import type { Executor } from '../../base/events'
+import type { Release } from '../../files/lock'
 import type { BuildContext, JobserverAccess } from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import { Jobserver } from './jobserver'
@@ -11,7 +11,7 @@ export interface Slot {
   jobserver: JobserverAccess
 }
 
-export interface Job {
+export interface SlotRequest {
   priority: number
   /** It may ask the jobserver for slots of its own. */
   spreads: boolean
@@ -30,7 +30,7 @@ export class JobSlots {
     private readonly cluster: Cluster | undefined,
   ) {}
 
-  async acquire({ priority, spreads, mayGoRemote }: Job): Promise<Slot> {
+  async acquire({ priority, spreads, mayGoRemote }: SlotRequest): Promise<Slot> {
     if (!mayGoRemote) this.load.local++
     const executor = mayGoRemote ? await this.choose(priority) : 'local'
     let leave = (): void => {
@@ -55,7 +55,7 @@ export class JobSlots {
     await this.cluster?.close()
   }
 
-  openJobserver(): Promise<Jobserver> {
+  private openJobserver(): Promise<Jobserver> {
     const { session, jobs, depsDir } = this.build
     return (this.jobserver ??= Jobserver.open(session, jobs, depsDir))
   }

@@ -2,12 +2,10 @@
 
 import { closeSync, constants, openSync, writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
-import { TpkgError } from '../../system/errors'
-// eslint-disable-next-line no-restricted-syntax -- The jobserver changes no result.
-import { statOf, targetOf, type Env } from '../../system/facts'
-import type { Release } from '../../system/lock'
-import type { Observer } from '../../system/observer'
-import { isInheritedPipe, runProcess } from '../../system/process'
+import type { Release } from '../../files/lock'
+import { os } from '../../os'
+import type { Env } from '../../os/operating-system'
+import { inheritedJobserver } from '../../process/make-flags'
 import type { Session } from '../../workcache/cache'
 
 interface WaitingJob {
@@ -33,7 +31,7 @@ export class Jobserver {
   private constructor(
     private readonly own: number,
     private readonly pipe?: string,
-    readonly isInherited = false,
+    isInherited = false,
   ) {
     if (pipe === undefined) return
     const shared = openSync(pipe, constants.O_RDWR)
@@ -47,16 +45,9 @@ export class Jobserver {
   /** `dir` is one that no other build uses now. A pipe that an earlier build made there is used again. */
   static async open(session: Session, jobs: number, dir: string): Promise<Jobserver> {
     const pipe = `${dir}/.jobserver`
-    const inherited = inheritedPipe(session.observer.bystander())
-    if (inherited) return new Jobserver(1, inherited, true)
-    if (!statOf(pipe))
-      await runProcess(
-        { ...session, emit: () => undefined },
-        { program: 'mkfifo', args: [pipe], cwd: session.cache.scratch.dir },
-      ).catch((error: unknown) => {
-        if (!(error instanceof TpkgError) || error.code === 'cancelled') throw error
-      })
-    if (!statOf(pipe)?.isFIFO()) return new Jobserver(jobs)
+    const inherited = inheritedJobserver(session.observer.environment)
+    if (inherited) return new Jobserver(1, inherited.pipe, true)
+    if (!(await os.makePipe(pipe))) return new Jobserver(jobs)
     const server = new Jobserver(1, pipe)
     for (let i = 1; i < jobs; i++) server.put(0x7c)
     return server
@@ -131,16 +122,4 @@ export class Jobserver {
   private put(token: number): void {
     if (this.descriptors[0] !== undefined) writeSync(this.descriptors[0], Buffer.of(token))
   }
-}
-
-/** The pipe of a make or Cargo that started us, if it really passed one down. */
-function inheritedPipe(observer: Observer): string | undefined {
-  const flags = observer.env('CARGO_MAKEFLAGS') ?? observer.env('MAKEFLAGS') ?? observer.env('MFLAGS') ?? ''
-  const auth = [...flags.matchAll(/--jobserver-(?:auth|fds)=(\S+)/g)].at(-1)?.[1]
-  if (auth === undefined) return undefined
-  if (auth.startsWith('fifo:'))
-    return statOf(auth.slice('fifo:'.length))?.isFIFO() ? auth.slice('fifo:'.length) : undefined
-  const [read = -1, write = -1] = auth.split(',').map(Number)
-  const isOnePipe = isInheritedPipe(read) && targetOf(`/proc/self/fd/${read}`) === targetOf(`/proc/self/fd/${write}`)
-  return isOnePipe ? `/proc/self/fd/${read}` : undefined
 }

@@ -1,9 +1,6 @@
 import { dirname } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- The order of work changes no result.
-import { statOf } from '../../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- The order of work changes no result.
-import { walk } from '../../system/files'
-import { remembered } from '../../system/memo'
+import { remembered } from '../../base/memo'
+import { statOf, walk } from '../../files/status'
 import { isRustLibrary, prerequisites, type Unit } from '../../unit/unit'
 
 /**

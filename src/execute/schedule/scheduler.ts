@@ -1,7 +1,8 @@
 /** Runs a graph of units: each as soon as what it needs is there, the longest chain first. */
-import { isBuildFailure, throwIfCancelled } from '../../system/errors'
-import { once } from '../../system/memo'
-import { dependenciesFirst } from '../../system/order'
+import { isBuildFailure, throwIfCancelled } from '../../base/errors'
+import { once } from '../../base/memo'
+import { dependenciesFirst } from '../../base/order'
+import { NativeTools } from '../../toolchain/native-tools'
 import { Tracer, whyNotTraced } from '../../toolchain/tracer'
 import {
   ownPrerequisite,
@@ -27,7 +28,6 @@ import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
 import { JobSlots } from './job-slots'
-import { keepUnit, resumeUnit, textOfUnits, type Finished, type KeptUnits } from './kept-units'
 import { criticalPaths } from './priorities'
 import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
 
@@ -44,7 +44,7 @@ export interface SchedulerOptions {
 /** What a scheduler is given. It adds the rest of the build's context itself. */
 export type BuildSettings = Omit<
   BuildContext,
-  'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'isEditable'
+  'nativeTools' | 'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'isEditable'
 > & {
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
@@ -58,12 +58,30 @@ interface Task {
   settled?: Promise<void>
 }
 
+/** All that came of one unit in a build. */
+export interface Finished {
+  /** What other libraries started on. */
+  early: Artifacts
+  result: UnitResult
+  /** The messages that it gave, and the files that were placed for it. */
+  messages: string[]
+  placed: string[]
+}
+
+/** The units of an earlier build with the same plan. */
+export interface EarlierUnits {
+  /** The unit as it was finished then, if that still holds. It is asked only once all `below` it have been taken over. */
+  takeOver(build: BuildContext, unit: Unit, below: Finished[]): Finished | undefined
+  placedBefore(unit: Unit): string[] | undefined
+}
+
 export class Scheduler {
   readonly buildContext: BuildContext
   private readonly tasks = new Map<string, Task>()
-  private readonly finished = new Map<Unit, Finished>()
+  /** The units that have been looked up or run. */
+  readonly finished = new Map<Unit, Finished>()
   /** The units that were taken over from the last build. */
-  private readonly resumed = new Map<string, Finished>()
+  private readonly takenOver = new Map<string, Finished>()
   /** The units whose results shape the plan. */
   private readonly planning = new Set<string>()
   private readonly failures: unknown[] = []
@@ -78,15 +96,17 @@ export class Scheduler {
     private readonly options: SchedulerOptions,
     /** Shows a finished unit's files to the user. It is told where they went in the build that this one resumes. */
     private readonly place: (unit: CompileUnit | ScriptUnit, result: UnitResult, before?: string[]) => Promise<Placed>,
-    private readonly kept: KeptUnits | undefined,
+    private readonly earlier: EarlierUnits | undefined,
   ) {
-    const { session, toolchain, nativeTools } = build
+    const { session, toolchain } = build
+    const nativeTools = new NativeTools(session)
     const whyNot = whyNotTraced(session)
     const open = async (): Promise<Tracer | string> =>
       whyNot ?? Tracer.open(session, toolchain, await nativeTools.part('tracer'))
     const tracer = (): Promise<Tracer | string> => (this.tracer ??= open())
     this.buildContext = {
       ...build,
+      nativeTools,
       linkedFiles: new Map(),
       scriptFiles: new Set(),
       systemValues: new Map(),
@@ -111,7 +131,7 @@ export class Scheduler {
       unit.type === 'compile' && ids.has(unit.built?.id ?? '')
     this.log.planned(order.filter((unit) => !hasTwin(unit)))
     const needs = (unit: Unit): Unit[] => (hasTwin(unit) ? [...prerequisites(unit), unit.built] : prerequisites(unit))
-    if (this.kept) this.resume(this.kept, order.some(hasTwin) ? dependenciesFirst(order, needs) : order, needs)
+    if (this.earlier) this.takeOver(this.earlier, order.some(hasTwin) ? dependenciesFirst(order, needs) : order, needs)
     rest.push(...order.filter(({ id }) => !this.tasks.has(id)))
     for (const unit of rest)
       this.tasks.set(
@@ -147,12 +167,6 @@ export class Scheduler {
     return { own: ownResult, deps: resolved }
   }
 
-  /** The units that are done, for the next build. */
-  keptUnits(): Buffer[] {
-    const lines = [...this.finished].map(([unit, it]) => keepUnit(this.buildContext, unit, it))
-    return [...(this.kept ? textOfUnits(this.kept, this.resumed) : []), Buffer.from(lines.join(''))]
-  }
-
   async close(): Promise<void> {
     await this.tracer?.catch(() => undefined)
     await this.slots.close()
@@ -164,20 +178,17 @@ export class Scheduler {
     return task
   }
 
-  /** Takes over each kept unit that is built only from others that were taken over. */
-  private resume(kept: KeptUnits, order: Unit[], needs: (unit: Unit) => Unit[]): void {
-    const { buildContext: build, resumed } = this
+  /** Takes over each earlier unit that is built only from others that were taken over. */
+  private takeOver(earlier: EarlierUnits, order: Unit[], needs: (unit: Unit) => Unit[]): void {
+    const { buildContext: build, takenOver } = this
     const used: string[] = []
-    const areLinked = kept.areLinked()
     for (const unit of order) {
-      const below = needs(unit).map(({ id }) => resumed.get(id))
+      const below = needs(unit).map(({ id }) => takenOver.get(id))
       const finished =
-        !this.tasks.has(unit.id) &&
-        below.every((it) => it !== undefined) &&
-        resumeUnit(build, unit, kept, below, areLinked)
+        !this.tasks.has(unit.id) && below.every((it) => it !== undefined) && earlier.takeOver(build, unit, below)
       if (!finished) continue
       const { early, result, messages, placed } = finished
-      resumed.set(unit.id, finished)
+      takenOver.set(unit.id, finished)
       this.tasks.set(unit.id, { early: Promise.resolve(early), done: Promise.resolve(result) })
       if (result.outcome) used.push(result.outcome.id)
       for (const line of messages) this.log.message(unit, line)
@@ -231,11 +242,7 @@ export class Scheduler {
     const force = forced && !log.entries.has(unit.id) ? `${forced} was given` : undefined
     const mayStart = (): boolean =>
       (this.failures.length === 0 && !log.findings.hasDenied) || options.keepGoing === true
-    const hasJobsFlag = options.jobs !== undefined
-    return takeTurn(
-      { build, log, slots, mayStart, hasJobsFlag },
-      { unit, dependencyOutputs, priority, force, messages },
-    )
+    return takeTurn({ build, log, slots, mayStart }, { unit, dependencyOutputs, priority, force, messages })
   }
 
   private async execute(
@@ -249,7 +256,7 @@ export class Scheduler {
     if (unit.type === 'prebuilt') return usePrebuilt(build, unit)
     const conclude = async (result: UnitResult): Promise<UnitResult> => {
       this.takeIn(unit, result)
-      const placed = await this.place(unit, result, this.kept?.byId.get(unit.id)?.kept.placed)
+      const placed = await this.place(unit, result, this.earlier?.placedBefore(unit))
       said.placed = placed.paths
       this.log.finished(unit, result, placed)
       return result

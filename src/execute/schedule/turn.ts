@@ -12,8 +12,6 @@ interface Schedule {
   log: BuildLog
   slots: JobSlots
   mayStart: () => boolean
-  /** Whether the command line says how many jobs to run. */
-  hasJobsFlag: boolean
 }
 
 interface Turn {
@@ -25,7 +23,7 @@ interface Turn {
   messages: string[]
 }
 
-export function takeTurn({ build, log, slots, mayStart, hasJobsFlag }: Schedule, turn: Turn): JobSlot {
+export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn): JobSlot {
   const { unit, dependencyOutputs, priority, force, messages } = turn
   let slot: Slot
   let hasComeBack = false
@@ -39,9 +37,7 @@ export function takeTurn({ build, log, slots, mayStart, hasJobsFlag }: Schedule,
     force,
     historyKeys: historyKeysOf(build, unit),
     admit: async (mayGoRemote = false) => {
-      const [, , jobserver] = await Promise.all([readinessOf(dependencyOutputs), build.tracer(), slots.openJobserver()])
-      if (hasJobsFlag && jobserver.isInherited)
-        log.warnOnce('--jobs is ignored, since the jobserver of a parent sets the limit')
+      await Promise.all([readinessOf(dependencyOutputs), build.tracer()])
       await acquire(mayGoRemote)
       return () => slot.release()
     },

@@ -1,6 +1,6 @@
 /** How a script is started: its program, its variables and its `OUT_DIR`. */
 import { join } from 'node:path'
-import type { Command } from '../../system/process'
+import type { Command } from '../../os/operating-system'
 import type { ScriptUnit } from '../../unit/unit'
 import { unitDir } from '../../workspace/build-layout'
 import type { BuildContext, DependencyOutputs, UnitResult } from '../artifacts'

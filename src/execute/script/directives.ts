@@ -1,3 +1,4 @@
+import { os } from '../../os'
 import type { ScriptLimits } from '../../unit/unit'
 
 /** Reads what a build script or package script prints. */
@@ -123,7 +124,7 @@ export function libraryFiles(library: string): string[] {
       .split(':')
       .at(-1) ?? ''
   if (library.includes('+verbatim')) return [name]
-  return [`lib${name}.a`, `lib${name}.so`, ...(process.platform === 'linux' ? [] : [`lib${name}.dylib`, `${name}.lib`])]
+  return os.libraryFiles(name)
 }
 
 /** What Cargo lets pass with a warning, since it reaches the cdylibs of the package's dependents. */

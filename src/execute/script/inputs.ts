@@ -1,15 +1,14 @@
 /** Works out what a script's run depends on from what it is given and what it says that it watches. */
 import { isAbsolute, join, resolve } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
-import { clockSlack, statOf, type Env } from '../../system/facts'
-// eslint-disable-next-line no-restricted-syntax -- It decides which paths are recorded.
-import { walk } from '../../system/files'
-import type { Observer } from '../../system/observer'
-import { ancestors, isWithin } from '../../system/paths'
-import { words } from '../../system/text'
-import type { Trace } from '../../system/trace-log'
+import { words } from '../../base/text'
+import { ancestors, isWithin } from '../../files/paths'
+import { clockSlack } from '../../files/stamps'
+import { statOf, walk } from '../../files/status'
+import type { Observer } from '../../inputs/observer'
+import type { Env } from '../../os/operating-system'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
+import type { Trace } from '../../toolchain/trace-log'
 import type { ScriptUnit } from '../../unit/unit'
 import type { Declared } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
@@ -117,7 +116,7 @@ export class ScriptInputs {
     if (output.watchedPaths.length === 0) recorder.tree(dir, await packageFiles(build, unit.pkg), wrote)
     // What a fetched script generated among its sources must be there wherever this result is used.
     for (const { name, stats } of local ? [] : walk(dir, (base) => base === '.git')) {
-      if (stats.isFile() && wrote(join(dir, name))) recorder.file(join(dir, name), true)
+      if (stats.isFile() && wrote(join(dir, name))) recorder.content(join(dir, name), true)
     }
   }
 
@@ -134,7 +133,7 @@ export class ScriptInputs {
     if (!isWithin(path, outDir)) return events?.has('written') === true && isNew
     if (isWithin(path, build.checkoutState.dir)) return isNew
     // Bindings are often made from headers that were just put in `OUT_DIR`. What those came from has been seen.
-    if (!local && observed && (stats.isDirectory() || events?.has('read'))) return false
+    if (!local && observed && (stats.isDirectory() || events?.has('content'))) return false
     // It may leave the file alone once that is there, which takes an `OUT_DIR` that lasts.
     build.checkoutState.runHereFromNowOn(unit)
     return true

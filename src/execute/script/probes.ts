@@ -1,9 +1,7 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
-// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
-import { walk } from '../../system/files'
-// eslint-disable-next-line no-restricted-syntax -- It reads what the script has just written.
-import { chunksOf } from '../../system/hash'
+import { chunksOf } from '../../files/hash'
+import { walk } from '../../files/status'
 import type { ScriptOutput } from './directives'
 
 const METADATA_MAGIC = 'rust\0\0\0'

@@ -1,20 +1,20 @@
 /** One run of a script, with its `OUT_DIR` in the cache or in the checkout. */
 import { isAbsolute, join } from 'node:path'
-import { outputLines, TpkgError } from '../../system/errors'
-import { targetOf } from '../../system/facts'
-import { lstatOf, makeDir, randomName, walk } from '../../system/files'
-import { shortHash } from '../../system/hash'
-import { withLock } from '../../system/lock'
-import { isWithin } from '../../system/paths'
-import { describeExit, runProcess, type Exit } from '../../system/process'
-import { isText, isTexts, optional, shaped } from '../../system/shapes'
-import type { Trace } from '../../system/trace-log'
+import { outputLines, TpkgError } from '../../base/errors'
+import { isText, isTexts, optional, shaped } from '../../base/shapes'
+import { shortHash } from '../../files/hash'
+import { withLock } from '../../files/lock'
+import { isWithin } from '../../files/paths'
+import { lstatOf, targetOf, walk } from '../../files/status'
+import { makeDir, randomName } from '../../files/write'
+import { describeExit, runProcess, type Exit } from '../../process/run'
+import type { Trace } from '../../toolchain/trace-log'
 import type { ScriptUnit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { Output } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
-import { CACHE_DIRS } from '../../workcache/settings'
-import type { BuildContext, DependencyOutputs, JobSlot, JobserverAccess } from '../artifacts'
+import { Bucket, CACHE_DIRS } from '../../workcache/settings'
+import type { BuildContext, DependencyOutputs, JobserverAccess, JobSlot } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace, type Observation } from '../inputs/traced-paths'
 import { isRepeatedIn } from '../inputs/traced-variables'
@@ -80,18 +80,18 @@ export class ScriptRun {
     const { build, unit, recorder } = this
     const { cache, observer, signal } = build.session
     const outDir = checkoutOutDir(build, unit)
-    return withLock(join(cache.dir, 'locks', `out-${shortHash(outDir)}`), signal, async () => {
+    return withLock(join(cache.dir, Bucket.Locks, `out-${shortHash(outDir)}`), signal, async () => {
       build.checkoutState.create()
       const ended = await this.execute(makeDir(outDir))
       // With files left from its last run, it may skip work, and with that the reads that the work would show.
       ended.trace.gap ??= "it needs Cargo's layout around `OUT_DIR`"
       const { unobserved } = await this.conclude(ended, outDir)
       build.checkoutState.bind(unit, recorder)
-      recorder.exists(outDir, true)
+      recorder.path('fileType', outDir, true)
       const contents = [...walk(outDir)].map(({ name, stats }) => {
         const path = join(outDir, name)
         if (!stats.isFile()) return [name, targetOf(path)]
-        recorder.file(path, true)
+        recorder.content(path, true)
         return [name, observer.digest(path)]
       })
       return { lines: this.portable(ended.lines), contents: shortHash(contents), unobserved }
@@ -204,7 +204,7 @@ export class ScriptRun {
 function looksAbove({ paths }: Trace, top: string, outDir: string): boolean {
   return [...paths].some(([path, { events, actors }]) => {
     if (!isWithin(path, top) || isWithin(path, outDir)) return false
-    if (isWithin(outDir, path)) return events.has('listed') && actors.has('ownCode')
+    if (isWithin(outDir, path)) return events.has('listing') && actors.has('ownCode')
     return actors.has('ownCode') || lstatOf(path) !== undefined
   })
 }

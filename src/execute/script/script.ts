@@ -1,12 +1,12 @@
 /** Runs a package's script, unless the workcache has what it printed and wrote. */
 import { join } from 'node:path'
-import { TpkgError } from '../../system/errors'
-import { randomName } from '../../system/files'
-import { sha256 } from '../../system/hash'
-import { once } from '../../system/memo'
-import { isWithin } from '../../system/paths'
+import { TpkgError } from '../../base/errors'
+import { once } from '../../base/memo'
+import { sha256 } from '../../files/hash'
+import { isWithin } from '../../files/paths'
+import { randomName } from '../../files/write'
 import type { ScriptUnit } from '../../unit/unit'
-import { CHECKOUT_MARKER, type Input } from '../../workcache/inputs'
+import { CHECKOUT_MARKER, type DiscoveredInput } from '../../workcache/inputs'
 import { restoreTree } from '../../workcache/restore'
 import type { Output } from '../../workcache/results'
 import { runWork, type Outcome } from '../../workcache/work'
@@ -66,7 +66,7 @@ export async function runScript(
   const roots = rootsOf(build, unit)
   const env = { ...unit.env, ...dependencyVariables(dependencyOutputs) }
   const inherited = anyConfidential([dependencyOutputs.own, ...dependencyOutputs.deps.map(([, dep]) => dep)])
-  const isConfidential = async (inputs: Input[]): Promise<boolean> =>
+  const isConfidential = async (inputs: DiscoveredInput[]): Promise<boolean> =>
     (await inherited()) || (unit.pkg.local && readsIgnoredFile(session, roots, inputs))
   const work = {
     roots,

@@ -1,9 +1,9 @@
 /** Remembers that a test program, or a crate's doc tests, passed, for as long as all that it was seen to read stays the same. */
-// eslint-disable-next-line no-restricted-syntax -- The programs that ran are recorded through the trace.
-import { statOf, type Env } from '../../system/facts'
-import { sha256 } from '../../system/hash'
-import { isWithin } from '../../system/paths'
-import { isText, shaped } from '../../system/shapes'
+import { isText, shaped } from '../../base/shapes'
+import { sha256 } from '../../files/hash'
+import { isWithin } from '../../files/paths'
+import { statOf } from '../../files/status'
+import type { Env } from '../../os/operating-system'
 import type { CompileUnit } from '../../unit/unit'
 import type { Source } from '../../workcache/restore'
 import { runWork, type Work } from '../../workcache/work'

@@ -1,10 +1,10 @@
 /** Finds the command that a Cargo command line means. */
 
+import { unsupported } from '../../base/errors'
+import { once } from '../../base/memo'
+import { words } from '../../base/text'
 import { CargoConfig, listOf } from '../../cargo/config'
-import type { Context } from '../../system/context'
-import { unsupported } from '../../system/errors'
-import { once } from '../../system/memo'
-import { words } from '../../system/text'
+import type { Context } from '../../inputs/context'
 import { parseLeading, type CargoLine } from './grammar'
 
 /** No alias or plug-in can take these names. */

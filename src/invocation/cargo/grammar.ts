@@ -1,6 +1,6 @@
 /** Cargo's command line, for the commands that tpkg carries out. Whatever is not understood here is left to Cargo. */
-import { unsupported } from '../../system/errors'
-import { words } from '../../system/text'
+import { unsupported } from '../../base/errors'
+import { words } from '../../base/text'
 
 type Arity = 'switch' | 'value' | 'values'
 type Flags = Record<string, Arity>

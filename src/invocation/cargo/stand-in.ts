@@ -1,9 +1,9 @@
 /** `tpkg cargo`: carries out a Cargo command line, or says that Cargo has to. */
 
-import { isBuildFailure, toTpkgError, type TpkgError } from '../../system/errors'
+import { isBuildFailure, toTpkgError, type TpkgError } from '../../base/errors'
+import { SNAPSHOT_COMMANDS } from '../../snapshot/file'
 import { PROCESS_STREAMS } from '../../ui/streams'
-import { REPLAYED } from '../../workcache/replay'
-import { carryOut, observerFor, type Invocation } from '../perform'
+import { carryOut, startRun, type Invocation } from '../perform'
 import { expandAliases, isBuiltIn } from './aliases'
 import { COMMANDS, parseCommand, type CargoCommand } from './grammar'
 import { translate } from './translate'
@@ -22,7 +22,8 @@ export async function standInForCargo(
   args: string[],
   invocation: Omit<Invocation, 'call'>,
 ): Promise<number | HandOver> {
-  const observer = observerFor(invocation)
+  const commandRun = startRun(invocation)
+  const { observer } = commandRun
   const context = { cwd: process.cwd(), observer, signal: undefined, emit: () => undefined }
   let quiet = args.includes('-q') || args.includes('--quiet')
   const handOver = (error: TpkgError): HandOver => {
@@ -44,8 +45,8 @@ export async function standInForCargo(
     quiet = call.presentation.quiet ?? false
     const isFinal = (error: TpkgError): boolean => isBuildFailure(error) || error.code === 'cancelled'
     const { code, error } = await carryOut(
-      { ...invocation, call, replayFile: REPLAYED.includes(command) ? invocation.replayFile : undefined },
-      observer,
+      { ...invocation, call, snapshot: SNAPSHOT_COMMANDS.includes(command) ? invocation.snapshot : undefined },
+      commandRun,
       isFinal,
     )
     if (error) return error.code === 'cancelled' ? code : FAILURE

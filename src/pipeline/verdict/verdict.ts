@@ -1,9 +1,9 @@
 /** Judges a build whose units have all succeeded, by the warnings that it gave. */
+import { TpkgError } from '../../base/errors'
+import type { TpkgEvent } from '../../base/events'
+import { compareText, quoted } from '../../base/text'
 import { hasCargoLints, isLintWarning } from '../../cargo/lints'
 import type { Findings } from '../../execute/report/findings'
-import { TpkgError } from '../../system/errors'
-import type { TpkgEvent } from '../../system/events'
-import { compareText, quoted } from '../../system/text'
 import { findUnusedDependencies, type Built } from './unused-dependencies'
 
 /** Gives the warnings that only the whole build shows, and fails if any is denied. `events` are those of planning. */

@@ -1,4 +1,6 @@
 /** Plans the Cargo packages that plain ones import. */
+import { TpkgError } from '../../base/errors'
+import { compareText } from '../../base/text'
 import { isCargoFailure } from '../../cargo/client'
 import { platformFilter, withPlatformFilter } from '../../cargo/edges'
 import { Features } from '../../cargo/features'
@@ -14,8 +16,6 @@ import { crateNameOf, hasProcMacro, packageIn, targetsOf } from '../../cargo/mod
 import { finishGraph } from '../../cargo/unit-graph'
 import type { Located } from '../../packages/located'
 import type { Lock } from '../../packages/lock'
-import { TpkgError } from '../../system/errors'
-import { compareText } from '../../system/text'
 import type { CompileUnit } from '../../unit/unit'
 import type { PlanContext } from '../context'
 import { checkGraph } from '../checks/check-graph'

@@ -1,10 +1,10 @@
 /** What `tpkg cargo` leaves to Cargo, as far as only the plan can show it. */
+import { unsupported } from '../../base/errors'
 import { namedFeatures } from '../../cargo/features'
 import type { Metadata } from '../../cargo/model'
 import { needsDevDependencies } from '../../cargo/selection'
 import { warningLevel } from '../../cargo/warning-level'
 import { isFetched } from '../../packages/located'
-import { unsupported } from '../../system/errors'
 import type { Planned } from '../checks/planned'
 import type { PlanContext } from '../context'
 

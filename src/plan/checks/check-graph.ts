@@ -1,11 +1,11 @@
 /** The checks that a finished unit graph must pass, for workspaces and for imports alike. */
+import { unsupported } from '../../base/errors'
+import { unique } from '../../base/text'
 import type { Features } from '../../cargo/features'
 import type { Node } from '../../cargo/graph'
 import type { Metadata } from '../../cargo/model'
 import { featuresInDoubt } from '../../cargo/no-library'
 import { requireUnedited } from '../../cargo/vendored'
-import { unsupported } from '../../system/errors'
-import { unique } from '../../system/text'
 import type { PlanContext } from '../context'
 
 export function checkGraph(

@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import { requireAccepted } from '../../cargo/manifest-warnings'
 import type { Metadata } from '../../cargo/model'
-import { displayPath } from '../../system/paths'
+import { displayPath } from '../../files/paths'
 import { MANIFEST } from '../../workspace/shape'
 import { requireSupport } from '../cargo/support'
 import type { PlanContext } from '../context'

@@ -1,6 +1,6 @@
 /** Checks the libraries that a plan links. */
+import { TpkgError } from '../../base/errors'
 import { crateNameOf, isImportable, kindOfTarget, type CargoPackage } from '../../cargo/model'
-import { TpkgError } from '../../system/errors'
 import type { Planned } from './planned'
 
 /** Cargo's solver sees only the `links` that a registry's index lists, and older crates have theirs unlisted. */

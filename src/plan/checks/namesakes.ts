@@ -1,8 +1,8 @@
 /** Chooses the crates to document. Those of one name would have the same pages, so only one of them can have any. */
+import { TpkgError } from '../../base/errors'
+import { remembered } from '../../base/memo'
+import { dependenciesFirst } from '../../base/order'
 import { hasTargetFlags } from '../../cargo/selection'
-import { TpkgError } from '../../system/errors'
-import { remembered } from '../../system/memo'
-import { dependenciesFirst } from '../../system/order'
 import type { CompileUnit, Unit } from '../../unit/unit'
 import { highest } from '../../workspace/versions'
 import type { Target } from '../identity'

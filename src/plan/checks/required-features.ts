@@ -1,8 +1,8 @@
 /** A target whose `required-features` name something that does not exist can never be built. */
+import { TpkgError } from '../../base/errors'
+import { didYouMean } from '../../base/text'
 import { aliasOf, packageIn, type CargoPackage, type Metadata } from '../../cargo/model'
 import { isFetched } from '../../packages/located'
-import { TpkgError } from '../../system/errors'
-import { didYouMean } from '../../system/text'
 import type { PlanContext } from '../context'
 import type { Planned } from './planned'
 

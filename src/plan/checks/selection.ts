@@ -1,9 +1,9 @@
 /** Checks the packages and targets that the flags chose. */
+import { TpkgError } from '../../base/errors'
+import { didYouMean, quoted } from '../../base/text'
 import { namedFeatures } from '../../cargo/features'
 import { packageIn, targetsOf, type Metadata } from '../../cargo/model'
 import { hasTargetFlags, isDoctestable, isMeantBy, whyNoDoctests } from '../../cargo/selection'
-import { TpkgError } from '../../system/errors'
-import { didYouMean, quoted } from '../../system/text'
 import type { PlanContext } from '../context'
 import type { Planned } from './planned'
 

@@ -1,13 +1,13 @@
 /** Which crates a plain package has: those that its files imply, or those that its script asks for. */
 import { join, resolve } from 'node:path'
+import { TpkgError } from '../../base/errors'
+import { once } from '../../base/memo'
 import type { ScriptOutput } from '../../execute/script/directives'
+import { displayPath, isConfined } from '../../files/paths'
 import { plainCrateName } from '../../packages/catalog'
 import { cargoStyleCrates, mainCrates, scriptOf, testCrates, type Crate } from '../../packages/crates'
 import type { Located } from '../../packages/located'
 import type { CrateScan } from '../../packages/modules'
-import { TpkgError } from '../../system/errors'
-import { once } from '../../system/memo'
-import { displayPath, isConfined } from '../../system/paths'
 import type { Session } from '../../workcache/cache'
 import type { Project } from '../project'
 

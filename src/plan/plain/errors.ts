@@ -1,6 +1,6 @@
 /** The ways in which the imports of plain packages can contradict each other. */
+import { TpkgError } from '../../base/errors'
 import type { Located } from '../../packages/located'
-import { TpkgError } from '../../system/errors'
 import type { Unit } from '../../unit/unit'
 
 /** The crates that are being followed, outermost first, with the place of the import that each is following. */

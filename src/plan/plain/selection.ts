@@ -1,10 +1,10 @@
 /** Which crates of a plain package a command wants, and how. */
+import { TpkgError } from '../../base/errors'
+import { quoted } from '../../base/text'
 import type { Mode } from '../../cargo/graph'
 import { hasTargetFlags, matchesGlob, noSuchTarget, type Intent, type TargetSelection } from '../../cargo/selection'
 import type { Crate } from '../../packages/crates'
 import type { Sources } from '../../packages/modules'
-import { TpkgError } from '../../system/errors'
-import { quoted } from '../../system/text'
 
 export interface Wanted {
   crate: Crate

@@ -1,7 +1,7 @@
 /** The team cache over the Remote Execution API. An entry is the result of an action that only names its key. */
 import type { Writable } from 'node:stream'
-import type { Context } from '../../system/context'
-import { compareText } from '../../system/text'
+import { compareText } from '../../base/text'
+import type { Context } from '../../inputs/context'
 import type { Blob } from '../../workcache/store'
 import { uploadOf, type CacheClient, type Listing, type Upload } from '../client'
 import type { Endpoint } from '../settings'

@@ -1,9 +1,9 @@
 /** Runs commands on a Remote Execution engine. */
 import { setMaxListeners } from 'node:events'
 import { createWriteStream } from 'node:fs'
-import type { Context } from '../../system/context'
-import { isConfined } from '../../system/paths'
-import { compareText } from '../../system/text'
+import { compareText } from '../../base/text'
+import { isConfined } from '../../files/paths'
+import type { Context } from '../../inputs/context'
 import type { Blob } from '../../workcache/store'
 import { BadItem, getSmallBlob, uploadOf } from '../client'
 import { InputTree } from '../input-tree'

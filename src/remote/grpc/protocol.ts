@@ -1,6 +1,6 @@
 /** The part of the Remote Execution API v2, and of the Google APIs that it builds on, that tpkg uses. */
 import { parse } from 'protobufjs'
-import { isText } from '../../system/shapes'
+import { isText } from '../../base/shapes'
 import type { Blob } from '../../workcache/store'
 import { BadItem, DIGEST } from '../client'
 

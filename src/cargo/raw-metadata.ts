@@ -1,0 +1,48 @@
+/** The answer of `cargo metadata`, as far as tpkg reads it. */
+import { isTable, isText, isTexts, listOf, shaped } from '../base/shapes'
+import type { CargoDependency, CargoPackage } from './model'
+
+export interface RawPackage extends CargoPackage, Record<(typeof ABOUT)[number], string | null> {
+  authors: string[]
+}
+
+export interface RawMetadata {
+  packages: RawPackage[]
+  workspace_members: string[]
+  workspace_default_members: string[]
+  workspace_root: string
+  resolve: { nodes: RawNode[] } | null
+}
+
+export const isRawMetadata = shaped<RawMetadata>({
+  packages: listOf(
+    shaped<RawPackage>({
+      id: isText,
+      name: isText,
+      version: isText,
+      manifest_path: isText,
+      features: isTable,
+      dependencies: listOf(shaped({ name: isText, features: isTexts })),
+      targets: listOf(shaped({ name: isText, kind: isTexts, crate_types: isTexts, src_path: isText })),
+    }),
+  ),
+  workspace_members: isTexts,
+  workspace_default_members: isTexts,
+  workspace_root: isText,
+})
+
+export const ABOUT = [
+  'description',
+  'homepage',
+  'repository',
+  'license',
+  'license_file',
+  'readme',
+  'rust_version',
+] as const
+
+export interface RawNode {
+  id: string
+  features: string[]
+  deps: { name: string; pkg: string; dep_kinds: Pick<CargoDependency, 'kind' | 'target'>[] }[]
+}

@@ -1,0 +1,69 @@
+import { basename, dirname, isAbsolute, relative, sep } from 'node:path'
+
+/** Whether `path` is `dir` or lies below it. Both are absolute. */
+export function isWithin(path: string, dir: string): boolean {
+  return path.startsWith(dir) && (path.length === dir.length || path[dir.length] === sep || dir.endsWith(sep))
+}
+
+/** As `dirname`, which walks the name letter by letter, and is slow until V8 has compiled it. */
+export function parentOf(path: string): string {
+  const end = path.lastIndexOf('/')
+  return end > 1 && end < path.length - 1 ? path.slice(0, end) : dirname(path)
+}
+
+/** As `normalize`, for an absolute path, and quicker for the same reason. It leaves no slash at the end. */
+export function withoutDots(path: string): string {
+  const parts: string[] = []
+  for (const part of path.split('/')) {
+    if (part === '..') parts.pop()
+    else if (part !== '' && part !== '.') parts.push(part)
+  }
+  return `/${parts.join('/')}`
+}
+
+/** `dir` and each of its parents, nearest first. */
+export function ancestors(dir: string): string[] {
+  const all = [dir]
+  for (let at = dir, parent; (parent = parentOf(at)) !== at; at = parent) all.push(parent)
+  return all
+}
+
+/** Whether a `/`-separated name from an untrusted source stays below the directory that it is joined to. */
+export function isConfined(name: string): boolean {
+  return (
+    !isAbsolute(name) && name.split(/[\\/]/).every((part) => !['', '.', '..'].includes(part) && !part.includes('\0'))
+  )
+}
+
+/** Whether a link at `name` points into its own tree. A `..` after a name could follow another link out, so none may. */
+export function staysInside(name: string, target: string): boolean {
+  const parts = target.split('/').filter((part) => part !== '' && part !== '.')
+  const up = parts.lastIndexOf('..') + 1
+  return !isAbsolute(target) && up < name.split('/').length && parts.slice(0, up).every((part) => part === '..')
+}
+
+/** A path for a message: relative where that is short, and always one that opens from the current directory. */
+export function displayPath({ cwd }: { cwd: string }, path: string): string {
+  const near = relative(cwd, path)
+  return near.length <= path.length ? near || '.' : path
+}
+
+const SYSTEM =
+  /^\/(usr\/(local\/)?(lib(32|64|exec)?|include|s?bin|share|[^/]+-(linux|none|w64)-[^/]+)|lib(32|64)?|s?bin|etc|nix\/store)\//
+
+/** Files here are the same for every checkout, and their digests tell whether another machine has them too. */
+export function isSystemPath(path: string): boolean {
+  return (
+    SYSTEM.test(`${path.startsWith('/') && path.includes('/..') ? withoutDots(path) : path}/`) ||
+    path === '/usr' ||
+    path === '/usr/local'
+  )
+}
+
+/** The directory that ships with a `cargo` which runs `tpkg cargo`. */
+export const SHIM_DIR = 'tpkg-shim'
+
+/** Whether a real path is that `cargo`, of this copy of tpkg or another. */
+export function isShim(path: string): boolean {
+  return basename(dirname(path)) === SHIM_DIR
+}

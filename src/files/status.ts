@@ -1,0 +1,111 @@
+/** Looks at the file system, and remembers nothing. A path that cannot be looked at counts as absent. */
+import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
+import { os } from '../os'
+
+export type Kind = 'file' | 'dir' | 'none'
+
+export interface Entry {
+  name: string
+  kind: Kind | 'link'
+}
+
+/** From this size on, it pays to keep work on a file off the main thread. */
+export const LARGE_FILE = 1 << 20
+
+export function statOf(path: string): Stats | undefined {
+  return statusBy(statSync, path)
+}
+
+export function lstatOf(path: string): Stats | undefined {
+  return statusBy(lstatSync, path)
+}
+
+function statusBy(call: typeof statSync, path: string): Stats | undefined {
+  try {
+    return call(path, { throwIfNoEntry: false })
+  } catch {
+    return undefined
+  }
+}
+
+export function kindOf(stats: Stats | undefined): Kind {
+  if (stats?.isFile()) return 'file'
+  return stats?.isDirectory() ? 'dir' : 'none'
+}
+
+export function isRunnable(stats: Stats | undefined): boolean {
+  return stats !== undefined && os.isRunnable(stats)
+}
+
+/** What a link points to; empty for anything else. */
+export function targetOf(path: string): string {
+  try {
+    return readlinkSync(path)
+  } catch {
+    return ''
+  }
+}
+
+export function realpathOf(path: string): string {
+  try {
+    return realpathSync.native(path)
+  } catch {
+    return path
+  }
+}
+
+/** `.git` and `.rust` change with every commit and build, so no listing has them. */
+function isListed(name: string): boolean {
+  return name !== '.git' && name !== '.rust'
+}
+
+/** Sorted; empty if unreadable. */
+export function entriesOf(dir: string): Entry[] {
+  try {
+    return readdirSync(dir, { withFileTypes: true })
+      .filter(({ name }) => isListed(name))
+      .map((it): Entry => {
+        const kind = it.isFile() ? 'file' : it.isDirectory() ? 'dir' : it.isSymbolicLink() ? 'link' : 'none'
+        return { name: it.name, kind }
+      })
+      .sort((a, b) => (a.name < b.name ? -1 : 1))
+  } catch {
+    return []
+  }
+}
+
+/** Everything below `root`, parents first, in a fixed order. Links are not followed. */
+export function* walk(
+  root: string,
+  skip: (name: string) => boolean = () => false,
+  prefix = '',
+): Generator<{ name: string; stats: Stats }> {
+  let names: string[]
+  try {
+    names = readdirSync(`${root}/${prefix}`).sort()
+  } catch {
+    return
+  }
+  for (const base of names) {
+    const name = prefix + base
+    const stats = skip(base) ? undefined : lstatOf(`${root}/${name}`)
+    if (!stats) continue
+    yield { name, stats }
+    if (stats.isDirectory()) yield* walk(root, skip, `${name}/`)
+  }
+}
+
+export function sizeOfTree(root: string): number {
+  let size = 0
+  for (const { stats } of walk(root)) if (stats.isFile()) size += stats.size
+  return size
+}
+
+/** Bookkeeping that tpkg can do without: anything unreadable counts as absent. */
+export function readJson(path: string): unknown {
+  try {
+    return JSON.parse(readFileSync(path, 'utf8'))
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,63 @@
+/**
+ * The things that can be found out about a path. The tracer's log, a stored result and a snapshot all call them by these
+ * names, and all get their values from this table.
+ */
+import { digestFile } from '../files/hash'
+import { fingerprint, type Stamp } from '../files/stamps'
+import { entriesOf, isRunnable, kindOf, realpathOf, statOf, targetOf, type Entry } from '../files/status'
+import type { Env } from '../os/operating-system'
+
+/** Something that work depends on. */
+export interface Input<Kind extends string> {
+  kind: Kind
+  name: string
+  /** A digest or a plain word; never a variable's value. */
+  value: string
+}
+
+export const PATH_INPUTS = {
+  /** The digest of a file; else its type. */
+  content: (path: string): string => {
+    const type = kindOf(statOf(path))
+    try {
+      return type === 'file' ? digestFile(path) : type
+    } catch (error) {
+      return (error as NodeJS.ErrnoException).code === 'ENOENT' ? 'none' : 'unreadable'
+    }
+  },
+  /** The names and types in a directory. */
+  listing: (path: string): string => listingOf(entriesOf(path)),
+  /** Whether it is a file, a directory or absent. */
+  fileType: (path: string): string => kindOf(statOf(path)),
+  /** The size of a file; else its type. */
+  size: (path: string): string => {
+    const stats = statOf(path)
+    return stats?.isFile() ? String(stats.size) : kindOf(stats)
+  },
+  runnable: (path: string): string => String(isRunnable(statOf(path))),
+  /** What a link points to; empty for anything else. */
+  link: targetOf,
+  /** Where it leads when every link is followed. */
+  realpath: realpathOf,
+}
+
+export type PathKind = keyof typeof PATH_INPUTS
+
+/** An input that tpkg has read itself. An `answer` is what a program printed, and its name is the JSON of the command. */
+export interface ReadInput<Kind extends string = PathKind | 'answer'> extends Input<Kind> {
+  /** While the path has this stamp, the value need not be found out again. */
+  stamp?: Stamp
+  /** A source is read by the scanner or a local unit, which can tell what an edit means. `also`: others read it too. */
+  asSource?: 'only' | 'also'
+}
+
+export function listingOf(entries: Entry[]): string {
+  return fingerprint(entries.map(({ name, kind }) => `${name}/${kind}`).join('/'))
+}
+
+export function withPrefix(env: Env, prefix: string): [string, string][] {
+  return Object.keys(env)
+    .filter((name) => name.startsWith(prefix) && env[name] !== undefined)
+    .sort()
+    .map((name) => [name, env[name] ?? ''])
+}

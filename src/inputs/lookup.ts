@@ -1,0 +1,47 @@
+/** Finds the home directory and programs, by the variables and files that an operation sees. */
+import { homedir } from 'node:os'
+import { delimiter, join, resolve } from 'node:path'
+import { os } from '../os'
+import type { Context } from './context'
+import type { Observer } from './observer'
+
+export function homeDir({ observer }: Context): string {
+  return observer.env('HOME') || observer.env('USERPROFILE') || homedir()
+}
+
+/** A path as the user typed it, made absolute; a leading `~` is the home directory. */
+export function userPath(context: Context, path: string): string {
+  return /^~($|[\\/])/.test(path) ? join(homeDir(context), path.slice(1), '.') : resolve(context.cwd, path)
+}
+
+/** The file that starting `program` would run. */
+export function which(
+  { observer, cwd }: Context,
+  program: string,
+  skip?: (path: string) => boolean,
+): string | undefined {
+  const dirs = /[\\/]/.test(program) ? [cwd] : (observer.env('PATH') ?? '').split(delimiter).filter(Boolean)
+  const name = os.programFile(program)
+  return findProgram(
+    observer,
+    dirs.map((dir) => resolve(cwd, dir)),
+    name,
+    skip,
+  )
+}
+
+/** The first program of this name in some absolute directories. */
+export function findProgram(
+  observer: Observer,
+  dirs: string[],
+  name: string,
+  skip?: (path: string) => boolean,
+): string | undefined {
+  for (const dir of dirs) {
+    // `resolve` is slow until V8 has compiled it, and most paths need none of its work.
+    const joined = `${dir}/${name}`
+    const path = /^[^/]|\/\.{0,2}(\/|$)/.test(joined) ? resolve(dir, name) : joined
+    if (observer.isRunnable(path) && !skip?.(path)) return path
+  }
+  return undefined
+}

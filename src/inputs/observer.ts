@@ -1,0 +1,265 @@
+import { readFileSync } from 'node:fs'
+import { remembered } from '../base/memo'
+import { isText, listOf, parseJson, shaped } from '../base/shapes'
+import { decodeText } from '../base/text'
+import { isDigest, sha256, type Digest } from '../files/hash'
+import { fingerprint, ownStampOf, stampOf, trustedStampOf, UNTRUSTED, type Stamp } from '../files/stamps'
+import { entriesOf, kindOf, statOf, type Entry, type Kind } from '../files/status'
+import type { Env } from '../os/operating-system'
+import { listingOf, PATH_INPUTS, withPrefix, type PathKind, type ReadInput } from './kinds'
+
+/** Digests that earlier runs worked out. */
+export interface DigestMemory {
+  recall(path: string, stamp: Stamp): Digest | undefined
+  remember(path: string, stamp: Stamp, digest: Digest): void
+}
+
+const LARGE_DIRECTORY = 32
+
+function maybeSource({ name, kind }: Entry): boolean {
+  return kind !== 'file' || name.endsWith('.rs') || name === 'Cargo.toml'
+}
+
+const isOutline = shaped<{ listing: string; entries: Entry[] }>({
+  listing: isText,
+  entries: listOf(shaped({ name: isText, kind: isText })),
+})
+
+/** All that a run has read. A variable's name that ends in `*` stands for all that begin so. */
+export interface Reads {
+  inputs: ReadInput[]
+  variables: string[]
+}
+
+/**
+ * Reads files, directories and variables for an operation, and remembers what it saw. While none of that changes, the
+ * operation would come to the same result.
+ */
+export class Observer {
+  memory: DigestMemory | undefined
+  /** For keeping what is worked out from things that were read. Clear it when a script may have changed them. */
+  readonly derived = new Map<string, unknown>()
+  private readonly listings = new Map<string, [ReadInput, Entry[]]>()
+  private readonly seen = new Map<ReadInput['kind'], Map<string, ReadInput>>()
+  private readonly variables = new Set<string>()
+  private readingSources = false
+  private consistent = true
+  private repeatable = true
+  private overtaken = false
+
+  constructor(
+    /** For handing to child processes. Read single variables with `env`. */
+    readonly environment: Env,
+    /** The digest that a file had at a stamp in an earlier run. Where it gives `false`, the file is hashed whatever is known. */
+    private readonly known: (path: string, stamp: Stamp) => Digest | false | undefined = () => undefined,
+  ) {}
+
+  /** Whether every second look at something has agreed with the first, and nothing changed while it was being used. */
+  get isConsistent(): boolean {
+    return this.consistent && !this.overtaken
+  }
+
+  /** Whether, besides, nothing counted that cannot be read again. */
+  get isRepeatable(): boolean {
+    return this.repeatable && this.isConsistent
+  }
+
+  get isOvertaken(): boolean {
+    return this.overtaken
+  }
+
+  /** Another whose reads do not count, for files that may turn out not to matter. */
+  bystander(): Observer {
+    const other = new Observer(this.environment, this.known)
+    other.memory = this.memory
+    return other
+  }
+
+  env(name: string): string | undefined {
+    this.variables.add(name)
+    return this.environment[name]
+  }
+
+  envWithPrefix(prefix: string): [name: string, value: string][] {
+    this.variables.add(`${prefix}*`)
+    return withPrefix(this.environment, prefix)
+  }
+
+  /** The present value of an input. */
+  value(kind: PathKind, path: string): string {
+    if (kind === 'content') return this.digest(path)
+    const value = PATH_INPUTS[kind](path)
+    this.note({ kind, name: path, value })
+    return value
+  }
+
+  kind(path: string): Kind {
+    return this.value('fileType', path) as Kind
+  }
+
+  isFile(path: string): boolean {
+    return this.kind(path) === 'file'
+  }
+
+  isDir(path: string): boolean {
+    return this.kind(path) === 'dir'
+  }
+
+  isRunnable(path: string): boolean {
+    return this.value('runnable', path) === 'true'
+  }
+
+  realpath(path: string): string {
+    return this.value('realpath', path)
+  }
+
+  size(path: string): string {
+    return this.value('size', path)
+  }
+
+  link(path: string): string {
+    return this.value('link', path)
+  }
+
+  /** The entries of a directory, with links followed. */
+  list(dir: string): (Entry & { linked?: boolean })[] {
+    const stamp = trustedStampOf(statOf(dir))
+    let known = this.listings.get(dir)
+    if (known?.[0].stamp !== stamp || stamp === UNTRUSTED) {
+      const found = entriesOf(dir)
+      this.listings.set(dir, (known = [{ kind: 'listing', name: dir, stamp, value: listingOf(found) }, found]))
+    }
+    const [listing, entries] = known
+    this.note(listing)
+    return this.followLinks(dir, entries)
+  }
+
+  /**
+   * As `list`, without the files that cannot make a package or a crate. The answer for a large directory is kept
+   * between runs, so that a folder of data beside the sources costs one `stat`.
+   */
+  listSources(dir: string): (Entry & { linked?: boolean })[] {
+    const stats = statOf(dir)
+    const stamp = trustedStampOf(stats)
+    const kept = this.listings.has(dir) ? undefined : parseJson(this.recall(`${dir}/`, stampOf(stats)), isOutline)
+    if (kept) {
+      this.note({ kind: 'listing', name: dir, stamp: stampOf(stats), value: kept.listing })
+      return this.followLinks(dir, kept.entries)
+    }
+    const all = this.list(dir)
+    const [listing, entries = []] = this.listings.get(dir) ?? []
+    if (listing && entries.length > LARGE_DIRECTORY && stamp !== UNTRUSTED && listing.stamp === stamp)
+      this.memory?.remember(
+        `${dir}/`,
+        stamp,
+        JSON.stringify({ listing: listing.value, entries: entries.filter(maybeSource) }),
+      )
+    return all.filter(maybeSource)
+  }
+
+  private followLinks(dir: string, entries: Entry[]): (Entry & { linked?: boolean })[] {
+    return entries.map((it) =>
+      it.kind === 'link' ? { ...it, kind: this.kind(`${dir}/${it.name}`), linked: true } : it,
+    )
+  }
+
+  /** A UTF-8 file with its byte-order mark, if it has one; `undefined` if there is no such file. */
+  text(path: string): string | undefined {
+    const bytes = this.bytes(path)
+    return bytes && decodeText(bytes, path)
+  }
+
+  /** As `text`, for another tool's file, in which a stray byte is not tpkg's to complain of. */
+  looseText(path: string): string | undefined {
+    return this.bytes(path)?.toString()
+  }
+
+  bytes(path: string): Buffer | undefined {
+    const stats = statOf(path)
+    const stamp = trustedStampOf(stats)
+    const bytes = stats?.isFile() ? readFileSync(path) : undefined
+    this.note({ kind: 'content', name: path, stamp, value: bytes ? sha256(bytes) : kindOf(stats) })
+    return bytes
+  }
+
+  /** The digest of a file; else `dir` or `none`. The stamp decides whether the file is read. */
+  digest(path: string): string {
+    const stats = statOf(path)
+    const known = stats?.isFile() ? this.recall(path, stampOf(stats)) : kindOf(stats)
+    let stamp = known !== undefined && stats?.isFile() ? stampOf(stats) : trustedStampOf(stats)
+    const value = known ?? PATH_INPUTS.content(path)
+    if (known === undefined && !isDigest(value)) stamp = UNTRUSTED
+    if (known === undefined && stamp !== UNTRUSTED) this.memory?.remember(path, stamp, value)
+    this.note({ kind: 'content', name: path, stamp, value })
+    return value
+  }
+
+  /** Takes note of what a program printed. Comparing a snapshot starts it again, so this is for quick ones only. */
+  answered(cwd: string, program: string, args: string[], stdout: string): void {
+    this.note({ kind: 'answer', name: JSON.stringify({ cwd, program, args }), value: fingerprint(stdout) })
+  }
+
+  /** Takes note of a file that tpkg has just written, with an mtime that no other writer would give it. */
+  wrote(path: string, digest: Digest): void {
+    const stamp = ownStampOf(statOf(path))
+    // Other bytes than before are no surprise here, unless a unit has read the file.
+    if (!this.seenOf('content').get(path)?.asSource) this.seenOf('content').delete(path)
+    this.note({ kind: 'content', name: path, stamp, value: digest })
+    if (stamp !== UNTRUSTED) this.memory?.remember(path, stamp, digest)
+  }
+
+  /** Drops what was seen of a path that tpkg itself is about to change. A unit that has read it is out of date then. */
+  forget(path: string): void {
+    if (this.seenOf('content').get(path)?.asSource) this.consistent = false
+    for (const inputs of this.seen.values()) inputs.delete(path)
+  }
+
+  /** Says that this run depended on something that cannot be recorded, such as the network. */
+  unrepeatable(): void {
+    this.repeatable = false
+  }
+
+  /** Says that an input changed while it was being used, so that the result may be out of date already. */
+  overtake(): void {
+    this.overtaken = true
+  }
+
+  /** The contents that `read` reads count as sources, after whose edit a build can go on from this one. */
+  readSources<T>(read: () => T): T {
+    this.readingSources = true
+    try {
+      return read()
+    } finally {
+      this.readingSources = false
+    }
+  }
+
+  /** Takes over what an earlier run read, for a run that builds on its results. */
+  adopt({ inputs, variables }: Reads): void {
+    for (const name of variables) this.variables.add(name)
+    for (const input of inputs) this.note(input)
+  }
+
+  reads(): Reads {
+    return { inputs: [...this.seen.values()].flatMap((it) => [...it.values()]), variables: [...this.variables] }
+  }
+
+  private recall(path: string, stamp: Stamp): string | undefined {
+    const seen = this.seenOf('content').get(path)
+    const known = seen?.stamp === stamp ? seen.value : this.known(path, stamp)
+    return known === false ? undefined : (known ?? this.memory?.recall(path, stamp))
+  }
+
+  private seenOf(kind: ReadInput['kind']): Map<string, ReadInput> {
+    return remembered(this.seen, kind, () => new Map())
+  }
+
+  private note(input: ReadInput): void {
+    const inputs = this.seenOf(input.kind)
+    const before = inputs.get(input.name)
+    if (before && before.value !== input.value) this.consistent = false
+    const asSource = input.kind === 'content' && this.readingSources ? 'only' : input.asSource
+    if (asSource ?? before?.asSource) input.asSource = !before || before.asSource === asSource ? asSource : 'also'
+    inputs.set(input.name, input)
+  }
+}

@@ -1,0 +1,42 @@
+import { messageOf, outputLines, TpkgError } from '../base/errors'
+import { isTable } from '../base/shapes'
+import { withoutBom } from '../base/text'
+import { displayPath } from '../files/paths'
+import type { Context } from './context'
+
+export { isTable }
+
+export type Table = Record<string, unknown>
+
+export async function parseToml(text: string, shownAs: string, hint?: string): Promise<Table> {
+  const { parse } = await import('smol-toml')
+  try {
+    return parse(withoutBom(text), { integersAsBigInt: 'asNeeded' })
+  } catch (error) {
+    throw new TpkgError('invalid-file', `cannot parse \`${shownAs}\``, { details: outputLines(messageOf(error)), hint })
+  }
+}
+
+export async function readToml(context: Context, path: string): Promise<Table | undefined> {
+  const text = context.observer.text(path)
+  return text === undefined ? undefined : parseToml(text, displayPath(context, path))
+}
+
+export async function formatToml(table: Table): Promise<string> {
+  const { stringify } = await import('smol-toml')
+  return `${stringify(table).trimEnd()}\n`
+}
+
+/** The table at a path of keys; an empty one if there is none. */
+export function tableAt(value: unknown, ...keys: string[]): Table {
+  const found = keys.reduce<unknown>((at, key) => (isTable(at) ? at[key] : undefined), value)
+  return isTable(found) ? found : {}
+}
+
+export function tablesIn(value: unknown): Table[] {
+  return Array.isArray(value) ? value.filter(isTable) : []
+}
+
+export function textOf(value: unknown): string | undefined {
+  return typeof value === 'string' ? value : undefined
+}

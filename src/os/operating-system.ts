@@ -1,0 +1,62 @@
+import type { ChildProcess, StdioOptions } from 'node:child_process'
+import type { Stats } from 'node:fs'
+
+export type Env = Record<string, string | undefined>
+
+export interface Command {
+  program: string
+  args: string[]
+  cwd: string
+  /** Laid over the caller's environment; `undefined` unsets. */
+  env?: Env
+}
+
+/** All that tpkg does differently from one operating system to another. */
+export interface OperatingSystem {
+  /** Node's name for it. */
+  name: string
+  /** Why tpkg refuses to run here, if it does. */
+  refusal?: string
+  /** Whether the library in `runtime/tracer` can be preloaded here. */
+  hasTracer: boolean
+
+  /** Starts a process with exactly the command's variables. No shell sees its arguments. */
+  spawn(command: Command, stdio: StdioOptions): ChildProcess
+  /** Kills a process and all its descendants. */
+  killTree(pid: number): void
+  /** Kills the trees of this process's children that run in `dir`, for a library that does not tell their IDs. */
+  killChildrenIn(dir: string): void
+  isAlive(pid: number): boolean
+
+  /** Moves a file over another in one step, so that a running program is undisturbed and the path is never missing. */
+  replaceFile(from: string, to: string): void
+  symlink(target: string, path: string): void
+  hardLink(file: string, path: string): void
+  /** Removes the file of a lock that this process holds, and calls `close` to give the lock up. */
+  removeLock(path: string, close: () => void): void
+
+  /** Makes a named pipe for a jobserver, unless there is one at `path`. Returns whether there is one now. */
+  makePipe(path: string): Promise<boolean>
+  /** A path that opens the pipe with these descriptors, if the parent process really passed them down. */
+  inheritedPipe(read: number, write: number): string | undefined
+  /** A path by which other processes can open one of this process's descriptors, if there is such a thing. */
+  pathOfDescriptor(descriptor: number): string | undefined
+
+  isRunnable(stats: Stats): boolean
+  /** The name of a program's file. */
+  programFile(name: string): string
+  /** The names under which the linker looks for a native library. */
+  libraryFiles(name: string): string[]
+  /** The variable that lists directories of shared libraries, and those that stop being searched once it is set. */
+  libraryPath: { variable: string; defaults: (home: () => string) => string[] }
+  /** The directory that holds a user's caches. */
+  cacheDir(env: (name: string) => string | undefined, home: string): string
+  /** How the user gets a C compiler. */
+  getCompiler: string
+  /** The flags with which `c++` links an addon for Node. */
+  addonLinkFlags: string[]
+  /** The program that shows a page in the user's browser. */
+  browser: string
+  /** Text that differs between processors with different instruction sets. */
+  describeProcessor(): string
+}

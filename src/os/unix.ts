@@ -1,0 +1,95 @@
+/** Any Unix, with nothing but the usual tools. Linux and macOS add to this. */
+import { spawn, spawnSync } from 'node:child_process'
+import { close, linkSync, lstatSync, openSync, realpathSync, renameSync, rmSync, statSync, symlinkSync } from 'node:fs'
+import { cpus } from 'node:os'
+import { resolve } from 'node:path'
+import type { OperatingSystem } from './operating-system'
+
+/** The ways to ask the system about other processes. */
+export interface ProcessTable {
+  childrenOf(pid: number): number[]
+  directoryOf(pid: number): string | undefined
+}
+
+const outputOf = (program: string, ...args: string[]): string =>
+  spawnSync(program, args, { encoding: 'utf8' }).stdout ?? ''
+
+export const THROUGH_TOOLS: ProcessTable = {
+  childrenOf: (pid) => outputOf('pgrep', '-P', String(pid)).split('\n').filter(Boolean).map(Number),
+  directoryOf: (pid) => /^n(.*)$/m.exec(outputOf('lsof', '-a', '-d', 'cwd', '-p', String(pid), '-Fn'))?.[1],
+}
+
+/** The value of a call, or `undefined` if it throws. */
+export function attempt<T>(call: () => T): T | undefined {
+  try {
+    return call()
+  } catch {
+    return undefined
+  }
+}
+
+export function killingThrough(table: ProcessTable): Pick<OperatingSystem, 'killTree' | 'killChildrenIn'> {
+  // Each process is stopped before its children are listed, so that it starts no other meanwhile.
+  const stopTree = (pid: number): number[] => {
+    attempt(() => process.kill(pid, 'SIGSTOP'))
+    return [pid, ...table.childrenOf(pid).flatMap(stopTree)]
+  }
+  const killTree = (pid: number): void => stopTree(pid).forEach((it) => attempt(() => process.kill(it, 'SIGKILL')))
+  const killChildrenIn = (dir: string): void => {
+    const real = attempt(() => realpathSync.native(dir)) ?? dir
+    for (const pid of table.childrenOf(process.pid)) if (table.directoryOf(pid) === real) killTree(pid)
+  }
+  return { killTree, killChildrenIn }
+}
+
+export const unix: OperatingSystem = {
+  name: process.platform,
+  hasTracer: false,
+
+  spawn: ({ program, args, cwd, env }, stdio) => spawn(program, args, { cwd, env, stdio }),
+  ...killingThrough(THROUGH_TOOLS),
+  isAlive(pid) {
+    try {
+      return process.kill(pid, 0)
+    } catch (error) {
+      return (error as NodeJS.ErrnoException).code !== 'ESRCH'
+    }
+  },
+
+  replaceFile(from, to) {
+    // Freeing a large file is slow. It waits for the last descriptor, which another thread closes.
+    const old = attempt(() => (lstatSync(to, { throwIfNoEntry: false })?.isFile() ? openSync(to, 'r') : undefined))
+    try {
+      renameSync(from, to)
+    } finally {
+      if (old !== undefined) close(old, () => undefined)
+    }
+  },
+  symlink: symlinkSync,
+  hardLink: linkSync,
+  removeLock(path, closeLock) {
+    rmSync(path, { force: true })
+    closeLock()
+  },
+
+  async makePipe(path) {
+    const isPipe = (): boolean => statSync(path, { throwIfNoEntry: false })?.isFIFO() ?? false
+    if (isPipe()) return true
+    await new Promise((done) => spawn('mkfifo', [path], { stdio: 'ignore' }).on('error', done).on('exit', done))
+    return isPipe()
+  },
+  inheritedPipe: () => undefined,
+  pathOfDescriptor: () => undefined,
+
+  isRunnable: (stats) => stats.isFile() && (stats.mode & 0o111) !== 0,
+  programFile: (name) => name,
+  libraryFiles: (name) => [`lib${name}.a`, `lib${name}.so`],
+  libraryPath: { variable: 'LD_LIBRARY_PATH', defaults: () => [] },
+  cacheDir: (env, home) => resolve(home, env('XDG_CACHE_HOME') || '.cache'),
+  getCompiler:
+    'install a C compiler and its library, as with `apt install gcc libc6-dev`, so that it is the first `cc` on PATH',
+  // A Node that has a library of the same name must not lend its functions to the addon.
+  addonLinkFlags: ['-shared', '-pthread', '-Wl,-Bsymbolic', '-ldl'],
+  browser: 'xdg-open',
+  describeProcessor: () => cpus()[0]?.model ?? '',
+}

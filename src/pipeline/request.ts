@@ -1,0 +1,51 @@
+/** What a command asks of a build, and what it gets. */
+import type { UnitReport } from '../base/events'
+import type { Intent } from '../cargo/selection'
+import type { BuildLog } from '../execute/report/build-log'
+import type { Scheduler } from '../execute/schedule/scheduler'
+import type { Located } from '../packages/located'
+import type { Target } from '../plan/identity'
+import type { Planner } from '../plan/planner'
+import type { Project } from '../plan/project'
+import type { CommandRun } from '../snapshot/run'
+import type { Unit } from '../unit/unit'
+
+export interface BuildResult {
+  units: UnitReport[]
+  /** The page that `timings` wrote. */
+  timings?: string
+}
+
+/** What a command wants built. */
+export interface BuildRequest {
+  intent: Intent
+  /** Chooses the targets. The default is all that the intent and the selection flags mean. */
+  plan?: (planner: Planner, roots: Located[], project: Project) => Promise<Target[]>
+  /** Plan the targets without building them. */
+  planOnly?: boolean
+  /** Take a package from every workspace that holds it. */
+  everywhere?: boolean
+
+  /** For `update`: whether a pin of this name still counts. */
+  keepPin?: (name: string) => boolean
+  /** Leave the summary out. */
+  silent?: boolean
+  /** Lets the build go on from the command's last run, in which case `plan` is not called, and saves it for the next. */
+  commandRun?: CommandRun
+  /** The IDs that scripts have asked to install on the way to this build. */
+  installing?: string[]
+}
+
+/** A build whose targets are done, as a command gets it. */
+export interface Build {
+  project: Project
+  roots: Located[]
+  targets: Target[]
+  planner: Planner
+  scheduler: Scheduler
+  log: BuildLog
+  /** Builds and places further units. */
+  run: (units: Unit[]) => Promise<void>
+  /** Fails if a warning is denied. It has been called already, except for `doc`, whose rustdoc has yet to run. */
+  verdict: () => Promise<void>
+}

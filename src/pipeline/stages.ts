@@ -1,0 +1,146 @@
+/** The stages of a build. Where it goes on from the `last` one, that stands in for locating and planning. */
+import { isBuildFailure } from '../base/errors'
+import type { TpkgEvent } from '../base/events'
+import { plural } from '../base/text'
+import { warningLevel } from '../cargo/warning-level'
+import type { UnitResult } from '../execute/artifacts'
+import type { BuildLog } from '../execute/report/build-log'
+import { Scheduler } from '../execute/schedule/scheduler'
+import type { ScriptOutput } from '../execute/script/directives'
+import type { Located } from '../packages/located'
+import { findRoots } from '../packages/roots'
+import { buildWorkspace } from '../plan/context'
+import type { Target } from '../plan/identity'
+import { Planner } from '../plan/planner'
+import { fitToRoots, openProject, type Project } from '../plan/project'
+import type { BuildToSave, LastBuild } from '../snapshot/build'
+import type { Plan } from '../snapshot/plan'
+import { prerequisites, type ScriptUnit, type Unit } from '../unit/unit'
+import type { Session } from '../workcache/cache'
+import { StoreMiss } from '../workcache/store'
+import { buildSettings } from './build-settings'
+import type { StageOptions } from './options'
+import { WorkspacePlacer, type Placer } from './place'
+import { TargetPlacer } from './place-as-cargo'
+import type { Build, BuildRequest, BuildResult } from './request'
+import { writeTimings } from './timings-page'
+import { askForUnusedExterns } from './verdict/unused-dependencies'
+
+/** What all the stages of a build are given. */
+export interface Job {
+  session: Session
+  stages: StageOptions
+  request: BuildRequest
+  log: BuildLog
+  /** What has been said of the project, which a build that takes the plan over says again. */
+  said: Map<string, TpkgEvent>
+  /** Does what a package script that has run asks for, which may take another build. */
+  obeyScript: (project: Project, result: UnitResult, pkg: Located) => Promise<ScriptOutput>
+}
+
+/** The job's session, with each lasting event said only once however often planning comes to it. */
+export function sayingOnce({ session, said }: Job): Session {
+  const emit = (event: TpkgEvent): void => {
+    const key = 'lasting' in event && event.lasting && JSON.stringify(event)
+    if (!key || !said.has(key)) session.emit(event)
+    if (key) said.set(key, event)
+  }
+  return { ...session, emit }
+}
+
+export async function locate(job: Job, last: LastBuild | undefined): Promise<{ project: Project; roots: Located[] }> {
+  const { session, stages, request } = job
+  const project = await openProject(sayingOnce(job), stages.plan, last?.plan.toolchain)
+  if (last && stages.report.explain) {
+    const subject = `the last build, with ${plural(last.edited.size, 'edited file')}`
+    session.emit({ type: 'status', verb: 'Resuming', subject })
+  }
+  const roots =
+    last?.plan.roots ??
+    (await findRoots(project, stages.ids, { everywhere: request.everywhere, sha256: stages.plan.sha256 }))
+  await fitToRoots(project, roots, request.intent)
+  return { project, roots }
+}
+
+/** Runs units, and places the files of each as soon as it is done. */
+interface Runner extends Pick<Build, 'scheduler' | 'run'> {
+  placer: Placer
+}
+
+export async function openRunner(
+  { session, stages, request, log }: Job,
+  project: Project,
+  roots: Located[],
+  last: LastBuild | undefined,
+): Promise<Runner> {
+  const settings = await buildSettings(project, roots, stages.run.jobs)
+  const cargo = await project.cargo()
+  log.findings.warningLevel = warningLevel(cargo)
+  const placer = project.targetDir
+    ? new TargetPlacer(session, project.targetDir, cargo.config)
+    : new WorkspacePlacer(session)
+  // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
+  const depsDir = session.cache.scratch.stableDir(`${settings.checkout} ${request.intent === 'check'}`, !!last)
+  const scheduler = new Scheduler({ ...settings, depsDir }, log, stages.run, placer.place, last)
+  return { scheduler, placer, run: (units) => scheduler.run(units).finally(() => placer.afterRun()) }
+}
+
+/** Package scripts run here, since they choose their packages' crates. */
+export async function makePlan(
+  { session, request, said, obeyScript }: Job,
+  project: Project,
+  roots: Located[],
+  { scheduler, run }: Runner,
+  last: LastBuild | undefined,
+): Promise<{ planner: Planner; plan: Plan }> {
+  const scripts: Unit[] = []
+  const runScript = async (unit: ScriptUnit, pkg: Located): Promise<ScriptOutput> => {
+    scripts.push(unit)
+    scheduler.planRestsOn(unit)
+    await run([unit])
+    return obeyScript(project, await scheduler.resultOf(unit), pkg)
+  }
+  const planner = await Planner.create(project, roots, request.intent, { runScript, keepPin: request.keepPin })
+  if (last) return { planner, plan: last.plan }
+  const targets = await (request.plan ? request.plan(planner, roots, project) : planner.targets())
+  const { toolchain, version } = await project.cargo()
+  askForUnusedExterns(version, targets)
+  const pins = [...session.cache.directories.pinned]
+  return { planner, plan: { toolchain, roots, targets, scripts, events: [...said.values()], pins } }
+}
+
+export async function runPlan(
+  { log }: Job,
+  { scripts, targets }: Plan,
+  { run }: Runner,
+  last: LastBuild | undefined,
+): Promise<void> {
+  await run([...scripts, ...unitsOf(targets)])
+  // A script whose result was lost has run again, and may have chosen other crates than the last plan has.
+  if (last && scripts.some(({ id }) => log.entries.get(id)?.report.status === 'compiled')) throw new StoreMiss()
+}
+
+/** A build in which a unit fails is saved too, since the edit that mends it is the next thing to happen. */
+export async function savingAfter({ request }: Job, built: BuildToSave, work: () => Promise<void>): Promise<void> {
+  await work().catch((error: unknown) => {
+    if (isBuildFailure(error)) request.commandRun?.save(built)
+    throw error
+  })
+  request.commandRun?.save(built)
+}
+
+export async function report(
+  { session, stages, request, log }: Job,
+  project: Project,
+  [root]: Located[],
+): Promise<BuildResult> {
+  if (!request.silent) log.summarise()
+  const result: BuildResult = { units: log.reports() }
+  if (stages.report.timings && root) result.timings = await writeTimings(session, buildWorkspace(project, root), log)
+  return result
+}
+
+/** What rustdoc works on is not a unit that can be built, but what it imports is. */
+function unitsOf(targets: Target[]): Unit[] {
+  return targets.flatMap(({ unit }) => (unit.emit.startsWith('doc') ? prerequisites(unit) : [unit]))
+}

@@ -1,0 +1,32 @@
+/** The variables by which make and Cargo tell their children of a jobserver. */
+import { statOf } from '../files/status'
+import { os } from '../os'
+import type { Env } from '../os/operating-system'
+
+const VARIABLES = ['CARGO_MAKEFLAGS', 'MAKEFLAGS', 'MFLAGS']
+
+export interface InheritedJobserver {
+  pipe: string
+  /** The pipe's descriptors, unless it has a name. */
+  descriptors: number[]
+}
+
+/** The jobserver of a make or Cargo that started this process, if it really passed one down. */
+export function inheritedJobserver(env: Env): InheritedJobserver | undefined {
+  const flags = VARIABLES.map((name) => env[name]).find((it) => it !== undefined) ?? ''
+  const [, named, read, write] =
+    [...flags.matchAll(/--jobserver-(?:auth|fds)=(?:fifo:(\S+)|(\d+),(\d+)|\S+)/g)].at(-1) ?? []
+  if (named !== undefined) return statOf(named)?.isFIFO() ? { pipe: named, descriptors: [] } : undefined
+  const pipe = read && os.inheritedPipe(Number(read), Number(write))
+  return pipe ? { pipe, descriptors: [Number(read), Number(write)] } : undefined
+}
+
+/** A child does not inherit the descriptors of make's jobserver, so it must not be told their numbers. */
+export function withoutJobserver(env: Env): Env {
+  const stale = VARIABLES.filter((name) => env[name]?.includes('--jobserver-'))
+  const cleaned = stale.map((name): [string, string | undefined] => [
+    name,
+    env[name]?.replace(/(\s+-j\d*)?\s*--jobserver-(auth|fds)=-?\d+,-?\d+/g, ''),
+  ])
+  return stale.length === 0 ? env : { ...env, ...Object.fromEntries(cleaned) }
+}

@@ -1,0 +1,113 @@
+/** Starts processes and waits for them. Arguments are never seen by a shell. */
+import { constants } from 'node:os'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from '../base/errors'
+import type { Context } from '../inputs/context'
+import { os } from '../os'
+import type { Command, Env } from '../os/operating-system'
+import { withoutJobserver } from './make-flags'
+import { isTerminal } from './terminal'
+
+export interface Streams {
+  /**
+   * `background`, the default: its output is read, and cancellation kills it with all that it started.
+   * `foreground`: takes over the terminal, and decides for itself what a signal means.
+   */
+  mode?: 'background' | 'foreground'
+  /** Descriptors to pass on as 3, 4, … */
+  descriptors?: (number | 'ignore')[]
+  /** Gets the text as it comes, which is then not collected. */
+  onStdout?: (text: string) => void
+  onStderr?: (text: string) => void
+}
+
+export interface Exit {
+  /** 128 plus the signal's number, if a signal ended it. */
+  code: number
+  signal: NodeJS.Signals | null
+  stdout: string
+  stderr: string
+}
+
+type Caller = Pick<Context, 'signal' | 'emit'> & { observer: { environment: Env } }
+
+/** For starting a process outside any operation, with nothing to cancel it and nobody to tell. */
+export function plainCaller(environment: Env): Caller {
+  return { observer: { environment }, signal: undefined, emit: () => undefined }
+}
+
+export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+
+export async function runProcess(context: Caller, command: Command, streams: Streams = {}): Promise<Exit> {
+  context.emit({ type: 'command', program: command.program, args: command.args, cwd: command.cwd })
+  for (let attempt = 1; ; attempt++) {
+    throwIfCancelled(context.signal)
+    try {
+      return await start(context, command, streams)
+    } catch (error) {
+      if (error instanceof TpkgError) throw error
+      // A new executable stays busy while a child that was forked during its writing has not yet called exec.
+      if (errno(error) === 'ETXTBSY' && attempt < 20) await sleep(10 * attempt)
+      else throw cannotStart(command, error)
+    }
+  }
+}
+
+function cannotStart({ program }: Command, error: unknown): TpkgError {
+  const missing = errno(error) === 'ENOENT'
+  const cause = missing ? 'no such program' : errno(error) === 'EACCES' ? 'permission denied' : messageOf(error)
+  return new TpkgError(missing ? 'tool-not-found' : 'io', `cannot run \`${program}\`: ${cause}`, { cause: error })
+}
+
+async function start({ observer, signal }: Caller, command: Command, streams: Streams): Promise<Exit> {
+  const { mode = 'background', descriptors = [] } = streams
+  const env = { ...withoutJobserver(observer.environment), ...command.env }
+  const standard = mode === 'foreground' ? [0, 1, 2] : (['ignore', 'pipe', 'pipe'] as const)
+  const child = os.spawn({ ...command, env }, [...standard, ...descriptors])
+  const text = { stdout: '', stderr: '' }
+  child.stdout?.setEncoding('utf8').on('data', streams.onStdout ?? ((more: string) => (text.stdout += more)))
+  child.stderr?.setEncoding('utf8').on('data', streams.onStderr ?? ((more: string) => (text.stderr += more)))
+
+  let isKilled = false
+  const stop = (): void => {
+    if (mode === 'foreground' && STOP_SIGNALS.some((name) => name === signal?.reason)) return
+    isKilled = true
+    if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) os.killTree(child.pid)
+    // A descendant that has escaped may hold the streams open.
+    child.stdout?.destroy()
+    child.stderr?.destroy()
+  }
+  // The terminal sends Ctrl-C to the child by itself; sending it again would look like a second press.
+  const forward = (name: NodeJS.Signals): unknown =>
+    (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || child.kill(name)
+  const forwarded = mode === 'foreground' ? STOP_SIGNALS : []
+  signal?.addEventListener('abort', stop)
+  for (const name of forwarded) process.on(name, forward)
+  try {
+    const ending = await new Promise<Pick<Exit, 'code' | 'signal'>>((resolve, reject) => {
+      child.on('error', reject)
+      child.on('close', (code, signal) =>
+        resolve({ code: signal ? 128 + constants.signals[signal] : (code ?? 0), signal }),
+      )
+    })
+    if (isKilled) throw cancelled()
+    return { ...ending, ...text }
+  } finally {
+    signal?.removeEventListener('abort', stop)
+    for (const name of forwarded) process.off(name, forward)
+  }
+}
+
+/** Adapts a handler of whole lines to a stream of text. */
+export function byLine(onLine: (line: string) => void): (text: string) => void {
+  let rest = ''
+  return (text) => {
+    const lines = (rest + text).split('\n')
+    rest = lines.pop() ?? ''
+    for (const line of lines) onLine(line.replace(/\r$/, ''))
+  }
+}
+
+export function describeExit({ code, signal }: Exit): string {
+  return signal ? `signal ${signal}` : `exit code ${code}`
+}

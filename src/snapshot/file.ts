@@ -1,0 +1,71 @@
+/** Keeps the snapshot of one command in the cache: a line of JSON, and after it the build. */
+import { readFileSync, rmSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { fingerprint, stampOf } from '../files/stamps'
+import { statOf } from '../files/status'
+import { writeQuietly } from '../files/write'
+import type { Env } from '../os/operating-system'
+import { isDevice } from '../process/terminal'
+import { Bucket, cacheHome, versionedDir } from '../workcache/settings'
+import { compare, FIRST_RUN, type Comparison, type Snapshot } from './snapshot'
+
+/** The commands that have snapshots. `test` and `bench` have an answer only if they start no program. */
+export const SNAPSHOT_COMMANDS = ['build', 'check', 'clippy', 'doc', 'run', 'test', 'bench']
+
+export function snapshotsDir(env: Env, cwd: string): string {
+  return join(versionedDir(cacheHome((variable) => env[variable], cwd)), Bucket.Snapshots)
+}
+
+export class SnapshotFile {
+  private readonly signature: string
+  private readonly path: string
+
+  constructor(
+    command: string[],
+    cwd: string,
+    private readonly env: Env,
+  ) {
+    const name = JSON.stringify([command, cwd, [1, 2].map((fd) => isDevice(fd))])
+    // The stamp of tpkg's own code keeps one release from trusting another's snapshots.
+    this.signature = `${name} ${stampOf(statOf(__filename))}`
+    this.path = join(snapshotsDir(env, cwd), fingerprint(name))
+  }
+
+  /** Compares the stored snapshot, if there is one, with the present. */
+  async compare(): Promise<Comparison> {
+    const snapshot = this.read()
+    if (!snapshot) return FIRST_RUN
+    if (!snapshot.answer && !snapshot.build) return { ...FIRST_RUN, snapshot }
+    const comparison = await compare(snapshot, this.env)
+    // Otherwise every repeat would hash the files that were only touched.
+    if (comparison.verdict === 'same' && comparison.snapshot !== snapshot) this.write(comparison.snapshot)
+    return comparison
+  }
+
+  write({ build = Buffer.alloc(0), ...rest }: Snapshot): void {
+    const line = `${JSON.stringify({ ...rest, signature: this.signature })}\n`
+    writeQuietly(this.path, Buffer.concat([Buffer.from(line), build]))
+  }
+
+  /** Asks trimming to spare some cache directories while this process lives. Returns the way to take that back. */
+  pin(names: string[]): () => void {
+    if (names.length === 0) return () => undefined
+    const file = join(dirname(this.path), '..', Bucket.Scratch, `program-${process.pid}`)
+    writeQuietly(file, names.join('\n'))
+    return () => rmSync(file, { force: true })
+  }
+
+  private read(): Snapshot | undefined {
+    try {
+      const bytes = readFileSync(this.path)
+      const end = bytes.indexOf('\n')
+      const stored = JSON.parse(bytes.toString('utf8', 0, end)) as Snapshot & { signature: unknown }
+      // Only this very program writes this signature, so the outline is enough to tell its file from a damaged one.
+      if (stored.signature !== this.signature || ![stored.inputs, stored.variables].every(Array.isArray))
+        return undefined
+      return { ...stored, build: end + 1 < bytes.length ? bytes.subarray(end + 1) : undefined }
+    } catch {
+      return undefined
+    }
+  }
+}

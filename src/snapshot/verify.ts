@@ -1,0 +1,83 @@
+/** For `TPKG_VERIFY`: compares what a snapshot would have answered with what a run that did without it came to. */
+import { isDeepStrictEqual } from 'node:util'
+import { toTpkgError, TpkgError } from '../base/errors'
+import { dependenciesFirst } from '../base/order'
+import { prerequisites, type Unit } from '../unit/unit'
+import type { BuildToSave, LastBuild } from './build'
+import { flattenPlan, type FlatPlan } from './plan'
+import type { Answer } from './snapshot'
+import { saveUnit, type SavedUnit } from './units'
+
+export class SnapshotMismatch extends TpkgError {
+  constructor(what: string, details: string[]) {
+    super('internal', `the snapshot of the last run would have given ${what}`, {
+      details,
+      hint: 'this is a fault in tpkg; please report it',
+    })
+  }
+}
+
+export function requireSameAnswer(saved: Answer, fresh: Answer): void {
+  const comparable = ({ stdout, stderr, launch }: Answer): unknown => {
+    // Units end in any order, and so their messages come in any.
+    const lines = (text: string): string[] =>
+      text
+        .replace(/ in [\d.ms ]+$/gm, '')
+        .split('\n')
+        .sort()
+    return { stdout: lines(stdout), stderr: lines(stderr), launch }
+  }
+  requireEqual('another answer', comparable(saved), comparable(fresh))
+}
+
+/** For an error that a snapshot would have passed over. */
+export function asMismatch(error: unknown): unknown {
+  const { code, message, details } = toTpkgError(error)
+  // These come of the moment, and not of anything that a snapshot holds.
+  if (['cancelled', 'io', 'internal'].includes(code)) return error
+  return new SnapshotMismatch('no error', [`afresh: ${message}`, ...details])
+}
+
+export function requireSameBuild(last: LastBuild, { plan, scheduler }: BuildToSave): void {
+  const { plan: saved } = JSON.parse(last.planLine) as { plan: FlatPlan }
+  requireEqual('another plan', { ...saved, pins: [] }, flattenPlan({ ...plan, pins: [] }))
+
+  const { buildContext: build, finished } = scheduler
+  const takenOver = new Set<string>()
+  const byId = new Map([...finished].map(([unit, it]) => [unit.id, it]))
+  const needs = (unit: Unit): Unit[] => [
+    ...prerequisites(unit),
+    ...(unit.type === 'compile' && unit.built && byId.has(unit.built.id) ? [unit.built] : []),
+  ]
+  for (const unit of dependenciesFirst(finished.keys(), needs)) {
+    const [before, now] = [last.unedited(unit), byId.get(unit.id)]
+    if (!before || !now || !needs(unit).every(({ id }) => takenOver.has(id))) continue
+    // A result that has been trimmed is made again, and incremental compilation then gives other bytes.
+    if (before.stored && !build.session.cache.results.get(before.stored.id)) continue
+    const gist = ({ stored, files, placed }: SavedUnit): unknown => ({
+      key: stored?.key,
+      outputs: stored?.outputs,
+      files,
+      placed,
+    })
+    const subject = `another result for \`${unit.pkg.id}\` (${unit.kind} \`${unit.name}\`)`
+    requireEqual(subject, gist(before), gist(saveUnit(build, unit, now)), now.result.outcome?.reason)
+    takenOver.add(unit.id)
+  }
+}
+
+function requireEqual(what: string, saved: unknown, fresh: unknown, reason = ''): void {
+  const asJson = (value: unknown): unknown => JSON.parse(JSON.stringify(value))
+  const found = differences(asJson(saved), asJson(fresh), '').slice(0, 10)
+  if (found.length > 0) throw new SnapshotMismatch(what, reason ? [`it ran because ${reason}`, ...found] : found)
+}
+
+/** A line for each place at which two values differ. */
+function differences(saved: unknown, fresh: unknown, place: string): string[] {
+  if (isDeepStrictEqual(saved, fresh)) return []
+  if (typeof saved !== 'object' || typeof fresh !== 'object' || !saved || !fresh)
+    return [`${place}: ${JSON.stringify(saved)} in the snapshot, ${JSON.stringify(fresh)} afresh`]
+  return Object.keys({ ...saved, ...fresh }).flatMap((key) =>
+    differences(Reflect.get(saved, key), Reflect.get(fresh, key), place ? `${place}.${key}` : key),
+  )
+}

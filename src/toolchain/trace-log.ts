@@ -1,0 +1,133 @@
+/** Reads the log that the library in `runtime/tracer` writes. The letters here are those of its `log.h`. */
+import { isUtf8 } from 'node:buffer'
+import { readFileSync, rmSync } from 'node:fs'
+import { remembered } from '../base/memo'
+import { withoutDots } from '../files/paths'
+import type { PathKind } from '../inputs/kinds'
+
+export const ACTORS = { wrapper: 'w', ownCode: 'o', child: 'c', toolchain: 't' } as const
+
+/** `ownCode` is the script or a macro, `child` a program that it started, and `toolchain` rustc's code or the linker. */
+export type Actor = Exclude<keyof typeof ACTORS, 'wrapper'>
+
+/** The ways in which work can change a path. */
+export const CHANGES = ['written', 'appended', 'deleted', 'movedIn', 'directoryMade'] as const
+
+/** What work found out about a path, or that it found nothing there, or how it changed it. */
+export type PathEvent = PathKind | 'absent' | (typeof CHANGES)[number]
+
+const PATH_EVENTS = {
+  R: 'content',
+  P: 'fileType',
+  Z: 'size',
+  L: 'listing',
+  K: 'link',
+  C: 'realpath',
+  N: 'absent',
+  W: 'written',
+  A: 'appended',
+  D: 'deleted',
+  T: 'movedIn',
+  F: 'directoryMade',
+} satisfies Record<string, PathEvent>
+
+export function isChange(event: PathEvent): boolean {
+  return CHANGES.some((change) => change === event)
+}
+
+/** All that was done to one path. */
+export interface Access {
+  /** The ways in which it was written. They differ in `..`, which may follow a link. */
+  spellings: Set<string>
+  /** Each with its place in the log, in the order in which they first happened. */
+  events: Map<PathEvent, number>
+  actors: Set<Actor>
+}
+
+export interface VariableRead {
+  name: string
+  value: string | undefined
+  actor: Actor
+}
+
+export interface Trace {
+  /** By normalised absolute path. */
+  paths: Map<string, Access>
+  variables: VariableRead[]
+  /** The programs that ran. */
+  programs: Set<string>
+  /** Those of them that can read every variable at once, unseen. */
+  bulkReaders: Set<string>
+  /** Why the trace is not whole, as words that can follow "because". */
+  gap: string | undefined
+}
+
+/** Reads a log and removes it. The library removes one that it could not write to. */
+export function readTrace(log: string, headerBytes: number): Trace {
+  let bytes: Buffer
+  try {
+    bytes = readFileSync(log)
+  } catch {
+    return { ...parseTrace(Buffer.alloc(0)), gap: 'the log of what it did could not be written' }
+  }
+  rmSync(log, { force: true })
+  return parseTrace(bytes.subarray(headerBytes))
+}
+
+export function parseTrace(bytes: Buffer): Trace {
+  const trace: Trace = { paths: new Map(), variables: [], programs: new Set(), bulkReaders: new Set(), gap: undefined }
+  // The first process has no parent in the log.
+  let awaited = 1
+  for (const [place, record] of bytes.toString().split('\0').slice(0, -1).entries()) {
+    const [event = '', letter] = record
+    const text = record.slice(2)
+    const actor = letter === ACTORS.toolchain ? 'toolchain' : letter === ACTORS.child ? 'child' : 'ownCode'
+    if (isPathEvent(event)) addAccess(trace, text, PATH_EVENTS[event], actor, place)
+    else if (event === 'V') trace.variables.push({ ...splitVariable(text), actor })
+    else if (event === 'B') trace.bulkReaders.add(text)
+    else if (event === 'E') awaited++
+    else if (event === 'e') awaited--
+    else if (event === 'S') {
+      trace.programs.add(text)
+      awaited--
+    } else trace.gap ??= event === 'U' ? `it ${text}` : 'the log of what it did is damaged'
+  }
+  if (awaited > 0) trace.gap ??= 'a program could not be followed'
+  // A path that is garbled may turn out to be one of the work's own temporary files, so that is left to the caller.
+  const others = [...trace.programs, ...trace.variables.map(({ name, value }) => name + value)]
+  if (!isUtf8(bytes) && others.some(isGarbled)) trace.gap ??= NOT_UTF8
+  return trace
+}
+
+export const NOT_UTF8 = 'it used a name that is not UTF-8'
+
+export function isGarbled(name: string): boolean {
+  return name.includes('\uFFFD')
+}
+
+function isPathEvent(letter: string): letter is keyof typeof PATH_EVENTS {
+  return Object.hasOwn(PATH_EVENTS, letter)
+}
+
+/** A path without the `.` and the slashes that mean nothing. */
+export function simplified(path: string): string {
+  return path.replace(/\/(\.?\/)+/g, '/').replace(/\/\.?$/, '') || '/'
+}
+
+function addAccess({ paths }: Trace, path: string, event: PathEvent, actor: Actor, place: number): void {
+  const spelling = simplified(path)
+  const key = spelling.includes('/..') ? withoutDots(spelling) : spelling
+  const access = remembered<string, Access>(paths, key, () => ({
+    spellings: new Set(),
+    events: new Map(),
+    actors: new Set(),
+  }))
+  access.spellings.add(spelling)
+  if (!access.events.has(event)) access.events.set(event, place)
+  access.actors.add(actor)
+}
+
+function splitVariable(text: string): { name: string; value: string | undefined } {
+  const at = text.indexOf('=')
+  return at < 0 ? { name: text, value: undefined } : { name: text.slice(0, at), value: text.slice(at + 1) }
+}
