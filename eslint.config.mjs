@@ -63,7 +63,7 @@ const SYSTEM_DEPENDENT = forbid(
 const UNRECORDED =
   /^(access|createReadStream|exists|f?stat|lstat|opendir|pathExists|read(dir|File|Json|link)|realpath)(Sync)?$|^(chunks|entries|l?stat|realpath|target)Of$|^(digest(Large)?File|walk|PATH_INPUTS)$/
 const UNRECORDED_READS = forbid(
-  'Read through the observer, or a snapshot will miss the change.',
+  'Read through the reader, or a snapshot will miss the change.',
   `ImportSpecifier[imported.name=${UNRECORDED}]`,
   'ImportDeclaration[source.value=/^(node:)?fs/]:has(ImportDefaultSpecifier, ImportNamespaceSpecifier)',
   `MemberExpression[object.name='fs'][property.name=${UNRECORDED}]`,
@@ -117,7 +117,7 @@ export default ts.config(
     rules: {
       'no-restricted-properties': [
         'error',
-        ambient('env', 'Read variables through the observer.'),
+        ambient('env', 'Read variables through the reader.'),
         ambient('cwd', "Use the context's directory."),
         ...['exit', 'stdout', 'stderr'].map((name) => ambient(name, 'Only the entry and ui may do that.')),
       ],

@@ -5,7 +5,7 @@ import { fileClockPast } from '../files/file-clock'
 import { isConfined } from '../files/paths'
 import { realpathOf } from '../files/status'
 import { makeDir, remove } from '../files/write'
-import { Observer } from '../inputs/observer'
+import { Reader } from '../inputs/reader'
 import { openCache } from '../pipeline/session'
 import type { Session } from '../workcache/cache'
 import { restoreFile } from '../workcache/restore'
@@ -73,7 +73,7 @@ export class Workcache {
     env.TPKG_CACHE_MAX = options.maxSize ?? env.TPKG_CACHE_MAX
     const context: Omit<Session, 'cache'> = {
       cwd: realpathOf(resolve(options.cwd ?? '.')),
-      observer: new Observer(env),
+      reader: new Reader(env),
       signal: options.signal,
       emit: (event) => event.type === 'warning' && options.onWarning?.(event.message),
     }
@@ -117,7 +117,7 @@ export class Workcache {
           dir: made,
           inputFile: (path) => (recorder.content(path), resolve(root, path)),
           inputDir: (path) => (recorder.tree(path), resolve(root, path)),
-          inputEnv: (name) => (recorder.env(name), session.observer.env(name)),
+          inputEnv: (name) => (recorder.env(name), session.reader.env(name)),
           output: (name) => (names.add(name), outputPath(made, name)),
         })
         recorder.confirmInputs()

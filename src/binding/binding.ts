@@ -31,7 +31,7 @@ export function userBindings(context: Context): string[] {
 }
 
 /** The usual cache comes first, so that a new `TPKG_CACHE_DIR` costs no compiling. */
-function userDirs({ observer: { environment }, cwd }: Context): string[] {
+function userDirs({ reader: { environment }, cwd }: Context): string[] {
   const homes = [{ ...environment, TPKG_CACHE_DIR: undefined } as typeof environment, environment].map((env) =>
     cacheHome((name) => env[name], cwd),
   )

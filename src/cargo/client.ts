@@ -90,15 +90,15 @@ const FLAG_VARIABLES = ['RUSTFLAGS', 'CARGO_ENCODED_RUSTFLAGS', 'CARGO_BUILD_RUS
 /** All that can change Cargo's answer, apart from the manifests. */
 export function cargoInputs(cargo: Cargo): Declared {
   const { session, config, toolchain, version } = cargo
-  const { observer } = session
+  const { reader } = session
   const variables = ['CARGO_REGISTR', 'CARGO_SOURCE_', 'CARGO_RESOLVER_', 'CARGO_PATCH_', 'CARGO_UNSTABLE_']
-    .flatMap((prefix) => observer.envWithPrefix(prefix))
-    .concat(observer.envWithPrefix('CARGO_TARGET_').filter(([name]) => name.endsWith('_RUSTFLAGS')))
-    .concat(FLAG_VARIABLES.map((name) => [name, observer.env(name) ?? '']))
+    .flatMap((prefix) => reader.envWithPrefix(prefix))
+    .concat(reader.envWithPrefix('CARGO_TARGET_').filter(([name]) => name.endsWith('_RUSTFLAGS')))
+    .concat(FLAG_VARIABLES.map((name) => [name, reader.env(name) ?? '']))
   return {
-    cargo: [programOf(cargo), observer.size(programOf(cargo)), String(version.minor), toolchain.identity, config.home],
+    cargo: [programOf(cargo), reader.size(programOf(cargo)), String(version.minor), toolchain.identity, config.home],
     config: [
-      ...config.files.flatMap((path) => [path, observer.digest(path)]),
+      ...config.files.flatMap((path) => [path, reader.digest(path)]),
       ...config.args.map((arg) => concealed('--config', arg)),
     ],
     variables: variables.map(([name, value]) => concealed(name, value)),

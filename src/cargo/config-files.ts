@@ -33,7 +33,7 @@ export async function readConfigFiles(
   home: string,
   settings: string[],
 ): Promise<ConfigFiles> {
-  const { observer, cwd } = context
+  const { reader, cwd } = context
   const found: ConfigFiles = { layers: [], args: [], hasOldName: false, includeFault: undefined }
 
   const add = async (
@@ -46,8 +46,8 @@ export async function readConfigFiles(
     try {
       for (const { path, optional } of includesOf(include, shown)) {
         const file = resolve(source.file ? dirname(source.file) : cwd, path)
-        if (observer.kind(file) === 'none' && optional) continue
-        if (!observer.isFile(file))
+        if (reader.fileType(file) === 'none' && optional) continue
+        if (!reader.isFile(file))
           throw new TpkgError('invalid-file', `${shown} includes \`${path}\`, which is not there`, {
             hint: 'write `{ path = "…", optional = true }` for a file that may be missing',
           })
@@ -73,13 +73,13 @@ export async function readConfigFiles(
 
   for (const dir of configDirs(context, from, home)) {
     const [old, usual] = [join(dir, 'config'), join(dir, 'config.toml')]
-    const isOld = observer.isFile(old)
-    found.hasOldName ||= isOld && (!observer.isFile(usual) || observer.realpath(old) !== observer.realpath(usual))
+    const isOld = reader.isFile(old)
+    found.hasOldName ||= isOld && (!reader.isFile(usual) || reader.realpath(old) !== reader.realpath(usual))
     await addFile(isOld ? old : usual, { fromCommandLine: false, included: false }, new Set())
   }
   const named = new Set<string>()
   for (const text of settings) {
-    const file = text !== '' && observer.isFile(resolve(cwd, text)) ? resolve(cwd, text) : undefined
+    const file = text !== '' && reader.isFile(resolve(cwd, text)) ? resolve(cwd, text) : undefined
     const how = { fromCommandLine: true, included: false }
     await (file ? addFile(file, how, named) : add(await parseSetting(text), { ...how, file, base: cwd }, new Set()))
     found.args.push(`--config=${file ?? text}`)
@@ -88,14 +88,14 @@ export async function readConfigFiles(
 }
 
 /** Farthest first. The home counts once, even if a link leads to it from above the project too. */
-function configDirs({ observer }: Context, from: string, home: string): string[] {
+function configDirs({ reader }: Context, from: string, home: string): string[] {
   const above = ancestors(from)
     .map((at) => join(at, '.cargo'))
-    .filter((dir) => observer.isDir(dir))
+    .filter((dir) => reader.isDir(dir))
     .reverse()
   const isAbove = (): boolean =>
-    above.includes(home) || above.some((dir) => observer.realpath(dir) === observer.realpath(home))
-  return observer.isDir(home) && !isAbove() ? [home, ...above] : above
+    above.includes(home) || above.some((dir) => reader.realpath(dir) === reader.realpath(home))
+  return reader.isDir(home) && !isAbove() ? [home, ...above] : above
 }
 
 function includesOf(include: unknown, shown: string): { path: string; optional: boolean }[] {

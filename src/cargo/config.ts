@@ -24,7 +24,7 @@ const COMMAND =
   /^(target\..*\.runner|host\.runner|doc\.browser|credential-alias\..*|registr(y|ies\..*)\.credential-provider)$/s
 
 export function cargoHome(context: Context): string {
-  return resolve(context.cwd, context.observer.env('CARGO_HOME') || join(homeDir(context), '.cargo'))
+  return resolve(context.cwd, context.reader.env('CARGO_HOME') || join(homeDir(context), '.cargo'))
 }
 
 export class CargoConfig {
@@ -37,7 +37,7 @@ export class CargoConfig {
   readonly hasOldName: boolean
   private readonly layers: ConfigLayer[]
   /** A profile has so many variables that they are read as one. */
-  private readonly profileVariables = once(() => new Map(this.context.observer.envWithPrefix('CARGO_PROFILE_')))
+  private readonly profileVariables = once(() => new Map(this.context.reader.envWithPrefix('CARGO_PROFILE_')))
 
   private constructor(
     readonly context: Context,
@@ -60,10 +60,10 @@ export class CargoConfig {
     context: Context,
     { config = [], configFrom = context.cwd }: ConfigOptions = {},
   ): Promise<CargoConfig> {
-    const { observer, cwd } = context
+    const { reader, cwd } = context
     const home = cargoHome(context)
     const found = await readConfigFiles(context, configFrom, home, config)
-    const dir = ancestors(configFrom).find((at) => at === cwd || observer.isDir(at)) ?? cwd
+    const dir = ancestors(configFrom).find((at) => at === cwd || reader.isDir(at)) ?? cwd
     return new CargoConfig(context, home, dir, found, { minor: NEWEST_KNOWN, nightly: false })
   }
 
@@ -102,7 +102,7 @@ export class CargoConfig {
     const entries = Object.entries(tableAt(this.values, 'env')).flatMap(([name, setting]): [string, string][] => {
       const { value = setting, force, relative } = tableAt(setting)
       if (relative === true && !paths) return []
-      return force === true || this.context.observer.env(name) === undefined ? [[name, String(value)]] : []
+      return force === true || this.context.reader.env(name) === undefined ? [[name, String(value)]] : []
     })
     return Object.fromEntries(entries)
   }
@@ -134,18 +134,18 @@ export class CargoConfig {
   private variable(keys: string[]): string | undefined {
     if (keys.some((key) => key.startsWith('cfg('))) return undefined
     const name = variableOf(keys)
-    return keys[0] === 'profile' ? this.profileVariables().get(name) : this.context.observer.env(name)
+    return keys[0] === 'profile' ? this.profileVariables().get(name) : this.context.reader.env(name)
   }
 
   /** Tables merge, arrays join, and otherwise the nearer file wins. A table or an array meets only its like. */
   private merged(layers: ConfigLayer[]): Table {
-    const kindOf = (value: unknown): string =>
+    const fileTypeOf = (value: unknown): string =>
       Array.isArray(value) ? 'an array' : isTable(value) ? 'a table' : 'a single value'
     const combine = (far: unknown, near: unknown, keys: string[], layer: ConfigLayer): unknown => {
       if (far === undefined || near === undefined) return near ?? far
-      if (kindOf(far) !== kindOf(near)) {
+      if (fileTypeOf(far) !== fileTypeOf(near)) {
         const other = layers.find(({ table }) => valueAt(table, keys) !== undefined)
-        const clash = `is ${kindOf(near)} in ${nameOf(layer)} and ${kindOf(far)} in ${nameOf(other)}`
+        const clash = `is ${fileTypeOf(near)} in ${nameOf(layer)} and ${fileTypeOf(far)} in ${nameOf(other)}`
         throw new TpkgError('invalid-file', `\`${keys.join('.')}\` ${clash}`, { hint: 'write it the same way in both' })
       }
       if (isTable(far) && isTable(near)) {

@@ -30,7 +30,7 @@ export async function withDependencyFeatures(
   if (unsolved.length === 0) return metadata
 
   const manifests = await manifestsFor(cargo, metadata, requests, unsolved)
-  const lock = session.observer.text(lockFileOf(cargo, metadata.root))
+  const lock = session.reader.text(lockFileOf(cargo, metadata.root))
   const args = metadata.filtered ? filter : []
   const declared = {
     probe: 'features of dependencies',

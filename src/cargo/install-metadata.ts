@@ -21,7 +21,7 @@ export async function installMetadata(cargo: Cargo, outline: Metadata, id: strin
   const pkg = packageIn(outline, id)
   // As in Cargo, an install does not go by `resolver.lockfile-path`.
   const lockFile = join(outline.root, CARGO_LOCK)
-  const lock = cargo.network.ignoreLock ? undefined : session.observer.text(lockFile)
+  const lock = cargo.network.ignoreLock ? undefined : session.reader.text(lockFile)
   const manifest = { ...standIn(pkg), ...(await workspaceTables(session, outline)) }
   const declared = {
     probe: 'install metadata',

@@ -54,7 +54,7 @@ export async function parseCargoLock(text: string): Promise<CargoLock> {
 
 /** The lock as Cargo has left it on resolving the workspace at `root`. The caller records it, if it is an input. */
 export function writtenLock(cargo: Cargo, root: string): Promise<CargoLock> {
-  return parseCargoLock(cargo.session.observer.bystander().text(lockFileOf(cargo, root)) ?? '')
+  return parseCargoLock(cargo.session.reader.bystander().text(lockFileOf(cargo, root)) ?? '')
 }
 
 export function crateKey({ name, version, source }: LockedCrate): string {

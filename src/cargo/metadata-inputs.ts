@@ -18,8 +18,8 @@ const INFERRED_FILES = ['src/lib.rs', 'src/main.rs', 'build.rs', 'README.md', 'R
 const UNPACKED = '.cargo-ok'
 
 /** For a file that Cargo itself may have just written. */
-export function watchWritten({ observer }: Session, recorder: Recorder, path: string): void {
-  observer.forget(path)
+export function watchWritten({ reader }: Session, recorder: Recorder, path: string): void {
+  reader.forget(path)
   recorder.content(path, true)
 }
 
@@ -62,7 +62,7 @@ export function watchUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata
   const unlisted = locked.filter(({ name, version }) => !listed.has(`${name}-${version}`))
   const names = new Set(unlisted.flatMap(({ name, version }) => [name, `${name}-${version}`]))
   for (const vendor of vendorDirs(cargo)) {
-    for (const { name } of cargo.session.observer.list(vendor).filter((it) => names.has(it.name))) {
+    for (const { name } of cargo.session.reader.list(vendor).filter((it) => names.has(it.name))) {
       recorder.content(join(vendor, name, MANIFEST))
       recorder.path('fileType', join(vendor, name, 'src/lib.rs'))
     }
@@ -70,14 +70,14 @@ export function watchUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata
 }
 
 /** The places where Cargo discovers a package's targets. */
-function watchTargets({ observer }: Session, recorder: Recorder, { manifest_path, targets, source }: RawPackage): void {
+function watchTargets({ reader }: Session, recorder: Recorder, { manifest_path, targets, source }: RawPackage): void {
   const own = dirname(manifest_path)
   for (const name of INFERRED_FILES) recorder.path('fileType', join(own, name))
   if (source !== null) return
   for (const { src_path } of targets) recorder.path('fileType', src_path)
   for (const dir of TARGET_DIRS.map((name) => join(own, name))) {
     recorder.listing(dir)
-    for (const { name, kind } of observer.list(dir))
+    for (const { name, kind } of reader.list(dir))
       if (kind === 'dir') recorder.path('fileType', join(dir, name, 'main.rs'))
   }
 }
@@ -93,7 +93,7 @@ function watchFetched(
   if (isVendored) return recorder.content(join(own, CHECKSUMS))
   // A repository may hold many packages, and is marked once, at its top.
   const tops = source === null ? [] : source.startsWith('git+') ? ancestors(own) : [own]
-  const bystander = session.observer.bystander()
+  const bystander = session.reader.bystander()
   const marker = tops.map((at) => join(at, UNPACKED)).find((path) => bystander.isFile(path))
   if (marker) watchWritten(session, recorder, marker)
 }
@@ -114,7 +114,7 @@ function watchPattern(session: Session, recorder: Recorder, at: string, [part, .
   if (!/[*?[]/.test(part)) return watchPattern(session, recorder, join(at, part), rest)
   recorder.listing(at, true)
   if (part === '**') watchPattern(session, recorder, at, rest)
-  for (const { name, kind, linked } of session.observer.list(at)) {
+  for (const { name, kind, linked } of session.reader.list(at)) {
     if (kind === 'dir')
       watchPattern(session, recorder, join(at, name), part === '**' && !linked ? [part, ...rest] : rest)
   }

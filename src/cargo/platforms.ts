@@ -114,15 +114,15 @@ function tablesFor(config: CargoConfig, triple: string, cfgs: CfgSet | undefined
 }
 
 export function configuredFlags(
-  { observer }: Session,
+  { reader }: Session,
   config: CargoConfig,
   key: 'rustflags' | 'rustdocflags',
   triple: string,
   cfgs: CfgSet | undefined,
 ): string[] {
-  const encoded = observer.env(`CARGO_ENCODED_${key.toUpperCase()}`)
+  const encoded = reader.env(`CARGO_ENCODED_${key.toUpperCase()}`)
   if (encoded !== undefined) return encoded === '' ? [] : encoded.split('\x1f')
-  const plain = observer.env(key.toUpperCase())
+  const plain = reader.env(key.toUpperCase())
   if (plain !== undefined)
     return plain
       .split(' ')

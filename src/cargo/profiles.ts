@@ -132,13 +132,13 @@ export class Profiles {
 
 /** What outranks every profile's `incremental`, if anything does. */
 function incrementalSetting(config: CargoConfig): boolean | undefined {
-  const { observer } = config.context
-  const variable = observer.env('CARGO_INCREMENTAL')
+  const { reader } = config.context
+  const variable = reader.env('CARGO_INCREMENTAL')
   if (variable !== undefined) return variable === '1'
   const configured = config.get('build', 'incremental')
   if (configured !== undefined) return spelling(configured) === 'true'
   if (config.version.minor < SINCE.noIncrementalInCi) return undefined
-  return (observer.env('CI') ?? observer.env('TF_BUILD')) === undefined ? undefined : false
+  return (reader.env('CI') ?? reader.env('TF_BUILD')) === undefined ? undefined : false
 }
 
 /** Whether `name` or `name@version`, where the version may be cut short, means this package. */

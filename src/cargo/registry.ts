@@ -22,7 +22,7 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string, regi
     workspace: { resolver: '3' },
     dependencies: { [name]: { version: requirement, 'default-features': false, ...(registry ? { registry } : {}) } },
   }
-  cargo.session.observer.unrepeatable()
+  cargo.session.reader.unrepeatable()
   return inStandInWorkspace(cargo, { '.': root }, undefined, async (standIn) => {
     try {
       // As in Cargo, a minimum age holds for dependencies and not for a crate that is asked for by name.
@@ -46,7 +46,7 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string, regi
 
 /** A crate may depend on another version of itself, so the root's own entry in the lock decides. */
 async function directDependency({ cargo, root }: StandIn, name: string): Promise<LockedCrate | undefined> {
-  const lock = cargo.session.observer.bystander().text(lockFileOf(cargo, root)) ?? ''
+  const lock = cargo.session.reader.bystander().text(lockFileOf(cargo, root)) ?? ''
   const version = /name = "tpkg-fetch"[^[]*\[\s*"\S+ ([^\s"]+)/.exec(lock)?.[1]
   return (await parseCargoLock(lock)).crates.find(
     (crate) => crate.name === name && (version ?? crate.version) === crate.version,
@@ -68,8 +68,8 @@ async function download(cargo: Cargo, spec: string, registry = 'crates-io'): Pro
 /** Where Cargo may have put a download, one place for each registry. That layout is no promise of Cargo's. */
 function downloadsOf({ config, session }: Cargo, name: string, version: string): string[] {
   const dir = join(config.home, 'registry', 'cache')
-  const paths = session.observer.list(dir).map((registry) => join(dir, registry.name, `${name}-${version}.crate`))
-  return paths.filter((path) => session.observer.isFile(path))
+  const paths = session.reader.list(dir).map((registry) => join(dir, registry.name, `${name}-${version}.crate`))
+  return paths.filter((path) => session.reader.isFile(path))
 }
 
 async function fromDownload(
@@ -82,7 +82,7 @@ async function fromDownload(
   const known = findUnpacked(session, checksum)
   if (known) return known.dir
   const find = (): string | undefined =>
-    downloadsOf(cargo, name, version).find((path) => session.observer.digest(path) === checksum)
+    downloadsOf(cargo, name, version).find((path) => session.reader.digest(path) === checksum)
   const file = find() ?? (await download(cargo, `${name}@${version}`, registry).then(find))
   return file && (await fetchArchive(session, file, { expected: checksum })).dir
 }
@@ -100,8 +100,8 @@ async function withoutResolving(cargo: Cargo, name: string, requirement: string)
 /** A directory source can be edited, so the copy is named by what it holds and not by the crate's checksum. */
 function copyOfVendored({ session }: Cargo, vendored: string): Promise<string> {
   const contentsOf = (dir: string): string => {
-    const observer = session.observer.bystander()
-    return shortHash(listTree(observer, dir).map((name) => [name, observer.digest(join(dir, name))]))
+    const reader = session.reader.bystander()
+    return shortHash(listTree(reader, dir).map((name) => [name, reader.digest(join(dir, name))]))
   }
   const contents = contentsOf(vendored)
   requireChecksums(session, vendored)

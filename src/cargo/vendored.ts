@@ -27,13 +27,13 @@ export function vendorDirs(cargo: Cargo): string[] {
 
 /** Returns a test for whether a package lies in a directory source. Cargo may spell the directory otherwise. */
 export function vendoredTest(cargo: Cargo): (pkg: CargoPackage) => boolean {
-  const { observer } = cargo.session
-  const dirs = vendorDirs(cargo).map((dir) => observer.realpath(dir))
+  const { reader } = cargo.session
+  const dirs = vendorDirs(cargo).map((dir) => reader.realpath(dir))
   const verdicts = new Map<string, boolean>()
   return ({ source, manifest_path }) => {
     if (source === null || dirs.length === 0) return false
     const parent = dirname(dirname(manifest_path))
-    return remembered(verdicts, parent, () => dirs.includes(observer.realpath(parent)))
+    return remembered(verdicts, parent, () => dirs.includes(reader.realpath(parent)))
   }
 }
 
@@ -47,12 +47,12 @@ export function requireUnedited(cargo: Cargo, packages: CargoPackage[]): void {
  * replay anyway, and Cargo too checks a crate only when it has to compile it.
  */
 export function requireChecksums(session: Session, dir: string): void {
-  const observer = session.observer.bystander()
+  const reader = session.reader.bystander()
   const list = join(dir, CHECKSUMS)
-  const checksums = parseJson(session.observer.text(list), isChecksums)
+  const checksums = parseJson(session.reader.text(list), isChecksums)
   if (!checksums) throw new TpkgError('invalid-file', `cannot read the checksums in \`${displayPath(session, list)}\``)
   for (const [name, expected] of Object.entries(checksums.files)) {
-    const actual = observer.digest(`${dir}/${name}`)
+    const actual = reader.digest(`${dir}/${name}`)
     if (actual === expected) continue
     const shown = displayPath(session, join(dir, name))
     throw new TpkgError('checksum-mismatch', `the vendored file \`${shown}\` does not match its listed checksum`, {
@@ -72,7 +72,7 @@ export async function findVendored(cargo: Cargo, crate: LockedCrate, registry: s
   const vendor = directoryOf(cargo, registry)
   if (vendor === undefined) return undefined
   // A crate's directory may have any name, but seldom has another than these.
-  const others = session.observer.list(vendor).filter((it) => it.kind === 'dir' && !it.name.startsWith('.'))
+  const others = session.reader.list(vendor).filter((it) => it.kind === 'dir' && !it.name.startsWith('.'))
   for (const entry of [`${name}-${version}`, name, ...others.map((it) => it.name)]) {
     const described = tableAt(await readToml(session, join(vendor, entry, MANIFEST)), 'package')
     if (described.name === name && described.version === version) return join(vendor, entry)

@@ -21,7 +21,7 @@ export async function findCargoVersion(session: Session, toolchain: Toolchain): 
 }
 
 function askVersion(session: Session, toolchain: Toolchain, program: string): Promise<string> {
-  const declared = { probe: 'cargo version', cargo: [program, session.observer.size(program), toolchain.identity] }
+  const declared = { probe: 'cargo version', cargo: [program, session.reader.size(program), toolchain.identity] }
   return memoise(session, declared, async (recorder) => {
     const { code, stdout } = await runProcess(session, { program, args: ['-V'], cwd: session.cwd, env: toolchain.env })
     recorder.unstable = code !== 0
@@ -30,6 +30,6 @@ function askVersion(session: Session, toolchain: Toolchain, program: string): Pr
 }
 
 /** Whether Cargo reads `[unstable]` and `cargo-features`. */
-export function takesUnstable({ observer }: Context, { nightly }: CargoVersion): boolean {
-  return nightly || observer.env('RUSTC_BOOTSTRAP') === '1'
+export function takesUnstable({ reader }: Context, { nightly }: CargoVersion): boolean {
+  return nightly || reader.env('RUSTC_BOOTSTRAP') === '1'
 }

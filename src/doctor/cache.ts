@@ -17,7 +17,7 @@ const MOVE = 'make that a directory which you can write, on a local disk, or set
 
 /** It hashes only the files that have been written to since they were stored. */
 export async function checkCache(context: Context): Promise<Verdict> {
-  const home = cacheHome((name) => context.observer.env(name), context.cwd)
+  const home = cacheHome((name) => context.reader.env(name), context.cwd)
   const warnings: string[] = []
   const emit: Context['emit'] = (event) => void (event.type === 'warning' && warnings.push(event.message))
   const inspect = ({ cache }: Session): Verdict => {
@@ -45,7 +45,7 @@ export function checkObservation(context: Context, toolchain: Toolchain): Promis
   const attempt = async (session: Session): Promise<Verdict> => {
     const whyNot = whyNotTraced(session)
     if (whyNot && !os.hasTracer) return skipped(whyNot)
-    if (whyNot) return off(whyNot, `unset ${session.observer.env('TPKG_TRACE') === '0' ? 'TPKG_TRACE' : 'LD_PRELOAD'}`)
+    if (whyNot) return off(whyNot, `unset ${session.reader.env('TPKG_TRACE') === '0' ? 'TPKG_TRACE' : 'LD_PRELOAD'}`)
     const built = await new NativeTools(session).part('tracer')
     if (typeof built === 'string')
       return off(built, 'put a `cc` for glibc first on PATH, as from `apt install gcc libc6-dev`')

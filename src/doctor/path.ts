@@ -10,16 +10,16 @@ import { ok, skipped, warning, type Verdict } from './finding'
 const PUT_FIRST = 'run `eval "$(tpkg env --cargo)"`, and put that line last in your shell\'s start-up file'
 
 export function checkPath(context: Context): Verdict {
-  const { observer, cwd } = context
-  const own = observer.realpath(shipped(`${SHIM_DIR}/cargo`))
+  const { reader, cwd } = context
+  const own = reader.realpath(shipped(`${SHIM_DIR}/cargo`))
   const first = which(context, 'cargo')
-  const real = first && observer.realpath(first)
+  const real = first && reader.realpath(first)
   if (real === own) return ok("the first `cargo` is tpkg's", first)
   if (real && isShim(real)) return warning('the first `cargo` belongs to another copy of tpkg', PUT_FIRST, first)
 
-  const dirs = (observer.env('PATH') ?? '').split(delimiter).filter(Boolean)
-  const shims = dirs.map((dir) => observer.realpath(join(resolve(cwd, dir), 'cargo'))).filter(isShim)
-  if (shims.includes(own) && !observer.isRunnable(own))
+  const dirs = (reader.env('PATH') ?? '').split(delimiter).filter(Boolean)
+  const shims = dirs.map((dir) => reader.realpath(join(resolve(cwd, dir), 'cargo'))).filter(isShim)
+  if (shims.includes(own) && !reader.isRunnable(own))
     return warning("tpkg's `cargo` is on PATH, but is not executable", `run \`chmod +x ${shellWord(own)}\``, own)
   if (shims.length > 0) return warning("tpkg's `cargo` was put on PATH, but is not the first there", PUT_FIRST, first)
   return first

@@ -32,7 +32,7 @@ async function connect(context: Context, endpoint: Endpoint): Promise<CacheClien
   }
   const [{ BazelClient }, { HttpClient }] = await Promise.all([import('../remote/bazel'), import('../net/http')])
   return new BazelClient(
-    new HttpClient(context.observer.environment, PATIENCE_MS, context.signal),
+    new HttpClient(context.reader.environment, PATIENCE_MS, context.signal),
     endpoint,
     ignore,
     ignore,
@@ -42,13 +42,13 @@ async function connect(context: Context, endpoint: Endpoint): Promise<CacheClien
 async function check<Settings extends Endpoint>(
   context: Context,
   variable: string,
-  read: (observer: Context['observer']) => Settings,
+  read: (reader: Context['reader']) => Settings,
   ask: (limited: Context, settings: Settings) => Promise<void>,
 ): Promise<Verdict> {
-  if (!context.observer.env(variable)) return skipped(`${variable} is not set`)
+  if (!context.reader.env(variable)) return skipped(`${variable} is not set`)
   let settings: Settings
   try {
-    settings = read(context.observer)
+    settings = read(context.reader)
   } catch (error) {
     return problemOf(error, 'correct that variable, or unset it')
   }

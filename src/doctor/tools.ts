@@ -22,7 +22,7 @@ export async function checkRustc(context: Context): Promise<{ verdict: Verdict; 
   let remedy = "correct Cargo's configuration"
   try {
     const configured = (await CargoConfig.load(context)).program('build', 'rustc')
-    const setting = context.observer.env('RUSTC') ? 'RUSTC' : configured && "`build.rustc` in Cargo's configuration"
+    const setting = context.reader.env('RUSTC') ? 'RUSTC' : configured && "`build.rustc` in Cargo's configuration"
     remedy = setting ? `make ${setting} name a compiler that works, or take it away` : GET_RUST
     toolchain = await askToolchain(context, configured)
     if (!setting) remedy = 'run `rustup update stable`, and choose it with `rustup default stable` or `tpkg +stable`'
@@ -34,10 +34,10 @@ export async function checkRustc(context: Context): Promise<{ verdict: Verdict; 
 }
 
 export async function checkCargo(context: Context, toolchain: Toolchain | undefined): Promise<Verdict> {
-  const { observer } = context
-  const isOurs = (path: string): boolean => isShim(observer.realpath(path))
+  const { reader } = context
+  const isOurs = (path: string): boolean => isShim(reader.realpath(path))
   const program = toolchain ? findTool(context, toolchain, 'cargo', 'CARGO') : which(context, 'cargo', isOurs)
-  const remedy = observer.env('CARGO') ? 'make CARGO name a Cargo that works, or unset it' : GET_RUST
+  const remedy = reader.env('CARGO') ? 'make CARGO name a Cargo that works, or unset it' : GET_RUST
   if (!program) return warning('there is no Cargo, which Cargo packages and `crate:` imports need', remedy)
   try {
     return ok(await ask(context, program, ['-V'], toolchain?.env), program)

@@ -2,11 +2,11 @@
 import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
 import { os } from '../os'
 
-export type Kind = 'file' | 'dir' | 'none'
+export type FileType = 'file' | 'dir' | 'none'
 
 export interface Entry {
   name: string
-  kind: Kind | 'link'
+  kind: FileType | 'link'
 }
 
 /** From this size on, it pays to keep work on a file off the main thread. */
@@ -28,7 +28,7 @@ function statusBy(call: typeof statSync, path: string): Stats | undefined {
   }
 }
 
-export function kindOf(stats: Stats | undefined): Kind {
+export function fileTypeOf(stats: Stats | undefined): FileType {
   if (stats?.isFile()) return 'file'
   return stats?.isDirectory() ? 'dir' : 'none'
 }

@@ -2,7 +2,7 @@
 import { join, resolve } from 'node:path'
 import { remembered } from '../base/memo'
 import { ancestors } from '../files/paths'
-import type { Observer } from './observer'
+import type { Reader } from './reader'
 
 export interface Repository {
   top: string
@@ -11,19 +11,19 @@ export interface Repository {
   commonDir: string
 }
 
-export function repositoryOf(observer: Observer, dir: string): Repository | undefined {
-  const top = ancestors(dir).find((at) => observer.kind(join(at, '.git')) !== 'none')
+export function repositoryOf(reader: Reader, dir: string): Repository | undefined {
+  const top = ancestors(dir).find((at) => reader.fileType(join(at, '.git')) !== 'none')
   if (top === undefined) return undefined
-  const pointer = /^gitdir: (.*)/.exec(observer.looseText(join(top, '.git')) ?? '')?.[1]
+  const pointer = /^gitdir: (.*)/.exec(reader.looseText(join(top, '.git')) ?? '')?.[1]
   const gitDir = resolve(top, pointer?.trim() ?? '.git')
-  return { top, gitDir, commonDir: resolve(gitDir, observer.looseText(join(gitDir, 'commondir'))?.trim() ?? '.') }
+  return { top, gitDir, commonDir: resolve(gitDir, reader.looseText(join(gitDir, 'commondir'))?.trim() ?? '.') }
 }
 
 /** The absolute paths of the files that git tracks, and of their directories. It is `undefined` if that cannot be told. */
-export function trackedPaths(observer: Observer, { top, gitDir }: Repository): Set<string> | undefined {
+export function trackedPaths(reader: Reader, { top, gitDir }: Repository): Set<string> | undefined {
   const index = join(gitDir, 'index')
   const read = (): Set<string> | undefined => {
-    const bytes = observer.bytes(index)
+    const bytes = reader.bytes(index)
     const names = bytes ? parseIndex(bytes) : []
     if (!names) return undefined
     const paths = new Set<string>()
@@ -32,7 +32,7 @@ export function trackedPaths(observer: Observer, { top, gitDir }: Repository): S
     }
     return paths
   }
-  return remembered(observer.derived, `tracked ${index}`, read) as Set<string> | undefined
+  return remembered(reader.derived, `tracked ${index}`, read) as Set<string> | undefined
 }
 
 /** The names in git's index, of version 2 to 4. The index does not say how long its hashes are, so both are tried. */

@@ -4,7 +4,7 @@
  */
 import { digestFile } from '../files/hash'
 import { fingerprint, type Stamp } from '../files/stamps'
-import { entriesOf, isRunnable, kindOf, realpathOf, statOf, targetOf, type Entry } from '../files/status'
+import { entriesOf, isRunnable, fileTypeOf, realpathOf, statOf, targetOf, type Entry } from '../files/status'
 import type { Env } from '../os/operating-system'
 
 /** Something that work depends on. */
@@ -18,7 +18,7 @@ export interface Input<Kind extends string> {
 export const PATH_INPUTS = {
   /** The digest of a file; else its type. */
   content: (path: string): string => {
-    const type = kindOf(statOf(path))
+    const type = fileTypeOf(statOf(path))
     try {
       return type === 'file' ? digestFile(path) : type
     } catch (error) {
@@ -28,11 +28,11 @@ export const PATH_INPUTS = {
   /** The names and types in a directory. */
   listing: (path: string): string => listingOf(entriesOf(path)),
   /** Whether it is a file, a directory or absent. */
-  fileType: (path: string): string => kindOf(statOf(path)),
+  fileType: (path: string): string => fileTypeOf(statOf(path)),
   /** The size of a file; else its type. */
   size: (path: string): string => {
     const stats = statOf(path)
-    return stats?.isFile() ? String(stats.size) : kindOf(stats)
+    return stats?.isFile() ? String(stats.size) : fileTypeOf(stats)
   },
   runnable: (path: string): string => String(isRunnable(statOf(path))),
   /** What a link points to; empty for anything else. */

@@ -3,10 +3,10 @@ import { homedir } from 'node:os'
 import { delimiter, join, resolve } from 'node:path'
 import { os } from '../os'
 import type { Context } from './context'
-import type { Observer } from './observer'
+import type { Reader } from './reader'
 
-export function homeDir({ observer }: Context): string {
-  return observer.env('HOME') || observer.env('USERPROFILE') || homedir()
+export function homeDir({ reader }: Context): string {
+  return reader.env('HOME') || reader.env('USERPROFILE') || homedir()
 }
 
 /** A path as the user typed it, made absolute; a leading `~` is the home directory. */
@@ -15,15 +15,11 @@ export function userPath(context: Context, path: string): string {
 }
 
 /** The file that starting `program` would run. */
-export function which(
-  { observer, cwd }: Context,
-  program: string,
-  skip?: (path: string) => boolean,
-): string | undefined {
-  const dirs = /[\\/]/.test(program) ? [cwd] : (observer.env('PATH') ?? '').split(delimiter).filter(Boolean)
+export function which({ reader, cwd }: Context, program: string, skip?: (path: string) => boolean): string | undefined {
+  const dirs = /[\\/]/.test(program) ? [cwd] : (reader.env('PATH') ?? '').split(delimiter).filter(Boolean)
   const name = os.programFile(program)
   return findProgram(
-    observer,
+    reader,
     dirs.map((dir) => resolve(cwd, dir)),
     name,
     skip,
@@ -32,7 +28,7 @@ export function which(
 
 /** The first program of this name in some absolute directories. */
 export function findProgram(
-  observer: Observer,
+  reader: Reader,
   dirs: string[],
   name: string,
   skip?: (path: string) => boolean,
@@ -41,7 +37,7 @@ export function findProgram(
     // `resolve` is slow until V8 has compiled it, and most paths need none of its work.
     const joined = `${dir}/${name}`
     const path = /^[^/]|\/\.{0,2}(\/|$)/.test(joined) ? resolve(dir, name) : joined
-    if (observer.isRunnable(path) && !skip?.(path)) return path
+    if (reader.isRunnable(path) && !skip?.(path)) return path
   }
   return undefined
 }

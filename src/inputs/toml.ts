@@ -18,7 +18,7 @@ export async function parseToml(text: string, shownAs: string, hint?: string): P
 }
 
 export async function readToml(context: Context, path: string): Promise<Table | undefined> {
-  const text = context.observer.text(path)
+  const text = context.reader.text(path)
   return text === undefined ? undefined : parseToml(text, displayPath(context, path))
 }
 

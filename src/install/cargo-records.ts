@@ -29,9 +29,9 @@ export class CargoRecords {
   ) {}
 
   static async read(context: Context, root: string): Promise<CargoRecords> {
-    const observer = context.observer.bystander()
-    const listed = Object.entries(tableAt(await readToml({ ...context, observer }, join(root, '.crates.toml')), 'v1'))
-    const details = parseJson(observer.text(join(root, '.crates2.json'))?.trim() || '{"installs":{}}', isSecondFile)
+    const reader = context.reader.bystander()
+    const listed = Object.entries(tableAt(await readToml({ ...context, reader }, join(root, '.crates.toml')), 'v1'))
+    const details = parseJson(reader.text(join(root, '.crates2.json'))?.trim() || '{"installs":{}}', isSecondFile)
     if (!details || !listed.every((entry): entry is [string, string[]] => isTexts(entry[1]))) {
       throw new TpkgError('invalid-file', `Cargo's install records in \`${root}\` are damaged`)
     }

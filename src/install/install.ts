@@ -57,9 +57,9 @@ function installedFiles(workspace: string, { id, version, files, programs, libra
 }
 
 function hintAtPath({ session, locator }: Project, workspace: string, triple: string): void {
-  const { observer } = session
+  const { reader } = session
   const dir = binDir(workspace, triple)
-  if ((observer.env('PATH') ?? '').split(delimiter).some((it) => observer.realpath(it) === dir)) return
+  if ((reader.env('PATH') ?? '').split(delimiter).some((it) => reader.realpath(it) === dir)) return
   const isSearched = [...locator.workspaces.searchPath, locator.workspaces.global].includes(workspace)
   const how = isSearched ? '; `eval "$(tpkg env)"` adds it' : ''
   session.emit({ type: 'hint', message: `\`${dir}\` is not on PATH${how}` })

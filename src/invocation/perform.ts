@@ -50,10 +50,10 @@ export async function carryOut(
   isFinal: (error: TpkgError) => boolean = () => true,
 ): Promise<{ code: number; error?: TpkgError }> {
   const { operation, presentation } = call
-  const { observer } = commandRun
+  const { reader } = commandRun
   deeds?.add(operation)
   let isBuilt = false
-  const terminal = terminalFor(presentation, (name) => observer.env(name))
+  const terminal = terminalFor(presentation, (name) => reader.env(name))
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
   const lasting: TpkgEvent[] = []
   let launch: Command | undefined
@@ -80,10 +80,10 @@ export async function carryOut(
     },
   }
   try {
-    const from = { observer, commandRun: snapshot && commandRun }
+    const from = { reader, commandRun: snapshot && commandRun }
     const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, from)
     conclude(reporter, call, result)
-    if (snapshot && observer.isRepeatable && !(launch && (presentation.json || presentation.verbose))) {
+    if (snapshot && reader.isRepeatable && !(launch && (presentation.json || presentation.verbose))) {
       answer = { ...printedByRepeat(call, terminal, lasting, result as BuildResult), launch, pins }
       commandRun.answered(answer)
     }

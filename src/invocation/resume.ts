@@ -16,11 +16,11 @@ export function resuming<Options extends CommonOptions, Result>(
     // A program's arguments change nothing that is built. Clippy's do.
     const ignored = ['run', 'test', 'bench'].includes(name) ? [...NOT_IN_NAME, 'args'] : NOT_IN_NAME
     const named = JSON.stringify(Object.entries(options).filter(([option]) => !ignored.includes(option)))
-    const env = context.observer.environment
+    const env = context.reader.environment
     const file = new SnapshotFile(['(api)', name, named], context.cwd, env)
     const commandRun = new CommandRun(env, await file.compare())
     try {
-      return await operation({ ...context, observer: commandRun.observer, commandRun }, options)
+      return await operation({ ...context, reader: commandRun.reader, commandRun }, options)
     } finally {
       file.write(commandRun.snapshot())
     }

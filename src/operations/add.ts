@@ -79,7 +79,7 @@ export function removeImports(context: Context, options: RemoveOptions): Promise
     if (root.kind === 'cargo')
       return inCargo(project, root, 'remove', ids, options, (id) => [id.replace(/^crate:/, '')])
     const { session, sources } = project
-    const directives = inferredCrates(session.observer, sources, root).flatMap(
+    const directives = inferredCrates(session.reader, sources, root).flatMap(
       ({ source }) => sources.crate(source).imports,
     )
     const found = ids.flatMap((id) => {
@@ -151,7 +151,7 @@ function cargoSource({ session }: Project, text: string): string[] {
 
 /** The library's directives serve all of its package's crates. */
 function fileFor({ session, sources }: Project, root: Located, { dev }: RemoveOptions): string {
-  const crates = inferredCrates(session.observer, sources, root)
+  const crates = inferredCrates(session.reader, sources, root)
   const crate = dev ? crates.find(({ kind }) => kind === 'test') : crates[0]
   if (crate) return crate.source
   throw new TpkgError('no-such-target', `\`${root.id}\` has no ${dev ? 'test' : 'crate'} to add it to`, {
@@ -183,13 +183,13 @@ async function rewrite(
   change: (text: string) => string,
   keepPin: (name: string) => boolean = () => true,
 ): Promise<Pins> {
-  const before = session.observer.bystander().text(file) ?? ''
+  const before = session.reader.bystander().text(file) ?? ''
   writeFileSync(file, change(before))
   try {
     const request = { intent: 'build', planOnly: true, silent: true, keepPin } as const
     const own = { offline: options.offline, packages: [root.dir], allTargets: true, ignoreChecksums: true }
     const { value } = await runBuild(
-      { ...session, observer: session.observer.bystander() },
+      { ...session, reader: session.reader.bystander() },
       own,
       request,
       ({ planner }) => planner.plain().locks,

@@ -71,7 +71,7 @@ export function cacheStats(context: Context): Promise<CacheStatsResult> {
 }
 
 export function cacheGc(context: Context, options: CacheGcOptions): Promise<CacheGcResult> {
-  const wasFull = makeRoom(versionedDir(cacheHome((name) => context.observer.env(name), context.cwd)))
+  const wasFull = makeRoom(versionedDir(cacheHome((name) => context.reader.env(name), context.cwd)))
   return withCache(context, { offline: true }, ({ cache }) => {
     const maxSize = options.max === undefined ? cache.maxSize : parseSize(options.max, '--max')
     adoptStrays(cache, IN_FLIGHT_MS)

@@ -63,7 +63,7 @@ export function doCommand(context: Context, options: DoOptions): Promise<RunResu
 
 function packageWithCommand({ roots, project }: Build, command: string): Located {
   const commandsOf = (pkg: Located): string[] | undefined => {
-    const script = pkg.kind === 'plain' ? scriptOf(project.session.observer, pkg) : undefined
+    const script = pkg.kind === 'plain' ? scriptOf(project.session.reader, pkg) : undefined
     return script && project.sources.file(script.source)?.scan.commands.map(({ name }) => name)
   }
   const [only, another] = roots.filter((pkg) => commandsOf(pkg)?.includes(command))

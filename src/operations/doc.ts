@@ -143,7 +143,7 @@ async function placePages(
   await Promise.allSettled(copies)
   const written = (await Promise.all(copies)).includes(true)
   await recordBuilt(session, targetDir ? dir : buildTree(workspace), files)
-  for (const { name } of targetDir && written ? session.observer.bystander().list(dirname(dir)) : []) {
+  for (const { name } of targetDir && written ? session.reader.bystander().list(dirname(dir)) : []) {
     for (const id of unique(units.map(({ pkg }) => pkg.id))) spoilFingerprints(join(dirname(dir), name), id, 'doc')
   }
   if (!targetDir) await hideFromPackaging(session, first.pkg.anchor)
@@ -152,9 +152,9 @@ async function placePages(
 
 async function openPage({ session, config }: Cargo, page: string | undefined): Promise<void> {
   if (page === undefined) throw new TpkgError('no-such-target', 'there is no documentation to open')
-  session.observer.unrepeatable()
+  session.reader.unrepeatable()
   const [configured, ...args] = config.list('doc', 'browser')
-  const program = configured ?? session.observer.env('BROWSER') ?? os.browser
+  const program = configured ?? session.reader.env('BROWSER') ?? os.browser
   session.emit({ type: 'status', verb: 'Opening', subject: displayPath(session, page) })
   await runProcess(session, { program, args: [...args, page], cwd: session.cwd }, { mode: 'foreground' }).catch(
     (error: unknown) => {

@@ -34,8 +34,8 @@ export interface EnvResult {
 
 export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
   return withCache(context, { offline: true }, async (session) => {
-    const { observer } = session
-    const shell = options.shell ?? basename(observer.env('SHELL') ?? 'bash')
+    const { reader } = session
+    const shell = options.shell ?? basename(reader.env('SHELL') ?? 'bash')
     if (options.shell && !['bash', 'zsh', 'fish'].includes(shell))
       throw new TpkgError('usage', '--shell takes bash, zsh or fish')
     const project = await openProject(session, {})
@@ -48,16 +48,16 @@ export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
     // Those that an install may yet fill count too, so that one `eval` lasts.
     const own = [...rustPath, current, defaultWorkspace, global]
     const binDirs = unique([...searchPath, global])
-      .filter((workspace) => own.includes(workspace) || observer.isDir(binDir(workspace, triple)))
+      .filter((workspace) => own.includes(workspace) || reader.isDir(binDir(workspace, triple)))
       .map((workspace) => binDir(workspace, triple))
     if (options.cargo) binDirs.unshift(shipped(SHIM_DIR))
-    const rest = (observer.env('PATH') ?? '').split(delimiter).filter((dir) => dir !== '' && !binDirs.includes(dir))
+    const rest = (reader.env('PATH') ?? '').split(delimiter).filter((dir) => dir !== '' && !binDirs.includes(dir))
     const dirs = [...binDirs, ...rest]
     const script =
       shell === 'fish'
         ? `set -gx PATH ${dirs.map((dir) => `'${dir.replace(/['\\]/g, '\\$&')}'`).join(' ')}`
         : `export PATH='${dirs.join(delimiter).replaceAll("'", "'\\''")}'`
-    const cache = cacheHome((name) => observer.env(name), session.cwd)
+    const cache = cacheHome((name) => reader.env(name), session.cwd)
     return { path: dirs.join(delimiter), binDirs, searchPath, defaultWorkspace, triple, cache, script }
   })
 }

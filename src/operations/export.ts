@@ -76,7 +76,7 @@ async function withFreeLock(project: Project, top: string): Promise<Cargo> {
   const cargo = await project.cargo()
   const beside = withLockIn(cargo, top)
   const path = lockFileOf(cargo, top)
-  if (path === lockFileOf(beside, top) || session.observer.kind(path) === 'none') return cargo
+  if (path === lockFileOf(beside, top) || session.reader.fileType(path) === 'none') return cargo
   const message = `\`${displayPath(session, path)}\`, which \`resolver.lockfile-path\` names, is there already, so the lock goes beside the manifest`
   session.emit({ type: 'warning', message })
   return beside
@@ -85,7 +85,7 @@ async function withFreeLock(project: Project, top: string): Promise<Cargo> {
 /** Cargo completes the lock around the versions that it is given. If it refuses the manifests, none is left behind. */
 async function writeAll(cargo: Cargo, files: Map<string, string>, top: string): Promise<void> {
   const { session } = cargo
-  const taken = [...files.keys()].find((path) => session.observer.kind(path) !== 'none')
+  const taken = [...files.keys()].find((path) => session.reader.fileType(path) !== 'none')
   if (taken)
     throw new TpkgError('file-conflict', `\`${displayPath(session, taken)}\` is there already`, {
       hint: 'export overwrites nothing; move it away',

@@ -56,7 +56,7 @@ export function fmt(context: Context, options: FmtOptions): Promise<ProgramResul
 }
 
 function filesByEdition({ session, sources }: Project, root: Located): Map<string, string[]> {
-  const crates = [...inferredCrates(session.observer, sources, root), scriptOf(session.observer, root) ?? []].flat()
+  const crates = [...inferredCrates(session.reader, sources, root), scriptOf(session.reader, root) ?? []].flat()
   const [usual = '2024', ...editions] = [crates[0], ...crates].map(
     (crate) => crate && sources.crate(crate.source).edition,
   )

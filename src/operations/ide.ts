@@ -41,7 +41,7 @@ export function ide(context: Context, options: IdeOptions): Promise<IdeResult> {
       request,
       async (build) => {
         const file = join(current ?? build.roots[0]?.anchor ?? session.cwd, 'rust-project.json')
-        if (!options.force && session.observer.isFile(file) && tableAt(readJson(file)).generated_by !== 'tpkg') {
+        if (!options.force && session.reader.isFile(file) && tableAt(readJson(file)).generated_by !== 'tpkg') {
           throw new TpkgError('file-conflict', `\`${displayPath(session, file)}\` was not written by tpkg`, {
             hint: 'pass --force to replace it',
           })
@@ -49,8 +49,8 @@ export function ide(context: Context, options: IdeOptions): Promise<IdeResult> {
         const crates = await describeCrates(build)
         const { sysroot } = (await build.project.cargo()).toolchain
         const sysroot_src =
-          session.observer.env('RUST_SRC_PATH') || join(sysroot, 'lib', 'rustlib', 'src', 'rust', 'library')
-        if (!session.observer.isDir(sysroot_src)) {
+          session.reader.env('RUST_SRC_PATH') || join(sysroot, 'lib', 'rustlib', 'src', 'rust', 'library')
+        if (!session.reader.isDir(sysroot_src)) {
           session.emit({
             type: 'hint',
             message: "rust-analyzer needs the standard library's sources: run `rustup component add rust-src`",

@@ -56,9 +56,9 @@ export function info(context: Context, options: InfoOptions): Promise<InfoResult
 
 async function plainInfo(project: Project, pkg: Located): Promise<InfoResult[]> {
   const { session, sources, locator } = project
-  const script = scriptOf(session.observer, pkg)
-  const main = mainCrates(session.observer, pkg)
-  const crates = [...inferredCrates(session.observer, sources, pkg), ...(script ? [script] : [])]
+  const script = scriptOf(session.reader, pkg)
+  const main = mainCrates(session.reader, pkg)
+  const crates = [...inferredCrates(session.reader, sources, pkg), ...(script ? [script] : [])]
   const scans = crates.map(({ source }) => sources.crate(source))
   const directives = scans.flatMap(({ imports }) => imports)
   const resolvedNames = new Set([...directives.map(guessName), ...main.map(({ name }) => name), 'tpkg', 'rustpkg'])

@@ -41,7 +41,7 @@ const RESERVED = new Set(
 )
 
 export async function init(context: Context, options: InitOptions): Promise<InitResult> {
-  const { observer, cwd } = context
+  const { reader, cwd } = context
   const found = (await findWorkspaces(context)).current
   const current = found !== undefined && holdsPackages(context, found) ? found : undefined
   const id = options.name === undefined ? undefined : checkedName(options.name, options.lib)
@@ -49,15 +49,15 @@ export async function init(context: Context, options: InitOptions): Promise<Init
     throw new TpkgError('usage', '--lib needs the name of a package', { hint: 'run `tpkg init NAME --lib`' })
 
   const addingScript = id === undefined && options.script && cwd !== current
-  const existing = addingScript ? enclosingPackage(observer, cwd) : undefined
+  const existing = addingScript ? enclosingPackage(reader, cwd) : undefined
   const workspace =
     id === undefined ? (existing === undefined ? cwd : (current ?? null)) : (current ?? join(cwd, shortName(id)))
   const dir = id === undefined || workspace === null ? existing : join(workspace, 'src', id)
   const files = new Map<string, string>()
   if (id !== undefined && dir !== undefined) {
-    const present = isPackage(observer, dir)
-    if (present && (!options.script || crateFile(observer, dir, SCRIPT_FILE))) throw alreadyThere(context, dir)
-    if (workspace !== null && current === undefined && isPackage(observer, workspace))
+    const present = isPackage(reader, dir)
+    if (present && (!options.script || crateFile(reader, dir, SCRIPT_FILE))) throw alreadyThere(context, dir)
+    if (workspace !== null && current === undefined && isPackage(reader, workspace))
       throw alreadyThere(context, workspace)
     for (const name of present ? [] : options.lib ? ['lib.rs', 'test.rs', 'bench.rs'] : ['main.rs'])
       files.set(join(dir, name), name)
@@ -66,7 +66,7 @@ export async function init(context: Context, options: InitOptions): Promise<Init
   if (options.script) files.set(join(dir ?? cwd, SCRIPT_FILE), SCRIPT_FILE)
 
   const fs = await import('fs-extra')
-  const isNew = (path: string): boolean => observer.kind(path) === 'none'
+  const isNew = (path: string): boolean => reader.fileType(path) === 'none'
   const dirs =
     workspace === null || existing || (id !== undefined && current)
       ? []
@@ -75,7 +75,7 @@ export async function init(context: Context, options: InitOptions): Promise<Init
   for (const path of dirs) await fs.ensureDir(path)
   const name = splitVersion(shortName(id ?? dir ?? cwd)).name
   for (const [path, template] of [...files].filter(([it]) => isNew(it))) {
-    const text = observer.text(shipped(join('templates', template))) ?? ''
+    const text = reader.text(shipped(join('templates', template))) ?? ''
     await fs.outputFile(path, text.replaceAll('{{name}}', name).replaceAll('{{crate}}', plainCrateName(name)), {
       flag: 'wx',
     })
@@ -85,9 +85,9 @@ export async function init(context: Context, options: InitOptions): Promise<Init
 
 /** Inside a Cargo package or workspace this is `cargo new`, and elsewhere `init` with a name. */
 export async function newPackage(context: Context, options: InitOptions & { name: string }): Promise<InitResult> {
-  const { observer, cwd } = context
-  const dir = enclosingPackage(observer, cwd)
-  if (dir === undefined || !observer.isFile(join(dir, MANIFEST))) return init(context, options)
+  const { reader, cwd } = context
+  const dir = enclosingPackage(reader, cwd)
+  if (dir === undefined || !reader.isFile(join(dir, MANIFEST))) return init(context, options)
   await withCache(context, { offline: true }, async (session) => {
     const cargo = await (await openProject(session, {})).cargo()
     await runCargo(
@@ -103,11 +103,11 @@ export async function newPackage(context: Context, options: InitOptions & { name
 
 /** A home, or a project in another language, may have a `src/` too. */
 function holdsPackages(context: Context, dir: string): boolean {
-  const { observer } = context
-  if (WORKSPACE_DIRS.every((name) => observer.isDir(join(dir, name))) || isMadeByInit(observer, dir)) return true
-  if (dir === observer.realpath(homeDir(context))) return false
+  const { reader } = context
+  if (WORKSPACE_DIRS.every((name) => reader.isDir(join(dir, name))) || isMadeByInit(reader, dir)) return true
+  if (dir === reader.realpath(homeDir(context))) return false
   const src = join(dir, 'src')
-  return observer.list(src).length === 0 || new Catalog(observer).all({ dir: src, id: '' }).length > 0
+  return reader.list(src).length === 0 || new Catalog(reader).all({ dir: src, id: '' }).length > 0
 }
 
 function checkedName(text: string, lib = false): string {

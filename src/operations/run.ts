@@ -62,7 +62,7 @@ function runOnce(context: OperationContext, options: RunOptions): Promise<RunRes
     const command = { ...value.command, args: [...value.command.args, ...leading] }
     // A program may run for long, and should hold nothing up meanwhile.
     session.cache.db.flush()
-    if (loadsDependencies) session.observer.unrepeatable()
+    if (loadsDependencies) session.reader.unrepeatable()
     else session.cache.scratch.releaseStableDirs()
     options.onLaunch?.(command, [...session.cache.directories.pinned])
     const args = [...command.args, ...(options.args ?? [])]

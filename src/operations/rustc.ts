@@ -28,7 +28,7 @@ export function rustc(context: Context, options: RustcOptions): Promise<ProgramR
     const { toolchain } = await project.cargo()
     const { triple } = (await project.platforms()).target
     const input = args.find(
-      (arg, i) => arg.endsWith('.rs') && args[i - 1] !== '-o' && session.observer.isFile(resolve(session.cwd, arg)),
+      (arg, i) => arg.endsWith('.rs') && args[i - 1] !== '-o' && session.reader.isFile(resolve(session.cwd, arg)),
     )
     const [searchArgs, externs] =
       input === undefined ? [[], []] : await importsOf(session, resolve(session.cwd, input), target)

@@ -95,12 +95,12 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
     }
 
     session.cache.db.flush()
-    const cached = intent === 'test' && (options.cached ?? session.observer.env('TPKG_TEST_CACHE') === '1')
+    const cached = intent === 'test' && (options.cached ?? session.reader.env('TPKG_TEST_CACHE') === '1')
     for (const suite of suites) {
       throwIfCancelled(session.signal)
       const { pkg, harness, kind, name } = suite.unit
       const { exitCode, stdout, stderr, ...more } = await runSuite(build, suite, { ...options, cached })
-      if (!more.cached) session.observer.unrepeatable()
+      if (!more.cached) session.reader.unrepeatable()
       total.runs.push({ package: pkg.id, kind: harness ? kind : 'doc', name, exitCode, ...more })
       total.exitCode ||= exitCode
       total.stdout += stdout

@@ -139,7 +139,7 @@ async function updateCargo(project: Project, root: Located, named: string[]): Pr
   const lockFile = lockFileOf(cargo, (await outlineOf(project, root)).root)
   const pins = async (): Promise<Pins> => ({
     ...noPins(),
-    crate: (await parseCargoLock(session.observer.text(lockFile) ?? '')).crates,
+    crate: (await parseCargoLock(session.reader.text(lockFile) ?? '')).crates,
   })
   const before = await pins()
   const manifest = join(root.dir, MANIFEST)

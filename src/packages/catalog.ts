@@ -2,7 +2,7 @@
 import { basename, dirname, join, relative } from 'node:path'
 import { remembered } from '../base/memo'
 import { crateNameOf } from '../cargo/model'
-import type { Observer } from '../inputs/observer'
+import type { Reader } from '../inputs/reader'
 import { shortName } from '../workspace/records'
 import { crateFile, isPackage, MANIFEST, standsAlone } from '../workspace/shape'
 import { splitVersion, versionOfTag } from '../workspace/versions'
@@ -21,7 +21,7 @@ export class Catalog {
   private readonly walked = new Map<string, Entry[]>()
   private readonly libraries = new Map<string, Map<string, Entry[]>>()
 
-  constructor(private readonly observer: Observer) {}
+  constructor(private readonly reader: Reader) {}
 
   /** The ID and version that a directory's place gives it. A sub-package has its parent's version. */
   entryAt(scope: Scope, dir: string): Entry {
@@ -39,11 +39,11 @@ export class Catalog {
     return remembered(this.walked, `${scope.dir}\0${scope.id}`, () => {
       const found: Entry[] = []
       const visit = (dir: string, withinPackage: boolean, depth: number): void => {
-        const entries = this.observer.listSources(dir)
+        const entries = this.reader.listSources(dir)
         const mayBe =
           basename(dir) !== 'src' &&
           entries.some(({ name }) => name.endsWith('.rs') || name === 'src' || name === MANIFEST)
-        const here = mayBe && (withinPackage ? standsAlone : isPackage)(this.observer, dir)
+        const here = mayBe && (withinPackage ? standsAlone : isPackage)(this.reader, dir)
         if (here) found.push(this.entryAt(scope, dir))
         if (depth === DEEPEST || entries.some(({ name }) => name === MANIFEST)) return
         for (const { name, kind, linked } of entries) {
@@ -65,8 +65,8 @@ export class Catalog {
       return index
     })
     const hasLibrary = ({ dir }: Entry): boolean =>
-      ['lib.rs', 'pkg.rs'].some((name) => crateFile(this.observer, dir, name)) ||
-      /^\s*\[lib\]/m.test(this.observer.looseText(join(dir, MANIFEST)) ?? '')
+      ['lib.rs', 'pkg.rs'].some((name) => crateFile(this.reader, dir, name)) ||
+      /^\s*\[lib\]/m.test(this.reader.looseText(join(dir, MANIFEST)) ?? '')
     return (byName.get(crate) ?? []).filter(hasLibrary)
   }
 
@@ -74,12 +74,12 @@ export class Catalog {
   withId(scope: Scope, id: string): Entry[] {
     const exact = join(scope.dir, id)
     const prefix = `${shortName(id)}-`
-    const versioned = this.observer.list(dirname(exact)).flatMap(({ name }) => {
+    const versioned = this.reader.list(dirname(exact)).flatMap(({ name }) => {
       const version =
         name.startsWith(prefix) && /^\d/.test(name.slice(prefix.length)) && versionOfTag(name.slice(prefix.length))
       return version ? [{ id, dir: join(dirname(exact), name), version }] : []
     })
-    const direct = [this.entryAt(scope, exact), ...versioned].filter(({ dir }) => isPackage(this.observer, dir))
+    const direct = [this.entryAt(scope, exact), ...versioned].filter(({ dir }) => isPackage(this.reader, dir))
     return direct.length > 0 || !id.includes('/') ? direct : this.all(scope).filter((entry) => entry.id === id)
   }
 }

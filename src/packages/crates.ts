@@ -1,7 +1,7 @@
 /** Infers the crates of a plain package from its files. */
 import { basename, dirname, join, relative } from 'node:path'
 import { remembered } from '../base/memo'
-import type { Observer } from '../inputs/observer'
+import type { Reader } from '../inputs/reader'
 import { shortName } from '../workspace/records'
 import { crateFile, SCRIPT_FILE, standsAlone, TEST_CRATE_FILES } from '../workspace/shape'
 import { plainCrateName } from './catalog'
@@ -18,18 +18,18 @@ export interface Crate {
 }
 
 /** Its own `pkg.rs`, or else its workspace's. */
-export function scriptOf(observer: Observer, pkg: Located): Crate | undefined {
+export function scriptOf(reader: Reader, pkg: Located): Crate | undefined {
   if (pkg.file) return undefined
   const shared = pkg.workspace === undefined ? undefined : join(pkg.workspace, SCRIPT_FILE)
-  const source = crateFile(observer, pkg.dir, SCRIPT_FILE) ?? (shared && observer.isFile(shared) ? shared : undefined)
+  const source = crateFile(reader, pkg.dir, SCRIPT_FILE) ?? (shared && reader.isFile(shared) ? shared : undefined)
   return source === undefined ? undefined : { kind: 'script', name: 'pkg', source }
 }
 
 /** The library and the program. */
-export function mainCrates(observer: Observer, pkg: Located): Crate[] {
+export function mainCrates(reader: Reader, pkg: Located): Crate[] {
   const name = shortName(pkg.id)
   if (pkg.file) return [{ kind: 'bin', name, source: pkg.file }]
-  const [lib, main] = ['lib.rs', 'main.rs'].map((file) => crateFile(observer, pkg.dir, file))
+  const [lib, main] = ['lib.rs', 'main.rs'].map((file) => crateFile(reader, pkg.dir, file))
   return [
     ...(lib ? [{ kind: 'lib', name: plainCrateName(pkg.id), source: lib } as const] : []),
     ...(main ? [{ kind: 'bin', name, source: main } as const] : []),
@@ -39,16 +39,16 @@ export function mainCrates(observer: Observer, pkg: Located): Crate[] {
 const CARGO_DIRS = { 'src/bin': 'bin', tests: 'test', examples: 'example', benches: 'bench' } as const
 
 /** The files in `src/bin`, `tests`, `examples` and `benches` that are not modules of another crate. */
-export function cargoStyleCrates(observer: Observer, sources: Sources, pkg: Located, others: () => Crate[]): Crate[] {
+export function cargoStyleCrates(reader: Reader, sources: Sources, pkg: Located, others: () => Crate[]): Crate[] {
   const listed = new Map<string, string[]>()
   const namesIn = (dir: string): string[] =>
-    remembered(listed, dir, () => observer.listSources(dir).map(({ name }) => name))
+    remembered(listed, dir, () => reader.listSources(dir).map(({ name }) => name))
   const isThere = (dir: string): boolean =>
     dir === pkg.dir || (isThere(dirname(dir)) && namesIn(dirname(dir)).includes(basename(dir)))
   const found = Object.entries(CARGO_DIRS).flatMap(([name, kind]) => {
     const dir = join(pkg.dir, name)
-    if (pkg.file || !isThere(dir) || standsAlone(observer, dir)) return []
-    const files = observer
+    if (pkg.file || !isThere(dir) || standsAlone(reader, dir)) return []
+    const files = reader
       .listSources(dir)
       .filter(
         (it) =>
@@ -66,15 +66,15 @@ export function cargoStyleCrates(observer: Observer, sources: Sources, pkg: Loca
 }
 
 /** All the crates that a package has when no script chooses them. */
-export function inferredCrates(observer: Observer, sources: Sources, pkg: Located): Crate[] {
-  const main = mainCrates(observer, pkg)
-  const named = [...main, ...testCrates(observer, sources, pkg, main)]
-  return [...named, ...cargoStyleCrates(observer, sources, pkg, () => named)]
+export function inferredCrates(reader: Reader, sources: Sources, pkg: Located): Crate[] {
+  const main = mainCrates(reader, pkg)
+  const named = [...main, ...testCrates(reader, sources, pkg, main)]
+  return [...named, ...cargoStyleCrates(reader, sources, pkg, () => named)]
 }
 
 /** Every `test.rs` and `bench.rs` in the package that is not a module of another crate. */
-export function testCrates(observer: Observer, sources: Sources, pkg: Located, others: Crate[]): Crate[] {
-  const files = pkg.file ? [] : testFiles(observer, pkg.dir, 0)
+export function testCrates(reader: Reader, sources: Sources, pkg: Located, others: Crate[]): Crate[] {
+  const files = pkg.file ? [] : testFiles(reader, pkg.dir, 0)
   if (files.length === 0) return []
   const roots = [...others.map(({ source }) => source), ...files]
   const modules = new Set(roots.flatMap((root) => sources.crate(root).files.slice(1)))
@@ -87,13 +87,13 @@ export function testCrates(observer: Observer, sources: Sources, pkg: Located, o
   })
 }
 
-function testFiles(observer: Observer, dir: string, depth: number): string[] {
-  return observer.listSources(dir).flatMap(({ name, kind, linked }) => {
+function testFiles(reader: Reader, dir: string, depth: number): string[] {
+  return reader.listSources(dir).flatMap(({ name, kind, linked }) => {
     const path = join(dir, name)
     if (kind === 'file') return TEST_CRATE_FILES.includes(name) ? [path] : []
     if (kind !== 'dir' || linked || /^(\.|target$|node_modules$)/.test(name)) return []
-    if (observer.listSources(path).length === 0) return []
-    return (depth === 0 && name === 'src') || !standsAlone(observer, path) ? testFiles(observer, path, depth + 1) : []
+    if (reader.listSources(path).length === 0) return []
+    return (depth === 0 && name === 'src') || !standsAlone(reader, path) ? testFiles(reader, path, depth + 1) : []
   })
 }
 

@@ -77,17 +77,17 @@ export class Fetcher {
 
   /** The package `id` in a fetched tree whose own ID is `top`. The tree may be laid out as a workspace. */
   within(dir: string, top: string, id: string, version: string | undefined, origin: Origin): Located {
-    const { observer } = this.session
+    const { reader } = this.session
     const scope = { dir, id: top }
     const sub = id.slice(top.length + 1)
     const common = { id, version, scope, anchor: dir, origin }
     const tries = [sub, `src/${sub || shortName(top)}`, `src/${id}`, joinId('src', shortName(top), sub)]
     for (const path of tries) {
       const [entry] = path === '' ? [] : this.locator.catalog.withId({ dir, id: '' }, path)
-      const found = entry?.dir ?? (path === '' && isPackage(observer, dir) ? dir : undefined)
+      const found = entry?.dir ?? (path === '' && isPackage(reader, dir) ? dir : undefined)
       if (found) return { ...common, kind: this.locator.kindAt(found), dir: found, version: entry?.version ?? version }
     }
-    if (observer.isFile(join(dir, MANIFEST))) return { ...common, kind: 'cargo', dir, member: sub }
+    if (reader.isFile(join(dir, MANIFEST))) return { ...common, kind: 'cargo', dir, member: sub }
 
     const there = this.locator.catalog.all(scope).map((entry) => entry.id)
     const what = origin.type === 'archive' && !isUrl(origin.location) ? displayPath(this.session, origin.location) : top

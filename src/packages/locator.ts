@@ -30,12 +30,12 @@ export class Locator {
     readonly workspaces: Workspaces,
     private readonly rustPathHack: boolean,
   ) {
-    this.catalog = new Catalog(session.observer)
+    this.catalog = new Catalog(session.reader)
   }
 
   /** The package in a directory, whether in a workspace or loose. */
   atPath(dir: string): Located {
-    const workspace = workspaceHolding(this.session.observer, this.workspaces.searchPath, dir)
+    const workspace = workspaceHolding(this.session.reader, this.workspaces.searchPath, dir)
     if (workspace !== undefined) return this.inWorkspace(workspace, this.catalog.entryAt(scopeOf(workspace), dir))
     const { name, version } = splitVersion(basename(dir))
     return this.loose({ id: name || 'package', dir, version })
@@ -75,7 +75,7 @@ export class Locator {
     asked: string | undefined,
     first?: string,
   ): Promise<{ found: Located[]; otherVersions: string[] }> {
-    const { observer, cwd } = this.session
+    const { reader, cwd } = this.session
     const groups = this.searchOrder(first).map((workspace) => [
       ...this.catalog.withId(scopeOf(workspace), id).map((entry) => this.inWorkspace(workspace, entry)),
       ...this.hacked(workspace, id),
@@ -83,8 +83,8 @@ export class Locator {
     const here = join(cwd, id)
     if (
       groups.every((it) => it.length === 0) &&
-      observer.kind(join(here, '.git')) !== 'none' &&
-      isPackage(observer, here)
+      reader.fileType(join(here, '.git')) !== 'none' &&
+      isPackage(reader, here)
     ) {
       groups.push([this.loose({ id, dir: here, version: undefined })])
     }
@@ -107,7 +107,7 @@ export class Locator {
   /** A version of a repository at `./<id>` that is not the one checked out is fetched from that repository. */
   repositoryAt({ id, version }: { id: string; version?: string }): Extract<PackageId, { form: 'git' }> | undefined {
     const dir = join(this.session.cwd, id)
-    if (version === undefined || this.session.observer.kind(join(dir, '.git')) === 'none') return undefined
+    if (version === undefined || this.session.reader.fileType(join(dir, '.git')) === 'none') return undefined
     return { form: 'git', id, version, candidates: [{ id, url: `file://${dir}` }] }
   }
 
@@ -157,7 +157,7 @@ export class Locator {
   /** The version of a plain package. */
   async versionOf(pkg: Located): Promise<string> {
     if (pkg.version !== undefined || isFetched(pkg) || pkg.file) return pkg.version ?? DEFAULT_VERSION
-    const repository = repositoryOf(this.session.observer, pkg.dir)
+    const repository = repositoryOf(this.session.reader, pkg.dir)
     const tagged = repository && remembered(this.tags, repository.gitDir, () => taggedVersion(this.session, repository))
     return (await tagged) ?? DEFAULT_VERSION
   }
@@ -173,7 +173,7 @@ export class Locator {
       return /^(\.{1,2}($|\/)|\/)/.test(path) ? path : `./${path}`
     }
     const places = this.searchOrder(first).map((dir) =>
-      this.session.observer.isDir(join(dir, 'src')) ? join(dir, 'src') : dir,
+      this.session.reader.isDir(join(dir, 'src')) ? join(dir, 'src') : dir,
     )
     return `searched: ${places.map(shown).join(', ')}`
   }
@@ -201,7 +201,7 @@ export class Locator {
     const parts = id.split('/')
     const own = parts.findLastIndex((_, i) => name.endsWith(`/${parts.slice(0, i + 1).join('/')}`)) + 1
     const dir = join(entry, ...parts.slice(own))
-    return own > 0 && isPackage(this.session.observer, dir) ? [this.loose({ id, dir, version })] : []
+    return own > 0 && isPackage(this.session.reader, dir) ? [this.loose({ id, dir, version })] : []
   }
 
   private loose(entry: Entry): Located {
@@ -210,7 +210,7 @@ export class Locator {
   }
 
   kindAt(dir: string): Located['kind'] {
-    return this.session.observer.isFile(join(dir, MANIFEST)) ? 'cargo' : 'plain'
+    return this.session.reader.isFile(join(dir, MANIFEST)) ? 'cargo' : 'plain'
   }
 
   /** Every package in a workspace whose ID is `below` or lies under it. */

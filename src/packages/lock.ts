@@ -77,7 +77,7 @@ export class Lock {
     path: string,
     options: { writable: boolean; frozen: boolean; keep?: (name: string) => boolean; neighbours?: () => Promise<Pins> },
   ): Promise<Lock> {
-    const bytes = context.observer.bytes(path)
+    const bytes = context.reader.bytes(path)
     if (bytes && (!isUtf8(bytes) || bytes.includes(0)))
       throw new TpkgError('invalid-file', `\`${displayPath(context, path)}\` is damaged: it is not UTF-8 text`, {
         hint: RESTORE,
@@ -135,8 +135,8 @@ export class Lock {
       (original.startsWith('\uFEFF') ? '\uFEFF' : '') +
       (original.includes('\r\n') ? clean.replaceAll('\n', '\r\n') : clean)
     writeAtomically(throughLinks(this.path), text, true)
-    this.context.observer.wrote(this.path, sha256(text))
-    this.context.observer.unrepeatable()
+    this.context.reader.wrote(this.path, sha256(text))
+    this.context.reader.unrepeatable()
   }
 }
 

@@ -79,7 +79,7 @@ export class Sources {
   constructor(private readonly context: Context) {}
 
   file(path: string): SourceFile | undefined {
-    this.context.observer.digest(path)
+    this.context.reader.digest(path)
     return this.scanned(path)
   }
 
@@ -94,14 +94,14 @@ export class Sources {
   }
 
   private scanned(path: string): SourceFile | undefined {
-    const { observer } = this.context
+    const { reader } = this.context
     return remembered(this.read, path, () => {
       const beyond = (limit: string): TpkgError =>
         new TpkgError('invalid-source', `\`${displayPath(this.context, path)}\` ${limit}`, {
           hint: 'split it, or bring its data in with `include_bytes!`',
         })
-      if (Number(observer.bystander().size(path)) > LARGEST_MIB << 20) throw beyond(`is larger than ${LARGEST_MIB} MiB`)
-      const text = observer.readSources(() => observer.text(path))
+      if (Number(reader.bystander().size(path)) > LARGEST_MIB << 20) throw beyond(`is larger than ${LARGEST_MIB} MiB`)
+      const text = reader.readSources(() => reader.text(path))
       if (text === undefined) return undefined
       const manifest = embeddedManifest(text)
       const edits = manifest?.edit ? [manifest.edit] : []

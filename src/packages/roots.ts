@@ -45,7 +45,7 @@ export async function findRoots(finder: Finder, ids: string[], options: RootOpti
 
 /** A `#` or `@` may be part of a path that exists, and a source file needs no `./`. */
 function literalPath(session: Session, text: string): PackageId | undefined {
-  const kind = text === '' || ARCHIVE.test(text) ? 'none' : session.observer.kind(userPath(session, text))
+  const kind = text === '' || ARCHIVE.test(text) ? 'none' : session.reader.fileType(userPath(session, text))
   const literal = kind === 'file' ? text.endsWith('.rs') : kind === 'dir' && /^(\.{1,2}\/|\/|~\/).*[#@]/.test(text)
   return literal ? { form: 'path', path: text } : undefined
 }
@@ -54,7 +54,7 @@ function implied({ session, locator, manifestDir }: Finder): Located[] {
   if (manifestDir !== undefined) return [locator.atPath(manifestDir)]
   const { current } = locator.workspaces
   const src = current === undefined ? undefined : join(current, 'src')
-  const dir = session.cwd === current ? undefined : enclosingPackage(session.observer, session.cwd, src)
+  const dir = session.cwd === current ? undefined : enclosingPackage(session.reader, session.cwd, src)
   if (dir !== undefined) return [locator.atPath(dir)]
   if (current === undefined || src === undefined) {
     throw new TpkgError('package-not-found', `there is no package in \`${session.cwd}\` or above it`, {
@@ -104,14 +104,14 @@ function exactIfWhole(version = '*'): string {
 }
 
 function atPath({ session, locator }: Finder, path: string): Located[] {
-  const { observer } = session
-  const kind = observer.kind(path)
+  const { reader } = session
+  const kind = reader.fileType(path)
   // A package that is linked into a workspace keeps its place there.
-  const real = kind === 'dir' && locator.atPath(path).workspace !== undefined ? path : observer.realpath(path)
+  const real = kind === 'dir' && locator.atPath(path).workspace !== undefined ? path : reader.realpath(path)
   if (kind === 'file') return [real.endsWith(MANIFEST) ? locator.atPath(join(real, '..')) : locator.atFile(real)]
-  if (looksLikeWorkspace(observer, real))
+  if (looksLikeWorkspace(reader, real))
     return nonEmpty(locator.below(real, ''), displayPath(session, join(real, 'src')))
-  if (isPackage(observer, real)) return [locator.atPath(real)]
+  if (isPackage(reader, real)) return [locator.atPath(real)]
   const problem = kind === 'dir' ? 'there is no package in' : 'cannot find'
   throw new TpkgError('package-not-found', `${problem} \`${displayPath(session, path)}\``, {
     hint: 'a package is a directory with a lib.rs, main.rs, pkg.rs or Cargo.toml',
@@ -121,10 +121,10 @@ function atPath({ session, locator }: Finder, path: string): Located[] {
 function matching({ session, locator }: Finder, below: string, isPath: boolean): Located[] {
   const { current, searchPath } = locator.workspaces
   if (below !== '' && !isPath) return searchPath.flatMap((workspace) => locator.below(workspace, below))
-  const dir = below === '' ? (current ?? session.cwd) : session.observer.realpath(userPath(session, below))
-  if (looksLikeWorkspace(session.observer, dir)) return locator.below(dir, '')
+  const dir = below === '' ? (current ?? session.cwd) : session.reader.realpath(userPath(session, below))
+  if (looksLikeWorkspace(session.reader, dir)) return locator.below(dir, '')
   const top = locator.atPath(dir)
-  const nested = top.workspace === undefined && isPackage(session.observer, dir)
+  const nested = top.workspace === undefined && isPackage(session.reader, dir)
   return locator.catalog
     .all({ dir, id: top.id })
     .map((entry) => (nested ? locator.beside(top, entry) : locator.atPath(entry.dir)))
@@ -136,10 +136,10 @@ async function unlisted(
   id: string,
   version: string | undefined,
 ): Promise<Located> {
-  const { observer, cwd } = session
-  const dir = manifestDir ?? (locator.workspaces.current === cwd ? undefined : enclosingPackage(observer, cwd))
+  const { reader, cwd } = session
+  const dir = manifestDir ?? (locator.workspaces.current === cwd ? undefined : enclosingPackage(reader, cwd))
   const here = dir === undefined ? undefined : locator.atPath(dir)
-  const below = id !== 'src' && isPackage(observer, join(cwd, id)) ? locator.atPath(join(cwd, id)) : undefined
+  const below = id !== 'src' && isPackage(reader, join(cwd, id)) ? locator.atPath(join(cwd, id)) : undefined
   if (here?.kind === 'cargo' && !below) return { ...here, member: id, asked: version }
   const own = here && locator.catalog.all(here.scope).find((entry) => entry.id === id)
   if (here && own) return withVersion(locator, locator.beside(here, own), version)

@@ -48,6 +48,6 @@ export function idsToInstall(
 export function configDirFor(context: Context, text: string): string {
   const id = parseId(text)
   if (id.form === 'path')
-    return context.observer.isDir(userPath(context, id.path)) ? userPath(context, id.path) : context.cwd
+    return context.reader.isDir(userPath(context, id.path)) ? userPath(context, id.path) : context.cwd
   return id.form === 'name' || id.form === 'pattern' ? context.cwd : cargoHome(context)
 }

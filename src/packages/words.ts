@@ -17,7 +17,7 @@ export async function namesPackage(
   const { session } = finder
   try {
     const id = parseId(word)
-    const isFile = session.observer.isFile(userPath(session, word))
+    const isFile = session.reader.isFile(userPath(session, word))
     if (isFile) return id.form === 'archive' || word.endsWith('.rs') || basename(word) === MANIFEST
     if (id.form !== 'name' && id.form !== 'path') return true
     const [root] = await findRoots(finder, [word])

@@ -27,7 +27,7 @@ export async function buildSettings(
   const { toolchain, config } = await project.cargo()
   const { host, requested } = await project.platforms()
   for (const platform of [...requested, host]) requireStandardLibrary(session, platform)
-  if (jobs !== undefined && inheritedJobserver(session.observer.environment))
+  if (jobs !== undefined && inheritedJobserver(session.reader.environment))
     session.emit({ type: 'warning', message: '--jobs is ignored, since the jobserver of a parent sets the limit' })
   return {
     session,
@@ -53,14 +53,14 @@ export async function buildSettings(
 
 /** The code for an engine is loaded only if one is named. */
 async function clusterOpener({ session, options }: Project): Promise<BuildSettings['openCluster']> {
-  if (options.offline || !session.observer.env('TPKG_REMOTE_EXEC')) return undefined
-  const settings = engineSettings(session.observer)
+  if (options.offline || !session.reader.env('TPKG_REMOTE_EXEC')) return undefined
+  const settings = engineSettings(session.reader)
   const { Cluster } = await import('../execute/remote/cluster')
   return (build) => new Cluster(build, settings)
 }
 
 function findWrapper(session: Session, config: CargoConfig, key: string): string | undefined {
-  const name = session.observer.env(variableName(key)) ?? config.program('build', key)
+  const name = session.reader.env(variableName(key)) ?? config.program('build', key)
   if (!name) return undefined
   const wrapper = which(session, name)
   if (!wrapper) throw new TpkgError('tool-not-found', `cannot find \`${name}\`, which is set as rustc's wrapper`)
@@ -68,7 +68,7 @@ function findWrapper(session: Session, config: CargoConfig, key: string): string
 }
 
 function findRustdoc(session: Session, toolchain: Toolchain, config: CargoConfig): string {
-  const name = session.observer.env('RUSTDOC') || config.program('build', 'rustdoc')
+  const name = session.reader.env('RUSTDOC') || config.program('build', 'rustdoc')
   const found = name ? which(session, name) : findTool(session, toolchain, 'rustdoc')
   if (found) return found
   throw new TpkgError('tool-not-found', `cannot find \`${name ?? 'rustdoc'}\``, {

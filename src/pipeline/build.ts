@@ -31,7 +31,7 @@ export async function runBuild<T>(
 ): Promise<{ value: T; result: BuildResult }> {
   const stages = stageOptions(options)
   const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
-  if (stages.run.rebuild || stages.run.rebuildAll || stages.report.timings) session.observer.unrepeatable()
+  if (stages.run.rebuild || stages.run.rebuildAll || stages.report.timings) session.reader.unrepeatable()
   session.cache.dependOnEpoch()
   const job: Job = { session, stages, request, log, said: new Map(), obeyScript: (...args) => obeyScript(job, ...args) }
   try {
@@ -102,7 +102,7 @@ export async function installForScript(
   const chain = [...installing, id]
   if (installing.includes(id))
     throw new TpkgError('import-cycle', `scripts install each other in a circle: ${chain.join(' -> ')}`)
-  session.observer.unrepeatable()
+  session.reader.unrepeatable()
   await buildAndInstall(session, { ...options, packages: [id.startsWith('.') ? `${asker.dir}/${id}` : id] }, chain)
 }
 
@@ -115,7 +115,7 @@ async function obeyScript(
   const { session, locator } = project
   if (!script) throw new Error('a script left no output')
   const hasRun = outcome?.from === 'run'
-  if (hasRun) session.observer.derived.clear()
+  if (hasRun) session.reader.derived.clear()
   for (const { name, value } of script.requests) {
     if (name === 'clean' && hasRun)
       await removeBuilt(session, buildTree(buildWorkspace(project, pkg)), (it) => it.package === pkg.id)

@@ -87,7 +87,7 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
   const programs = packageIn(outline, unit.pkg.spec).targets.filter((target) =>
     ['bin', 'example'].includes(kindOfTarget(target)),
   )
-  const chosenRoot = options.root ?? session.observer.env('CARGO_INSTALL_ROOT') ?? configuredRoot(session, config)
+  const chosenRoot = options.root ?? session.reader.env('CARGO_INSTALL_ROOT') ?? configuredRoot(session, config)
   return {
     id: `${unit.pkg.id} ${unit.pkg.version} (${sourceOf(root, unit, options)})`,
     root: chosenRoot === undefined ? config.home : resolve(session.cwd, chosenRoot),
@@ -115,8 +115,8 @@ function configuredRoot({ emit }: Session, config: CargoConfig): string | undefi
   return root
 }
 
-function manifestsIn({ observer }: Session, dir: string): number {
-  return listTree(observer.bystander(), dir, undefined).filter((name) => basename(name) === MANIFEST).length
+function manifestsIn({ reader }: Session, dir: string): number {
+  return listTree(reader.bystander(), dir, undefined).filter((name) => basename(name) === MANIFEST).length
 }
 
 function sourceOf({ origin, registry }: Located, { pkg }: CompileUnit, options: InstallOptions): string {
@@ -138,7 +138,7 @@ async function isNeeded(
   options: InstallOptions,
 ): Promise<boolean> {
   const records = await CargoRecords.read(session, root)
-  const present = details.bins.filter((name) => session.observer.bystander().kind(join(root, 'bin', name)) !== 'none')
+  const present = details.bins.filter((name) => session.reader.bystander().fileType(join(root, 'bin', name)) !== 'none')
   if (options.force) return true
   const foreign = present.find((name) => options.noTrack || records.ownerOf(name)?.split(' ')[0] !== id.split(' ')[0])
   if (foreign !== undefined)
@@ -178,6 +178,6 @@ async function putInPlace(
     },
   )
   session.emit({ type: 'status', verb: 'Installed', subject: `package \`${id}\` (${quoted(details.bins)})` })
-  if (!(session.observer.env('PATH') ?? '').split(delimiter).includes(dir))
+  if (!(session.reader.env('PATH') ?? '').split(delimiter).includes(dir))
     session.emit({ type: 'hint', message: `\`${dir}\` is not on PATH` })
 }

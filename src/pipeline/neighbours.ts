@@ -81,18 +81,18 @@ async function filesFromScripts(scheduler: Scheduler, programs: Unit[]): Promise
   })
   const profileDirs = unique((await Promise.all(above)).flat())
   return profileDirs.flatMap((dir) => {
-    session.observer.forget(dir)
-    return session.observer.list(dir).flatMap(({ name }) => (NOT_FROM_SCRIPTS.includes(name) ? [] : join(dir, name)))
+    session.reader.forget(dir)
+    return session.reader.list(dir).flatMap(({ name }) => (NOT_FROM_SCRIPTS.includes(name) ? [] : join(dir, name)))
   })
 }
 
 /** Returns whether the link stands. A package's own file of that name is left alone. */
-function linkBeside({ observer }: Session, dir: string, path: string): boolean {
+function linkBeside({ reader }: Session, dir: string, path: string): boolean {
   const link = join(dir, basename(path))
   const target = relative(dir, path)
-  const bystander = observer.bystander()
-  if (bystander.link(link) === '' && bystander.kind(link) !== 'none') return false
+  const bystander = reader.bystander()
+  if (bystander.link(link) === '' && bystander.fileType(link) !== 'none') return false
   if (bystander.link(link) !== target) linkAtomically(link, target)
-  observer.forget(link)
-  return observer.link(link) === target
+  reader.forget(link)
+  return reader.link(link) === target
 }

@@ -99,7 +99,7 @@ export function recordFeatures(session: Session, unit: CompileUnit, targetDir?: 
 }
 
 /** Makes the sources that compiled code names open through links in `dir`. A project that cannot be written does without. */
-export function linkSources({ observer }: Session, dir: string, labels: Map<string, string>): void {
+export function linkSources({ reader }: Session, dir: string, labels: Map<string, string>): void {
   try {
     ensureWorkspace(dirname(dir))
     for (const [label, sources] of labels) {
@@ -107,8 +107,8 @@ export function linkSources({ observer }: Session, dir: string, labels: Map<stri
       const target = targetOf(link)
       if (target === '' ? !lstatOf(link) : target !== sources) linkAtomically(link, sources)
     }
-    observer.forget(dir)
-    observer.list(dir)
+    reader.forget(dir)
+    reader.list(dir)
   } catch (error) {
     if (errno(error) === undefined) throw error
   }

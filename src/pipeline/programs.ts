@@ -51,7 +51,7 @@ export async function isForProgram(session: Session, options: PlanOptions, word:
   const project = await openProject(session, options)
   const inPackage =
     project.manifestDir ??
-    (project.locator.workspaces.current !== session.cwd && enclosingPackage(session.observer, session.cwd))
+    (project.locator.workspaces.current !== session.cwd && enclosingPackage(session.reader, session.cwd))
   const members = async (root: Located): Promise<string[]> =>
     Object.values((await outlineOf(project, root)).packages).map(({ name }) => name)
   return Boolean(inPackage) && !(await namesPackage(project, word, members))

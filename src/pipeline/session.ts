@@ -4,7 +4,7 @@ import { resolve } from 'node:path'
 import { cancelled, throwIfCancelled, toTpkgError, TpkgError } from '../base/errors'
 import { realpathOf, statOf } from '../files/status'
 import type { Context } from '../inputs/context'
-import { Observer } from '../inputs/observer'
+import { Reader } from '../inputs/reader'
 import { os } from '../os'
 import { requireBinding } from '../binding/binding'
 import { cacheSettings } from '../remote/settings'
@@ -23,8 +23,8 @@ export type Operation<Options, Result> = (context: OperationContext, options: Op
 export async function operate<Options extends CommonOptions, Result>(
   operation: Operation<Options, Result>,
   options: Options,
-  { observer, commandRun }: Pick<OperationContext, 'observer' | 'commandRun'> = {
-    observer: new Observer({ ...(options.env ?? process.env) }),
+  { reader, commandRun }: Pick<OperationContext, 'reader' | 'commandRun'> = {
+    reader: new Reader({ ...(options.env ?? process.env) }),
   },
 ): Promise<Result> {
   // Every child listens, and the caller's own signal should not be made to warn of that.
@@ -38,7 +38,7 @@ export async function operate<Options extends CommonOptions, Result>(
     const cwd = realpathOf(resolve(options.cwd ?? '.'))
     if (!statOf(cwd)?.isDirectory()) throw new TpkgError('usage', `\`${cwd}\` is not a directory`)
     return await operation(
-      { cwd, observer, commandRun, signal: own.signal, emit: options.onEvent ?? (() => undefined) },
+      { cwd, reader, commandRun, signal: own.signal, emit: options.onEvent ?? (() => undefined) },
       options,
     )
   } catch (error) {
@@ -51,9 +51,9 @@ export async function operate<Options extends CommonOptions, Result>(
 /** Opens the local cache, with the team's behind it if one is set. The team cache's code is loaded only then. */
 export async function openCache(context: Context, { offline }: { offline?: boolean } = {}): Promise<Cache> {
   await requireBinding(context)
-  if (offline || !context.observer.env('TPKG_REMOTE_CACHE')) return Cache.open(context)
+  if (offline || !context.reader.env('TPKG_REMOTE_CACHE')) return Cache.open(context)
   const { TeamCache } = await import('../remote/team-cache')
-  const settings = cacheSettings(context.observer)
+  const settings = cacheSettings(context.reader)
   const cache = Cache.open(context)
   cache.remote = new TeamCache(context, cache, settings)
   return cache

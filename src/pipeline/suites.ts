@@ -39,7 +39,7 @@ async function programSuite({ scheduler, log, project }: Build, unit: CompileUni
     ...own,
     ...libraryPathEnvironment(buildContext, dirs),
     // It was for compiling a benchmark, and is not for what that may start.
-    RUSTC_BOOTSTRAP: session.observer.env('RUSTC_BOOTSTRAP'),
+    RUSTC_BOOTSTRAP: session.reader.env('RUSTC_BOOTSTRAP'),
     ...(project.options.asCargo ? { CARGO_TARGET_TMPDIR: undefined } : {}),
   }
   const commandFor = (file: string): Command => ({
@@ -79,7 +79,7 @@ async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, t
   const libraryDirs = unique(linkedCrates(unit).flatMap((it) => libraryDirsOf(project, it)))
   const command = rustdocCommand(scheduler.buildContext, unit, dependencyOutputs, args, libraryDirs)
   const artifacts = artifactsOf(unit, dependencyOutputs, {
-    digests: [project.session.observer.digest(command.program)],
+    digests: [project.session.reader.digest(command.program)],
   })
   return {
     unit,

@@ -41,7 +41,7 @@ export async function writeTimings(session: Session, workspace: string, log: Bui
   ensureWorkspace(workspace)
   writeAtomically(
     path,
-    (session.observer.text(shipped('templates/timings.html')) ?? '').replace(
+    (session.reader.text(shipped('templates/timings.html')) ?? '').replace(
       /\{\{(\w+)\}\}/g,
       (_, name: string) => values[name] ?? '',
     ),

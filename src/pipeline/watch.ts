@@ -18,13 +18,13 @@ export async function watching<T>(
 ): Promise<T> {
   if (!watch) return body(context)
   const { signal } = context
-  context.observer.unrepeatable()
-  const env = context.observer.environment
+  context.reader.unrepeatable()
+  const env = context.reader.environment
   for (let last = FIRST_RUN; ;) {
     const commandRun = new CommandRun(env, last)
-    const { observer } = commandRun
+    const { reader } = commandRun
     try {
-      await body({ ...context, observer, commandRun, watching: true })
+      await body({ ...context, reader, commandRun, watching: true })
     } catch (caught) {
       throwIfCancelled(signal)
       const error = toTpkgError(caught)
@@ -33,7 +33,7 @@ export async function watching<T>(
     }
     const snapshot = commandRun.snapshot()
     context.emit({ type: 'status', verb: 'Watching', subject: 'for changes; Ctrl-C stops' })
-    if (!observer.isOvertaken) await untilChange(snapshot, env, signal)
+    if (!reader.isOvertaken) await untilChange(snapshot, env, signal)
     await sleep(SETTLE_MS, undefined, { signal })
     last = await compare(snapshot, env)
   }

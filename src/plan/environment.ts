@@ -61,6 +61,6 @@ export function scriptEnvironment(
 }
 
 /** Unlocks `#![feature(test)]` on stable Rust, for this crate alone. */
-export function benchEnvironment({ observer }: Context, crateName: string): Record<string, string> {
-  return observer.env('RUSTC_BOOTSTRAP') === '1' ? {} : { RUSTC_BOOTSTRAP: crateName }
+export function benchEnvironment({ reader }: Context, crateName: string): Record<string, string> {
+  return reader.env('RUSTC_BOOTSTRAP') === '1' ? {} : { RUSTC_BOOTSTRAP: crateName }
 }

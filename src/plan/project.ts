@@ -114,7 +114,7 @@ function withoutSynonyms({ frozen, all, ...options }: PlanOptions): PlanOptions 
 
 function directoryOfManifest(session: Session, path: string): string {
   const manifest = resolve(session.cwd, path)
-  if (basename(manifest) === MANIFEST && session.observer.isFile(manifest)) return dirname(manifest)
+  if (basename(manifest) === MANIFEST && session.reader.isFile(manifest)) return dirname(manifest)
   throw new TpkgError('package-not-found', `\`${path}\` is not a manifest`, {
     hint: '--manifest-path takes the path of a Cargo.toml',
   })
@@ -146,7 +146,7 @@ export async function fitToRoots(project: Project, roots: Located[], intent: Int
 export function buildLayoutOf({ session, version }: Cargo): BuildLayout {
   const isNested =
     version.minor >= SINCE.nestedBuildLayout &&
-    session.observer.env('__CARGO_TEMPORARY_BUILD_DIR_NEW_LAYOUT_OPT_OUT') !== '1'
+    session.reader.env('__CARGO_TEMPORARY_BUILD_DIR_NEW_LAYOUT_OPT_OUT') !== '1'
   return isNested ? 'nested' : 'flat'
 }
 

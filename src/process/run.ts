@@ -29,11 +29,11 @@ export interface Exit {
   stderr: string
 }
 
-type Caller = Pick<Context, 'signal' | 'emit'> & { observer: { environment: Env } }
+type Caller = Pick<Context, 'signal' | 'emit'> & { reader: { environment: Env } }
 
 /** For starting a process outside any operation, with nothing to cancel it and nobody to tell. */
 export function plainCaller(environment: Env): Caller {
-  return { observer: { environment }, signal: undefined, emit: () => undefined }
+  return { reader: { environment }, signal: undefined, emit: () => undefined }
 }
 
 export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
@@ -59,9 +59,9 @@ function cannotStart({ program }: Command, error: unknown): TpkgError {
   return new TpkgError(missing ? 'tool-not-found' : 'io', `cannot run \`${program}\`: ${cause}`, { cause: error })
 }
 
-async function start({ observer, signal }: Caller, command: Command, streams: Streams): Promise<Exit> {
+async function start({ reader, signal }: Caller, command: Command, streams: Streams): Promise<Exit> {
   const { mode = 'background', descriptors = [] } = streams
-  const env = { ...withoutJobserver(observer.environment), ...command.env }
+  const env = { ...withoutJobserver(reader.environment), ...command.env }
   const standard = mode === 'foreground' ? [0, 1, 2] : (['ignore', 'pipe', 'pipe'] as const)
   const child = os.spawn({ ...command, env }, [...standard, ...descriptors])
   const text = { stdout: '', stderr: '' }

@@ -1,6 +1,6 @@
 /** The variables that name a team cache or an engine, and say how to reach them. */
 import { TpkgError } from '../base/errors'
-import type { Observer } from '../inputs/observer'
+import type { Reader } from '../inputs/reader'
 
 export interface Endpoint {
   /** For gRPC, its path is the instance name. */
@@ -23,18 +23,18 @@ export interface EngineSettings extends Endpoint {
   platform: Record<string, string>
 }
 
-export function cacheSettings(observer: Observer): CacheSettings {
-  const endpoint = endpointOf(observer, 'TPKG_REMOTE_CACHE', ['http', 'https', 'grpc', 'grpcs'])
-  return { ...endpoint, write: choiceOf(observer, 'TPKG_REMOTE_CACHE_MODE', 'read', 'write') === 'write' }
+export function cacheSettings(reader: Reader): CacheSettings {
+  const endpoint = endpointOf(reader, 'TPKG_REMOTE_CACHE', ['http', 'https', 'grpc', 'grpcs'])
+  return { ...endpoint, write: choiceOf(reader, 'TPKG_REMOTE_CACHE_MODE', 'read', 'write') === 'write' }
 }
 
-export function engineSettings(observer: Observer): EngineSettings {
+export function engineSettings(reader: Reader): EngineSettings {
   return {
-    ...endpointOf(observer, 'TPKG_REMOTE_EXEC', ['grpc', 'grpcs']),
-    only: choiceOf(observer, 'TPKG_REMOTE_EXEC_MODE', 'both', 'only') === 'only',
-    jobs: countOf(observer, 'TPKG_REMOTE_EXEC_JOBS', 32),
-    patienceMs: 1000 * countOf(observer, 'TPKG_REMOTE_EXEC_TIMEOUT', 300),
-    platform: Object.fromEntries(pairsOf(observer, 'TPKG_REMOTE_EXEC_PLATFORM')),
+    ...endpointOf(reader, 'TPKG_REMOTE_EXEC', ['grpc', 'grpcs']),
+    only: choiceOf(reader, 'TPKG_REMOTE_EXEC_MODE', 'both', 'only') === 'only',
+    jobs: countOf(reader, 'TPKG_REMOTE_EXEC_JOBS', 32),
+    patienceMs: 1000 * countOf(reader, 'TPKG_REMOTE_EXEC_TIMEOUT', 300),
+    platform: Object.fromEntries(pairsOf(reader, 'TPKG_REMOTE_EXEC_PLATFORM')),
   }
 }
 
@@ -43,8 +43,8 @@ export function addressOf({ url }: Endpoint): string {
   return `${url.protocol}//${url.host}`
 }
 
-function endpointOf(observer: Observer, variable: string, schemes: string[]): Endpoint {
-  const address = observer.env(variable) ?? ''
+function endpointOf(reader: Reader, variable: string, schemes: string[]): Endpoint {
+  const address = reader.env(variable) ?? ''
   const url = URL.canParse(address) ? new URL(address) : undefined
   if (!url?.hostname || !schemes.includes(url.protocol.slice(0, -1))) {
     const kinds = `${schemes.slice(0, -1).join(', ')} or ${schemes.at(-1)}`
@@ -52,8 +52,8 @@ function endpointOf(observer: Observer, variable: string, schemes: string[]): En
       hint: `write it as \`${schemes[0]}://host:8080\`, with special characters in a password percent-encoded`,
     })
   }
-  const token = observer.env(`${variable}_TOKEN`)
-  const given = pairsOf(observer, `${variable}_HEADERS`).map(([name, value]) => [name.toLowerCase(), value] as const)
+  const token = reader.env(`${variable}_TOKEN`)
+  const given = pairsOf(reader, `${variable}_HEADERS`).map(([name, value]) => [name.toLowerCase(), value] as const)
   const headers = { ...(token ? { authorization: `Bearer ${token}` } : {}), ...Object.fromEntries(given) }
   if (!Object.entries(headers).every(([name, value]) => /^[\w.-]+$/.test(name) && /^[ -~]*$/.test(value)))
     throw new TpkgError('usage', `${variable}_TOKEN or ${variable}_HEADERS holds a character that no header can`)
@@ -61,8 +61,8 @@ function endpointOf(observer: Observer, variable: string, schemes: string[]): En
 }
 
 /** Reads `name=value,name=value`. The error does not quote the text, which may hold a token. */
-function pairsOf(observer: Observer, variable: string): [name: string, value: string][] {
-  const entries = (observer.env(variable) ?? '').split(',').filter((entry) => entry.trim() !== '')
+function pairsOf(reader: Reader, variable: string): [name: string, value: string][] {
+  const entries = (reader.env(variable) ?? '').split(',').filter((entry) => entry.trim() !== '')
   return entries.map((entry) => {
     const [, name, value = ''] = /^\s*([^=\s]+)\s*=(.*)$/s.exec(entry) ?? []
     if (name === undefined) throw new TpkgError('usage', `${variable} takes \`name=value\` pairs, separated by commas`)
@@ -70,14 +70,14 @@ function pairsOf(observer: Observer, variable: string): [name: string, value: st
   })
 }
 
-function choiceOf(observer: Observer, variable: string, usual: string, other: string): string {
-  const choice = observer.env(variable) || usual
+function choiceOf(reader: Reader, variable: string, usual: string, other: string): string {
+  const choice = reader.env(variable) || usual
   if (choice === usual || choice === other) return choice
   throw new TpkgError('usage', `${variable} is \`${choice}\``, { hint: `set it to \`${usual}\` or \`${other}\`` })
 }
 
-function countOf(observer: Observer, variable: string, usual: number): number {
-  const text = observer.env(variable) || String(usual)
+function countOf(reader: Reader, variable: string, usual: number): number {
+  const text = reader.env(variable) || String(usual)
   if (/^[1-9]\d{0,5}$/.test(text)) return Number(text)
   throw new TpkgError('usage', `${variable} is \`${text}\``, { hint: 'set it to a whole number above zero' })
 }

@@ -103,7 +103,7 @@ export class TeamCache implements RemoteTier {
       return new GrpcCache({ ...context, signal: stop.signal }, settings, onLookup)
     }
     const [{ BazelClient }, { HttpClient }] = await Promise.all([import('./bazel'), import('../net/http')])
-    const http = new HttpClient(context.observer.environment, SILENCE_MS, stop.signal)
+    const http = new HttpClient(context.reader.environment, SILENCE_MS, stop.signal)
     return new BazelClient(http, settings, (error) => this.fail(error), onLookup)
   }
 
@@ -205,7 +205,7 @@ export class TeamCache implements RemoteTier {
   private warn(verb: string, error: unknown): void {
     const cause =
       error instanceof SyntaxError || error instanceof TypeError ? 'an entry is malformed' : messageOf(error)
-    if (this.settings.write) this.context.observer.unrepeatable()
+    if (this.settings.write) this.context.reader.unrepeatable()
     this.cache.warn(
       'remote',
       redact(

@@ -5,7 +5,7 @@
 import { isBuildFailure } from '../base/errors'
 import { once } from '../base/memo'
 import type { ReadInput } from '../inputs/kinds'
-import { Observer } from '../inputs/observer'
+import { Reader } from '../inputs/reader'
 import type { Env } from '../os/operating-system'
 import type { Session } from '../workcache/cache'
 import { foldAbsences } from './absences'
@@ -15,7 +15,7 @@ import { asMismatch, requireSameAnswer, requireSameBuild } from './verify'
 
 export class CommandRun {
   /** All that the run reads goes through this. */
-  readonly observer: Observer
+  readonly reader: Reader
   private readonly isVerifying: boolean
   /** The last build, if it holds but is only to be compared with this one. */
   private distrusted: LastBuild | undefined
@@ -30,7 +30,7 @@ export class CommandRun {
     const contents = once(
       () => new Map(last.snapshot.inputs.flatMap((it) => (it.kind === 'content' ? [[it.name, it]] : []))),
     )
-    this.observer = new Observer(env, (path, stamp) => {
+    this.reader = new Reader(env, (path, stamp) => {
       if (this.isVerifying) return false
       const input = contents().get(path)
       return input?.stamp === stamp ? input.value : undefined
@@ -46,7 +46,7 @@ export class CommandRun {
     if (this.isVerifying) this.distrusted = last
     if (!last || this.isVerifying) return undefined
     this.absences = snapshot.inputs.filter(({ kind }) => kind === 'absences')
-    this.observer.adopt({
+    this.reader.adopt({
       ...snapshot,
       inputs: snapshot.inputs.filter((it): it is ReadInput => it.kind !== 'absences'),
     })
@@ -59,7 +59,7 @@ export class CommandRun {
   save(built: BuildToSave): void {
     if (this.distrusted) requireSameBuild(this.distrusted, built)
     this.distrusted = undefined
-    if (!this.observer.isRepeatable) return
+    if (!this.reader.isRepeatable) return
     const { session, depsDir } = built.scheduler.buildContext
     this.build = writeBuild(built)
     session.cache.scratch.lasting.add(depsDir)
@@ -80,12 +80,12 @@ export class CommandRun {
 
   /** The snapshot of all that has been read so far. */
   snapshot(): Snapshot {
-    const { inputs, variables } = this.observer.reads()
+    const { inputs, variables } = this.reader.reads()
     return {
       inputs: foldAbsences(inputs, this.absences),
       variables,
       values: fingerprintVariables(this.env, variables),
-      build: this.observer.isConsistent ? this.build : undefined,
+      build: this.reader.isConsistent ? this.build : undefined,
     }
   }
 

@@ -6,7 +6,7 @@ import type { Stats } from 'node:fs'
 import { remembered } from '../base/memo'
 import { isDigest } from '../files/hash'
 import { fingerprint, stampOf, trustedStampOf } from '../files/stamps'
-import { kindOf, statOf } from '../files/status'
+import { fileTypeOf, statOf } from '../files/status'
 import { PATH_INPUTS, withPrefix, type ReadInput } from '../inputs/kinds'
 import type { Command, Env } from '../os/operating-system'
 
@@ -72,7 +72,7 @@ export async function compare(snapshot: Snapshot, env: Env): Promise<Comparison>
     const { kind, name } = input
     const isStamped = input.stamp !== undefined || kind === 'fileType'
     const stats = isStamped ? remembered(statuses, name, () => statOf(name)) : undefined
-    if (kind === 'fileType' ? kindOf(stats) === input.value : stampOf(stats) === input.stamp) continue
+    if (kind === 'fileType' ? fileTypeOf(stats) === input.value : stampOf(stats) === input.stamp) continue
     // A directory such as the temporary one changes all the time, so its new stamp is not worth writing down.
     if (kind === 'absences') {
       if (input.value.split('/').some((absent) => statOf(`${name}/${absent}`))) return changed

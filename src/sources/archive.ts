@@ -32,10 +32,10 @@ export async function fetchArchive(
   if (cached) return unpacked(cached, expected)
 
   const file = remote ? await downloaded(session, location, offline) : location
-  if (!remote && !session.observer.isFile(file)) {
+  if (!remote && !session.reader.isFile(file)) {
     throw new TpkgError('package-not-found', `cannot find the archive \`${shown}\``, { hint: 'check the path' })
   }
-  const checksum = remote ? await digestLargeFile(file) : session.observer.digest(file)
+  const checksum = remote ? await digestLargeFile(file) : session.reader.digest(file)
   if (expected && checksum !== expected) {
     throw new TpkgError('checksum-mismatch', `the checksum of \`${shown}\` differs`, {
       details: [`expected: ${expected}`, `found: ${checksum}`],
@@ -69,7 +69,7 @@ async function downloaded(session: Session, url: string, offline = false): Promi
       hint: 'with --sha256, an archive that was downloaded before is taken from the cache',
     })
   }
-  session.observer.unrepeatable()
+  session.reader.unrepeatable()
   session.emit({ type: 'status', verb: 'Downloading', subject: redact(url) })
   const [{ download }, { MOST_BYTES }] = await Promise.all([import('./download'), import('./unpack')])
   const file = join(session.cache.scratch.next(), 'archive')

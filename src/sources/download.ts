@@ -13,9 +13,9 @@ const ATTEMPTS = 3
 class Refusal extends Error {}
 
 export async function download(context: Context, url: string, path: string, mostBytes: number): Promise<void> {
-  const { observer, signal } = context
-  const seconds = Number(observer.env('TPKG_HTTP_TIMEOUT')) || 20
-  const http = new HttpClient(observer.environment, seconds * 1000, signal)
+  const { reader, signal } = context
+  const seconds = Number(reader.env('TPKG_HTTP_TIMEOUT')) || 20
+  const http = new HttpClient(reader.environment, seconds * 1000, signal)
   try {
     for (let attempt = 1; ; attempt++) {
       try {

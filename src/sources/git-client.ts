@@ -55,7 +55,7 @@ export async function git(context: Context, dir: string, args: string[], options
     })
   }
   const { simpleGit } = await import('simple-git')
-  const inherited = context.observer.environment
+  const inherited = context.reader.environment
   const own = {
     ...(options.isolated ? WITHOUT_SETTINGS : {}),
     GIT_DEFAULT_HASH: options.objectFormat,

@@ -4,7 +4,7 @@ import { outputLines, TpkgError } from '../base/errors'
 import { displayPath } from '../files/paths'
 import { statOf } from '../files/status'
 import type { Repository } from '../inputs/git-repository'
-import type { Observer } from '../inputs/observer'
+import type { Reader } from '../inputs/reader'
 import type { Session } from '../workcache/cache'
 import { listTree } from '../workcache/tree'
 import { memoise } from '../workcache/work'
@@ -12,53 +12,51 @@ import { highest, versionOfTag } from '../workspace/versions'
 import { git, GitFailure } from './git-client'
 
 /** The commit that is checked out; with the reftable format, something that changes whenever that does. */
-function headOf(observer: Observer, { gitDir, commonDir }: Repository): string {
-  const head = observer.looseText(join(gitDir, 'HEAD'))?.trim() ?? ''
+function headOf(reader: Reader, { gitDir, commonDir }: Repository): string {
+  const head = reader.looseText(join(gitDir, 'HEAD'))?.trim() ?? ''
   const ref = /^ref: (.*)/.exec(head)?.[1]
   if (ref === undefined) return head
   const packed = (): string | undefined =>
-    observer
+    reader
       .looseText(join(commonDir, 'packed-refs'))
       ?.split('\n')
       .find((line) => line.endsWith(` ${ref}`))
       ?.split(' ')[0]
   return (
-    observer.looseText(join(commonDir, ref))?.trim() ??
-    packed() ??
-    observer.digest(join(gitDir, 'reftable', 'tables.list'))
+    reader.looseText(join(commonDir, ref))?.trim() ?? packed() ?? reader.digest(join(gitDir, 'reftable', 'tables.list'))
   )
 }
 
 /** The most recent version-like tag that `HEAD` reaches. */
 export async function taggedVersion(session: Session, repository: Repository): Promise<string | undefined> {
-  const { observer } = session
+  const { reader } = session
   const tagDir = join(repository.commonDir, 'refs', 'tags')
-  const packed = (observer.looseText(join(repository.commonDir, 'packed-refs')) ?? '').split('\n')
+  const packed = (reader.looseText(join(repository.commonDir, 'packed-refs')) ?? '').split('\n')
   const tags = [
-    ...listTree(observer, tagDir).map((name) => `${name} ${observer.digest(join(tagDir, name))}`),
+    ...listTree(reader, tagDir).map((name) => `${name} ${reader.digest(join(tagDir, name))}`),
     ...packed.filter((line) => line.includes(' refs/tags/')),
-    ...[observer.digest(join(repository.commonDir, 'reftable', 'tables.list'))].filter((it) => it !== 'none'),
+    ...[reader.digest(join(repository.commonDir, 'reftable', 'tables.list'))].filter((it) => it !== 'none'),
   ]
   if (tags.length === 0) return undefined
   const ask = async (): Promise<string> => (await versionAt(session, repository.top, 'HEAD')) ?? ''
   try {
     if (!isOwn(repository)) {
       // Whether git trusts another user's repository depends on settings that may be anywhere, so every build asks.
-      observer.unrepeatable()
+      reader.unrepeatable()
       return (await ask()) || undefined
     }
     const declared = {
       probe: 'version',
       repository: repository.gitDir,
-      head: headOf(observer, repository),
+      head: headOf(reader, repository),
       tags,
-      history: historyOf(observer, repository),
+      history: historyOf(reader, repository),
     }
     return (await memoise(session, declared, ask)) || undefined
   } catch (error) {
     if (error instanceof TpkgError && error.code === 'tool-not-found') return undefined
     if (!(error instanceof GitFailure)) throw error
-    observer.unrepeatable()
+    reader.unrepeatable()
     const cause = outputLines(error.message)[0]?.replace(/^fatal: /, '')
     session.emit({
       type: 'warning',
@@ -74,13 +72,13 @@ function isOwn({ top, gitDir }: Repository): boolean {
 }
 
 /** What cuts a history short or rewrites it, and so changes which tags a commit reaches. */
-function historyOf(observer: Observer, { commonDir }: Repository): string[] {
-  const packed = (observer.looseText(join(commonDir, 'packed-refs')) ?? '').split('\n')
-  const replaced = listTree(observer, join(commonDir, 'refs', 'replace')).map((name) => `refs/replace/${name}`)
+function historyOf(reader: Reader, { commonDir }: Repository): string[] {
+  const packed = (reader.looseText(join(commonDir, 'packed-refs')) ?? '').split('\n')
+  const replaced = listTree(reader, join(commonDir, 'refs', 'replace')).map((name) => `refs/replace/${name}`)
   return [
-    ...['shallow', 'info/grafts', ...replaced].map((name) => `${name} ${observer.digest(join(commonDir, name))}`),
+    ...['shallow', 'info/grafts', ...replaced].map((name) => `${name} ${reader.digest(join(commonDir, name))}`),
     ...packed.filter((line) => line.includes(' refs/replace/')),
-    ...['GIT_NO_REPLACE_OBJECTS', 'GIT_SHALLOW_FILE', 'GIT_GRAFT_FILE'].map((name) => observer.env(name) ?? ''),
+    ...['GIT_NO_REPLACE_OBJECTS', 'GIT_SHALLOW_FILE', 'GIT_GRAFT_FILE'].map((name) => reader.env(name) ?? ''),
   ]
 }
 

@@ -34,7 +34,7 @@ export class GitSource {
 
   /** The first candidate that exists, at the tag, branch or commit asked for, as it is now. */
   async latest(candidates: GitCandidate[], asked: string | undefined): Promise<Checkout> {
-    this.session.observer.unrepeatable()
+    this.session.reader.unrepeatable()
     const mirrors = candidates.map(({ id, url }) => new Mirror(this.session, id, url))
     const known = mirrors.find((mirror) => mirror.exists())
     if (this.offline && !known) throw this.notCached(mirrors[0]?.id ?? '')

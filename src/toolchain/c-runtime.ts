@@ -62,11 +62,11 @@ function sourcesOf(part: CPart): string {
   return shipped(`runtime/${part}`)
 }
 
-function madeFrom({ observer }: Session, part: CPart, linker: NativeTool): Record<string, string | string[]> {
+function madeFrom({ reader }: Session, part: CPart, linker: NativeTool): Record<string, string | string[]> {
   const sources = sourcesOf(part)
   return {
     probe: part,
-    sources: observer.list(sources).map(({ name }) => observer.digest(join(sources, name))),
+    sources: reader.list(sources).map(({ name }) => reader.digest(join(sources, name))),
     tools: [linker.identity, ...FLAGS],
   }
 }

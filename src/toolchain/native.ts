@@ -24,11 +24,11 @@ export async function identifyTool(
   role: 'linker' | 'compiler',
   command: string[],
 ): Promise<NativeTool> {
-  const { observer } = session
+  const { reader } = session
   const paths = command.map((word) => (word.startsWith('-') ? undefined : which(session, word)))
   const [program] = paths
   if (!program) return { identity: 'none', listsInputs: false }
-  const words = command.map((word, i) => (paths[i] ? observer.digest(paths[i]) : word))
+  const words = command.map((word, i) => (paths[i] ? reader.digest(paths[i]) : word))
 
   return memoise(session, { probe: role, program, words }, async (recorder) => {
     const ask = async (question: string): Promise<string> => {
@@ -45,7 +45,7 @@ export async function identifyTool(
     const [version, help = '', ...answers] = await Promise.all(questions.map(ask))
     recorder.env('PATH')
     const files = answers.map((name) => (isAbsolute(name) ? name : /^[\w.-]+$/.test(name) && which(session, name)))
-    const digests = files.map((path) => path && (recorder.content(path), observer.digest(path)))
+    const digests = files.map((path) => path && (recorder.content(path), reader.digest(path)))
     return {
       identity: sha256(JSON.stringify([words, version, digests])),
       listsInputs: help.includes('--dependency-file'),

@@ -38,10 +38,10 @@ export async function describeTarget(
   const args = ['--print', 'target-libdir', '--print', 'cfg', ...(target ? ['--target', target] : []), ...rustflags]
   const declared = {
     probe: 'target',
-    compiler: [toolchain.identity, toolchain.sysroot, session.observer.env('RUSTC_BOOTSTRAP') ?? ''],
+    compiler: [toolchain.identity, toolchain.sysroot, session.reader.env('RUSTC_BOOTSTRAP') ?? ''],
     args,
     cpu: nativeCpu(session, rustflags) ?? '',
-    specification: target?.endsWith('.json') ? session.observer.digest(target) : '',
+    specification: target?.endsWith('.json') ? session.reader.digest(target) : '',
   }
   const [libDir = '', ...cfgs] = await memoise(session, declared, async () => {
     const exit = await runProcess(session, { program: toolchain.rustc, args, cwd: session.cwd, env: toolchain.env })
@@ -57,8 +57,8 @@ export async function describeTarget(
   return { cfgs: new Set(cfgs), libDir }
 }
 
-export function requireStandardLibrary({ observer }: Session, { triple, target, libDir }: Platform): void {
-  if (target?.endsWith('.json') || observer.isDir(libDir)) return
+export function requireStandardLibrary({ reader }: Session, { triple, target, libDir }: Platform): void {
+  if (target?.endsWith('.json') || reader.isDir(libDir)) return
   throw new TpkgError('target-not-installed', `the standard library for \`${triple}\` is not installed`, {
     details: [`searched: ${libDir}`],
     hint: `run \`rustup target add ${triple}\``,
@@ -66,9 +66,9 @@ export function requireStandardLibrary({ observer }: Session, { triple, target, 
 }
 
 /** What `native` means on this machine, if any of the flags asks for it. */
-export function nativeCpu({ observer }: Session, flags: string[]): string | undefined {
+export function nativeCpu({ reader }: Session, flags: string[]): string | undefined {
   if (!flags.some((flag) => /(cpu|arch|tune)=native\b/.test(flag))) return undefined
-  observer.unrepeatable()
+  reader.unrepeatable()
   return sha256(os.describeProcessor())
 }
 

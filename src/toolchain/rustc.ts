@@ -56,7 +56,7 @@ export function requireSupported(toolchain: Toolchain): Toolchain {
 }
 
 function findRustc(context: Context, configured: string | undefined): string {
-  const name = context.observer.env('RUSTC') || configured || 'rustc'
+  const name = context.reader.env('RUSTC') || configured || 'rustc'
   const found = which(context, name)
   if (!found) {
     throw new TpkgError('tool-not-found', `cannot find \`${name}\`, the Rust compiler`, {
@@ -68,32 +68,32 @@ function findRustc(context: Context, configured: string | undefined): string {
 
 /** All that decides which compiler a program leads to, if that program is rustup's proxy or the compiler itself. */
 function declaredChoice(session: Session, found: string): Declared {
-  const { observer, cwd } = session
-  if (!isRustupProxy(session, found)) return { probe: 'rustc', program: [found, observer.realpath(found)] }
-  const home = observer.env('RUSTUP_HOME') || join(homeDir(session), '.rustup')
-  const settings = observer.looseText(join(home, 'settings.toml')) ?? ''
+  const { reader, cwd } = session
+  if (!isRustupProxy(session, found)) return { probe: 'rustc', program: [found, reader.realpath(found)] }
+  const home = reader.env('RUSTUP_HOME') || join(homeDir(session), '.rustup')
+  const settings = reader.looseText(join(home, 'settings.toml')) ?? ''
   const selectors = ancestors(cwd).flatMap((dir) => SELECTORS.map((file) => join(dir, file)))
   const installed = join(home, 'toolchains')
   return {
     probe: 'rustc',
     program: found,
-    rustup: [home, settings, observer.env('RUSTUP_TOOLCHAIN') ?? '', /\[overrides\]\s*\S/.test(settings) ? cwd : ''],
+    rustup: [home, settings, reader.env('RUSTUP_TOOLCHAIN') ?? '', /\[overrides\]\s*\S/.test(settings) ? cwd : ''],
     // `rustup toolchain link` points a name at another directory.
-    toolchains: observer
+    toolchains: reader
       .list(installed)
-      .flatMap(({ name, linked }) => (linked ? [name, observer.realpath(join(installed, name))] : name)),
-    selectors: selectors.filter((path) => observer.isFile(path)).flatMap((path) => [path, observer.digest(path)]),
+      .flatMap(({ name, linked }) => (linked ? [name, reader.realpath(join(installed, name))] : name)),
+    selectors: selectors.filter((path) => reader.isFile(path)).flatMap((path) => [path, reader.digest(path)]),
   }
 }
 
 /** Without a `job` to record for, the answers themselves become facts of this build. */
 async function identify(session: Context, found: string, recorder?: Recorder): Promise<Toolchain> {
-  const { observer, cwd } = session
+  const { reader, cwd } = session
   const answer = async (...args: string[]): Promise<string> => {
     const { code, stdout, stderr } = await runProcess(session, { program: found, args, cwd })
     if (code !== 0)
       throw new TpkgError('tool-not-found', `\`${found} ${args.join(' ')}\` failed`, { details: outputLines(stderr) })
-    if (!recorder) observer.answered(cwd, found, args, stdout)
+    if (!recorder) reader.answered(cwd, found, args, stdout)
     return stdout
   }
   // The first question may make rustup download the toolchain, which two at once would both try to do.
@@ -111,11 +111,11 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
   if (recorder && !isAtLeast({ version: verbose }, OLDEST_RUST)) recorder.unstable = true
 
   const real = join(sysroot, 'bin', basename(found))
-  const rustc = isRustupProxy(session, found) && observer.isFile(real) ? real : found
+  const rustc = isRustupProxy(session, found) && reader.isFile(real) ? real : found
   recorder?.content(rustc, true)
   const parts = [
     verbose,
-    observer.digest(rustc),
+    reader.digest(rustc),
     ...(recorder ? [] : cfgs),
     ...compilerFiles(session, sysroot, host, verbose, recorder),
   ]
@@ -128,7 +128,7 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
  * names and sizes of its libraries are enough. A compiler that someone is working on does not, so it counts by content.
  */
 function compilerFiles(
-  { observer }: Context,
+  { reader }: Context,
   sysroot: string,
   host: string,
   verbose: string,
@@ -138,33 +138,32 @@ function compilerFiles(
   const dirs = [join(sysroot, 'lib'), ...(isRelease ? [] : [join(sysroot, 'lib', 'rustlib', host, 'lib')])]
   return dirs.flatMap((dir) => {
     recorder?.listing(dir, true)
-    const files = observer.list(dir).filter(({ name }) => /^lib(rustc_driver|std|core|alloc)-/.test(name))
+    const files = reader.list(dir).filter(({ name }) => /^lib(rustc_driver|std|core|alloc)-/.test(name))
     return files.map(({ name }) => {
       const path = join(dir, name)
       if (isRelease) recorder?.path('size', path)
       else recorder?.content(path, true)
-      return `${name} ${isRelease ? observer.size(path) : observer.digest(path)}`
+      return `${name} ${isRelease ? reader.size(path) : reader.digest(path)}`
     })
   })
 }
 
-function isCompilerItself({ observer }: Session, path: string): boolean {
-  return observer.isDir(join(observer.realpath(path), '..', '..', 'lib', 'rustlib'))
+function isCompilerItself({ reader }: Session, path: string): boolean {
+  return reader.isDir(join(reader.realpath(path), '..', '..', 'lib', 'rustlib'))
 }
 
 /** rustup's proxies are links to rustup itself, or copies of it. Going round them saves a process for every call. */
-function isRustupProxy({ observer }: Context, path: string): boolean {
+function isRustupProxy({ reader }: Context, path: string): boolean {
   return (
-    basename(observer.realpath(path)) === 'rustup' ||
-    observer.size(join(dirname(path), 'rustup')) === observer.size(path)
+    basename(reader.realpath(path)) === 'rustup' || reader.size(join(dirname(path), 'rustup')) === reader.size(path)
   )
 }
 
 /** Another program of the toolchain, such as `rustdoc`: the one that `variable` names, else the compiler's own. */
 export function findTool(session: Context, toolchain: Toolchain, name: string, variable?: string): string | undefined {
-  const chosen = variable && session.observer.env(variable)
+  const chosen = variable && session.reader.env(variable)
   const isOurs = (path: string | undefined): boolean =>
-    name === 'cargo' && !!path && isShim(session.observer.realpath(path))
+    name === 'cargo' && !!path && isShim(session.reader.realpath(path))
   if (chosen && !isOurs(which(session, chosen))) return which(session, chosen)
   const own = which(session, join(toolchain.sysroot, 'bin', name))
   const onPath = which(session, name, isOurs)

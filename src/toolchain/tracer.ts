@@ -32,11 +32,11 @@ export function traceSettings(first: 'compiler' | 'script'): {
 }
 
 /** Why nothing is observed in this build, or `undefined` if it is worth trying. */
-export function whyNotTraced({ observer }: Session): string | undefined {
-  if (observer.env('TPKG_TRACE') === '0') return 'TPKG_TRACE is 0'
+export function whyNotTraced({ reader }: Session): string | undefined {
+  if (reader.env('TPKG_TRACE') === '0') return 'TPKG_TRACE is 0'
   if (!os.hasTracer) return 'tpkg observes only on Linux'
   // Another preloaded library may answer calls itself, and they would go unseen.
-  return observer.env('LD_PRELOAD') ? 'LD_PRELOAD is set' : undefined
+  return reader.env('LD_PRELOAD') ? 'LD_PRELOAD is set' : undefined
 }
 
 export class Tracer {

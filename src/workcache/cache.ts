@@ -57,7 +57,7 @@ export class Cache implements CacheParts {
       writeFileSync(join(dir, 'CACHEDIR.TAG'), 'Signature: 8a477f597d28d172789f06886806bc55\n')
       adoptStrays(this)
     }
-    context.observer.memory = {
+    context.reader.memory = {
       recall: (path, stamp) =>
         this.db.get<{ digest: string }>('SELECT digest FROM stamps WHERE path = ? AND stamp = ?', path, stamp)?.digest,
       remember: (path, stamp, digest) =>
@@ -67,9 +67,9 @@ export class Cache implements CacheParts {
 
   /** Opens the cache that the environment names, or a temporary one if that cannot be written. */
   static open(context: Context): Cache {
-    const { observer } = context
-    const home = cacheHome((name) => observer.env(name), context.cwd)
-    const maxSize = parseSize(observer.env('TPKG_CACHE_MAX') || '20G', 'TPKG_CACHE_MAX')
+    const { reader } = context
+    const home = cacheHome((name) => reader.env(name), context.cwd)
+    const maxSize = parseSize(reader.env('TPKG_CACHE_MAX') || '20G', 'TPKG_CACHE_MAX')
     try {
       const dir = realpathOf(makeDir(versionedDir(home)))
       accessSync(dir, constants.W_OK)
@@ -79,7 +79,7 @@ export class Cache implements CacheParts {
       if (error instanceof TpkgError && error.code === 'tool-not-found') throw error
       const cause = (error as { syscall?: string }).syscall ? toTpkgError(error).message : messageOf(error)
       context.emit({ type: 'warning', message: `going on without the cache at \`${home}\`: ${cause}` })
-      observer.unrepeatable()
+      reader.unrepeatable()
       return new Cache(context, realpathOf(mkdtempSync(join(tmpdir(), 'tpkg-'))), Infinity, true)
     }
   }
@@ -91,7 +91,7 @@ export class Cache implements CacheParts {
 
   /** Makes this run's snapshot depend on no result having been replaced by force since. */
   dependOnEpoch(): void {
-    this.context.observer.digest(join(this.dir, EPOCH))
+    this.context.reader.digest(join(this.dir, EPOCH))
   }
 
   /** Outdates every snapshot, in every checkout, since any of them may rest on a result that has been replaced. */
@@ -117,7 +117,7 @@ export class Cache implements CacheParts {
       if (!this.temporary && growth !== undefined)
         trim(this, this.maxSize, TRIM_MS, measured ? measured + growth : undefined)
     } finally {
-      this.context.observer.memory = undefined
+      this.context.reader.memory = undefined
       this.db.close()
       this.scratch.close()
       if (this.temporary) remove(this.dir)

@@ -70,7 +70,7 @@ export class DirectoryStore {
   find(name: string): string | undefined {
     const path = this.use(name)
     if (!this.isIntact(name)) return undefined
-    this.context.observer.kind(path)
+    this.context.reader.fileType(path)
     return path
   }
 
@@ -98,7 +98,7 @@ export class DirectoryStore {
     }
     writeAtomically(`${path}.json`, JSON.stringify(contents))
     this.measure(name)
-    this.context.observer.kind(path)
+    this.context.reader.fileType(path)
     return path
   }
 

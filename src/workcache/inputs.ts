@@ -6,7 +6,7 @@ import { sha256 } from '../files/hash'
 import { ancestors, isSystemPath } from '../files/paths'
 import { PATH_INPUTS, type Input, type PathKind } from '../inputs/kinds'
 import { findProgram } from '../inputs/lookup'
-import type { Observer } from '../inputs/observer'
+import type { Reader } from '../inputs/reader'
 import { isTable } from '../inputs/toml'
 import type { Roots } from './roots'
 import { listTree, type TreeFilter } from './tree'
@@ -56,7 +56,7 @@ export const KEY_FORMAT = 4
 
 /** What inputs are judged against. */
 export interface World {
-  observer: Observer
+  reader: Reader
   roots: Roots
   env: (name: string) => string | undefined
   computed: Computed
@@ -77,26 +77,26 @@ export function concealed(name: string, value: string | undefined): string {
 }
 
 export function currentValue({ kind, name, filter }: Omit<DiscoveredInput, 'value'>, world: World): string {
-  const { observer, roots, env, computed } = world
+  const { reader, roots, env, computed } = world
   switch (kind) {
     case 'content':
       return world.editable && isSource({ kind, name })
-        ? observer.readSources(() => observer.digest(roots.path(name)))
-        : observer.digest(roots.path(name))
+        ? reader.readSources(() => reader.digest(roots.path(name)))
+        : reader.digest(roots.path(name))
     case 'link':
-      return sha256(observer.link(roots.path(name)))
+      return sha256(reader.link(roots.path(name)))
     case 'realpath':
-      return sha256(roots.name(observer.realpath(roots.path(name))))
+      return sha256(roots.name(reader.realpath(roots.path(name))))
     case 'above':
       return foundAbove(name, world) === undefined ? 'none' : 'found'
     case 'program': {
-      const program = findProgram(observer, (env('PATH') ?? '').split(delimiter).filter(isAbsolute), name)
-      return program === undefined ? 'none' : observer.digest(program)
+      const program = findProgram(reader, (env('PATH') ?? '').split(delimiter).filter(isAbsolute), name)
+      return program === undefined ? 'none' : reader.digest(program)
     }
     case 'listing':
-      return sha256(JSON.stringify(observer.list(roots.path(name))))
+      return sha256(JSON.stringify(reader.list(roots.path(name))))
     case 'tree':
-      return treeValue(listTree(observer, roots.path(name), filter))
+      return treeValue(listTree(reader, roots.path(name), filter))
     case 'env':
       return concealed(name, env(name))
     case 'root':
@@ -105,15 +105,15 @@ export function currentValue({ kind, name, filter }: Omit<DiscoveredInput, 'valu
       return Object.hasOwn(computed, name) ? (computed[name]?.() ?? '') : ''
     default:
       // A result from another machine may name a kind that this release does not know.
-      return Object.hasOwn(PATH_INPUTS, kind) ? observer.value(kind, roots.path(name)) : ''
+      return Object.hasOwn(PATH_INPUTS, kind) ? reader.value(kind, roots.path(name)) : ''
   }
 }
 
 /** `name` is a root followed by the name that was searched for. */
-function foundAbove(name: string, { observer, roots }: World): string | undefined {
+function foundAbove(name: string, { reader, roots }: World): string | undefined {
   const [root = '', ...rest] = name.split('/')
   const paths = ancestors(dirname(roots.path(root))).map((dir) => join(dir, ...rest))
-  return paths.find((path) => observer.kind(path) !== 'none')
+  return paths.find((path) => reader.fileType(path) !== 'none')
 }
 
 /** Whether an input belongs to the machine and not to a package, so that many pieces of work share it. */
@@ -160,7 +160,7 @@ export function describeChange(
   const path = world.roots.path(input.name)
   if (input.kind === 'tree') {
     const known = new Set(all.map(({ name }) => name))
-    const added = listTree(world.observer, path, input.filter).find((name) => !known.has(`${input.name}/${name}`))
+    const added = listTree(world.reader, path, input.filter).find((name) => !known.has(`${input.name}/${name}`))
     if (added) return `file ${show(`${path}/${added}`)} appeared`
   }
   if (input.kind === 'tree' || input.kind === 'listing') return `the files in ${show(path)} changed`

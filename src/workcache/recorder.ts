@@ -92,7 +92,7 @@ export class Recorder {
   tree(dir: string, filter?: TreeFilter, written: (path: string) => boolean = () => false): void {
     const name = this.world.roots.name(dir)
     const absolute = this.world.roots.path(name)
-    const files = listTree(this.world.observer, absolute, filter)
+    const files = listTree(this.world.reader, absolute, filter)
     for (const file of files) this.content(`${dir}/${file}`, written(`${absolute}/${file}`))
     this.add(
       { kind: 'tree', name, filter },
@@ -171,6 +171,6 @@ export class Recorder {
   /** Something that the work read has changed or gone since. */
   overtaken(): void {
     this.unstable = true
-    this.world.observer.overtake()
+    this.world.reader.overtake()
   }
 }

@@ -50,10 +50,10 @@ async function copyOut({ cache }: Session, { path, file, trusted, copy }: Source
 
 /** Prepares a copy beside `path`, unless the right bytes are there already. Calling `commit` moves it into place. */
 export async function stage(session: Session, source: Source, path: string): Promise<Staged | undefined> {
-  const { observer } = session
-  const runnable = !source.file.executable || observer.isRunnable(path)
-  if (runnable && observer.digest(path) === source.file.digest) return undefined
-  observer.forget(path)
+  const { reader } = session
+  const runnable = !source.file.executable || reader.isRunnable(path)
+  if (runnable && reader.digest(path) === source.file.digest) return undefined
+  reader.forget(path)
   const temporary = temporaryBeside(path)
   await copyOut(session, source, temporary).catch((error: unknown) => {
     throw Object.assign(error as Error, { dest: path })
@@ -61,8 +61,8 @@ export async function stage(session: Session, source: Source, path: string): Pro
   return {
     commit: () => {
       moveIntoPlace(temporary, path)
-      observer.wrote(path, source.file.digest)
-      if (source.file.executable) observer.isRunnable(path)
+      reader.wrote(path, source.file.digest)
+      if (source.file.executable) reader.isRunnable(path)
     },
     abandon: () => rmSync(temporary, { force: true }),
   }
@@ -98,12 +98,12 @@ export async function withOwnCopy<T>(
   id: string,
   body: (own: string) => Promise<T>,
 ): Promise<T> {
-  const { observer } = session
+  const { reader } = session
   sweepTemporaries(dirname(path))
   const own = `${temporaryBeside(path, basename(path))}-${id}`
   const identity = (file: string): string => [statOf(file)].map((it) => `${it?.ino} ${it?.size} ${it?.mtimeMs}`).join()
   const before = identity(path)
-  const isRight = observer.digest(path) === source.file.digest
+  const isRight = reader.digest(path) === source.file.digest
   try {
     if (!isRight || !succeeds(() => os.hardLink(path, own)) || identity(own) !== before) {
       rmSync(own, { force: true })
@@ -113,7 +113,7 @@ export async function withOwnCopy<T>(
   } finally {
     rmSync(own, { force: true })
     // A link moves the file's ctime, which would have the next build hash it again.
-    if (isRight && identity(path) === before) observer.wrote(path, source.file.digest)
+    if (isRight && identity(path) === before) reader.wrote(path, source.file.digest)
   }
 }
 
@@ -136,9 +136,9 @@ export async function restoreTree(session: Session, result: StoredResult, dir: s
 }
 
 /** Writes a small file of tpkg's own making, unless it holds this text already. */
-export function writeIfChanged({ observer }: Session, path: string, text: string): void {
-  if (observer.digest(path) === sha256(text)) return
-  observer.forget(path)
+export function writeIfChanged({ reader }: Session, path: string, text: string): void {
+  if (reader.digest(path) === sha256(text)) return
+  reader.forget(path)
   writeAtomically(path, text)
-  observer.wrote(path, sha256(text))
+  reader.wrote(path, sha256(text))
 }

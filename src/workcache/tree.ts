@@ -3,7 +3,7 @@ import type { default as ignoreFactory, Ignore } from 'ignore'
 import { remembered } from '../base/memo'
 import { ancestors, isWithin } from '../files/paths'
 import { repositoryOf, trackedPaths } from '../inputs/git-repository'
-import type { Observer } from '../inputs/observer'
+import type { Reader } from '../inputs/reader'
 
 /** Which files below a directory count. With no filter, all do. */
 export interface TreeFilter {
@@ -26,17 +26,17 @@ interface Rules {
 }
 
 /** The files below `root`, as sorted relative names. Links are followed, but not in a circle. */
-export function listTree(observer: Observer, root: string, filter: TreeFilter = {}): string[] {
+export function listTree(reader: Reader, root: string, filter: TreeFilter = {}): string[] {
   const found: string[] = []
-  const git = filter.gitignore ? gitView(observer, root) : undefined
-  const excluded = rulesIn(observer, root, filter.exclude?.join('\n') ?? '')
-  const included = filter.include && rulesIn(observer, root, filter.include.join('\n'))
+  const git = filter.gitignore ? gitView(reader, root) : undefined
+  const excluded = rulesIn(reader, root, filter.exclude?.join('\n') ?? '')
+  const included = filter.include && rulesIn(reader, root, filter.include.join('\n'))
 
   const visit = (dir: string, inherited: Rules[], links: string[]): void => {
-    const entries = observer.list(dir)
+    const entries = reader.list(dir)
     if (dir !== root && entries.some(({ name }) => filter.stopAt?.includes(name))) return
     const hasRules = git && entries.some(({ name }) => name === '.gitignore')
-    const rules = hasRules ? [...inherited, ...rulesIn(observer, dir)] : inherited
+    const rules = hasRules ? [...inherited, ...rulesIn(reader, dir)] : inherited
     for (const { name, kind, linked } of entries) {
       const path = `${dir}/${name}`
       if (kind === 'none' || matches(excluded, path, kind === 'dir')) continue
@@ -45,7 +45,7 @@ export function listTree(observer: Observer, root: string, filter: TreeFilter = 
         if (!included || matches(included, path, false)) found.push(path.slice(root.length + 1))
         continue
       }
-      const real = linked ? observer.realpath(path) : undefined
+      const real = linked ? reader.realpath(path) : undefined
       if (real === undefined) visit(path, rules, links)
       else if (!links.includes(real) && !ancestors(root).includes(real)) visit(path, rules, [...links, real])
     }
@@ -56,21 +56,21 @@ export function listTree(observer: Observer, root: string, filter: TreeFilter = 
 }
 
 /** The rules of the directories above `root`, and the paths that no rule can hide. */
-function gitView(observer: Observer, root: string): { above: Rules[]; tracked: Set<string> } | undefined {
-  const repository = repositoryOf(observer, root)
-  const tracked = repository && trackedPaths(observer, repository)
+function gitView(reader: Reader, root: string): { above: Rules[]; tracked: Set<string> } | undefined {
+  const repository = repositoryOf(reader, root)
+  const tracked = repository && trackedPaths(reader, repository)
   const manifest = join(root, 'Cargo.toml')
-  if (!repository || !tracked || (observer.isFile(manifest) && !tracked.has(manifest))) return undefined
+  if (!repository || !tracked || (reader.isFile(manifest) && !tracked.has(manifest))) return undefined
   const parents = ancestors(root).filter((dir) => dir !== root && isWithin(dir, repository.top))
-  const above = parents.reverse().flatMap((dir) => rulesIn(observer, dir))
+  const above = parents.reverse().flatMap((dir) => rulesIn(reader, dir))
   // Rules that ignore the directory as a whole say nothing about what matters inside it.
   return { above: matches(above, root, true) ? [] : above, tracked }
 }
 
-function rulesIn(observer: Observer, base: string, text = observer.looseText(join(base, '.gitignore'))): Rules[] {
+function rulesIn(reader: Reader, base: string, text = reader.looseText(join(base, '.gitignore'))): Rules[] {
   // A build lists one tree several times, and compiled patterns remember their verdicts.
   const compile = (): Ignore => ignore()({ ignorecase: false, allowRelativePaths: true }).add(text ?? '')
-  return text ? [{ base, patterns: remembered(observer.derived, `patterns ${text}`, compile) as Ignore }] : []
+  return text ? [{ base, patterns: remembered(reader.derived, `patterns ${text}`, compile) as Ignore }] : []
 }
 
 function matches(rules: Rules[], path: string, isDir: boolean): boolean {

@@ -101,10 +101,10 @@ class Lookup<T> {
     private readonly session: Session,
     private readonly work: Work,
   ) {
-    const { observer, cache } = session
+    const { reader, cache } = session
     this.key = actionKey(work.declared)
-    const { roots = new Roots({}), env = (name: string) => observer.env(name), computed = {} } = work
-    this.world = { observer, roots, env, computed, editable: work.editable }
+    const { roots = new Roots({}), env = (name: string) => reader.env(name), computed = {} } = work
+    this.world = { reader, roots, env, computed, editable: work.editable }
     this.history = work.historyKeys?.[0] === undefined ? undefined : cache.results.history(work.historyKeys[0])
   }
 
@@ -207,7 +207,7 @@ class Lookup<T> {
   }
 
   private async execute(body: (recorder: Recorder) => Promise<T>): Promise<Outcome<T>> {
-    const { cache, observer } = this.session
+    const { cache, reader } = this.session
     const recorder = new Recorder(this.world, cache.store, this.seen, this.work.linkDir, this.explain())
     const { series } = this.work
     const running = body(recorder).catch((error: unknown) => {
@@ -233,7 +233,7 @@ class Lookup<T> {
       this.offer(result)
     } else {
       cache.results.addUnheld(result.outputs)
-      observer.unrepeatable()
+      reader.unrepeatable()
     }
     return {
       ...this.conclude(result, 'run', Date.now() - recorder.startedAt),

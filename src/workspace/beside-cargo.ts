@@ -29,6 +29,6 @@ export async function hideFromPackaging(session: Session, project: string): Prom
   const manifest = await manifestMentioning(session, project, /^\s*include\b/m)
   if (tableAt(manifest, 'package').include === undefined) return
   const dirs = ['build', 'sources', 'bin', 'lib'].map((name) => join(project, DOT_RUST, name))
-  for (const dir of dirs.filter((it) => session.observer.bystander().isDir(it)))
+  for (const dir of dirs.filter((it) => session.reader.bystander().isDir(it)))
     writeIfChanged(session, join(dir, MANIFEST), NO_PACKAGE)
 }

@@ -52,7 +52,7 @@ function update(session: Session, top: string, change: (before: Inventory) => In
     const text = JSON.stringify(after)
     if (text === '{}') rmSync(inventoryFile(top), { force: true })
     else if (text !== JSON.stringify(before)) writeAtomically(inventoryFile(top), text)
-    session.observer.wrote(inventoryFile(top), sha256(text))
+    session.reader.wrote(inventoryFile(top), sha256(text))
     return paths
   })
 }
@@ -64,7 +64,7 @@ export async function recordBuilt(session: Session, top: string, files: Map<stri
   const packages = new Set([...files.values()].map((file) => file.package))
   const now = new Map([...files].map(([path, file]) => [relative(top, path), file]))
   const stays = ([path, file]: [string, BuiltFile]): boolean =>
-    now.has(path) || !packages.has(file.package) || (!roles.has(roleOf(file)) && session.observer.isFile(file.source))
+    now.has(path) || !packages.has(file.package) || (!roles.has(roleOf(file)) && session.reader.isFile(file.source))
   await update(session, top, (before) => Object.fromEntries([...Object.entries(before).filter(stays), ...now]))
 }
 

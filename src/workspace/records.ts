@@ -102,7 +102,7 @@ function recordsFile(workspace: string): string {
 
 export function readRecords(context: Context, workspace: string): Records {
   const path = recordsFile(workspace)
-  const text = context.observer.looseText(path)
+  const text = context.reader.looseText(path)
   if (text === undefined) return { packages: [], pending: [] }
   const shown = displayPath(context, path)
   const damaged = new TpkgError('invalid-file', `the install record \`${shown}\` is damaged`, {

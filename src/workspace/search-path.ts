@@ -4,7 +4,7 @@ import { unique } from '../base/text'
 import { ancestors } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { homeDir, userPath } from '../inputs/lookup'
-import type { Observer } from '../inputs/observer'
+import type { Reader } from '../inputs/reader'
 import { workspaceOfProject } from './beside-cargo'
 import { DOT_RUST } from './layout'
 import { cargoWorkspaceRoot, enclosingPackage, isMadeByInit, looksLikeWorkspace, MANIFEST } from './shape'
@@ -33,41 +33,41 @@ export interface WorkspaceOptions {
 
 /** `start` is the package that the command is for, if that is not the one around the current directory. */
 export async function findWorkspaces(context: Context, start?: string): Promise<Workspaces> {
-  const { observer, cwd } = context
-  const entries = (observer.env('RUST_PATH') ?? '').split(delimiter).filter((entry) => entry.trim() !== '')
-  const rustPath = unique(entries.map((entry) => observer.realpath(userPath(context, entry))))
-  const global = join(observer.realpath(homeDir(context)), DOT_RUST)
+  const { reader, cwd } = context
+  const entries = (reader.env('RUST_PATH') ?? '').split(delimiter).filter((entry) => entry.trim() !== '')
+  const rustPath = unique(entries.map((entry) => reader.realpath(userPath(context, entry))))
+  const global = join(reader.realpath(homeDir(context)), DOT_RUST)
   const implied = [...ancestors(cwd).map((dir) => join(dir, DOT_RUST)), SYSTEM_PREFIX].filter((dir) => dir !== global)
 
   const known = [...rustPath, ...implied, global]
-  const current = looksLikeWorkspace(observer, cwd) ? cwd : workspaceHolding(observer, known, cwd)
+  const current = looksLikeWorkspace(reader, cwd) ? cwd : workspaceHolding(reader, known, cwd)
   const fallback =
     rustPath[0] ??
     (await workspaceOfProject(context, (start ? undefined : current) ?? (await projectRoot(context, start)), global))
   const all = unique([...rustPath, ...(current ? [current] : []), ...implied, fallback, global])
   // The default workspace appears during a first build, which must not look like a change to the next one.
   const searchPath = all.filter(
-    (dir) => dir === fallback || (current && dir === join(current, DOT_RUST)) || observer.isDir(dir),
+    (dir) => dir === fallback || (current && dir === join(current, DOT_RUST)) || reader.isDir(dir),
   )
   return { searchPath, rustPath, current, default: fallback, global }
 }
 
 /** The nearest workspace whose `src/` holds `dir`: one of those known, or one that has a `build/` or came from `init`. */
-export function workspaceHolding(observer: Observer, known: string[], dir: string): string | undefined {
+export function workspaceHolding(reader: Reader, known: string[], dir: string): string | undefined {
   return ancestors(dir)
     .filter((at) => basename(at) === 'src')
     .map((src) => dirname(src))
     .find(
       (at) =>
-        (known.includes(at) || observer.isDir(join(at, 'build')) || isMadeByInit(observer, at)) &&
-        looksLikeWorkspace(observer, at),
+        (known.includes(at) || reader.isDir(join(at, 'build')) || isMadeByInit(reader, at)) &&
+        looksLikeWorkspace(reader, at),
     )
 }
 
 async function projectRoot(context: Context, start: string | undefined): Promise<string> {
-  const dir = start ?? enclosingPackage(context.observer, context.cwd)
+  const dir = start ?? enclosingPackage(context.reader, context.cwd)
   if (dir === undefined) return context.cwd
-  return context.observer.isFile(join(dir, MANIFEST)) ? cargoWorkspaceRoot(context, dir) : dir
+  return context.reader.isFile(join(dir, MANIFEST)) ? cargoWorkspaceRoot(context, dir) : dir
 }
 
 export function checkWorkspaceOptions(options: WorkspaceOptions): void {
@@ -82,6 +82,6 @@ export function chosenWorkspace(
   options: WorkspaceOptions,
 ): string | undefined {
   checkWorkspaceOptions(options)
-  if (options.root !== undefined) return context.observer.realpath(userPath(context, options.root))
+  if (options.root !== undefined) return context.reader.realpath(userPath(context, options.root))
   return options.global ? workspaces.global : undefined
 }

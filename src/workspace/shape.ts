@@ -4,7 +4,7 @@ import { remembered } from '../base/memo'
 import { isTexts } from '../base/shapes'
 import { ancestors, isWithin } from '../files/paths'
 import type { Context } from '../inputs/context'
-import type { Observer } from '../inputs/observer'
+import type { Reader } from '../inputs/reader'
 import { readToml, tableAt, textOf, type Table } from '../inputs/toml'
 
 export const MANIFEST = 'Cargo.toml'
@@ -13,40 +13,40 @@ export const TEST_CRATE_FILES = ['test.rs', 'bench.rs']
 export const SCRIPT_FILE = 'pkg.rs'
 
 /** The path of a crate file, in a package's directory or else in its `src/`. */
-export function crateFile(observer: Observer, dir: string, name: string): string | undefined {
+export function crateFile(reader: Reader, dir: string, name: string): string | undefined {
   // Planning asks about each package many times.
-  const find = (): string | undefined => [join(dir, name), join(dir, 'src', name)].find((path) => observer.isFile(path))
-  return remembered(observer.derived, `crate ${dir} ${name}`, find) as string | undefined
+  const find = (): string | undefined => [join(dir, name), join(dir, 'src', name)].find((path) => reader.isFile(path))
+  return remembered(reader.derived, `crate ${dir} ${name}`, find) as string | undefined
 }
 
 /** Whether it has a manifest, a library or a program, and so is a package even when it lies inside another. */
-export function standsAlone(observer: Observer, dir: string): boolean {
-  return MAIN_CRATE_FILES.some((name) => crateFile(observer, dir, name)) || observer.isFile(join(dir, MANIFEST))
+export function standsAlone(reader: Reader, dir: string): boolean {
+  return MAIN_CRATE_FILES.some((name) => crateFile(reader, dir, name)) || reader.isFile(join(dir, MANIFEST))
 }
 
-function hasCrates(observer: Observer, dir: string): boolean {
-  return standsAlone(observer, dir) || TEST_CRATE_FILES.some((name) => crateFile(observer, dir, name))
+function hasCrates(reader: Reader, dir: string): boolean {
+  return standsAlone(reader, dir) || TEST_CRATE_FILES.some((name) => crateFile(reader, dir, name))
 }
 
-export function isPackage(observer: Observer, dir: string): boolean {
-  return hasCrates(observer, dir) || crateFile(observer, dir, SCRIPT_FILE) !== undefined
+export function isPackage(reader: Reader, dir: string): boolean {
+  return hasCrates(reader, dir) || crateFile(reader, dir, SCRIPT_FILE) !== undefined
 }
 
 /** Whether it has a `src/` and is not itself a package. A `pkg.rs` there belongs to the workspace. */
-export function looksLikeWorkspace(observer: Observer, dir: string): boolean {
-  return observer.isDir(join(dir, 'src')) && !hasCrates(observer, dir)
+export function looksLikeWorkspace(reader: Reader, dir: string): boolean {
+  return reader.isDir(join(dir, 'src')) && !hasCrates(reader, dir)
 }
 
 /** The package that holds `dir`, looking no further up than just below `stop`. */
-export function enclosingPackage(observer: Observer, dir: string, stop?: string): string | undefined {
+export function enclosingPackage(reader: Reader, dir: string, stop?: string): string | undefined {
   const all = ancestors(dir)
   const dirs = stop === undefined ? all : all.slice(0, Math.max(0, all.indexOf(stop)))
-  const own = dirs.filter((at) => basename(at) !== 'src' || observer.isFile(join(at, MANIFEST)))
+  const own = dirs.filter((at) => basename(at) !== 'src' || reader.isFile(join(at, MANIFEST)))
   // A `main.rs` inside a Cargo package, as in `src/bin/x/`, is one of that package's targets.
-  const cargo = own.find((at) => observer.isFile(join(at, MANIFEST)))
-  const nearest = own.find((at) => standsAlone(observer, at))
+  const cargo = own.find((at) => reader.isFile(join(at, MANIFEST)))
+  const nearest = own.find((at) => standsAlone(reader, at))
   if (cargo && nearest && /^(src|tests|examples|benches)[\\/]/.test(relative(cargo, nearest))) return cargo
-  return nearest ?? own.find((at) => isPackage(observer, at))
+  return nearest ?? own.find((at) => isPackage(reader, at))
 }
 
 /** The root of the Cargo workspace that the package in `dir` belongs to. */
@@ -63,9 +63,7 @@ export async function cargoWorkspaceRoot(context: Context, dir: string): Promise
 /** Reads a manifest only if its text matches. One that is broken is for Cargo to report. */
 export async function manifestMentioning(context: Context, dir: string, pattern: RegExp): Promise<Table | undefined> {
   const path = join(dir, MANIFEST)
-  return pattern.test(context.observer.looseText(path) ?? '')
-    ? readToml(context, path).catch(() => undefined)
-    : undefined
+  return pattern.test(context.reader.looseText(path) ?? '') ? readToml(context, path).catch(() => undefined) : undefined
 }
 
 /** Whether the workspace at `root` leaves `dir` out. A member that is listed by its path cannot be left out. */
@@ -78,6 +76,6 @@ export function isExcluded(manifest: Table, root: string, dir: string): boolean 
 }
 
 /** A fresh clone has no `build/`, but it has the ignore rules that `init` wrote. */
-export function isMadeByInit(observer: Observer, dir: string): boolean {
-  return /^\/\.tpkg\/\s*$/m.test(observer.looseText(join(dir, '.gitignore')) ?? '')
+export function isMadeByInit(reader: Reader, dir: string): boolean {
+  return /^\/\.tpkg\/\s*$/m.test(reader.looseText(join(dir, '.gitignore')) ?? '')
 }

@@ -42,10 +42,10 @@ export class TargetDir {
   }
 
   /** It is made before anything runs, so that a macro which lists the project sees the same names every time. */
-  create({ observer }: Context): void {
-    if (!observer.bystander().isDir(this.dir)) writeAtomically(join(this.dir, 'CACHEDIR.TAG'), CACHE_TAG)
-    observer.forget(this.dir)
-    observer.isDir(this.dir)
+  create({ reader }: Context): void {
+    if (!reader.bystander().isDir(this.dir)) writeAtomically(join(this.dir, 'CACHEDIR.TAG'), CACHE_TAG)
+    reader.forget(this.dir)
+    reader.isDir(this.dir)
   }
 }
 

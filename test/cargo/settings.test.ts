@@ -9,7 +9,7 @@ import { CargoConfig, targetKeys } from '../../src/cargo/config'
 import { Profiles } from '../../src/cargo/profiles'
 import { entriesIn } from '../../src/cargo/settings/lookup'
 import { CONFIG as SETTINGS } from '../../src/cargo/settings/table'
-import { Observer } from '../../src/inputs/observer'
+import { Reader } from '../../src/inputs/reader'
 import { manifest, prints, sandbox, script, SYSROOT, TRIPLE, type Env, type Sandbox } from '../support/sandbox'
 
 const APP = { 'Cargo.toml': manifest('app'), 'src/main.rs': prints('cfg!(debug_assertions)') }
@@ -31,7 +31,7 @@ grep -v novel "$0.$$" >&2; exit $code\n`,
 }
 
 async function configOf(ws: Sandbox, { minor = 100, env = {} as Env, config = [] as string[] } = {}) {
-  const context = { cwd: ws.dir, observer: new Observer({ ...ws.env, ...env }), signal: undefined, emit: () => {} }
+  const context = { cwd: ws.dir, reader: new Reader({ ...ws.env, ...env }), signal: undefined, emit: () => {} }
   return (await CargoConfig.load(context, { config })).readBy({ minor, nightly: false })
 }
 

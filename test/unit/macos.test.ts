@@ -93,7 +93,7 @@ test('children are found without /proc, the usual library paths stay, and nothin
   macos.killChildrenIn(ws.path('a'))
   expect([await once(inside, 'exit'), outside.signalCode]).toEqual([[null, 'SIGKILL'], null])
 
-  const session: any = { observer: { env: (name) => ({ HOME: '/home' })[name] } }
+  const session: any = { reader: { env: (name) => ({ HOME: '/home' })[name] } }
   expect(
     libraryPathEnvironment({ session, toolchain: { sysroot: '/rust' } as any }, ['/deps'], macos.libraryPath),
   ).toEqual({

@@ -5,7 +5,7 @@ import { os } from '../../src/os'
 
 const run = (command, streams = {}, signal?) =>
   runProcess(
-    { observer: { environment: { PATH: process.env.PATH } }, signal, emit: () => undefined },
+    { reader: { environment: { PATH: process.env.PATH } }, signal, emit: () => undefined },
     { cwd: '/', args: [], ...command },
     streams,
   ).catch((error) => ({ error: `${error.code}: ${error.message}` }))

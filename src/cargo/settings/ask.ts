@@ -13,7 +13,7 @@ const EMPTY_LOCK = 'version = 3\n\n[[package]]\nname = "probe"\nversion = "0.0.0
 
 /** Cargo's warnings on an empty package. `settings` are added to the configuration, and `profile` to the manifest's `dev`. */
 export function warningsOnEmptyPackage(cargo: Cargo, settings: string[] = [], profile: Table = {}): Promise<string[]> {
-  const variables = cargo.session.observer.envWithPrefix('CARGO_BUILD_').map(([name, value]) => concealed(name, value))
+  const variables = cargo.session.reader.envWithPrefix('CARGO_BUILD_').map(([name, value]) => concealed(name, value))
   const args = settings.map((it) => `--config=${it}`)
   return warningsOn(cargo, { variables, profile: Object.keys(profile) }, args, async () => {
     const dir = cargo.session.cache.scratch.next()
@@ -31,7 +31,7 @@ export function warningsOnEmptyPackage(cargo: Cargo, settings: string[] = [], pr
 }
 
 export function warningsOnManifest(cargo: Cargo, path: string): Promise<string[]> {
-  return warningsOn(cargo, { manifest: [path, cargo.session.observer.digest(path)] }, [], () => Promise.resolve(path))
+  return warningsOn(cargo, { manifest: [path, cargo.session.reader.digest(path)] }, [], () => Promise.resolve(path))
 }
 
 async function warningsOn(

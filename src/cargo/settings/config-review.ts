@@ -13,7 +13,7 @@ import { fromVariable, TABLE, type Shape } from './shapes'
 import { CONFIG, NEWEST_KNOWN, OUTSIDE_BUILDS, UNSTABLE, VARIABLES } from './table'
 
 /** What of the configuration one command reads. */
-export interface Reader {
+export interface ConfigUse {
   intent: Intent
   /** The host and the targets. */
   triples: string[]
@@ -33,11 +33,11 @@ const ABOUT_CONFIG = /^(unused config key `(?!profile\.)|unused key |ignoring |b
 const SECTIONS_WITH_VARIABLES = ['build', 'resolver', 'doc', 'install']
 
 /** Throws where Cargo refuses the configuration. */
-export async function reviewConfig(cargo: Cargo, reader: Reader): Promise<Findings> {
+export async function reviewConfig(cargo: Cargo, use: ConfigUse): Promise<Findings> {
   const { session, config, version } = cargo
   const isNewer = version.minor > NEWEST_KNOWN
-  const found: Found[] = [...entriesIn(config.values, CONFIG), ...knownVariables(cargo, reader)].filter((it) =>
-    isRead(cargo, reader, it),
+  const found: Found[] = [...entriesIn(config.values, CONFIG), ...knownVariables(cargo, use)].filter((it) =>
+    isRead(cargo, use, it),
   )
   for (const entry of found) requireValid(cargo, entry)
 
@@ -55,9 +55,9 @@ export async function reviewConfig(cargo: Cargo, reader: Reader): Promise<Findin
     ...doubtful.filter(mayCount),
   ]
   const variables = Object.entries(VARIABLES).flatMap(([name, { treatment, standInOnly }]) =>
-    treatment === 'handed-over' && (reader.asCargo || !standInOnly) && session.observer.env(name) ? name : [],
+    treatment === 'handed-over' && (use.asCargo || !standInOnly) && session.reader.env(name) ? name : [],
   )
-  if (isNewer) variables.push(...(await unknownVariables(cargo, reader)))
+  if (isNewer) variables.push(...(await unknownVariables(cargo, use)))
   return {
     unhandled: [...unhandled.map(({ keys, variable }) => variable ?? keys.join('.')), ...variables].map(
       (it) => `\`${it}\``,
@@ -68,7 +68,7 @@ export async function reviewConfig(cargo: Cargo, reader: Reader): Promise<Findin
 
 function isRead(
   { session, version }: Cargo,
-  { intent, triples, asCargo }: Reader,
+  { intent, triples, asCargo }: ConfigUse,
   { keys, value, setting }: Found,
 ): boolean {
   const [section, name = ''] = keys
@@ -97,7 +97,7 @@ function requireValid({ config, version }: Cargo, { keys, value, setting, mispla
 }
 
 /** The keys of the table that a variable can set, with each platform in use in the place of `*`. */
-function variableKeys({ triples }: Reader): [keys: string[], key: string][] {
+function variableKeys({ triples }: ConfigUse): [keys: string[], key: string][] {
   return Object.keys(CONFIG).flatMap((key) => {
     const spelled = key.startsWith('target.*.') ? triples.map((triple) => key.replace('*', triple)) : [key]
     return spelled.filter((it) => !/[*<]/.test(it)).map((it): [string[], string] => [it.split('.'), key])
@@ -105,15 +105,15 @@ function variableKeys({ triples }: Reader): [keys: string[], key: string][] {
 }
 
 /** The variables of the keys that tpkg has to check, or does not carry out. */
-function knownVariables({ session: { observer } }: Cargo, reader: Reader): Found[] {
-  const fixed = variableKeys(reader).flatMap(([keys, key]) => {
+function knownVariables({ session: { reader } }: Cargo, use: ConfigUse): Found[] {
+  const fixed = variableKeys(use).flatMap(([keys, key]) => {
     const setting = CONFIG[key]
     const isChecked = keys.length > 1 && (setting?.shape !== undefined || setting?.treatment === 'handed-over')
     const variable = variableOf(keys)
-    const text = isChecked ? observer.env(variable) : undefined
+    const text = isChecked ? reader.env(variable) : undefined
     return text === undefined ? [] : { keys, value: fromVariable(text, setting?.shape), setting, variable }
   })
-  const unstable = observer.envWithPrefix('CARGO_UNSTABLE_').map(([variable, value]) => {
+  const unstable = reader.envWithPrefix('CARGO_UNSTABLE_').map(([variable, value]) => {
     const keys = ['unstable', keyOf(variable.slice('CARGO_UNSTABLE_'.length))]
     return { keys, value, setting: CONFIG[keys.join('.')] ?? CONFIG['unstable.*'], variable }
   })
@@ -121,15 +121,15 @@ function knownVariables({ session: { observer } }: Cargo, reader: Reader): Found
 }
 
 /** The variables in Cargo's own tables that stand for no key which tpkg knows, less those that Cargo does not know either. */
-async function unknownVariables(cargo: Cargo, reader: Reader): Promise<string[]> {
+async function unknownVariables(cargo: Cargo, use: ConfigUse): Promise<string[]> {
   const { session, config } = cargo
-  const known = new Set(variableKeys(reader).map(([keys]) => variableOf(keys)))
-  const sections = [...SECTIONS_WITH_VARIABLES.map((it) => [it]), ...reader.triples.map((it) => ['target', it])]
+  const known = new Set(variableKeys(use).map(([keys]) => variableOf(keys)))
+  const sections = [...SECTIONS_WITH_VARIABLES.map((it) => [it]), ...use.triples.map((it) => ['target', it])]
   const unknown = sections
-    .filter((keys) => isRead(cargo, reader, { keys, value: {} }))
+    .filter((keys) => isRead(cargo, use, { keys, value: {} }))
     .flatMap((section) => {
       const prefix = `${variableOf(section)}_`
-      const names = session.observer.envWithPrefix(prefix).flatMap(([name]) => (known.has(name) ? [] : name))
+      const names = session.reader.envWithPrefix(prefix).flatMap(([name]) => (known.has(name) ? [] : name))
       return names.map((name) => ({
         name,
         readings: readingsOf(name.slice(prefix.length)).map((key) => [...section, key]),

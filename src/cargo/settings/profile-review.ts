@@ -80,7 +80,7 @@ function unknownVariables({ session }: Cargo, chain: string[]): ProfileKey[] {
   const isKnown = (name: string): boolean => Object.keys(PROFILE).some((key) => name.endsWith(`_${variableName(key)}`))
   return chain.flatMap((profile) => {
     const prefix = `${variableOf(['profile', profile])}_`
-    const names = session.observer.envWithPrefix(prefix).flatMap(([name]) => (isKnown(name) ? [] : name))
+    const names = session.reader.envWithPrefix(prefix).flatMap(([name]) => (isKnown(name) ? [] : name))
     return names.map((name) => ({
       name,
       readings: readingsOf(name.slice(prefix.length).replace(/^BUILD_OVERRIDE_/, '')),

@@ -56,7 +56,7 @@ export class CheckoutState {
 
   /** The value that a result of this unit must have recorded to be the checkout's own. */
   marker(unit: Unit): string {
-    return this.session.observer.digest(this.markerFile(unit))
+    return this.session.reader.digest(this.markerFile(unit))
   }
 
   /** Makes the result of a run this checkout's own, in place of the unit's earlier one. */
@@ -65,7 +65,7 @@ export class CheckoutState {
     const token = randomName()
     this.create()
     writeAtomically(this.markerFile(unit), token)
-    this.session.observer.wrote(this.markerFile(unit), sha256(token))
+    this.session.reader.wrote(this.markerFile(unit), sha256(token))
     recorder.computed(CHECKOUT_MARKER, true)
     recorder.machineOnly = true
   }
@@ -73,7 +73,7 @@ export class CheckoutState {
   /** Ends the unit's earlier result, since a new run may overwrite files that it relied on. */
   unbind(unit: Unit): void {
     rmSync(this.markerFile(unit), { force: true })
-    this.session.observer.forget(this.markerFile(unit))
+    this.session.reader.forget(this.markerFile(unit))
   }
 
   /** Whether a script has been seen to need Cargo's layout, or an `OUT_DIR` that lasts. */

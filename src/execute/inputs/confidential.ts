@@ -3,7 +3,7 @@ import { dirname, normalize } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { remembered } from '../../base/memo'
 import { repositoryOf, trackedPaths } from '../../inputs/git-repository'
-import type { Observer } from '../../inputs/observer'
+import type { Reader } from '../../inputs/reader'
 import { git, GitFailure } from '../../sources/git-client'
 import type { Session } from '../../workcache/cache'
 import type { DiscoveredInput } from '../../workcache/inputs'
@@ -14,19 +14,19 @@ const PATHS_AT_ONCE = 500
 /** Whether git ignores any file of the checkout that is among these inputs. If git cannot say, the answer is yes. */
 export async function readsIgnoredFile(session: Session, roots: Roots, inputs: DiscoveredInput[]): Promise<boolean> {
   // The answer changes no result, so a replay need not check it.
-  const observer = remembered(session.observer.derived, 'bystander', () => session.observer.bystander()) as Observer
+  const reader = remembered(session.reader.derived, 'bystander', () => session.reader.bystander()) as Reader
   const untracked = new Map<string, string[]>()
   for (const { kind, name, value } of inputs) {
     if (kind !== 'content' || !/^@(root|package)\//.test(name) || name.includes('/.git/') || /^(none|dir)$/.test(value))
       continue
-    const path = observer.realpath(normalize(roots.path(name)))
-    const repository = repositoryOf(observer, dirname(path))
-    if (repository && !trackedPaths(observer, repository)?.has(path))
+    const path = reader.realpath(normalize(roots.path(name)))
+    const repository = repositoryOf(reader, dirname(path))
+    if (repository && !trackedPaths(reader, repository)?.has(path))
       remembered(untracked, repository.top, () => []).push(path)
   }
   for (const [top, paths] of untracked) {
     while (paths.length > 0)
-      if (await ignoresAny({ ...session, observer }, top, paths.splice(0, PATHS_AT_ONCE))) return true
+      if (await ignoresAny({ ...session, reader }, top, paths.splice(0, PATHS_AT_ONCE))) return true
   }
   return false
 }

@@ -10,7 +10,7 @@ import type { BuildContext } from '../artifacts'
 import { embeddedPaths, type Needle } from './embedded-paths'
 
 export function rootsOf({ session, cargoHome, toolchain, checkoutState }: BuildContext, { pkg }: Unit): Roots {
-  const real = pkg.local ? session.observer.realpath(pkg.dir) : pkg.dir
+  const real = pkg.local ? session.reader.realpath(pkg.dir) : pkg.dir
   const dirs: Record<string, string> = {
     root: pkg.anchor,
     cache: session.cache.dir,

@@ -5,7 +5,7 @@ import { remembered } from '../../base/memo'
 import { ancestors, isSystemPath, isWithin, parentOf } from '../../files/paths'
 import { lstatOf, realpathOf, statOf } from '../../files/status'
 import { findProgram } from '../../inputs/lookup'
-import type { Observer } from '../../inputs/observer'
+import type { Reader } from '../../inputs/reader'
 import { CHANGES, isChange, isGarbled, NOT_UTF8, type Access, type Trace } from '../../toolchain/trace-log'
 import type { Unit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
@@ -50,7 +50,7 @@ export function recordTrace(work: TracedWork, trace: Trace): Observation {
 
 class TraceRecorder {
   private readonly places: Places
-  private readonly bystander: Observer
+  private readonly bystander: Reader
   private readonly written = new Set<string>()
   /** The looks that have been recorded. Most of a linker's come to the same few paths. */
   private readonly looks = new Set<string>()
@@ -72,7 +72,7 @@ class TraceRecorder {
   ) {
     const { build, unit, roots, accounted, ownDir } = work
     this.gap = trace.gap
-    this.bystander = build.session.observer.bystander()
+    this.bystander = build.session.reader.bystander()
     this.places = new Places(build, roots, ownDir)
     this.realDir = realpathOf(unit.pkg.dir)
     this.above = ancestors(dirname(unit.pkg.anchor)).map((dir) => join(dir, '/'))
@@ -243,7 +243,7 @@ class TraceRecorder {
     this.work.recorder.program(basename(path))
     if (!lstatOf(path)) return true
     const found = remembered(this.programs, basename(path), () =>
-      findProgram(this.work.build.session.observer, this.searchPath, basename(path)),
+      findProgram(this.work.build.session.reader, this.searchPath, basename(path)),
     )
     return found !== undefined && statOf(found)?.ino === statOf(path)?.ino
   }

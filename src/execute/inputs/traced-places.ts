@@ -35,12 +35,12 @@ export class Places {
   ) {
     const { session } = build
     // These only sort paths into places, and the paths themselves are what is recorded.
-    const observer = session.observer.bystander()
-    this.home = homeDir({ ...session, observer })
-    this.toolCaches = [build.cargoHome, observer.env('XDG_CACHE_HOME') ?? '', observer.env('CCACHE_DIR') ?? ''].filter(
+    const reader = session.reader.bystander()
+    this.home = homeDir({ ...session, reader })
+    this.toolCaches = [build.cargoHome, reader.env('XDG_CACHE_HOME') ?? '', reader.env('CCACHE_DIR') ?? ''].filter(
       Boolean,
     )
-    this.temporary = [observer.env('TMPDIR') ?? tmpdir(), '/tmp', '/var/tmp'].filter(Boolean)
+    this.temporary = [reader.env('TMPDIR') ?? tmpdir(), '/tmp', '/var/tmp'].filter(Boolean)
     this.named = [
       build.checkout,
       ...Object.entries(roots.dirs).flatMap(([name, dir]) => (/^(cargo|sysroot)$/.test(name) ? [] : dir)),
@@ -48,8 +48,8 @@ export class Places {
     const dirs = [
       ...Object.values(roots.dirs),
       ...this.temporary,
-      observer.env('PWD') ?? '/',
-      observer.env('OLDPWD') ?? '/',
+      reader.env('PWD') ?? '/',
+      reader.env('OLDPWD') ?? '/',
     ]
     this.alwaysThere = new Set(dirs.flatMap(ancestors))
   }

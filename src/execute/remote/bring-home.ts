@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { once } from '../../base/memo'
-import type { Observer } from '../../inputs/observer'
+import type { Reader } from '../../inputs/reader'
 import type { Command } from '../../os/operating-system'
 import type { Executed } from '../../remote/grpc/engine'
 import { parseTrace, simplified } from '../../toolchain/trace-log'
@@ -27,7 +27,7 @@ export function bringHome(
   run: SentRun,
   executed: Executed,
   reports: [Buffer, Buffer, Buffer],
-  observer: Observer,
+  reader: Reader,
 ): RemoteRun | Difference {
   const { command, out } = run
   const [top, log, sums] = reports
@@ -44,15 +44,15 @@ export function bringHome(
   const listed = [...sums.toString().matchAll(/^(\w{64}) [ *](.*)$/gm)]
   const digests = new Map(listed.map(([, digest = '', path = '']) => [simplified(path), digest]))
   const localValue = (name: string): string | undefined =>
-    command.env && name in command.env ? command.env[name] : observer.env(name)
+    command.env && name in command.env ? command.env[name] : reader.env(name)
   const difference = firstDifference(
     { ...run, trace: parseTrace(records), mirror, digests, variables: depInfo.variables },
-    observer,
+    reader,
     localValue,
   )
   if (difference) return difference
 
-  const variable = compiledInPath(run, depInfo, observer, localValue)
+  const variable = compiledInPath(run, depInfo, reader, localValue)
   if (variable !== undefined) return { reason: `it compiles in the variable ${variable}, which holds a path` }
   const needles = [{ path: `${MIRROR}/`, besidesDebugInfo: false }]
   if (files.some(([name, { size }]) => name !== depFile && embeddedPaths(join(out, name), size, needles).length > 0))
@@ -75,11 +75,11 @@ function unmirrored(text: string, mirror: string): string {
 function compiledInPath(
   { command, env, mirrored }: SentRun,
   { files, variables }: DepInfo,
-  observer: Observer,
+  reader: Reader,
   localValue: (name: string) => string | undefined,
 ): string | undefined {
   const sources = once(() =>
-    files.filter((path) => path.endsWith('.rs')).map((path) => observer.looseText(resolve(command.cwd, path)) ?? ''),
+    files.filter((path) => path.endsWith('.rs')).map((path) => reader.looseText(resolve(command.cwd, path)) ?? ''),
   )
   return variables.find((name) => {
     const value = env[name]

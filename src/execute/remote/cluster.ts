@@ -6,7 +6,7 @@ import { once } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
 import { unique } from '../../base/text'
 import { entriesOf } from '../../files/status'
-import type { Observer } from '../../inputs/observer'
+import type { Reader } from '../../inputs/reader'
 import type { Command, Env } from '../../os/operating-system'
 import { BadItem, uploadOf } from '../../remote/client'
 import type { Engine, Executed, OutputFile } from '../../remote/grpc/engine'
@@ -32,7 +32,7 @@ export class Cluster implements RemoteExecutor {
   isUp = true
   private takesLinks = true
   /** What decides whether a remote run counts is recorded from its trace, and not through this. */
-  private readonly observer: Observer
+  private readonly reader: Reader
   private readonly inputs: RemoteInputs
   private engine: Engine | undefined
   private readonly connect = once(async () => {
@@ -50,8 +50,8 @@ export class Cluster implements RemoteExecutor {
     private readonly build: BuildContext,
     readonly settings: EngineSettings,
   ) {
-    this.observer = build.session.observer.bystander()
-    this.inputs = new RemoteInputs(build, this.observer)
+    this.reader = build.session.reader.bystander()
+    this.inputs = new RemoteInputs(build, this.reader)
   }
 
   async takes({ unit, command, inherited, linker }: Prepared): Promise<boolean> {
@@ -117,7 +117,7 @@ export class Cluster implements RemoteExecutor {
     const reading = Promise.all(REPORT_FILES.map(read)) as Promise<[Buffer, Buffer, Buffer]>
     await settleAll([reading, ...[...files].map(([name, file]) => engine.download(file, join(out, name)))])
     const sentRun = { command, out, env, sent, mirrored, writable: [out, temporary] }
-    const outcome = bringHome(sentRun, executed, await reading, this.observer)
+    const outcome = bringHome(sentRun, executed, await reading, this.reader)
     if ('exit' in outcome) return outcome
     if (outcome.inSystem && links(unit)) this.takesLinks = false
     return outcome.reason
@@ -126,10 +126,10 @@ export class Cluster implements RemoteExecutor {
   /** Only the variables of the unit's key go, with search paths that hold nothing of the user's. */
   private variablesFor({ env, ambient, inherited, linker }: Prepared): Env {
     const { session, depsDir, toolchain } = this.build
-    const searchPath = unique(this.observer.env('PATH')?.split(delimiter) ?? [])
+    const searchPath = unique(this.reader.env('PATH')?.split(delimiter) ?? [])
     const keyed = [...COMPILER_VARIABLES, ...(linker ? LINKER_VARIABLES : [])].map((name) => [
       name,
-      session.observer.env(name),
+      session.reader.env(name),
     ])
     return {
       ...(Object.fromEntries(keyed) as Env),

@@ -3,7 +3,7 @@ import { basename, delimiter, dirname, isAbsolute, normalize } from 'node:path'
 import { isSystemPath, isWithin } from '../../files/paths'
 import { entriesOf, realpathOf, statOf } from '../../files/status'
 import { findProgram } from '../../inputs/lookup'
-import type { Observer } from '../../inputs/observer'
+import type { Reader } from '../../inputs/reader'
 import type { Env } from '../../os/operating-system'
 import { InputTree } from '../../remote/input-tree'
 import { CHANGES, type Access, type Trace } from '../../toolchain/trace-log'
@@ -38,7 +38,7 @@ const NAMES_TOOL = /^(CARGO|RUSTC|RUSTDOC|RUSTUP_TOOLCHAIN)$/
 /** `localValue` gives the value that a variable would have had here. */
 export function firstDifference(
   run: WorkerRun,
-  observer: Observer,
+  reader: Reader,
   localValue: (name: string) => string | undefined,
 ): Difference | undefined {
   const { trace, mirror, env } = run
@@ -55,7 +55,7 @@ export function firstDifference(
   )
   if (lacking !== undefined) return { reason: `it read the variable ${lacking}, which was not sent` }
 
-  const comparison = new Comparison(run, observer, localValue('PATH') ?? '')
+  const comparison = new Comparison(run, reader, localValue('PATH') ?? '')
   for (const [path, access] of trace.paths) {
     const isMirrored = isWithin(path, mirror)
     const own = isMirrored ? path.slice(mirror.length) || '/' : path
@@ -73,7 +73,7 @@ class Comparison {
 
   constructor(
     private readonly run: WorkerRun,
-    private readonly observer: Observer,
+    private readonly reader: Reader,
     localPath: string,
   ) {
     const dirsOf = (path = ''): string[] => path.split(delimiter).filter(isAbsolute)
@@ -94,7 +94,7 @@ class Comparison {
     if (spellings.some((it) => realpathOf(it) !== realpathOf(normalize(it)))) return false
     const [entry, stats] = [sent.at(path), statOf(path)]
     if (!entry) return !stats || !access.events.has('absent')
-    if (!(entry instanceof InputTree)) return this.observer.digest(path) === entry.digest
+    if (!(entry instanceof InputTree)) return this.reader.digest(path) === entry.digest
     // rustc lists directories only to find crates, and fails without them.
     return (
       !access.events.has('listing') ||
@@ -109,12 +109,12 @@ class Comparison {
     if (events.has('listing') && !isByToolchain(access)) return false
     if ([...spellings].some((it) => !statOf(it) !== events.has('absent'))) return false
     const files = events.has('content') ? [...spellings].filter((it) => statOf(it)?.isFile()) : []
-    return files.every((it) => this.observer.digest(it) === this.run.digests.get(it))
+    return files.every((it) => this.reader.digest(it) === this.run.digests.get(it))
   }
 
   private findsSameProgram(name: string): boolean {
     const [worker, local] = [this.searchPaths.worker, this.searchPaths.local].map((dirs) =>
-      findProgram(this.observer, dirs, name),
+      findProgram(this.reader, dirs, name),
     )
     return (worker && realpathOf(worker)) === (local && realpathOf(local))
   }

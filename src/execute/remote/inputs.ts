@@ -6,7 +6,7 @@ import { dependenciesFirst } from '../../base/order'
 import { isSystemPath, isWithin } from '../../files/paths'
 import { entriesOf, lstatOf, realpathOf, statOf, walk } from '../../files/status'
 import { repositoryOf } from '../../inputs/git-repository'
-import type { Observer } from '../../inputs/observer'
+import type { Reader } from '../../inputs/reader'
 import { DIGEST } from '../../remote/client'
 import { InputTree, type InputFile } from '../../remote/input-tree'
 import { git } from '../../sources/git-client'
@@ -42,7 +42,7 @@ export class RemoteInputs {
 
   constructor(
     private readonly build: BuildContext,
-    private readonly observer: Observer,
+    private readonly reader: Reader,
   ) {}
 
   /** Whether the compiler lies in one directory of its own, as rustup's does. */
@@ -137,8 +137,8 @@ export class RemoteInputs {
 
   /** In a repository, the files that git does not ignore. Elsewhere, those that are not hidden or built. */
   private async filesOf({ dir, local, single }: PackageInfo): Promise<string[]> {
-    if (local && repositoryOf(this.observer, realpathOf(dir))) {
-      const listed = await git({ ...this.build.session, observer: this.observer }, dir, [
+    if (local && repositoryOf(this.reader, realpathOf(dir))) {
+      const listed = await git({ ...this.build.session, reader: this.reader }, dir, [
         'ls-files',
         '-z',
         '--cached',
@@ -150,12 +150,12 @@ export class RemoteInputs {
     if (single) return entriesOf(dir).map(({ name }) => name)
     if (!local)
       return [...walk(dir, (name) => name === '.git')].flatMap(({ name, stats }) => (stats.isFile() ? name : []))
-    return listTree(this.observer, dir, {
+    return listTree(this.reader, dir, {
       exclude: [
         '.*',
         'target/',
         'node_modules/',
-        ...(this.observer.looseText(join(dir, '.gitignore')) ?? '').split('\n'),
+        ...(this.reader.looseText(join(dir, '.gitignore')) ?? '').split('\n'),
       ],
     })
   }
@@ -173,7 +173,7 @@ export class RemoteInputs {
 
   private file(path: string): InputFile | undefined {
     const stats = statOf(path)
-    const digest = this.observer.digest(path)
+    const digest = this.reader.digest(path)
     if (!stats || !DIGEST.test(digest)) return undefined
     // An engine may have to copy an executable file for each action, so only programs are marked.
     return inputFile(

@@ -162,7 +162,7 @@ export function libraryPathEnvironment(
   dirs: string[],
   { variable, defaults } = os.libraryPath,
 ): Env {
-  const inherited = session.observer.env(variable)
+  const inherited = session.reader.env(variable)
   // An empty entry would mean the current directory.
   const all = [
     ...dirs,

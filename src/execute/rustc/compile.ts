@@ -105,7 +105,7 @@ export class Compilation {
     return {
       declared: this.declared(),
       roots,
-      env: (name) => this.env[name] ?? (name in this.ambient ? this.ambient[name] : build.session.observer.env(name)),
+      env: (name) => this.env[name] ?? (name in this.ambient ? this.ambient[name] : build.session.reader.env(name)),
       computed: computedInputs(build, unit, this.inherited.watched),
       force: jobSlot.force,
       historyKeys: jobSlot.historyKeys,
@@ -181,7 +181,7 @@ export class Compilation {
     const { session, toolchain } = build
     const outside = [...COMPILER_VARIABLES, ...(linker ? LINKER_VARIABLES : [])].map((name) => [
       name,
-      session.observer.env(name),
+      session.reader.env(name),
     ])
     const cpu = nativeCpu(session, this.args)
     const rewrites = Object.entries(unit.rewrites ?? {})
@@ -189,7 +189,7 @@ export class Compilation {
       name ? [[`dependency ${name}`, digest]] : [],
     )
     return {
-      compiler: [toolchain.identity, ...this.command.slice(0, -1).map((path) => session.observer.digest(path))].join(),
+      compiler: [toolchain.identity, ...this.command.slice(0, -1).map((path) => session.reader.digest(path))].join(),
       flags: [sourceArgument(unit), ...this.args].map((arg) => (isCfgArgument(arg) ? arg : roots.encode(arg))),
       '(identity)': [unit.id, unit.pkg.label, unit.script ? build.sourceLinks : ''],
       tracing: String(build.observing),

@@ -52,7 +52,7 @@ export async function document(scheduler: Scheduler, log: BuildLog, group: DocGr
     : rootsOf(build, { ...first, pkg: { ...first.pkg, anchor: build.cargoHome, dir: build.cargoHome } })
 
   const declared: Declared = {
-    documenter: [toolchain.identity, session.observer.digest(build.rustdoc())],
+    documenter: [toolchain.identity, session.reader.digest(build.rustdoc())],
     dependencies: group.base?.outcome.id,
     tracing: String(build.observing),
   }
@@ -75,7 +75,7 @@ export async function document(scheduler: Scheduler, log: BuildLog, group: DocGr
     roots,
     force: group.force,
     isValue: listOf(isTexts),
-    env: (name: string) => build.ambient[name] ?? session.observer.env(name),
+    env: (name: string) => build.ambient[name] ?? session.reader.env(name),
     computed: computedInputs(build, first, ''),
     historyKeys: [`doc ${build.checkout} ${shortHash(crateNames)}`],
   }

@@ -70,7 +70,7 @@ export function discoverInputs(
     const includesByPath = depInfo.files.some((path) => isWithin(path, pkg.anchor))
     const outside = depInfo.variables
       .filter((name) => !(name in env) || name in build.envTable)
-      .map((name) => env[name] ?? build.session.observer.env(name) ?? '')
+      .map((name) => env[name] ?? build.session.reader.env(name) ?? '')
     if (
       (includesByPath || compiled.inherited.reachesMacro) &&
       [...sources(), ...outside].some((text) => text.includes(pkg.anchor))

@@ -17,7 +17,7 @@ export function contentName(crate: string, digest: string, extension: string): s
 
 export function usePrebuilt({ session, depsDir }: BuildContext, unit: PrebuiltUnit): UnitResult {
   const files = [unit.file, ...unit.needs].map((installed): Source => {
-    const digest = session.observer.digest(installed)
+    const digest = session.reader.digest(installed)
     const size = statOf(installed)?.size
     if (size === undefined) {
       throw new TpkgError(

@@ -45,7 +45,7 @@ export class Jobserver {
   /** `dir` is one that no other build uses now. A pipe that an earlier build made there is used again. */
   static async open(session: Session, jobs: number, dir: string): Promise<Jobserver> {
     const pipe = `${dir}/.jobserver`
-    const inherited = inheritedJobserver(session.observer.environment)
+    const inherited = inheritedJobserver(session.reader.environment)
     if (inherited) return new Jobserver(1, inherited.pipe, true)
     if (!(await os.makePipe(pipe))) return new Jobserver(jobs)
     const server = new Jobserver(1, pipe)

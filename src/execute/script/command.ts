@@ -44,7 +44,7 @@ export function scriptCommand(
       (unit.program ?? unit).platform.libDir,
     ]),
     RUSTC: toolchain.rustc,
-    RUSTDOC: build.session.observer.env('RUSTDOC') ?? join(toolchain.sysroot, 'bin', 'rustdoc'),
+    RUSTDOC: build.session.reader.env('RUSTDOC') ?? join(toolchain.sysroot, 'bin', 'rustdoc'),
     RUSTC_WRAPPER: wrapper,
     RUSTC_WORKSPACE_WRAPPER: unit.pkg.member ? build.workspaceWrapper : undefined,
     RUSTFLAGS: undefined,

@@ -4,7 +4,7 @@ import { words } from '../../base/text'
 import { ancestors, isWithin } from '../../files/paths'
 import { clockSlack } from '../../files/stamps'
 import { statOf, walk } from '../../files/status'
-import type { Observer } from '../../inputs/observer'
+import type { Reader } from '../../inputs/reader'
 import type { Env } from '../../os/operating-system'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
@@ -37,7 +37,7 @@ export async function scriptKeyInputs(
   roots: Roots,
 ): Promise<Declared> {
   const { session, toolchain } = build
-  const { observer } = session
+  const { reader } = session
   const { triple } = unit.platform
   const forms = (name: string): string[] => [
     `${name}_${triple}`,
@@ -46,7 +46,7 @@ export async function scriptKeyInputs(
     name,
   ]
   const native: Env = Object.fromEntries(
-    C_VARIABLES.flatMap(forms).map((name) => [name, unit.env[name] ?? build.ambient[name] ?? observer.env(name)]),
+    C_VARIABLES.flatMap(forms).map((name) => [name, unit.env[name] ?? build.ambient[name] ?? reader.env(name)]),
   )
   const compilerFor = (name: string, usual: string): Promise<NativeTool> => {
     const chosen = forms(name).find((form) => native[form])
@@ -76,7 +76,7 @@ export async function scriptKeyInputs(
 export class ScriptInputs {
   /** For `--watch`, which must tell the user's edits from a script that writes the same bytes again. */
   private readonly before = new Map<string, string>()
-  private readonly bystander: Observer
+  private readonly bystander: Reader
 
   private constructor(
     private readonly build: BuildContext,
@@ -84,7 +84,7 @@ export class ScriptInputs {
     private readonly roots: Roots,
     private readonly recorder: Recorder,
   ) {
-    this.bystander = build.session.observer.bystander()
+    this.bystander = build.session.reader.bystander()
   }
 
   static async open(build: BuildContext, unit: ScriptUnit, roots: Roots, recorder: Recorder): Promise<ScriptInputs> {
@@ -110,7 +110,7 @@ export class ScriptInputs {
     // The programs that `PATH` led to have been seen, and say more than its value does.
     for (const name of output.watchedVariables.filter((it) => it !== 'PATH' || gap !== undefined)) {
       recorder.env(name)
-      if (build.session.observer.env(name)?.includes(anchor)) recorder.dependOnPathOf('root')
+      if (build.session.reader.env(name)?.includes(anchor)) recorder.dependOnPathOf('root')
     }
     if (gap === undefined) return
     if (output.watchedPaths.length === 0) recorder.tree(dir, await packageFiles(build, unit.pkg), wrote)

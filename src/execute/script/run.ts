@@ -78,7 +78,7 @@ export class ScriptRun {
 
   private inCheckout(): Promise<ScriptRecord> {
     const { build, unit, recorder } = this
-    const { cache, observer, signal } = build.session
+    const { cache, reader, signal } = build.session
     const outDir = checkoutOutDir(build, unit)
     return withLock(join(cache.dir, Bucket.Locks, `out-${shortHash(outDir)}`), signal, async () => {
       build.checkoutState.create()
@@ -92,7 +92,7 @@ export class ScriptRun {
         const path = join(outDir, name)
         if (!stats.isFile()) return [name, targetOf(path)]
         recorder.content(path, true)
-        return [name, observer.digest(path)]
+        return [name, reader.digest(path)]
       })
       return { lines: this.portable(ended.lines), contents: shortHash(contents), unobserved }
     })
@@ -163,7 +163,7 @@ export class ScriptRun {
     }
     const directives = lines.filter((line) => !/^cargo::?rerun-if-env-changed=/.test(line)).join('\n')
     const repeats = (name: string): boolean =>
-      !accounted.has(name) && isRepeatedIn(directives, build.ambient[name] ?? build.session.observer.env(name))
+      !accounted.has(name) && isRepeatedIn(directives, build.ambient[name] ?? build.session.reader.env(name))
     recorder.machineOnly ||= [...observation.variables, ...output.watchedVariables].some(repeats)
     // `PATH` counts by value once the script hands it on.
     if (repeats('PATH')) recorder.env('PATH')

@@ -80,7 +80,7 @@ export async function runScript(
       ...(await scriptKeyInputs(build, unit, dependencyOutputs, roots)),
       ...declaredVariables(env, roots),
     },
-    env: (name: string) => env[name] ?? build.ambient[name] ?? session.observer.env(name),
+    env: (name: string) => env[name] ?? build.ambient[name] ?? session.reader.env(name),
     computed: computedInputs(build, unit, dependencyOutputs.own?.watched ?? ''),
     systemValues: build.systemValues,
     editable: build.isEditable(unit),

@@ -61,7 +61,7 @@ export async function runUnlessPassed(
     },
     roots,
     force,
-    env: (name) => run.env[name] ?? build.ambient[name] ?? session.observer.env(name),
+    env: (name) => run.env[name] ?? build.ambient[name] ?? session.reader.env(name),
     computed: { ...computedInputs(build, unit, ''), [ALL_VARIABLES]: () => allVariables(build) },
     isValue: isPrinted,
     shared: true,
@@ -101,7 +101,7 @@ export async function runUnlessPassed(
 
 /** A shell, or a program that lists its variables, may have read any of them, and so its pass depends on them all. */
 function allVariables({ session, ambient }: BuildContext): string {
-  return sha256(JSON.stringify([session.observer.envWithPrefix(''), ambient]))
+  return sha256(JSON.stringify([session.reader.envWithPrefix(''), ambient]))
 }
 
 /** A program in which Rust's own start-up has no symbol is stripped, or is not Rust, and then nothing can be told. */

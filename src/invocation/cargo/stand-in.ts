@@ -23,8 +23,8 @@ export async function standInForCargo(
   invocation: Omit<Invocation, 'call'>,
 ): Promise<number | HandOver> {
   const commandRun = startRun(invocation)
-  const { observer } = commandRun
-  const context = { cwd: process.cwd(), observer, signal: undefined, emit: () => undefined }
+  const { reader } = commandRun
+  const context = { cwd: process.cwd(), reader, signal: undefined, emit: () => undefined }
   let quiet = args.includes('-q') || args.includes('--quiet')
   const handOver = (error: TpkgError): HandOver => {
     if (!quiet && !isQuestion(args))

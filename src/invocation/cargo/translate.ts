@@ -89,10 +89,10 @@ function firstId({ cwd }: Context, options: Options): string {
   return idsToInstall(cwd, options.packages as string[], options as SourceOptions).ids[0] ?? '.'
 }
 
-function nearestManifest({ observer, cwd }: Context): string {
+function nearestManifest({ reader, cwd }: Context): string {
   const found = ancestors(cwd)
     .map((dir) => join(dir, MANIFEST))
-    .find((path) => observer.isFile(path))
+    .find((path) => reader.isFile(path))
   if (found === undefined) throw new TpkgError('package-not-found', `there is no ${MANIFEST} here or above`)
   return found
 }
@@ -103,7 +103,7 @@ async function targetDirFor(
   config: CargoConfig,
   { manifestPath }: Options,
 ): Promise<string | undefined> {
-  const chosen = context.observer.env('CARGO_TARGET_DIR') ?? textOf(config.get('build', 'target-dir'))
+  const chosen = context.reader.env('CARGO_TARGET_DIR') ?? textOf(config.get('build', 'target-dir'))
   if (chosen !== undefined || typeof manifestPath !== 'string') return chosen
   return join(await cargoWorkspaceRoot(context, dirname(resolve(context.cwd, manifestPath))), 'target')
 }

@@ -118,11 +118,11 @@ function fitToCargo(cargo: Cargo, told: Record<string, string>): void {
   const { session, config, version } = cargo
   if (version.minor < SINCE.debugAssertionsForScripts) delete told.CARGO_CFG_DEBUG_ASSERTIONS
   const rustdoc = config.program('build', 'rustdoc')
-  if (rustdoc && session.observer.env('RUSTDOC') === undefined) told.RUSTDOC = rustdoc
+  if (rustdoc && session.reader.env('RUSTDOC') === undefined) told.RUSTDOC = rustdoc
 }
 
 function scriptLimits({ session, toolchain }: Cargo, pkg: CargoPackage): ScriptLimits {
-  const allowed = session.observer.env('RUSTC_BOOTSTRAP')?.split(',') ?? []
+  const allowed = session.reader.env('RUSTC_BOOTSTRAP')?.split(',') ?? []
   const scopes = pkg.targets.flatMap((target) => [kindOfTarget(target), `${kindOfTarget(target)}=${target.name}`])
   return {
     linkScopes: [

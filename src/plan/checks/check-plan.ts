@@ -34,6 +34,6 @@ export function checkPlan(context: PlanContext, metadata: Metadata, planned: Pla
 
 function variableWarnings({ project: { session, options }, intent }: PlanContext): string[] {
   const tool = intent === 'doc' || options.doc ? 'RUSTDOC' : 'RUST'
-  if (session.observer.env(`${tool}_FLAGS`) === undefined) return []
+  if (session.reader.env(`${tool}_FLAGS`) === undefined) return []
   return [`the variable \`${tool}_FLAGS\` is ignored; did you mean \`${tool}FLAGS\`?`]
 }

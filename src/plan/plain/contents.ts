@@ -18,18 +18,18 @@ export interface Contents {
 }
 
 export function contentsOf({ session, sources }: Project, pkg: Located, output: ScriptOutput | undefined): Contents {
-  const { observer } = session
+  const { reader } = session
   const asked = output ? requested(session, pkg, output) : []
   if (output && !output.requests.some(({ name }) => name === 'build-default')) return { main: asked, all: () => asked }
-  const main = [...mainCrates(observer, pkg), ...asked]
-  const named = once(() => [...main, ...testCrates(observer, sources, pkg, main)])
-  return { main, all: once(() => [...named(), ...cargoStyleCrates(observer, sources, pkg, named)]) }
+  const main = [...mainCrates(reader, pkg), ...asked]
+  const named = once(() => [...main, ...testCrates(reader, sources, pkg, main)])
+  return { main, all: once(() => [...named(), ...cargoStyleCrates(reader, sources, pkg, named)]) }
 }
 
 /** Nothing that a newcomer from Cargo expects to run is passed over in silence. */
 export function warnOfBuildScript({ session, sources }: Project, pkg: Located, crates: Crate[]): void {
   const file = join(pkg.dir, 'build.rs')
-  if (pkg.file || !session.observer.isFile(file) || scriptOf(session.observer, pkg)) return
+  if (pkg.file || !session.reader.isFile(file) || scriptOf(session.reader, pkg)) return
   if (crates.some(({ source }) => sources.crate(source).files.includes(file))) return
   const message = `\`${displayPath(session, file)}\` is not run: without a Cargo.toml, a package's script is \`pkg.rs\`, which \`tpkg init --script\` adds`
   session.emit({ type: 'warning', message, lasting: true })
@@ -40,7 +40,7 @@ function requested(session: Session, pkg: Located, { requests }: ScriptOutput): 
     if (request !== 'build-lib' && request !== 'build-exe') return []
     const [, name = '', path = value] = (request === 'build-exe' && /^([^=]*)=(.*)$/s.exec(value)) || []
     const source = resolve(pkg.dir, path)
-    const problem = !session.observer.isFile(source)
+    const problem = !session.reader.isFile(source)
       ? `\`${displayPath(session, source)}\`, which does not exist`
       : request === 'build-exe' &&
         (!isConfined(name) || name.includes('/')) &&

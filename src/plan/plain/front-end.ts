@@ -143,7 +143,7 @@ export class PlainPlanner {
     pkg: Located,
     compileMode: CompileMode,
   ): Promise<{ unit: ScriptUnit; relative: boolean } | undefined> {
-    const crate = scriptOf(this.context.project.session.observer, pkg)
+    const crate = scriptOf(this.context.project.session.reader, pkg)
     if (!crate) return undefined
     const own: RootPlan = { ...rootPlan, nodes: new Map(), pending: [] }
     const node = await this.follow(own, pkg, crate, FOR_SCRIPTS)
@@ -157,7 +157,7 @@ export class PlainPlanner {
     const known = rootPlan.layouts.get(key)
     if (known) return known
     // A workspace's script cannot prepare the packages that it is itself built from.
-    const shared = scriptOf(session.observer, pkg)?.source
+    const shared = scriptOf(session.reader, pkg)?.source
     const needed = [...rootPlan.trail.keys()].some((it) => it.startsWith(`${shared}\0`)) && !shared?.startsWith(pkg.dir)
     const run = needed ? undefined : await this.scriptRun(rootPlan, pkg, compileMode)
     const output = run && (await this.context.runScript(run.unit, pkg))

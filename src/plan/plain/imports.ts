@@ -122,7 +122,7 @@ export class ImportResolver {
     if (id.form === 'archive') return fetcher.archive(id.location, base, undefined, await this.lock())
     if (id.form === 'path') {
       const dir = id.path.startsWith('~') ? userPath(session, id.path) : resolve(base, id.path)
-      if (!isPackage(session.observer, dir))
+      if (!isPackage(session.reader, dir))
         throw this.notFound(directive.id, directive, `searched: ${displayPath(session, dir)}`)
       const near = importer.workspace === undefined && !importer.file && isWithin(dir, importer.scope.dir)
       return withVersion(

@@ -26,7 +26,7 @@ export interface Described {
 
 export async function describeAsManifest(project: Project, pkg: Located, lock: Lock): Promise<Described> {
   const { session, sources, locator } = project
-  const crates = inferredCrates(session.observer, sources, pkg)
+  const crates = inferredCrates(session.reader, sources, pkg)
   const scans = crates.map(({ source }) => sources.crate(source))
   const [lead] = scans
   const edition = lead?.edition ?? '2024'
@@ -39,7 +39,7 @@ export async function describeAsManifest(project: Project, pkg: Located, lock: L
   const hasRivals =
     crates.some((it) => it.asInCargo) ||
     ['build.rs', 'tests', 'examples', 'benches', 'src/bin'].some(
-      (name) => session.observer.kind(join(pkg.dir, name)) !== 'none',
+      (name) => session.reader.fileType(join(pkg.dir, name)) !== 'none',
     )
   const programs = crates.filter(({ kind }) => kind === 'bin')
   const defaultRun = programs.length > 1 ? programs.find((it) => !it.asInCargo)?.name : undefined
@@ -54,7 +54,7 @@ export async function describeAsManifest(project: Project, pkg: Located, lock: L
   }
   crates.forEach((crate, i) => addTarget(manifest, pkg, crate, scans[i] as CrateScan, edition))
 
-  const script = scriptOf(session.observer, pkg)
+  const script = scriptOf(session.reader, pkg)
   if (script) lost.push(`the package script \`${displayPath(session, script.source)}\` has to become a \`build.rs\``)
   for (const file of scans.flatMap(({ rewrites }) => Object.keys(rewrites)))
     lost.push(`\`${displayPath(session, file)}\` has syntax that only tpkg reads`)
@@ -97,7 +97,7 @@ export async function describeAsManifest(project: Project, pkg: Located, lock: L
 function reaches({ session, sources, locator }: Project, from: Located, to: Located, triple: string): boolean {
   const found = new Map([[from.dir, from]])
   for (const pkg of found.values()) {
-    const source = crateFile(session.observer, pkg.dir, 'lib.rs')
+    const source = crateFile(session.reader, pkg.dir, 'lib.rs')
     for (const [name, { guess }] of source ? sources.crate(source, 'untested').names : []) {
       const library = guess ? undefined : locator.library(name, pkg, triple)
       if (library && 'origin' in library && !found.has(library.dir)) found.set(library.dir, library)

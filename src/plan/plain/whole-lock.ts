@@ -55,7 +55,7 @@ export async function completeLock(
       if (found.type === 'cargo') requests.set(JSON.stringify(found.request), { ...found.request, forHost: false })
       if (found.type !== 'plain' || seen.has(keyOf(found.pkg))) continue
       seen.add(keyOf(found.pkg))
-      const libraries = mainCrates(session.observer, found.pkg).filter(({ kind }) => kind === 'lib')
+      const libraries = mainCrates(session.reader, found.pkg).filter(({ kind }) => kind === 'lib')
       pending.push(...libraries.map((library) => ({ pkg: found.pkg, crate: library })))
     }
   }
@@ -68,7 +68,7 @@ export function neighbourLocks({ session, locator }: Project, root: Located): ()
   return async () => {
     const all = noPins()
     for (const { dir } of root.workspace === undefined || root.file ? [] : locator.below(root.workspace, '')) {
-      const text = dir === root.dir ? undefined : session.observer.looseText(join(dir, LOCK_FILE))
+      const text = dir === root.dir ? undefined : session.reader.looseText(join(dir, LOCK_FILE))
       const { git, crate } = text === undefined ? noPins() : await parsePins(text, LOCK_FILE).catch(noPins)
       all.git.push(...git)
       all.crate.push(...crate)

@@ -51,7 +51,7 @@ export class Channel {
       'grpc.enable_retries': 0,
       'grpc.enable_channelz': 0,
       'grpc.enable_http_proxy': Number(
-        proxyFor(new URL(`https://${address}`), context.observer.environment) !== undefined,
+        proxyFor(new URL(`https://${address}`), context.reader.environment) !== undefined,
       ),
       'grpc.primary_user_agent': 'tpkg',
       'grpc-node.flow_control_window': 8 << 20,
@@ -184,9 +184,9 @@ function translated(error: unknown, signal: AbortSignal | undefined): Error {
 }
 
 function certificatesOf(context: Context): ChannelCredentials {
-  const { observer } = context
+  const { reader } = context
   const read = (variable: string): Buffer | undefined => {
-    const path = observer.env(variable)
+    const path = reader.env(variable)
     try {
       return path ? readFileSync(userPath(context, path)) : undefined
     } catch (error) {
@@ -194,6 +194,6 @@ function certificatesOf(context: Context): ChannelCredentials {
     }
   }
   const certificate = read('TPKG_REMOTE_CLIENT_CERT')
-  const roots = Buffer.from(trustedRoots(observer.environment).join('\n'))
+  const roots = Buffer.from(trustedRoots(reader.environment).join('\n'))
   return credentials.createSsl(roots, certificate && (read('TPKG_REMOTE_CLIENT_KEY') ?? certificate), certificate)
 }

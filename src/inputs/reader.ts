@@ -4,7 +4,7 @@ import { isText, listOf, parseJson, shaped } from '../base/shapes'
 import { decodeText } from '../base/text'
 import { isDigest, sha256, type Digest } from '../files/hash'
 import { fingerprint, ownStampOf, stampOf, trustedStampOf, UNTRUSTED, type Stamp } from '../files/stamps'
-import { entriesOf, kindOf, statOf, type Entry, type Kind } from '../files/status'
+import { entriesOf, fileTypeOf, statOf, type Entry, type FileType } from '../files/status'
 import type { Env } from '../os/operating-system'
 import { listingOf, PATH_INPUTS, withPrefix, type PathKind, type ReadInput } from './kinds'
 
@@ -35,7 +35,7 @@ export interface Reads {
  * Reads files, directories and variables for an operation, and remembers what it saw. While none of that changes, the
  * operation would come to the same result.
  */
-export class Observer {
+export class Reader {
   memory: DigestMemory | undefined
   /** For keeping what is worked out from things that were read. Clear it when a script may have changed them. */
   readonly derived = new Map<string, unknown>()
@@ -69,8 +69,8 @@ export class Observer {
   }
 
   /** Another whose reads do not count, for files that may turn out not to matter. */
-  bystander(): Observer {
-    const other = new Observer(this.environment, this.known)
+  bystander(): Reader {
+    const other = new Reader(this.environment, this.known)
     other.memory = this.memory
     return other
   }
@@ -93,16 +93,16 @@ export class Observer {
     return value
   }
 
-  kind(path: string): Kind {
-    return this.value('fileType', path) as Kind
+  fileType(path: string): FileType {
+    return this.value('fileType', path) as FileType
   }
 
   isFile(path: string): boolean {
-    return this.kind(path) === 'file'
+    return this.fileType(path) === 'file'
   }
 
   isDir(path: string): boolean {
-    return this.kind(path) === 'dir'
+    return this.fileType(path) === 'dir'
   }
 
   isRunnable(path: string): boolean {
@@ -159,7 +159,7 @@ export class Observer {
 
   private followLinks(dir: string, entries: Entry[]): (Entry & { linked?: boolean })[] {
     return entries.map((it) =>
-      it.kind === 'link' ? { ...it, kind: this.kind(`${dir}/${it.name}`), linked: true } : it,
+      it.kind === 'link' ? { ...it, kind: this.fileType(`${dir}/${it.name}`), linked: true } : it,
     )
   }
 
@@ -178,14 +178,14 @@ export class Observer {
     const stats = statOf(path)
     const stamp = trustedStampOf(stats)
     const bytes = stats?.isFile() ? readFileSync(path) : undefined
-    this.note({ kind: 'content', name: path, stamp, value: bytes ? sha256(bytes) : kindOf(stats) })
+    this.note({ kind: 'content', name: path, stamp, value: bytes ? sha256(bytes) : fileTypeOf(stats) })
     return bytes
   }
 
   /** The digest of a file; else `dir` or `none`. The stamp decides whether the file is read. */
   digest(path: string): string {
     const stats = statOf(path)
-    const known = stats?.isFile() ? this.recall(path, stampOf(stats)) : kindOf(stats)
+    const known = stats?.isFile() ? this.recall(path, stampOf(stats)) : fileTypeOf(stats)
     let stamp = known !== undefined && stats?.isFile() ? stampOf(stats) : trustedStampOf(stats)
     const value = known ?? PATH_INPUTS.content(path)
     if (known === undefined && !isDigest(value)) stamp = UNTRUSTED
