@@ -1,13 +1,13 @@
 /*
- * Settings for the allocators of rustc and the linker, which change nothing that those write. By default both fault
- * their memory in small page by small page, and rustc gives an arena back whenever one of its short-lived threads ends.
+ * Settings for the allocators of rustc and the linker, which do not affect their output. By default both take a page
+ * fault for every small page, and rustc frees an arena whenever one of its short-lived threads ends.
  * The user's own value of either variable wins.
  */
 
 #if defined(__x86_64__)
 #define TUNES_ALLOCATORS 1
 #else
-/* A huge page may be as large as 512 MB here. */
+/* On AArch64 a huge page may be as large as 512 MB. */
 #define TUNES_ALLOCATORS 0
 #endif
 
@@ -35,8 +35,8 @@ static char *jemalloc_settings(void) {
 }
 
 /*
- * rustc's jemalloc asks this way, and Rust's standard library never does. The settings are not in the environment, so no
- * macro and no `option_env!` can see them.
+ * jemalloc reads its settings with secure_getenv, which Rust's standard library never calls. They are not put in the
+ * environment, so macros and `option_env!` cannot see them.
  */
 HOOK(char *, secure_getenv, const char *name) {
   char actor = ACTOR, *value = read_variable(actor, name);

@@ -1,17 +1,17 @@
-/* Stands in for the C library's functions on files, directories and variables. */
+/* Hooks for the C library's functions on files, directories and variables. */
 
 static int exists(int dir, const char *path) { return SYSCALL(faccessat, dir, path, F_OK) == 0; }
 
-/* Whether opening with these flags lets what the file holds now reach the caller, or the file's next reader. */
+/* Whether these flags open a file to edit it in place, so that its old content matters. */
 static int keeps_content(int flags) {
   if (flags & (O_TRUNC | O_EXCL)) return 0;
   return (flags & O_ACCMODE) == O_RDWR || ((flags & O_ACCMODE) == O_WRONLY && !(flags & O_APPEND));
 }
 
 static long opened(char actor, int dir, const char *path, int flags, int existed, long result) {
-  if (flags & (O_DIRECTORY | O_PATH)) return looked(PROBED, actor, dir, path, result);
-  if ((flags & O_ACCMODE) == O_RDONLY && !(flags & O_CREAT)) return looked(READ, actor, dir, path, result);
-  if (existed && result >= 0) record_path(READ, actor, dir, path);
+  if (flags & (O_DIRECTORY | O_PATH)) return looked(FILE_TYPE, actor, dir, path, result);
+  if ((flags & O_ACCMODE) == O_RDONLY && !(flags & O_CREAT)) return looked(CONTENT, actor, dir, path, result);
+  if (existed && result >= 0) record_path(CONTENT, actor, dir, path);
   return changed((flags & (O_APPEND | O_TRUNC)) == O_APPEND ? APPENDED : WRITTEN, actor, dir, path, result);
 }
 
@@ -42,33 +42,36 @@ HOOK(void *, fopen, const char *path, const char *mode) { OPEN_STREAM(NEXT(fopen
 HOOK(void *, freopen, const char *path, const char *mode, void *stream) { OPEN_STREAM(NEXT(freopen, "")(path, mode, stream)) }
 ALIAS(fopen64, fopen) ALIAS(freopen64, freopen)
 
-/* Probes. */
+/* Types, sizes and links. The mode is copied because a buffer may be misaligned. */
 
-static long stat_at(char actor, int dir, const char *path, struct stat *stats, int flags) {
+static long stat_at(char actor, int dir, const char *path, char *stats, int flags) {
   long result = SYSCALL(newfstatat, dir, path, stats, flags);
-  return with_errno(looked(result == 0 && S_ISLNK(stats->st_mode) ? LINK_READ : MEASURED, actor, dir, path, result));
+  mode_t mode = 0;
+  if (result == 0) memcpy(&mode, stats + offsetof(struct stat, st_mode), sizeof mode);
+  return with_errno(looked(S_ISLNK(mode) ? LINK : SIZE, actor, dir, path, result));
 }
 
 static long statx_at(char actor, int dir, const char *path, int flags, unsigned mask, char *stats) {
   enum { MODE_OFFSET = 28 };
   long result = SYSCALL(statx, dir, path, flags, mask, stats);
-  int is_link = result == 0 && S_ISLNK(*(uint16_t *)(stats + MODE_OFFSET));
-  return with_errno(looked(is_link ? LINK_READ : MEASURED, actor, dir, path, result));
+  uint16_t mode = 0;
+  if (result == 0) memcpy(&mode, stats + MODE_OFFSET, sizeof mode);
+  return with_errno(looked(S_ISLNK(mode) ? LINK : SIZE, actor, dir, path, result));
 }
 
 HOOK(int, stat, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, 0); }
 HOOK(int, lstat, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, AT_SYMLINK_NOFOLLOW); }
 HOOK(int, fstatat, int dir, const char *path, void *stats, int flags) { return stat_at(ACTOR, dir, path, stats, flags); }
-HOOK(int, __xstat, int version, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, 0); }
-HOOK(int, __lxstat, int version, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, AT_SYMLINK_NOFOLLOW); }
-HOOK(int, __fxstatat, int version, int dir, const char *path, void *stats, int flags) { return stat_at(ACTOR, dir, path, stats, flags); }
+HOOK(int, __xstat, UNUSED int version, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, 0); }
+HOOK(int, __lxstat, UNUSED int version, const char *path, void *stats) { return stat_at(ACTOR, AT_FDCWD, path, stats, AT_SYMLINK_NOFOLLOW); }
+HOOK(int, __fxstatat, UNUSED int version, int dir, const char *path, void *stats, int flags) { return stat_at(ACTOR, dir, path, stats, flags); }
 HOOK(int, statx, int dir, const char *path, int flags, unsigned mask, void *stats) { return statx_at(ACTOR, dir, path, flags, mask, stats); }
 ALIAS(stat64, stat) ALIAS(lstat64, lstat) ALIAS(fstatat64, fstatat)
 ALIAS(__xstat64, __xstat) ALIAS(__lxstat64, __lxstat) ALIAS(__fxstatat64, __fxstatat)
 
-#define PROBE(dir, path, call)                               \
-  int result = call;                                         \
-  looked(PROBED, ACTOR, dir, path, result < 0 ? -errno : 0); \
+#define PROBE(dir, path, call)                                  \
+  int result = call;                                            \
+  looked(FILE_TYPE, ACTOR, dir, path, result < 0 ? -errno : 0); \
   return result;
 
 HOOK(int, access, const char *path, int mode) { PROBE(AT_FDCWD, path, with_errno(SYSCALL(faccessat, AT_FDCWD, path, mode))) }
@@ -77,12 +80,12 @@ HOOK(int, eaccess, const char *path, int mode) { PROBE(AT_FDCWD, path, NEXT(eacc
 ALIAS(euidaccess, eaccess)
 
 HOOK(int, chdir, const char *path) {
-  looked(PROBED, ACTOR, AT_FDCWD, path, SYSCALL(faccessat, AT_FDCWD, path, F_OK));
+  looked(FILE_TYPE, ACTOR, AT_FDCWD, path, SYSCALL(faccessat, AT_FDCWD, path, F_OK));
   return with_errno(SYSCALL(chdir, path));
 }
 
 static long read_link(char actor, int dir, const char *path, char *target, size_t size) {
-  return with_errno(looked(LINK_READ, actor, dir, path, SYSCALL(readlinkat, dir, path, target, size)));
+  return with_errno(looked(LINK, actor, dir, path, SYSCALL(readlinkat, dir, path, target, size)));
 }
 
 HOOK(long, readlink, const char *path, char *target, size_t size) { return read_link(ACTOR, AT_FDCWD, path, target, size); }
@@ -92,7 +95,7 @@ ALIAS(__readlink_chk, readlink) ALIAS(__readlinkat_chk, readlinkat)
 __attribute__((visibility("default"))) char *hook_realpath(const char *path, char *buffer) __asm__("realpath");
 static char *resolve(char actor, const char *path, char *buffer) {
   char *real = NEXT(realpath, "GLIBC_2.3")(path, buffer);
-  looked(RESOLVED, actor, AT_FDCWD, path, real ? 0 : -errno);
+  looked(REALPATH, actor, AT_FDCWD, path, real ? 0 : -errno);
   return real;
 }
 
@@ -104,31 +107,31 @@ ALIAS(__realpath_chk, realpath)
 
 HOOK(void *, opendir, const char *path) {
   void *dir = NEXT(opendir, "")(path);
-  looked(LISTED, ACTOR, AT_FDCWD, path, dir ? 0 : -errno);
+  looked(LISTING, ACTOR, AT_FDCWD, path, dir ? 0 : -errno);
   return dir;
 }
 
 HOOK(void *, fdopendir, int fd) {
-  record_path(LISTED, ACTOR, fd, ".");
+  record_path(LISTING, ACTOR, fd, ".");
   return NEXT(fdopendir, "")(fd);
 }
 
 HOOK(long, getdents64, int fd, void *entries, size_t size) {
-  record_path(LISTED, ACTOR, fd, ".");
+  record_path(LISTING, ACTOR, fd, ".");
   return with_errno(SYSCALL(getdents64, fd, entries, size));
 }
 
 HOOK(int, scandir, const char *path, void *names, void *filter, void *compare) {
   int count = NEXT(scandir, "")(path, names, filter, compare);
-  looked(LISTED, ACTOR, AT_FDCWD, path, count < 0 ? -errno : 0);
+  looked(LISTING, ACTOR, AT_FDCWD, path, count < 0 ? -errno : 0);
   return count;
 }
 ALIAS(scandir64, scandir)
 
-/* These read directories inside the C library, out of sight. make gives glob functions of its own, which are seen. */
+/* These read directories without calling a hook, except glob with GLOB_ALTDIRFUNC, which is how make calls it. */
 HOOK(int, glob, const char *pattern, int flags, void *on_error, void *found) {
-  enum { OWN_FUNCTIONS = 1 << 9 };
-  if (!(flags & OWN_FUNCTIONS)) give_up(ACTOR, "called ", "glob");
+  enum { ALTDIRFUNC = 1 << 9 };
+  if (!(flags & ALTDIRFUNC)) give_up(ACTOR, "called ", "glob");
   return NEXT(glob, "GLIBC_2.27")(pattern, flags, on_error, found);
 }
 ALIAS(glob64, glob)
@@ -163,7 +166,7 @@ HOOK(int, remove, const char *path) {
 }
 
 static long link_at(char actor, int from_dir, const char *from, int dir, const char *path, int flags) {
-  looked(READ, actor, from_dir, from, SYSCALL(faccessat, from_dir, from, F_OK));
+  looked(CONTENT, actor, from_dir, from, SYSCALL(faccessat, from_dir, from, F_OK));
   long result = SYSCALL(linkat, from_dir, from, dir, path, flags);
   return with_errno(result == -ENOENT ? result : changed(WRITTEN, actor, dir, path, result));
 }
@@ -182,7 +185,7 @@ HOOK(int, rename, const char *from, const char *path) { return rename_at(ACTOR, 
 HOOK(int, renameat, int from_dir, const char *from, int dir, const char *path) { return rename_at(ACTOR, from_dir, from, dir, path, 0); }
 HOOK(int, renameat2, int from_dir, const char *from, int dir, const char *path, unsigned flags) { return rename_at(ACTOR, from_dir, from, dir, path, flags); }
 
-/* Each of these takes at most three arguments, and ignores those that it does not take. */
+/* These take one to three arguments. Passing on all three is harmless. */
 #define TEMPORARY_FILE(name)                                            \
   HOOK(int, name, char *path, int second, int third) {                  \
     int fd = NEXT(name, "")(path, second, third);                       \
@@ -211,7 +214,7 @@ static char *read_variable(char actor, const char *name) {
 
 HOOK(char *, getenv, const char *name) { return read_variable(ACTOR, name); }
 
-/* What lies behind a socket cannot be known. */
+/* Data from a socket cannot be checked later, so the trace is incomplete. */
 
 HOOK(int, socket, int domain, int type, int protocol) {
   give_up(ACTOR, "opened a socket", "");
@@ -229,10 +232,10 @@ HOOK(long, syscall, long number, long a, long b, long c, long d, long e, long f)
 #endif
     case SYS_openat: return open_at(ACTOR, a, path, c, d);
     case SYS_statx: return statx_at(ACTOR, a, path, c, d, (char *)e);
-    case SYS_newfstatat: return stat_at(ACTOR, a, path, (struct stat *)c, d);
+    case SYS_newfstatat: return stat_at(ACTOR, a, path, (char *)c, d);
     case SYS_renameat2: return rename_at(ACTOR, a, path, c, (const char *)d, e);
-    case FACCESSAT2: return with_errno(looked(PROBED, ACTOR, a, path, kernel(number, a, b, c, d, e, f)));
-    case SYS_getdents64: record_path(LISTED, ACTOR, a, "."); break;
+    case FACCESSAT2: return with_errno(looked(FILE_TYPE, ACTOR, a, path, kernel(number, a, b, c, d, e, f)));
+    case SYS_getdents64: record_path(LISTING, ACTOR, a, "."); break;
     case IO_URING_SETUP: case OPENAT2: case SYS_socket: case SYS_execve: case SYS_execveat:
       give_up(ACTOR, "made a system call that cannot be followed", "");
   }

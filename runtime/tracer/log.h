@@ -1,19 +1,19 @@
 /*
- * The log, and what this process knows of itself. The log starts with a table that all processes map, in which they
- * note the hashes of its records. Then come the directories in which the toolchain's doings are not recorded, each
- * ended by a NUL, in COVERED_BYTES. A record is an event, an actor, some text and a NUL.
+ * Writes the log. It starts with a table of the hashes of recent records, which all processes map. Next come COVERED_BYTES
+ * of NUL-ended directories, in which the toolchain's accesses are left out. Each record is an event, an actor, text and a NUL.
  */
 
 extern char **environ;
 
+/* Path events are named as in trace-log.ts. */
 enum event {
-  READ = 'R',
+  CONTENT = 'R',
+  FILE_TYPE = 'P',
+  SIZE = 'Z',
+  LISTING = 'L',
+  LINK = 'K',
+  REALPATH = 'C',
   ABSENT = 'N',
-  PROBED = 'P',
-  MEASURED = 'Z', /* As PROBED, but the caller has also learnt the size. */
-  LISTED = 'L',
-  LINK_READ = 'K',
-  RESOLVED = 'C',
   WRITTEN = 'W',
   APPENDED = 'A',
   DELETED = 'D',
@@ -28,13 +28,13 @@ enum event {
 };
 
 enum actor {
-  WRAPPER = 'w',   /* Something that stands before rustc. What it does is not recorded. */
+  WRAPPER = 'w',   /* A shim or wrapper that starts rustc. It is not recorded. */
   OWN_CODE = 'o',  /* The script or a macro. */
   CHILD = 'c',     /* A program that one of those started. */
   TOOLCHAIN = 't', /* rustc's own code, and the linker. */
 };
 
-/* Holds the actor, a letter for the size of the table, and the path of the log. It is hidden from the program, as LD_PRELOAD is. */
+/* Its value is the actor, the table's size as a letter, and the log's path. */
 #define LOG_VARIABLE "TPKG_TRACE_LOG="
 #define PRELOAD_VARIABLE "LD_PRELOAD="
 #define COVERED_BYTES 2048
@@ -44,9 +44,9 @@ enum actor {
   __attribute__((visibility("default"))) type hook_##name(__VA_ARGS__) __asm__(#name); \
   type hook_##name(__VA_ARGS__)
 #define ALIAS(name, of) __asm__(".globl " #name "\n.set " #name ", " #of);
-#define ACTOR actor_at(__builtin_return_address(0))
+#define UNUSED __attribute__((unused))
 
-/* The C library's own function. Old C libraries give dlsym the oldest version, so the right one is asked for first. */
+/* The function that a hook replaces. In old C libraries dlsym finds its oldest version, so `version` is tried first. */
 #define NEXT(name, version)                                             \
   ({                                                                    \
     static void *next;                                                  \
@@ -82,8 +82,8 @@ static long with_errno(long result) {
 }
 
 static struct {
-  char actor; /* Zero until the process has been looked at. */
-  char table_size; /* The table has 2 to the power of this letter's place in the alphabet slots. */
+  char actor; /* Zero until introduce_process has run. */
+  char table_size; /* 'a' means one slot, 'b' two, 'c' four, and so on. */
   uint64_t *table;
   char log[PATH_MAX];
   char library[PATH_MAX];
@@ -104,35 +104,19 @@ static char *value_in(char *const *env, const char *prefix) {
   return NULL;
 }
 
-static void introduce_process(void);
-
-static char actor_at(const void *caller) {
-  if (!self.actor) introduce_process();
-  for (unsigned i = 0; i < self.compiler_parts; i++)
-    if ((uintptr_t)caller >= self.compiler[i].start && (uintptr_t)caller < self.compiler[i].end) return TOOLCHAIN;
-  return self.actor;
-}
-
-/* It has the layout of `struct iovec`. */
-struct piece {
-  const void *bytes;
-  size_t length;
-};
-
-/* Programs close descriptors that they do not know, so the log is opened for each write. */
-static void append_pieces(const struct piece *pieces, int count) {
-  long length = 0, fd = SYSCALL(openat, AT_FDCWD, self.log, O_WRONLY | O_APPEND | O_CLOEXEC);
-  for (int i = 0; i < count; i++) length += pieces[i].length;
-  /* A log with a gap must not pass for a whole one. */
-  if (fd < 0 || SYSCALL(writev, fd, pieces, count) != length) SYSCALL(unlinkat, AT_FDCWD, self.log, 0);
-  if (fd >= 0) SYSCALL(close, fd);
-}
-
+/* Programs close descriptors that they did not open, so the log is opened for each record. */
 static void append(char event, char actor, const char *first, const char *separator, const char *second) {
   if (!self.log[0] || (actor == WRAPPER && event != UNFOLLOWED)) return;
-  char head[] = {event, actor};
-  struct piece pieces[] = {{head, 2}, {first, strlen(first)}, {separator, strlen(separator)}, {second, strlen(second) + 1}};
-  append_pieces(pieces, 4);
+  const char head[] = {event, actor};
+  struct { /* As `struct iovec`. */
+    const void *bytes;
+    size_t length;
+  } pieces[] = {{head, 2}, {first, strlen(first)}, {separator, strlen(separator)}, {second, strlen(second) + 1}};
+  long length = 0, fd = SYSCALL(openat, AT_FDCWD, self.log, O_WRONLY | O_APPEND | O_CLOEXEC);
+  for (int i = 0; i < 4; i++) length += pieces[i].length;
+  /* A log that misses a record is deleted, so that tpkg does not trust it. */
+  if (fd < 0 || SYSCALL(writev, fd, pieces, 4) != length) SYSCALL(unlinkat, AT_FDCWD, self.log, 0);
+  if (fd >= 0) SYSCALL(close, fd);
 }
 
 static uint64_t hashed(uint64_t hash, const char *text) {
@@ -142,17 +126,15 @@ static uint64_t hashed(uint64_t hash, const char *text) {
 
 static size_t table_slots(void) { return (size_t)1 << (self.table_size - 'a'); }
 
-static size_t header_bytes(void) { return table_slots() * sizeof *self.table + COVERED_BYTES; }
-
 static void map_table(void) {
   long fd = SYSCALL(openat, AT_FDCWD, self.log, O_RDWR | O_CLOEXEC);
   if (fd < 0) return;
-  long at = kernel(SYS_mmap, 0, header_bytes(), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  long at = kernel(SYS_mmap, 0, table_slots() * sizeof *self.table + COVERED_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
   if (at > 0) self.table = (uint64_t *)at;
   SYSCALL(close, fd);
 }
 
-/* As append, but most repeats are left out, which in a C build are nine in ten. A race only lets one through. */
+/* Like append, but skips a record whose hash is in the table: nine in ten in a C build. A race at worst writes it twice. */
 static void record(char event, char actor, const char *first, const char *separator, const char *second) {
   char head[] = {event, actor, 0};
   uint64_t hash = hashed(hashed(hashed(hashed(0xcbf29ce484222325, head), first), separator), second);
@@ -162,6 +144,7 @@ static void record(char event, char actor, const char *first, const char *separa
   if (slot) *slot = hash;
 }
 
+/* Marks the trace as incomplete, and says why. */
 static void give_up(char actor, const char *what, const char *subject) { record(UNFOLLOWED, actor, what, "", subject); }
 
 /* Writes the path of an open directory, and returns whether it has one. */
@@ -190,14 +173,14 @@ static void record_path(char event, char actor, int dir, const char *path) {
   else give_up(actor, "used a path from an unknown directory: ", path);
 }
 
-/* Records a look at a path, as `event` unless the result says that nothing is there. */
+/* Records a read of a path as `event`, or as ABSENT if nothing is there. Returns `result`. */
 static long looked(char event, char actor, int dir, const char *path, long result) {
   if (result == -EFAULT || result == -EBADF) return result;
   record_path(result == -ENOENT || result == -ENOTDIR ? ABSENT : event, actor, dir, path);
   return result;
 }
 
-/* Records a change to a path. One that failed has still told the caller something about it. */
+/* Records a change to a path. A failed one is a read: its error tells the caller what is there. */
 static long changed(char event, char actor, int dir, const char *path, long result) {
-  return looked(result >= 0 ? event : PROBED, actor, dir, path, result);
+  return looked(result >= 0 ? event : FILE_TYPE, actor, dir, path, result);
 }

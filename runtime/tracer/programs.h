@@ -3,120 +3,18 @@
  * not reach shows as a difference between the two counts.
  */
 
-static const char *file_name(const char *path) {
-  const char *slash = strrchr(path, '/');
-  return slash ? slash + 1 : path;
-}
-
-static int inspect_object(struct dl_phdr_info *object, size_t size, void *has_driver) {
-  const char *name = file_name(object->dlpi_name);
-  int is_program = !*object->dlpi_name, is_driver = starts_with(name, "librustc_driver-");
-  *(int *)has_driver |= is_driver;
-  for (const ElfW(Phdr) *part = object->dlpi_phdr; part < object->dlpi_phdr + object->dlpi_phnum; part++) {
-    uintptr_t start = object->dlpi_addr + part->p_vaddr;
-    if (is_program && part->p_type == PT_INTERP) self.loader = (const char *)start;
-    if (is_program && part->p_type == PT_NOTE && memmem((void *)start, part->p_memsz, "Go\0", 4)) self.is_go = 1;
-    int is_compiler = is_program || is_driver || starts_with(name, "libLLVM") || starts_with(name, "libstd-");
-    if (is_compiler && part->p_type == PT_LOAD && part->p_flags & PF_X && self.compiler_parts < 16) {
-      self.compiler[self.compiler_parts].start = start;
-      self.compiler[self.compiler_parts++].end = start + part->p_memsz;
-    }
-  }
-  return 0;
-}
-
-/* Whether an object names the array of all variables, as shells and interpreters do. */
-static int imports_environ(struct dl_phdr_info *object) {
-  uintptr_t names = 0, length = 0;
-  for (const ElfW(Phdr) *part = object->dlpi_phdr; part < object->dlpi_phdr + object->dlpi_phnum; part++) {
-    if (part->p_type != PT_DYNAMIC) continue;
-    for (const ElfW(Dyn) *entry = (void *)(object->dlpi_addr + part->p_vaddr); entry->d_tag != DT_NULL; entry++) {
-      if (entry->d_tag == DT_STRTAB) names = entry->d_un.d_ptr;
-      if (entry->d_tag == DT_STRSZ) length = entry->d_un.d_val;
-    }
-  }
-  if (names < object->dlpi_addr) names += object->dlpi_addr;
-  return memmem((void *)names, length, "environ", sizeof "environ") != NULL;
-}
-
-/* The loader opens shared libraries out of sight, so they are read off its list. */
-static int record_object(struct dl_phdr_info *object, size_t size, void *program) {
-  const char *path = object->dlpi_name, *name = file_name(path);
-  if (strcmp(path, self.library) == 0 || (*path && !strchr(path, '/'))) return 0;
-  record_path(READ, self.actor, AT_FDCWD, path);
-  int is_c_library = starts_with(name, "libc.") || starts_with(name, "ld-");
-  if (program && !is_c_library && imports_environ(object)) record(READS_ALL_VARIABLES, self.actor, program, "", "");
-  return 0;
-}
-
-static void record_libraries(const char *program) {
-  /* The compiler's libraries are part of its identity, and the macros that it loads are its dependencies. */
-  if (self.log[0] && self.actor != WRAPPER && !self.compiler_parts) dl_iterate_phdr(record_object, (void *)program);
-}
-
-/* Takes up the log that the variables name, and returns whether there is one. */
-static int open_log(void) {
-  const char *log = value_in(environ, LOG_VARIABLE), *library = value_in(environ, PRELOAD_VARIABLE);
-  if (!log || strlen(log) < 3 || !library || strlen(log) >= PATH_MAX || strlen(library) >= PATH_MAX) return 0;
-  self.table_size = log[1];
-  strcpy(self.log, log + 2);
-  map_table();
-  strcpy(self.library, library);
-  return 1;
-}
-
-static void introduce_process(void) {
-  if (!environ) return;
-  const char *log = value_in(environ, LOG_VARIABLE);
-  self.actor = log && *log ? *log : WRAPPER;
-  if (!open_log()) return;
-
-  int has_driver = 0;
-  dl_iterate_phdr(inspect_object, &has_driver);
-  if (!has_driver) self.compiler_parts = 0;
-  else if (self.actor == WRAPPER) self.actor = OWN_CODE;
-
-  char program[PATH_MAX] = "";
-  struct stat named, running;
-  const char *started = (const char *)getauxval(AT_EXECFN);
-  SYSCALL(readlinkat, AT_FDCWD, "/proc/self/exe", program, PATH_MAX - 1);
-  append(STARTED, self.actor, program, "", "");
-  if (self.is_go) give_up(self.actor, "started a Go program, which calls the kernel itself: ", program);
-  char actor = has_driver ? TOOLCHAIN : self.actor;
-  record_path(READ, actor, AT_FDCWD, started);
-  /* For a file that begins with `#!`, the running program is its interpreter. */
-  if (SYSCALL(newfstatat, AT_FDCWD, started, &named, 0) || SYSCALL(newfstatat, AT_FDCWD, program, &running, 0) ||
-      named.st_ino != running.st_ino)
-    record_path(READ, actor, AT_FDCWD, program);
-  record_libraries(self.actor == CHILD ? program : NULL);
-}
-
-static int is_own_variable(const char *entry) {
-  return starts_with(entry, LOG_VARIABLE) || starts_with(entry, PRELOAD_VARIABLE);
-}
-
-static void hide_own_variables(void) {
-  char **kept = environ;
-  for (char **entry = environ; *entry; entry++)
-    if (!is_own_variable(*entry)) *kept++ = *entry;
-  *kept = NULL;
-}
-
 static int (*next_execvpe)(const char *, char *const *, char *const *);
 
 __attribute__((constructor)) static void begin(void) {
   if (!self.actor) introduce_process();
-  /* It is looked up now, because after a fork another thread may have held the loader's lock. */
+  /* dlsym can deadlock after a fork, if another thread held the loader's lock, so it is called now. */
   next_execvpe = dlsym(RTLD_NEXT, "execvpe");
-  /* Go finds the kernel's data by counting its variables. */
-  if (self.log[0] && !self.is_go) hide_own_variables();
-}
-
-__attribute__((destructor)) static void end(void) { record_libraries(NULL); }
-
-HOOK(int, dlclose, void *library) {
-  record_libraries(NULL);
-  return NEXT(dlclose, "")(library);
+  /* Hides the tracer's two variables, except from Go, which finds the auxiliary vector by walking to the end of them all. */
+  if (!self.log[0] || self.is_go) return;
+  char **kept = environ;
+  for (char **entry = environ; *entry; entry++)
+    if (!starts_with(*entry, LOG_VARIABLE) && !starts_with(*entry, PRELOAD_VARIABLE)) *kept++ = *entry;
+  *kept = NULL;
 }
 
 /* Whether a program can load this library. One with another loader would fail, or complain. */
@@ -142,7 +40,7 @@ static int takes_library(const char *path) {
   return takes;
 }
 
-/* Writes the file that a search of PATH will find, and records each place that the search tries. */
+/* Returns the file that execvp would run, using `found` as its buffer, and records each place in PATH that it tries. */
 static const char *search(char actor, const char *name, char *found) {
   const char *dirs = value_in(environ, "PATH=");
   if (strchr(name, '/')) return name;
@@ -152,7 +50,7 @@ static const char *search(char actor, const char *name, char *found) {
     char *rest = mempcpy(found, dir, end - dir);
     if (end > dir) *rest++ = '/';
     strcpy(rest, name);
-    if (looked(PROBED, actor, AT_FDCWD, found, SYSCALL(faccessat, AT_FDCWD, found, X_OK)) == 0) return found;
+    if (looked(FILE_TYPE, actor, AT_FDCWD, found, SYSCALL(faccessat, AT_FDCWD, found, X_OK)) == 0) return found;
   }
   return "";
 }
@@ -169,7 +67,7 @@ static size_t count_of(char *const *entries) {
   return count;
 }
 
-/* Whether a script is starting the compiler that it was given, which may be a shim and is in its key already. */
+/* Whether this is $RUSTC or $RUSTC_WRAPPER. Both are in the script's cache key already, so they run as WRAPPER. */
 static int is_compiler(const char *path) {
   const char *compiler = value_in(environ, "RUSTC="), *wrapper = value_in(environ, "RUSTC_WRAPPER=");
   return (compiler && strcmp(path, compiler) == 0) || (wrapper && *wrapper && strcmp(path, wrapper) == 0);
@@ -206,7 +104,7 @@ static char **prepare(struct child *child, const char *path, char *const *env, c
 
 static int failed_to_start(char actor, const char *path, int error) {
   append(START_FAILED, actor, path, "", "");
-  looked(PROBED, actor, AT_FDCWD, path, SYSCALL(faccessat, AT_FDCWD, path, F_OK));
+  looked(FILE_TYPE, actor, AT_FDCWD, path, SYSCALL(faccessat, AT_FDCWD, path, F_OK));
   return error;
 }
 
@@ -278,8 +176,8 @@ HOOK(int, posix_spawn_file_actions_addopen, void *actions, int fd, const char *p
 }
 
 /*
- * These start the shell inside the C library, with the process's own variables. So that shell runs unseen, and is only
- * told to start another that is seen.
+ * system and popen start a shell without calling a hook, so that shell lacks the tracer's variables. The command is
+ * rewritten to export them and exec a second shell, which is traced.
  */
 static size_t room_for(const char *command) { return 4 * (strlen(command) + strlen(self.log) + strlen(self.library)) + 128; }
 

@@ -12,6 +12,7 @@
 #include <limits.h>
 #include <link.h>
 #include <stdarg.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 #include <sys/auxv.h>
@@ -19,9 +20,9 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
+/* Each header uses only those above it. */
 #include "log.h"
-
+#include "process.h"
 #include "files.h"
-
 #include "allocator.h"
 #include "programs.h"
