@@ -99,6 +99,7 @@ export function cargoInputs(cargo: Cargo): Declared {
     cargo: [programOf(cargo), reader.size(programOf(cargo)), String(version.minor), toolchain.identity, config.home],
     config: [
       ...config.files.flatMap((path) => [path, reader.digest(path)]),
+      ...config.oldNames,
       ...config.args.map((arg) => concealed('--config', arg)),
     ],
     variables: variables.map(([name, value]) => concealed(name, value)),

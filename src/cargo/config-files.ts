@@ -21,8 +21,8 @@ export interface ConfigFiles {
   layers: ConfigLayer[]
   /** `--config`, as arguments for Cargo. */
   args: string[]
-  /** Whether a file is named `config`, and is not a link to `config.toml`. */
-  hasOldName: boolean
+  /** The files named `config` that are no links to `config.toml`, each followed by the `config.toml` that it hides, if any. */
+  oldNames: string[]
   /** The first fault in an `include`. It counts only under a Cargo that reads the key. */
   includeFault: TpkgError | undefined
 }
@@ -34,7 +34,7 @@ export async function readConfigFiles(
   settings: string[],
 ): Promise<ConfigFiles> {
   const { reader, cwd } = context
-  const found: ConfigFiles = { layers: [], args: [], hasOldName: false, includeFault: undefined }
+  const found: ConfigFiles = { layers: [], args: [], oldNames: [], includeFault: undefined }
 
   const add = async (
     { include, ...table }: Table,
@@ -74,7 +74,8 @@ export async function readConfigFiles(
   for (const dir of configDirs(context, from, home)) {
     const [old, usual] = [join(dir, 'config'), join(dir, 'config.toml')]
     const isOld = reader.isFile(old)
-    found.hasOldName ||= isOld && (!reader.isFile(usual) || reader.realpath(old) !== reader.realpath(usual))
+    if (isOld && reader.realpath(old) !== reader.realpath(usual))
+      found.oldNames.push(old, ...(reader.isFile(usual) ? [usual] : []))
     await addFile(isOld ? old : usual, { fromCommandLine: false, included: false }, new Set())
   }
   const named = new Set<string>()

@@ -34,7 +34,7 @@ export class CargoConfig {
   readonly values: Table
   /** `--config`, as arguments for Cargo. */
   readonly args: string[]
-  readonly hasOldName: boolean
+  readonly oldNames: string[]
   private readonly layers: ConfigLayer[]
   /** A profile has so many variables that they are read as one. */
   private readonly profileVariables = once(() => new Map(this.context.reader.envWithPrefix('CARGO_PROFILE_')))
@@ -52,7 +52,7 @@ export class CargoConfig {
     this.files = unique(this.layers.flatMap(({ file }) => file ?? []))
     this.values = this.merged(this.layers)
     this.args = found.args
-    this.hasOldName = found.hasOldName
+    this.oldNames = found.oldNames
   }
 
   /** The configuration chooses the toolchain, so Cargo's version is not known yet. Call `readBy` once it is. */

@@ -6,6 +6,7 @@ import { checkBinding, checkNode } from './node'
 import { checkPath } from './path'
 import { checkEngine, checkRemoteCache } from './remotes'
 import { checkCargo, checkCc, checkGit, checkRustc } from './tools'
+import { checkBuild } from './trial-build'
 
 export async function examine(context: Context): Promise<Finding[]> {
   const sqlite = await checkBinding(context)
@@ -22,8 +23,10 @@ export async function examine(context: Context): Promise<Finding[]> {
     checkRemoteCache(context),
     checkEngine(context),
   ])
+  const canBuild = hasBinding && rustc.status === 'ok' && cc.status === 'ok'
+  const build = canBuild ? await checkBuild(context) : skipped('not checked, because of the problems above')
   const verdicts: Record<FindingName, Verdict> = {
-    ...{ node: checkNode(), sqlite, rustc, cargo, cc, git, cache, observation },
+    ...{ node: checkNode(), sqlite, rustc, cargo, cc, git, build, cache, observation },
     ...{ 'remote-cache': remoteCache, engine, path: checkPath(context) },
   }
   return Object.entries(verdicts).map(([name, verdict]) => ({ name: name as FindingName, ...verdict }))

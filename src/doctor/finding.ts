@@ -4,7 +4,18 @@ import { toTpkgError } from '../base/errors'
 export type FindingStatus = 'ok' | 'warning' | 'problem' | 'skipped'
 
 export type FindingName =
-  'node' | 'sqlite' | 'rustc' | 'cargo' | 'cc' | 'git' | 'cache' | 'observation' | 'remote-cache' | 'engine' | 'path'
+  | 'node'
+  | 'sqlite'
+  | 'rustc'
+  | 'cargo'
+  | 'cc'
+  | 'git'
+  | 'build'
+  | 'cache'
+  | 'observation'
+  | 'remote-cache'
+  | 'engine'
+  | 'path'
 
 /** What one check has found. */
 export interface Finding {

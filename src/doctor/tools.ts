@@ -2,9 +2,10 @@
 import { mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { outputLines, TpkgError } from '../base/errors'
+import { outputLines, toTpkgError, TpkgError } from '../base/errors'
 import { CargoConfig } from '../cargo/config'
 import { isShim } from '../files/paths'
+import { statOf } from '../files/status'
 import { remove } from '../files/write'
 import type { Context } from '../inputs/context'
 import { which } from '../inputs/lookup'
@@ -15,6 +16,8 @@ import { askToolchain, findTool, requireSupported, type Toolchain } from '../too
 import { ok, problem, problemOf, warning, type Verdict } from './finding'
 
 const GET_RUST = 'install Rust with rustup, run `rustup default stable`, and put `~/.cargo/bin` on PATH'
+
+const GET_TOOLCHAIN = 'run `rustup toolchain install` here, which gets the toolchain that has been chosen'
 
 /** The toolchain is there even if it is too old. */
 export async function checkRustc(context: Context): Promise<{ verdict: Verdict; toolchain?: Toolchain }> {
@@ -29,6 +32,7 @@ export async function checkRustc(context: Context): Promise<{ verdict: Verdict; 
     requireSupported(toolchain)
     return { verdict: ok(`${toolchain.version} for ${toolchain.host}`, toolchain.rustc), toolchain }
   } catch (error) {
+    if (/toolchain.* is not installed/.test(toTpkgError(error).details.join())) remedy = GET_TOOLCHAIN
     return { verdict: problemOf(error, remedy, toolchain?.rustc), toolchain }
   }
 }
@@ -49,6 +53,12 @@ export async function checkCargo(context: Context, toolchain: Toolchain | undefi
 export async function checkCc(context: Context): Promise<Verdict> {
   const program = which(context, 'cc')
   if (!program) return problem('there is no `cc`, with which rustc links programs', os.getCompiler)
+  if (!statOf(tmpdir())?.isDirectory())
+    return problem(
+      `there is no \`${tmpdir()}\`, where \`cc\` writes temporary files`,
+      'create it, or unset TMPDIR',
+      program,
+    )
   let dir: string | undefined
   try {
     const version = await ask(context, program, ['--version'])

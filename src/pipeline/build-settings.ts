@@ -63,7 +63,10 @@ function findWrapper(session: Session, config: CargoConfig, key: string): string
   const name = session.reader.env(variableName(key)) ?? config.program('build', key)
   if (!name) return undefined
   const wrapper = which(session, name)
-  if (!wrapper) throw new TpkgError('tool-not-found', `cannot find \`${name}\`, which is set as rustc's wrapper`)
+  if (!wrapper)
+    throw new TpkgError('tool-not-found', `cannot find \`${name}\`, which is set as rustc's wrapper`, {
+      hint: `install it, or take ${variableName(key)} and \`build.${key}\` in Cargo's configuration away`,
+    })
   return wrapper
 }
 

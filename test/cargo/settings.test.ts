@@ -272,3 +272,22 @@ test('`install` takes the default registry, and stays offline if the configurati
   expect(await ws.fails('cargo install tool', 101)).toContain('`absent`')
   expect(await ws.fails(`cargo install --git file://${ws.host('example.invalid/tool')}`, 101)).toContain('offline')
 })
+
+test("the warning of the configuration's old name follows the files", async () => {
+  const ws = sandbox({ 'Cargo.toml': manifest('app'), 'src/lib.rs': '', '.cargo/config': '[build]' })
+  const said = async () => (await ws.tpkg('cargo check')).stderr
+  expect(await said()).toContain('deprecated')
+  ws.write({ '.cargo/config.toml': '[build]' })
+  expect(await said()).toContain('both')
+  ws.exec('ln', ['-sf', 'config.toml', '.cargo/config'])
+  expect(await said()).not.toContain('warning')
+})
+
+test('a linker flavour that needs no C compiler gets none of the flags for one', async () => {
+  const ws = sandbox({
+    'Cargo.toml': manifest('app', '[profile.dev]\npanic = "abort"'),
+    'src/main.rs': `#![no_std] #![no_main] #[no_mangle] pub extern "C" fn _start() -> ! { loop {} }
+      #[panic_handler] fn stop(_: &core::panic::PanicInfo) -> ! { loop {} }`,
+  })
+  expect((await ws.tpkg('build', { env: { RUSTFLAGS: '-C linker-flavor=ld' } })).compiled).toEqual(['app'])
+})

@@ -120,3 +120,13 @@ test("it says whether tpkg's `cargo` is first on PATH", async () => {
   expect((await on(ws.env.PATH, own)).path).toMatchObject(found('warning', 'not the first'))
   expect((await on(other, own, ws.env.PATH)).path).toMatchObject(found('warning', 'another copy'))
 })
+
+test('a wrapper, linker or target that is set and missing is a problem', async () => {
+  const ws = sandbox()
+  const build = async (env: Env) => (await doctor(ws, env)).build
+  expect(await build({})).toMatchObject(found('ok', 'program builds'))
+  expect(await build({ RUSTC_WRAPPER: 'absent-wrapper' })).toMatchObject(found('problem', 'absent-wrapper'))
+  expect(await build({ RUSTFLAGS: '-Clinker=absent-linker' })).toMatchObject(found('problem', 'absent-linker'))
+  expect((await build({ CARGO_BUILD_TARGET: 'sparcv9-sun-solaris' })).remedy).toContain('rustup target add')
+  expect(ws.list('.')).toEqual([])
+})

@@ -43,7 +43,7 @@ export async function reviewConfig(cargo: Cargo, use: ConfigUse): Promise<Findin
 
   const counts = ({ setting }: Found): boolean => setting !== undefined && setting.since <= version.minor
   const doubtful = found.filter((it) => !counts(it))
-  const said = doubtful.length > 0 || config.hasOldName ? await warningsOnEmptyPackage(cargo) : []
+  const said = doubtful.length > 0 || config.oldNames.length > 0 ? await warningsOnEmptyPackage(cargo) : []
   const mayCount = ({ keys, setting }: Found): boolean =>
     isNewer &&
     (setting

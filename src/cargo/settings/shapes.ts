@@ -21,7 +21,7 @@ export const WORDS = either(TEXT, TEXTS)
 
 export const LTO: Shape = {
   name: 'a boolean without quotes, or a string such as "thin"',
-  fits: (it) => FLAG.fits(it) || (TEXT.fits(it) && it !== 'true' && it !== 'false'),
+  fits: (it) => FLAG.fits(it) || (TEXT.fits(it) && !/^(true|false|\d+)$/.test(String(it))),
 }
 
 export const ENV_ENTRY: Shape = {

@@ -93,6 +93,14 @@ export function linkerArguments(
   return [...(linker ? [`-Clinker=${linker}`] : []), ...args.map((arg) => `-Clink-arg=${arg}`), ...linkFlags]
 }
 
+/** The program that rustc links with, given these arguments. A flavour that needs no C compiler is its linker's name. */
+export function linkerIn(args: string[]): string {
+  const last = (option: string): string | undefined =>
+    args.map((arg) => new RegExp(`^(?:-C\\s*|--codegen=)?${option}=(.*)`).exec(arg)?.[1]).findLast(Boolean)
+  const flavour = last('linker-flavor') ?? 'gcc'
+  return last('linker') ?? (flavour.endsWith('cc') ? 'cc' : flavour)
+}
+
 /** rustc's own `rpath` leads from one private directory to another. This one leads to where the libraries are placed. */
 export function runPathArguments({ codegen, platform }: CompileUnit): string[] {
   if (!codegen.includes('-Crpath') || !(isElf(platform) || isApple(platform))) return []

@@ -33,6 +33,7 @@ import {
   isCfgArgument,
   keyedArguments,
   LINKER_VARIABLES,
+  linkerIn,
   reportArguments,
   sourceArgument,
 } from './arguments'
@@ -78,10 +79,7 @@ export class Compilation {
 
   async result(): Promise<UnitResult> {
     const { build, unit } = this
-    if (links(unit)) {
-      const chosen = this.args.map((arg) => /^(?:-C\s*)?linker=(.*)/.exec(arg)?.[1]).findLast(Boolean)
-      this.linker = await build.nativeTools.identify('linker', [chosen ?? 'cc'])
-    }
+    if (links(unit)) this.linker = await build.nativeTools.identify('linker', [linkerIn(this.args)])
     const running = runWork(build.session, this.work(), (recorder) =>
       new CompileRun(this, (metadata) => this.announce(metadata)).run(recorder),
     )
