@@ -91,8 +91,8 @@ export class CargoConfig {
     if (isLaterThan(this.version.minor, keys)) return []
     if (COMMAND.test(keys.join('.'))) return this.command(keys)
     const value = valueAt(this.values, keys)
-    const all = listOf(value)
-    const typed = this.layers.flatMap((it) => (it.fromCommandLine ? listOf(valueAt(it.table, keys)) : []))
+    const all = asList(value)
+    const typed = this.layers.flatMap((it) => (it.fromCommandLine ? asList(valueAt(it.table, keys)) : []))
     const at = Math.max(0, all.length - typed.length)
     return [...all.slice(0, at), ...words(this.variable(keys)), ...all.slice(at)]
   }
@@ -122,7 +122,7 @@ export class CargoConfig {
   }
 
   private command(keys: string[]): string[] {
-    const [program, ...args] = listOf(this.get(...keys))
+    const [program, ...args] = asList(this.get(...keys))
     const base = this.winningVariable(...keys) === undefined ? this.layerOf(keys)?.base : undefined
     return program === undefined ? [] : [programPath(program, base ?? this.context.cwd), ...args]
   }
@@ -139,13 +139,13 @@ export class CargoConfig {
 
   /** Tables merge, arrays join, and otherwise the nearer file wins. A table or an array meets only its like. */
   private merged(layers: ConfigLayer[]): Table {
-    const fileTypeOf = (value: unknown): string =>
+    const describeType = (value: unknown): string =>
       Array.isArray(value) ? 'an array' : isTable(value) ? 'a table' : 'a single value'
     const combine = (far: unknown, near: unknown, keys: string[], layer: ConfigLayer): unknown => {
       if (far === undefined || near === undefined) return near ?? far
-      if (fileTypeOf(far) !== fileTypeOf(near)) {
+      if (describeType(far) !== describeType(near)) {
         const other = layers.find(({ table }) => valueAt(table, keys) !== undefined)
-        const clash = `is ${fileTypeOf(near)} in ${nameOf(layer)} and ${fileTypeOf(far)} in ${nameOf(other)}`
+        const clash = `is ${describeType(near)} in ${nameOf(layer)} and ${describeType(far)} in ${nameOf(other)}`
         throw new TpkgError('invalid-file', `\`${keys.join('.')}\` ${clash}`, { hint: 'write it the same way in both' })
       }
       if (isTable(far) && isTable(near)) {
@@ -182,7 +182,7 @@ export function variableOf(keys: string[]): string {
   return `CARGO_${variableName(keys.join('_'))}`
 }
 
-export function listOf(value: unknown): string[] {
+export function asList(value: unknown): string[] {
   return Array.isArray(value) ? value.map(String) : words(textOf(value))
 }
 

@@ -6,7 +6,7 @@ import type { Session } from '../workcache/cache'
 import type { Recorder } from '../workcache/recorder'
 import { MANIFEST } from '../workspace/shape'
 import type { Cargo } from './client'
-import { listOf } from './config'
+import { asList } from './config'
 import type { LockedCrate } from './lock-file'
 import type { RawMetadata, RawPackage } from './raw-metadata'
 import { CHECKSUMS, vendorDirs, vendoredTest } from './vendored'
@@ -18,23 +18,23 @@ const INFERRED_FILES = ['src/lib.rs', 'src/main.rs', 'build.rs', 'README.md', 'R
 const UNPACKED = '.cargo-ok'
 
 /** For a file that Cargo itself may have just written. */
-export function watchWritten({ reader }: Session, recorder: Recorder, path: string): void {
+export function recordWritten({ reader }: Session, recorder: Recorder, path: string): void {
   reader.forget(path)
   recorder.content(path, true)
 }
 
 /** `dir` is that of the manifest which Cargo was asked about. */
-export async function watchManifests(cargo: Cargo, recorder: Recorder, raw: RawMetadata, dir: string): Promise<void> {
+export async function recordManifests(cargo: Cargo, recorder: Recorder, raw: RawMetadata, dir: string): Promise<void> {
   const { session, config } = cargo
   const root = (await readToml(session, join(raw.workspace_root, MANIFEST))) ?? {}
   const isVendored = vendoredTest(cargo)
   const local = new Set([dir, raw.workspace_root])
   for (const pkg of raw.packages) {
     const own = dirname(pkg.manifest_path)
-    const isEditable = !isWithin(own, session.cache.dir) && (pkg.source === null || isVendored(pkg))
-    if (isEditable) watchTargets(session, recorder, pkg)
-    if (isEditable && pkg.source === null) local.add(own)
-    else watchFetched(session, recorder, pkg, isEditable)
+    const isMutable = !isWithin(own, session.cache.dir) && (pkg.source === null || isVendored(pkg))
+    if (isMutable) recordTargets(session, recorder, pkg)
+    if (isMutable && pkg.source === null) local.add(own)
+    else recordFetched(session, recorder, pkg, isMutable)
   }
   for (const vendor of vendorDirs(cargo)) recorder.listing(vendor)
 
@@ -42,7 +42,7 @@ export async function watchManifests(cargo: Cargo, recorder: Recorder, raw: RawM
   const others = [
     ...raw.packages.flatMap(({ dependencies }) => dependencies.flatMap(({ path }) => path ?? [])),
     ...[root.patch, root.replace, config.values.patch].flatMap((table) => pathsIn(table, raw.workspace_root)),
-    ...listOf(config.values.paths),
+    ...asList(config.values.paths),
   ]
   const unlisted = new Set(others.filter((it) => !local.has(it)))
   for (const at of unlisted) {
@@ -52,12 +52,12 @@ export async function watchManifests(cargo: Cargo, recorder: Recorder, raw: RawM
   }
   const dirs = [...local, ...unlisted].filter((at) => !isWithin(at, session.cache.dir))
   for (const at of new Set(dirs.flatMap(ancestors))) recorder.content(join(at, MANIFEST))
-  for (const pattern of listOf(tableAt(root, 'workspace').members))
-    watchPattern(session, recorder, raw.workspace_root, pattern.split('/'))
+  for (const pattern of asList(tableAt(root, 'workspace').members))
+    recordPattern(session, recorder, raw.workspace_root, pattern.split('/'))
 }
 
 /** Cargo reads the vendored crates that it locks and does not list too, such as one that has no library yet. */
-export function watchUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata, locked: LockedCrate[]): void {
+export function recordUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata, locked: LockedCrate[]): void {
   const listed = new Set(raw.packages.map(({ name, version }) => `${name}-${version}`))
   const unlisted = locked.filter(({ name, version }) => !listed.has(`${name}-${version}`))
   const names = new Set(unlisted.flatMap(({ name, version }) => [name, `${name}-${version}`]))
@@ -70,32 +70,32 @@ export function watchUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata
 }
 
 /** The places where Cargo discovers a package's targets. */
-function watchTargets({ reader }: Session, recorder: Recorder, { manifest_path, targets, source }: RawPackage): void {
+function recordTargets({ reader }: Session, recorder: Recorder, { manifest_path, targets, source }: RawPackage): void {
   const own = dirname(manifest_path)
   for (const name of INFERRED_FILES) recorder.path('fileType', join(own, name))
   if (source !== null) return
   for (const { src_path } of targets) recorder.path('fileType', src_path)
   for (const dir of TARGET_DIRS.map((name) => join(own, name))) {
     recorder.listing(dir)
-    for (const { name, kind } of reader.list(dir))
-      if (kind === 'dir') recorder.path('fileType', join(dir, name, 'main.rs'))
+    for (const { name, type } of reader.list(dir))
+      if (type === 'dir') recorder.path('fileType', join(dir, name, 'main.rs'))
   }
 }
 
-function watchFetched(
+function recordFetched(
   session: Session,
   recorder: Recorder,
   { manifest_path, source }: RawPackage,
   isVendored: boolean,
 ): void {
   const own = dirname(manifest_path)
-  watchWritten(session, recorder, manifest_path)
+  recordWritten(session, recorder, manifest_path)
   if (isVendored) return recorder.content(join(own, CHECKSUMS))
   // A repository may hold many packages, and is marked once, at its top.
   const tops = source === null ? [] : source.startsWith('git+') ? ancestors(own) : [own]
   const bystander = session.reader.bystander()
   const marker = tops.map((at) => join(at, UNPACKED)).find((path) => bystander.isFile(path))
-  if (marker) watchWritten(session, recorder, marker)
+  if (marker) recordWritten(session, recorder, marker)
 }
 
 function dependencyTables(manifest: Table): unknown[] {
@@ -109,13 +109,13 @@ function pathsIn(value: unknown, base: string): string[] {
   return isTable(value) || Array.isArray(value) ? Object.values(value).flatMap((it) => pathsIn(it, base)) : []
 }
 
-function watchPattern(session: Session, recorder: Recorder, at: string, [part, ...rest]: string[]): void {
+function recordPattern(session: Session, recorder: Recorder, at: string, [part, ...rest]: string[]): void {
   if (part === undefined) return recorder.path('fileType', join(at, MANIFEST))
-  if (!/[*?[]/.test(part)) return watchPattern(session, recorder, join(at, part), rest)
+  if (!/[*?[]/.test(part)) return recordPattern(session, recorder, join(at, part), rest)
   recorder.listing(at, true)
-  if (part === '**') watchPattern(session, recorder, at, rest)
-  for (const { name, kind, linked } of session.reader.list(at)) {
-    if (kind === 'dir')
-      watchPattern(session, recorder, join(at, name), part === '**' && !linked ? [part, ...rest] : rest)
+  if (part === '**') recordPattern(session, recorder, at, rest)
+  for (const { name, type, linked } of session.reader.list(at)) {
+    if (type === 'dir')
+      recordPattern(session, recorder, join(at, name), part === '**' && !linked ? [part, ...rest] : rest)
   }
 }

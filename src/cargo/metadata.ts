@@ -12,7 +12,7 @@ import { placedDependencies } from './edges'
 import { crateKey, lockElsewhere, lockFileOf, parseCargoLock, writtenLock, type LockedCrate } from './lock-file'
 import { lintFlags, resolverOf, targetSettings } from './manifest'
 import { manifestWarnings } from './manifest-warnings'
-import { watchManifests, watchUnlisted, watchWritten } from './metadata-inputs'
+import { recordManifests, recordUnlisted, recordWritten } from './metadata-inputs'
 import type { Metadata } from './model'
 import { ABOUT, isRawMetadata, type RawMetadata } from './raw-metadata'
 import type { StandIn } from './stand-in'
@@ -26,8 +26,8 @@ export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Pr
     const locked = cargo.network.locked && !args.includes('--no-deps') ? ['--locked'] : []
     const subject = `\`${displayPath(session, manifest)}\``
     const raw = await rawMetadata(cargo, subject, manifest, [...args, ...locked])
-    await watchManifests(cargo, recorder, raw, dir)
-    if (raw.resolve) watchWritten(session, recorder, lockFileOf(cargo, raw.workspace_root))
+    await recordManifests(cargo, recorder, raw, dir)
+    if (raw.resolve) recordWritten(session, recorder, lockFileOf(cargo, raw.workspace_root))
     const warnings = await manifestWarnings(cargo, recorder, manifest, raw, args)
     return { ...(await condense(cargo, recorder, raw, manifest, args)), warnings }
   })
@@ -50,7 +50,7 @@ export async function standInMetadata(
 ): Promise<StandInAnswer> {
   const raw = await rawMetadata(cargo, subject, manifest, args, true)
   const real = raw.packages.filter(({ id }) => !raw.workspace_members.includes(id))
-  await watchManifests(cargo, recorder, { ...raw, packages: real }, root)
+  await recordManifests(cargo, recorder, { ...raw, packages: real }, root)
   const known = new Set((await parseCargoLock(lock ?? '')).crates.map(crateKey))
   const { crates: locked } = await writtenLock(cargo, root)
   const added = locked.filter((crate) => !known.has(crateKey(crate)))
@@ -83,7 +83,7 @@ async function condense(
   const root = await manifestAt(raw.workspace_root)
   const nodes = new Map(raw.resolve?.nodes.map((node) => [node.id, node]))
   const lock = await (raw.resolve ? writtenLock(cargo, raw.workspace_root) : parseCargoLock(''))
-  if (raw.resolve) watchUnlisted(cargo, recorder, raw, lock.crates)
+  if (raw.resolve) recordUnlisted(cargo, recorder, raw, lock.crates)
   const locked = new Map(lock.crates.map((crate) => [crateKey(crate), crate]))
   const resolution = {
     packages: new Map(raw.packages.map((pkg) => [pkg.id, pkg])),

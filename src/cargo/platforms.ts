@@ -52,13 +52,13 @@ export async function findPlatforms(
       primary ? [...configuredFlags(session, config, 'rustflags', triple, cfgs), ...asked] : sysroot
     // Flags can be chosen by cfgs, and can set cfgs in turn; as in Cargo, two rounds settle it.
     let rustflags = flagsFor()
-    let facts = await describeTarget(session, toolchain, target, rustflags)
-    if (flagsFor(facts.cfgs).join('\0') !== rustflags.join('\0')) {
-      rustflags = flagsFor(facts.cfgs)
-      facts = await describeTarget(session, toolchain, target, rustflags)
+    let described = await describeTarget(session, toolchain, target, rustflags)
+    if (flagsFor(described.cfgs).join('\0') !== rustflags.join('\0')) {
+      rustflags = flagsFor(described.cfgs)
+      described = await describeTarget(session, toolchain, target, rustflags)
     }
     const keysOf = (key: string): string[] | undefined => {
-      const [first, second] = tablesFor(config, triple, facts.cfgs).filter((name) =>
+      const [first, second] = tablesFor(config, triple, described.cfgs).filter((name) =>
         config.get(...targetKeys(name), key),
       )
       if (second && first !== triple)
@@ -72,7 +72,7 @@ export async function findPlatforms(
     return {
       triple,
       target,
-      ...facts,
+      ...described,
       rustflags,
       linkFlags: primary && options.linkArgs ? [`-Clink-args=${options.linkArgs}`] : [],
       linker: linker && /[\\/]/.test(linker) ? userPath(session, linker) : linker,

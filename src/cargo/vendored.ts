@@ -29,11 +29,11 @@ export function vendorDirs(cargo: Cargo): string[] {
 export function vendoredTest(cargo: Cargo): (pkg: CargoPackage) => boolean {
   const { reader } = cargo.session
   const dirs = vendorDirs(cargo).map((dir) => reader.realpath(dir))
-  const verdicts = new Map<string, boolean>()
+  const known = new Map<string, boolean>()
   return ({ source, manifest_path }) => {
     if (source === null || dirs.length === 0) return false
     const parent = dirname(dirname(manifest_path))
-    return remembered(verdicts, parent, () => dirs.includes(reader.realpath(parent)))
+    return remembered(known, parent, () => dirs.includes(reader.realpath(parent)))
   }
 }
 
@@ -72,7 +72,7 @@ export async function findVendored(cargo: Cargo, crate: LockedCrate, registry: s
   const vendor = directoryOf(cargo, registry)
   if (vendor === undefined) return undefined
   // A crate's directory may have any name, but seldom has another than these.
-  const others = session.reader.list(vendor).filter((it) => it.kind === 'dir' && !it.name.startsWith('.'))
+  const others = session.reader.list(vendor).filter((it) => it.type === 'dir' && !it.name.startsWith('.'))
   for (const entry of [`${name}-${version}`, name, ...others.map((it) => it.name)]) {
     const described = tableAt(await readToml(session, join(vendor, entry, MANIFEST)), 'package')
     if (described.name === name && described.version === version) return join(vendor, entry)

@@ -10,17 +10,17 @@ import { Tracer, whyNotTraced } from '../toolchain/tracer'
 import type { Session } from '../workcache/cache'
 import { cacheHome } from '../workcache/settings'
 import type { Blob } from '../workcache/store'
-import { ok, problem, problemOf, skipped, warning, type Verdict } from './finding'
+import { ok, problem, problemOf, skipped, warning, type CheckResult } from './finding'
 
 const VERIFY = 'run `tpkg cache verify`, which drops what is damaged'
 const MOVE = 'make that a directory which you can write, on a local disk, or set TPKG_CACHE_DIR to one'
 
 /** It hashes only the files that have been written to since they were stored. */
-export async function checkCache(context: Context): Promise<Verdict> {
+export async function checkCache(context: Context): Promise<CheckResult> {
   const home = cacheHome((name) => context.reader.env(name), context.cwd)
   const warnings: string[] = []
   const emit: Context['emit'] = (event) => void (event.type === 'warning' && warnings.push(event.message))
-  const inspect = ({ cache }: Session): Verdict => {
+  const inspect = ({ cache }: Session): CheckResult => {
     if (cache.temporary) return problem(warnings.join('\n').replace('going on without', 'cannot use'), MOVE, home)
     if (isFull(cache.dir)) return problem('its disk is full', 'free some space, as with `tpkg cache gc --max 1G`', home)
     const isWhole = cache.db.get<{ quick_check: string }>('PRAGMA quick_check')?.quick_check === 'ok'
@@ -39,10 +39,10 @@ export async function checkCache(context: Context): Promise<Verdict> {
 }
 
 /** It builds the tracer, and runs rustc under it. */
-export function checkObservation(context: Context, toolchain: Toolchain): Promise<Verdict> {
-  const off = (why: string, remedy: string): Verdict =>
+export function checkObservation(context: Context, toolchain: Toolchain): Promise<CheckResult> {
+  const off = (why: string, remedy: string): CheckResult =>
     warning(`off, so results are reused by Cargo's rules: ${why}`, remedy)
-  const attempt = async (session: Session): Promise<Verdict> => {
+  const attempt = async (session: Session): Promise<CheckResult> => {
     const whyNot = whyNotTraced(session)
     if (whyNot && !os.hasTracer) return skipped(whyNot)
     if (whyNot) return off(whyNot, `unset ${session.reader.env('TPKG_TRACE') === '0' ? 'TPKG_TRACE' : 'LD_PRELOAD'}`)

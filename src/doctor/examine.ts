@@ -1,7 +1,7 @@
 /** Runs every check. One that fails stops only those that cannot do without it. */
 import type { Context } from '../inputs/context'
 import { checkCache, checkObservation } from './cache'
-import { skipped, type Finding, type FindingName, type Verdict } from './finding'
+import { skipped, type Finding, type FindingName, type CheckResult } from './finding'
 import { checkBinding, checkNode } from './node'
 import { checkPath } from './path'
 import { checkEngine, checkRemoteCache } from './remotes'
@@ -10,7 +10,7 @@ import { checkBuild } from './trial-build'
 
 export async function examine(context: Context): Promise<Finding[]> {
   const sqlite = await checkBinding(context)
-  const { verdict: rustc, toolchain } = await checkRustc(context)
+  const { result: rustc, toolchain } = await checkRustc(context)
   const hasBinding = sqlite.status === 'ok'
   const cache = hasBinding ? await checkCache(context) : skipped("not checked, for lack of SQLite's binding")
   const [cargo, cc, git, observation, remoteCache, engine] = await Promise.all([
@@ -25,9 +25,9 @@ export async function examine(context: Context): Promise<Finding[]> {
   ])
   const canBuild = hasBinding && rustc.status === 'ok' && cc.status === 'ok'
   const build = canBuild ? await checkBuild(context) : skipped('not checked, because of the problems above')
-  const verdicts: Record<FindingName, Verdict> = {
+  const results: Record<FindingName, CheckResult> = {
     ...{ node: checkNode(), sqlite, rustc, cargo, cc, git, build, cache, observation },
     ...{ 'remote-cache': remoteCache, engine, path: checkPath(context) },
   }
-  return Object.entries(verdicts).map(([name, verdict]) => ({ name: name as FindingName, ...verdict }))
+  return Object.entries(results).map(([name, result]) => ({ name: name as FindingName, ...result }))
 }

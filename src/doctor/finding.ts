@@ -28,26 +28,26 @@ export interface Finding {
   remedy: string | null
 }
 
-export type Verdict = Omit<Finding, 'name'>
+export type CheckResult = Omit<Finding, 'name'>
 
-export function ok(message: string, path?: string): Verdict {
+export function ok(message: string, path?: string): CheckResult {
   return { status: 'ok', message, path: path ?? null, remedy: null }
 }
 
-export function skipped(message: string): Verdict {
+export function skipped(message: string): CheckResult {
   return { status: 'skipped', message, path: null, remedy: null }
 }
 
-export function warning(message: string, remedy: string, path?: string): Verdict {
+export function warning(message: string, remedy: string, path?: string): CheckResult {
   return { status: 'warning', message, path: path ?? null, remedy }
 }
 
-export function problem(message: string, remedy: string, path?: string): Verdict {
+export function problem(message: string, remedy: string, path?: string): CheckResult {
   return { status: 'problem', message, path: path ?? null, remedy }
 }
 
 /** An error as a problem. `remedy` is for one that has no hint. A cancellation is thrown on. */
-export function problemOf(caught: unknown, remedy: string, path?: string): Verdict {
+export function problemOf(caught: unknown, remedy: string, path?: string): CheckResult {
   const error = toTpkgError(caught)
   if (error.code === 'cancelled') throw error
   return problem([error.message, ...error.details.slice(0, 3)].join('\n'), error.hint ?? remedy, path)

@@ -5,16 +5,16 @@ import { openSqlite, prebuiltBinding, shippedBinding } from '../files/sqlite'
 import { statOf } from '../files/status'
 import type { Context } from '../inputs/context'
 import { runProcess } from '../process/run'
-import { ok, problem, problemOf, type Verdict } from './finding'
+import { ok, problem, problemOf, type CheckResult } from './finding'
 
 const REINSTALL = 'uninstall tpkg, and install it again'
 
-export function checkNode(): Verdict {
+export function checkNode(): CheckResult {
   return ok(`Node ${process.version}`, process.execPath)
 }
 
 /** It gets the binding as any command would, so it may compile one. */
-export async function checkBinding(context: Context): Promise<Verdict> {
+export async function checkBinding(context: Context): Promise<CheckResult> {
   try {
     const prebuilt = prebuiltBinding()
     for (const file of [prebuilt, shippedBinding(), ...userBindings(context)]) {

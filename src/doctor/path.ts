@@ -5,11 +5,11 @@ import { isShim, SHIM_DIR } from '../files/paths'
 import { shipped } from '../files/shipped'
 import type { Context } from '../inputs/context'
 import { which } from '../inputs/lookup'
-import { ok, skipped, warning, type Verdict } from './finding'
+import { ok, skipped, warning, type CheckResult } from './finding'
 
 const PUT_FIRST = 'run `eval "$(tpkg env --cargo)"`, and put that line last in your shell\'s start-up file'
 
-export function checkPath(context: Context): Verdict {
+export function checkPath(context: Context): CheckResult {
   const { reader, cwd } = context
   const own = reader.realpath(shipped(`${SHIM_DIR}/cargo`))
   const first = which(context, 'cargo')

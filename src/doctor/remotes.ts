@@ -5,18 +5,18 @@ import { sha256 } from '../files/hash'
 import type { Context } from '../inputs/context'
 import type { CacheClient } from '../remote/client'
 import { addressOf, cacheSettings, engineSettings, type Endpoint } from '../remote/settings'
-import { ok, problem, problemOf, skipped, type Verdict } from './finding'
+import { ok, problem, problemOf, skipped, type CheckResult } from './finding'
 
 const PATIENCE_MS = 5000
 
-export function checkRemoteCache(context: Context): Promise<Verdict> {
+export function checkRemoteCache(context: Context): Promise<CheckResult> {
   return check(context, 'TPKG_REMOTE_CACHE', cacheSettings, async (limited, settings) => {
     const client = await connect(limited, settings)
     await client.getEntry(sha256('tpkg doctor')).finally(() => client.close())
   })
 }
 
-export function checkEngine(context: Context): Promise<Verdict> {
+export function checkEngine(context: Context): Promise<CheckResult> {
   return check(context, 'TPKG_REMOTE_EXEC', engineSettings, async (limited, settings) => {
     const { Engine } = await import('../remote/grpc/engine')
     const engine = new Engine(limited, settings)
@@ -44,7 +44,7 @@ async function check<Settings extends Endpoint>(
   variable: string,
   read: (reader: Context['reader']) => Settings,
   ask: (limited: Context, settings: Settings) => Promise<void>,
-): Promise<Verdict> {
+): Promise<CheckResult> {
   if (!context.reader.env(variable)) return skipped(`${variable} is not set`)
   let settings: Settings
   try {

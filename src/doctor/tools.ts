@@ -13,14 +13,14 @@ import { os } from '../os'
 import type { Env } from '../os/operating-system'
 import { describeExit, runProcess } from '../process/run'
 import { askToolchain, findTool, requireSupported, type Toolchain } from '../toolchain/rustc'
-import { ok, problem, problemOf, warning, type Verdict } from './finding'
+import { ok, problem, problemOf, warning, type CheckResult } from './finding'
 
 const GET_RUST = 'install Rust with rustup, run `rustup default stable`, and put `~/.cargo/bin` on PATH'
 
 const GET_TOOLCHAIN = 'run `rustup toolchain install` here, which gets the toolchain that has been chosen'
 
 /** The toolchain is there even if it is too old. */
-export async function checkRustc(context: Context): Promise<{ verdict: Verdict; toolchain?: Toolchain }> {
+export async function checkRustc(context: Context): Promise<{ result: CheckResult; toolchain?: Toolchain }> {
   let toolchain: Toolchain | undefined
   let remedy = "correct Cargo's configuration"
   try {
@@ -30,14 +30,14 @@ export async function checkRustc(context: Context): Promise<{ verdict: Verdict; 
     toolchain = await askToolchain(context, configured)
     if (!setting) remedy = 'run `rustup update stable`, and choose it with `rustup default stable` or `tpkg +stable`'
     requireSupported(toolchain)
-    return { verdict: ok(`${toolchain.version} for ${toolchain.host}`, toolchain.rustc), toolchain }
+    return { result: ok(`${toolchain.version} for ${toolchain.host}`, toolchain.rustc), toolchain }
   } catch (error) {
     if (/toolchain.* is not installed/.test(toTpkgError(error).details.join())) remedy = GET_TOOLCHAIN
-    return { verdict: problemOf(error, remedy, toolchain?.rustc), toolchain }
+    return { result: problemOf(error, remedy, toolchain?.rustc), toolchain }
   }
 }
 
-export async function checkCargo(context: Context, toolchain: Toolchain | undefined): Promise<Verdict> {
+export async function checkCargo(context: Context, toolchain: Toolchain | undefined): Promise<CheckResult> {
   const { reader } = context
   const isOurs = (path: string): boolean => isShim(reader.realpath(path))
   const program = toolchain ? findTool(context, toolchain, 'cargo', 'CARGO') : which(context, 'cargo', isOurs)
@@ -50,7 +50,7 @@ export async function checkCargo(context: Context, toolchain: Toolchain | undefi
   }
 }
 
-export async function checkCc(context: Context): Promise<Verdict> {
+export async function checkCc(context: Context): Promise<CheckResult> {
   const program = which(context, 'cc')
   if (!program) return problem('there is no `cc`, with which rustc links programs', os.getCompiler)
   if (!statOf(tmpdir())?.isDirectory())
@@ -73,7 +73,7 @@ export async function checkCc(context: Context): Promise<Verdict> {
   }
 }
 
-export async function checkGit(context: Context): Promise<Verdict> {
+export async function checkGit(context: Context): Promise<CheckResult> {
   const remedy = 'install git, as with `apt install git`'
   const program = which(context, 'git')
   if (!program) return warning('there is no git, which packages from repositories need', remedy)

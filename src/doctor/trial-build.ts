@@ -10,12 +10,12 @@ import { Reader } from '../inputs/reader'
 import { runBuild } from '../pipeline/build'
 import { withCache } from '../pipeline/session'
 import { openProject } from '../plan/project'
-import { ok, problem, problemOf, type Verdict } from './finding'
+import { ok, problem, problemOf, type CheckResult } from './finding'
 
 const REMEDY =
   "install what the error names, or take it out of RUSTFLAGS, the `CARGO_` variables and Cargo's configuration"
 
-export async function checkBuild(context: Context): Promise<Verdict> {
+export async function checkBuild(context: Context): Promise<CheckResult> {
   const dir = mkdtempSync(join(tmpdir(), 'tpkg-doctor-'))
   const said: string[] = []
   const emit: Context['emit'] = (event) => void (event.type === 'diagnostic' && said.push(event.rendered))

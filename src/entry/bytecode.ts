@@ -14,7 +14,7 @@ export interface Loaded<Exports> {
    * Call it after using the bundle, with a word for each kind of thing that it did. V8 compiles only the functions that
    * are called, so the bytecode is written again whenever one of these words is new.
    */
-  keep: (deeds: Set<string>) => void
+  keep: (activities: Set<string>) => void
 }
 
 /** The piece that carries out a command line. */
@@ -25,16 +25,16 @@ const CLOSING = Buffer.from('\n})')
 
 /** `kept` is the file of the bytecode. It is passed over if it is damaged, or was made from another bundle or by another Node. */
 export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
-  const madeFrom = makingsOf(bundle)
+  const madeFrom = identityOf(bundle)
   const body = readChecked(kept, madeFrom)
   const cachedData = body?.subarray(body.indexOf('\n') + 1)
   const script = new Script(sourceOf(bundle), { filename: bundle, cachedData })
   const covered = body && !script.cachedDataRejected ? body.toString('utf8', 0, body.indexOf('\n')).split(' ') : []
   const module = { exports: {} as Exports }
   ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, require, dirname(bundle))
-  const keep = (deeds: Set<string>): void => {
-    if ([...deeds].every((word) => covered.includes(word))) return
-    writeQuietly(kept, bytecodeFile(madeFrom, [...new Set([...covered, ...deeds])], script))
+  const keep = (activities: Set<string>): void => {
+    if ([...activities].every((word) => covered.includes(word))) return
+    writeQuietly(kept, bytecodeFile(madeFrom, [...new Set([...covered, ...activities])], script))
   }
   return { exports: module.exports, keep }
 }
@@ -43,7 +43,7 @@ export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<
  * V8 checks neither that the source is the same nor that the bytes are whole. Call this before the bundle is read, so that
  * bytecode never passes for that of a bundle which has replaced it since.
  */
-function makingsOf(bundle: string): string {
+function identityOf(bundle: string): string {
   return `${stampOf(statOf(bundle))} ${process.version}`
 }
 

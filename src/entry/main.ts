@@ -23,7 +23,7 @@ export async function main(argv: string[]): Promise<number> {
   return throughSnapshot(line, passed, (invocation) => {
     const call = isVerifying(process.env) ? undefined : (invocation.snapshot?.last.snapshot.call as Call | undefined)
     if (!call) return parseAndPerform(own, invocation)
-    return withInvocation(({ perform }, deeds) => perform({ ...invocation, call, deeds }))
+    return withInvocation(({ perform }, activities) => perform({ ...invocation, call, activities }))
   })
 }
 
@@ -61,7 +61,7 @@ async function asCargo(args: string[], typed = args): Promise<number> {
   const isPlain = end > 0 && args.slice(1, end).every((arg) => /^(-[qr]|--(quiet|release)|--[\w-]+=.*)$/.test(arg))
   const [own, passed] = isPlain ? [args.slice(0, end), args.slice(end + 1)] : [args, []]
   const outcome = await throughSnapshot(['cargo', ...own], passed, (invocation) =>
-    withInvocation(({ standInForCargo }, deeds) => standInForCargo(own, { ...invocation, deeds })),
+    withInvocation(({ standInForCargo }, activities) => standInForCargo(own, { ...invocation, activities })),
   )
   return typeof outcome === 'number' ? outcome : handOver(outcome)
 }
@@ -92,13 +92,13 @@ async function loadInvocation(): Promise<Loaded<typeof InvocationPiece>> {
 
 /** Keeps the bytecode too. A first run does not, since it compiles much that the runs after an edit have no use for. */
 async function withInvocation<T>(
-  use: (invocation: typeof InvocationPiece, deeds: Set<string>) => Promise<T>,
+  use: (invocation: typeof InvocationPiece, activities: Set<string>) => Promise<T>,
 ): Promise<T> {
   const { exports, keep } = await loadInvocation()
-  const deeds = new Set<string>()
-  const result = await use(exports, deeds)
+  const activities = new Set<string>()
+  const result = await use(exports, activities)
   // A line that was handed over has compiled too little of the bundle to be worth keeping.
-  if (typeof result === 'number') keep(deeds)
+  if (typeof result === 'number') keep(activities)
   return result
 }
 

@@ -11,7 +11,7 @@ import type { Toolchain } from '../toolchain/rustc'
 import type { Tracer } from '../toolchain/tracer'
 import { isMacro, ownPrerequisite, type Dependency, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
-import type { Source } from '../workcache/restore'
+import type { CopySource } from '../workcache/restore'
 import type { FileOutput } from '../workcache/results'
 import type { Outcome } from '../workcache/work'
 import type { CheckoutState } from './inputs/checkout-state'
@@ -46,7 +46,7 @@ export interface Artifacts {
 export interface UnitResult extends Artifacts {
   /** Absent for an installed library. */
   outcome?: Outcome<unknown>
-  files: Source[]
+  files: CopySource[]
   script?: ScriptOutput
   /** What rustc printed on stdout. */
   stdout?: string
@@ -95,7 +95,7 @@ export interface BuildContext {
   /** The files that are in `depsDir` so far, by name. */
   linkedFiles: Map<string, FileOutput>
   /** Whether the next build may go on from this one after an edit of the unit's files. */
-  isEditable: (unit: Unit) => boolean
+  tracksSources: (unit: Unit) => boolean
   nativeTools: NativeTools
 }
 
@@ -125,7 +125,7 @@ export interface JobSlot {
 }
 
 /** The program among a unit's files. One for another kind of machine may not be marked executable. */
-export function programFile({ files }: UnitResult): Source | undefined {
+export function programFile({ files }: UnitResult): CopySource | undefined {
   return files.find(({ file }) => file.executable) ?? files[0]
 }
 

@@ -4,9 +4,9 @@ import { os } from '../os'
 
 export type FileType = 'file' | 'dir' | 'none'
 
-export interface Entry {
+export interface DirEntry {
   name: string
-  kind: FileType | 'link'
+  type: FileType | 'link'
 }
 
 /** From this size on, it pays to keep work on a file off the main thread. */
@@ -60,13 +60,13 @@ function isListed(name: string): boolean {
 }
 
 /** Sorted; empty if unreadable. */
-export function entriesOf(dir: string): Entry[] {
+export function entriesOf(dir: string): DirEntry[] {
   try {
     return readdirSync(dir, { withFileTypes: true })
       .filter(({ name }) => isListed(name))
-      .map((it): Entry => {
-        const kind = it.isFile() ? 'file' : it.isDirectory() ? 'dir' : it.isSymbolicLink() ? 'link' : 'none'
-        return { name: it.name, kind }
+      .map((it): DirEntry => {
+        const type = it.isFile() ? 'file' : it.isDirectory() ? 'dir' : it.isSymbolicLink() ? 'link' : 'none'
+        return { name: it.name, type }
       })
       .sort((a, b) => (a.name < b.name ? -1 : 1))
   } catch {

@@ -4,7 +4,7 @@
  */
 import { digestFile } from '../files/hash'
 import { fingerprint, type Stamp } from '../files/stamps'
-import { entriesOf, isRunnable, fileTypeOf, realpathOf, statOf, targetOf, type Entry } from '../files/status'
+import { entriesOf, isRunnable, fileTypeOf, realpathOf, statOf, targetOf, type DirEntry } from '../files/status'
 import type { Env } from '../os/operating-system'
 
 /** Something that work depends on. */
@@ -51,8 +51,8 @@ export interface ReadInput<Kind extends string = PathKind | 'answer'> extends In
   asSource?: 'only' | 'also'
 }
 
-export function listingOf(entries: Entry[]): string {
-  return fingerprint(entries.map(({ name, kind }) => `${name}/${kind}`).join('/'))
+export function listingOf(entries: DirEntry[]): string {
+  return fingerprint(entries.map(({ name, type }) => `${name}/${type}`).join('/'))
 }
 
 export function withPrefix(env: Env, prefix: string): [string, string][] {

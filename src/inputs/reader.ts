@@ -4,7 +4,7 @@ import { isText, listOf, parseJson, shaped } from '../base/shapes'
 import { decodeText } from '../base/text'
 import { isDigest, sha256, type Digest } from '../files/hash'
 import { fingerprint, ownStampOf, stampOf, trustedStampOf, UNTRUSTED, type Stamp } from '../files/stamps'
-import { entriesOf, fileTypeOf, statOf, type Entry, type FileType } from '../files/status'
+import { entriesOf, fileTypeOf, statOf, type DirEntry, type FileType } from '../files/status'
 import type { Env } from '../os/operating-system'
 import { listingOf, PATH_INPUTS, withPrefix, type PathKind, type ReadInput } from './kinds'
 
@@ -16,13 +16,13 @@ export interface DigestMemory {
 
 const LARGE_DIRECTORY = 32
 
-function maybeSource({ name, kind }: Entry): boolean {
-  return kind !== 'file' || name.endsWith('.rs') || name === 'Cargo.toml'
+function maybeSource({ name, type }: DirEntry): boolean {
+  return type !== 'file' || name.endsWith('.rs') || name === 'Cargo.toml'
 }
 
-const isOutline = shaped<{ listing: string; entries: Entry[] }>({
+const isOutline = shaped<{ listing: string; entries: DirEntry[] }>({
   listing: isText,
-  entries: listOf(shaped({ name: isText, kind: isText })),
+  entries: listOf(shaped({ name: isText, type: isText })),
 })
 
 /** All that a run has read. A variable's name that ends in `*` stands for all that begin so. */
@@ -39,7 +39,7 @@ export class Reader {
   memory: DigestMemory | undefined
   /** For keeping what is worked out from things that were read. Clear it when a script may have changed them. */
   readonly derived = new Map<string, unknown>()
-  private readonly listings = new Map<string, [ReadInput, Entry[]]>()
+  private readonly listings = new Map<string, [ReadInput, DirEntry[]]>()
   private readonly seen = new Map<ReadInput['kind'], Map<string, ReadInput>>()
   private readonly variables = new Set<string>()
   private readingSources = false
@@ -122,7 +122,7 @@ export class Reader {
   }
 
   /** The entries of a directory, with links followed. */
-  list(dir: string): (Entry & { linked?: boolean })[] {
+  list(dir: string): (DirEntry & { linked?: boolean })[] {
     const stamp = trustedStampOf(statOf(dir))
     let known = this.listings.get(dir)
     if (known?.[0].stamp !== stamp || stamp === UNTRUSTED) {
@@ -138,7 +138,7 @@ export class Reader {
    * As `list`, without the files that cannot make a package or a crate. The answer for a large directory is kept
    * between runs, so that a folder of data beside the sources costs one `stat`.
    */
-  listSources(dir: string): (Entry & { linked?: boolean })[] {
+  listSources(dir: string): (DirEntry & { linked?: boolean })[] {
     const stats = statOf(dir)
     const stamp = trustedStampOf(stats)
     const kept = this.listings.has(dir) ? undefined : parseJson(this.recall(`${dir}/`, stampOf(stats)), isOutline)
@@ -157,9 +157,9 @@ export class Reader {
     return all.filter(maybeSource)
   }
 
-  private followLinks(dir: string, entries: Entry[]): (Entry & { linked?: boolean })[] {
+  private followLinks(dir: string, entries: DirEntry[]): (DirEntry & { linked?: boolean })[] {
     return entries.map((it) =>
-      it.kind === 'link' ? { ...it, kind: this.fileType(`${dir}/${it.name}`), linked: true } : it,
+      it.type === 'link' ? { ...it, type: this.fileType(`${dir}/${it.name}`), linked: true } : it,
     )
   }
 

@@ -8,7 +8,7 @@ import { contentName } from '../execute/rustc/prebuilt'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { publicName } from '../unit/file-names'
 import { isMacro, isProgram, type CompileUnit, type PrebuiltUnit, type Unit } from '../unit/unit'
-import { stage, type Source } from '../workcache/restore'
+import { stage, type CopySource } from '../workcache/restore'
 import { binDir, libDir, libraryStem } from '../workspace/layout'
 import { isSameInstall, type InstallChoices, type InstallRecord } from '../workspace/records'
 import type { Change } from '../workspace/transaction'
@@ -18,7 +18,7 @@ type Library = CompileUnit | PrebuiltUnit
 export class InstallPlan {
   private readonly records = new Map<string, InstallRecord>()
   private readonly wanted = new Set<InstallRecord>()
-  private readonly sources = new Map<string, Source>()
+  private readonly sources = new Map<string, CopySource>()
 
   constructor(
     private readonly scheduler: Scheduler,
@@ -98,7 +98,7 @@ export class InstallPlan {
     return record
   }
 
-  private put(record: InstallRecord, path: string, source: Source): string {
+  private put(record: InstallRecord, path: string, source: CopySource): string {
     this.sources.set(path, source)
     if (!record.files.includes(path)) record.files.push(path)
     return path
@@ -142,7 +142,7 @@ export class InstallPlan {
     record.library = { crate: unit.crateName, file, compiler: this.compiler, needs: unique(needs) }
   }
 
-  private async importedFile(unit: Library): Promise<Source | undefined> {
+  private async importedFile(unit: Library): Promise<CopySource | undefined> {
     const { files, library } = await this.scheduler.resultOf(unit)
     return files.find(({ path }) => path === library)
   }

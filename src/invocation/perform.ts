@@ -31,7 +31,7 @@ export interface Invocation {
   /** Where the line's snapshot is kept, if it has one, and how that compares with the present. */
   snapshot?: { file: SnapshotFile; last: Comparison }
   /** Gets a word for each kind of thing that the run does. */
-  deeds?: Set<string>
+  activities?: Set<string>
 }
 
 /** Returns the exit code. */
@@ -45,13 +45,13 @@ export function startRun({ snapshot }: Pick<Invocation, 'snapshot'>): CommandRun
 
 /** An error that `isFinal` accepts is printed and returned. Any other is thrown, for a caller that has another way to go on. */
 export async function carryOut(
-  { call, passed, snapshot, deeds }: Invocation,
+  { call, passed, snapshot, activities }: Invocation,
   commandRun: CommandRun,
   isFinal: (error: TpkgError) => boolean = () => true,
 ): Promise<{ code: number; error?: TpkgError }> {
   const { operation, presentation } = call
   const { reader } = commandRun
-  deeds?.add(operation)
+  activities?.add(operation)
   let isBuilt = false
   const terminal = terminalFor(presentation, (name) => reader.env(name))
   const reporter = new Reporter(PROCESS_STREAMS, terminal, presentation)
@@ -73,7 +73,7 @@ export async function carryOut(
       pins = used
     },
     onEvent: (event) => {
-      deeds?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
+      activities?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
       isBuilt ||= event.type === 'built'
       if (!call.options.watch) lasting.push(...whenRepeated(event))
       reporter.event(event)

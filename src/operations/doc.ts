@@ -53,7 +53,7 @@ export function doc(context: OperationContext, options: DocOptions): Promise<Doc
         for (const target of build.targets) remembered(groups, docDir(build.project, target), () => []).push(target)
         const written: string[] = []
         for (const [dir, targets] of groups) written.push(...(await writePages(build, dir, targets, options)))
-        await build.verdict()
+        await build.requireNoneDenied()
         if (options.open) await openPage(await build.project.cargo(), written[0])
         return written
       },

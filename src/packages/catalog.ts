@@ -8,7 +8,7 @@ import { crateFile, isPackage, MANIFEST, standsAlone } from '../workspace/shape'
 import { splitVersion, versionOfTag } from '../workspace/versions'
 import { joinId, type Scope } from './located'
 
-export interface Entry {
+export interface CatalogEntry {
   id: string
   dir: string
   version: string | undefined
@@ -18,13 +18,13 @@ const DEEPEST = 12
 const SKIPPED = /^(\.|node_modules$|target$)/
 
 export class Catalog {
-  private readonly walked = new Map<string, Entry[]>()
-  private readonly libraries = new Map<string, Map<string, Entry[]>>()
+  private readonly walked = new Map<string, CatalogEntry[]>()
+  private readonly libraries = new Map<string, Map<string, CatalogEntry[]>>()
 
   constructor(private readonly reader: Reader) {}
 
   /** The ID and version that a directory's place gives it. A sub-package has its parent's version. */
-  entryAt(scope: Scope, dir: string): Entry {
+  entryAt(scope: Scope, dir: string): CatalogEntry {
     const path = relative(scope.dir, dir).split(/[\\/]/)
     const parts = path.filter((part) => part !== 'src').map(splitVersion)
     return {
@@ -35,9 +35,9 @@ export class Catalog {
   }
 
   /** Every package in a scope, the scope's own directory included. */
-  all(scope: Scope): Entry[] {
+  all(scope: Scope): CatalogEntry[] {
     return remembered(this.walked, `${scope.dir}\0${scope.id}`, () => {
-      const found: Entry[] = []
+      const found: CatalogEntry[] = []
       const visit = (dir: string, withinPackage: boolean, depth: number): void => {
         const entries = this.reader.listSources(dir)
         const mayBe =
@@ -46,8 +46,8 @@ export class Catalog {
         const here = mayBe && (withinPackage ? standsAlone : isPackage)(this.reader, dir)
         if (here) found.push(this.entryAt(scope, dir))
         if (depth === DEEPEST || entries.some(({ name }) => name === MANIFEST)) return
-        for (const { name, kind, linked } of entries) {
-          if (kind !== 'dir' || SKIPPED.test(name)) continue
+        for (const { name, type, linked } of entries) {
+          if (type !== 'dir' || SKIPPED.test(name)) continue
           // A link may be a package; it is searched no further, as it could lead in a circle.
           visit(join(dir, name), withinPackage || here, linked ? DEEPEST : depth + 1)
         }
@@ -58,20 +58,20 @@ export class Catalog {
   }
 
   /** The packages in a scope that have a library of this name. */
-  librariesNamed(scope: Scope, crate: string): Entry[] {
+  librariesNamed(scope: Scope, crate: string): CatalogEntry[] {
     const byName = remembered(this.libraries, `${scope.dir}\0${scope.id}`, () => {
-      const index = new Map<string, Entry[]>()
+      const index = new Map<string, CatalogEntry[]>()
       for (const entry of this.all(scope)) remembered(index, plainCrateName(entry.id), () => []).push(entry)
       return index
     })
-    const hasLibrary = ({ dir }: Entry): boolean =>
+    const hasLibrary = ({ dir }: CatalogEntry): boolean =>
       ['lib.rs', 'pkg.rs'].some((name) => crateFile(this.reader, dir, name)) ||
       /^\s*\[lib\]/m.test(this.reader.looseText(join(dir, MANIFEST)) ?? '')
     return (byName.get(crate) ?? []).filter(hasLibrary)
   }
 
   /** The directories in a scope that an ID can mean: its own, and those with a version after its name. */
-  withId(scope: Scope, id: string): Entry[] {
+  withId(scope: Scope, id: string): CatalogEntry[] {
     const exact = join(scope.dir, id)
     const prefix = `${shortName(id)}-`
     const versioned = this.reader.list(dirname(exact)).flatMap(({ name }) => {

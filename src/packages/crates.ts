@@ -52,7 +52,7 @@ export function cargoStyleCrates(reader: Reader, sources: Sources, pkg: Located,
       .listSources(dir)
       .filter(
         (it) =>
-          it.kind === 'file' && /^[^.].*\.rs$/.test(it.name) && !['mod.rs', ...TEST_CRATE_FILES].includes(it.name),
+          it.type === 'file' && /^[^.].*\.rs$/.test(it.name) && !['mod.rs', ...TEST_CRATE_FILES].includes(it.name),
       )
     return files.map((it): Crate => ({
       kind,
@@ -88,10 +88,10 @@ export function testCrates(reader: Reader, sources: Sources, pkg: Located, other
 }
 
 function testFiles(reader: Reader, dir: string, depth: number): string[] {
-  return reader.listSources(dir).flatMap(({ name, kind, linked }) => {
+  return reader.listSources(dir).flatMap(({ name, type, linked }) => {
     const path = join(dir, name)
-    if (kind === 'file') return TEST_CRATE_FILES.includes(name) ? [path] : []
-    if (kind !== 'dir' || linked || /^(\.|target$|node_modules$)/.test(name)) return []
+    if (type === 'file') return TEST_CRATE_FILES.includes(name) ? [path] : []
+    if (type !== 'dir' || linked || /^(\.|target$|node_modules$)/.test(name)) return []
     if (reader.listSources(path).length === 0) return []
     return (depth === 0 && name === 'src') || !standsAlone(reader, path) ? testFiles(reader, path, depth + 1) : []
   })

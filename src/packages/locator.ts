@@ -11,7 +11,7 @@ import { answersTo, installedIn, type InstallRecord } from '../workspace/records
 import { workspaceHolding, type Workspaces } from '../workspace/search-path'
 import { isPackage, MANIFEST } from '../workspace/shape'
 import { DEFAULT_VERSION, highest, sameVersion, splitVersion } from '../workspace/versions'
-import { Catalog, plainCrateName, type Entry } from './catalog'
+import { Catalog, plainCrateName, type CatalogEntry } from './catalog'
 import type { PackageId } from './id'
 import { isFetched, joinId, type Located, type Scope } from './located'
 
@@ -58,14 +58,14 @@ export class Locator {
   }
 
   /** Another package in the scope of `sibling`. */
-  beside(sibling: Located, entry: Entry): Located {
+  beside(sibling: Located, entry: CatalogEntry): Located {
     const { workspace, scope, anchor, origin } = sibling
     const version = entry.version ?? (workspace === undefined ? sibling.version : undefined)
     const own = origin.type === 'local' ? { ...origin, path: entry.dir } : origin
     return { kind: this.kindAt(entry.dir), ...entry, version, workspace, scope, anchor, origin: own }
   }
 
-  inWorkspace(workspace: string, entry: Entry): Located {
+  inWorkspace(workspace: string, entry: CatalogEntry): Located {
     return { ...this.loose(entry), workspace, scope: scopeOf(workspace), anchor: workspace }
   }
 
@@ -187,7 +187,7 @@ export class Locator {
     return nested ? `did you mean \`${nested}\`? ` : didYouMean(name, ids.map(spell))
   }
 
-  private oneLibrary(scope: Scope, crate: string, except: string | undefined): Entry[] {
+  private oneLibrary(scope: Scope, crate: string, except: string | undefined): CatalogEntry[] {
     const entries = this.catalog.librariesNamed(scope, crate).filter(({ dir }) => dir !== except)
     const ids = unique(entries.map(({ id }) => id))
     if (ids.length > 1) throw ambiguous(crate, displayPath(this.session, scope.dir), ids)
@@ -204,7 +204,7 @@ export class Locator {
     return own > 0 && isPackage(this.session.reader, dir) ? [this.loose({ id, dir, version })] : []
   }
 
-  private loose(entry: Entry): Located {
+  private loose(entry: CatalogEntry): Located {
     const { id, dir } = entry
     return { kind: this.kindAt(dir), ...entry, scope: { dir, id }, anchor: dir, origin: { type: 'local', path: dir } }
   }

@@ -11,12 +11,12 @@ import { embeddedManifest, type EmbeddedManifest } from './embedded-manifest'
 import { applyEdits, type Block, type FileScan, type Found, type Mention, type ModuleDeclaration } from './file-scan'
 import { DEEPEST, scanSource, TooDeep } from './scanner'
 
-export interface Place {
+export interface Position {
   file: string
   line: number
 }
 
-export interface Named extends Place {
+export interface Named extends Position {
   explicit: boolean
   /** It may well mean something else, so a package of that name must cause no error of tpkg's own. */
   guess: boolean
@@ -34,7 +34,7 @@ export interface CrateScan {
   about: FileScan['about']
   /** The names that may be other crates, each with its first mention. */
   names: Map<string, Named>
-  imports: (ImportDirective & Place & Pick<Found, 'cfgs'>)[]
+  imports: (ImportDirective & Position & Pick<Found, 'cfgs'>)[]
   /** Whether it has a directive whose `cfg` is off. */
   skipsImports: boolean
   manifest: EmbeddedManifest | undefined
@@ -210,7 +210,7 @@ export class Sources {
     return scan
   }
 
-  private obey(crate: CrateScan, text: string, place: Place & Pick<Found, 'cfgs'>): void {
+  private obey(crate: CrateScan, text: string, place: Position & Pick<Found, 'cfgs'>): void {
     const directive = parseDirective(text, `${displayPath(this.context, place.file)}:${place.line}`)
     if (directive.type === 'edition') crate.edition = directive.edition
     else if (directive.type === 'crate-type') crate.crateTypes.push(...directive.crateTypes)

@@ -45,8 +45,8 @@ export async function findRoots(finder: Finder, ids: string[], options: RootOpti
 
 /** A `#` or `@` may be part of a path that exists, and a source file needs no `./`. */
 function literalPath(session: Session, text: string): PackageId | undefined {
-  const kind = text === '' || ARCHIVE.test(text) ? 'none' : session.reader.fileType(userPath(session, text))
-  const literal = kind === 'file' ? text.endsWith('.rs') : kind === 'dir' && /^(\.{1,2}\/|\/|~\/).*[#@]/.test(text)
+  const type = text === '' || ARCHIVE.test(text) ? 'none' : session.reader.fileType(userPath(session, text))
+  const literal = type === 'file' ? text.endsWith('.rs') : type === 'dir' && /^(\.{1,2}\/|\/|~\/).*[#@]/.test(text)
   return literal ? { form: 'path', path: text } : undefined
 }
 
@@ -105,14 +105,14 @@ function exactIfWhole(version = '*'): string {
 
 function atPath({ session, locator }: Finder, path: string): Located[] {
   const { reader } = session
-  const kind = reader.fileType(path)
+  const type = reader.fileType(path)
   // A package that is linked into a workspace keeps its place there.
-  const real = kind === 'dir' && locator.atPath(path).workspace !== undefined ? path : reader.realpath(path)
-  if (kind === 'file') return [real.endsWith(MANIFEST) ? locator.atPath(join(real, '..')) : locator.atFile(real)]
+  const real = type === 'dir' && locator.atPath(path).workspace !== undefined ? path : reader.realpath(path)
+  if (type === 'file') return [real.endsWith(MANIFEST) ? locator.atPath(join(real, '..')) : locator.atFile(real)]
   if (looksLikeWorkspace(reader, real))
     return nonEmpty(locator.below(real, ''), displayPath(session, join(real, 'src')))
   if (isPackage(reader, real)) return [locator.atPath(real)]
-  const problem = kind === 'dir' ? 'there is no package in' : 'cannot find'
+  const problem = type === 'dir' ? 'there is no package in' : 'cannot find'
   throw new TpkgError('package-not-found', `${problem} \`${displayPath(session, path)}\``, {
     hint: 'a package is a directory with a lib.rs, main.rs, pkg.rs or Cargo.toml',
   })

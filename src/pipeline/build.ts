@@ -17,8 +17,8 @@ import { buildTree } from '../workspace/layout'
 import { choicesOf } from '../workspace/records'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
 import type { Build, BuildRequest, BuildResult } from './request'
-import { locate, makePlan, openRunner, report, runPlan, savingAfter, sayingOnce, type Job } from './stages'
-import { judge } from './verdict/verdict'
+import { locate, makePlan, openRunner, report, runPlan, savingAfter, withoutRepeats, type Job } from './stages'
+import { checkWarnings } from './warnings/check'
 
 const ATTEMPTS = 4
 
@@ -33,9 +33,16 @@ export async function runBuild<T>(
   const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
   if (stages.run.rebuild || stages.run.rebuildAll || stages.report.timings) session.reader.unrepeatable()
   session.cache.dependOnEpoch()
-  const job: Job = { session, stages, request, log, said: new Map(), obeyScript: (...args) => obeyScript(job, ...args) }
+  const job: Job = {
+    session,
+    stages,
+    request,
+    log,
+    lastingEvents: new Map(),
+    obeyScript: (...args) => obeyScript(job, ...args),
+  }
   try {
-    const last = request.commandRun?.resume(sayingOnce(job))
+    const last = request.commandRun?.resume(withoutRepeats(job))
     const built = await againAfterDamage((attempt) => runStages(job, attempt === 0 ? last : undefined, use))
     log.concluded(true)
     return built
@@ -57,15 +64,16 @@ async function runStages<T>(
   try {
     const { planner, plan } = await makePlan(job, project, roots, runner, last)
     const { targets } = plan
-    const verdict = (): Promise<void> => judge({ project, intent: request.intent, targets, log }, plan.events)
+    const requireNoneDenied = (): Promise<void> =>
+      checkWarnings({ project, intent: request.intent, targets, log }, plan.events)
     if (!request.planOnly) {
       await savingAfter(job, { plan, sources: project.sources, scheduler, last }, async () => {
         await runPlan(job, plan, runner, last)
         if (request.intent !== 'install') await placer.complete(targets, scheduler, log)
       })
-      if (request.intent !== 'doc') await verdict()
+      if (request.intent !== 'doc') await requireNoneDenied()
     }
-    const value = await use({ project, roots, targets, planner, scheduler, log, run, verdict })
+    const value = await use({ project, roots, targets, planner, scheduler, log, run, requireNoneDenied })
     return { value, result: await report(job, project, roots) }
   } finally {
     await scheduler.close()

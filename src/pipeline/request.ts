@@ -47,5 +47,5 @@ export interface Build {
   /** Builds and places further units. */
   run: (units: Unit[]) => Promise<void>
   /** Fails if a warning is denied. It has been called already, except for `doc`, whose rustdoc has yet to run. */
-  verdict: () => Promise<void>
+  requireNoneDenied: () => Promise<void>
 }

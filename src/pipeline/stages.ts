@@ -24,7 +24,7 @@ import { WorkspacePlacer, type Placer } from './place'
 import { TargetPlacer } from './place-as-cargo'
 import type { Build, BuildRequest, BuildResult } from './request'
 import { writeTimings } from './timings-page'
-import { askForUnusedExterns } from './verdict/unused-dependencies'
+import { askForUnusedExterns } from './warnings/unused-dependencies'
 
 /** What all the stages of a build are given. */
 export interface Job {
@@ -33,24 +33,24 @@ export interface Job {
   request: BuildRequest
   log: BuildLog
   /** What has been said of the project, which a build that takes the plan over says again. */
-  said: Map<string, TpkgEvent>
+  lastingEvents: Map<string, TpkgEvent>
   /** Does what a package script that has run asks for, which may take another build. */
   obeyScript: (project: Project, result: UnitResult, pkg: Located) => Promise<ScriptOutput>
 }
 
 /** The job's session, with each lasting event said only once however often planning comes to it. */
-export function sayingOnce({ session, said }: Job): Session {
+export function withoutRepeats({ session, lastingEvents }: Job): Session {
   const emit = (event: TpkgEvent): void => {
     const key = 'lasting' in event && event.lasting && JSON.stringify(event)
-    if (!key || !said.has(key)) session.emit(event)
-    if (key) said.set(key, event)
+    if (!key || !lastingEvents.has(key)) session.emit(event)
+    if (key) lastingEvents.set(key, event)
   }
   return { ...session, emit }
 }
 
 export async function locate(job: Job, last: LastBuild | undefined): Promise<{ project: Project; roots: Located[] }> {
   const { session, stages, request } = job
-  const project = await openProject(sayingOnce(job), stages.plan, last?.plan.toolchain)
+  const project = await openProject(withoutRepeats(job), stages.plan, last?.plan.toolchain)
   if (last && stages.report.explain) {
     const subject = `the last build, with ${plural(last.edited.size, 'edited file')}`
     session.emit({ type: 'status', verb: 'Resuming', subject })
@@ -75,7 +75,7 @@ export async function openRunner(
 ): Promise<Runner> {
   const settings = await buildSettings(project, roots, stages.run.jobs)
   const cargo = await project.cargo()
-  log.findings.warningLevel = warningLevel(cargo)
+  log.tally.warningLevel = warningLevel(cargo)
   const placer = project.targetDir
     ? new TargetPlacer(session, project.targetDir, cargo.config)
     : new WorkspacePlacer(session)
@@ -87,7 +87,7 @@ export async function openRunner(
 
 /** Package scripts run here, since they choose their packages' crates. */
 export async function makePlan(
-  { session, request, said, obeyScript }: Job,
+  { session, request, lastingEvents, obeyScript }: Job,
   project: Project,
   roots: Located[],
   { scheduler, run }: Runner,
@@ -106,7 +106,7 @@ export async function makePlan(
   const { toolchain, version } = await project.cargo()
   askForUnusedExterns(version, targets)
   const pins = [...session.cache.directories.pinned]
-  return { planner, plan: { toolchain, roots, targets, scripts, events: [...said.values()], pins } }
+  return { planner, plan: { toolchain, roots, targets, scripts, events: [...lastingEvents.values()], pins } }
 }
 
 export async function runPlan(

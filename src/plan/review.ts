@@ -4,7 +4,7 @@ import { dependenciesFirst } from '../base/order'
 import { unique } from '../base/text'
 import type { Intent } from '../cargo/selection'
 import { reviewConfig } from '../cargo/settings/config-review'
-import { announce, type Findings } from '../cargo/settings/findings'
+import { announce, type SettingsReview } from '../cargo/settings/review'
 import { reviewManifests } from '../cargo/settings/manifest-review'
 import { reviewOverrides, reviewProfiles } from '../cargo/settings/profile-review'
 import { isWithin } from '../files/paths'
@@ -37,7 +37,7 @@ export async function reviewPlan(
     prerequisites,
   )
   const manifests = unique(units.flatMap(({ env }) => env.CARGO_MANIFEST_PATH ?? []))
-  const all: Findings[] = []
+  const all: SettingsReview[] = []
   if (roots.some(({ kind }) => kind === 'plain')) all.push(await reviewProfiles(cargo, profile, {}))
   for (const root of roots.filter(({ kind }) => kind === 'cargo')) {
     const above = await cargoWorkspaceRoot(session, root.dir)

@@ -8,7 +8,7 @@ import type { Command, Env } from '../os/operating-system'
 import { withoutJobserver } from './make-flags'
 import { isTerminal } from './terminal'
 
-export interface Streams {
+export interface ProcessOptions {
   /**
    * `background`, the default: its output is read, and cancellation kills it with all that it started.
    * `foreground`: takes over the terminal, and decides for itself what a signal means.
@@ -38,7 +38,7 @@ export function plainCaller(environment: Env): Caller {
 
 export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 
-export async function runProcess(context: Caller, command: Command, streams: Streams = {}): Promise<Exit> {
+export async function runProcess(context: Caller, command: Command, streams: ProcessOptions = {}): Promise<Exit> {
   context.emit({ type: 'command', program: command.program, args: command.args, cwd: command.cwd })
   for (let attempt = 1; ; attempt++) {
     throwIfCancelled(context.signal)
@@ -59,7 +59,7 @@ function cannotStart({ program }: Command, error: unknown): TpkgError {
   return new TpkgError(missing ? 'tool-not-found' : 'io', `cannot run \`${program}\`: ${cause}`, { cause: error })
 }
 
-async function start({ reader, signal }: Caller, command: Command, streams: Streams): Promise<Exit> {
+async function start({ reader, signal }: Caller, command: Command, streams: ProcessOptions): Promise<Exit> {
   const { mode = 'background', descriptors = [] } = streams
   const env = { ...withoutJobserver(reader.environment), ...command.env }
   const standard = mode === 'foreground' ? [0, 1, 2] : (['ignore', 'pipe', 'pipe'] as const)

@@ -8,22 +8,22 @@ const ZEROS = Buffer.alloc(1 << 16)
 const AT = { size: 124, checksum: 148, type: 156, map: 386, isExtended: 482, realSize: 483 }
 
 export async function* withoutSparseEntries(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  const reader = new Reader(source[Symbol.asyncIterator]())
+  const stream = new ByteStream(source[Symbol.asyncIterator]())
   let records: [key: string, value: string][] = []
   for (;;) {
-    const block = await reader.take(BLOCK)
+    const block = await stream.take(BLOCK)
     const header = block.length === BLOCK ? new Header(block) : undefined
     // The end, and anything that is malformed, is for the parser behind to judge.
     if (!header?.cksumValid) {
       yield block
-      yield* reader.pass(Infinity)
+      yield* stream.pass(Infinity)
       return
     }
     const value = (key: string): string | undefined => records.findLast((it) => it[0] === key)?.[1]
     const size = Number(value('size') ?? header.size ?? 0)
 
     if (header.type === 'ExtendedHeader' && size <= MOST_META_BYTES) {
-      const body = await reader.take(padded(size))
+      const body = await stream.take(padded(size))
       records = parseRecords(body.subarray(0, size))
       if (!records.some(([key]) => key.startsWith('GNU.sparse.'))) yield Buffer.concat([block, body])
       continue
@@ -34,13 +34,13 @@ export async function* withoutSparseEntries(source: AsyncIterable<Buffer>): Asyn
         : Number(value('GNU.sparse.realsize') ?? value('GNU.sparse.size') ?? -1)
     if (realSize === -1) {
       yield block
-      yield* reader.pass(padded(size))
+      yield* stream.pass(padded(size))
     } else {
-      const { map, mapBytes } = await readMap(reader, block, header.type === 'SparseFile' ? undefined : records)
+      const { map, mapBytes } = await readMap(stream, block, header.type === 'SparseFile' ? undefined : records)
       const path = value('GNU.sparse.name') ?? value('path')
       if (path !== undefined) yield new Pax({ path }).encode()
       yield asOrdinary(block, realSize)
-      yield* expand(reader, map, size - mapBytes, realSize)
+      yield* expand(stream, map, size - mapBytes, realSize)
     }
     records = []
   }
@@ -48,7 +48,7 @@ export async function* withoutSparseEntries(source: AsyncIterable<Buffer>): Asyn
 
 /** The offset and the length of each stretch of data, in turn. `mapBytes` of the entry's own size were the map. */
 async function readMap(
-  reader: Reader,
+  stream: ByteStream,
   header: Buffer,
   records: [string, string][] | undefined,
 ): Promise<{ map: number[]; mapBytes: number }> {
@@ -59,7 +59,7 @@ async function readMap(
       )
     const map = fields(header, AT.map, AT.isExtended)
     for (let more = header[AT.isExtended]; more;) {
-      const block = await reader.take(BLOCK)
+      const block = await stream.take(BLOCK)
       if (map.push(...fields(block, 0, 504)) > MOST_META_BYTES) throw malformed()
       more = block[504]
     }
@@ -71,27 +71,32 @@ async function readMap(
   }
   const lines = ['']
   for (let mapBytes = BLOCK; mapBytes <= MOST_META_BYTES; mapBytes += BLOCK) {
-    lines.push(...`${lines.pop()}${(await reader.take(BLOCK)).toString('latin1')}`.split('\n'))
+    lines.push(...`${lines.pop()}${(await stream.take(BLOCK)).toString('latin1')}`.split('\n'))
     const count = 2 * Number(lines[0])
     if (lines.length > count + 1) return { map: lines.slice(1, count + 1).map(Number), mapBytes }
   }
   throw malformed()
 }
 
-async function* expand(reader: Reader, map: number[], storedBytes: number, realSize: number): AsyncGenerator<Buffer> {
+async function* expand(
+  stream: ByteStream,
+  map: number[],
+  storedBytes: number,
+  realSize: number,
+): AsyncGenerator<Buffer> {
   let [end, read] = [0, 0]
   for (let i = 0; i < map.length; i += 2) {
     const [offset = NaN, length = NaN] = map.slice(i, i + 2)
     if (![offset, length].every(Number.isSafeInteger) || offset < end || length < 0 || offset + length > realSize)
       throw malformed()
     yield* zeros(offset - end)
-    yield* reader.pass(length)
+    yield* stream.pass(length)
     end = offset + length
     read += length
   }
   if (read !== storedBytes) throw malformed()
   yield* zeros(padded(realSize) - end)
-  await reader.take(padded(read) - read)
+  await stream.take(padded(read) - read)
 }
 
 function* zeros(count: number): Generator<Buffer> {
@@ -143,7 +148,7 @@ function malformed(): Error {
   return new Error('a sparse entry is malformed')
 }
 
-class Reader {
+class ByteStream {
   private rest: Buffer = Buffer.alloc(0)
 
   constructor(private readonly chunks: AsyncIterator<Buffer>) {}

@@ -61,7 +61,7 @@ export interface World {
   env: (name: string) => string | undefined
   computed: Computed
   /** Whoever keeps the result checks its `sourceFiles` for edits. */
-  editable?: boolean
+  tracksSources?: boolean
 }
 
 export function actionKey(declared: Declared): ActionKey {
@@ -80,7 +80,7 @@ export function currentValue({ kind, name, filter }: Omit<DiscoveredInput, 'valu
   const { reader, roots, env, computed } = world
   switch (kind) {
     case 'content':
-      return world.editable && isSource({ kind, name })
+      return world.tracksSources && isSource({ kind, name })
         ? reader.readSources(() => reader.digest(roots.path(name)))
         : reader.digest(roots.path(name))
     case 'link':

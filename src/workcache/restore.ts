@@ -19,7 +19,7 @@ import { filesOf, type FileOutput, type StoredResult } from './results'
 import { StoreMiss } from './store'
 
 /** A file to copy out. One that is not `trusted`, as one just made is, is hashed on the way. */
-export interface Source {
+export interface CopySource {
   path: string
   file: FileOutput
   trusted: boolean
@@ -32,7 +32,7 @@ function permitted({ scratch }: Session['cache']): number {
   return statSync(scratch.dir).mode & 0o777
 }
 
-async function copyOut({ cache }: Session, { path, file, trusted, copy }: Source, to: string): Promise<void> {
+async function copyOut({ cache }: Session, { path, file, trusted, copy }: CopySource, to: string): Promise<void> {
   try {
     const copying = copy !== undefined && succeeds(() => renameSync(copy, to)) ? undefined : cloneFile(path, to)
     const [digest] = await Promise.all([trusted ? file.digest : digestLargeFile(path), copying])
@@ -49,7 +49,7 @@ async function copyOut({ cache }: Session, { path, file, trusted, copy }: Source
 }
 
 /** Prepares a copy beside `path`, unless the right bytes are there already. Calling `commit` moves it into place. */
-export async function stage(session: Session, source: Source, path: string): Promise<Staged | undefined> {
+export async function stage(session: Session, source: CopySource, path: string): Promise<Staged | undefined> {
   const { reader } = session
   const runnable = !source.file.executable || reader.isRunnable(path)
   if (runnable && reader.digest(path) === source.file.digest) return undefined
@@ -74,7 +74,7 @@ export interface Staged {
 }
 
 /** Returns whether the file had to be written. */
-export async function restoreFile(session: Session, source: Source, path: string): Promise<boolean> {
+export async function restoreFile(session: Session, source: CopySource, path: string): Promise<boolean> {
   const staged = await stage(session, source, path)
   if (!staged) return false
   try {
@@ -93,7 +93,7 @@ export async function restoreFile(session: Session, source: Source, path: string
  */
 export async function withOwnCopy<T>(
   session: Session,
-  source: Source,
+  source: CopySource,
   path: string,
   id: string,
   body: (own: string) => Promise<T>,

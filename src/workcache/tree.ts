@@ -37,11 +37,11 @@ export function listTree(reader: Reader, root: string, filter: TreeFilter = {}):
     if (dir !== root && entries.some(({ name }) => filter.stopAt?.includes(name))) return
     const hasRules = git && entries.some(({ name }) => name === '.gitignore')
     const rules = hasRules ? [...inherited, ...rulesIn(reader, dir)] : inherited
-    for (const { name, kind, linked } of entries) {
+    for (const { name, type, linked } of entries) {
       const path = `${dir}/${name}`
-      if (kind === 'none' || matches(excluded, path, kind === 'dir')) continue
-      if (matches(rules, path, kind === 'dir') && !git?.tracked.has(path)) continue
-      if (kind === 'file') {
+      if (type === 'none' || matches(excluded, path, type === 'dir')) continue
+      if (matches(rules, path, type === 'dir') && !git?.tracked.has(path)) continue
+      if (type === 'file') {
         if (!included || matches(included, path, false)) found.push(path.slice(root.length + 1))
         continue
       }
@@ -76,8 +76,8 @@ function rulesIn(reader: Reader, base: string, text = reader.looseText(join(base
 function matches(rules: Rules[], path: string, isDir: boolean): boolean {
   let matched = false
   for (const { base, patterns } of rules) {
-    const verdict = patterns.test(path.slice(base === '/' ? 1 : base.length + 1) + (isDir ? '/' : ''))
-    if (verdict.ignored || verdict.unignored) matched = verdict.ignored
+    const match = patterns.test(path.slice(base === '/' ? 1 : base.length + 1) + (isDir ? '/' : ''))
+    if (match.ignored || match.unignored) matched = match.ignored
   }
   return matched
 }

@@ -146,9 +146,9 @@ export function adoptStrays(cache: CacheParts, olderThanMs = 0): void {
   }
   cache.db.write(rows)
   for (const dir of Object.values(CACHE_DIRS)) {
-    for (const { name, kind } of entriesOf(join(cache.dir, dir))) {
+    for (const { name, type } of entriesOf(join(cache.dir, dir))) {
       const known = cache.db.get('SELECT 1 FROM shelves WHERE name = ? AND size > 0', `${dir}/${name}`)
-      if (kind !== 'dir' || !DIRECTORY.test(name) || known) continue
+      if (type !== 'dir' || !DIRECTORY.test(name) || known) continue
       const path = join(cache.dir, dir, name)
       cache.db.defer(
         'INSERT OR REPLACE INTO shelves VALUES (?, ?, ?)',
@@ -164,21 +164,21 @@ export function adoptStrays(cache: CacheParts, olderThanMs = 0): void {
 /** Hashes everything again, and drops what is damaged. */
 export function verify(cache: CacheParts): { checked: number; damaged: number } {
   const { db, store, results, directories } = cache
-  const verdicts = [db.check()]
+  const checks = [db.check()]
   for (const blob of db.all<Blob>('SELECT * FROM blobs')) {
     const whole = store.has(blob, true)
-    verdicts.push(whole)
+    checks.push(whole)
     if (whole) continue
     const holders = db.all<{ result: Digest }>('SELECT result FROM holds WHERE digest = ?', blob.digest)
     results.remove(holders.map(({ result }) => result))
     dropBlobs(cache, [blob])
   }
-  for (const { id } of db.all<{ id: Digest }>('SELECT id FROM results')) verdicts.push(results.get(id) !== undefined)
+  for (const { id } of db.all<{ id: Digest }>('SELECT id FROM results')) checks.push(results.get(id) !== undefined)
   for (const { name } of db.all<{ name: string }>('SELECT name FROM shelves')) {
     if (!directories.isSealed(name) && statOf(join(cache.dir, name))) continue
     const whole = directories.isIntact(name, true)
-    if (directories.isSealed(name)) verdicts.push(whole)
+    if (directories.isSealed(name)) checks.push(whole)
     if (!whole) directories.drop(name)
   }
-  return { checked: verdicts.length, damaged: verdicts.filter((whole) => !whole).length }
+  return { checked: checks.length, damaged: checks.filter((whole) => !whole).length }
 }

@@ -35,7 +35,7 @@ export interface Work {
   /** The environment that the work sees, if it is not the caller's. */
   env?: (name: string) => string | undefined
   computed?: Computed
-  editable?: World['editable']
+  tracksSources?: World['tracksSources']
   /** Checks the shape of a stored value. A result that fails is passed over. */
   isValue?: Guard<unknown>
   /** Names under which its history is kept: the first for this checkout, the rest for any. */
@@ -104,7 +104,7 @@ class Lookup<T> {
     const { reader, cache } = session
     this.key = actionKey(work.declared)
     const { roots = new Roots({}), env = (name: string) => reader.env(name), computed = {} } = work
-    this.world = { reader, roots, env, computed, editable: work.editable }
+    this.world = { reader, roots, env, computed, tracksSources: work.tracksSources }
     this.history = work.historyKeys?.[0] === undefined ? undefined : cache.results.history(work.historyKeys[0])
   }
 

@@ -7,8 +7,8 @@ import { variableOf } from '../config'
 import type { Intent } from '../selection'
 import { takesUnstable } from '../version'
 import { isIgnored, warningsOnEmptyPackage } from './ask'
-import type { Findings } from './findings'
-import { entriesIn, keyOf, readingsOf, type Entry } from './lookup'
+import type { SettingsReview } from './review'
+import { entriesIn, settingKeyOf, readingsOf, type SettingEntry } from './lookup'
 import { fromVariable, TABLE, type Shape } from './shapes'
 import { CONFIG, NEWEST_KNOWN, OUTSIDE_BUILDS, UNSTABLE, VARIABLES } from './table'
 
@@ -20,7 +20,7 @@ export interface ConfigUse {
   asCargo: boolean | undefined
 }
 
-interface Found extends Entry {
+interface Found extends SettingEntry {
   /** The variable that sets it, if no file does. */
   variable?: string
 }
@@ -33,7 +33,7 @@ const ABOUT_CONFIG = /^(unused config key `(?!profile\.)|unused key |ignoring |b
 const SECTIONS_WITH_VARIABLES = ['build', 'resolver', 'doc', 'install']
 
 /** Throws where Cargo refuses the configuration. */
-export async function reviewConfig(cargo: Cargo, use: ConfigUse): Promise<Findings> {
+export async function reviewConfig(cargo: Cargo, use: ConfigUse): Promise<SettingsReview> {
   const { session, config, version } = cargo
   const isNewer = version.minor > NEWEST_KNOWN
   const found: Found[] = [...entriesIn(config.values, CONFIG), ...knownVariables(cargo, use)].filter((it) =>
@@ -114,7 +114,7 @@ function knownVariables({ session: { reader } }: Cargo, use: ConfigUse): Found[]
     return text === undefined ? [] : { keys, value: fromVariable(text, setting?.shape), setting, variable }
   })
   const unstable = reader.envWithPrefix('CARGO_UNSTABLE_').map(([variable, value]) => {
-    const keys = ['unstable', keyOf(variable.slice('CARGO_UNSTABLE_'.length))]
+    const keys = ['unstable', settingKeyOf(variable.slice('CARGO_UNSTABLE_'.length))]
     return { keys, value, setting: CONFIG[keys.join('.')] ?? CONFIG['unstable.*'], variable }
   })
   return [...fixed, ...unstable]

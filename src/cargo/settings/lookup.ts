@@ -4,7 +4,7 @@ import type { Table } from '../../inputs/toml'
 import { CONFIG, type Setting, type Settings } from './table'
 
 /** One key that is set somewhere. */
-export interface Entry {
+export interface SettingEntry {
   keys: string[]
   value: unknown
   /** Absent if the table does not have it. */
@@ -24,9 +24,9 @@ function matches(part: string | undefined, key: string): boolean {
 }
 
 /** Every key in `table`, down to where `settings` has it or has nothing more below it. */
-export function entriesIn(table: Table, settings: Settings): Entry[] {
-  const walk = (values: object, above: string[], rows: Row[]): Entry[] =>
-    Object.entries(values).flatMap(([key, value]: [string, unknown]): Entry[] => {
+export function entriesIn(table: Table, settings: Settings): SettingEntry[] {
+  const walk = (values: object, above: string[], rows: Row[]): SettingEntry[] =>
+    Object.entries(values).flatMap(([key, value]: [string, unknown]): SettingEntry[] => {
       const keys = [...above, key]
       const isLinks = isTable(value) && !above.at(-1)?.startsWith('cfg(')
       const found = rows.filter(([{ [above.length]: part }]) => (part === '<links>' ? isLinks : matches(part, key)))
@@ -50,10 +50,10 @@ export function isLaterThan(minor: number, keys: string[]): boolean {
 /** The keys that the end of a variable's name may stand for or lie below: `A_B` is `a-b`, or `b` in the table `a`. */
 export function readingsOf(name: string): string[] {
   const parts = name.split('_')
-  return parts.map((_, i) => keyOf(parts.slice(0, i + 1).join('_'))).filter((key) => /^[\w-]+$/.test(key))
+  return parts.map((_, i) => settingKeyOf(parts.slice(0, i + 1).join('_'))).filter((key) => /^[\w-]+$/.test(key))
 }
 
 /** A part of a variable's name as a key. */
-export function keyOf(name: string): string {
+export function settingKeyOf(name: string): string {
   return name.toLowerCase().replaceAll('_', '-')
 }

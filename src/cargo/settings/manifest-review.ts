@@ -3,11 +3,11 @@ import { displayPath } from '../../files/paths'
 import { readToml, tableAt } from '../../inputs/toml'
 import type { Cargo } from '../client'
 import { isIgnored, warningsOnManifest } from './ask'
-import type { Findings } from './findings'
-import { entriesIn, type Entry } from './lookup'
+import type { SettingsReview } from './review'
+import { entriesIn, type SettingEntry } from './lookup'
 import { MANIFEST_KEYS, NEWEST_KNOWN, UNSTABLE } from './table'
 
-export async function reviewManifests(cargo: Cargo, paths: string[]): Promise<Findings> {
+export async function reviewManifests(cargo: Cargo, paths: string[]): Promise<SettingsReview> {
   const unhandled: string[] = []
   for (const path of cargo.version.minor > NEWEST_KNOWN ? paths : []) {
     const doubtful = entriesIn((await readToml(cargo.session, path)) ?? {}, MANIFEST_KEYS).filter(isDoubtful)
@@ -19,7 +19,7 @@ export async function reviewManifests(cargo: Cargo, paths: string[]): Promise<Fi
 }
 
 /** A dependency that is only a version is `misplaced`, and means nothing new. */
-function isDoubtful({ keys, value, setting, misplaced }: Entry): boolean {
+function isDoubtful({ keys, value, setting, misplaced }: SettingEntry): boolean {
   if (keys[0] === 'profile' || misplaced) return false
   if (!setting) return true
   if (setting.since === UNSTABLE) return setting.treatment === 'handed-over'

@@ -8,7 +8,7 @@ import { lockFileOf } from '../lock-file'
 import { layersOf, ProfileTables, type Layer } from '../profile-tables'
 import { matchesSpec } from '../profiles'
 import { isIgnored, warningsOnEmptyPackage } from './ask'
-import type { Findings } from './findings'
+import type { SettingsReview } from './review'
 import { readingsOf } from './lookup'
 import { NEWEST_KNOWN, PROFILE, UNSTABLE } from './table'
 
@@ -21,7 +21,7 @@ interface ProfileKey {
 }
 
 /** `declared` is the root manifest's `[profile]`, and `requested` the profile in use. */
-export async function reviewProfiles(cargo: Cargo, requested: string, declared: Table): Promise<Findings> {
+export async function reviewProfiles(cargo: Cargo, requested: string, declared: Table): Promise<SettingsReview> {
   const { config, version } = cargo
   const tables = new ProfileTables(config, requested, declared)
   const isNewer = version.minor > NEWEST_KNOWN
@@ -92,7 +92,7 @@ function unknownVariables({ session }: Cargo, chain: string[]): ProfileKey[] {
  * Holds a manifest's overrides against the packages of its lock file, which has those of every platform. Overrides in the
  * configuration are exempt, as under Cargo, since they serve many projects.
  */
-export async function reviewOverrides(cargo: Cargo, root: string, declared: Table): Promise<Findings> {
+export async function reviewOverrides(cargo: Cargo, root: string, declared: Table): Promise<SettingsReview> {
   const overrides = Object.keys(declared).map((profile) => ({
     profile,
     specs: Object.keys(tableAt(declared, profile, 'package')).filter((spec) => spec !== '*' && !spec.includes('://')),

@@ -30,7 +30,7 @@ export const ENV_ENTRY: Shape = {
     isTable(it) ? TEXT.fits(it.value) && [it.force ?? false, it.relative ?? false].every(FLAG.fits) : TEXT.fits(it),
 }
 
-export function oneOf(...values: (string | number)[]): Shape {
+export function enumOf(...values: (string | number)[]): Shape {
   return {
     name: `one of ${quoted(values.map((it) => JSON.stringify(it)))}`,
     fits: (it) => values.includes(it as string),

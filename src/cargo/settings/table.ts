@@ -3,7 +3,7 @@
  * config key also has a variable, as `build.jobs` has `CARGO_BUILD_JOBS`.
  */
 import { words } from '../../base/text'
-import { COUNT, either, ENV_ENTRY, FLAG, INTEGER, LTO, oneOf, TEXT, WORDS, type Shape } from './shapes'
+import { COUNT, either, ENV_ENTRY, FLAG, INTEGER, LTO, enumOf, TEXT, WORDS, type Shape } from './shapes'
 
 /** The minor version of the newest Cargo that this table describes. */
 export const NEWEST_KNOWN = 100
@@ -58,12 +58,12 @@ function under(prefixes: string, settings: Settings): Settings {
 export const PROFILE: Settings = {
   ...all('obeyed', 'debug-assertions overflow-checks incremental rpath', { shape: FLAG }),
   ...all('obeyed', 'inherits split-debuginfo', { shape: TEXT }),
-  ...all('obeyed', 'opt-level', { shape: either(INTEGER, oneOf('s', 'z')) }),
+  ...all('obeyed', 'opt-level', { shape: either(INTEGER, enumOf('s', 'z')) }),
   ...all('obeyed', 'debug', {
-    shape: either(FLAG, oneOf(0, 1, 2, 'none', 'limited', 'full', 'line-tables-only', 'line-directives-only')),
+    shape: either(FLAG, enumOf(0, 1, 2, 'none', 'limited', 'full', 'line-tables-only', 'line-directives-only')),
   }),
   ...all('obeyed', 'lto', { shape: LTO }),
-  ...all('obeyed', 'panic', { shape: oneOf('unwind', 'abort') }),
+  ...all('obeyed', 'panic', { shape: enumOf('unwind', 'abort') }),
   ...all('obeyed', 'codegen-units', { shape: COUNT }),
   ...all('obeyed', 'strip', { shape: either(FLAG, TEXT) }),
   ...all('handed-over', 'trim-paths rustflags codegen-backend dir-name', { since: UNSTABLE }),
@@ -79,9 +79,9 @@ export const CONFIG: Settings = {
   ...under('build', {
     ...all('obeyed', 'rustc rustc-wrapper rustc-workspace-wrapper rustdoc', { shape: TEXT }),
     ...all('obeyed', 'target rustflags rustdocflags', { shape: WORDS }),
-    ...all('obeyed', 'jobs', { shape: either(INTEGER, oneOf('default')) }),
+    ...all('obeyed', 'jobs', { shape: either(INTEGER, enumOf('default')) }),
     ...all('obeyed', 'incremental', { shape: FLAG }),
-    ...all('obeyed', 'warnings', { since: 97, shape: oneOf('warn', 'allow', 'deny') }),
+    ...all('obeyed', 'warnings', { since: 97, shape: enumOf('warn', 'allow', 'deny') }),
     ...all('obeyed', 'target-dir dep-info-basedir', { shape: TEXT, standInOnly: true }),
     ...all('handed-over', 'build-dir', { since: 91 }),
     ...all('handed-over', 'artifact-dir sbom analysis', { since: UNSTABLE }),
@@ -159,8 +159,8 @@ const DEPENDENCIES = under(
   'dependencies.* dev-dependencies.* dev_dependencies.* build-dependencies.* build_dependencies.*',
   DEPENDENCY,
 )
-const EDITION = all('obeyed', 'edition', { shape: oneOf('2015', '2018', '2021', '2024') })
-const RESOLVER = all('obeyed', 'resolver', { shape: oneOf('1', '2', '3') })
+const EDITION = all('obeyed', 'edition', { shape: enumOf('2015', '2018', '2021', '2024') })
+const RESOLVER = all('obeyed', 'resolver', { shape: enumOf('1', '2', '3') })
 
 /** The keys of a manifest, apart from `[profile]`. `*` is also the place in an array of tables. */
 export const MANIFEST_KEYS: Settings = {

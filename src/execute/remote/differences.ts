@@ -55,7 +55,7 @@ export function firstDifference(
   )
   if (lacking !== undefined) return { reason: `it read the variable ${lacking}, which was not sent` }
 
-  const comparison = new Comparison(run, reader, localValue('PATH') ?? '')
+  const comparison = new WorkerComparison(run, reader, localValue('PATH') ?? '')
   for (const [path, access] of trace.paths) {
     const isMirrored = isWithin(path, mirror)
     const own = isMirrored ? path.slice(mirror.length) || '/' : path
@@ -68,7 +68,7 @@ export function firstDifference(
   return undefined
 }
 
-class Comparison {
+class WorkerComparison {
   private readonly searchPaths: { worker: string[]; local: string[] }
 
   constructor(

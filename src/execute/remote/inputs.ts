@@ -109,8 +109,8 @@ export class RemoteInputs {
     const names = (): string[] =>
       which === 'all'
         ? [...walk(dir)].flatMap(({ name, stats }) => (stats.isFile() && !FOR_OTHER_TOOLS.test(name) ? name : []))
-        : entriesOf(dir).flatMap(({ name, kind }) =>
-            kind === 'file' && /^lib.*\.(a|so[.\d]*)$/.test(name) ? name : [],
+        : entriesOf(dir).flatMap(({ name, type }) =>
+            type === 'file' && /^lib.*\.(a|so[.\d]*)$/.test(name) ? name : [],
           )
     return this.tree(`${which} ${dir}`, dir, names)
   }

@@ -9,7 +9,7 @@ import type { UnitResult } from '../artifacts'
 import type { ScriptOutput } from '../script/directives'
 import { cargoArtifact, cargoDiagnostic, cargoScriptRun } from './cargo-messages'
 import { parseMessage, relocate, scriptWarning, shortForm } from './diagnostics'
-import { Findings } from './findings'
+import { MessageTally } from './message-tally'
 import type { MessageFormat } from './message-format'
 
 export interface UnitRecord {
@@ -31,7 +31,7 @@ export class BuildLog {
   readonly entries = new Map<string, UnitRecord>()
   /** The directories that labels in compiled code stand for. */
   readonly labels = new Map<string, string>()
-  readonly findings: Findings
+  readonly tally: MessageTally
   private readonly began = process.uptime()
   private readonly starts = new Map<string, number>()
   private readonly ends = new Map<string, number>()
@@ -45,7 +45,7 @@ export class BuildLog {
     /** Also say why a unit's result is reused only by Cargo's rules. */
     private readonly explain: boolean,
   ) {
-    this.findings = new Findings(format)
+    this.tally = new MessageTally(format)
   }
 
   now(): number {
@@ -79,7 +79,7 @@ export class BuildLog {
   /** A message that two units both have, as a library and its test do, is given once. */
   message(unit: Unit, line: string): void {
     const message = parseMessage(line)
-    if (!message || !this.findings.take(unit, message)) return
+    if (!message || !this.tally.take(unit, message)) return
     const rendered = relocate(message.rendered, (file) => displayPath(this.context, this.realPath(unit, file)))
     if (message.level !== 'note' && this.shownMessages.has(rendered)) return
     this.shownMessages.add(rendered)

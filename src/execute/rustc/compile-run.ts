@@ -27,7 +27,7 @@ import type { Prepared, RemoteRun } from './prepared'
 import { RustcRun, withArgumentFile } from './process'
 
 /** The directories and files of one run. */
-interface Places {
+interface RunPaths {
   out: string
   /** Where rustc runs: the package's anchor, or the mirror of that. */
   anchor: string
@@ -77,7 +77,7 @@ export class CompileRun {
     const canList =
       this.prepared.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
     const mirror = unit.rewrites && scratch.next()
-    const places: Places = {
+    const places: RunPaths = {
       mirror: mirror ?? view?.top,
       view,
       state,
@@ -115,7 +115,7 @@ export class CompileRun {
     }
   }
 
-  private async runRemotely(rustc: RustcRun, recorder: Recorder, places: Places): Promise<RemoteRun | undefined> {
+  private async runRemotely(rustc: RustcRun, recorder: Recorder, places: RunPaths): Promise<RemoteRun | undefined> {
     const { remote, jobSlot } = this.prepared
     if (!remote || jobSlot.executor() !== 'remote') return undefined
     jobSlot.start(recorder.reason)
@@ -128,7 +128,7 @@ export class CompileRun {
   private async runHere(
     rustc: RustcRun,
     recorder: Recorder,
-    places: Places,
+    places: RunPaths,
     outputs: Outputs,
   ): Promise<{ exit: Exit; trace: Trace }> {
     const { build, unit, command: leading } = this.prepared
@@ -153,7 +153,7 @@ export class CompileRun {
     return text
   }
 
-  private commandIn({ out, anchor, state, linkerList }: Places, more: Env = {}): Command {
+  private commandIn({ out, anchor, state, linkerList }: RunPaths, more: Env = {}): Command {
     const { build, unit, dependencyOutputs } = this.prepared
     const args = [
       sourceArgument(unit, anchor),
@@ -180,7 +180,7 @@ export class CompileRun {
   /** Records what rustc read, and stores what it wrote. */
   private async collect(
     recorder: Recorder,
-    places: Places,
+    places: RunPaths,
     trace: Trace,
     outputs: Outputs,
   ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables'>> {

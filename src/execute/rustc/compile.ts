@@ -114,7 +114,7 @@ export class Compilation {
       isValue: isCompileRecord,
       isConfidential: anyConfidential([this.inherited, this]),
       systemValues: build.systemValues,
-      editable: build.isEditable(unit),
+      tracksSources: build.tracksSources(unit),
     }
   }
 

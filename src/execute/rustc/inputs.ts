@@ -26,7 +26,7 @@ export interface Compiled {
 }
 
 /** Records a file, or all that is in a directory. */
-export function watchPath(recorder: Recorder, roots: Roots, path: string, written?: (path: string) => boolean): void {
+export function recordPath(recorder: Recorder, roots: Roots, path: string, written?: (path: string) => boolean): void {
   if (isForeign(roots, path)) recorder.dependOnPathOf('root')
   recorder.content(path, written?.(path))
   const absolute = roots.path(roots.name(path))
@@ -77,17 +77,17 @@ export function discoverInputs(
     )
       recorder.dependOnPathOf('root')
     sources().forEach((text, i) =>
-      inputDirectives(text).forEach((path) => watchPath(recorder, roots, beside(sourceFiles[i] ?? '', path))),
+      inputDirectives(text).forEach((path) => recordPath(recorder, roots, beside(sourceFiles[i] ?? '', path))),
     )
   }
-  watchFlags(compiled)
+  recordFlags(compiled)
   if (gap === undefined) return
   if (unit.clippy) {
     for (const dir of ancestors(pkg.dir).filter((it) => isWithin(it, pkg.anchor))) {
       for (const name of ['clippy.toml', '.clippy.toml']) recorder.content(join(dir, name))
     }
   }
-  if (unit.emit === 'link') watchNative(compiled, sources, linkerList)
+  if (unit.emit === 'link') recordNative(compiled, sources, linkerList)
 }
 
 function beside(file: string, path: string): string {
@@ -116,7 +116,7 @@ function valuesOf(args: string[], flag: string): string[] {
 }
 
 /** Native libraries: those that the linker says it read, and every place where one of the named ones could appear. */
-function watchNative(
+function recordNative(
   { build, unit, recorder, roots, args, inherited }: Compiled,
   sources: () => string[],
   linkerList?: string,
@@ -134,22 +134,22 @@ function watchNative(
     )
     const names = new Set([...valuesOf(all, '-l'), ...inSource, ...(links(unit) ? inherited.nativeLibraries : [])])
     for (const dir of dirs)
-      for (const file of [...names].flatMap(libraryFiles)) watchPath(recorder, roots, `${dir}/${file}`)
+      for (const file of [...names].flatMap(libraryFiles)) recordPath(recorder, roots, `${dir}/${file}`)
   }
   const read =
     linkerList !== undefined && statOf(linkerList) ? parseLinkerInputs(readFileSync(linkerList, 'utf8')) : forLinker
   for (const path of read) {
-    if (!accounted(path) && statOf(resolve(unit.pkg.anchor, path))?.isFile()) watchPath(recorder, roots, path)
+    if (!accounted(path) && statOf(resolve(unit.pkg.anchor, path))?.isFile()) recordPath(recorder, roots, path)
   }
 }
 
 /** Files that flags point at, and paths that flags put in the output. */
-function watchFlags({ unit, recorder, roots }: Compiled): void {
+function recordFlags({ unit, recorder, roots }: Compiled): void {
   const { rustflags, target, libDir } = unit.platform
   if (isRemappedFromAbove(unit)) recorder.dependOnPathOf('root')
   if (links(unit) && runPathArguments(unit).length > 0) recorder.dependOnPathOf('sysroot')
   const externs = valuesOf(rustflags, '--extern').flatMap((it) => /[^=]=(.*)/.exec(it)?.[1] ?? [])
-  for (const path of [...valuesOf(rustflags, '@'), ...externs]) watchPath(recorder, roots, path)
+  for (const path of [...valuesOf(rustflags, '@'), ...externs]) recordPath(recorder, roots, path)
   if (target?.endsWith('.json')) recorder.content(target)
   if (rustflags.some((flag) => flag.startsWith('--sysroot'))) recorder.tree(libDir)
 }

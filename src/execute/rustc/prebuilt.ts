@@ -6,7 +6,7 @@ import { displayPath } from '../../files/paths'
 import { statOf } from '../../files/status'
 import { CLONE } from '../../files/write'
 import type { PrebuiltUnit } from '../../unit/unit'
-import type { Source } from '../../workcache/restore'
+import type { CopySource } from '../../workcache/restore'
 import { isSealed, seal } from '../../workcache/store'
 import { artifactsOf, type BuildContext, type UnitResult } from '../artifacts'
 
@@ -16,7 +16,7 @@ export function contentName(crate: string, digest: string, extension: string): s
 }
 
 export function usePrebuilt({ session, depsDir }: BuildContext, unit: PrebuiltUnit): UnitResult {
-  const files = [unit.file, ...unit.needs].map((installed): Source => {
+  const files = [unit.file, ...unit.needs].map((installed): CopySource => {
     const digest = session.reader.digest(installed)
     const size = statOf(installed)?.size
     if (size === undefined) {

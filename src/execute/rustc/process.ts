@@ -23,7 +23,7 @@ export function withArgumentFile(args: string[], file: string): string[] {
   return [`@${file}`]
 }
 
-interface Manner {
+interface Behaviour {
   /** Its errors wait until it has ended, since a failure may be followed by a second run. */
   holdsErrors: boolean
   /** It has nothing left to do but to clean up once it has announced an rlib. */
@@ -40,7 +40,7 @@ export class RustcRun {
     private readonly build: BuildContext,
     private readonly unit: CompileUnit,
     private readonly jobSlot: JobSlot,
-    private readonly manner: Manner,
+    private readonly behaviour: Behaviour,
   ) {}
 
   /** `onArtifact` gets the name of each output as soon as it is finished. */
@@ -87,14 +87,14 @@ export class RustcRun {
     const message = messageIn(line)
     if (message.artifact !== undefined) {
       // The next unit can start meanwhile, since cleaning up is a good part of the time of a small crate.
-      if (this.manner.endsWithRlib && message.artifact.endsWith('.rlib')) this.jobSlot.free()
+      if (this.behaviour.endsWithRlib && message.artifact.endsWith('.rlib')) this.jobSlot.free()
       return onArtifact(basename(message.artifact))
     }
     if (isSummary(message)) return
     this.messages.push(message)
     // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
     const waits =
-      this.missingImport(message) ?? (isSuspect(message) || (this.manner.holdsErrors && message.level === 'error'))
+      this.missingImport(message) ?? (isSuspect(message) || (this.behaviour.holdsErrors && message.level === 'error'))
     if (this.deferred.length > 0 || waits) this.deferred.push(message)
     else this.jobSlot.message(message.line)
   }

@@ -22,7 +22,7 @@ export class Jobserver {
   readonly descriptors: number[] = []
   private readonly waiting: WaitingJob[] = []
   private readonly tokens: number[] = []
-  private reader: Socket | undefined
+  private socket: Socket | undefined
   private readonly running = new Set<WaitingJob>()
   private offering: NodeJS.Timeout | undefined
   private closed = false
@@ -68,7 +68,7 @@ export class Jobserver {
   close(): void {
     this.closed = true
     for (const token of this.tokens.splice(0)) this.put(token)
-    this.reader?.destroy()
+    this.socket?.destroy()
     if (this.descriptors[0] !== undefined) closeSync(this.descriptors[0])
   }
 
@@ -77,7 +77,7 @@ export class Jobserver {
   }
 
   /** Children need a blocking descriptor and Node a non-blocking one, so the pipe is opened a second time. */
-  private openReader(pipe: string): Socket {
+  private openSocket(pipe: string): Socket {
     const fd = openSync(pipe, constants.O_RDWR | constants.O_NONBLOCK)
     const buffer = Buffer.alloc(1)
     const callback = (): boolean => {
@@ -95,8 +95,8 @@ export class Jobserver {
       job.wake()
     }
     this.returnSpareTokens()
-    if (this.waiting.length > 0 && this.pipe !== undefined) (this.reader ??= this.openReader(this.pipe)).resume()
-    else this.reader?.pause()
+    if (this.waiting.length > 0 && this.pipe !== undefined) (this.socket ??= this.openSocket(this.pipe)).resume()
+    else this.socket?.pause()
   }
 
   private isOutranked(): boolean {
@@ -107,7 +107,7 @@ export class Jobserver {
   /** Leaves a free slot in the pipe for a moment. Otherwise a C build on the critical path would never get a second. */
   private offerFirst(): void {
     if (this.closed) return
-    this.reader?.pause()
+    this.socket?.pause()
     this.returnSpareTokens()
     this.offering ??= setTimeout(() => {
       this.offering = undefined

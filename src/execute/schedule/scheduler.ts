@@ -44,7 +44,7 @@ export interface SchedulerOptions {
 /** What a scheduler is given. It adds the rest of the build's context itself. */
 export type BuildSettings = Omit<
   BuildContext,
-  'nativeTools' | 'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'isEditable'
+  'nativeTools' | 'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'tracksSources'
 > & {
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
@@ -112,7 +112,7 @@ export class Scheduler {
       systemValues: new Map(),
       observing: whyNot === undefined,
       tracer,
-      isEditable: ({ id, pkg }) => pkg.local && !this.planning.has(id),
+      tracksSources: ({ id, pkg }) => pkg.local && !this.planning.has(id),
     }
     this.cluster = build.openCluster?.(this.buildContext)
     this.slots = new JobSlots(this.buildContext, this.cluster)
@@ -143,7 +143,7 @@ export class Scheduler {
     throwIfCancelled(this.buildContext.session.signal)
     const failures = this.failures.filter((error) => !(error instanceof Abandoned))
     if (failures.length > 0) throw failures.find((error) => error instanceof StoreMiss) ?? failures[0]
-    if (!this.options.keepGoing) this.log.findings.requireNoneDenied()
+    if (!this.options.keepGoing) this.log.tally.requireNoneDenied()
   }
 
   /** Says that the plan depends on a unit that has not run yet, so that an edit of anything in it calls for a new plan. */
@@ -240,8 +240,7 @@ export class Scheduler {
     const { buildContext: build, log, slots, options } = this
     const forced = options.rebuildAll ? '--rebuild-all' : options.rebuild && unit.named ? '--rebuild' : undefined
     const force = forced && !log.entries.has(unit.id) ? `${forced} was given` : undefined
-    const mayStart = (): boolean =>
-      (this.failures.length === 0 && !log.findings.hasDenied) || options.keepGoing === true
+    const mayStart = (): boolean => (this.failures.length === 0 && !log.tally.hasDenied) || options.keepGoing === true
     return takeTurn({ build, log, slots, mayStart }, { unit, dependencyOutputs, priority, force, messages })
   }
 

@@ -18,7 +18,7 @@ import type { BuildContext, DependencyOutputs, UnitResult } from '../artifacts'
 import { declaredVariables } from '../inputs/portability'
 import type { Observation } from '../inputs/traced-paths'
 import { packageFiles } from '../inputs/unobserved'
-import { watchPath } from '../rustc/inputs'
+import { recordPath } from '../rustc/inputs'
 import type { ScriptOutput } from './directives'
 
 /** Read by C builds, whether or not the script says so. Each also has a form for the target. */
@@ -105,7 +105,7 @@ export class ScriptInputs {
     for (const named of output.watchedPaths) {
       const path = (isAbsolute(named) ? named : `${dir}/${named}`).replace(/(?<=.)\/+$/, '')
       if (this.asksToRunAlways(resolve(path), output.outDir, trace, gap === undefined)) recorder.unstable = true
-      if (!isWithin(path, output.outDir)) watchPath(recorder, roots, path, wrote)
+      if (!isWithin(path, output.outDir)) recordPath(recorder, roots, path, wrote)
     }
     // The programs that `PATH` led to have been seen, and say more than its value does.
     for (const name of output.watchedVariables.filter((it) => it !== 'PATH' || gap !== undefined)) {

@@ -54,7 +54,7 @@ interface Ended {
 }
 
 export class ScriptRun {
-  private means: JobserverAccess | undefined
+  private jobserver: JobserverAccess | undefined
 
   constructor(
     private readonly build: BuildContext,
@@ -134,7 +134,7 @@ export class ScriptRun {
     const command = scriptCommand(build, unit, dependencyOutputs, outDir)
     const inputs = await ScriptInputs.open(build, unit, roots, recorder)
     const recording = await startRecording(build, recorder, 'script')
-    const { env, descriptors } = (this.means ??= jobSlot.start(recorder.reason))
+    const { env, descriptors } = (this.jobserver ??= jobSlot.start(recorder.reason))
     const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
     const exit = await runProcess(build.session, traced, { descriptors })
     const lines = directiveLines(exit.stdout)

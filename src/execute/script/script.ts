@@ -9,7 +9,7 @@ import type { ScriptUnit } from '../../unit/unit'
 import { CHECKOUT_MARKER, type DiscoveredInput } from '../../workcache/inputs'
 import { restoreTree } from '../../workcache/restore'
 import type { Output } from '../../workcache/results'
-import { runWork, type Outcome } from '../../workcache/work'
+import { runWork, type Outcome, type Work } from '../../workcache/work'
 import {
   allReady,
   anyConfidential,
@@ -68,7 +68,7 @@ export async function runScript(
   const inherited = anyConfidential([dependencyOutputs.own, ...dependencyOutputs.deps.map(([, dep]) => dep)])
   const isConfidential = async (inputs: DiscoveredInput[]): Promise<boolean> =>
     (await inherited()) || (unit.pkg.local && readsIgnoredFile(session, roots, inputs))
-  const work = {
+  const work: Work = {
     roots,
     force: jobSlot.force,
     historyKeys: jobSlot.historyKeys,
@@ -83,7 +83,7 @@ export async function runScript(
     env: (name: string) => env[name] ?? build.ambient[name] ?? session.reader.env(name),
     computed: computedInputs(build, unit, dependencyOutputs.own?.watched ?? ''),
     systemValues: build.systemValues,
-    editable: build.isEditable(unit),
+    tracksSources: build.tracksSources(unit),
     isConfidential,
   }
   const outcome = await runWork(session, work, (recorder) =>

@@ -5,7 +5,7 @@ import { isWithin } from '../../files/paths'
 import { statOf } from '../../files/status'
 import type { Env } from '../../os/operating-system'
 import type { CompileUnit } from '../../unit/unit'
-import type { Source } from '../../workcache/restore'
+import type { CopySource } from '../../workcache/restore'
 import { runWork, type Work } from '../../workcache/work'
 import type { Artifacts, BuildContext } from '../artifacts'
 import { readsIgnoredFile } from '../inputs/confidential'
@@ -20,7 +20,7 @@ export interface TestRun {
   /** What is run: the test program, or the libraries that doc tests are compiled against. */
   artifacts: Artifacts
   /** The program's file, unless rustdoc makes the programs. */
-  program?: Source
+  program?: CopySource
   /** The arguments and variables that it is given, without the paths that differ from run to run. */
   args: string[]
   env: Record<string, string>

@@ -3,7 +3,7 @@
 import { unsupported } from '../../base/errors'
 import { once } from '../../base/memo'
 import { words } from '../../base/text'
-import { CargoConfig, listOf } from '../../cargo/config'
+import { CargoConfig, asList } from '../../cargo/config'
 import type { Context } from '../../inputs/context'
 import { parseLeading, type CargoLine } from './grammar'
 
@@ -29,9 +29,9 @@ export async function expandAliases(context: Context, args: string[]): Promise<C
     const alias =
       (await config()).get('alias', command) ?? (Object.hasOwn(SHORT_NAMES, command) ? SHORT_NAMES[command] : undefined)
     if (alias === undefined) return line
-    if (seen.includes(command) || listOf(alias).length === 0) throw unsupported(`the alias \`${command}\``)
+    if (seen.includes(command) || asList(alias).length === 0) throw unsupported(`the alias \`${command}\``)
     seen.push(command)
-    const expanded = parseLeading([...listOf(alias), ...rest])
+    const expanded = parseLeading([...asList(alias), ...rest])
     line = { ...expanded, flags: { ...expanded.flags, ...line.flags } }
   }
 }

@@ -29,7 +29,7 @@ const TARGETS = { ...WORKSPACE, ...flags('switch', 'tests benches all-targets'),
 const BENCH = { ...TARGETS, ...flags('switch', 'no-run no-fail-fast') }
 const BUILD = { ...TARGETS, 'keep-going': 'switch' } satisfies Flags
 
-export const COMMANDS = {
+export const COMMAND_FLAGS = {
   build: BUILD,
   check: BUILD,
   clippy: { ...BUILD, 'no-deps': 'switch' },
@@ -44,7 +44,7 @@ export const COMMANDS = {
   },
 } satisfies Record<string, Flags>
 
-export type CargoCommand = keyof typeof COMMANDS
+export type CargoCommand = keyof typeof COMMAND_FLAGS
 
 const LETTERS: Record<string, string> = {
   v: 'verbose',
@@ -79,7 +79,7 @@ export function parseLeading(args: string[]): CargoLine {
 
 export function parseCommand(command: CargoCommand, args: string[], leading: FlagValues): CargoLine {
   // From a program's first argument on, `run` takes nothing for a flag of its own.
-  const line = parse(args, COMMANDS[command], command === 'run')
+  const line = parse(args, COMMAND_FLAGS[command], command === 'run')
   const config = [leading.config ?? [], line.flags.config ?? []].flat() as string[]
   const all: FlagValues = { ...leading, ...line.flags, config }
   const clash = EXCLUSIVE.find((pair) => pair.every((name) => name in all))

@@ -5,7 +5,7 @@ import { SNAPSHOT_COMMANDS } from '../../snapshot/file'
 import { PROCESS_STREAMS } from '../../ui/streams'
 import { carryOut, startRun, type Invocation } from '../perform'
 import { expandAliases, isBuiltIn } from './aliases'
-import { COMMANDS, parseCommand, type CargoCommand } from './grammar'
+import { COMMAND_FLAGS, parseCommand, type CargoCommand } from './grammar'
 import { translate } from './translate'
 
 /** The line goes to Cargo as it was typed, or to a plug-in, with the arguments that Cargo would give it. */
@@ -58,7 +58,7 @@ export async function standInForCargo(
 }
 
 function isCarriedOut(command: string): command is CargoCommand {
-  return Object.hasOwn(COMMANDS, command)
+  return Object.hasOwn(COMMAND_FLAGS, command)
 }
 
 /** A line that only asks Cargo something needs no word on why Cargo answers it. */

@@ -13,7 +13,7 @@ import { parseId, type PackageId } from '../../packages/id'
 import { isFetched, type Located } from '../../packages/located'
 import type { Installed } from '../../packages/locator'
 import type { Lock } from '../../packages/lock'
-import type { CrateScan, Place } from '../../packages/modules'
+import type { CrateScan, Position } from '../../packages/modules'
 import { withVersion, wrongVersion } from '../../packages/roots'
 import { isPackage } from '../../workspace/shape'
 import { sameVersion } from '../../workspace/versions'
@@ -32,7 +32,7 @@ export interface Imports {
   missing: Map<string, () => TpkgError>
 }
 
-type Directive = ImportDirective & Place
+type Directive = ImportDirective & Position
 
 export class ImportResolver {
   constructor(
@@ -187,11 +187,11 @@ export class ImportResolver {
     return { type: 'installed', installed: library, name: rename ?? library.record.library?.crate, place, locked }
   }
 
-  private shown({ file, line }: Place): string {
+  private shown({ file, line }: Position): string {
     return `${displayPath(this.project.session, file)}:${line}`
   }
 
-  private notFound(name: string, place: Place, searched?: string): TpkgError {
+  private notFound(name: string, place: Position, searched?: string): TpkgError {
     const { locator } = this.project
     const registry = name.includes('/') ? 'Check the ID' : `For a registry crate, add \`// tpkg: crate:${name}\``
     return new TpkgError('import-not-found', `cannot find package \`${name}\`, imported by \`${this.importer.id}\``, {

@@ -3,21 +3,21 @@ import { TpkgError } from '../../base/errors'
 import type { TpkgEvent } from '../../base/events'
 import { compareText, quoted } from '../../base/text'
 import { hasCargoLints, isLintWarning } from '../../cargo/lints'
-import type { Findings } from '../../execute/report/findings'
+import type { MessageTally } from '../../execute/report/message-tally'
 import { findUnusedDependencies, type Built } from './unused-dependencies'
 
 /** Gives the warnings that only the whole build shows, and fails if any is denied. `events` are those of planning. */
-export async function judge(built: Built, events: TpkgEvent[]): Promise<void> {
+export async function checkWarnings(built: Built, events: TpkgEvent[]): Promise<void> {
   const { project } = built
-  const { findings } = built.log
+  const { tally } = built.log
   const warn = (message: string): void => project.session.emit({ type: 'warning', message, lasting: true })
   const { version, config } = await project.cargo()
 
   const unused = hasCargoLints(version) ? await findUnusedDependencies(built) : []
-  const warned = unused.filter(({ level }) => level === 'warn' && findings.warningLevel !== 'allow')
+  const warned = unused.filter(({ level }) => level === 'warn' && tally.warningLevel !== 'allow')
   for (const { message } of warned) warn(message)
-  if (findings.futureErrors.size > 0 && config.get('future-incompat-report', 'frequency') !== 'never')
-    warn(futureWarning(findings))
+  if (tally.futureErrors.size > 0 && config.get('future-incompat-report', 'frequency') !== 'never')
+    warn(futureWarning(tally))
 
   const denied = unused.filter(({ level }) => level === 'deny' || level === 'forbid')
   if (denied.length > 0)
@@ -26,10 +26,10 @@ export async function judge(built: Built, events: TpkgEvent[]): Promise<void> {
       hint: 'remove them, or move those that only tests use to `[dev-dependencies]`',
     })
   const hasLints = warned.length > 0 || events.some((it) => it.type === 'warning' && isLintWarning(it.message))
-  findings.requireNoneDenied(hasLints ? ["a manifest has warnings from Cargo's lints"] : [])
+  tally.requireNoneDenied(hasLints ? ["a manifest has warnings from Cargo's lints"] : [])
 }
 
-function futureWarning({ futureErrors }: Findings): string {
+function futureWarning({ futureErrors }: MessageTally): string {
   const packages = [...futureErrors].sort(([a], [b]) => compareText(a, b))
   return [
     'these packages have code that a future version of Rust will reject, as the lints beside them say',

@@ -78,7 +78,7 @@ function sectionOf({ kind, harness, emit }: CompileUnit): Section | undefined {
 
 /** `roots` are the crates of one package that were asked for, and `crates` all of that package in the build. */
 function unusedIn(built: Built, section: Section, roots: CompileUnit[], crates: CompileUnit[]): Dependency[] {
-  const { unusedExterns } = built.log.findings
+  const { unusedExterns } = built.log.tally
   const reportOf = ({ id, built: twin }: CompileUnit): string[] | undefined =>
     unusedExterns.get(id) ?? unusedExterns.get(twin?.id ?? '')
   const awaited = awaitedCrates(built.intent, roots, crates).filter((unit) => sectionOf(unit) === section)

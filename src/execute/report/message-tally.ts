@@ -7,7 +7,7 @@ import type { Unit } from '../../unit/unit'
 import type { Message } from './diagnostics'
 import type { MessageFormat } from './message-format'
 
-export class Findings {
+export class MessageTally {
   /** Set before the first unit runs, once the configuration has been read. */
   warningLevel: WarningLevel = 'warn'
   /** By unit, the crates that it was given and did not use. */
