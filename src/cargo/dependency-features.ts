@@ -7,13 +7,12 @@ import { dirname } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { quoted, unique } from '../base/text'
 import type { Table } from '../inputs/toml'
-import { memoise } from '../workcache/work'
-import { cargoInputs, isCargoFailure, type Cargo } from './client'
+import { isCargoFailure, type Cargo } from './client'
 import type { FeatureRequests } from './feature-requests'
 import { lockFileOf } from './lock-file'
-import { standInMetadata } from './metadata'
+import { resolveStandIn } from './metadata'
 import { aliasOf, packageIn, parseFeatureValue, type CargoDependency, type CargoPackage, type Metadata } from './model'
-import { inStandInWorkspace, type StandInWorkspace } from './stand-in'
+import type { StandInWorkspace } from './stand-in'
 import { dependencyTables, workspaceTables } from './stand-in-tables'
 
 const PROXY = 'tpkg-request'
@@ -32,17 +31,8 @@ export async function withDependencyFeatures(
   const manifests = await manifestsFor(cargo, metadata, requests, unsolved)
   const lock = session.reader.text(lockFileOf(cargo, metadata.root))
   const args = metadata.filtered ? filter : []
-  const declared = {
-    probe: 'features of dependencies',
-    manifests: JSON.stringify(manifests),
-    lock: lock ?? '',
-    args,
-    ...cargoInputs(cargo),
-  }
   const subject = `the features ${quoted(unique(unsolved.map((it) => `${aliasOf(it)}/${it.features.at(-1)}`)))}`
-  const more = await memoise(session, declared, (recorder) =>
-    inStandInWorkspace(cargo, manifests, lock, (standIn) => standInMetadata(standIn, recorder, subject, args)),
-  ).catch((error: unknown) => {
+  const more = await resolveStandIn(cargo, manifests, lock, subject, args).catch((error: unknown) => {
     throw isCargoFailure(error) ? withoutProxies(error as TpkgError) : error
   })
   return merged(metadata, more.metadata)

@@ -65,7 +65,7 @@ export function placedDependencies(pkg: CargoPackage, node: RawNode, resolution:
 }
 
 /** A dependency is on, and `cargo metadata` did not say which package it is. */
-export class UnplacedDependency extends TpkgError {
+class UnplacedDependency extends TpkgError {
   constructor(pkg: CargoPackage, dependency: CargoDependency) {
     super(
       'cargo-failed',

@@ -210,3 +210,7 @@ export class Features {
 export function namedFeatures({ features = [] }: FeatureOptions): string[] {
   return features.flatMap((list) => list.split(/[\s,]+/)).filter(Boolean)
 }
+
+export function hasFeatureFlags(options: FeatureOptions): boolean {
+  return Boolean(namedFeatures(options).length > 0 || options.allFeatures || options.noDefaultFeatures)
+}

@@ -7,12 +7,10 @@ import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { displayPath } from '../files/paths'
 import type { Table } from '../inputs/toml'
-import { memoise } from '../workcache/work'
-import { cargoInputs, type Cargo } from './client'
+import type { Cargo } from './client'
 import { CARGO_LOCK } from './lock-file'
-import { standInMetadata } from './metadata'
+import { resolveStandIn } from './metadata'
 import { aliasOf, packageIn, type CargoPackage, type Metadata } from './model'
-import { inStandInWorkspace } from './stand-in'
 import { dependencyTables, workspaceTables } from './stand-in-tables'
 
 /** `outline` is the workspace without its dependencies; `args` go to `cargo metadata`. */
@@ -23,19 +21,8 @@ export async function installMetadata(cargo: Cargo, outline: Metadata, id: strin
   const lockFile = join(outline.root, CARGO_LOCK)
   const lock = cargo.network.ignoreLock ? undefined : session.reader.text(lockFile)
   const manifest = { ...standIn(pkg), ...(await workspaceTables(session, outline)) }
-  const declared = {
-    probe: 'install metadata',
-    manifest: JSON.stringify(manifest),
-    lock: lock ?? '',
-    args,
-    ...cargoInputs(cargo),
-  }
-
-  const { metadata, added } = await memoise(session, declared, (recorder) =>
-    inStandInWorkspace(cargo, { '.': manifest }, lock, (workspace) =>
-      standInMetadata(workspace, recorder, `\`${pkg.name}\` ${pkg.version}`, args),
-    ),
-  )
+  const subject = `\`${pkg.name}\` ${pkg.version}`
+  const { metadata, added } = await resolveStandIn(cargo, { '.': manifest }, lock, subject, args)
   if (cargo.network.locked && added.length > 0) {
     const problem = lock === undefined ? 'is missing' : 'is out of date'
     throw new TpkgError(

@@ -15,7 +15,7 @@ import { manifestWarnings } from './manifest-warnings'
 import { recordManifests, recordUnlisted, recordWritten } from './metadata-inputs'
 import type { Metadata } from './model'
 import { ABOUT, isRawMetadata, type RawMetadata } from './raw-metadata'
-import type { StandIn } from './stand-in'
+import { inStandInWorkspace, type StandIn, type StandInWorkspace } from './stand-in'
 
 /** A workspace as it stands, with its own lock. `args` go to `cargo metadata`. */
 export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Promise<Metadata> {
@@ -56,6 +56,20 @@ export async function standInMetadata(
   const added = locked.filter((crate) => !known.has(crateKey(crate)))
   recorder.unstable ||= added.length > 0
   return { metadata: await condense(cargo, recorder, raw, manifest, args), locked, added }
+}
+
+/** `standInMetadata` as cached work, on a workspace that is written only if Cargo has to be asked. */
+export function resolveStandIn(
+  cargo: Cargo,
+  manifests: StandInWorkspace,
+  lock: string | undefined,
+  subject: string,
+  args: string[],
+): Promise<StandInAnswer> {
+  const declared = { probe: 'stand-in metadata', manifests: JSON.stringify(manifests), lock: lock ?? '', args }
+  return memoise(cargo.session, { ...declared, ...cargoInputs(cargo) }, (recorder) =>
+    inStandInWorkspace(cargo, manifests, lock, (standIn) => standInMetadata(standIn, recorder, subject, args)),
+  )
 }
 
 async function rawMetadata(

@@ -46,7 +46,7 @@ export function checkObservation(context: Context, toolchain: Toolchain): Promis
     const whyNot = whyNotTraced(session)
     if (whyNot && !os.hasTracer) return skipped(whyNot)
     if (whyNot) return off(whyNot, `unset ${session.reader.env('TPKG_TRACE') === '0' ? 'TPKG_TRACE' : 'LD_PRELOAD'}`)
-    const built = await new NativeTools(session).part('tracer')
+    const built = await new NativeTools(session).tracerLibrary()
     if (typeof built === 'string')
       return off(built, 'put a `cc` for glibc first on PATH, as from `apt install gcc libc6-dev`')
     const tracer = await Tracer.open(session, toolchain, built)

@@ -3,7 +3,8 @@ import { isAscii } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { Script } from 'node:vm'
-import { readChecked, withChecksum } from '../files/checksum'
+import { attempt } from '../base/attempt'
+import { sha256 } from '../files/hash'
 import { stampOf } from '../files/stamps'
 import { statOf } from '../files/status'
 import { writeQuietly } from '../files/write'
@@ -34,7 +35,9 @@ export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<
   ;(script.runInThisContext() as (...args: unknown[]) => void)(module, module.exports, require, dirname(bundle))
   const keep = (activities: Set<string>): void => {
     if ([...activities].every((word) => covered.includes(word))) return
-    writeQuietly(kept, bytecodeFile(madeFrom, [...new Set([...covered, ...activities])], script))
+    const header = `${[...new Set([...covered, ...activities])].join(' ')}\n`
+    const made = Buffer.concat([Buffer.from(header), script.createCachedData()])
+    writeQuietly(kept, Buffer.concat([Buffer.from(checksumOf(madeFrom, made)), made]))
   }
   return { exports: module.exports, keep }
 }
@@ -53,7 +56,13 @@ function sourceOf(bundle: string): string {
   return bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8')
 }
 
-/** The file holds a checksum, a line of the words that its bytecode covers, and the bytecode. */
-function bytecodeFile(madeFrom: string, words: string[], script: Script): Buffer {
-  return withChecksum(madeFrom, Buffer.concat([Buffer.from(`${words.join(' ')}\n`), script.createCachedData()]))
+const CHECKSUM_BYTES = 64
+
+const checksumOf = (madeFrom: string, body: Buffer): string => sha256(`${madeFrom} ${sha256(body)}`)
+
+/** The file holds a checksum and a body: a line of the activities that it covers, then the bytecode. Returns a sound body. */
+function readChecked(file: string, madeFrom: string): Buffer | undefined {
+  const stored = statOf(file) && attempt(() => readFileSync(file))
+  const body = stored?.subarray(CHECKSUM_BYTES)
+  return body && stored?.toString('latin1', 0, CHECKSUM_BYTES) === checksumOf(madeFrom, body) ? body : undefined
 }

@@ -41,8 +41,8 @@ export function digestFile(path: string): Digest {
 }
 
 /** As `digestFile`, but lets other work go on while a large file is hashed. */
-export async function digestLargeFile(path: string): Promise<Digest> {
-  if ((statOf(path)?.size ?? 0) < LARGE_FILE) return digestFile(path)
+export async function digestLargeFile(path: string, size = statOf(path)?.size ?? 0): Promise<Digest> {
+  if (size < LARGE_FILE) return digestFile(path)
   const hash = createHash('sha256')
   for (const chunk of chunksOf(path, shared())) {
     hash.update(chunk)

@@ -1,5 +1,6 @@
 /** Looks at the file system, and remembers nothing. A path that cannot be looked at counts as absent. */
 import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
+import { attempt } from '../base/attempt'
 import { os } from '../os'
 
 export type FileType = 'file' | 'dir' | 'none'
@@ -13,19 +14,11 @@ export interface DirEntry {
 export const LARGE_FILE = 1 << 20
 
 export function statOf(path: string): Stats | undefined {
-  return statusBy(statSync, path)
+  return attempt(() => statSync(path, { throwIfNoEntry: false }))
 }
 
 export function lstatOf(path: string): Stats | undefined {
-  return statusBy(lstatSync, path)
-}
-
-function statusBy(call: typeof statSync, path: string): Stats | undefined {
-  try {
-    return call(path, { throwIfNoEntry: false })
-  } catch {
-    return undefined
-  }
+  return attempt(() => lstatSync(path, { throwIfNoEntry: false }))
 }
 
 export function fileTypeOf(stats: Stats | undefined): FileType {
@@ -39,19 +32,11 @@ export function isRunnable(stats: Stats | undefined): boolean {
 
 /** What a link points to; empty for anything else. */
 export function targetOf(path: string): string {
-  try {
-    return readlinkSync(path)
-  } catch {
-    return ''
-  }
+  return attempt(() => readlinkSync(path)) ?? ''
 }
 
 export function realpathOf(path: string): string {
-  try {
-    return realpathSync.native(path)
-  } catch {
-    return path
-  }
+  return attempt(() => realpathSync.native(path)) ?? path
 }
 
 /** `.git` and `.rust` change with every commit and build, so no listing has them. */
@@ -80,13 +65,7 @@ export function* walk(
   skip: (name: string) => boolean = () => false,
   prefix = '',
 ): Generator<{ name: string; stats: Stats }> {
-  let names: string[]
-  try {
-    names = readdirSync(`${root}/${prefix}`).sort()
-  } catch {
-    return
-  }
-  for (const base of names) {
+  for (const base of attempt(() => readdirSync(`${root}/${prefix}`).sort()) ?? []) {
     const name = prefix + base
     const stats = skip(base) ? undefined : lstatOf(`${root}/${name}`)
     if (!stats) continue
@@ -103,9 +82,5 @@ export function sizeOfTree(root: string): number {
 
 /** Bookkeeping that tpkg can do without: anything unreadable counts as absent. */
 export function readJson(path: string): unknown {
-  try {
-    return JSON.parse(readFileSync(path, 'utf8'))
-  } catch {
-    return undefined
-  }
+  return attempt((): unknown => JSON.parse(readFileSync(path, 'utf8')))
 }

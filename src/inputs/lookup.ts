@@ -33,11 +33,5 @@ export function findProgram(
   name: string,
   skip?: (path: string) => boolean,
 ): string | undefined {
-  for (const dir of dirs) {
-    // `resolve` is slow until V8 has compiled it, and most paths need none of its work.
-    const joined = `${dir}/${name}`
-    const path = /^[^/]|\/\.{0,2}(\/|$)/.test(joined) ? resolve(dir, name) : joined
-    if (reader.isRunnable(path) && !skip?.(path)) return path
-  }
-  return undefined
+  return dirs.map((dir) => resolve(dir, name)).find((path) => reader.isRunnable(path) && !skip?.(path))
 }

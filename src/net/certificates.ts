@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { rootCertificates } from 'node:tls'
+import { attempt } from '../base/attempt'
 import { unique } from '../base/text'
 import { entriesOf, statOf } from '../files/status'
 import type { Env } from '../os/operating-system'
@@ -23,9 +24,6 @@ export function trustedRoots(env: Env): string[] {
 }
 
 function certificatesIn(file: string): string[] {
-  try {
-    return readFileSync(file, 'latin1').match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? []
-  } catch {
-    return []
-  }
+  const text = attempt(() => readFileSync(file, 'latin1'))
+  return text?.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? []
 }

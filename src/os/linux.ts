@@ -1,7 +1,8 @@
 /** Linux, which tells about processes and the processor through `/proc`. */
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs'
+import { attempt } from '../base/attempt'
 import type { OperatingSystem } from './operating-system'
-import { attempt, killingThrough, THROUGH_TOOLS, unix } from './unix'
+import { killingThrough, THROUGH_TOOLS, unix } from './unix'
 
 const targetOf = (link: string): string | undefined => attempt(() => readlinkSync(link))
 

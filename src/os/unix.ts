@@ -3,6 +3,7 @@ import { spawn, spawnSync } from 'node:child_process'
 import { close, linkSync, lstatSync, openSync, realpathSync, renameSync, rmSync, statSync, symlinkSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { resolve } from 'node:path'
+import { attempt } from '../base/attempt'
 import type { OperatingSystem } from './operating-system'
 
 /** The ways to ask the system about other processes. */
@@ -17,15 +18,6 @@ const outputOf = (program: string, ...args: string[]): string =>
 export const THROUGH_TOOLS: ProcessTable = {
   childrenOf: (pid) => outputOf('pgrep', '-P', String(pid)).split('\n').filter(Boolean).map(Number),
   directoryOf: (pid) => /^n(.*)$/m.exec(outputOf('lsof', '-a', '-d', 'cwd', '-p', String(pid), '-Fn'))?.[1],
-}
-
-/** The value of a call, or `undefined` if it throws. */
-export function attempt<T>(call: () => T): T | undefined {
-  try {
-    return call()
-  } catch {
-    return undefined
-  }
 }
 
 export function killingThrough(table: ProcessTable): Pick<OperatingSystem, 'killTree' | 'killChildrenIn'> {

@@ -8,14 +8,15 @@ import type { UnitResult } from '../execute/artifacts'
 import { rootsOf } from '../execute/inputs/portability'
 import type { BuildLog, Placed } from '../execute/report/build-log'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { outDirIn } from '../execute/script/command'
 import { isWithin } from '../files/paths'
 import { makeDir } from '../files/write'
 import { textOf } from '../inputs/toml'
-import { outDirIn } from '../execute/script/command'
 import type { Target } from '../plan/identity'
 import { cargoName, isInDebugBundle, isSharedLibrary, publicName } from '../unit/file-names'
 import { isMacro, isProgram, prerequisites, type CompileUnit, type ScriptUnit, type Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
+import { sourceFiles } from '../workcache/inputs'
 import { restoreFile, writeIfChanged } from '../workcache/restore'
 import { filesOf } from '../workcache/results'
 import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
@@ -148,8 +149,7 @@ async function sourcesOf(scheduler: Scheduler, unit: Unit): Promise<string[]> {
   const roots = rootsOf(scheduler.buildContext, unit)
   const { outcome, script } = await scheduler.resultOf(unit)
   const watched = script?.watchedPaths.map((path) => resolve(unit.pkg.dir, path)) ?? []
-  const read = (outcome?.inputs ?? [])
-    .filter(({ kind, name, value }) => kind === 'content' && value !== 'none' && /^@(root|package|build)\//.test(name))
-    .map(({ name }) => resolve(roots.path(name)))
+  const present = (outcome?.inputs ?? []).filter(({ value }) => value !== 'none')
+  const read = sourceFiles(present, roots).map((path) => resolve(path))
   return [...watched, ...read.filter((path) => !watched.some((dir) => isWithin(path, dir)))]
 }

@@ -44,6 +44,11 @@ export interface Access {
   actors: Set<Actor>
 }
 
+/** Whether only rustc's own code or the linker touched a path, and no script, macro or program that they started. */
+export function isByToolchain({ actors }: Access): boolean {
+  return actors.size === 1 && actors.has('toolchain')
+}
+
 export interface VariableRead {
   name: string
   value: string | undefined

@@ -5,9 +5,9 @@ import type { Env } from '../os/operating-system'
 import { runProcess } from '../process/run'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
-import type { BuiltPart } from './c-runtime'
 import type { Toolchain } from './rustc'
 import { ACTORS, readTrace, type Trace } from './trace-log'
+import type { TracerLibrary } from './tracer-library'
 
 /** The size of the table by which the library leaves repeats out. A script may start thousands of C compilers. */
 const TABLE_BITS = { compiler: 9, script: 15 }
@@ -45,7 +45,7 @@ export class Tracer {
 
   private constructor(
     private readonly session: Session,
-    readonly built: BuiltPart,
+    readonly built: TracerLibrary,
   ) {
     // `LD_PRELOAD` cannot hold a space or a colon, so such a path is named through a descriptor of this process.
     const { file } = built
@@ -53,7 +53,7 @@ export class Tracer {
   }
 
   /** The tracer, or why there is none for this compiler. */
-  static async open(session: Session, toolchain: Toolchain, built: BuiltPart | string): Promise<Tracer | string> {
+  static async open(session: Session, toolchain: Toolchain, built: TracerLibrary | string): Promise<Tracer | string> {
     if (typeof built === 'string') return built
     const tracer = new Tracer(session, built)
     const declared = { probe: 'traced rustc', tools: [built.stored.digest, toolchain.identity] }

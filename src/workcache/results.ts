@@ -160,8 +160,8 @@ export class Results {
   }
 
   /** A result that a build has come back to is no draft any more. */
-  keep(ids: Digest[]): void {
-    this.db.defer('DELETE FROM drafts WHERE result IN (SELECT value FROM json_each(?))', JSON.stringify(ids))
+  keep(id: Digest): void {
+    this.db.defer('DELETE FROM drafts WHERE result = ?', id)
   }
 
   touch(id: Digest): void {

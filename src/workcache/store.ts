@@ -37,7 +37,7 @@ export class Store {
     if (copy || statSync(file).nlink > 1) await cloneFile(file, temporary)
     else linkOrCopy(file, temporary)
     const { size } = statSync(temporary)
-    const blob = { digest: await digestLargeFile(temporary), size }
+    const blob = { digest: await digestLargeFile(temporary, size), size }
     if (this.has(blob)) rmSync(temporary)
     else this.adopt(temporary, blob)
     return blob

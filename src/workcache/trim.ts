@@ -109,13 +109,12 @@ export function makeRoom(dir: string): boolean {
 /** Forgets the results whose files `makeRoom` has deleted. */
 export function dropLostResults(cache: CacheParts): void {
   const lost = cache.db.all<Blob>('SELECT * FROM blobs').filter(({ digest }) => !statOf(cache.store.path(digest)))
-  const holders = lost.flatMap(({ digest }) =>
-    cache.db.all<{ result: Digest }>('SELECT result FROM holds WHERE digest = ?', digest),
-  )
-  dropResults(
-    cache,
-    holders.map(({ result }) => result),
-  )
+  const holders = lost.flatMap((blob) => holdersOf(cache, blob))
+  dropResults(cache, holders)
+}
+
+function holdersOf({ db }: CacheParts, { digest }: Blob): Digest[] {
+  return db.all<{ result: Digest }>('SELECT result FROM holds WHERE digest = ?', digest).map(({ result }) => result)
 }
 
 function dropBlobs({ db, store }: CacheParts, blobs: Blob[]): void {
@@ -169,8 +168,7 @@ export function verify(cache: CacheParts): { checked: number; damaged: number } 
     const whole = store.has(blob, true)
     checks.push(whole)
     if (whole) continue
-    const holders = db.all<{ result: Digest }>('SELECT result FROM holds WHERE digest = ?', blob.digest)
-    results.remove(holders.map(({ result }) => result))
+    results.remove(holdersOf(cache, blob))
     dropBlobs(cache, [blob])
   }
   for (const { id } of db.all<{ id: Digest }>('SELECT id FROM results')) checks.push(results.get(id) !== undefined)

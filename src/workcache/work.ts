@@ -161,7 +161,7 @@ class Lookup<T> {
       if (which === 'last' && result.id !== this.history?.result) continue
       if (!this.isValue(result.value) || !this.linkOutputs(result)) continue
       cache.results.touch(result.id)
-      if (result.id !== this.history?.result) cache.results.keep([result.id])
+      if (result.id !== this.history?.result) cache.results.keep(result.id)
       this.offer(result)
       return this.conclude(result, result.id === this.history?.result ? 'last' : 'store')
     }

@@ -1,12 +1,12 @@
 /** Changes what is installed in a workspace, so that a failure or a kill at any moment leaves every install usable. */
-import { readlinkSync, rmSync } from 'node:fs'
+import { rmSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { throwIfCancelled, TpkgError } from '../base/errors'
 import { unique } from '../base/text'
 import { requireBinding } from '../binding/binding'
 import { withLock } from '../files/lock'
 import { displayPath } from '../files/paths'
-import { lstatOf } from '../files/status'
+import { lstatOf, targetOf } from '../files/status'
 import { linkAtomically, pruneEmpty, sweepTemporaries } from '../files/write'
 import type { Context } from '../inputs/context'
 import type { Staged } from '../workcache/restore'
@@ -53,7 +53,7 @@ export async function changeInstalls(
       throw error
     }
     for (const [link, file] of links) {
-      if (linkTarget(join(workspace, link)) !== basename(file)) linkAtomically(join(workspace, link), basename(file))
+      if (targetOf(join(workspace, link)) !== basename(file)) linkAtomically(join(workspace, link), basename(file))
     }
     writeRecords(workspace, { packages: after, pending: obsolete })
     for (const path of obsolete) if (isAsRecorded(workspace, before, path)) removeFile(workspace, path)
@@ -68,10 +68,6 @@ function linksOf(records: InstallRecord[]): Map<string, string> {
 
 function ownedBy(record: InstallRecord): string[] {
   return [...record.files, ...linksOf([record]).keys()]
-}
-
-function linkTarget(path: string): string | undefined {
-  return lstatOf(path)?.isSymbolicLink() ? readlinkSync(path) : undefined
 }
 
 /** A recorded link that has become something else was put there by someone else. */

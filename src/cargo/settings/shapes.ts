@@ -10,7 +10,7 @@ export interface Shape {
 
 export const FLAG: Shape = { name: '`true` or `false`', fits: (it) => typeof it === 'boolean' }
 export const TEXT: Shape = { name: 'a string', fits: (it) => typeof it === 'string' }
-export const TEXTS: Shape = { name: 'an array of strings', fits: isTexts }
+const TEXTS: Shape = { name: 'an array of strings', fits: isTexts }
 export const INTEGER: Shape = { name: 'a whole number', fits: Number.isInteger }
 export const COUNT: Shape = {
   name: 'a whole number, not below zero',

@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import { sha256, shortHash } from '../../files/hash'
 import { ancestors } from '../../files/paths'
 import { statOf } from '../../files/status'
-import { makeDir, randomName, writeAtomically } from '../../files/write'
+import { makeDir, randomName, succeeds, writeAtomically } from '../../files/write'
 import type { Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { CHECKOUT_MARKER } from '../../workcache/inputs'
@@ -99,10 +99,5 @@ export class CheckoutState {
 }
 
 function canCreate(dir: string): boolean {
-  try {
-    accessSync(ancestors(dir).find((at) => statOf(at)) ?? dir, constants.W_OK)
-    return true
-  } catch {
-    return false
-  }
+  return succeeds(() => accessSync(ancestors(dir).find((at) => statOf(at)) ?? dir, constants.W_OK))
 }

@@ -6,7 +6,15 @@ import { ancestors, isSystemPath, isWithin, parentOf } from '../../files/paths'
 import { lstatOf, realpathOf, statOf } from '../../files/status'
 import { findProgram } from '../../inputs/lookup'
 import type { Reader } from '../../inputs/reader'
-import { CHANGES, isChange, isGarbled, NOT_UTF8, type Access, type Trace } from '../../toolchain/trace-log'
+import {
+  CHANGES,
+  isByToolchain,
+  isChange,
+  isGarbled,
+  NOT_UTF8,
+  type Access,
+  type Trace,
+} from '../../toolchain/trace-log'
 import type { Unit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { Roots } from '../../workcache/roots'
@@ -206,11 +214,12 @@ class TraceRecorder {
     }
   }
 
-  private recordEvents(path: string, { events, actors }: Access, own: Stats | undefined): void {
+  private recordEvents(path: string, access: Access, own: Stats | undefined): void {
+    const { events } = access
     const { recorder, unit, roots } = this.work
     const isLink = own?.isSymbolicLink()
     const stats = isLink ? statOf(path) : own
-    const byToolchain = actors.size === 1 && actors.has('toolchain')
+    const byToolchain = isByToolchain(access)
     if (isLink && events.has('link')) recorder.path('link', path)
     if (events.has('realpath') && !byToolchain && realpathOf(path) !== normalize(path)) recorder.path('realpath', path)
     if (stats?.isDirectory()) {

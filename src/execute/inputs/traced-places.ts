@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { basename, dirname } from 'node:path'
 import { ancestors, isWithin } from '../../files/paths'
 import { homeDir } from '../../inputs/lookup'
-import type { Access } from '../../toolchain/trace-log'
+import { isByToolchain, type Access } from '../../toolchain/trace-log'
 import type { Roots } from '../../workcache/roots'
 import { CACHE_DIRS } from '../../workcache/settings'
 import { DOT_RUST, SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
@@ -56,7 +56,7 @@ export class Places {
 
   of(path: string, access: Access): Place {
     const { cache } = this.build.session
-    const byToolchain = access.actors.size === 1 && access.actors.has('toolchain')
+    const byToolchain = isByToolchain(access)
     if (HARMLESS.test(path)) return 'covered'
     if (/^\/(proc|sys)\//.test(path)) return byToolchain || !access.events.has('content') ? 'covered' : 'kernel'
     if (this.ownDir !== undefined && isWithin(path, this.ownDir)) return 'own'

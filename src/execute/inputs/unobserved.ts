@@ -20,7 +20,7 @@ import { searchDir, type ScriptOutput } from '../script/directives'
 import type { Observation } from './traced-paths'
 
 export const SCRIPT_WATCHES = 'what a script watches'
-export const ENV_TABLE = "Cargo's [env] table"
+const ENV_TABLE = "Cargo's [env] table"
 
 /** Files that tools write in a package, which are never its sources. */
 const NOT_SOURCES = ['/target/', 'tpkg.lock', 'rust-project.json', '.tpkg-tmp-*']

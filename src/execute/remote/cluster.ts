@@ -15,7 +15,7 @@ import { addressOf, type EngineSettings } from '../../remote/settings'
 import { links, prerequisites, type Unit } from '../../unit/unit'
 import type { BuildContext } from '../artifacts'
 import { coveredDirs } from '../inputs/unobserved'
-import { COMPILER_VARIABLES, LINKER_VARIABLES } from '../rustc/arguments'
+import { toolVariables } from '../rustc/arguments'
 import type { Prepared, RemoteExecutor, RemoteRun } from '../rustc/prepared'
 import { bringHome } from './bring-home'
 import { RemoteInputs } from './inputs'
@@ -125,14 +125,10 @@ export class Cluster implements RemoteExecutor {
 
   /** Only the variables of the unit's key go, with search paths that hold nothing of the user's. */
   private variablesFor({ env, ambient, inherited, linker }: Prepared): Env {
-    const { session, depsDir, toolchain } = this.build
+    const { depsDir, toolchain } = this.build
     const searchPath = unique(this.reader.env('PATH')?.split(delimiter) ?? [])
-    const keyed = [...COMPILER_VARIABLES, ...(linker ? LINKER_VARIABLES : [])].map((name) => [
-      name,
-      session.reader.env(name),
-    ])
     return {
-      ...(Object.fromEntries(keyed) as Env),
+      ...toolVariables(this.build, linker !== undefined),
       CARGO_PRIMARY_PACKAGE: ambient.CARGO_PRIMARY_PACKAGE,
       PATH: searchPath.filter((dir) => SYSTEM_PATH.includes(dir)).join(delimiter) || '/usr/bin',
       LD_LIBRARY_PATH: [depsDir, ...inherited.runtimePaths, join(toolchain.sysroot, 'lib')].join(delimiter),

@@ -6,7 +6,7 @@ import { findProgram } from '../../inputs/lookup'
 import type { Reader } from '../../inputs/reader'
 import type { Env } from '../../os/operating-system'
 import { InputTree } from '../../remote/input-tree'
-import { CHANGES, type Access, type Trace } from '../../toolchain/trace-log'
+import { CHANGES, isByToolchain, type Access, type Trace } from '../../toolchain/trace-log'
 import { HARMLESS, isLabel } from '../inputs/traced-places'
 import { bulkReaderIn, counts } from '../inputs/traced-variables'
 
@@ -118,8 +118,4 @@ class WorkerComparison {
     )
     return (worker && realpathOf(worker)) === (local && realpathOf(local))
   }
-}
-
-function isByToolchain({ actors }: Access): boolean {
-  return actors.size === 1 && actors.has('toolchain')
 }

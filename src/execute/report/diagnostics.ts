@@ -82,7 +82,7 @@ function futureReport(items: NonNullable<RawMessage['future_incompat_report']>):
 }
 
 /** Something else that came on rustc's stderr, as from a macro or a crash, in the form of a message. */
-export function plainMessage(text: string, level = 'note'): Message {
+function plainMessage(text: string, level = 'note'): Message {
   const rendered = `${text}\n`
   const line = JSON.stringify({
     $message_type: 'diagnostic',

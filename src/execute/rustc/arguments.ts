@@ -16,8 +16,13 @@ const EMITS: Partial<Record<CompileUnit['emit'], string>> = {
 }
 
 /** Variables that change what rustc or the linker does without showing in dep-info. */
-export const COMPILER_VARIABLES = ['RUSTC_BOOTSTRAP', 'RUST_TARGET_PATH', 'MACOSX_DEPLOYMENT_TARGET', 'CLIPPY_CONF_DIR']
-export const LINKER_VARIABLES = ['LIBRARY_PATH', 'LD_RUN_PATH', 'SDKROOT']
+const COMPILER_VARIABLES = ['RUSTC_BOOTSTRAP', 'RUST_TARGET_PATH', 'MACOSX_DEPLOYMENT_TARGET', 'CLIPPY_CONF_DIR']
+const LINKER_VARIABLES = ['LIBRARY_PATH', 'LD_RUN_PATH', 'SDKROOT']
+
+export function toolVariables({ session }: BuildContext, withLinker: boolean): Env {
+  const names = [...COMPILER_VARIABLES, ...(withLinker ? LINKER_VARIABLES : [])]
+  return Object.fromEntries(names.map((name) => [name, session.reader.env(name)]))
+}
 
 /** The crate's root file, as seen from `anchor`: its package's own, or the mirror of that. */
 export function sourceArgument({ pkg, source }: CompileUnit, anchor = pkg.anchor): string {

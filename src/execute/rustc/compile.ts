@@ -28,14 +28,13 @@ import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
 import {
-  COMPILER_VARIABLES,
   crateEnvironment,
   isCfgArgument,
   keyedArguments,
-  LINKER_VARIABLES,
   linkerIn,
   reportArguments,
   sourceArgument,
+  toolVariables,
 } from './arguments'
 import { CompileRun, isCompileRecord, type CompileRecord } from './compile-run'
 import type { RemoteExecutor } from './prepared'
@@ -177,10 +176,6 @@ export class Compilation {
   private declared(): Declared {
     const { build, unit, dependencyOutputs, roots, linker } = this
     const { session, toolchain } = build
-    const outside = [...COMPILER_VARIABLES, ...(linker ? LINKER_VARIABLES : [])].map((name) => [
-      name,
-      session.reader.env(name),
-    ])
     const cpu = nativeCpu(session, this.args)
     const rewrites = Object.entries(unit.rewrites ?? {})
     const imports = dependencyOutputs.deps.flatMap(([{ name }, { digest }]) =>
@@ -198,7 +193,7 @@ export class Compilation {
         rewrites.map(([path, text]) => [`file ${roots.name(path).replace('@root/', '')}`, sha256(text)]),
       ),
       ...(Object.fromEntries(imports) as Declared),
-      ...declaredVariables({ ...(Object.fromEntries(outside) as Env), ...unit.env }, roots),
+      ...declaredVariables({ ...toolVariables(build, linker !== undefined), ...unit.env }, roots),
     }
   }
 }

@@ -102,7 +102,7 @@ export class Scheduler {
     const nativeTools = new NativeTools(session)
     const whyNot = whyNotTraced(session)
     const open = async (): Promise<Tracer | string> =>
-      whyNot ?? Tracer.open(session, toolchain, await nativeTools.part('tracer'))
+      whyNot ?? Tracer.open(session, toolchain, await nativeTools.tracerLibrary())
     const tracer = (): Promise<Tracer | string> => (this.tracer ??= open())
     this.buildContext = {
       ...build,

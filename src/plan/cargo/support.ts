@@ -1,6 +1,6 @@
 /** What `tpkg cargo` leaves to Cargo, as far as only the plan can show it. */
 import { unsupported } from '../../base/errors'
-import { namedFeatures } from '../../cargo/features'
+import { hasFeatureFlags } from '../../cargo/features'
 import type { Metadata } from '../../cargo/model'
 import { needsDevDependencies } from '../../cargo/selection'
 import { warningLevel } from '../../cargo/warning-level'
@@ -14,11 +14,10 @@ export function requireSupport(
   { root, selected, candidates }: Planned,
 ): void {
   const { options, targetDir } = project
-  const hasFeatureFlags = namedFeatures(options).length > 0 || options.allFeatures || options.noDefaultFeatures
   const outsider = selected.find(({ id }) => !metadata.members.includes(id))
   const defaults = candidates.filter(({ pkg, target }) => pkg.default_run === target.name)
 
-  if (outsider && (hasFeatureFlags || needsDevDependencies(intent, options)))
+  if (outsider && (hasFeatureFlags(options) || needsDevDependencies(intent, options)))
     throw unsupported(`these flags for \`${outsider.name}\`, which is no member`)
   // Cargo takes the clone for a local package, while tpkg compiles it with its lints off.
   if (intent === 'install' && isFetched(root) && root.registry === undefined && warningLevel(cargo) === 'deny')

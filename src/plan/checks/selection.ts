@@ -1,7 +1,7 @@
 /** Checks the packages and targets that the flags chose. */
 import { TpkgError } from '../../base/errors'
 import { didYouMean, quoted } from '../../base/text'
-import { namedFeatures } from '../../cargo/features'
+import { hasFeatureFlags } from '../../cargo/features'
 import { packageIn, targetsOf, type Metadata } from '../../cargo/model'
 import { hasTargetFlags, isDoctestable, isMeantBy, whyNoDoctests } from '../../cargo/selection'
 import type { PlanContext } from '../context'
@@ -17,9 +17,12 @@ export function requireValidSelection(
       hint: metadata.members.length === 0 ? 'list some in `workspace.members`' : 'exclude fewer of the members',
     })
   const outsiders = selected.filter(({ id }) => !metadata.members.includes(id))
-  const hasFeatureFlags = namedFeatures(options).length > 0 || options.allFeatures || options.noDefaultFeatures
   // Under resolver 1 the flags are meant for the package of the current directory, if there is one.
-  if (hasFeatureFlags && outsiders.length === selected.length && (metadata.resolver > 1 || metadata.current === null)) {
+  if (
+    hasFeatureFlags(options) &&
+    outsiders.length === selected.length &&
+    (metadata.resolver > 1 || metadata.current === null)
+  ) {
     const names = quoted(outsiders.map(({ name }) => name))
     throw new TpkgError('usage', `features cannot be chosen for ${names}, outside the workspace`, {
       hint: 'turn them on where a member depends on the package',
