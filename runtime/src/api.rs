@@ -5,7 +5,7 @@
 use crate::directive::{send, text};
 use std::path::{Path, PathBuf};
 
-/// Runs the script again when this file or directory changes, appears or goes.
+/// Runs the script again when this file or directory changes, appears or is removed.
 ///
 /// A script that names no input runs again when any file of its package changes.
 pub fn input(path: impl AsRef<Path>) {

@@ -1,4 +1,4 @@
-//! A script speaks in lines. Most are those of Cargo's build scripts, so crates such as `cc` work unchanged.
+//! A script sends each directive as a line. Most are those of Cargo's build scripts, so crates such as `cc` work unchanged.
 
 use std::io::Write;
 use std::path::Path;
@@ -23,7 +23,7 @@ pub(crate) fn text(path: &Path) -> &str {
         .unwrap_or_else(|| panic!("the path {path:?} is not valid UTF-8"))
 }
 
-/// It starts with a line break, in case the script has left a line of its own unfinished.
+/// Formats a directive. It starts with a line break, in case the script has left a line of its own unfinished.
 fn line(key: &str, value: &str) -> String {
     assert!(
         !value.contains(['\n', '\r']),

@@ -1,4 +1,4 @@
-/** The public face of the workcache, for any work at all. */
+/** The public `Workcache` class, which caches any work, and not only compiles. */
 import { dirname, join, resolve } from 'node:path'
 import { toTpkgError, TpkgError } from '../base/errors'
 import { fileClockPast } from '../files/file-clock'

@@ -121,7 +121,7 @@ export function unsupported(what: string): TpkgError {
   return new TpkgError('unsupported', `tpkg does not handle ${what}`)
 }
 
-/** Whether the build got as far as running units, and one of them failed. */
+/** Whether the error is that of a unit which ran and failed, as opposed to one from locating or planning. */
 export function isBuildFailure(error: unknown): boolean {
   return error instanceof TpkgError && ['compile-failed', 'script-failed'].includes(error.code)
 }

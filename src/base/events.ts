@@ -31,7 +31,7 @@ export type TpkgEvent =
       type: 'status'
       verb: string
       subject: string
-      /** @internal A replay repeats it. */
+      /** @internal The snapshot keeps the event, so a repeated command prints it too. */
       lasting?: boolean
     }
   | { type: 'fetch'; subject: string; percent: number }
@@ -55,13 +55,13 @@ export type TpkgEvent =
       type: 'output'
       stream: 'stdout' | 'stderr'
       text: string
-      /** @internal A replay repeats it. */
+      /** @internal The snapshot keeps the event, so a repeated command prints it too. */
       lasting?: boolean
     }
   | {
       type: 'warning'
       message: string
-      /** @internal It is about the project and not about this run, so a replay repeats it. */
+      /** @internal The warning is about the project and not this run, so a repeated command prints it too. */
       lasting?: boolean
     }
   | { type: 'hint'; message: string }

@@ -1,4 +1,4 @@
-/** All that `roots` reach, each after what it depends on. It keeps its own stack, so any depth will do. */
+/** Everything that `roots` reach, each after its dependencies. It does not recurse, so a deep graph is safe. */
 export function dependenciesFirst<T>(roots: Iterable<T>, dependenciesOf: (item: T) => Iterable<T>): T[] {
   const order: T[] = []
   const seen = new Set<T>()

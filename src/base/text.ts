@@ -12,12 +12,12 @@ export function withoutBom(text: string): string {
   return text.startsWith('\uFEFF') ? text.slice(1) : text
 }
 
-/** The candidate that `word` is most likely a slip for. */
+/** The candidate that `word` is most likely a misspelling of. */
 export function closest(word: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined
   let least = Math.max(1, Math.floor((word.length + 2) / 3)) + 1
   for (const candidate of candidates) {
-    // Of two that are equally far, one that the word begins is the likelier.
+    // Between two candidates at the same distance, prefer the one that starts with the word.
     const away = distance(word, candidate) - (candidate.startsWith(word) ? 0.5 : 0)
     if (away < least && candidate !== word) [best, least] = [candidate, away]
   }

@@ -1,4 +1,4 @@
-/** Gets SQLite's binding where none that was installed will load: on Node 20, and on a system that the library has none for. */
+/** Finds or compiles SQLite's binding where no installed one loads: on Node 20, and on systems without a prebuilt one. */
 import { accessSync, constants, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
@@ -9,7 +9,7 @@ import type { Context } from '../inputs/context'
 import { cacheHome, versionedDir } from '../workcache/settings'
 import { compileBinding } from './compile'
 
-/** Call it before opening a database or taking a lock. It compiles a binding if it has to. Returns the file in use. */
+/** Call this before opening a database or taking a lock. Compiles a binding if none loads, and returns the file in use. */
 export async function requireBinding(context: Context): Promise<string> {
   const inUse = bindingInUse() ?? userBindings(context).find((file) => loadBinding(file) === undefined)
   if (inUse) return inUse
@@ -30,7 +30,7 @@ export function userBindings(context: Context): string[] {
   return userDirs(context).map((dir) => join(dir, compiledBindingName()))
 }
 
-/** The usual cache comes first, so that a new `TPKG_CACHE_DIR` costs no compiling. */
+/** The default cache comes first, so that a new `TPKG_CACHE_DIR` does not compile the binding again. */
 function userDirs({ reader: { environment }, cwd }: Context): string[] {
   const homes = [{ ...environment, TPKG_CACHE_DIR: undefined } as typeof environment, environment].map((env) =>
     cacheHome((name) => env[name], cwd),

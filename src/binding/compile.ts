@@ -11,17 +11,17 @@ import { which } from '../inputs/lookup'
 import { os } from '../os'
 import { runProcess } from '../process/run'
 
-/** How long to wait for a process that began compiling earlier. It may have been stopped. */
+/** How long to wait for another process that began compiling first, and may since have been suspended. */
 const PATIENCE_MS = 180_000
 /** Parts of SQLite that take long to compile, and that tpkg does not use. */
 const UNUSED = /^SQLITE_ENABLE_(FTS|RTREE|GEOPOLY|DBSTAT)/
 
-/** Puts a binding at `file` in one step, and loads it. If another process is doing the same, its binding is taken. */
+/** Compiles a binding to `file` and loads it. If another process is compiling one already, waits and uses that. */
 export async function compileBinding(context: Context, file: string): Promise<void> {
   const tools = findTools(context)
   const subject = `SQLite's binding for Node ${parseInt(process.versions.node)}; this is done once`
   context.emit({ type: 'status', verb: 'Compiling', subject })
-  // The locks are SQLite's, so there are none yet. The names of these directories sort by their age instead.
+  // tpkg's locks need SQLite, so none can be taken yet. Processes queue by the time in their directories' names.
   const work = makeDir(temporaryBeside(file, String(Date.now())))
   try {
     await waitForEarlier(context, work)

@@ -34,7 +34,7 @@ export interface Cargo {
   version: CargoVersion
   config: CargoConfig
   network: NetworkOptions
-  /** The lock that Cargo must use, where the one that `resolver.lockfile-path` names is not this workspace's. */
+  /** A lock file that overrides `resolver.lockfile-path`, for a workspace that is not the user's project. */
   lockFile?: string
 }
 
@@ -43,7 +43,7 @@ function programOf({ session, toolchain }: Cargo): string {
   return requireTool(session, toolchain, 'cargo', hint, 'CARGO')
 }
 
-/** `subject` is named if it fails. A `quiet` call reports downloads and nothing else. */
+/** Returns Cargo's stdout, or fails with "cannot VERB SUBJECT". A `quiet` call reports downloads and nothing else. */
 export async function runCargo(
   cargo: Cargo,
   subject: string,
@@ -84,7 +84,7 @@ export async function askCargo(cargo: Cargo, args: string[], quiet: boolean): Pr
   return { exit: await runProcess(session, command, { onStderr: byLine(onLine) }), lines }
 }
 
-/** Flags set cfgs, by which `--filter-platform` goes. */
+/** These flags can set cfgs, which change what `--filter-platform` keeps. */
 const FLAG_VARIABLES = ['RUSTFLAGS', 'CARGO_ENCODED_RUSTFLAGS', 'CARGO_BUILD_RUSTFLAGS']
 
 /** All that can change Cargo's answer, apart from the manifests. */

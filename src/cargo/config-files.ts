@@ -17,13 +17,13 @@ export interface ConfigLayer {
 }
 
 export interface ConfigFiles {
-  /** The one that counts least comes first. */
+  /** In order of precedence, lowest first. */
   layers: ConfigLayer[]
   /** `--config`, as arguments for Cargo. */
   args: string[]
   /** The files named `config` that are no links to `config.toml`, each followed by the `config.toml` that it hides, if any. */
   oldNames: string[]
-  /** The first fault in an `include`. It counts only under a Cargo that reads the key. */
+  /** The first error in an `include`. It is thrown only if the Cargo in use is new enough to read that key. */
   includeFault: TpkgError | undefined
 }
 
@@ -88,7 +88,7 @@ export async function readConfigFiles(
   return found
 }
 
-/** Farthest first. The home counts once, even if a link leads to it from above the project too. */
+/** The directories that may hold a config file, farthest first. Cargo's home is listed once, even if it is a parent too. */
 function configDirs({ reader }: Context, from: string, home: string): string[] {
   const above = ancestors(from)
     .map((at) => join(at, '.cargo'))
@@ -134,7 +134,7 @@ async function parseSetting(text: string): Promise<Table> {
   return table
 }
 
-/** A bare name is left for `PATH`. */
+/** Resolves a program's path against `base`. A bare name stays as it is, to be searched for on `PATH`. */
 export function programPath(name: string, base: string): string {
   return /[\\/]/.test(name) ? resolve(base, name) : name
 }

@@ -36,7 +36,7 @@ export class CargoConfig {
   readonly args: string[]
   readonly oldNames: string[]
   private readonly layers: ConfigLayer[]
-  /** A profile has so many variables that they are read as one. */
+  /** Profiles have many possible variables, so all `CARGO_PROFILE_*` are read, and recorded, at once. */
   private readonly profileVariables = once(() => new Map(this.context.reader.envWithPrefix('CARGO_PROFILE_')))
 
   private constructor(
@@ -45,7 +45,7 @@ export class CargoConfig {
     /** The directory in which Cargo finds these same files. */
     readonly dir: string,
     private readonly found: ConfigFiles,
-    /** The Cargo whose reading of the files this is. */
+    /** The version of Cargo whose rules for reading the files apply. */
     readonly version: CargoVersion,
   ) {
     this.layers = found.layers.filter(({ included }) => !included || !isLaterThan(version.minor, ['include']))
@@ -86,7 +86,7 @@ export class CargoConfig {
     return name && programPath(name, this.context.cwd)
   }
 
-  /** A setting that is an array or a string of words. Its variable comes after the files and before `--config`. */
+  /** A setting that is an array or a string of words. The files' entries come first, then the variable's, then `--config`'s. */
   list(...keys: string[]): string[] {
     if (isLaterThan(this.version.minor, keys)) return []
     if (COMMAND.test(keys.join('.'))) return this.command(keys)
@@ -137,7 +137,7 @@ export class CargoConfig {
     return keys[0] === 'profile' ? this.profileVariables().get(name) : this.context.reader.env(name)
   }
 
-  /** Tables merge, arrays join, and otherwise the nearer file wins. A table or an array meets only its like. */
+  /** Tables merge, arrays join, and otherwise the nearer file wins. A key must have the same type in every file. */
   private merged(layers: ConfigLayer[]): Table {
     const describeType = (value: unknown): string =>
       Array.isArray(value) ? 'an array' : isTable(value) ? 'a table' : 'a single value'
@@ -186,7 +186,7 @@ export function asList(value: unknown): string[] {
   return Array.isArray(value) ? value.map(String) : words(textOf(value))
 }
 
-/** The keys of a platform's `[target.…]` table. Cargo reads a dot in a triple as it reads any other. */
+/** The keys of a platform's `[target.…]` table. Cargo splits a triple at its dots, as it does any key. */
 export function targetKeys(name: string): string[] {
   return ['target', ...(name.startsWith('cfg(') ? [name] : name.split('.'))]
 }

@@ -38,7 +38,7 @@ export async function withDependencyFeatures(
   return merged(metadata, more.metadata)
 }
 
-/** The dependencies that a value asks for a feature which Cargo's solver has not seen, each with that feature added. */
+/** The dependencies on which `value` asks for a feature that Cargo's solver has not seen, each with that feature added. */
 function unsolvedBy(metadata: Metadata, pkg: CargoPackage, value: string): CargoDependency[] {
   const { dependency: alias, feature = '' } = parseFeatureValue(value)
   return pkg.dependencies
@@ -81,7 +81,7 @@ async function manifestsFor(
   return { '.': { ...shared, workspace, package: { name: PROXY, version: '0.0.0' } }, ...Object.fromEntries(named) }
 }
 
-/** Both answers rest on the same lock, so they agree on every edge that both have. */
+/** Combines two answers of `cargo metadata`. Both come from the same lock, so they agree on every edge that both have. */
 function merged(base: Metadata, more: Metadata): Metadata {
   const packages = { ...base.packages }
   for (const pkg of Object.values(more.packages).filter(({ id }) => !more.members.includes(id))) {

@@ -57,7 +57,7 @@ export function placedDependencies(pkg: CargoPackage, node: RawNode, resolution:
     const resolved = edges[i]?.pkg ?? (path === undefined ? undefined : [...packages.values()].find(atPath)?.id)
     if (resolved !== undefined) return { ...dependency, resolved }
     const isSolved = (kind !== 'dev' || isMember) && (!optional || turnedOn.has(aliasOf(dependency)))
-    // An edge that no dependency has claimed may be this one's.
+    // An unmatched edge may belong to this dependency, in which case it cannot be called omitted.
     if (!isSolved || edgesTo(dependency).some((edge) => !edges.includes(edge))) return dependency
     const reaches = dependenciesFirst(lock.dependencies.get(name) ?? [], (it) => lock.dependencies.get(it) ?? [])
     return { ...dependency, omitted: { reaches } }
@@ -77,7 +77,7 @@ class UnplacedDependency extends TpkgError {
   }
 }
 
-/** The package of a dependency that is on for this build. There is none only if it is unlisted for lack of a library. */
+/** The package that an enabled dependency means. Returns nothing if Cargo left it unlisted because it has no library. */
 export function packageOf(
   metadata: Metadata,
   platforms: Platforms,
@@ -93,12 +93,12 @@ export function lacksLibrary(metadata: Metadata, { host, requested }: Platforms,
   const { resolved, omitted, target } = dependency
   if (resolved !== undefined) return targetsOf(packageIn(metadata, resolved), 'lib').length === 0
   if (!omitted || !target || !metadata.filtered) return omitted !== undefined
-  // Cargo's filter may go by other flags than a unit gets, so it is known to have let the edge pass only if flags do not matter.
+  // Cargo's filter may use other flags than a unit gets. So it surely kept the edge only if flags cannot affect the `cfg`.
   const names = target.startsWith('cfg(') ? (target.replace(/"[^"]*"/g, '').match(/\w+/g) ?? []) : []
   return names.every((name) => FIXED_CFGS.test(name)) && [host, ...requested].some((it) => platformMatches(target, it))
 }
 
-/** Calls `plan` with the arguments that keep `cargo metadata` to this build's platforms, and without them if they hid too much. */
+/** Calls `plan` with `--filter-platform` arguments, and again without them if they hid a dependency that is needed. */
 export async function withPlatformFilter<T>(platforms: Platforms, plan: (filter: string[]) => Promise<T>): Promise<T> {
   try {
     return await plan(platformFilter(platforms))

@@ -58,7 +58,7 @@ function sharedAround(
   { asCargo }: FeatureOptions,
 ): FeatureRequests {
   const shares: FeatureRequests = new Map([current, ...members].map((pkg) => [pkg, []]))
-  // Cargo does not let the current package be named in this way.
+  // Under Cargo, `member/feature` cannot name the current package.
   const nameable = [...shares.keys()].filter((pkg) => pkg !== current || (!asCargo && !dependsOn(pkg, pkg.name)))
   for (const value of named) {
     const { dependency, feature = '' } = parseFeatureValue(value)
@@ -68,7 +68,7 @@ function sharedAround(
   return shares
 }
 
-/** A feature of a package that has not been resolved yet is for Cargo to judge. */
+/** Whether a package has the feature that `value` names. A feature of an unresolved dependency is left for Cargo to check. */
 function isOffered(metadata: Metadata, pkg: CargoPackage, value: string): boolean {
   const { dependency, feature = '' } = parseFeatureValue(value)
   if (dependency === undefined) return hasFeature(pkg, feature)

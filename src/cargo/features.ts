@@ -30,7 +30,7 @@ export type DevDependencies = 'built' | 'resolved' | 'absent'
 interface Active {
   features: Set<string>
   dependencies: Set<string>
-  /** The `a?/f` that wait for `a`. */
+  /** By dependency `a`, the weak values `a?/f` that apply once `a` is turned on. */
   waiting: Map<string, string[]>
   visited: boolean
 }
@@ -50,7 +50,7 @@ export class Features {
   private readonly queue: (() => void)[] = []
   /** Resolver 1 merges host with target, and counts dev-dependencies and other platforms always. */
   private readonly merging: boolean
-  /** What the build starts from. */
+  /** The packages that the build starts from, each with its feature values. */
   private readonly roots = new Map<CargoPackage, string[]>()
   /** The same build as Cargo's version solver sees it. */
   private readonly solver = once(() => {
@@ -87,8 +87,8 @@ export class Features {
   }
 
   /**
-   * Under resolver 1, other platforms' crates turn features on here too. Where those crates were not downloaded, what
-   * they do is what Cargo's solver saw, less what the crates that are here account for.
+   * Under resolver 1, other platforms' crates turn features on here too. If those crates were not downloaded, this infers
+   * their effect: the features that Cargo's solver saw, and that the downloaded crates do not account for.
    */
   enableFromOtherPlatforms(): void {
     const here = this.solver()

@@ -38,7 +38,7 @@ export interface Node {
 
 type Root = Pick<Node, 'pkg' | 'target' | 'mode'>
 
-/** What a unit is for, which it hands down to its dependencies. */
+/** How a unit is to be built, which its dependencies inherit. */
 interface Purpose {
   hostProfile: boolean
   hostFeatures: boolean
@@ -63,9 +63,9 @@ export class Graph {
     private readonly isLocal: (pkg: CargoPackage) => boolean,
   ) {}
 
-  /** The targets that were asked for. Nothing that is built for `testing` aborts on panic. */
+  /** The nodes of the targets that were asked for. With `testing`, none of them aborts on panic. */
   roots(choices: Root[], testing: boolean): Node[] {
-    // Cargo goes through them by name, which decides the profile of a script run that two of them share.
+    // Cargo visits packages by name, and the first visitor decides the profile of a script run that two share.
     for (const choice of choices.toSorted((a, b) => compareText(a.pkg.name, b.pkg.name))) this.root(choice, testing)
     return choices.map((choice) => this.root(choice, testing))
   }
@@ -87,7 +87,7 @@ export class Graph {
     return node
   }
 
-  /** Its profile goes by its `own` purpose, which differs from the one that it hands down if it is a macro that was asked for. */
+  /** Dependencies inherit `purpose`, and the node's profile follows `own`. They differ only for a macro that is a root. */
   private node(pkg: CargoPackage, target: CargoTarget, mode: Mode, purpose: Purpose, own = purpose): Node {
     const key = [
       pkg.id,
@@ -142,7 +142,7 @@ export class Graph {
     )
   }
 
-  /** The test of a macro takes the script run of the macro itself, if that came first and the script is told the same. */
+  /** Whether a macro's test reuses the macro's script run. It does if that was planned first, with the same profile variables. */
   private sharesHostScript({ pkg, target, mode, profile }: Node): boolean {
     if (!isProcMacro(target) || mode === 'build') return false
     const told = ({ optLevel, debuginfo, debugAssertions }: Profile): string =>
@@ -214,7 +214,7 @@ export class Graph {
     return [program, ...new Set(linking)].map((it) => ({ node: it }))
   }
 
-  /** Features of dev-dependencies count for a target that was asked for, and not for a program that a test runs. */
+  /** Whether a target's `required-features` are on. Without `withDev`, features that dev-dependencies turn on do not count. */
   isBuildable(pkg: CargoPackage, target: CargoTarget, withDev = true): boolean {
     return (target['required-features'] ?? []).every((value) => this.features.meets(pkg, value, withDev))
   }

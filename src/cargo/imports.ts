@@ -58,7 +58,7 @@ export async function resolveImports(
       return { ...answer, ids }
     })
   })
-  // Asking once more, with nothing left open, gives the answer that later builds will look for.
+  // An answer in which Cargo chose versions is not cached. Asking again with those locked caches one for later builds.
   if (resolved.added.length === 0) return resolved
   return {
     ...(await resolveImports(cargo, args, subject, imports, [...locked, ...resolved.added])),

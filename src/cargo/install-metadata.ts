@@ -13,7 +13,7 @@ import { resolveStandIn } from './metadata'
 import { aliasOf, packageIn, type CargoPackage, type Metadata } from './model'
 import { dependencyTables, workspaceTables } from './stand-in-tables'
 
-/** `outline` is the workspace without its dependencies; `args` go to `cargo metadata`. */
+/** `outline` is the workspace's metadata without dependencies; `args` go to `cargo metadata`. */
 export async function installMetadata(cargo: Cargo, outline: Metadata, id: string, args: string[]): Promise<Metadata> {
   const { session } = cargo
   const pkg = packageIn(outline, id)
@@ -41,7 +41,7 @@ function standIn(pkg: CargoPackage): Table {
   const kept = pkg.dependencies.filter(({ kind }) => kind !== 'dev')
   const aliases = new Set(kept.map(aliasOf))
   const survives = (value: string): boolean => !value.includes('/') || aliases.has(value.replace(/\??\/.*/, ''))
-  // The features that optional dependencies imply are listed too; Cargo must be left to imply them again.
+  // Cargo lists the implicit features of optional dependencies too. Those are left out, for Cargo to imply again.
   const stated = Object.entries(pkg.features).filter(
     ([name, values]) => values.join() !== `dep:${name}` || isHidden(pkg, name),
   )

@@ -8,7 +8,7 @@ export function hasCargoLints({ minor }: CargoVersion): boolean {
   return minor >= 100
 }
 
-/** Whether a warning of Cargo's comes from a lint. Of a lint's warnings for one manifest, at least the first says so. */
+/** Whether a warning of Cargo's comes from a lint. Only a lint's first warning for a manifest is sure to be recognised. */
 export function isLintWarning(message: string): boolean {
   return /`cargo::\w+` is set to `warn`/.test(message)
 }

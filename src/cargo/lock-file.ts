@@ -16,7 +16,7 @@ export interface LockedCrate {
 
 export interface CargoLock {
   crates: LockedCrate[]
-  /** For the name of each package, the names of what any version of it depends on. */
+  /** For each package name, the names of the dependencies of all its versions. */
   dependencies: Map<string, string[]>
 }
 
@@ -52,7 +52,7 @@ export async function parseCargoLock(text: string): Promise<CargoLock> {
   return lock
 }
 
-/** The lock as Cargo has left it on resolving the workspace at `root`. The caller records it, if it is an input. */
+/** The lock that Cargo wrote on resolving the workspace at `root`. The read is not recorded; that is up to the caller. */
 export function writtenLock(cargo: Cargo, root: string): Promise<CargoLock> {
   return parseCargoLock(cargo.session.reader.bystander().text(lockFileOf(cargo, root)) ?? '')
 }

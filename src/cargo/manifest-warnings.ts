@@ -24,11 +24,9 @@ const COUNT = /^(warning|error): (could not parse )?\S+ \(manifest\) (generated|
 const ABOUT_OVERRIDES = /^warning: (package replacement|unused field in replacement|replacement for|path override)/
 
 /**
- * `cargo metadata` passes over unknown keys, Cargo's lints, and some manifests that `cargo build` refuses. `cargo fetch`
- * reports them before it does anything else, and with `--frozen` it then changes nothing.
- *
- * `workspace` is what `cargo metadata` answered to `args`. Returns the warnings without their label. If Cargo would not
- * build the workspace, its errors are among them with theirs, for `requireAccepted`, since other commands still work.
+ * `cargo metadata` is silent on unknown keys, Cargo's lints, and some manifests that `cargo build` refuses. `cargo fetch`
+ * reports them first, and with `--frozen` it changes nothing. `workspace` is what `cargo metadata` answered to `args`.
+ * Returns warnings without their label, and errors with theirs. Only `requireAccepted` fails on those, since other commands work.
  */
 export async function manifestWarnings(
   cargo: Cargo,
@@ -44,16 +42,16 @@ export async function manifestWarnings(
     ...cargo.config.values,
     ...(await readToml(cargo.session, join(workspace.workspace_root, MANIFEST))),
   }
-  // The lock decides whether a patch is used, and an answer without dependencies does not rest on it otherwise.
+  // Whether a patch is unused depends on the lock, which a `--no-deps` answer has not recorded as an input.
   if (!workspace.resolve && settings.patch) recorder.content(lockFileOf(cargo, workspace.workspace_root))
   const said = await messagesOf(cargo, manifest, ['fetch'])
-  // `cargo fetch` does not check these two.
+  // `cargo fetch` does not check `[replace]` or `paths`.
   if (workspace.resolve && (settings.replace ?? settings.paths)) {
     const resolving = await messagesOf(cargo, manifest, ['metadata', '--format-version=1', ...args])
     said.push(...resolving.filter((text) => ABOUT_OVERRIDES.test(text)))
   }
   const messages = unique(said).filter((text) => !COUNT.test(text))
-  // A workspace that is not resolved in place is being installed, and before 1.98 `cargo install` takes such a manifest.
+  // An unresolved workspace is one that is being installed, and before 1.98 `cargo install` accepts these manifests.
   const isStrict = Boolean(workspace.resolve) || cargo.version.minor >= 98
   const errors =
     isStrict && said.some((text) => REFUSAL.test(text)) ? messages.filter((text) => text.startsWith(ERROR)) : []
@@ -75,7 +73,7 @@ async function messagesOf(cargo: Cargo, manifest: string, args: string[]): Promi
   return messages.map((text) => redact(text.trimEnd()))
 }
 
-/** Cargo says this only when it compiles the package. */
+/** The warnings on `hints.mostly-unused`, which Cargo gives only when it compiles the package. */
 function idleHints({ packages }: Workspace): string[] {
   return packages
     .filter(({ source, hints }) => source === null && (tableAt(hints)['mostly-unused'] ?? false) !== false)

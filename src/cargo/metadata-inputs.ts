@@ -17,13 +17,13 @@ const INFERRED_FILES = ['src/lib.rs', 'src/main.rs', 'build.rs', 'README.md', 'R
 /** Cargo writes this last when it unpacks a crate or checks a commit out, and starts over if it is missing. */
 const UNPACKED = '.cargo-ok'
 
-/** For a file that Cargo itself may have just written. */
+/** Records a file that Cargo may have just written, so that a change during the call does not spoil the result. */
 export function recordWritten({ reader }: Session, recorder: Recorder, path: string): void {
   reader.forget(path)
   recorder.content(path, true)
 }
 
-/** `dir` is that of the manifest which Cargo was asked about. */
+/** Records the manifests and targets of the packages in `raw`. `dir` holds the manifest that Cargo was asked about. */
 export async function recordManifests(cargo: Cargo, recorder: Recorder, raw: RawMetadata, dir: string): Promise<void> {
   const { session, config } = cargo
   const root = (await readToml(session, join(raw.workspace_root, MANIFEST))) ?? {}
@@ -56,7 +56,7 @@ export async function recordManifests(cargo: Cargo, recorder: Recorder, raw: Raw
     recordPattern(session, recorder, raw.workspace_root, pattern.split('/'))
 }
 
-/** Cargo reads the vendored crates that it locks and does not list too, such as one that has no library yet. */
+/** Records the vendored crates that are locked but missing from the answer, such as one with no library. Cargo read them too. */
 export function recordUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadata, locked: LockedCrate[]): void {
   const listed = new Set(raw.packages.map(({ name, version }) => `${name}-${version}`))
   const unlisted = locked.filter(({ name, version }) => !listed.has(`${name}-${version}`))
@@ -69,7 +69,7 @@ export function recordUnlisted(cargo: Cargo, recorder: Recorder, raw: RawMetadat
   }
 }
 
-/** The places where Cargo discovers a package's targets. */
+/** Records the places where Cargo looks for a package's targets. */
 function recordTargets({ reader }: Session, recorder: Recorder, { manifest_path, targets, source }: RawPackage): void {
   const own = dirname(manifest_path)
   for (const name of INFERRED_FILES) recorder.path('fileType', join(own, name))
@@ -91,7 +91,7 @@ function recordFetched(
   const own = dirname(manifest_path)
   recordWritten(session, recorder, manifest_path)
   if (isVendored) return recorder.content(join(own, CHECKSUMS))
-  // A repository may hold many packages, and is marked once, at its top.
+  // A git checkout may hold many packages, and has one `.cargo-ok`, at its top.
   const tops = source === null ? [] : source.startsWith('git+') ? ancestors(own) : [own]
   const bystander = session.reader.bystander()
   const marker = tops.map((at) => join(at, UNPACKED)).find((path) => bystander.isFile(path))

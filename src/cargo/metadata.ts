@@ -17,7 +17,7 @@ import type { Metadata } from './model'
 import { ABOUT, isRawMetadata, type RawMetadata } from './raw-metadata'
 import { inStandInWorkspace, type StandIn, type StandInWorkspace } from './stand-in'
 
-/** A workspace as it stands, with its own lock. `args` go to `cargo metadata`. */
+/** The metadata of a real workspace, resolved with its own lock. `args` go to `cargo metadata`. */
 export function workspaceMetadata(cargo: Cargo, dir: string, args: string[]): Promise<Metadata> {
   const { session } = cargo
   const manifest = join(dir, MANIFEST)
@@ -37,11 +37,11 @@ export interface StandInAnswer {
   metadata: Metadata
   /** Every version in the lock that Cargo left. */
   locked: LockedCrate[]
-  /** Those that the lock it was given did not have. */
+  /** The versions among them that were not in the lock that Cargo was given. */
   added: LockedCrate[]
 }
 
-/** If Cargo had to choose a version, the answer depends on the registry and the clock as they are now, and is not stored. */
+/** Asks Cargo about a stand-in. If Cargo had to choose a version, the answer depends on the registry, and is not stored. */
 export async function standInMetadata(
   { cargo, root, manifest, lock }: StandIn,
   recorder: Recorder,
@@ -107,14 +107,14 @@ async function condense(
   }
   const packages: Metadata['packages'] = {}
   for (const pkg of raw.packages) {
-    // The lints of other packages are capped, and their tests never built, so their manifests need no second reading.
+    // Only a path package's manifest is read again. A fetched one's lints are capped, and its tests are never built.
     const dir = dirname(pkg.manifest_path)
     const own = pkg.source === null ? await manifestAt(dir) : {}
     const inherits = tableAt(own, 'lints').workspace && !raw.workspace_members.includes(pkg.id)
     const node = nodes.get(pkg.id)
     const { id, name, version, source, manifest_path, features, links, default_run } = pkg
     const pin = source === null ? undefined : locked.get(crateKey({ name, version, source }))
-    // Cargo chooses a crate that it does not lock anew in each build, by the registry and the clock as they are then.
+    // Cargo chooses the version of an unlocked crate anew in each build, so such an answer must not be stored.
     recorder.unstable ||=
       source !== null && !pin && !lock.crates.some((it) => it.name === name && it.version === version)
     packages[id] = {

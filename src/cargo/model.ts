@@ -19,8 +19,8 @@ export interface CargoDependency {
   /** The package that it resolved to. Absent if `cargo metadata` does not list that. */
   resolved?: string
   /**
-   * Set if Cargo's version solver turned it on and it is not listed all the same, since it is for another platform or has no
-   * library. It `reaches` the packages of these names.
+   * Set if Cargo's version solver turned the dependency on but did not list it, because it is for another platform or has
+   * no library. `reaches` names the packages below it in the lock.
    */
   omitted?: { reaches: string[] }
 }

@@ -1,4 +1,4 @@
-/** What there is to say about dependencies that have no library. Cargo builds without them. */
+/** Warnings about dependencies that have no library. Cargo builds without them. */
 import { dirname } from 'node:path'
 import { unique } from '../base/text'
 import { lacksLibrary } from './edges'
@@ -6,7 +6,7 @@ import type { Features } from './features'
 import { aliasOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
 import type { Platforms } from './platforms'
 
-/** Cargo's warnings, which are about the packages that the command line gives features to. */
+/** Cargo's warning for each such dependency of `roots`, the packages that the build starts from. */
 export function noLibraryWarnings(
   metadata: Metadata,
   platforms: Platforms,

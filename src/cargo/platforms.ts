@@ -45,7 +45,7 @@ export async function findPlatforms(
     ...(options.unstable ?? []).map((option) => `-Z${option}`),
   ]
 
-  /** With `--target`, what is built for the host is not `primary`: it gets none of the flags. */
+  /** With `--target`, the host is not `primary`, and gets none of the configured or typed flags. */
   const describe = async (target: string | undefined, primary: boolean): Promise<Platform> => {
     const triple = tripleOf(target ?? toolchain.host)
     const flagsFor = (cfgs?: CfgSet): string[] =>
@@ -101,7 +101,7 @@ function chosenTargets(
   return unique(names)
 }
 
-/** A variable replaces one target, and adds to an array of them. */
+/** The configured targets. `CARGO_BUILD_TARGET` replaces a single `build.target`, and adds to an array. */
 function configuredTargets(config: CargoConfig): string[] {
   if (Array.isArray(tableAt(config.values, 'build').target)) return config.list('build', 'target')
   return [textOf(config.get('build', 'target')) ?? []].flat()

@@ -13,7 +13,7 @@ import { takesUnstable } from './version'
 export interface Layer {
   keys: string[]
   settings: Table
-  /** All that is written there, with the overrides. */
+  /** The whole table as written, with any nested overrides. */
   table: Table
 }
 
@@ -38,11 +38,11 @@ export function layersOf(name: string, profile: Table): Layer[] {
   ]
 }
 
-/** Throws on making one where Cargo refuses the profiles. Cargo itself has read the manifest's, so only their ancestry is checked. */
+/** The constructor throws where Cargo would refuse the profiles. Of a manifest's, Cargo has checked all but the ancestry. */
 export class ProfileTables {
   /** The requested profile and its ancestors, which end with `dev` or `release`. */
   readonly chain: string[]
-  /** Every profile that Cargo reads. One that only the configuration has is read when something leads to it. */
+  /** Every profile that Cargo reads. One that is only in the configuration counts if it is requested or inherited from. */
   readonly names: string[]
   private readonly builtIn: string[]
   private readonly read = new Map<string, Table>()
@@ -153,7 +153,7 @@ export class ProfileTables {
         (setting?.since === UNSTABLE && setting.treatment === 'handed-over') ||
         (key === 'panic' && value === 'immediate-abort')
       if (isUnstable && isStable) throw this.refusal([...keys, key], 'is unstable in this version of Cargo')
-      // A newer Cargo may take more values. The review of the profiles names such a one.
+      // A newer Cargo may accept more values, so `reviewProfiles` reports an unknown one instead.
       if (!isUnstable && version.minor <= NEWEST_KNOWN && setting?.shape?.fits(value) === false)
         throw this.refusal([...keys, key], `must be ${setting.shape.name}`)
     }

@@ -25,7 +25,7 @@ export interface Profile {
   splitDebuginfo?: string
   /** Unset: strip debug info if nothing that is linked in has any. */
   strip?: string
-  /** Set for host code that has debug info only if the same unit is built for the target anyway. */
+  /** Set for host code, which has debug info only if the same unit is built for the target anyway. */
   optionalDebuginfo?: boolean
 }
 
@@ -130,7 +130,7 @@ export class Profiles {
   }
 }
 
-/** What outranks every profile's `incremental`, if anything does. */
+/** The variable or setting that overrides every profile's `incremental`, if there is one. */
 function incrementalSetting(config: CargoConfig): boolean | undefined {
   const { reader } = config.context
   const variable = reader.env('CARGO_INCREMENTAL')

@@ -44,7 +44,7 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string, regi
   })
 }
 
-/** A crate may depend on another version of itself, so the root's own entry in the lock decides. */
+/** The version that the stand-in depends on directly. The lock may hold others, as a crate can depend on its own older self. */
 async function directDependency({ cargo, root }: StandIn, name: string): Promise<LockedCrate | undefined> {
   const lock = cargo.session.reader.bystander().text(lockFileOf(cargo, root)) ?? ''
   const version = /name = "tpkg-fetch"[^[]*\[\s*"\S+ ([^\s"]+)/.exec(lock)?.[1]
@@ -55,7 +55,7 @@ async function directDependency({ cargo, root }: StandIn, name: string): Promise
 
 /** Has Cargo download one crate and none of its dependencies. Returns the version that it chose. */
 async function download(cargo: Cargo, spec: string, registry = 'crates-io'): Promise<string | undefined> {
-  // `cargo info` would go round a source that replaces the default registry.
+  // `cargo info` ignores a source that replaces the default registry.
   if (tableAt(cargo.config.values, 'source', registry)['replace-with']) return undefined
   try {
     return /^version: (\S+)/m.exec(await runCargo(cargo, spec, ['info', spec, `--registry=${registry}`], true))?.[1]
@@ -65,7 +65,7 @@ async function download(cargo: Cargo, spec: string, registry = 'crates-io'): Pro
   }
 }
 
-/** Where Cargo may have put a download, one place for each registry. That layout is no promise of Cargo's. */
+/** The downloads of a crate in Cargo's cache, at most one for each registry. Cargo does not promise this layout. */
 function downloadsOf({ config, session }: Cargo, name: string, version: string): string[] {
   const dir = join(config.home, 'registry', 'cache')
   const paths = session.reader.list(dir).map((registry) => join(dir, registry.name, `${name}-${version}.crate`))
@@ -87,7 +87,7 @@ async function fromDownload(
   return file && (await fetchArchive(session, file, { expected: checksum })).dir
 }
 
-/** A crate whose dependencies have been yanked no longer resolves afresh, but its packaged lock may still hold. */
+/** Fetches a crate without resolving. One whose dependencies were yanked no longer resolves, but its packaged lock may. */
 async function withoutResolving(cargo: Cargo, name: string, requirement: string): Promise<RegistryCrate | undefined> {
   if (!/^(\*|=?\d[\w.+-]*)$/.test(requirement)) return undefined
   const version = await download(cargo, requirement === '*' ? name : `${name}@${requirement.replace('=', '')}`)
@@ -97,7 +97,7 @@ async function withoutResolving(cargo: Cargo, name: string, requirement: string)
   return { name, version, source: `registry ${checksum}`, checksum, dir }
 }
 
-/** A directory source can be edited, so the copy is named by what it holds and not by the crate's checksum. */
+/** Copies a vendored crate into the cache. The original can be edited, so the copy is named by its content. */
 function copyOfVendored({ session }: Cargo, vendored: string): Promise<string> {
   const contentsOf = (dir: string): string => {
     const reader = session.reader.bystander()
@@ -115,7 +115,7 @@ function copyOfVendored({ session }: Cargo, vendored: string): Promise<string> {
   })
 }
 
-/** Works for every kind of registry, at the price of downloading the crate's dependencies for all platforms. */
+/** Gets a crate through `cargo vendor`. That works for every kind of registry, but downloads all its dependencies too. */
 function fromVendoring({ cargo, manifest }: StandIn, crate: LockedCrate, subject: string): Promise<string> {
   const { directories, scratch } = cargo.session.cache
   const cacheName = `${CACHE_DIRS.sources}/crate-${shortHash([crate, cargo.config.values.source])}`

@@ -3,7 +3,7 @@ import { quoted } from '../base/text'
 import { isAtLeast, releaseOf, type Toolchain } from '../toolchain/rustc'
 import type { CargoPackage } from './model'
 
-/** Refuses packages that need a newer compiler, before their errors can confuse anyone. */
+/** Refuses packages whose `rust-version` is newer than the compiler, which would otherwise fail with obscure errors. */
 export function requireRustVersion(packages: CargoPackage[], toolchain: Toolchain): void {
   const tooNew = packages.filter(({ about }) => about.rust_version && !isAtLeast(toolchain, about.rust_version))
   if (tooNew.length === 0) return

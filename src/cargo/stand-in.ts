@@ -14,7 +14,7 @@ export type StandInWorkspace = Record<string, Table>
 
 /** A stand-in workspace that has been written. */
 export interface StandIn {
-  /** The only Cargo to run on it, since this one leaves the lock that `resolver.lockfile-path` names alone. */
+  /** Use only this `Cargo` on the stand-in: it uses the stand-in's own lock, whatever `resolver.lockfile-path` says. */
   cargo: Cargo
   root: string
   manifest: string

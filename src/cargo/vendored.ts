@@ -43,8 +43,8 @@ export function requireUnedited(cargo: Cargo, packages: CargoPackage[]): void {
 }
 
 /**
- * The files are not recorded as inputs, so a replay costs nothing for them. An edit to one that the build reads ends the
- * replay anyway, and Cargo too checks a crate only when it has to compile it.
+ * Checks a vendored crate's files against their checksums. They are not recorded as inputs, which keeps snapshots small.
+ * An edit to a file that the build reads is noticed anyway, and Cargo too checks a crate only when it compiles it.
  */
 export function requireChecksums(session: Session, dir: string): void {
   const reader = session.reader.bystander()
@@ -71,7 +71,7 @@ export async function findVendored(cargo: Cargo, crate: LockedCrate, registry: s
   if (replacement !== undefined) return findVendored(cargo, crate, replacement)
   const vendor = directoryOf(cargo, registry)
   if (vendor === undefined) return undefined
-  // A crate's directory may have any name, but seldom has another than these.
+  // A crate's directory may have any name, so the two usual ones are tried first and then all others.
   const others = session.reader.list(vendor).filter((it) => it.type === 'dir' && !it.name.startsWith('.'))
   for (const entry of [`${name}-${version}`, name, ...others.map((it) => it.name)]) {
     const described = tableAt(await readToml(session, join(vendor, entry, MANIFEST)), 'package')

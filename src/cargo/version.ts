@@ -12,7 +12,7 @@ export interface CargoVersion {
   nightly: boolean
 }
 
-/** Where there is no Cargo, or it gives no version, the rules are those of the one that comes with the compiler. */
+/** Without a Cargo that reports a version, this assumes the one that was released with the compiler. */
 export async function findCargoVersion(session: Session, toolchain: Toolchain): Promise<CargoVersion> {
   const program = findTool(session, toolchain, 'cargo', 'CARGO')
   const answer = program && (await askVersion(session, toolchain, program))

@@ -7,7 +7,7 @@ const LEVELS = ['warn', 'allow', 'deny'] as const
 
 export type WarningLevel = (typeof LEVELS)[number]
 
-/** A Cargo before 1.97 passes over the setting. */
+/** A Cargo before 1.97 ignores the setting. */
 export function warningLevel({ version, config }: Cargo): WarningLevel {
   const setting = (version.minor >= 97 ? config.get('build', 'warnings') : undefined) ?? 'warn'
   const level = LEVELS.find((it) => it === setting)

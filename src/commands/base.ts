@@ -15,7 +15,7 @@ export const INSTALLED_ARG = {
   id: Args.string({ description: 'The ID or short name of an installed package, with #version if wanted' }),
 }
 
-/** What oclif needs to know of a command. This stands for its `Command`, which cannot be loaded without all the rest. */
+/** The fields that oclif reads from a command. oclif's own `Command` class is avoided, since it loads all of oclif. */
 export abstract class Command {
   declare static id: string
   declare static usage: string
@@ -28,7 +28,7 @@ export abstract class Command {
   static strict = false
 }
 
-/** A command only says what its flags and words mean. Running one yields the call for the entry to perform. */
+/** A command only declares its flags and arguments. Running it returns a `Call`, which the entry then performs. */
 export abstract class TpkgCommand extends Command {
   static override baseFlags = OUTPUT_FLAGS
   protected abstract readonly operation: OperationName
@@ -38,7 +38,7 @@ export abstract class TpkgCommand extends Command {
     return new this().call(args)
   }
 
-  /** The options that the words on the command line stand for. */
+  /** The options that the positional arguments stand for. */
   protected words(packages: string[]): Call['options'] {
     return 'id' in this.ctor.args ? { packages } : { packages: this.atMost(0, packages) }
   }

@@ -2,7 +2,7 @@ import * as Args from '@oclif/core/args'
 import { TpkgError } from '../base/errors'
 import { Command } from './base'
 
-/** It is here for the help and the manual. The entry hands its command lines to `invocation/cargo/`, which has Cargo's grammar. */
+/** Declared only for the help and the manual. The entry gives `tpkg cargo` lines to `invocation/cargo/`, which parses them. */
 export default class Cargo extends Command {
   static override summary = "Stand in for Cargo, with Cargo's arguments, exit codes and target directory"
   static override description =

@@ -10,7 +10,7 @@ export { COMMANDS } from './index'
 
 /** `passed` is what followed `--`. Returns the exit code. */
 export async function runCommandLine(own: string[], passed: string[]): Promise<number> {
-  // oclif prints help and completions through Node's streams, whose reader may have gone.
+  // oclif writes to `process.stdout`, and a pipe that has been closed, as by `head`, is no error.
   process.stdout.on('error', () => undefined)
   const config = await Config.load({ root: shipped('.'), userPlugins: false, devPlugins: false })
   if (own.length === 1 && ['--version', '-v', '-V', 'version'].includes(own[0] ?? '')) {
@@ -21,7 +21,7 @@ export async function runCommandLine(own: string[], passed: string[]): Promise<n
   const args = own[0] === 'help' ? [...own.slice(1), '--help'] : withoutProgramArguments(own)
   try {
     checkCommand(config, args)
-    // This throws whatever kept the entry from parsing the line.
+    // The entry dropped its parse error, so the line is parsed again to throw that here.
     await parseCommandLine(own, passed)
     await run(args, config)
   } catch (error) {

@@ -65,7 +65,7 @@ export const COMMANDS = {
   'cache:verify': CacheVerify,
 }
 
-// Each command learns its ID here, and gets a usage line. oclif's own lists every flag, which hides the few words that matter.
+// Gives each command its ID and a short usage line. oclif's default line lists every flag, which buries the arguments.
 for (const [id, command] of Object.entries(COMMANDS)) {
   const words = Object.keys(command.args).map((name) => `[${name.toUpperCase()}]`)
   command.id = id

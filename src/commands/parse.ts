@@ -12,7 +12,7 @@ interface Parser {
 const TAKE_ARGUMENTS = ['run', 'check', 'clippy', 'test', 'bench', 'do', 'rustc', 'fmt']
 export const HELP_FLAGS = ['--help', '-h']
 
-/** `run` hands all that follows the program's first argument to the program, and does not parse it. */
+/** Cuts a `run` line where the program's own arguments begin, since tpkg must not parse those. */
 export function withoutProgramArguments(line: string[]): string[] {
   return line[0] === 'run' ? line.slice(0, programArgumentsAt(line)) : line
 }

@@ -15,7 +15,7 @@ import { ok, problem, problemOf, skipped, warning, type CheckResult } from './fi
 const VERIFY = 'run `tpkg cache verify`, which drops what is damaged'
 const MOVE = 'make that a directory which you can write, on a local disk, or set TPKG_CACHE_DIR to one'
 
-/** It hashes only the files that have been written to since they were stored. */
+/** Checks the cache. Only the files that were written to after they were stored are hashed. */
 export async function checkCache(context: Context): Promise<CheckResult> {
   const home = cacheHome((name) => context.reader.env(name), context.cwd)
   const warnings: string[] = []
@@ -38,7 +38,7 @@ export async function checkCache(context: Context): Promise<CheckResult> {
   )
 }
 
-/** It builds the tracer, and runs rustc under it. */
+/** Checks observation by compiling the tracer and running rustc under it. */
 export function checkObservation(context: Context, toolchain: Toolchain): Promise<CheckResult> {
   const off = (why: string, remedy: string): CheckResult =>
     warning(`off, so results are reused by Cargo's rules: ${why}`, remedy)
@@ -54,7 +54,7 @@ export function checkObservation(context: Context, toolchain: Toolchain): Promis
       ? off(tracer, "use rustup's rustc for glibc, and set TPKG_CACHE_DIR to a place that is not mounted `noexec`")
       : ok('what rustc, macros and scripts read is seen')
   }
-  // The check of the cache has reported its warnings and errors.
+  // `checkCache` has already reported any trouble with the cache.
   return withCache({ ...context, emit: () => undefined }, { offline: true }, attempt).catch((error: unknown) =>
     skipped(`not checked: ${problemOf(error, MOVE).message}`),
   )

@@ -1,4 +1,4 @@
-/** Runs every check. One that fails stops only those that cannot do without it. */
+/** Runs every check. A failed check skips only those that depend on it. */
 import type { Context } from '../inputs/context'
 import { checkCache, checkObservation } from './cache'
 import { skipped, type Finding, type FindingName, type CheckResult } from './finding'

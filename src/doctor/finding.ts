@@ -46,7 +46,7 @@ export function problem(message: string, remedy: string, path?: string): CheckRe
   return { status: 'problem', message, path: path ?? null, remedy }
 }
 
-/** An error as a problem. `remedy` is for one that has no hint. A cancellation is thrown on. */
+/** Turns an error into a problem, with `remedy` if the error has no hint. A cancellation is rethrown. */
 export function problemOf(caught: unknown, remedy: string, path?: string): CheckResult {
   const error = toTpkgError(caught)
   if (error.code === 'cancelled') throw error

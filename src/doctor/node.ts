@@ -13,7 +13,7 @@ export function checkNode(): CheckResult {
   return ok(`Node ${process.version}`, process.execPath)
 }
 
-/** It gets the binding as any command would, so it may compile one. */
+/** Gets the binding as any command would, which may compile one. */
 export async function checkBinding(context: Context): Promise<CheckResult> {
   try {
     const prebuilt = prebuiltBinding()
@@ -34,7 +34,7 @@ export async function checkBinding(context: Context): Promise<CheckResult> {
   }
 }
 
-/** A library that is cut short crashes the process that loads it. */
+/** Loads a binding in another process, since a truncated one crashes whichever loads it. */
 function loadElsewhere(context: Context, file: string): ReturnType<typeof runProcess> {
   const args = ['-e', 'process.dlopen({ exports: {} }, process.argv[1])', file]
   return runProcess(context, { program: process.execPath, args, cwd: '/' })

@@ -1,4 +1,4 @@
-/** Asks the team cache and the engine one question each. Nothing is written to them. */
+/** Checks that the team cache and the engine answer one request each. Nothing is written to them. */
 import { unescape } from 'node:querystring'
 import { messageOf, redact, throwIfCancelled } from '../base/errors'
 import { sha256 } from '../files/hash'

@@ -19,7 +19,7 @@ const GET_RUST = 'install Rust with rustup, run `rustup default stable`, and put
 
 const GET_TOOLCHAIN = 'run `rustup toolchain install` here, which gets the toolchain that has been chosen'
 
-/** The toolchain is there even if it is too old. */
+/** Returns the toolchain too, even one that is too old, for the other checks to use. */
 export async function checkRustc(context: Context): Promise<{ result: CheckResult; toolchain?: Toolchain }> {
   let toolchain: Toolchain | undefined
   let remedy = "correct Cargo's configuration"

@@ -3,7 +3,7 @@ import { statOf } from '../files/status'
 const GLOBAL_FLAG = /^(-q|-v|--(quiet|verbose|json|offline|locked|frozen)|--(color|config)=.*)$/s
 const TAKES_VALUE = ['--color', '--config']
 
-/** Puts the command first, and parts tpkg's own arguments from those that it hands to a program. */
+/** Moves the command to the front, and separates tpkg's own arguments from those for a program. */
 export function splitArguments(argv: string[]): { own: string[]; passed: string[] } {
   const [first = '', ...rest] = argv
   // This is how a file that begins `#!/usr/bin/env tpkg` is started.
@@ -29,5 +29,5 @@ export function splitArguments(argv: string[]): { own: string[]; passed: string[
   return { own, passed: command.slice(end + 1) }
 }
 
-/** Set for a script named `cargo` that a line is handed to, in case that script runs `tpkg cargo` in its turn. */
+/** A variable that is set when a line is handed to a `cargo` script, to detect a script that runs `tpkg cargo` again. */
 export const HANDED_OVER = 'TPKG_HANDED_OVER'

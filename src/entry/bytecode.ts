@@ -1,4 +1,4 @@
-/** Loads a bundle with the bytecode that V8 has made of it before, which takes a tenth of the time of compiling it. */
+/** Loads a bundle with V8's cached bytecode, which takes a tenth of the time of compiling it. */
 import { isAscii } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
@@ -12,19 +12,19 @@ import { writeQuietly } from '../files/write'
 export interface Loaded<Exports> {
   exports: Exports
   /**
-   * Call it after using the bundle, with a word for each kind of thing that it did. V8 compiles only the functions that
-   * are called, so the bytecode is written again whenever one of these words is new.
+   * Saves the bytecode. `activities` names the kinds of thing that this run did. V8 compiles only the functions that are
+   * called, so the file is written again whenever a run does something that it does not cover yet.
    */
   keep: (activities: Set<string>) => void
 }
 
-/** The piece that carries out a command line. */
+/** The bundle that carries out a command line. */
 export const INVOCATION = `${__dirname}/invocation.js`
 
 const OPENING = Buffer.from('(function (module, exports, require, __dirname) {')
 const CLOSING = Buffer.from('\n})')
 
-/** `kept` is the file of the bytecode. It is passed over if it is damaged, or was made from another bundle or by another Node. */
+/** `kept` is the bytecode's file. It is ignored if it is damaged, or was made from another bundle or by another Node. */
 export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<Exports> {
   const madeFrom = identityOf(bundle)
   const body = readChecked(kept, madeFrom)
@@ -43,8 +43,8 @@ export function loadWithBytecode<Exports>(bundle: string, kept: string): Loaded<
 }
 
 /**
- * V8 checks neither that the source is the same nor that the bytes are whole. Call this before the bundle is read, so that
- * bytecode never passes for that of a bundle which has replaced it since.
+ * Identifies a bundle and this Node, since V8 does not check that bytecode fits its source. Call this before reading the
+ * bundle, so that old bytecode is never saved under the identity of a bundle that was installed meanwhile.
  */
 function identityOf(bundle: string): string {
   return `${stampOf(statOf(bundle))} ${process.version}`
@@ -52,7 +52,7 @@ function identityOf(bundle: string): string {
 
 function sourceOf(bundle: string): string {
   const bytes = Buffer.concat([OPENING, readFileSync(bundle), CLOSING])
-  // Decoding UTF-8 and joining texts would each take longer than all the reading.
+  // Latin-1 decodes much faster than UTF-8, and gives the same text for ASCII.
   return bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8')
 }
 

@@ -13,7 +13,7 @@ import { plainCaller, runProcess } from '../process/run'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER } from './arguments'
 
-/** A line, and the programs that it was handed to. */
+/** A command line's fingerprint, and the `cargo` scripts that it has been handed to. */
 interface Trail {
   line: string
   tried: string[]
@@ -21,7 +21,7 @@ interface Trail {
 
 const isTrail = shaped<Trail>({ line: isText, tried: isTexts })
 
-/** Whether this very line was handed to a program that has now brought it back. */
+/** Whether this line was handed to a `cargo` script, which has now run `tpkg cargo` with it again. */
 export function hasComeBack(args: string[]): boolean {
   return triedFor(args).length > 0
 }
@@ -33,7 +33,7 @@ export async function handOver(args: string[], { plugIn }: HandOver): Promise<nu
   const find = (name: string, dirs: string[]): string[] =>
     dirs.map((dir) => resolve(dir, name)).filter((path) => isRunnable(statOf(path)))
 
-  // Cargo would tell a plug-in its own path, and so the plug-in's builds would go round tpkg.
+  // A plug-in is started directly. Cargo would set `CARGO` to itself, and the plug-in's builds would bypass tpkg.
   const shim = [process.argv[1] ?? '', ...find('cargo', searchPath).slice(0, 1)].map(realpathOf).find(isShim)
   const [own] =
     shim && plugIn ? find(plugIn.name, searchPath.includes(homeBin) ? searchPath : [homeBin, ...searchPath]) : []

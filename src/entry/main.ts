@@ -1,4 +1,4 @@
-/** The entry. It answers a repeated command line without loading the rest, and parses only one that it has not seen. */
+/** The program's entry. It answers a repeated command from its snapshot, and loads the rest of tpkg only if it must. */
 import { delimiter, join } from 'node:path'
 import { statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
@@ -27,7 +27,7 @@ export async function main(argv: string[]): Promise<number> {
   })
 }
 
-/** Repeats a command line's last answer if nothing has changed, and otherwise has it carried out. */
+/** Prints the snapshot's answer if nothing has changed since the last run, and otherwise calls `carryOut`. */
 async function throughSnapshot<T>(
   line: string[],
   passed: string[],
@@ -90,14 +90,14 @@ async function loadInvocation(): Promise<Loaded<typeof InvocationPiece>> {
   return loadWithBytecode(INVOCATION, kept)
 }
 
-/** Keeps the bytecode too. A first run does not, since it compiles much that the runs after an edit have no use for. */
+/** Uses the invocation bundle, and saves its bytecode. A first run saves none: it compiles much that edits never need. */
 async function withInvocation<T>(
   use: (invocation: typeof InvocationPiece, activities: Set<string>) => Promise<T>,
 ): Promise<T> {
   const { exports, keep } = await loadInvocation()
   const activities = new Set<string>()
   const result = await use(exports, activities)
-  // A line that was handed over has compiled too little of the bundle to be worth keeping.
+  // A line that was handed to Cargo has run too little of the bundle for its bytecode to be worth saving.
   if (typeof result === 'number') keep(activities)
   return result
 }

@@ -1,4 +1,4 @@
-/** For the project's own scripts. A binding that is kept with tpkg's files serves every home and cache. */
+/** For the scripts in `scripts/`: puts SQLite's binding among tpkg's own files, where it serves every user and cache. */
 import type { TpkgEvent } from '../base/events'
 import { compileBinding } from '../binding/compile'
 import { bindingInUse, shippedBinding } from '../files/sqlite'

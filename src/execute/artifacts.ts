@@ -17,29 +17,29 @@ import type { Outcome } from '../workcache/work'
 import type { CheckoutState } from './inputs/checkout-state'
 import { searchDir, type ScriptOutput } from './script/directives'
 
-/** Enough of a unit to build on: all of it, or just a library's metadata. */
+/** What a dependent needs of a unit: all its outputs, or just a library's metadata. */
 export interface Artifacts {
-  /** Covers these files and everything that they were built on. */
+  /** A digest of these files and of everything that they were built from. */
   digest: string
   /** The file to import. */
   library?: string
   /** Settles when its files, and all that they need, can be read. */
   ready: Promise<unknown>
-  /** What scripts at or below it said of native libraries. */
+  /** The `-L` paths from the scripts of this unit and its dependencies. `nativeLibraries` are their `-l` names. */
   searchPaths: string[]
   /** Those of the search paths that lie in a script's own `OUT_DIR`. */
   builtPaths: string[]
   nativeLibraries: string[]
-  /** The arguments that those scripts have for the linker of any cdylib, by the IDs of the scripts. */
+  /** By script ID, the linker arguments that those scripts give to any cdylib. */
   cdylibArgs: Record<string, string[]>
-  /** Where programs that it leads to may find shared libraries. */
+  /** The directories in which programs that link this unit look for shared libraries. */
   runtimePaths: string[]
   reachesMacro: boolean
-  /** Covers all that the scripts at or below it watch. */
+  /** A digest of everything that the scripts of this unit and its dependencies watch. */
   watched: string
-  /** Whether it is, or can reach, a script or macro that can read every variable at once. */
+  /** Whether the unit is, or depends on, a script or macro that can read every variable at once. */
   readsAllVariables: boolean
-  /** Whether it, or anything that it was built on, read a file that git ignores. */
+  /** Whether the unit, or anything that it was built from, read a file that git ignores. */
   isConfidential: () => Promise<boolean>
 }
 
@@ -50,14 +50,14 @@ export interface UnitResult extends Artifacts {
   script?: ScriptOutput
   /** What rustc printed on stdout. */
   stdout?: string
-  /** Why not all that it read is known, if that is so. */
+  /** Why the tracer did not see all that the unit read, if it did not. */
   unobserved?: string
 }
 
 /** What a unit is built from. */
 export interface DependencyOutputs {
   deps: [Dependency, Artifacts][]
-  /** The run of a crate's script, or the program of a script's run. */
+  /** The unit's own prerequisite: for a crate its script's run, and for a script's run its program. */
   own: UnitResult | undefined
 }
 
@@ -67,7 +67,7 @@ export interface BuildContext {
   toolchain: Toolchain
   /** Holds every compiled file under its own name, for as long as the build lasts. */
   depsDir: string
-  /** Names this checkout, in which a unit is `fresh` if it was used last time too. */
+  /** Identifies this checkout. A unit is `fresh` if the checkout's last build used the same result. */
   checkout: string
   /** The directory that holds the user's sources. */
   projectDir: string
@@ -77,11 +77,11 @@ export interface BuildContext {
   cargoHome: string
   /** Cargo's `[env]` table, less the entries that are paths into the project. */
   envTable: Record<string, string>
-  /** The files and directories that this build's scripts have in the cache. Keys cover them as a whole. */
+  /** The files and directories in the cached `OUT_DIR`s of this build. Keys cover those as a whole, so they are no inputs. */
   scriptFiles: Set<string>
   /** A program that rustc is run through. */
   wrapper: string | undefined
-  /** Another, inside the first, for the members of a Cargo workspace. */
+  /** A second wrapper, run inside the first, for the members of a Cargo workspace. */
   workspaceWrapper: string | undefined
   rustdoc: () => string
   /** Variables that every process gets, which are not part of any key. */
@@ -94,7 +94,7 @@ export interface BuildContext {
   systemValues: Map<string, string>
   /** The files that are in `depsDir` so far, by name. */
   linkedFiles: Map<string, FileOutput>
-  /** Whether the next build may go on from this one after an edit of the unit's files. */
+  /** Whether the unit's own files count as sources, so that a build can resume from its snapshot after they are edited. */
   tracksSources: (unit: Unit) => boolean
   nativeTools: NativeTools
 }
@@ -105,22 +105,22 @@ export interface JobserverAccess {
   descriptors: number[]
 }
 
-/** One unit's turn: when it may start, and how it tells of its progress. */
+/** One unit's link to the scheduler: when it may start, and how it reports its progress. */
 export interface JobSlot {
   force: string | undefined
   historyKeys: string[]
-  /** Waits for its dependencies' outputs and for a job slot, which is on the engine only if the unit `mayGoRemote`. */
+  /** Waits for the dependencies' outputs and for a job slot. The slot may be on the engine if `mayGoRemote` is set. */
   admit: (mayGoRemote?: boolean) => Promise<Release>
   executor: () => Executor
   /** Gives a slot on the engine up, and waits for a local one. */
   runHereInstead: (reason: string) => Promise<void>
   /** Announces the start, and returns what the process is started with. */
   start: (reason: string) => JobserverAccess
-  /** Frees the job slot of a process that has nothing left to do but to end. */
+  /** Frees the job slot early, for a process that has written all its outputs and is only cleaning up. */
   free: () => void
-  /** Frees the job slot, so that storing the outputs holds nothing up. */
+  /** Reports that the process has ended, and frees the job slot unless it failed. */
   stop: (failed: boolean) => void
-  /** A line of rustc's JSON. */
+  /** Reports a line of rustc's JSON output. */
   message: (line: string) => void
 }
 
@@ -154,7 +154,7 @@ function combined(digests: string[]): string {
   return distinct.length > 1 ? sha256(distinct.join()) : (distinct[0] ?? '')
 }
 
-/** What a unit adds to that which it inherits. */
+/** The part of `Artifacts` that comes from the unit itself, and not from its dependencies. */
 export interface OwnArtifacts {
   digests: string[]
   library?: string
@@ -163,7 +163,7 @@ export interface OwnArtifacts {
   isConfidential?: () => Promise<boolean>
 }
 
-/** Asks each part in turn, once, and only when the answer is wanted. */
+/** Returns a lazy, memoised test for whether any of the parts is confidential. */
 export function anyConfidential(parts: (Pick<OwnArtifacts, 'isConfidential'> | undefined)[]): () => Promise<boolean> {
   return once(async () => {
     for (const part of parts) if (await part?.isConfidential?.()) return true
@@ -175,7 +175,7 @@ export function anyConfidential(parts: (Pick<OwnArtifacts, 'isConfidential'> | u
 export function artifactsOf(unit: Unit, dependencyOutputs: DependencyOutputs, own: OwnArtifacts): Artifacts {
   const { deps, own: run } = dependencyOutputs
   const imported = deps.filter(([dep]) => dep.name !== undefined)
-  // A macro is linked already: what it needed is no concern of the crates that use it.
+  // A macro is already linked, so its native libraries are not passed on to the crates that use it.
   const linked = imported.filter(([dep]) => !isMacro(dep.unit)).map(([, it]) => it)
   const script = run?.script
   const forCdylibs = script?.linkArgs.flatMap(({ scope, arg }) => (scope === 'cdylib' ? arg : [])) ?? []

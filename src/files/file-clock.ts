@@ -2,10 +2,10 @@
 import { rmSync, statSync, writeFileSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 
-/** That is several ticks. A file system that keeps no fractions of a second takes longer, which `clockSlack` allows for. */
+/** Several kernel ticks. A file system with whole-second datestamps lags further, which `clockSlack` allows for. */
 const LONGEST_WAIT_MS = 50
 
-/** Resolves once a file that is written gets a datestamp later than `time`. `probe` is a free path, to try that with. */
+/** Resolves once a newly written file gets a datestamp later than `time`. `probe` is a free path to test that with. */
 export async function fileClockPast(time: number, probe: string): Promise<void> {
   try {
     for (let waited = 0; waited < LONGEST_WAIT_MS; waited++) {

@@ -47,7 +47,7 @@ export async function lock(path: string, signal: AbortSignal | undefined, dispos
   }
 }
 
-/** SQLite reports a lock that cannot be had at all as one that is held. Nobody can be holding a new one. */
+/** Fails if the file system has no locks. SQLite reports that as a held lock, so this tries a new one, which nobody can hold. */
 function requireLocks(beside: string): void {
   const probe = `${beside}.${randomName()}`
   const release = tryLock(probe)

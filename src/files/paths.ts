@@ -5,13 +5,13 @@ export function isWithin(path: string, dir: string): boolean {
   return path.startsWith(dir) && (path.length === dir.length || path[dir.length] === sep || dir.endsWith(sep))
 }
 
-/** As `dirname`, which walks the name letter by letter, and is slow until V8 has compiled it. */
+/** Like `dirname`, but quicker in a short run: Node's scans the path letter by letter, which is slow until V8 optimises it. */
 export function parentOf(path: string): string {
   const end = path.lastIndexOf('/')
   return end > 1 && end < path.length - 1 ? path.slice(0, end) : dirname(path)
 }
 
-/** As `normalize`, for an absolute path, and quicker for the same reason. It leaves no slash at the end. */
+/** Like `normalize` for an absolute path, but quicker in a short run, and without a trailing slash. */
 export function withoutDots(path: string): string {
   const parts: string[] = []
   for (const part of path.split('/')) {
@@ -51,7 +51,7 @@ export function displayPath({ cwd }: { cwd: string }, path: string): string {
 const SYSTEM =
   /^\/(usr\/(local\/)?(lib(32|64|exec)?|include|s?bin|share|[^/]+-(linux|none|w64)-[^/]+)|lib(32|64)?|s?bin|etc|nix\/store)\//
 
-/** Files here are the same for every checkout, and their digests tell whether another machine has them too. */
+/** Whether a path is in the system's directories, whose files are the same for every checkout. */
 export function isSystemPath(path: string): boolean {
   return (
     SYSTEM.test(`${path.startsWith('/') && path.includes('/..') ? withoutDots(path) : path}/`) ||
@@ -60,10 +60,10 @@ export function isSystemPath(path: string): boolean {
   )
 }
 
-/** The directory that ships with a `cargo` which runs `tpkg cargo`. */
+/** The directory of tpkg's `cargo` script, which runs `tpkg cargo`. */
 export const SHIM_DIR = 'tpkg-shim'
 
-/** Whether a real path is that `cargo`, of this copy of tpkg or another. */
+/** Whether a real path is that `cargo` script, in this copy of tpkg or another. */
 export function isShim(path: string): boolean {
   return basename(dirname(path)) === SHIM_DIR
 }

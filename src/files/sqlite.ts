@@ -1,4 +1,4 @@
-/** Loads the native binding of better-sqlite3, which holds for the whole process, and opens databases with it. */
+/** Loads the native binding of better-sqlite3, once for the whole process, and opens databases with it. */
 import { dirname, join } from 'node:path'
 import Sqlite from 'better-sqlite3'
 import { messageOf, TpkgError } from '../base/errors'
@@ -7,7 +7,7 @@ import { os } from '../os'
 import { shipped } from './shipped'
 import { statOf } from './status'
 
-/** The bindings that come with the library need this version of Node-API. Node 20 has 9, and crashes when it refuses one. */
+/** The library's prebuilt bindings need this version of Node-API. Node 20 has 9, and crashes on loading one. */
 export const PREBUILT_NODE_API = 10
 
 let loaded: { file: string; exports: object } | undefined

@@ -20,7 +20,7 @@ export function stampOf(stats: Stats | undefined): Stamp {
   return fold(words)
 }
 
-/** How far the file system's clock may lag. A whole second suggests one that keeps no fractions. */
+/** How many milliseconds a file's datestamps may lag. A ctime of a whole second suggests a file system without fractions. */
 export function clockSlack(stats: Stats): number {
   return stats.ctimeMs % 1000 === 0 ? 2000 : 0
 }
@@ -30,7 +30,7 @@ export function trustedStampOf(stats: Stats | undefined): Stamp {
   return stats && Date.now() - stats.ctimeMs < 20 + clockSlack(stats) ? UNTRUSTED : stampOf(stats)
 }
 
-/** The stamp of a file that tpkg has just moved into place. Its mtime tells it from a later write, if that has a fraction. */
+/** The stamp of a file that tpkg has just placed. It is trusted at once, since a later write would change its fractional mtime. */
 export function ownStampOf(stats: Stats | undefined): Stamp {
   return stats && stats.mtimeMs % 1000 !== 0 ? stampOf(stats) : UNTRUSTED
 }

@@ -1,4 +1,4 @@
-/** Looks at the file system, and remembers nothing. A path that cannot be looked at counts as absent. */
+/** Looks at the file system without recording anything. A path that cannot be examined counts as absent. */
 import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
 import { attempt } from '../base/attempt'
 import { os } from '../os'
@@ -10,7 +10,7 @@ export interface DirEntry {
   type: FileType | 'link'
 }
 
-/** From this size on, it pays to keep work on a file off the main thread. */
+/** From this size on, a file is copied on another thread, and hashed in pieces between other work. */
 export const LARGE_FILE = 1 << 20
 
 export function statOf(path: string): Stats | undefined {
@@ -44,7 +44,7 @@ function isListed(name: string): boolean {
   return name !== '.git' && name !== '.rust'
 }
 
-/** Sorted; empty if unreadable. */
+/** The entries of a directory, sorted by name; none if it cannot be read. */
 export function entriesOf(dir: string): DirEntry[] {
   try {
     return readdirSync(dir, { withFileTypes: true })
@@ -80,7 +80,7 @@ export function sizeOfTree(root: string): number {
   return size
 }
 
-/** Bookkeeping that tpkg can do without: anything unreadable counts as absent. */
+/** Reads a JSON file that tpkg can do without. Returns `undefined` if it is missing or damaged. */
 export function readJson(path: string): unknown {
   return attempt((): unknown => JSON.parse(readFileSync(path, 'utf8')))
 }

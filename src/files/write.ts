@@ -60,13 +60,13 @@ export function writeAtomically(path: string, data: string | Uint8Array, durable
   replace(path, (temporary) => writeFileSync(temporary, data, { flush: durable }))
 }
 
-/** For a private file that only saves time, and so is done without if it cannot be written. It is absent for an instant. */
+/** Writes a private file that only saves time, and ignores any failure. The file is absent for an instant. */
 export function writeQuietly(path: string, data: string | Uint8Array): void {
   const temporary = `${path}.${process.pid}`
   succeeds(() => {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
     writeFileSync(temporary, data, { mode: 0o600 })
-    // ext4 writes a file to the disk when it is renamed over another, and the caller would wait for that.
+    // Removing first avoids a rename over the old file, for which ext4 would flush the new one to the disk.
     rmSync(path, { force: true })
     renameSync(temporary, path)
   })
@@ -76,7 +76,7 @@ export function linkAtomically(path: string, target: string): void {
   replace(path, (temporary) => os.symlink(target, temporary))
 }
 
-/** Without the second flag Node truncates the new file, which ext4 takes for a reason to write it to the disk at once. */
+/** Flags for a quick copy. Without `COPYFILE_EXCL` Node truncates the new file, which makes ext4 flush it to the disk. */
 export const CLONE = constants.COPYFILE_FICLONE | constants.COPYFILE_EXCL
 
 /** Copies a file to a free path, on another thread if it is large, and shares the blocks where the file system can. */

@@ -8,6 +8,6 @@ export interface Context {
   reader: Reader
   signal: AbortSignal | undefined
   emit: (event: TpkgEvent) => void
-  /** The reader's record will be watched, so even work that fails should say what it read. */
+  /** Set under `--watch`, where even work that fails must record what it read. */
   watching?: boolean
 }

@@ -45,9 +45,9 @@ export type PathKind = keyof typeof PATH_INPUTS
 
 /** An input that tpkg has read itself. An `answer` is what a program printed, and its name is the JSON of the command. */
 export interface ReadInput<Kind extends string = PathKind | 'answer'> extends Input<Kind> {
-  /** While the path has this stamp, the value need not be found out again. */
+  /** The path's stamp when it was read. While that is the same, so is the value. */
   stamp?: Stamp
-  /** A source is read by the scanner or a local unit, which can tell what an edit means. `also`: others read it too. */
+  /** Set for a source: a file that the scanner or a local unit read. With `also` other code read it too, so an edit replans. */
   asSource?: 'only' | 'also'
 }
 

@@ -8,7 +8,7 @@ import { entriesOf, fileTypeOf, statOf, type DirEntry, type FileType } from '../
 import type { Env } from '../os/operating-system'
 import { listingOf, PATH_INPUTS, withPrefix, type PathKind, type ReadInput } from './kinds'
 
-/** Digests that earlier runs worked out. */
+/** The digests of files from earlier runs, by path and stamp. */
 export interface DigestMemory {
   recall(path: string, stamp: Stamp): Digest | undefined
   remember(path: string, stamp: Stamp, digest: Digest): void
@@ -25,19 +25,19 @@ const isOutline = shaped<{ listing: string; entries: DirEntry[] }>({
   entries: listOf(shaped({ name: isText, type: isText })),
 })
 
-/** All that a run has read. A variable's name that ends in `*` stands for all that begin so. */
+/** All that a run has read. A variable's name that ends in `*` stands for all the variables with that prefix. */
 export interface Reads {
   inputs: ReadInput[]
   variables: string[]
 }
 
 /**
- * Reads files, directories and variables for an operation, and remembers what it saw. While none of that changes, the
- * operation would come to the same result.
+ * Reads files, directories and variables for an operation, and records each as an input. While none of those changes,
+ * the operation would give the same result.
  */
 export class Reader {
   memory: DigestMemory | undefined
-  /** For keeping what is worked out from things that were read. Clear it when a script may have changed them. */
+  /** A memo for values that are computed from reads. Clear it when a script may have changed files. */
   readonly derived = new Map<string, unknown>()
   private readonly listings = new Map<string, [ReadInput, DirEntry[]]>()
   private readonly seen = new Map<ReadInput['kind'], Map<string, ReadInput>>()
@@ -48,18 +48,18 @@ export class Reader {
   private overtaken = false
 
   constructor(
-    /** For handing to child processes. Read single variables with `env`. */
+    /** The whole environment, for child processes. Using it records nothing, so read single variables with `env`. */
     readonly environment: Env,
-    /** The digest that a file had at a stamp in an earlier run. Where it gives `false`, the file is hashed whatever is known. */
+    /** A file's digest at a stamp, from the last snapshot. `false` forces hashing, whatever else remembers the digest. */
     private readonly known: (path: string, stamp: Stamp) => Digest | false | undefined = () => undefined,
   ) {}
 
-  /** Whether every second look at something has agreed with the first, and nothing changed while it was being used. */
+  /** Whether repeated reads all agreed, and no input changed while it was being used. */
   get isConsistent(): boolean {
     return this.consistent && !this.overtaken
   }
 
-  /** Whether, besides, nothing counted that cannot be read again. */
+  /** Whether the run is consistent and depended on nothing unrecorded, so that a snapshot may answer for it. */
   get isRepeatable(): boolean {
     return this.repeatable && this.isConsistent
   }
@@ -68,7 +68,7 @@ export class Reader {
     return this.overtaken
   }
 
-  /** Another whose reads do not count, for files that may turn out not to matter. */
+  /** A separate reader whose reads are not recorded in this one, for files that are no inputs or may turn out not to be. */
   bystander(): Reader {
     const other = new Reader(this.environment, this.known)
     other.memory = this.memory
@@ -85,7 +85,7 @@ export class Reader {
     return withPrefix(this.environment, prefix)
   }
 
-  /** The present value of an input. */
+  /** Reads and records an input, and returns its present value. */
   value(kind: PathKind, path: string): string {
     if (kind === 'content') return this.digest(path)
     const value = PATH_INPUTS[kind](path)
@@ -169,7 +169,7 @@ export class Reader {
     return bytes && decodeText(bytes, path)
   }
 
-  /** As `text`, for another tool's file, in which a stray byte is not tpkg's to complain of. */
+  /** Like `text`, but accepts invalid UTF-8. For other tools' files, which are not tpkg's to reject. */
   looseText(path: string): string | undefined {
     return this.bytes(path)?.toString()
   }
@@ -182,7 +182,7 @@ export class Reader {
     return bytes
   }
 
-  /** The digest of a file; else `dir` or `none`. The stamp decides whether the file is read. */
+  /** The digest of a file; else `dir` or `none`. A file is hashed only if its stamp is new. */
   digest(path: string): string {
     const stats = statOf(path)
     const known = stats?.isFile() ? this.recall(path, stampOf(stats)) : fileTypeOf(stats)
@@ -194,21 +194,21 @@ export class Reader {
     return value
   }
 
-  /** Takes note of what a program printed. Comparing a snapshot starts it again, so this is for quick ones only. */
+  /** Records what a program printed. Comparing a snapshot runs the program again, so use this only for quick ones. */
   answered(cwd: string, program: string, args: string[], stdout: string): void {
     this.note({ kind: 'answer', name: JSON.stringify({ cwd, program, args }), value: fingerprint(stdout) })
   }
 
-  /** Takes note of a file that tpkg has just written, with an mtime that no other writer would give it. */
+  /** Records a file that tpkg has just written, so that the next run need not hash it. */
   wrote(path: string, digest: Digest): void {
     const stamp = ownStampOf(statOf(path))
-    // Other bytes than before are no surprise here, unless a unit has read the file.
+    // tpkg changed the file itself, which is no inconsistency unless a unit had read it as a source.
     if (!this.seenOf('content').get(path)?.asSource) this.seenOf('content').delete(path)
     this.note({ kind: 'content', name: path, stamp, value: digest })
     if (stamp !== UNTRUSTED) this.memory?.remember(path, stamp, digest)
   }
 
-  /** Drops what was seen of a path that tpkg itself is about to change. A unit that has read it is out of date then. */
+  /** Drops the record of a path that tpkg is about to change. If it was read as a source, the run becomes inconsistent. */
   forget(path: string): void {
     if (this.seenOf('content').get(path)?.asSource) this.consistent = false
     for (const inputs of this.seen.values()) inputs.delete(path)
@@ -224,7 +224,7 @@ export class Reader {
     this.overtaken = true
   }
 
-  /** The contents that `read` reads count as sources, after whose edit a build can go on from this one. */
+  /** Calls `read`, and marks the files that it reads as sources. A build can resume from its snapshot after those are edited. */
   readSources<T>(read: () => T): T {
     this.readingSources = true
     try {
@@ -234,7 +234,7 @@ export class Reader {
     }
   }
 
-  /** Takes over what an earlier run read, for a run that builds on its results. */
+  /** Records what an earlier run read as if this one had, for a run that resumes it. */
   adopt({ inputs, variables }: Reads): void {
     for (const name of variables) this.variables.add(name)
     for (const input of inputs) this.note(input)

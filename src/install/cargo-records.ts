@@ -1,4 +1,4 @@
-/** The two files in which Cargo records what it has installed. It reads both, and `.crates.toml` has the last word. */
+/** The two files in which Cargo records its installs. Where they disagree, `.crates.toml` wins. */
 import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { isTable, isTexts, parseJson, shaped } from '../base/shapes'

@@ -1,4 +1,4 @@
-/** Works out which files and records installing some built units into one workspace comes to. */
+/** Works out the files and records that installing some built units into one workspace needs. */
 import { extname } from 'node:path'
 import { remembered } from '../base/memo'
 import { dependenciesFirst } from '../base/order'
@@ -32,7 +32,7 @@ export class InstallPlan {
     this.wanted.add(record)
     if (this.choices) record.choices = this.choices
     if (isProgram(unit)) return this.addProgram(unit, record)
-    // Other programs link a `cdylib` or `staticlib`, which hold all that they need.
+    // A `cdylib` or `staticlib` is self-contained, so its dependencies are not installed.
     const importable = (await this.importedFile(unit)) !== undefined
     for (const library of importable ? closureOf(unit) : [unit]) await this.addLibrary(library, library === unit)
   }
@@ -56,7 +56,7 @@ export class InstallPlan {
     return { packages: [...others, ...made], files }
   }
 
-  /** An install keeps the part of an earlier one, programs or library, that it does not itself bring. */
+  /** Merges a record with the earlier install of that version, keeping the programs or library that the new one lacks. */
   private merged(record: InstallRecord, before: InstallRecord[]): InstallRecord {
     const versions = before.filter(({ id, triple }) => id === record.id && triple === record.triple)
     const old = versions.find(({ version }) => version === record.version)

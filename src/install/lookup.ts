@@ -91,7 +91,7 @@ export function isVersion({ id, version }: { id: string; version: string }): (re
   return (record) => record.id === id && record.version === version
 }
 
-/** Another version that could take the same links. */
+/** A test for any version of the same package and triple that has programs, and so competes for their bare names. */
 export function isSibling({ id, triple }: InstallRecord): (record: InstallRecord) => boolean {
   return (record) => record.id === id && record.triple === triple && record.programs.length > 0
 }

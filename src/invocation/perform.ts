@@ -30,7 +30,7 @@ export interface Invocation {
   passed: string[]
   /** Where the line's snapshot is kept, if it has one, and how that compares with the present. */
   snapshot?: { file: SnapshotFile; last: Comparison }
-  /** Gets a word for each kind of thing that the run does. */
+  /** Collects the kinds of thing that the run does, which decide whether V8's bytecode is saved again. */
   activities?: Set<string>
 }
 
@@ -43,7 +43,7 @@ export function startRun({ snapshot }: Pick<Invocation, 'snapshot'>): CommandRun
   return new CommandRun({ ...process.env }, snapshot?.last ?? FIRST_RUN)
 }
 
-/** An error that `isFinal` accepts is printed and returned. Any other is thrown, for a caller that has another way to go on. */
+/** Runs the call. An error that `isFinal` accepts is printed and returned; any other is thrown, so Cargo can take over. */
 export async function carryOut(
   { call, passed, snapshot, activities }: Invocation,
   commandRun: CommandRun,
@@ -136,7 +136,7 @@ function printedByRepeat(call: Call, { colour }: Terminal, events: TpkgEvent[], 
   return text
 }
 
-/** What becomes of an event in a run that finds everything fresh. */
+/** The event as a repeated command would emit it, with everything fresh; none if it would not be emitted again. */
 function whenRepeated(event: TpkgEvent): TpkgEvent[] {
   if (event.type === 'built')
     return [

@@ -1,13 +1,13 @@
-/** Lets a call of the API go on from the last one with the same options, as a command line does from its last run. */
+/** Lets a call of the API resume from the snapshot of the last call with the same options. */
 import type { CommonOptions } from '../pipeline/options'
 import type { Operation } from '../pipeline/session'
 import { SnapshotFile } from '../snapshot/file'
 import { CommandRun } from '../snapshot/run'
 
-/** These change nothing that is built, or are observed by other means. */
+/** Options that do not identify the snapshot: they change nothing that is built, or the snapshot covers them otherwise. */
 const NOT_IN_NAME = ['cwd', 'env', 'signal', 'onEvent', 'stdio']
 
-/** `name` tells the operation from the others. No answer is kept, so every call has its own events and result. */
+/** Wraps the operation called `name`. Its snapshot keeps no answer, so every call has its own events and result. */
 export function resuming<Options extends CommonOptions, Result>(
   name: string,
   operation: Operation<Options, Result>,

@@ -88,7 +88,7 @@ export class HttpClient {
     })
   }
 
-  /** In a tunnel Node would check the certificate of a host that is an address against the proxy's name. */
+  /** In a tunnel, Node would check an IP address's certificate against the proxy's name, so the right name is supplied. */
   private tlsOptions(url: URL): Pick<ConnectionOptions, 'secureContext' | 'checkServerIdentity'> {
     if (url.protocol !== 'https:') return {}
     return {

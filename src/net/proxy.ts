@@ -2,7 +2,7 @@
 import { BlockList, isIP } from 'node:net'
 import type { Env } from '../os/operating-system'
 
-/** A setting that no second attempt would get past. */
+/** A proxy setting that tpkg cannot use, so that retrying is pointless. */
 export class BadProxy extends Error {}
 
 export function proxyFor(url: URL, env: Env): string | undefined {

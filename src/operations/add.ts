@@ -60,7 +60,7 @@ export function add(context: Context, options: AddOptions): Promise<ImportsResul
         withDirectives(withoutDirectives(text, all.map(nameOfImport)), lines),
       )
     }
-    // A crate is then held to versions that are compatible with the one that was found, as `cargo add` holds it.
+    // As `cargo add` does, the directive then requires a version compatible with the one that was found.
     const { crate } = await write(wanted)
     const imports = wanted.map((id) => {
       const locked = highest(
@@ -149,7 +149,7 @@ function cargoSource({ session }: Project, text: string): string[] {
   throw new TpkgError('usage', `a Cargo package cannot depend on \`${text}\``)
 }
 
-/** The library's directives serve all of its package's crates. */
+/** The file that gets the directive. That is the library if there is one, since its directives serve the whole package. */
 function fileFor({ session, sources }: Project, root: Located, { dev }: RemoveOptions): string {
   const crates = inferredCrates(session.reader, sources, root)
   const crate = dev ? crates.find(({ kind }) => kind === 'test') : crates[0]

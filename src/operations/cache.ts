@@ -27,7 +27,7 @@ export interface CacheStatsResult {
   /** Fetched sources, script outputs and incremental state. */
   directoriesSize: number
   results: number
-  /** Units that were looked up and found, or not. A build that is replayed whole looks nothing up. */
+  /** Units that were looked up and found, or not. A command that is answered from its snapshot looks nothing up. */
   hits: number
   misses: number
   hitRate: number

@@ -43,7 +43,7 @@ export function clean(context: Context, options: CleanOptions): Promise<CleanRes
     for (const text of packages) sweeps.push(...(await sweepsFor(project, text)))
     const removed: string[] = []
     for (const [workspace, chosen] of sweeps) {
-      // Any package may rest on a result whose inputs are not all known, so all of those are forgotten.
+      // Any package may depend on a result that is bound to this checkout, so the markers of all of those are removed.
       remove(checkoutStateDir(workspace))
       removed.push(...(await removeBuilt(session, buildTree(workspace), chosen)))
     }

@@ -108,7 +108,7 @@ async function writePages(
   return asked.map(({ crateName }) => join(dir, crateName, 'index.html'))
 }
 
-/** Returns whether any file had to be written. Of the files that all crates share, the last group has the whole ones. */
+/** Returns whether any file had to be written. Files that all crates share come from the last group, whose copies are complete. */
 async function placePages(
   project: Project,
   { unit: first, root }: Target,

@@ -39,13 +39,13 @@ export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
     if (options.shell && !['bash', 'zsh', 'fish'].includes(shell))
       throw new TpkgError('usage', '--shell takes bash, zsh or fish')
     const project = await openProject(session, {})
-    // The `cargo` on this PATH hands a build to Cargo if the compiler is too old, so any compiler will do here.
+    // Any compiler will do here, since tpkg's `cargo` hands a build to Cargo if the compiler is too old.
     const { host: triple } = await findAnyToolchain(
       session,
       (await CargoConfig.load(session)).program('build', 'rustc'),
     )
     const { searchPath, rustPath, current, global, default: defaultWorkspace } = project.locator.workspaces
-    // Those that an install may yet fill count too, so that one `eval` lasts.
+    // Workspaces with no programs yet are included, so that `PATH` still holds after a later install.
     const own = [...rustPath, current, defaultWorkspace, global]
     const binDirs = unique([...searchPath, global])
       .filter((workspace) => own.includes(workspace) || reader.isDir(binDir(workspace, triple)))

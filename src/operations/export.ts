@@ -34,7 +34,7 @@ export function exportManifests(context: Context, options: ExportOptions): Promi
     if (unfit || !roots[0])
       throw new TpkgError('usage', `\`${unfit?.id}\` is not a plain package of yours in a directory of its own`)
     const top = roots[0].workspace ?? roots[0].dir
-    // A manifest at a workspace's top makes Cargo packages of all that are in it.
+    // A manifest at a workspace's top captures every package below it, so all of those are exported.
     const pending =
       roots[0].workspace === undefined
         ? [...roots]

@@ -85,7 +85,7 @@ async function describeCrates({ targets, scheduler, log, project, roots, run }: 
     })
   })
 
-  // One source is one crate to the editor, which sees the tests in it and the imports of every way of compiling it.
+  // The editor gets one crate for each root file, with the imports of all the units that compile it.
   const groups = new Map<string, CompileUnit[]>()
   for (const unit of all) if (unit.type === 'compile') remembered(groups, unit.source, () => []).push(unit)
   const sources = [...groups.keys()]

@@ -101,7 +101,7 @@ export async function newPackage(context: Context, options: InitOptions & { name
   return { workspace: null, package: resolve(cwd, options.name), created: [resolve(cwd, options.name)] }
 }
 
-/** A home, or a project in another language, may have a `src/` too. */
+/** Whether a directory with a `src/` is really a workspace, and not a home or a project in another language. */
 function holdsPackages(context: Context, dir: string): boolean {
   const { reader } = context
   if (WORKSPACE_DIRS.every((name) => reader.isDir(join(dir, name))) || isMadeByInit(reader, dir)) return true

@@ -21,7 +21,7 @@ import { restoreFile } from '../workcache/restore'
 import { CACHE_DIRS } from '../workcache/settings'
 
 export interface RunOptions extends CompileOptions, ProgramOptions, WatchOptions {
-  /** @internal Told how the program is started, less its arguments, so that the command line can replay that. */
+  /** @internal Gets the program's command, less its arguments, so that the snapshot can start it again. */
   onLaunch?: (command: Command, pins: string[]) => void
 }
 
@@ -60,7 +60,7 @@ function runOnce(context: OperationContext, options: RunOptions): Promise<RunRes
     )
     const { loadsDependencies } = value
     const command = { ...value.command, args: [...value.command.args, ...leading] }
-    // A program may run for long, and should hold nothing up meanwhile.
+    // The program may run for long, so the database is flushed and the stable directories are released first.
     session.cache.db.flush()
     if (loadsDependencies) session.reader.unrepeatable()
     else session.cache.scratch.releaseStableDirs()

@@ -22,7 +22,7 @@ export const linux: OperatingSystem = {
     const [path, parent] = [`/proc/self/fd/${read}`, `/proc/${process.ppid}/fd`]
     const pipe = targetOf(path)
     if (!pipe?.startsWith('pipe:') || targetOf(`/proc/self/fd/${write}`) !== pipe) return undefined
-    // Node has pipes of its own, which may have these numbers. The parent does not have those.
+    // Node's own pipes may have these numbers too. A pipe was really inherited only if the parent has it open.
     return attempt(() => readdirSync(parent))?.some((name) => targetOf(`${parent}/${name}`) === pipe) ? path : undefined
   },
   pathOfDescriptor: (descriptor) => `/proc/${process.pid}/fd/${descriptor}`,

@@ -24,7 +24,7 @@ export interface OperatingSystem {
   spawn(command: Command, stdio: StdioOptions): ChildProcess
   /** Kills a process and all its descendants. */
   killTree(pid: number): void
-  /** Kills the trees of this process's children that run in `dir`, for a library that does not tell their IDs. */
+  /** Kills each child that runs in `dir`, with its descendants. For simple-git, which does not give its processes' IDs. */
   killChildrenIn(dir: string): void
   isAlive(pid: number): boolean
 
@@ -51,9 +51,9 @@ export interface OperatingSystem {
   libraryPath: { variable: string; defaults: (home: () => string) => string[] }
   /** The directory that holds a user's caches. */
   cacheDir(env: (name: string) => string | undefined, home: string): string
-  /** How the user gets a C compiler. */
+  /** Advice on installing a C compiler, for an error's hint. */
   getCompiler: string
-  /** The flags with which `c++` links an addon for Node. */
+  /** The flags with which `c++` links a Node addon, which SQLite's binding is. */
   addonLinkFlags: string[]
   /** The program that shows a page in the user's browser. */
   browser: string

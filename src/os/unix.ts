@@ -49,7 +49,7 @@ export const unix: OperatingSystem = {
   },
 
   replaceFile(from, to) {
-    // Freeing a large file is slow. It waits for the last descriptor, which another thread closes.
+    // Freeing a large file is slow. Holding the old one open moves that work to `close`, which runs on another thread.
     const old = attempt(() => (lstatSync(to, { throwIfNoEntry: false })?.isFile() ? openSync(to, 'r') : undefined))
     try {
       renameSync(from, to)
@@ -80,7 +80,7 @@ export const unix: OperatingSystem = {
   cacheDir: (env, home) => resolve(home, env('XDG_CACHE_HOME') || '.cache'),
   getCompiler:
     'install a C compiler and its library, as with `apt install gcc libc6-dev`, so that it is the first `cc` on PATH',
-  // A Node that has a library of the same name must not lend its functions to the addon.
+  // `-Bsymbolic` makes the binding use its own SQLite, and not one that is built into Node.
   addonLinkFlags: ['-shared', '-pthread', '-Wl,-Bsymbolic', '-ldl'],
   browser: 'xdg-open',
   describeProcessor: () => cpus()[0]?.model ?? '',

@@ -13,11 +13,11 @@ export interface Crate {
   /** A library's crate name; otherwise the path of the program below the package's build directory. */
   name: string
   source: string
-  /** It lies where Cargo would find it, and is chosen by Cargo's rules. */
+  /** Set if the file is where Cargo would look for a target, so that Cargo's selection rules apply. */
   asInCargo?: boolean
 }
 
-/** Its own `pkg.rs`, or else its workspace's. */
+/** A package's script: its own `pkg.rs`, or else its workspace's. */
 export function scriptOf(reader: Reader, pkg: Located): Crate | undefined {
   if (pkg.file) return undefined
   const shared = pkg.workspace === undefined ? undefined : join(pkg.workspace, SCRIPT_FILE)

@@ -13,7 +13,7 @@ export function nameOfImport(id: string): string {
   )
 }
 
-/** They go below the comments at the top of the file, but above a doc comment of its first item. */
+/** Inserts directives below the comments at the top of the file, but above a doc comment of its first item. */
 export function withDirectives(text: string, lines: string[]): string {
   const newline = text.includes('\r\n') ? '\r\n' : '\n'
   const top = /^\uFEFF?(#![^[].*\r?\n)?(\/\/(?!\/).*\r?\n)*/.exec(text)?.[0] ?? ''

@@ -39,7 +39,7 @@ export function embeddedManifest(source: string): EmbeddedManifest | undefined {
   return entries && found(['[dependencies]', ...entries].join('\n'), source.indexOf('cargo-deps'), '2021')
 }
 
-/** The directives that its dependencies come to. `place` is its file and line, for errors. */
+/** The import directives that an embedded manifest's dependencies stand for. `place` is its file and line, for errors. */
 export async function directivesIn({ toml }: EmbeddedManifest, place: string): Promise<ImportDirective[]> {
   const manifest = await parseToml(toml, place)
   const unread = Object.keys(manifest).find((key) => key !== 'package' && key !== 'dependencies')

@@ -31,7 +31,7 @@ export class Fetcher {
     this.source = new GitSource(session, offline)
   }
 
-  /** With a lock, the commit that it holds is taken; failing that, the lock gains one. */
+  /** Fetches a git package at the commit that `lock` pins. If it pins none, takes the latest and pins that. */
   async git(id: GitId, lock?: Lock): Promise<Located> {
     const ref = id.version
     const matches = (it: LockedGit): boolean =>
@@ -52,7 +52,7 @@ export class Fetcher {
     return this.within(dir, repository, id.id, version, { type: 'git', id: repository, url, commit })
   }
 
-  /** A path is taken from `base`. Only URLs are locked. */
+  /** Fetches an archive. A relative path starts at `base`. Only URLs are locked. */
   async archive(location: string, base: string, sha256?: string, lock?: Lock): Promise<Located> {
     const remote = isUrl(location)
     const where = remote ? location : resolve(base, location)

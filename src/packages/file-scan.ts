@@ -12,14 +12,14 @@ export interface Found {
 export interface Block {
   outer?: Block
   declared: (Found & { name: string })[]
-  /** Names may come into it unseen, through a glob or `include!`. */
+  /** Whether a glob import or `include!` may bring in names that the scanner cannot see. */
   isOpen: boolean
 }
 
 export interface Mention extends Found {
   name: string
   block: Block
-  /** It is among a macro's `tokens`, which may mean anything, or in a `definition`, which may be expanded anywhere. */
+  /** Set inside a macro call's `tokens`, which may mean anything, or a macro's `definition`, which may be expanded anywhere. */
   macro?: 'tokens' | 'definition'
   /** Named by `use` or `extern crate`, and not merely at the head of a path. */
   explicit: boolean

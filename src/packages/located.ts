@@ -35,7 +35,7 @@ export function isFetched({ origin }: Located): boolean {
   return origin.type !== 'local'
 }
 
-/** What stands for a fetched package's content; empty for a local one. */
+/** The commit or checksum that identifies a fetched package's content; empty for a local one. */
 export function revisionOf({ origin }: Pick<Located, 'origin'>): string {
   return origin.type === 'local' ? '' : origin.type === 'git' ? origin.commit : origin.checksum
 }
@@ -44,7 +44,7 @@ export function joinId(...parts: string[]): string {
   return parts.filter((part) => part !== '' && part !== '.').join('/')
 }
 
-/** What `pkg` is in the eyes of a planner: two with the same key are one package. */
+/** Identifies a located package: two with the same key are one package. */
 export function keyOf({ dir, file, member }: Located): string {
   return `${file ?? dir}\0${member ?? ''}`
 }

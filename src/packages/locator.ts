@@ -139,7 +139,7 @@ export class Locator {
     return record && { workspace, record }
   }
 
-  /** Looks afresh, since a package script may have installed something. */
+  /** Reads the records afresh, since a package script may have installed something. */
   isInstalled(id: string): boolean {
     this.records.clear()
     const [name = '', version] = id.replace(/^crate:/, '').split('#')
@@ -224,7 +224,7 @@ function scopeOf(workspace: string): Scope {
   return { dir: join(workspace, 'src'), id: '' }
 }
 
-/** The one without a version in its directory's name, else the highest. */
+/** Chooses among a package's directories: the one without a version in its name, else the highest version. */
 function preferred<T extends { version?: string }>(versions: T[]): T[] {
   const best = versions.find(({ version }) => version === undefined) ?? highest(versions, ({ version = '' }) => version)
   return best ? [best] : []

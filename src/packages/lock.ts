@@ -67,7 +67,7 @@ export class Lock {
     readonly before: Pins,
     readonly pins: Pins,
     private readonly frozen: boolean,
-    /** What the other packages of its workspace have locked, which it takes over where it has nothing of its own. */
+    /** The pins of the workspace's other packages, which this lock adopts where it has none of its own. */
     readonly neighbours: () => Promise<Pins>,
   ) {}
 
@@ -102,14 +102,14 @@ export class Lock {
     )
   }
 
-  /** Its own crates, and its neighbours' of other names. */
+  /** The crate versions to keep: this lock's own, and its neighbours' for the crates that it lacks. */
   async cratesToPrefer(): Promise<LockedCrate[]> {
     const own = this.pins.crate
     const others = (await this.neighbours()).crate.filter(({ name }) => !own.some((it) => it.name === name))
     return [...new Map([...own, ...others].map((crate) => [crateKey(crate), crate])).values()]
   }
 
-  /** Called before anything is resolved that the lock does not hold. */
+  /** Call this before resolving something that the lock does not hold. Fails under `--locked`. */
   requireOpen(what: string): void {
     if (!this.frozen) return
     const lock = this.path === undefined ? LOCK_FILE : displayPath(this.context, this.path)

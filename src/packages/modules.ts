@@ -18,7 +18,7 @@ export interface Position {
 
 export interface Named extends Position {
   explicit: boolean
-  /** It may well mean something else, so a package of that name must cause no error of tpkg's own. */
+  /** Set if the name may not be an import at all, so that trouble with a package of that name is not tpkg's to report. */
   guess: boolean
 }
 
@@ -56,7 +56,7 @@ interface Question {
   withDocTests?: boolean
 }
 
-/** A scan that was made: what was asked, the files that it looked for, and the gist of what it found. */
+/** A record of one scan: its arguments, the files that it looked for, and a digest of what it found. */
 export interface ScanRecord extends Question {
   looked: string[]
   gist: string
@@ -218,7 +218,7 @@ export class Sources {
   }
 }
 
-/** All of a scan but its line numbers, which only errors need. */
+/** A digest of a scan without its line numbers, which only errors need. */
 function gistOf({ names, imports, manifest, ...rest }: CrateScan): string {
   const named = [...names].map(([name, { explicit, guess }]) => [name, explicit, guess])
   return shortHash([rest, named, manifest, imports.map((it) => ({ ...it, line: 0 }))])

@@ -19,7 +19,7 @@ export interface Finder {
   locator: Locator
   fetcher: Fetcher
   cargo: () => Promise<Cargo>
-  /** The Cargo package that stands in for the one around the current directory. */
+  /** The directory of `--manifest-path`, whose package is used instead of the one around the current directory. */
   manifestDir?: string
   registry?: string
 }
@@ -130,7 +130,7 @@ function matching({ session, locator }: Finder, below: string, isPath: boolean):
     .map((entry) => (nested ? locator.beside(top, entry) : locator.atPath(entry.dir)))
 }
 
-/** A name that no workspace holds may still be the package that we stand in, a member of its Cargo workspace, or a directory below us. */
+/** A name that no workspace holds may still be the enclosing package, a member of its Cargo workspace, or a subdirectory. */
 async function unlisted(
   { session, locator, manifestDir }: Finder,
   id: string,

@@ -1,7 +1,7 @@
 /** Gives a package script a `main` that can also call its `#[pkg_do]` functions. */
 import { applyEdits, type FileScan } from './file-scan'
 
-/** As long as `main`, so that columns in diagnostics stay right. */
+/** The script's `main` is renamed to this. It has the same length, so that columns in diagnostics stay right. */
 const OWN_MAIN = '_run'
 
 /** The text to compile, or `undefined` if the script needs no change. With no `main`, it builds the usual crates. */

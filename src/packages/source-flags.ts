@@ -1,4 +1,4 @@
-/** Cargo's ways to say what to install, and the IDs that they come to. */
+/** Turns Cargo's flags for what to install, such as `--git` and `--path`, into IDs. */
 import { resolve } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { cargoHome } from '../cargo/config'
@@ -18,7 +18,7 @@ export interface SourceOptions {
   version?: string
 }
 
-/** Names are IDs, unless a flag says where they are to be found. Then they may also come back as `members`. */
+/** The IDs to install. With `--path` or `--git`, the names choose `members` of that source instead. */
 export function idsToInstall(
   cwd: string,
   names: string[],
@@ -44,7 +44,7 @@ export function idsToInstall(
   }
 }
 
-/** As in Cargo, a directory is installed with its own configuration, and what is fetched with the user's alone. */
+/** The directory whose Cargo configuration applies to an install: a local package's own, and Cargo's home for a fetched one. */
 export function configDirFor(context: Context, text: string): string {
   const id = parseId(text)
   if (id.form === 'path')

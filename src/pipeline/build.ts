@@ -80,7 +80,7 @@ async function runStages<T>(
   }
 }
 
-/** Builds packages and installs them. Package scripts ask for this too, which is why it stands beside `runBuild`. */
+/** Builds packages and installs them. It is in this file because `runBuild` calls it for a script's `install_pkg`. */
 export async function buildAndInstall(
   session: Session,
   options: InstallOptions,

@@ -105,7 +105,7 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
   }
 }
 
-/** A bare name, unlike a path with a slash, starts in the current directory. */
+/** Cargo's `install.root`. A value without a slash is relative to the current directory, which a newer Cargo warns of. */
 function configuredRoot({ emit }: Session, config: CargoConfig): string | undefined {
   const root = textOf(config.get('install', 'root'))
   if (root !== undefined && !isAbsolute(root) && config.version.minor >= SINCE.installRootWarning) {

@@ -26,7 +26,7 @@ import { profileDirAbove } from '../workspace/build-layout'
 import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 
-/** These are in the profile's directory under Cargo too, and are not a script's doing. */
+/** Cargo's own directories in a profile's directory, which no script has put there. */
 const NOT_FROM_SCRIPTS = ['build', 'deps', 'examples']
 
 export async function placeNeighbours(targets: Target[], scheduler: Scheduler): Promise<void> {
@@ -86,7 +86,7 @@ async function filesFromScripts(scheduler: Scheduler, programs: Unit[]): Promise
   })
 }
 
-/** Returns whether the link stands. A package's own file of that name is left alone. */
+/** Links `path` into `dir`, and returns whether the link is there. A package's own file of that name is left alone. */
 function linkBeside({ reader }: Session, dir: string, path: string): boolean {
   const link = join(dir, basename(path))
   const target = relative(dir, path)

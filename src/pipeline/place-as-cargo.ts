@@ -39,7 +39,7 @@ export class TargetPlacer implements Placer {
     const placed: Placed = { paths: [], written: false }
     for (const source of result.files) {
       const { inner, shown } = this.pathsOf(unit, source.file.name)
-      // The stat of a stored file has been checked, and no build reads the copy of an intermediate one.
+      // An intermediate file is copied without hashing: its seal has been checked, and no build reads the copy.
       if (
         inner &&
         (await restoreFile(

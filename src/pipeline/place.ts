@@ -24,7 +24,7 @@ import { placeNeighbours } from './neighbours'
 export interface Placer {
   /** Called for each unit as soon as it is done. `before` are its paths in the last build, if they are known. */
   place: (unit: CompileUnit | ScriptUnit, result: UnitResult, before?: string[]) => Promise<Placed>
-  /** Called when a run of the scheduler has ended, well or not. */
+  /** Called when a run of the scheduler has ended, successfully or not. */
   afterRun: () => Promise<void>
   /** Adds what depends on several units, once the targets are built. */
   complete: (targets: Target[], scheduler: Scheduler, log: BuildLog) => Promise<void>
@@ -56,7 +56,7 @@ export class WorkspacePlacer implements Placer {
         result.paths.push(path)
       }
       const features = recordFeatures(this.session, unit)
-      // The inventory of a large workspace takes long to read, and has these already.
+      // The inventory already lists these paths, and in a large workspace it is slow to read.
       if (result.paths.join() === before?.join()) return result
       for (const path of features ? [...result.paths, features] : result.paths)
         remembered(this.placed, place.workspace, () => new Map()).set(path, {
@@ -98,7 +98,7 @@ export function recordFeatures(session: Session, unit: CompileUnit, targetDir?: 
   return path
 }
 
-/** Makes the sources that compiled code names open through links in `dir`. A project that cannot be written does without. */
+/** Makes links in `dir` so that the source paths in compiled code open. A read-only project goes without them. */
 export function linkSources({ reader }: Session, dir: string, labels: Map<string, string>): void {
   try {
     ensureWorkspace(dirname(dir))

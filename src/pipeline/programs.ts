@@ -45,7 +45,7 @@ export function through(runner: string[], program: string, args: string[]): Pick
   return { program: first, args: rest }
 }
 
-/** Whether a word on the command line is for the program, since it names no package and the user stands inside one. */
+/** Whether a word on the command line is for the program: it names no package, and the current directory is inside one. */
 export async function isForProgram(session: Session, options: PlanOptions, word: string | undefined): Promise<boolean> {
   if (word === undefined) return false
   const project = await openProject(session, options)

@@ -30,7 +30,7 @@ export interface BuildRequest {
   keepPin?: (name: string) => boolean
   /** Leave the summary out. */
   silent?: boolean
-  /** Lets the build go on from the command's last run, in which case `plan` is not called, and saves it for the next. */
+  /** Lets the build resume from the command's snapshot, in which case `plan` is not called, and saves it for the next run. */
   commandRun?: CommandRun
   /** The IDs that scripts have asked to install on the way to this build. */
   installing?: string[]
@@ -46,6 +46,6 @@ export interface Build {
   log: BuildLog
   /** Builds and places further units. */
   run: (units: Unit[]) => Promise<void>
-  /** Fails if a warning is denied. It has been called already, except for `doc`, whose rustdoc has yet to run. */
+  /** Reports the whole build's warnings, and fails if any is denied. Only `doc` must call it, once rustdoc has run. */
   requireNoneDenied: () => Promise<void>
 }

@@ -13,7 +13,7 @@ import { Cache, type Session } from '../workcache/cache'
 import type { CommonOptions } from './options'
 
 export interface OperationContext extends Context {
-  /** Absent where nothing is kept for the command's next run. */
+  /** The run that takes the command's snapshot; absent for a command that has none. */
   commandRun?: CommandRun
 }
 
@@ -27,7 +27,7 @@ export async function operate<Options extends CommonOptions, Result>(
     reader: new Reader({ ...(options.env ?? process.env) }),
   },
 ): Promise<Result> {
-  // Every child listens, and the caller's own signal should not be made to warn of that.
+  // Every child process listens on the signal, so a private one is used, on which Node's listener limit can be lifted.
   const own = new AbortController()
   const abort = (): void => own.abort(options.signal?.reason)
   setMaxListeners(0, own.signal)

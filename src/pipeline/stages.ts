@@ -1,4 +1,4 @@
-/** The stages of a build. Where it goes on from the `last` one, that stands in for locating and planning. */
+/** The stages of a build. A build that resumes the `last` one takes its roots and plan from there. */
 import { isBuildFailure } from '../base/errors'
 import type { TpkgEvent } from '../base/events'
 import { plural } from '../base/text'
@@ -32,13 +32,13 @@ export interface Job {
   stages: StageOptions
   request: BuildRequest
   log: BuildLog
-  /** What has been said of the project, which a build that takes the plan over says again. */
+  /** The lasting events of planning, by their JSON. They are saved with the plan, and a resumed build emits them again. */
   lastingEvents: Map<string, TpkgEvent>
-  /** Does what a package script that has run asks for, which may take another build. */
+  /** Carries out a package script's requests, such as `install_pkg`, which may take another build. */
   obeyScript: (project: Project, result: UnitResult, pkg: Located) => Promise<ScriptOutput>
 }
 
-/** The job's session, with each lasting event said only once however often planning comes to it. */
+/** The job's session, changed to emit each lasting event only once, however often planning raises it. */
 export function withoutRepeats({ session, lastingEvents }: Job): Session {
   const emit = (event: TpkgEvent): void => {
     const key = 'lasting' in event && event.lasting && JSON.stringify(event)
@@ -120,7 +120,7 @@ export async function runPlan(
   if (last && scripts.some(({ id }) => log.entries.get(id)?.report.status === 'compiled')) throw new StoreMiss()
 }
 
-/** A build in which a unit fails is saved too, since the edit that mends it is the next thing to happen. */
+/** Runs `work` and saves the build for the snapshot. A failed compile is saved too, since an edit usually follows it. */
 export async function savingAfter({ request }: Job, built: BuildToSave, work: () => Promise<void>): Promise<void> {
   await work().catch((error: unknown) => {
     if (isBuildFailure(error)) request.commandRun?.save(built)
@@ -140,7 +140,7 @@ export async function report(
   return result
 }
 
-/** What rustdoc works on is not a unit that can be built, but what it imports is. */
+/** The units to run for some targets. A rustdoc target cannot be run as a unit, so its prerequisites stand in. */
 function unitsOf(targets: Target[]): Unit[] {
   return targets.flatMap(({ unit }) => (unit.emit.startsWith('doc') ? prerequisites(unit) : [unit]))
 }

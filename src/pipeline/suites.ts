@@ -38,7 +38,7 @@ async function programSuite({ scheduler, log, project }: Build, unit: CompileUni
     ...buildContext.ambient,
     ...own,
     ...libraryPathEnvironment(buildContext, dirs),
-    // It was for compiling a benchmark, and is not for what that may start.
+    // tpkg sets this to compile a benchmark, and what the benchmark starts must not inherit it.
     RUSTC_BOOTSTRAP: session.reader.env('RUSTC_BOOTSTRAP'),
     ...(project.options.asCargo ? { CARGO_TARGET_TMPDIR: undefined } : {}),
   }
@@ -55,7 +55,7 @@ async function programSuite({ scheduler, log, project }: Build, unit: CompileUni
     args,
     env: own,
     title: `${what} (${displayPath(session, path)})`,
-    // Another command in this checkout may put its own program under the same name at any moment.
+    // Runs a private copy, since another command in this checkout may replace the placed program at any moment.
     launch: (start) =>
       program && placed
         ? withOwnCopy(session, program, placed, unit.id, (copy) => start(commandFor(copy), copy))

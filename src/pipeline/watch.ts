@@ -39,7 +39,7 @@ export async function watching<T>(
   }
 }
 
-/** Polling starts no programs. They are asked again once something else has changed. */
+/** Polls until an input changes. Inputs that need a program to be run are skipped, and compared after a change. */
 async function untilChange(whole: Snapshot, env: Env, signal: AbortSignal | undefined): Promise<void> {
   let snapshot = { ...whole, inputs: whole.inputs.filter(({ kind }) => kind !== 'answer') }
   for (let found; (found = await compare(snapshot, env)).verdict === 'same'; snapshot = found.snapshot)

@@ -8,7 +8,7 @@ import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../workspace/layout'
 import type { Units } from './identity'
 import type { Project } from './project'
 
-/** One act of planning, as both front ends see it. */
+/** What both front ends are given to plan one build. */
 export interface PlanContext {
   project: Project
   cargo: Cargo

@@ -32,7 +32,7 @@ export function packageEnvironment(
   return env
 }
 
-/** What a script is told of the crates that it prepares. `cfgs` are those of the command line. */
+/** The variables that tell a script about its package's platform, profile and features. `cfgs` are the command line's. */
 export function scriptEnvironment(
   platform: Platform,
   host: string,

@@ -1,4 +1,4 @@
-/** Gives packages and units their identities, and sees to it that each unit exists once. */
+/** Gives packages and units their identities, and makes sure that each unit exists only once. */
 import { relative } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { remembered } from '../base/memo'

@@ -29,7 +29,7 @@ export interface Lints {
 }
 
 export class Planner {
-  /** Made on demand, since a profile that only a manifest defines means nothing to it. */
+  /** Made on demand, since making it fails for a profile that only a Cargo manifest defines. */
   readonly plain = once(() => new PlainPlanner(this.context))
 
   private constructor(
@@ -155,7 +155,7 @@ export class Planner {
       draft.env = { ...unit.env, RUSTC_BOOTSTRAP: '1' }
     }
     const varied = units.add<CompileUnit>(draft)
-    // The usual build of a library may still be needed by a program, but it is not what was asked to see.
+    // A program may still need the library's usual build, but only the variation is placed.
     delete unit.place
     return varied
   }

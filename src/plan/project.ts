@@ -98,7 +98,7 @@ export async function openProject(session: Session, given: PlanOptions, known?: 
   }
 }
 
-/** An older Cargo refuses these, so it is given the line. */
+/** Hands the line to Cargo if it uses a spelling that this Cargo is too old for, so that Cargo refuses it. */
 function requireSpellings({ shortM, targets }: PlanOptions, config: CargoConfig, { minor }: CargoVersion): void {
   if (shortM && minor < SINCE.shortManifestPath) throw unsupported(`\`-m\` before Cargo 1.${SINCE.shortManifestPath}`)
   if (minor < SINCE.hostTuple && (targets ?? config.list('build', 'target')).includes('host-tuple'))

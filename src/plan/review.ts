@@ -1,4 +1,4 @@
-/** Sees to it that no setting of Cargo's is passed over in silence. */
+/** Makes sure that every setting of Cargo's is carried out, warned of or handed to Cargo. */
 import { join } from 'node:path'
 import { dependenciesFirst } from '../base/order'
 import { unique } from '../base/text'
@@ -16,7 +16,7 @@ import type { PlanContext } from './context'
 import type { Target } from './identity'
 import { profileName, type Project } from './project'
 
-/** Before planning, which reads the configuration. */
+/** Reviews Cargo's configuration. Call this before planning, which reads it. */
 export async function reviewConfiguration(project: Project, intent: Intent): Promise<void> {
   const { asCargo } = project.options
   const { host, requested } = await project.platforms()
@@ -24,7 +24,7 @@ export async function reviewConfiguration(project: Project, intent: Intent): Pro
   announce(project.session, await reviewConfig(await project.cargo(), { intent, triples, asCargo }), asCargo)
 }
 
-/** After planning, when Cargo has accepted the manifests and it is known which of them are built. */
+/** Reviews profiles and manifests. Call this after planning, when it is known which packages are built. */
 export async function reviewPlan(
   { project, cargo, intent }: PlanContext,
   roots: Located[],

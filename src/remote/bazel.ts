@@ -26,7 +26,7 @@ import type { Endpoint } from './settings'
 
 /** bazel-remote reads and writes entries as JSON only for exactly this type. */
 const JSON_TYPE = 'application/json'
-/** How long any transfer may take. */
+/** How long any transfer may take, before the allowance for its size. */
 const PATIENCE_MS = 5000
 
 export class BazelClient implements CacheClient {
@@ -36,7 +36,7 @@ export class BazelClient implements CacheClient {
   constructor(
     private readonly http: HttpClient,
     private readonly endpoint: Endpoint,
-    /** Called when a transfer trickles. */
+    /** Called when a transfer takes longer than it is allowed. */
     private readonly onSlow: (error: Error) => void,
     /** Called with the time at which a lookup was sent, once it is answered. */
     private readonly onLookup: (since: number) => void,

@@ -7,7 +7,7 @@ import type { Blob } from '../workcache/store'
 
 export const DIGEST = /^[0-9a-f]{64}$/
 export const MOST_IN_MEMORY = 64 << 20
-/** A transfer may take a further second for each so many bytes. */
+/** The slowest acceptable transfer, in bytes a second. */
 export const SLOWEST = 100_000
 /** The pauses before the second and the third try of a request that failed for the moment. */
 export const PAUSES_MS = [100, 400]
@@ -39,7 +39,7 @@ export function uploadOf(bytes: Uint8Array): Upload {
   return { digest: sha256(bytes), size: bytes.length, open: () => Readable.from([bytes]) }
 }
 
-/** Passes at `most` so many bytes on, and returns their digest. */
+/** Streams `source` into `sink` and returns its digest. Fails after more than `most` bytes. */
 export async function receive(source: AsyncIterable<Buffer> | Buffer[], most: number, sink: Writable): Promise<string> {
   const hash = createHash('sha256')
   let size = 0
@@ -58,7 +58,7 @@ export function requireDigest({ digest }: Blob, actual: string): void {
   if (actual !== digest) throw new BadItem('a download does not match its digest')
 }
 
-/** What `fill` writes, unless it says that there is nothing. */
+/** Collects what `fill` writes in memory. Returns nothing if `fill` resolves to a false value. */
 export async function collect(fill: (sink: () => Writable) => Promise<unknown>): Promise<Buffer | undefined> {
   let chunks: Buffer[] = []
   const sink = (): Writable => {

@@ -4,7 +4,7 @@ export interface InputFile extends Upload {
   executable: boolean
 }
 
-/** The files that an action is given. One that has been added to another must not be changed any more. */
+/** The files that an action is given. A tree that has been added to another must not be changed any more. */
 export class InputTree {
   readonly entries = new Map<string, InputFile | InputTree>()
   /** Other trees may hold it too, so it is copied before anything is added below it. */

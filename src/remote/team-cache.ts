@@ -19,7 +19,7 @@ import { BadItem, DIGEST, getSmallBlob, uploadOf, type CacheClient, type Listing
 import { addressOf, type CacheSettings } from './settings'
 
 const SILENCE_MS = 3000
-/** How long, added up, the build may wait for lookups that are slower than any healthy server's. */
+/** A lookup that takes longer is slow. The server is given up once slow lookups have cost the budget below. */
 const SLOW_LOOKUP_MS = 500
 const SLOW_BUDGET_MS = 3000
 const MOST_RESULTS = 32
@@ -107,7 +107,7 @@ export class TeamCache implements RemoteTier {
     return new BazelClient(http, settings, (error) => this.fail(error), onLookup)
   }
 
-  /** A result is usually announced before its files arrive. Once one has not, each is fetched first, so the build restarts once. */
+  /** Files usually download after a result is accepted. Once one was missing they download first, so the build restarts only once. */
   private async isWhole(result: StoredResult): Promise<boolean> {
     return (
       this.lost.size === 0 ||
@@ -161,7 +161,7 @@ export class TeamCache implements RemoteTier {
     await client.putEntry(result.key, new Map([[INDEX, await this.sendText(`[${all.map(serialise).join()}]`)]]))
   }
 
-  /** Sends it even if the server has a file of that name: a server that does not check digests may hold a bad one. */
+  /** Uploads a blob even if the server has one of that digest, since a server that does not check digests may hold a bad one. */
   private async send(blob: Blob): Promise<void> {
     const { store, scratch } = this.cache
     if (!this.writable || !store.has(blob)) throw new StoreMiss()

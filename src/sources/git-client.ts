@@ -6,7 +6,7 @@ import { os } from '../os'
 import type { Env } from '../os/operating-system'
 import { isTerminal } from '../process/terminal'
 
-/** These point git at one repository, as inside a hook, and would turn it away from ours. */
+/** Variables that point git at one repository, as inside a hook. They would redirect it from tpkg's own. */
 const REPOSITORY_VARIABLES =
   /^GIT_(DIR|WORK_TREE|INDEX_FILE|OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|COMMON_DIR|NAMESPACE|PREFIX)$/
 
@@ -35,7 +35,7 @@ const WITHOUT_SETTINGS: Env = {
 
 export type ObjectFormat = 'sha1' | 'sha256'
 
-/** Git's own words for a failure. */
+/** A git command that failed, with git's own message. */
 export class GitFailure extends Error {}
 
 export interface GitOptions {
@@ -84,7 +84,7 @@ export async function git(context: Context, dir: string, args: string[], options
   }).env(env)
 
   context.emit({ type: 'command', program: 'git', args: args.map(redact), cwd: dir })
-  // simple-git would interrupt only git itself, and leave an ssh that hangs behind.
+  // simple-git would interrupt only git itself, and leave a hung ssh running.
   const stop = (): void => os.killChildrenIn(dir)
   context.signal?.addEventListener('abort', stop)
   try {

@@ -35,12 +35,12 @@ export class Mirror {
     return this.session.cache.directories.exclusively(this.cacheName, body)
   }
 
-  /** Brings it up to date. One that a kill or a full disk has damaged is replaced. Throws `GitFailure`. */
+  /** Fetches from the remote, and clones afresh if the mirror is damaged. Throws `GitFailure`. */
   async fetch({ quiet = false, afresh = false } = {}): Promise<void> {
     const { directories } = this.session.cache
     const kept = this.exists() && !afresh && (await this.fetchInto(this.dir, quiet).then(() => true, ignoreGitFailure))
     if (!kept) {
-      // Only the host's refusal tells that it names its objects in the other way.
+      // The only way to learn that a repository uses SHA-256 is that a SHA-1 fetch fails.
       const fresh = await this.clone('sha1', quiet).catch((error: unknown) => {
         if (error instanceof GitFailure && /mismatched algorithms|object.format|hash algorithm/i.test(error.message))
           return this.clone('sha256', quiet)

@@ -1,4 +1,4 @@
-/** What a checkout on this machine says of itself. Its files are read directly, so that a no-op starts no git. */
+/** Finds the version of a local git checkout. Its files are read directly, so that an unchanged build starts no git. */
 import { join } from 'node:path'
 import { outputLines, TpkgError } from '../base/errors'
 import { displayPath } from '../files/paths'

@@ -39,9 +39,9 @@ export class GitSource {
     const known = mirrors.find((mirror) => mirror.exists())
     if (this.offline && !known) throw this.notCached(mirrors[0]?.id ?? '')
     if (!this.offline) this.session.emit({ type: 'status', verb: 'Fetching', subject: (known ?? mirrors[0])?.id ?? '' })
-    // A repository that is known settles where the ID ends, but its URL is still tried as it was written first.
+    // An existing mirror settles which part of the ID is the repository. Its URL's spellings are still tried in order.
     const likely = mirrors.filter((it) => (this.offline ? it === known : it.id === (known ?? it).id))
-    // A host asks for a password for whatever does not exist, so every guess is tried in silence before any may ask.
+    // A host asks for a password for a repository that does not exist, so every guess is tried without a prompt first.
     const silent = likely.length > 1 ? likely.map((mirror) => ({ mirror, quiet: true })) : []
     const asking = (silent.length === 0 || canPrompt() ? likely : []).map((mirror) => ({ mirror, quiet: false }))
 

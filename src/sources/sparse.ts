@@ -13,7 +13,7 @@ export async function* withoutSparseEntries(source: AsyncIterable<Buffer>): Asyn
   for (;;) {
     const block = await stream.take(BLOCK)
     const header = block.length === BLOCK ? new Header(block) : undefined
-    // The end, and anything that is malformed, is for the parser behind to judge.
+    // The end of the archive, and anything malformed, is passed on for the tar parser to handle.
     if (!header?.cksumValid) {
       yield block
       yield* stream.pass(Infinity)
@@ -107,7 +107,7 @@ function asOrdinary(header: Buffer, size: number): Buffer {
   if (!Number.isSafeInteger(size) || size < 0) throw malformed()
   const block = Buffer.from(header)
   if (block[AT.type] === 'S'.charCodeAt(0)) block.fill(0, 345)
-  // A size that has no room in its field is far above what may be unpacked, and is refused as the largest that has.
+  // A size too large for its field is clamped. That is still far above the limit for unpacking, so it is refused.
   block.write(
     `${Math.min(size, 8 ** 11 - 1)
       .toString(8)

@@ -1,4 +1,4 @@
-/** What one command has found out about the C tools, and has built with them. None of it depends on the Rust compiler. */
+/** Identifies each linker and C compiler once for a command. */
 import { remembered } from '../base/memo'
 import type { Session } from '../workcache/cache'
 import { identifyTool, type NativeTool } from './native'

@@ -28,7 +28,7 @@ export function tripleOf(target: string): string {
   return target.endsWith('.json') ? basename(target, '.json') : target
 }
 
-/** What rustc says of a target, given these flags. */
+/** A target's cfgs and library directory under these flags, as rustc prints them. */
 export async function describeTarget(
   session: Session,
   toolchain: Toolchain,
@@ -65,7 +65,7 @@ export function requireStandardLibrary({ reader }: Session, { triple, target, li
   })
 }
 
-/** What `native` means on this machine, if any of the flags asks for it. */
+/** A digest of this processor, if any of the flags asks for `native`. */
 export function nativeCpu({ reader }: Session, flags: string[]): string | undefined {
   if (!flags.some((flag) => /(cpu|arch|tune)=native\b/.test(flag))) return undefined
   reader.unrepeatable()

@@ -41,7 +41,7 @@ export async function findAnyToolchain(session: Session, configured: string | un
   if (isRustupProxy(session, found) || isCompilerItself(session, found)) {
     return memoise(session, declaredChoice(session, found), (recorder) => identify(session, found, recorder))
   }
-  // A shim, as of a version manager, may lead to another compiler for any reason, so every build asks it.
+  // A shim, such as a version manager's, may pick another compiler at any time, so every build asks it.
   return identify(session, found)
 }
 
@@ -86,7 +86,7 @@ function declaredChoice(session: Session, found: string): Declared {
   }
 }
 
-/** Without a `job` to record for, the answers themselves become facts of this build. */
+/** Without a `recorder`, rustc's answers are themselves recorded as inputs, so that comparing a snapshot asks again. */
 async function identify(session: Context, found: string, recorder?: Recorder): Promise<Toolchain> {
   const { reader, cwd } = session
   const answer = async (...args: string[]): Promise<string> => {
@@ -107,7 +107,7 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
       details: outputLines(verbose),
     })
 
-  // Earlier releases take any compiler that they find in the cache for one that they can use.
+  // An unsupported compiler is not cached, since earlier releases of tpkg would use it without checking its version.
   if (recorder && !isAtLeast({ version: verbose }, OLDEST_RUST)) recorder.unstable = true
 
   const real = join(sysroot, 'bin', basename(found))
@@ -124,8 +124,8 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
 }
 
 /**
- * The small `rustc` program can stay as it was while the compiler behind it changes. A release names its commit, so the
- * names and sizes of its libraries are enough. A compiler that someone is working on does not, so it counts by content.
+ * Identifies the compiler's libraries, which can change while the small `rustc` program does not. A release names its
+ * commit, so their names and sizes are enough. A development build does not, so they are hashed.
  */
 function compilerFiles(
   { reader }: Context,
@@ -152,7 +152,7 @@ function isCompilerItself({ reader }: Session, path: string): boolean {
   return reader.isDir(join(reader.realpath(path), '..', '..', 'lib', 'rustlib'))
 }
 
-/** rustup's proxies are links to rustup itself, or copies of it. Going round them saves a process for every call. */
+/** Whether a program is a link to rustup or a copy of it. Calling the real tool instead saves a process each time. */
 function isRustupProxy({ reader }: Context, path: string): boolean {
   return (
     basename(reader.realpath(path)) === 'rustup' || reader.size(join(dirname(path), 'rustup')) === reader.size(path)

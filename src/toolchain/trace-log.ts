@@ -37,9 +37,9 @@ export function isChange(event: PathEvent): boolean {
 
 /** All that was done to one path. */
 export interface Access {
-  /** The ways in which it was written. They differ in `..`, which may follow a link. */
+  /** The spellings under which the path was used. They differ in `..`, which may follow a link. */
   spellings: Set<string>
-  /** Each with its place in the log, in the order in which they first happened. */
+  /** Each kind of event, with its first position in the log. */
   events: Map<PathEvent, number>
   actors: Set<Actor>
 }
@@ -81,7 +81,7 @@ export function readTrace(log: string, headerBytes: number): Trace {
 
 export function parseTrace(bytes: Buffer): Trace {
   const trace: Trace = { paths: new Map(), variables: [], programs: new Set(), bulkReaders: new Set(), gap: undefined }
-  // The first process has no parent in the log.
+  // How many starts of programs were announced and not yet confirmed. tpkg itself started the first.
   let awaited = 1
   for (const [place, record] of bytes.toString().split('\0').slice(0, -1).entries()) {
     const [event = '', letter] = record
@@ -98,7 +98,7 @@ export function parseTrace(bytes: Buffer): Trace {
     } else trace.gap ??= event === 'U' ? `it ${text}` : 'the log of what it did is damaged'
   }
   if (awaited > 0) trace.gap ??= 'a program could not be followed'
-  // A path that is garbled may turn out to be one of the work's own temporary files, so that is left to the caller.
+  // A garbled path may be one of the work's own temporary files, so the caller decides whether that is a gap.
   const others = [...trace.programs, ...trace.variables.map(({ name, value }) => name + value)]
   if (!isUtf8(bytes) && others.some(isGarbled)) trace.gap ??= NOT_UTF8
   return trace

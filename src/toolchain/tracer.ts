@@ -9,7 +9,7 @@ import type { Toolchain } from './rustc'
 import { ACTORS, readTrace, type Trace } from './trace-log'
 import type { TracerLibrary } from './tracer-library'
 
-/** The size of the table by which the library leaves repeats out. A script may start thousands of C compilers. */
+/** The size of the hash table with which the tracer skips repeated events. A script may start thousands of C compilers. */
 const TABLE_BITS = { compiler: 9, script: 15 }
 
 const COVERED_BYTES = 2048
@@ -20,7 +20,7 @@ export interface Recording {
   finish: () => Trace
 }
 
-/** The sizes of the two parts that a log starts with, and what goes before its path in the library's variable. */
+/** The sizes of a log's two header parts, and the prefix that goes before the log's path in `TPKG_TRACE_LOG`. */
 export function traceSettings(first: 'compiler' | 'script'): {
   tableBytes: number
   coveredBytes: number
@@ -82,7 +82,7 @@ export class Tracer {
     }
   }
 
-  /** A compiler that uses another C library than `cc` does may refuse the tracer, and so may a `noexec` mount. */
+  /** Whether the tracer works in this rustc. It may not if rustc uses another C library than `cc`, or on a `noexec` mount. */
   private async follows({ rustc, env }: Toolchain): Promise<boolean> {
     const recording = this.record('compiler')
     const command = { program: rustc, args: ['-V'], cwd: this.session.cwd, env: { ...env, ...recording.env } }

@@ -27,7 +27,7 @@ export class Reporter {
   private readonly progress: Progress | undefined
   private readonly running = new Map<string, string>()
   private counts = { total: 0, done: 0 }
-  /** Hints wait for the end, where they are seen. */
+  /** Hints are printed last, where the user will see them. */
   private readonly hints: string[] = []
 
   constructor(

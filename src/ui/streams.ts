@@ -5,7 +5,7 @@ export interface Streams {
   stderr: (text: string) => void
 }
 
-/** Writes at once, so that tpkg's lines and its children's stay in order. A reader that has gone is no error. */
+/** Writes synchronously, so that tpkg's lines and its children's stay in order. A closed pipe is no error. */
 function write(fd: number, text: string): void {
   const bytes = Buffer.from(text)
   for (let at = 0; at < bytes.length;) {

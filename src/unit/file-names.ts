@@ -2,7 +2,7 @@ import { dirname } from 'node:path'
 import { libraryStem } from '../workspace/layout'
 import { isDylib, isMacro, isProgram, type CompileUnit, type Placement } from './unit'
 
-/** What users see an output called; `undefined` for one that is of no use to them. `program` names a program. */
+/** The name under which an output is placed; `undefined` for one of no use to users. `program` is the name for a program. */
 export function publicName(unit: CompileUnit, file: string, program: string): string | undefined {
   if (isInDebugBundle(file)) return besideOwner(file, (owner) => publicName(unit, owner, program))
   const extension = file.slice(file.lastIndexOf(unit.id) + unit.id.length)
@@ -22,7 +22,7 @@ export function cargoName(unit: CompileUnit, file: string): string | undefined {
     : publicName(unit, file, unit.name)
 }
 
-/** A program finds a Rust dylib by the name that it was linked under, which is plain only if the dylib says so itself. */
+/** A shared library's file name. A Rust dylib keeps its hash unless it was linked with a plain soname, as programs look for that. */
 export function sharedLibraryName(unit: CompileUnit, file: string): string {
   const keepsHash = isDylib(unit) && !/\.(a|rlib)$/.test(file) && !unit.codegen.includes(plainSoname(unit.crateName))
   return keepsHash ? file : file.replace(`-${unit.id}`, '')

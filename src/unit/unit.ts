@@ -10,16 +10,16 @@ export interface PackageInfo {
   id: string
   version: string
   origin: Origin
-  /** Tells it from every other package in the build, and is the same in every checkout. */
+  /** Distinguishes the package from every other in the build, and is the same in every checkout. */
   identity: string
   dir: string
-  /** Where rustc runs. Its files are recorded relative to this. */
+  /** The directory in which rustc runs. The package's files are recorded relative to it. */
   anchor: string
   /** What compiled code calls the anchor: `.`, or a link below the project. */
   label: string
-  /** The user's own to edit: its warnings are shown, and it may be compiled incrementally. */
+  /** Whether the user can edit the package, so that its warnings are shown and it may be compiled incrementally. */
   local: boolean
-  /** It is one file, and the rest of its directory is none of its business. */
+  /** Whether the package is one file, so that the rest of its directory does not belong to it. */
   single?: boolean
   /** It is a member of the Cargo workspace that is being built. */
   member?: boolean
@@ -34,7 +34,7 @@ export interface Dependency {
 }
 
 interface Common {
-  /** Sixteen hex digits of identity, never of content or place. They become `-C metadata`. */
+  /** Sixteen hex digits that identify the unit, whatever its content or location. They become `-C metadata`. */
   id: string
   pkg: PackageInfo
   kind: UnitKind
@@ -74,13 +74,13 @@ export interface CompileUnit extends Common {
   clippy?: string[]
   /** Whether rustc is to name the dependencies that it does not use. */
   listsUnusedExterns?: boolean
-  /** For the check of a library, the same library as a build compiles it. Its metadata serves as well, if it is at hand. */
+  /** For the check of a library, its twin: the same library as a build compiles it. The twin's metadata can replace the check. */
   built?: CompileUnit
   /** How `cargo metadata` describes it. */
   cargoTarget?: CargoTarget
   /** The text to compile in place of a file, by its path. */
   rewrites?: Record<string, string>
-  /** For a package without one, the `Cargo.toml` to show to a macro that fails for want of it. */
+  /** For a plain package, the `Cargo.toml` to show to a macro that fails without one. */
   manifest?: string
   /** For a name that no package answers to, the error to give if rustc cannot resolve it either. */
   missing?: Map<string, () => Error>
@@ -94,9 +94,9 @@ export interface ScriptUnit extends Common {
   lines?: string[]
   /** How the directories above its `OUT_DIR` are arranged. */
   layout: BuildLayout
-  /** What Cargo lets it say. A plain package's script has no limits. */
+  /** Which directives Cargo allows this script. A plain package's script has no limits. */
   limits?: ScriptLimits
-  /** The native library that its package links, under which name dependents hear from it. */
+  /** The package's `links` key. Dependents' scripts get this one's metadata as `DEP_<links>_*`. */
   links?: string
 }
 
@@ -125,7 +125,7 @@ export interface Placement {
   dir: string
   /** A program's file name, less its extension. */
   name: string
-  /** It is only a dependency, and its workspace may be one that cannot be written. */
+  /** Set for a mere dependency, whose workspace may be read-only without failing the build. */
   optional: boolean
   /** The package has features, and a test may look up those that it was built with. */
   listsFeatures?: boolean

@@ -15,7 +15,7 @@ import { Store } from './store'
 import { adoptStrays, totalSize, trim } from './trim'
 
 const EPOCH = 'epoch'
-/** How long a build may trim for. The next one goes on from there. */
+/** How long a build may spend on trimming. The next build continues. */
 const TRIM_MS = 600
 
 /** A context with an open cache: what everything that fetches, probes or builds is given. */
@@ -32,7 +32,7 @@ export class Cache implements CacheParts {
   readonly scratch: Scratch
   remote: RemoteTier | undefined
   private measured: number | undefined
-  /** At most this many bytes have been added. It is absent if nothing was. */
+  /** An upper bound on the bytes that this process has added; absent if it added none. */
   private growth: number | undefined
   private readonly warned = new Set<string>()
 
@@ -40,7 +40,7 @@ export class Cache implements CacheParts {
     private readonly context: Context,
     readonly dir: string,
     readonly maxSize: number,
-    /** It stands in for a cache that cannot be used, and goes when it is closed. */
+    /** Set for a throwaway cache that replaces an unusable one, and is deleted on closing. */
     readonly temporary: boolean,
   ) {
     const blobs = join(dir, Bucket.Blobs)
@@ -89,12 +89,12 @@ export class Cache implements CacheParts {
     this.warned.add(topic)
   }
 
-  /** Makes this run's snapshot depend on no result having been replaced by force since. */
+  /** Makes this run's snapshot depend on the epoch, a file that changes whenever `--rebuild` replaces a result. */
   dependOnEpoch(): void {
     this.context.reader.digest(join(this.dir, EPOCH))
   }
 
-  /** Outdates every snapshot, in every checkout, since any of them may rest on a result that has been replaced. */
+  /** Invalidates every snapshot, in every checkout, since any of them may rest on a result that has been replaced. */
   startEpoch(): void {
     writeAtomically(join(this.dir, EPOCH), randomName())
   }

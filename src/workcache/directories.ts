@@ -31,7 +31,7 @@ export class DirectoryStore {
     private readonly grow: (bytes: number) => void,
   ) {}
 
-  /** The path of a cache directory whose content is the caller's affair. Call `measure` after changing it. */
+  /** The path of a cache directory, which is then safe from trimming. The caller manages its content, and calls `measure`. */
   use(name: string): string {
     if (!this.pinned.has(name)) {
       this.pinned.add(name)
@@ -41,7 +41,7 @@ export class DirectoryStore {
     return join(this.dir, name)
   }
 
-  /** As `use`, for a cache directory that is about to be written, which trimming should know of. */
+  /** Like `use`, and also enters the directory in the database. Call it before writing there. */
   claim(name: string): string {
     const path = this.use(name)
     this.db.defer('INSERT OR IGNORE INTO shelves VALUES (?, ?, 0)', name, Date.now())
@@ -119,12 +119,12 @@ export class DirectoryStore {
       entry[1] = trustedStampOf(stats)
       restamped ||= entry[1] !== stamp
     }
-    // A cache that has been copied, as in CI, would otherwise be hashed again by every build.
+    // Saves the new stamps. A cache that has been copied, as in CI, would otherwise be hashed again by every build.
     if (restamped) writeQuietly(`${path}.json`, JSON.stringify(contents))
     return true
   }
 
-  /** Takes a cache directory out of sight in one step, and then deletes it. */
+  /** Renames a cache directory away, so that nobody sees it half deleted, and then deletes it. */
   discard(name: string): void {
     const path = join(this.dir, name)
     remove(`${path}.json`)

@@ -51,16 +51,16 @@ export type Computed = Record<string, () => string>
 /** The computed input of a result that serves one checkout only. */
 export const CHECKOUT_MARKER = 'the checkout'
 
-/** Part of every key, local and remote. Raise it when the rules for finding inputs change, and no older result is used. */
+/** Part of every key, local and remote. Raise it when the rules for finding inputs change, so that no older result is used. */
 export const KEY_FORMAT = 4
 
-/** What inputs are judged against. */
+/** Where the present values of inputs come from. */
 export interface World {
   reader: Reader
   roots: Roots
   env: (name: string) => string | undefined
   computed: Computed
-  /** Whoever keeps the result checks its `sourceFiles` for edits. */
+  /** Whether the work's `sourceFiles` are read as sources, so that a build can resume after they are edited. */
   tracksSources?: boolean
 }
 
@@ -71,7 +71,7 @@ export function actionKey(declared: Declared): ActionKey {
   return sha256(JSON.stringify([KEY_FORMAT, sorted])) as ActionKey
 }
 
-/** Stands for a variable's value where that must not be shown or stored. */
+/** A digest in place of a variable's value, which must not be shown or stored. */
 export function concealed(name: string, value: string | undefined): string {
   return value === undefined ? 'unset' : sha256(`${name}=${value}`)
 }

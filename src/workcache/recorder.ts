@@ -14,7 +14,7 @@ import { listTree, type TreeFilter } from './tree'
 export class Recorder {
   /** Keeps the result off the remote cache. */
   machineOnly = false
-  /** The result may be used this once, but must not be stored. */
+  /** Set if the result may be used in this build, but must not be stored. */
   unstable = false
   readonly startedAt = Date.now() + 1
   private readonly inputs = new Map<string, DiscoveredInput>()
@@ -24,7 +24,7 @@ export class Recorder {
   constructor(
     private readonly world: World,
     private readonly store: Store,
-    /** What the lookup saw just before, by `kind name`. */
+    /** By `inputId`, the values that the lookup saw just before the run. */
     private readonly before: Map<string, string>,
     private readonly linkDir: string | undefined,
     /** Why the work has to run. */
@@ -36,7 +36,7 @@ export class Recorder {
     const name = this.world.roots.name(path)
     if (this.inputs.has(inputId({ kind: 'content', name }))) return
     const absolute = this.world.roots.path(name)
-    // Hashing comes first, so that an edit between the two looks is caught by the second.
+    // Hash first and check the ctime second, so that an edit between the two is caught.
     this.add({ kind: 'content', name }, written)
     const own = written ? undefined : lstatOf(absolute)
     const stats = own?.isSymbolicLink() ? statOf(absolute) : own
@@ -45,7 +45,7 @@ export class Recorder {
     if (!written) this.checkNotMoved(dirname(absolute))
   }
 
-  /** A file keeps its datestamps when a directory above it is swapped for another, so those are looked at too. */
+  /** Checks that no parent directory was swapped during the run, which would leave a file's own datestamps unchanged. */
   private checkNotMoved(dir: string): void {
     for (let at = dir; !this.checkedDirs.has(at); at = dirname(at)) {
       this.checkedDirs.add(at)
@@ -57,7 +57,7 @@ export class Recorder {
     }
   }
 
-  /** For work that names its inputs before it reads them: call this when it is done. */
+  /** Checks that no input changed during the run. For work that names its inputs before reading them; call it at the end. */
   confirmInputs(): void {
     const current = ({ value, ...input }: DiscoveredInput): boolean => currentValue(input, this.world) === value
     const files = [...this.inputs.values()].filter(({ kind }) => kind === 'content')
@@ -66,7 +66,7 @@ export class Recorder {
     if (![...this.inputs.values()].every(current) || !files.every(untouched)) this.overtaken()
   }
 
-  /** The work has found out something else about a path. */
+  /** Records another kind of input for a path, such as its type or size. */
   path(kind: Exclude<PathKind, 'content' | 'listing'>, path: string, written = false): void {
     this.add({ kind, name: this.world.roots.name(path) }, written)
   }
@@ -76,12 +76,12 @@ export class Recorder {
     this.add({ kind: 'program', name })
   }
 
-  /** The work searched every directory above a root for this name, in vain. */
+  /** The work searched every directory above a root for this name, and found nothing. */
   absentAbove(root: string, name: string): void {
     this.add({ kind: 'above', name: `@${root}/${name}` })
   }
 
-  /** `written` says that the work itself has added or removed entries. */
+  /** The work listed this directory. `written` says that the work itself has added or removed entries. */
   listing(dir: string, written = false): void {
     const name = this.world.roots.name(dir)
     this.add({ kind: 'listing', name }, written)
@@ -126,7 +126,7 @@ export class Recorder {
     if (!this.linkDir) return output
     const linked = join(this.linkDir, name)
     linkFile(path, linked)
-    // This is the file that dependents read, even where the store has a copy. The next build takes it as it is.
+    // Dependents read this link, even where the store has a copy. Sealing it lets the next build trust it without hashing.
     seal(linked)
     return output
   }
@@ -168,7 +168,7 @@ export class Recorder {
     this.inputs.set(id, { ...input, value })
   }
 
-  /** Something that the work read has changed or gone since. */
+  /** Says that an input changed or disappeared during the run, so the result must not be stored. */
   overtaken(): void {
     this.unstable = true
     this.world.reader.overtake()

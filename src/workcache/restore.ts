@@ -18,16 +18,16 @@ import type { Session } from './cache'
 import { filesOf, type FileOutput, type StoredResult } from './results'
 import { StoreMiss } from './store'
 
-/** A file to copy out. One that is not `trusted`, as one just made is, is hashed on the way. */
+/** A stored file to copy out. It is hashed on the way unless it is `trusted`, as one that was just made is. */
 export interface CopySource {
   path: string
   file: FileOutput
   trusted: boolean
-  /** A copy that has been made already, near where it is wanted. The first to want it takes it. */
+  /** A copy that has already been made near the destination. The first caller moves it into place instead of copying. */
   copy?: string
 }
 
-/** The permissions that the umask lets a new file have. Node has no safe way to read it, so a new directory is asked. */
+/** The permissions that the umask allows. Node has no safe way to read the umask, so this looks at a new directory. */
 function permitted({ scratch }: Session['cache']): number {
   return statSync(scratch.dir).mode & 0o777
 }
@@ -112,7 +112,7 @@ export async function withOwnCopy<T>(
     return await body(own)
   } finally {
     rmSync(own, { force: true })
-    // A link moves the file's ctime, which would have the next build hash it again.
+    // Linking changed the file's ctime, so its new stamp is recorded, or the next build would hash it again.
     if (isRight && identity(path) === before) reader.wrote(path, source.file.digest)
   }
 }

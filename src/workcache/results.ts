@@ -19,7 +19,7 @@ export interface Result {
   inputs: DiscoveredInput[]
   outputs: Output[]
   value: unknown
-  /** It depends on something that only this machine has. */
+  /** Whether the result depends on something that only this machine has, and so is never uploaded. */
   machineOnly: boolean
 }
 
@@ -39,7 +39,7 @@ export interface History {
 /** Lookups consider every result of a key, so their number is bounded. The least recently used go first. */
 const MOST_PER_KEY = 256
 
-/** A series keeps this many drafts, and older ones for as long as all of them fit in this many bytes. */
+/** A series keeps at least this many drafts, and more while all of them fit in `DRAFT_BYTES`. */
 const FEWEST_DRAFTS = 4
 const DRAFT_BYTES = 48 << 20
 
@@ -75,8 +75,8 @@ export class Results {
   ) {}
 
   /**
-   * The results of a key whose inputs all have the values that they had, most recently used first. Most of a key's
-   * results name the same inputs, their `shape`, and differ only in the values, their `state`; so few are read.
+   * The results of a key whose inputs are all unchanged, most recently used first. Most results of a key name the same inputs
+   * (their `shape`) and differ only in the values (their `state`), so comparing those two digests avoids reading most of them.
    */
   *matching(key: ActionKey, valueOf: (input: DiscoveredInput) => string): Generator<StoredResult> {
     const present = new Map<string, () => string>()
@@ -127,7 +127,7 @@ export class Results {
     this.grow(body.length + sizeOfFiles(result))
   }
 
-  /** Their blobs stay until the next trim. */
+  /** Removes results. Their blobs stay until the next trim. */
   remove(ids: Digest[]): void {
     const tables = ['results WHERE id', 'uses WHERE id', 'holds WHERE result', 'drafts WHERE result']
     this.db.write(ids.flatMap((id) => tables.map((from): [string, string[]] => [`DELETE FROM ${from} = ?`, [id]])))
@@ -140,13 +140,13 @@ export class Results {
     if (outputs.length > 0) this.grow(sizeOfFiles({ outputs }))
   }
 
-  /** A draft is the result of an edit. Most are never wanted again once the next edit has been made. */
+  /** Marks a result as a draft: one that an edit produced, and that is seldom wanted again after the next edit. */
   addDraft(series: string, result: StoredResult): void {
     const size = sizeOfFiles(result)
     this.db.write([['INSERT OR REPLACE INTO drafts VALUES (?, ?, ?, ?)', [result.id, series, Date.now(), size]]])
   }
 
-  /** The drafts that will not be worth their room once the series has one more. */
+  /** The old drafts to drop when the series gains one more. */
   surplusDrafts(series: string): Digest[] {
     this.db.flush()
     const drafts = this.db.all<{ result: Digest; size: number }>(
@@ -159,7 +159,7 @@ export class Results {
       .map((draft) => draft.result)
   }
 
-  /** A result that a build has come back to is no draft any more. */
+  /** Unmarks a draft, because a build has used it again. */
   keep(id: Digest): void {
     this.db.defer('DELETE FROM drafts WHERE result = ?', id)
   }
@@ -168,7 +168,7 @@ export class Results {
     this.db.defer('UPDATE uses SET used = ? WHERE id = ?', Date.now(), id)
   }
 
-  /** Counts results as found and used, for a build that knew of them without a lookup. */
+  /** Counts results as used, for a resumed build that took them from its snapshot without a lookup. */
   reuse(ids: Digest[]): void {
     this.db.defer(
       'UPDATE uses SET used = ? WHERE id IN (SELECT value FROM json_each(?))',

@@ -23,7 +23,7 @@ export interface Sweep {
 export class Scratch {
   readonly dir: string
   private readonly release: Release | undefined
-  /** The stable directories that stay when they are released. They hold only links to stored files. */
+  /** The stable directories to keep on release, for a build that resumes. They hold only links to stored files. */
   readonly lasting = new Set<string>()
   private readonly borrowed: Release[] = []
   private readonly descriptors: number[] = []
@@ -62,8 +62,8 @@ export class Scratch {
   }
 
   /**
-   * A directory that has the same path whenever `name` is asked for, unless another process has that one. It is empty,
-   * unless the caller takes it `asItIs`.
+   * Borrows a directory whose path is the same each time for `name`, unless another process holds it.
+   * It is emptied first, unless `asItIs` is set.
    */
   stableDir(name: string, asItIs: boolean): string {
     for (let n = 0; ; n++) {
@@ -100,7 +100,7 @@ export class Scratch {
     appendFileSync(join(this.dir, 'pins'), `${cacheName}\n`)
   }
 
-  /** Removes the stable directories that are not in use, or only the `old` ones. Their links would keep trimmed files alive. */
+  /** Removes the unused stable directories, or only the `old` ones. Their hard links would keep trimmed files on the disk. */
   dropStableDirs(which: 'all' | 'old'): void {
     if (which === 'all') this.lasting.clear()
     const top = join(this.cacheDir, Bucket.Stable)
@@ -109,7 +109,7 @@ export class Scratch {
       if (/^[0-9a-f]{16}-\d+$/.test(name) && (which === 'all' || isOld(name))) this.borrow(name)?.()
   }
 
-  /** Removes what dead processes left. Names that tpkg does not give are someone else's, and stay. */
+  /** Removes the directories of dead processes, and collects the pins of living ones. Names that are not tpkg's are left alone. */
   sweep(): Sweep {
     const found: Sweep = { pins: new Set(), anyAlive: false, anyKilled: false }
     for (const { name } of entriesOf(this.parent)) {
@@ -123,7 +123,7 @@ export class Scratch {
         else
           for (const pin of readFileSync(program ? path : join(path, 'pins'), 'utf8').split('\n')) found.pins.add(pin)
       } catch {
-        // It has no pins, or its owner or another sweep is removing it.
+        // The directory has no pins, or its owner or another sweep is removing it.
       }
     }
     return found
@@ -137,7 +137,7 @@ export class Scratch {
   }
 }
 
-/** A directory that has only just been made may not be locked yet. */
+/** Whether a scratch directory's process is alive. A very new directory counts as held, since it may not be locked yet. */
 function isHeld(dir: string): boolean {
   if (Date.now() - (statOf(dir)?.mtimeMs ?? Date.now()) < 2000) return true
   const release = tryLock(join(dir, 'alive'))
@@ -145,7 +145,7 @@ function isHeld(dir: string): boolean {
   return release === undefined
 }
 
-/** Scripts, macros and tests run from the cache. `file` is any file of this process's own there. */
+/** Detects a `noexec` cache, from which scripts, macros and tests could not run. `file` is any of this process's files there. */
 function whyNotRunnable(file: string): string | undefined {
   try {
     chmodSync(file, 0o700)

@@ -51,7 +51,7 @@ export class Store {
     renameSync(temporary, this.path(digest))
   }
 
-  /** Whether a blob is there and whole. One that is not whole is removed. `thorough` distrusts the seal. */
+  /** Whether a blob is present and undamaged; a damaged one is removed. `thorough` hashes it even if it is sealed. */
   has({ digest, size }: Blob, thorough = false): boolean {
     const path = this.path(digest)
     const stats = statOf(path)
@@ -74,7 +74,7 @@ export class Store {
     linkFile(this.path(digest), path)
   }
 
-  /** As `link`, for a path that may hold the blob already, or `wasLinked` to it. Returns false if it is gone or damaged. */
+  /** Like `link`, but keeps a sealed link that is there. `wasLinked` skips the inode check. Returns false if the blob is lost. */
   relink(blob: Blob, path: string, wasLinked: boolean): boolean {
     const own = statOf(path)
     if (own && isSealed(own, blob) && (wasLinked || own.ino === statOf(this.path(blob.digest))?.ino)) return true
@@ -88,7 +88,7 @@ export class Store {
   }
 }
 
-/** Marks a file whose digest has just been taken. */
+/** Gives a file the `SEAL` mtime. Call it just after taking the file's digest. */
 export function seal(path: string): void {
   utimesSync(path, SEAL, SEAL)
 }

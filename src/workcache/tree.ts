@@ -68,7 +68,7 @@ function gitView(reader: Reader, root: string): { above: Rules[]; tracked: Set<s
 }
 
 function rulesIn(reader: Reader, base: string, text = reader.looseText(join(base, '.gitignore'))): Rules[] {
-  // A build lists one tree several times, and compiled patterns remember their verdicts.
+  // A build lists one tree several times, and compiled patterns cache their matches.
   const compile = (): Ignore => ignore()({ ignorecase: false, allowRelativePaths: true }).add(text ?? '')
   return text ? [{ base, patterns: remembered(reader.derived, `patterns ${text}`, compile) as Ignore }] : []
 }

@@ -45,10 +45,10 @@ export function trim(cache: CacheParts, maxSize: number, mostMs = Infinity, atMo
   if (!release) return
   try {
     dropUnheldBlobs(cache)
-    // What this build has made may name these directories, and so need them when it runs.
+    // This build's programs may hold the paths of these directories, and need them when they run.
     for (const name of cache.directories.pinned) if (name.startsWith(`${CACHE_DIRS.out}/`)) pins.add(name)
     const size = totalSize(cache)
-    // Going a tenth further spares the next builds a trim each.
+    // Trimming to 90% spares the next few builds a trim.
     let excess = size > maxSize ? size - maxSize * 0.9 : 0
     const dirs = cache.db
       .all<Aged>('SELECT name, size, used FROM shelves ORDER BY used')

@@ -36,13 +36,13 @@ export interface Work {
   env?: (name: string) => string | undefined
   computed?: Computed
   tracksSources?: World['tracksSources']
-  /** Checks the shape of a stored value. A result that fails is passed over. */
+  /** Checks the shape of a stored value. A result that fails the check is ignored. */
   isValue?: Guard<unknown>
   /** Names under which its history is kept: the first for this checkout, the rest for any. */
   historyKeys?: string[]
-  /** Names the results that edits make of this work in one checkout. Of those that nothing comes back to, few are kept. */
+  /** Groups the results that edits make of this work in one checkout, so that only the latest few drafts are kept. */
   series?: string
-  /** Where its files can be read afterwards, under their names. Without it they stay in the store, unchecked. */
+  /** The directory into which its files are linked, under their names. Without one they stay in the store, unchecked. */
   linkDir?: string
   /** A reason to run it whatever is stored. */
   force?: string
@@ -50,7 +50,7 @@ export interface Work {
   shared?: boolean
   /** Whether a result must stay off the remote cache. It is asked only when one could be uploaded. */
   isConfidential?: (inputs: DiscoveredInput[]) => Promise<boolean>
-  /** What the lookups of one build have seen of the system's files, which most of its work reads. */
+  /** The values of system inputs, shared by all the lookups of one build, since most work reads the same ones. */
   systemValues?: Map<string, string>
   /** Waits until there is room to run. */
   admit?: () => Promise<Release>
@@ -60,7 +60,7 @@ export interface Outcome<T> extends StoredResult {
   value: T
   /** `last`: the result that this checkout used last time. */
   from: 'run' | 'last' | 'store' | 'remote'
-  /** Whether the cache has it. One that it does not have is made again by the next build. */
+  /** Whether the result was stored. If not, the next build runs the work again. */
   stored: boolean
   /** Why it ran; empty if it did not. */
   reason: string
@@ -114,7 +114,7 @@ class Lookup<T> {
     if (early) return early
     const lockFile = join(cache.dir, Bucket.Locks, this.key)
     for (;;) {
-      // Room comes before the lock, so that two builds of the same things share the work instead of queueing.
+      // The job slot is taken before the lock, so that two builds of the same units split the work instead of queueing.
       const leave = await this.work.admit?.()
       let unlock: Release | undefined
       try {
@@ -242,7 +242,7 @@ class Lookup<T> {
     }
   }
 
-  /** Forcing is for inputs that cannot be seen, so the results that would have matched must not come back. */
+  /** Drops the results that a forced run replaces. Forcing is for unseen inputs, so they would otherwise match again. */
   private dropSuperseded(): void {
     const { results } = this.session.cache
     results.remove([...this.matching()].map(({ id }) => id))

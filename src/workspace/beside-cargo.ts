@@ -24,7 +24,7 @@ export async function workspaceOfProject(context: Context, dir: string, global: 
   return join(global, 'projects', `${basename(dir)}-${shortHash(dir).slice(0, 8)}`)
 }
 
-/** A package with an `include` list is packed without regard to git's ignore rules. */
+/** Keeps `.rust` out of `cargo package`, which ignores git's rules for a package with an `include` list. */
 export async function hideFromPackaging(session: Session, project: string): Promise<void> {
   const manifest = await manifestMentioning(session, project, /^\s*include\b/m)
   if (tableAt(manifest, 'package').include === undefined) return

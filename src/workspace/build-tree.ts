@@ -37,7 +37,7 @@ function read(top: string): Inventory {
   )
 }
 
-/** Returns the files that it removed. */
+/** Changes the inventory under a lock, deletes the files that it no longer lists, and returns their paths. */
 function update(session: Session, top: string, change: (before: Inventory) => Inventory): Promise<string[]> {
   return withLock(join(session.cache.dir, Bucket.Locks, `build-${shortHash(top)}`), undefined, () => {
     const before = read(top)

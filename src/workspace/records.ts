@@ -57,7 +57,7 @@ const CHOICES = {
   registry: optional(isText),
 }
 
-/** Those of some options that are worth recording, if any are. */
+/** The options among these that an upgrade must repeat, if there are any. */
 export function choicesOf(options: InstallChoices): InstallChoices | undefined {
   const made = Object.entries(options).filter(([name, value]) => name in CHOICES && value !== undefined)
   return made.length > 0 ? Object.fromEntries(made) : undefined
@@ -153,7 +153,7 @@ export function shortName(id: string): string {
   return id.slice(id.lastIndexOf('/') + 1)
 }
 
-/** Whether `id` is its own, or that of the repository that a Cargo package came from. */
+/** Whether `id` names this install: its own ID, or that of the repository that a Cargo package came from. */
 export function answersTo({ id: own, origin }: InstallRecord, id: string): boolean {
   return id === own || (origin.type === 'git' && !own.includes('/') && [origin.id, `${origin.id}/${own}`].includes(id))
 }

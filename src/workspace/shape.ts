@@ -75,7 +75,7 @@ export function isExcluded(manifest: Table, root: string, dir: string): boolean 
   return covers('exclude') && !covers('members')
 }
 
-/** A fresh clone has no `build/`, but it has the ignore rules that `init` wrote. */
+/** Whether `init` made this workspace. A fresh clone has no `build/`, but it has the ignore rules that `init` wrote. */
 export function isMadeByInit(reader: Reader, dir: string): boolean {
   return /^\/\.tpkg\/\s*$/m.test(reader.looseText(join(dir, '.gitignore')) ?? '')
 }

@@ -41,7 +41,7 @@ export class TargetDir {
     return fingerprintDir(this.layout, this.profileDir(platform), pkg.id, hash)
   }
 
-  /** It is made before anything runs, so that a macro which lists the project sees the same names every time. */
+  /** Creates the directory. Call this before anything runs, so that a macro that lists the project always sees the same names. */
   create({ reader }: Context): void {
     if (!reader.bystander().isDir(this.dir)) writeAtomically(join(this.dir, 'CACHEDIR.TAG'), CACHE_TAG)
     reader.forget(this.dir)
@@ -50,8 +50,8 @@ export class TargetDir {
 }
 
 /**
- * Cargo takes a shared library, or documentation, for its own as long as its fingerprint stands. After tpkg has written over
- * such a file, an empty fingerprint makes Cargo build it again. Cargos of both layouts may have worked here.
+ * Empties Cargo's fingerprints for a package after tpkg has overwritten its shared library or documentation, which Cargo
+ * would otherwise take for its own. Both layouts are covered, since Cargos of either may have built here.
  */
 export function spoilFingerprints(profileDir: string, pkg: string, kind: 'lib' | 'doc'): void {
   const namesIn = (...parts: string[]): string[] => entriesOf(join(...parts)).map(({ name }) => name)

@@ -70,7 +70,7 @@ function ownedBy(record: InstallRecord): string[] {
   return [...record.files, ...linksOf([record]).keys()]
 }
 
-/** A recorded link that has become something else was put there by someone else. */
+/** Whether a path still has the type that was recorded. If not, someone else put it there, and it must not be removed. */
 function isAsRecorded(workspace: string, records: Records, path: string): boolean {
   const stats = lstatOf(join(workspace, path))
   const isLink = linksOf(records.packages).has(path)

@@ -1,4 +1,4 @@
-/** Asks the running Cargo which settings it ignores. It says so as it starts `fetch`, which `--frozen` keeps from doing more. */
+/** Asks the running Cargo which settings it ignores. `cargo fetch --frozen` warns of them, and changes nothing. */
 import { join } from 'node:path'
 import { redact } from '../../base/errors'
 import { writeAtomically } from '../../files/write'

@@ -1,4 +1,4 @@
-/** Holds the configuration and its variables against the table of settings. Profiles have a review of their own. */
+/** Checks the configuration and its variables against the table of settings. Profiles are in `profile-review.ts`. */
 import { TpkgError } from '../../base/errors'
 import { unique } from '../../base/text'
 import { isTable, tableAt } from '../../inputs/toml'
@@ -12,7 +12,7 @@ import { entriesIn, settingKeyOf, readingsOf, type SettingEntry } from './lookup
 import { fromVariable, TABLE, type Shape } from './shapes'
 import { CONFIG, NEWEST_KNOWN, OUTSIDE_BUILDS, UNSTABLE, VARIABLES } from './table'
 
-/** What of the configuration one command reads. */
+/** What decides which parts of the configuration a command reads. */
 export interface ConfigUse {
   intent: Intent
   /** The host and the targets. */
@@ -25,11 +25,11 @@ interface Found extends SettingEntry {
   variable?: string
 }
 
-/** Cargo's own choice of home and toolchain would not follow these. */
+/** Cargo refuses these in `[env]`, since it has chosen its home and toolchain before it reads that table. */
 const NOT_FOR_ENV = ['CARGO_HOME', 'RUSTUP_HOME', 'RUSTUP_TOOLCHAIN']
 /** Cargo's warnings on the configuration, as against those on the package that it was asked about. */
 const ABOUT_CONFIG = /^(unused config key `(?!profile\.)|unused key |ignoring |both `|`[^`]*config` is deprecated)/
-/** The tables whose variables Cargo alone has a use for. Any other `CARGO_` name may be another tool's. */
+/** The config tables whose variables only Cargo uses. Any other `CARGO_` name may be another tool's. */
 const SECTIONS_WITH_VARIABLES = ['build', 'resolver', 'doc', 'install']
 
 /** Throws where Cargo refuses the configuration. */
@@ -75,7 +75,7 @@ function isRead(
   if (section === 'profile' || (setting?.standInOnly && !asCargo)) return false
   if (section === 'doc' || section === 'install') return section === intent
   if (section === 'unstable') return takesUnstable(session, version) && String(value) !== 'false'
-  // Cargo checks the keys that it knows for every platform, and looks at the rest for those in use.
+  // Cargo checks known keys in every `[target.…]` table, and other keys only for the platforms in use.
   if (section === 'target' && keys.length > 2 && !setting) return name.startsWith('cfg(') || triples.includes(name)
   return true
 }
@@ -96,7 +96,7 @@ function requireValid({ config, version }: Cargo, { keys, value, setting, mispla
   if (shape && !shape.fits(value)) throw new TpkgError('invalid-file', `${where()} must be ${shape.name}`)
 }
 
-/** The keys of the table that a variable can set, with each platform in use in the place of `*`. */
+/** The config keys that a variable can set, with `target.*` expanded for each platform in use. */
 function variableKeys({ triples }: ConfigUse): [keys: string[], key: string][] {
   return Object.keys(CONFIG).flatMap((key) => {
     const spelled = key.startsWith('target.*.') ? triples.map((triple) => key.replace('*', triple)) : [key]
@@ -120,7 +120,7 @@ function knownVariables({ session: { reader } }: Cargo, use: ConfigUse): Found[]
   return [...fixed, ...unstable]
 }
 
-/** The variables in Cargo's own tables that stand for no key which tpkg knows, less those that Cargo does not know either. */
+/** The variables in Cargo's sections that match no key in the table, except those that the running Cargo ignores too. */
 async function unknownVariables(cargo: Cargo, use: ConfigUse): Promise<string[]> {
   const { session, config } = cargo
   const known = new Set(variableKeys(use).map(([keys]) => variableOf(keys)))

@@ -7,9 +7,9 @@ import { CONFIG, type Setting, type Settings } from './table'
 export interface SettingEntry {
   keys: string[]
   value: unknown
-  /** Absent if the table does not have it. */
+  /** The key's row in the table of settings; absent for an unknown key. */
   setting?: Setting
-  /** The table has keys below this one, and the value is no table. */
+  /** Set if the key should hold a table, and holds something else. */
   misplaced?: boolean
 }
 
@@ -23,7 +23,7 @@ function matches(part: string | undefined, key: string): boolean {
   return part === key || part === '*' || (part === '<cfg>' && key.startsWith('cfg('))
 }
 
-/** Every key in `table`, down to where `settings` has it or has nothing more below it. */
+/** The keys that `table` sets. Nested tables are entered only where `settings` has keys below them. */
 export function entriesIn(table: Table, settings: Settings): SettingEntry[] {
   const walk = (values: object, above: string[], rows: Row[]): SettingEntry[] =>
     Object.entries(values).flatMap(([key, value]: [string, unknown]): SettingEntry[] => {
@@ -47,13 +47,13 @@ export function isLaterThan(minor: number, keys: string[]): boolean {
   )
 }
 
-/** The keys that the end of a variable's name may stand for or lie below: `A_B` is `a-b`, or `b` in the table `a`. */
+/** The keys that a variable's suffix may mean: `A_B` is either the key `a-b`, or something in the table `a`. */
 export function readingsOf(name: string): string[] {
   const parts = name.split('_')
   return parts.map((_, i) => settingKeyOf(parts.slice(0, i + 1).join('_'))).filter((key) => /^[\w-]+$/.test(key))
 }
 
-/** A part of a variable's name as a key. */
+/** The config key for a part of a variable's name: `A_B` is `a-b`. */
 export function settingKeyOf(name: string): string {
   return name.toLowerCase().replaceAll('_', '-')
 }

@@ -1,4 +1,4 @@
-/** Holds manifests against the table of settings. A Cargo that tpkg knows has no key that the table lacks, and warns by itself. */
+/** Checks manifests against the table of settings, under a Cargo that is newer than the table. An older one warns by itself. */
 import { displayPath } from '../../files/paths'
 import { readToml, tableAt } from '../../inputs/toml'
 import type { Cargo } from '../client'
@@ -18,7 +18,7 @@ export async function reviewManifests(cargo: Cargo, paths: string[]): Promise<Se
   return { unhandled, warnings: [] }
 }
 
-/** A dependency that is only a version is `misplaced`, and means nothing new. */
+/** Whether tpkg may not understand an entry. `misplaced` is harmless here: it marks a dependency that is only a version. */
 function isDoubtful({ keys, value, setting, misplaced }: SettingEntry): boolean {
   if (keys[0] === 'profile' || misplaced) return false
   if (!setting) return true

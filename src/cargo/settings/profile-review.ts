@@ -60,14 +60,14 @@ export async function reviewProfiles(cargo: Cargo, requested: string, declared: 
   return { unhandled, warnings }
 }
 
-/** An unstable key or a value outside the table, where this Cargo may take it. What it surely refuses has been refused by now. */
+/** Whether a key is unstable, or has a value that the table lacks. What Cargo surely refuses has been refused by now. */
 function isUnhandled(key: string, value: unknown): boolean {
   const setting = Object.hasOwn(PROFILE, key) ? PROFILE[key] : undefined
   if (setting?.since === UNSTABLE) return setting.treatment === 'handed-over'
   return setting?.shape?.fits(value) === false
 }
 
-/** A Cargo that tpkg knows has no use for a key outside the table. A newer one is asked, with the keys in a manifest. */
+/** Returns a test for whether Cargo ignores an unknown key. Up to `NEWEST_KNOWN` it ignores all; a newer one is asked. */
 async function unusedAmong(cargo: Cargo, keys: ProfileKey[]): Promise<(key: ProfileKey) => boolean> {
   if (cargo.version.minor <= NEWEST_KNOWN || keys.length === 0) return () => true
   const trial = Object.fromEntries(keys.flatMap(({ readings }) => readings.map((key) => [key, true])))
@@ -89,8 +89,8 @@ function unknownVariables({ session }: Cargo, chain: string[]): ProfileKey[] {
 }
 
 /**
- * Holds a manifest's overrides against the packages of its lock file, which has those of every platform. Overrides in the
- * configuration are exempt, as under Cargo, since they serve many projects.
+ * Checks a manifest's package overrides against its lock file, which lists the packages of every platform.
+ * Overrides in the configuration are exempt, as under Cargo, since they serve many projects.
  */
 export async function reviewOverrides(cargo: Cargo, root: string, declared: Table): Promise<SettingsReview> {
   const overrides = Object.keys(declared).map((profile) => ({

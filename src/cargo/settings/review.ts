@@ -1,4 +1,4 @@
-/** What a review of the settings comes to, and how it is told. */
+/** The outcome of checking settings against the table, and how the user is told of it. */
 import { unsupported } from '../../base/errors'
 import { unique } from '../../base/text'
 import type { Context } from '../../inputs/context'
@@ -10,7 +10,7 @@ export interface SettingsReview {
   warnings: string[]
 }
 
-/** In Cargo's place, an unhandled setting hands the line over. tpkg's own commands warn of it on every run. */
+/** Under `tpkg cargo`, an unhandled setting hands the command to Cargo. tpkg's own commands warn of it on every run. */
 export function announce(
   { emit }: Context,
   { unhandled, warnings }: SettingsReview,

@@ -3,7 +3,7 @@ import { isTable, isTexts } from '../../base/shapes'
 import { quoted } from '../../base/text'
 
 export interface Shape {
-  /** Follows "must be". */
+  /** The accepted values in words, to follow "must be" in an error. */
   name: string
   fits: (value: unknown) => boolean
 }

@@ -8,7 +8,7 @@ import { COUNT, either, ENV_ENTRY, FLAG, INTEGER, LTO, enumOf, TEXT, WORDS, type
 /** The minor version of the newest Cargo that this table describes. */
 export const NEWEST_KNOWN = 100
 
-/** The minor version from which a change of behaviour holds that has no key of its own. */
+/** For each change in Cargo's behaviour that has no key of its own, the minor version that introduced it. */
 export const SINCE = {
   /** A program and its arguments from a nearer file replace those from a farther one, where other arrays join. */
   commandsReplace: 86,
@@ -31,17 +31,17 @@ export type Treatment = 'obeyed' | 'left-to-cargo' | 'handed-over' | 'harmless'
 
 export interface Setting {
   treatment: Treatment
-  /** The minor version of the first Cargo in which it counts; 0 if that is older than any which tpkg works with. */
+  /** The minor version of the first Cargo that obeys the setting; 0 if every supported one does. */
   since: number
-  /** The values that tpkg takes. Without one, it is for Cargo to check them. */
+  /** The values that tpkg accepts. If absent, Cargo checks them. */
   shape?: Shape
-  /** It is about Cargo's command line or target directory. tpkg's own commands have their own, and do not read it. */
+  /** Only `tpkg cargo` reads the setting, since it concerns Cargo's command line or target directory. */
   standInOnly?: true
 }
 
 export type Settings = Record<string, Setting>
 
-/** It counts in no known Cargo unless `[unstable]` or `cargo-features` turns it on. A newer Cargo may have made it stable. */
+/** The `since` of a setting that needs `[unstable]` or `cargo-features` in every known Cargo. A newer one may have it stable. */
 export const UNSTABLE = Infinity
 
 function all(treatment: Treatment, names: string, more: Partial<Setting> = {}): Settings {

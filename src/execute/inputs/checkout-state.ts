@@ -1,6 +1,6 @@
 /**
- * What a build keeps in the checkout itself, as Cargo keeps everything in `target/`. A result whose inputs are not all
- * known depends on a marker here. So no other checkout uses it, a later run of its unit ends it, and so does `clean`.
+ * What a build keeps in the checkout itself, as Cargo does in `target/`. A result whose inputs are not all known depends on
+ * a marker file here. So no other checkout uses that result, and `clean` or a later run of its unit invalidates it.
  */
 import { accessSync, constants, rmSync } from 'node:fs'
 import { join } from 'node:path'
@@ -30,7 +30,7 @@ export class CheckoutState {
     return new CheckoutState(session, compiler, targetDir.dir, undefined, targetDir)
   }
 
-  /** The state of the packages that are built in a workspace. One that cannot be written keeps none. */
+  /** The state of the packages that are built in a workspace. A read-only workspace gets temporary state. */
   static inWorkspace(session: Session, compiler: string, workspace: string): CheckoutState {
     const dir = checkoutStateDir(workspace)
     if (!canCreate(dir)) return CheckoutState.temporary(session, compiler)
@@ -49,17 +49,17 @@ export class CheckoutState {
     return new CheckoutState(session, compiler, session.cache.scratch.freePath())
   }
 
-  /** Names one configuration of a unit, which has room for one result here. */
+  /** Names one configuration of a unit. The checkout has one marker, and so one valid result, for each name. */
   nameOf({ id, pkg, platform }: Unit): string {
     return shortHash([id, pkg.dir, platform.rustflags, this.compiler, this.targetDir?.profile])
   }
 
-  /** The value that a result of this unit must have recorded to be the checkout's own. */
+  /** The digest of the unit's marker. A bound result is valid only if it recorded this value. */
   marker(unit: Unit): string {
     return this.session.reader.digest(this.markerFile(unit))
   }
 
-  /** Makes the result of a run this checkout's own, in place of the unit's earlier one. */
+  /** Writes a new marker and makes the result depend on it, which invalidates the unit's earlier result. */
   bind(unit: Unit, recorder: Recorder): void {
     if (recorder.hasComputed(CHECKOUT_MARKER)) return
     const token = randomName()
@@ -70,13 +70,13 @@ export class CheckoutState {
     recorder.machineOnly = true
   }
 
-  /** Ends the unit's earlier result, since a new run may overwrite files that it relied on. */
+  /** Invalidates the unit's earlier result, since a new run may overwrite files that it relied on. */
   unbind(unit: Unit): void {
     rmSync(this.markerFile(unit), { force: true })
     this.session.reader.forget(this.markerFile(unit))
   }
 
-  /** Whether a script has been seen to need Cargo's layout, or an `OUT_DIR` that lasts. */
+  /** Whether the unit was found to need the checkout: a script for a lasting `OUT_DIR`, or a crate for a manifest view. */
   runsHere(unit: Unit): boolean {
     return statOf(`${this.markerFile(unit)}.here`) !== undefined
   }
@@ -93,7 +93,7 @@ export class CheckoutState {
 
   markerFile(unit: Unit): string {
     if (!this.targetDir) return join(this.dir, 'markers', this.nameOf(unit))
-    // Here every form of `cargo clean` removes it along with the package's files.
+    // In the fingerprint directory, every form of `cargo clean` removes the marker along with the package's files.
     return join(this.targetDir.fingerprintDir(unit, this.nameOf(unit)), 'tpkg')
   }
 }

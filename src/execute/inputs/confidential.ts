@@ -1,4 +1,4 @@
-/** Keeps off the remote cache whatever was made from a file that git ignores, since such files hold people's secrets. */
+/** Keeps results that were made from a git-ignored file off the remote cache, since such files often hold secrets. */
 import { dirname, normalize } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { remembered } from '../../base/memo'
@@ -13,7 +13,7 @@ const PATHS_AT_ONCE = 500
 
 /** Whether git ignores any file of the checkout that is among these inputs. If git cannot say, the answer is yes. */
 export async function readsIgnoredFile(session: Session, roots: Roots, inputs: DiscoveredInput[]): Promise<boolean> {
-  // The answer changes no result, so a replay need not check it.
+  // The answer changes no result, so these reads stay out of the snapshot.
   const reader = remembered(session.reader.derived, 'bystander', () => session.reader.bystander()) as Reader
   const untracked = new Map<string, string[]>()
   for (const { kind, name, value } of inputs) {

@@ -9,7 +9,7 @@ const shared = once(() => Buffer.allocUnsafe(PIECE + LONGEST_PATH))
 
 export interface Needle {
   path: string
-  /** A mention that only a debugger would read does not count. */
+  /** Whether a match inside debug info is ignored. */
   besidesDebugInfo: boolean
 }
 
@@ -22,7 +22,7 @@ export function embeddedPaths<T extends Needle>(file: string, size: number, need
       const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(length, size - at)))
       return buffer.subarray(0, readSync(fd, buffer, 0, buffer.length, at))
     }
-    // An archive has thousands of sections, which take longer to list than the whole of it takes to search.
+    // Listing an archive's thousands of sections is slower than searching all of it, so it is searched first.
     const candidates = isArchive(read) ? search(fd, [[0, size]], needles) : needles
     if (candidates.length === 0) return []
     const strict = candidates.filter(({ besidesDebugInfo }) => !besidesDebugInfo)
@@ -41,7 +41,7 @@ export function embeddedPaths<T extends Needle>(file: string, size: number, need
 
 function search<T extends Needle>(fd: number, ranges: Range[], needles: T[]): T[] {
   const buffer = shared()
-  // Most needles lie in one home directory, so that one search rules them all out.
+  // Most needles share a prefix, such as the home directory, so one search for that rules them all out.
   const start = commonStart(needles.map(({ path }) => Buffer.from(path)))
   let missing = needles
   for (const [from, end] of ranges) {

@@ -23,7 +23,7 @@ export function rootsOf({ session, cargoHome, toolchain, checkoutState }: BuildC
   return new Roots(dirs)
 }
 
-/** Takes out of free text the roots that tpkg or Cargo named, which no text holds by chance as it may hold `/app`. */
+/** Makes free text portable by encoding the roots that tpkg or Cargo named. A user's root, like `/app`, can occur by chance. */
 export function portableText(text: string, roots: Roots, { local }: PackageInfo): string {
   return roots.only(local ? ['cache', 'build'] : ['cache', 'build', 'root']).encode(text)
 }
@@ -36,7 +36,7 @@ export function declaredVariables(env: Env, roots: Roots): Declared {
   return Object.fromEntries(set.map(([name, value]) => [`variable ${name}`, digestOf(name, value)]))
 }
 
-/** Whether a path is outside every root and not the system's. It may have been derived from where the package is. */
+/** Whether a path is outside every root and the system's directories. It may have been derived from the package's own path. */
 export function isForeign(roots: Roots, path: string): boolean {
   return isAbsolute(roots.name(path)) && !isSystemPath(path)
 }
@@ -44,13 +44,13 @@ export function isForeign(roots: Roots, path: string): boolean {
 interface Search {
   /** The roots to look for. */
   suspects: string[]
-  /** Those of them that count even in debug info. */
+  /** The suspects that count even in debug info. */
   strict?: string[]
-  /** A path that is no root, which the caller wants to know of. */
+  /** A further string to look for, which is not a root. */
   other?: string
 }
 
-/** Makes a result depend on the path of each suspected root that stands in `file`. Returns whether the `other` path does. */
+/** Makes a result depend on the path of each suspected root that `file` contains. Returns whether it contains `other`. */
 export function dependOnEmbeddedPaths(
   recorder: Recorder,
   roots: Roots,

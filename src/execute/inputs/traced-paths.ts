@@ -28,13 +28,13 @@ export interface TracedWork {
   unit: Unit
   roots: Roots
   recorder: Recorder
-  /** The variables that its key or its dep-info accounts for. */
+  /** The variables that the work's key or dep-info already covers. */
   accounted: Set<string>
-  /** Where it writes its outputs, if that is not simply in the cache's scratch space. */
+  /** Where the work writes its outputs, if that is not in the cache's scratch space. */
   ownDir?: string
   /** A tree of links that stands for the root of the file system. */
   mirror?: string
-  /** Whether a file of which it learnt only the size and datestamps counts by its content. */
+  /** Whether a file that the work only called `stat` on counts by its content, since the work may compare datestamps. */
   mayCompareDates?: boolean
 }
 
@@ -43,9 +43,9 @@ export interface Observation {
   gap: string | undefined
   /** A program that may have read any variable. */
   bulkReader: string | undefined
-  /** The paths that it changed outside its own directory. */
+  /** The paths that the work changed outside its own directory. */
   written: Set<string>
-  /** The variables that count. */
+  /** The variables that were recorded as inputs. */
   variables: string[]
 }
 
@@ -60,13 +60,13 @@ class TraceRecorder {
   private readonly places: Places
   private readonly bystander: Reader
   private readonly written = new Set<string>()
-  /** The looks that have been recorded. Most of a linker's come to the same few paths. */
+  /** The accesses that have been recorded, to skip repeats. Most of a linker's reduce to the same few paths. */
   private readonly looks = new Set<string>()
   private readonly realDirs = new Map<string, string | undefined>()
   private readonly programs = new Map<string, string | undefined>()
   private readonly variables: string[]
   private readonly searchPath: string[]
-  /** Directories that a variable or a program led to, and so were not worked out from where the package is. */
+  /** Directories that came from a variable or a program's location, and so were not derived from the package's path. */
   private readonly toolDirs: string[]
   private readonly realDir: string
   /** The directories above the package, each with a slash at its end. */
@@ -124,11 +124,11 @@ class TraceRecorder {
 
   private valueOf(name: string): string | undefined {
     const { ambient } = this.work.build
-    // Most of these turn out not to count. Those that do are recorded as inputs.
+    // The read is not recorded, since most variables turn out not to be inputs. `record` adds those that are.
     return name in ambient ? ambient[name] : this.bystander.env(name)
   }
 
-  /** A process names its directory by its real path, and sees a mirror where the sources were rewritten. */
+  /** Maps a traced path to the one that tpkg knows. A process sees the package's real path, or a mirror of it. */
   private respelled(path: string): string {
     const { mirror, unit } = this.work
     if (mirror !== undefined && isWithin(path, mirror)) return path.slice(mirror.length) || '/'
@@ -143,7 +143,7 @@ class TraceRecorder {
     return stats === undefined || stats.ctimeMs > this.work.recorder.startedAt - 1000
   }
 
-  /** What the work left outside its own directory is a condition: the result holds only while that stays as it is. */
+  /** Records a write outside the work's own directory. The result is valid only while that path stays as it was left. */
   private recordChange(path: string, { events, actors }: Access, place: Place): void {
     const { build, unit, recorder, roots } = this.work
     if (place === 'own' || place === 'temporary' || place === 'kernel') return
@@ -160,13 +160,13 @@ class TraceRecorder {
     if (isLog || (stats?.isDirectory() && !events.has('movedIn'))) recorder.path('fileType', path, true)
     else if (stats?.isDirectory()) recorder.tree(path, undefined, () => true)
     else recorder.content(path, true)
-    // What the file held before is lost, so no other checkout can be compared with this one.
+    // The work read the file and then changed it. What it read is lost, so the result can serve only this checkout.
     if (order[0] !== 'content' || GIT_INDEX.test(path)) return
     build.checkoutState.bind(unit, recorder)
     recorder.unstable ||= actors.has('toolchain') && actors.size > 1
   }
 
-  /** Files below a directory that the work moved or removed are not where it saw them. One that it read first is lost. */
+  /** Whether the work moved or removed a directory above `path`. If it read the file before that, the result is not stored. */
   private wasMovedOrRemoved(path: string, { events }: Access, place: Place, changed: Set<string>): boolean {
     if (changed.size === 0) return false
     const moves = ancestors(path)
@@ -180,7 +180,7 @@ class TraceRecorder {
     return moves.length > 0
   }
 
-  /** The work's own files are no inputs, but it may have read through a link that it made to one. */
+  /** The work's own files are no inputs, but one may be a link to a file that is. */
   private followOwnLink(path: string, access: Access): void {
     if (!access.events.has('content') && !access.events.has('listing')) return
     const real = this.respelled(realpathOf(path))
@@ -206,7 +206,7 @@ class TraceRecorder {
       if (this.looks.has(`${manner} ${named}`)) continue
       this.looks.add(`${manner} ${named}`)
       const seen = lstatOf(named)
-      // It has gone since, or has appeared or been replaced.
+      // The path has been removed, created or replaced since the work looked at it.
       if (seen ? !seen.isDirectory() && seen.ctimeMs > recorder.startedAt : !access.events.has('absent'))
         recorder.overtaken()
       this.limitToPlace(named, access)
@@ -233,7 +233,7 @@ class TraceRecorder {
       (events.has('content') || (events.has('size') && this.comparesDates && this.places.isInProject(path)))
     ) {
       recorder.content(path)
-      // A file of settings may give the checkout's own path, which would lead here from any other checkout too.
+      // A settings file may hold this checkout's absolute path, and would then point here from any other checkout too.
       const mayGivePaths =
         unit.pkg.local && !byToolchain && events.has('content') && stats.size <= LARGEST_SETTINGS_FILE
       if (mayGivePaths && this.places.isInProject(path))
@@ -246,7 +246,7 @@ class TraceRecorder {
     return [...this.written].some((path) => parentOf(path) === normalize(dir))
   }
 
-  /** A place on `PATH` counts by the program that its name leads to. Returns whether that says all about it. */
+  /** Records a lookup on `PATH` by the program that the name resolves to. Returns false if the path must be recorded too. */
   private recordProgram(path: string): boolean {
     if (!this.searchPath.includes(parentOf(path)) || this.places.isInProject(path)) return false
     this.work.recorder.program(basename(path))
@@ -257,7 +257,7 @@ class TraceRecorder {
     return found !== undefined && statOf(found)?.ino === statOf(path)?.ino
   }
 
-  /** A search for a name in every directory above the package, which found nothing, can be repeated from any checkout. */
+  /** Records a failed search of every directory above the package in a portable form. Returns whether `path` was part of one. */
   private recordSearchUpward(path: string): boolean {
     const { anchor } = this.work.unit.pkg
     if (isWithin(path, anchor)) return false
@@ -280,7 +280,7 @@ class TraceRecorder {
     if (!isToolSetting && !this.toolDirs.some((dir) => isWithin(normalize(path), dir))) recorder.dependOnPathOf('root')
   }
 
-  /** A C compiler tries each file in many places and spellings. They come to a real directory, or the first missing one. */
+  /** A C compiler tries each file in many places and spellings. This reduces one to a real path, or its first missing directory. */
   private shortened(path: string): string {
     const dir = parentOf(path)
     const real = this.realDirOf(dir)

@@ -10,13 +10,13 @@ import { DOT_RUST, SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/lay
 import type { BuildContext } from '../artifacts'
 
 /**
- * `covered`: the key stands for it already, or it changes nothing. `kernel`: the kernel makes it up as it is read.
- * `own`: the work's own directory. `scriptOutput`: another script's directory in the cache. `temporary`: the system's
- * temporary directory. `toolState`: where tools keep caches of their own. `ordinary`: anything else.
+ * `covered`: the key already accounts for the path, or it cannot affect a result. `kernel`: a file in `/proc` or `/sys`.
+ * `own`: the work's own directory. `scriptOutput`: another script's directory in the cache.
+ * `temporary`: the system's temporary directory. `toolState`: where tools keep caches of their own. `ordinary`: anything else.
  */
 export type Place = 'covered' | 'kernel' | 'own' | 'scriptOutput' | 'temporary' | 'toolState' | 'ordinary'
 
-/** These say how much of the machine a process may use, or describe the process itself. */
+/** Devices, and the kernel's files on resource limits and the process itself. Reading these affects no result. */
 export const HARMLESS =
   /^\/(dev(\/|$)|proc\/(self|thread-self|\d+|stat|meminfo|loadavg|mounts|filesystems|sys\/(vm|crypto))(\/|$)|sys\/(fs\/(cgroup|selinux)|devices\/system\/(cpu|node)|kernel\/mm)(\/|$))/
 
@@ -34,7 +34,7 @@ export class Places {
     private readonly ownDir: string | undefined,
   ) {
     const { session } = build
-    // These only sort paths into places, and the paths themselves are what is recorded.
+    // These variables only classify paths, and the paths are what is recorded, so the variables are no inputs.
     const reader = session.reader.bystander()
     this.home = homeDir({ ...session, reader })
     this.toolCaches = [build.cargoHome, reader.env('XDG_CACHE_HOME') ?? '', reader.env('CCACHE_DIR') ?? ''].filter(
@@ -93,7 +93,7 @@ export class Places {
     return path.startsWith(`${this.home}/.`) || this.toolCaches.some((dir) => isWithin(path, dir))
   }
 
-  /** A project may itself lie in the temporary directory. What is beside it there is then no temporary file. */
+  /** If the project itself is in the temporary directory, its neighbours under the same top directory are not temporary. */
   private isTemporary(path: string): boolean {
     return this.temporary.some((dir) => {
       const top = isWithin(path, dir) ? ancestors(path).find((at) => dirname(at) === dir) : undefined
@@ -102,7 +102,7 @@ export class Places {
   }
 }
 
-/** For a diagnostic, rustc tries to open another crate's source under the name that compiled code has for it. */
+/** Whether a path is a remapped source name, which rustc tries to open in order to quote another crate in a diagnostic. */
 export function isLabel(path: string): boolean {
   return (
     /^\/(rustc(-dev)?\/[0-9a-f]+|rust\/deps)\//.test(path) ||

@@ -2,7 +2,7 @@
 import { basename } from 'node:path'
 import type { Actor, Trace } from '../../toolchain/trace-log'
 
-/** The jobserver's, the terminal's, and the paths that tpkg itself gives. `PATH` counts by the programs that it led to. */
+/** Never inputs: the jobserver's, the terminal's, and the paths that tpkg sets. `PATH` counts by the programs found on it. */
 const NEVER =
   /^(PATH|(CARGO_)?MAKEFLAGS|MFLAGS|MAKELEVEL|NUM_JOBS|TERM\w*|COLUMNS|LINES|COLORTERM|NO_COLOR|CLICOLOR(_FORCE)?|TMPDIR|TE?MP|RUST_(LIB_)?BACKTRACE|RUST_MIN_STACK|OUT_DIR|CARGO|RUSTC|RUSTDOC|RUSTUP_TOOLCHAIN|TPKG_\w+)$/
 
@@ -12,11 +12,11 @@ const FOR_MESSAGES = /^((OLD)?PWD|LANG|LANGUAGE|LC_\w+|GCC_COLORS|GCC_URLS|PAGER
 /** rustc and the linker read these, but write the same files whatever they hold. */
 const IDLE_IN_TOOLCHAIN = /^(CI|HOME|RUSTC_LOG_\w+|RUSTC_GRAPHVIZ_FONT|MALLOC_CONF|VCINSTALLDIR)$/
 
-/** These hand their variables on to other programs, which is why they can reach them all, but read one at a time. */
+/** Programs that take their whole environment only to pass it to children. They read single variables, which the tracer sees. */
 const ONLY_PASS_VARIABLES_ON =
   /(^|-)(gcc|g\+\+|cc|c\+\+|cc1\w*|collect2|lto1|lto-wrapper|clang(\+\+)?|as|ar|ranlib|nm|strip|objcopy|ld(\.\w+)?|lld|git|pkgconf|pkg-config|protoc|rustfmt|rustup)(-[\d.]+)?$/
 
-/** `inherited` gives the value that the work was started with, or `undefined` for one that is in its key already. */
+/** The variables that are inputs. `inherited` gives the value that the work started with, or nothing if its key has that. */
 export function variablesRead(
   trace: Trace,
   inherited: (name: string) => { value: string | undefined } | undefined,
@@ -46,7 +46,7 @@ export const ALL_VARIABLES_SYMBOL = '3std3env4vars'
 /** A shorter value, such as `1` or `on`, stands in most texts by chance. */
 const SHORTEST_SECRET = 4
 
-/** Whether some text that is to be stored gives a variable's value away. */
+/** Whether text that is to be stored contains a variable's value, which may be a secret. */
 export function isRepeatedIn(text: string, value = ''): boolean {
   return value.length >= SHORTEST_SECRET && text.includes(value)
 }

@@ -1,6 +1,6 @@
 /**
- * The rules for work that was not observed. They follow Cargo's, so that such a result is never worse than Cargo's, and
- * they keep in its checkout whatever could be wrong in another.
+ * The rules for work that the tracer did not wholly observe. They follow Cargo's, so such a result is never staler than
+ * Cargo's would be, and they confine to its checkout any result that could be wrong in another.
  */
 import { isAbsolute, join, resolve } from 'node:path'
 import { fileClockPast } from '../../files/file-clock'
@@ -46,18 +46,18 @@ export async function packageFiles({ session }: BuildContext, { dir, local }: Pa
   return { ...common, gitignore: true, exclude: [...patterns('exclude'), '!/Cargo.*', ...NOT_SOURCES] }
 }
 
-/** Work that failed has not said what it read, so for a watcher any file of its package may be the one to mend. */
+/** For `--watch`: failed work has not said what it read, so every file of its package is watched. */
 export async function watchAfterFailure(build: BuildContext, { pkg }: Unit, recorder: Recorder): Promise<void> {
   if (build.session.watching && pkg.local && !pkg.single) recorder.tree(pkg.dir, await packageFiles(build, pkg))
 }
 
-/** A macro or script may have read anything. A local result stays in its checkout, and a fetched one with its settings. */
+/** For an unobserved macro or script: binds a local result to its checkout, and a fetched one to Cargo's `[env]` table. */
 export function limitSharing(build: BuildContext, unit: Unit, recorder: Recorder): void {
   if (unit.pkg.local) build.checkoutState.bind(unit, recorder)
   else recorder.computed(ENV_TABLE)
 }
 
-/** What the toolchain reads in these directories is in every key already. */
+/** The directories in which the tracer skips the toolchain's reads, since every key already covers them. */
 export function coveredDirs({ depsDir, toolchain }: BuildContext): string[] {
   return [depsDir, join(toolchain.sysroot, 'lib', 'rustlib', toolchain.host)]
 }
@@ -70,10 +70,10 @@ export async function startRecording(
   covered = coveredDirs(build),
 ): Promise<Recording> {
   const tracer = await build.tracer()
-  // Changes are told by their datestamps. A script or a test can use a file within a tick of starting, and rustc takes longer to load.
+  // A change during the run is detected by ctime, which lags by a tick. A script can start that fast; rustc cannot.
   if (first === 'script') await fileClockPast(recorder.startedAt, build.session.cache.scratch.freePath())
   if (typeof tracer !== 'string') return tracer.record(first, covered)
-  // Others who share this key do observe, and should not be handed less.
+  // The key says that the work is observed and it was not, so the result must not reach machines that do observe.
   recorder.machineOnly ||= build.observing
   return { env: {}, finish: () => ({ ...parseTrace(Buffer.alloc(0)), gap: tracer }) }
 }
@@ -85,7 +85,7 @@ export function whyUnobserved({ gap, bulkReader }: Observation, readsAllVariable
   return readsAllVariables ? 'it can read every variable at once, with `env::vars`' : undefined
 }
 
-/** Whether a script's words show that it found something on this machine, such as a library through pkg-config. */
+/** Whether a script's directives show that it found something on this machine, such as a library through pkg-config. */
 export function probesSystem(output: ScriptOutput, outputs: Output[], roots: Roots): boolean {
   const paths = [
     ...output.searchPaths.map(searchDir),

@@ -1,4 +1,4 @@
-/** Turns what came back from a worker into a run on this machine, if it is the same as one would have been. */
+/** Converts a worker's run into a local one, if a local run would have given the same result. */
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { once } from '../../base/memo'
@@ -15,7 +15,7 @@ import { firstDifference, type Difference, type WorkerRun } from './differences'
 import { markPaths, MIRROR } from './worker-script'
 
 interface SentRun extends Pick<WorkerRun, 'sent' | 'env' | 'writable'> {
-  /** As it would have run here. */
+  /** The command as it would have run on this machine. */
   command: Command
   /** The directory into which its outputs have been downloaded. */
   out: string
@@ -71,7 +71,7 @@ function unmirrored(text: string, mirror: string): string {
   return text.replaceAll(`${mirror}/`, '/').replaceAll(mirror, '/')
 }
 
-/** A variable whose value on the worker has gone into the crate. An optimiser may split it, so no search would find it. */
+/** Finds a variable whose worker-specific value was compiled into the crate. An optimiser may split it, so a search cannot. */
 function compiledInPath(
   { command, env, mirrored }: SentRun,
   { files, variables }: DepInfo,

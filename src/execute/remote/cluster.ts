@@ -31,7 +31,7 @@ const LOCAL_FLAG = /cpu=native|save-temps|split-debuginfo=(un)?packed/
 export class Cluster implements RemoteExecutor {
   isUp = true
   private takesLinks = true
-  /** What decides whether a remote run counts is recorded from its trace, and not through this. */
+  /** Its reads are not recorded. A remote run's inputs are recorded from its trace, as a local run's are. */
   private readonly reader: Reader
   private readonly inputs: RemoteInputs
   private engine: Engine | undefined
@@ -106,7 +106,7 @@ export class Cluster implements RemoteExecutor {
 
     const executed = await engine.execute({ args: ['/bin/sh', SCRIPT], inputs, outputDirs: [REPORTS, inMirror(out)] })
     const [reports, files = new Map<string, OutputFile>()] = executed.outputs
-    // The worker may have no linker.
+    // The worker may have no linker, so later links run here.
     if (executed.code !== 0 && links(unit)) this.takesLinks = false
     if (executed.code !== 0) return failureOf(executed)
     const read = async (name: string): Promise<Buffer> => {
@@ -123,7 +123,7 @@ export class Cluster implements RemoteExecutor {
     return outcome.reason
   }
 
-  /** Only the variables of the unit's key go, with search paths that hold nothing of the user's. */
+  /** The worker's environment: only the variables in the unit's key, and search paths without the user's own directories. */
   private variablesFor({ env, ambient, inherited, linker }: Prepared): Env {
     const { depsDir, toolchain } = this.build
     const searchPath = unique(this.reader.env('PATH')?.split(delimiter) ?? [])
@@ -137,13 +137,13 @@ export class Cluster implements RemoteExecutor {
   }
 }
 
-/** A fault in the sources is for a run on this machine to report. Anything else is the engine's. */
+/** Why a unit must run again locally, where its errors are then reported. Throws if the worker could not start rustc. */
 function failureOf({ code, stderr }: Executed): string {
   if (code < 125 || code > 127) return 'it failed there'
   throw new Error(`its workers cannot run this rustc: ${stderr.toString().trim().split('\n')[0]}`)
 }
 
-/** Fails only when nothing is being written any more. */
+/** Like `Promise.all`, but waits for every download to end before it rejects. */
 async function settleAll(downloads: Promise<unknown>[]): Promise<void> {
   await Promise.allSettled(downloads)
   await Promise.all(downloads)

@@ -11,7 +11,7 @@ import { HARMLESS, isLabel } from '../inputs/traced-places'
 import { bulkReaderIn, counts } from '../inputs/traced-variables'
 
 export interface WorkerRun {
-  /** With the worker's own paths. */
+  /** The trace, with paths as they were on the worker. */
   trace: Trace
   /** Where the mirror was on the worker, and what it held. */
   mirror: string
@@ -19,7 +19,7 @@ export interface WorkerRun {
   env: Env
   /** The digests of the worker's own files, by their paths. */
   digests: Map<string, string>
-  /** The directories that were the run's to write in. */
+  /** The directories that the run was meant to write in. */
   writable: string[]
   /** The variables that the crate's sources read. */
   variables: string[]
@@ -28,14 +28,14 @@ export interface WorkerRun {
 export interface Difference {
   /** Words that can follow "because". */
   reason: string
-  /** It lies in the worker's own system, and so would meet every link. */
+  /** Set if the difference is in the worker's system files, so that every other link would meet it too. */
   inSystem?: boolean
 }
 
-/** These are no inputs, since they only say where a tool is. But a macro that finds one unset may do something else. */
+/** Variables that say where a tool is. They are no inputs locally, but a macro that finds one unset may act differently. */
 const NAMES_TOOL = /^(CARGO|RUSTC|RUSTDOC|RUSTUP_TOOLCHAIN)$/
 
-/** `localValue` gives the value that a variable would have had here. */
+/** The first way in which the run differs from a local one. `localValue` gives a variable's value on this machine. */
 export function firstDifference(
   run: WorkerRun,
   reader: Reader,

@@ -1,4 +1,4 @@
-/** Chooses the files that go to the engine with a unit. A wrong choice costs time only, since the trace shows it. */
+/** Chooses the files that go to the engine with a unit. A wrong choice costs only time: the trace shows it, and the unit runs here. */
 import { createReadStream } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
 import { remembered } from '../../base/memo'
@@ -28,7 +28,7 @@ import { searchDir } from '../script/directives'
 /** The libraries of the compiler itself, and those of the standard library without the sanitisers'. */
 const COMPILER_LIBRARY = /^lib(rustc_driver-|LLVM|std-)/
 const SANITISER = /_rt\.\w+\.a$/
-/** rustc has no use for a C library's sources or objects, nor for what is seldom included by a crate. */
+/** C sources and objects, which rustc does not read, and so are not sent. */
 const FOR_OTHER_TOOLS = /\.(c|cc|cpp|h|hpp|o)$/
 const OTHER_CRATES = ['tests', 'benches']
 const LARGEST_DATA = 8 << 20
@@ -36,7 +36,7 @@ const MOST_DATA_FILES = 2000
 /** Where they are installed, rustc quotes these sources in its messages, and some lints read them. */
 const STD_SOURCES = ['core', 'alloc', 'std'].map((name) => `lib/rustlib/src/rust/library/${name}/src`)
 
-/** Each tree is listed and hashed once in a build. Their paths are this machine's. */
+/** Builds the input trees, under this machine's paths. Each tree is listed and hashed once in a build. */
 export class RemoteInputs {
   private readonly trees = new Map<string, Promise<InputTree>>()
 

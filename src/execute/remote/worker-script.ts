@@ -1,6 +1,6 @@
 /**
- * The shell script that runs rustc on a worker. An engine does not say where an action's files will be, so this machine's
- * paths are laid out below a directory that the script finds for itself, and all that comes back has that taken out.
+ * The shell script that runs rustc on a worker. An engine does not say where an action's files will be, so the script finds
+ * its own directory, below which this machine's paths are mirrored. `bring-home.ts` strips that prefix from the results.
  */
 import { join } from 'node:path'
 import { shellWord } from '../../base/text'
@@ -33,7 +33,7 @@ export function markPaths(text: string, mirrored: string[], mark: string): strin
   return text.replace(new RegExp(`(?<=^|^-L|[=:,])(?=(?:${dirs})(?:$|[/=:,]))`, 'g'), () => mark)
 }
 
-/** `command.env` is all that rustc gets. Every text is quoted, so the shell takes none of it for code. */
+/** `command.env` is rustc's whole environment. Every word is quoted, so the shell runs none of it as code. */
 export function workerScript(
   { program, args, cwd, env = {} }: Command,
   { mirrored, writable, covered, tracer }: Layout,

@@ -29,7 +29,7 @@ export interface Placed {
 
 export class BuildLog {
   readonly entries = new Map<string, UnitRecord>()
-  /** The directories that labels in compiled code stand for. */
+  /** By label, the real directory. A label is the name under which compiled code refers to a package's sources. */
   readonly labels = new Map<string, string>()
   readonly tally: MessageTally
   private readonly began = process.uptime()
@@ -76,7 +76,7 @@ export class BuildLog {
     if (this.explain) this.context.emit({ type: 'status', verb: 'Locally', subject: `${titleOf(unit)}: ${reason}` })
   }
 
-  /** A message that two units both have, as a library and its test do, is given once. */
+  /** Reports a diagnostic. One that two units share, as a library and its test do, is shown once. */
   message(unit: Unit, line: string): void {
     const message = parseMessage(line)
     if (!message || !this.tally.take(unit, message)) return
@@ -109,7 +109,7 @@ export class BuildLog {
   finished(unit: Unit, result: Pick<UnitResult, 'outcome' | 'script' | 'unobserved'>, placed: Placed): void {
     const { outcome } = result
     const earlier = this.entries.get(unit.id)
-    // After damage the build starts over, and then finds what it did the first time.
+    // A build that restarts after cache damage sees its earlier units again, and must not report them twice.
     if (!outcome || (earlier && outcome.from !== 'run' && !placed.written)) return
     const status =
       outcome.from === 'run' || earlier?.report.status === 'compiled'

@@ -71,7 +71,7 @@ export function cargoArtifact(unit: CompileUnit, { outputs, status }: UnitReport
 export function cargoScriptRun(
   { pkg }: Unit,
   { libraries, searchPaths, cfgs, env, outDir }: ScriptOutput,
-  /** A copy of its `OUT_DIR` that lasts, if there is one. */
+  /** A lasting copy of the script's `OUT_DIR`, if there is one. */
   copy: string | undefined,
 ): CargoMessage {
   return {

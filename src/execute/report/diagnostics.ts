@@ -5,7 +5,7 @@ import { unique } from '../../base/text'
 import type { Unit } from '../../unit/unit'
 
 export interface Message {
-  /** As rustc wrote it. */
+  /** The JSON as rustc wrote it. */
   line: string
   level: string
   text: string
@@ -13,15 +13,15 @@ export interface Message {
   code: string | undefined
   /** Whether it points at a place in the source. */
   located: boolean
-  /** What it says of that place. */
+  /** The message's label for that place. */
   label: string
   /** The source text at that place. */
   subject: string
-  /** The file that rustc has just finished, if that is the news. */
+  /** In an artifact notice, the file that rustc has just finished. */
   artifact: string | undefined
-  /** The crates that it was given and did not use, if that is the news. */
+  /** In a report of unused externs, the crates that rustc was given and did not use. */
   unusedExterns?: string[]
-  /** The lints that a later Rust will make errors, even if they are allowed, if that is the news. */
+  /** In a future-incompatibility report, the lints that a later Rust will make errors. */
   futureErrors?: string[]
 }
 
@@ -72,7 +72,7 @@ export function parseMessage(line: string): Message | undefined {
   }
 }
 
-/** Its line keeps the names of the lints only, since the whole report is large and is stored with the result. */
+/** Keeps only the lints' names from a future-incompatibility report, which is large and would be stored with the result. */
 function futureReport(items: NonNullable<RawMessage['future_incompat_report']>): Message {
   const futureErrors = unique(items.map(({ diagnostic }) => diagnostic.code?.code ?? 'future_incompatible'))
   const line = JSON.stringify({
@@ -81,7 +81,7 @@ function futureReport(items: NonNullable<RawMessage['future_incompat_report']>):
   return { ...plainMessage(''), line, futureErrors }
 }
 
-/** Something else that came on rustc's stderr, as from a macro or a crash, in the form of a message. */
+/** Wraps plain text from rustc's stderr, as from a macro or a crash, as a JSON message. */
 function plainMessage(text: string, level = 'note'): Message {
   const rendered = `${text}\n`
   const line = JSON.stringify({
@@ -96,12 +96,12 @@ function plainMessage(text: string, level = 'note'): Message {
   return { line, level, text, rendered, code: undefined, located: false, label: '', subject: '', artifact: undefined }
 }
 
-/** The line of the message for a `cargo:warning` of a package's script. */
+/** The JSON line for a `cargo:warning` of a package's script. */
 export function scriptWarning({ pkg }: Unit, text: string): string {
   return plainMessage(`warning: ${pkg.id}@${pkg.version}: ${text}`, 'warning').line
 }
 
-/** Any line of the stderr of rustc or rustdoc. */
+/** Parses a line of the stderr of rustc or rustdoc, whether it is JSON or not. */
 export function messageIn(line: string): Message {
   return parseMessage(line) ?? plainMessage(line)
 }

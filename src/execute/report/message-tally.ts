@@ -1,4 +1,4 @@
-/** What the messages of a build's units add up to. They count alike whether a unit ran, was restored or was fresh. */
+/** Tallies the warnings and reports of a build's units, whether each unit ran, was restored or was fresh. */
 import { TpkgError } from '../../base/errors'
 import { remembered } from '../../base/memo'
 import { plural, unique } from '../../base/text'
@@ -28,7 +28,7 @@ export class MessageTally {
       this.futureErrors.set(title, unique([...(this.futureErrors.get(title) ?? []), ...futureErrors]))
     }
     if (unusedExterns ?? futureErrors) return false
-    // Cargo takes every warning with a code for a lint, and leaves those that it passes on as JSON to their reader.
+    // As in Cargo, any warning with a code is a lint, and `build.warnings` does not affect JSON diagnostics.
     if (level !== 'warning' || code === undefined || this.format.jsonDiagnostics) return true
     if (this.warningLevel === 'deny' && pkg.local)
       remembered(this.denied, `\`${pkg.id}\` (${kind} \`${name}\`)`, () => new Set()).add(rendered)
@@ -39,7 +39,7 @@ export class MessageTally {
     return this.denied.size > 0
   }
 
-  /** `others` name the lint warnings that came from no unit. */
+  /** Fails if `build.warnings` is `deny` and there were warnings. `others` describes those that came from no unit. */
   requireNoneDenied(others: string[] = []): void {
     const crates = [...this.denied].map(([title, { size }]) => `${title} has ${plural(size, 'warning')}`)
     const details = [...crates.sort(), ...others]

@@ -76,7 +76,7 @@ export function keyedArguments(
   ]
 }
 
-/** Asks rustc for the reports that come beside its diagnostics. They follow the user's flags, which must not undo them. */
+/** The flags that ask rustc for its extra JSON reports. They come after the user's flags, which must not override them. */
 export function reportArguments({ listsUnusedExterns }: CompileUnit): string[] {
   const unused = listsUnusedExterns ? ['--json=unused-externs-silent', '--force-warn=unused_crate_dependencies'] : []
   return ['--json=future-incompat', ...unused]
@@ -106,7 +106,7 @@ export function linkerIn(args: string[]): string {
   return last('linker') ?? (flavour.endsWith('cc') ? 'cc' : flavour)
 }
 
-/** rustc's own `rpath` leads from one private directory to another. This one leads to where the libraries are placed. */
+/** The run path for `rpath = true`. rustc's own points into tpkg's private directories, and this to where libraries are placed. */
 export function runPathArguments({ codegen, platform }: CompileUnit): string[] {
   if (!codegen.includes('-Crpath') || !(isElf(platform) || isApple(platform))) return []
   const origin = isApple(platform) ? '@loader_path' : '$ORIGIN'
@@ -114,7 +114,7 @@ export function runPathArguments({ codegen, platform }: CompileUnit): string[] {
   return dirs.flatMap((dir) => ['-Xlinker', '-rpath', '-Xlinker', dir])
 }
 
-/** On macOS a shared library would otherwise tell its users to look in the private directory where it was linked. */
+/** Sets a shared library's install name on macOS. The default would be the private directory where it was linked. */
 function installNameArguments(unit: CompileUnit, given: string[]): string[] {
   const { platform, harness, crateTypes, crateName, id } = unit
   const isShared = !harness && crateTypes.some((type) => ['dylib', 'cdylib', 'proc-macro'].includes(type))
@@ -123,7 +123,7 @@ function installNameArguments(unit: CompileUnit, given: string[]): string[] {
   return [`-Wl,-install_name,@rpath/${sharedLibraryName(unit, `lib${crateName}-${id}.dylib`)}`]
 }
 
-/** Unpacked debug info stays in object files that a program names by their private paths. A `.dSYM` goes with it. */
+/** Packs debug info into a `.dSYM`. Unpacked, it stays in object files at private paths that do not outlive the build. */
 function packedDebugInfo(flag: string): string {
   return flag === '-Csplit-debuginfo=unpacked' ? '-Csplit-debuginfo=packed' : flag
 }

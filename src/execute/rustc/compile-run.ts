@@ -29,16 +29,16 @@ import { RustcRun, withArgumentFile } from './process'
 /** The directories and files of one run. */
 interface RunPaths {
   out: string
-  /** Where rustc runs: the package's anchor, or the mirror of that. */
+  /** Where rustc runs: the package's anchor, or its copy in a mirror. */
   anchor: string
-  /** The top of that mirror, if there is one. */
+  /** The top of the mirror or manifest view, if there is one. */
   mirror: string | undefined
   view: ManifestView | undefined
   state: IncrementalState | undefined
   linkerList: string | undefined
 }
 
-/** What is stored beside the files. */
+/** What is stored with a compile's output files. */
 export interface CompileRecord {
   messages: string[]
   stdout: string
@@ -66,13 +66,13 @@ export class CompileRun {
     }
   }
 
-  /** Returns nothing if it is worth trying again with a view. */
+  /** Returns nothing if rustc failed for want of a `Cargo.toml`, and should run again with a manifest view. */
   private async attempt(recorder: Recorder, view: ManifestView | undefined): Promise<CompileRecord | undefined> {
     const { build, unit, jobSlot, inherited, isCompilerItself } = this.prepared
     const mayNeedView = !view && unit.manifest !== undefined && !unit.rewrites && inherited.reachesMacro
     const { directories, scratch } = build.session.cache
 
-    // A mirror is somewhere new each time, which rustc takes for a reason to start afresh.
+    // A mirror has a new path each time, which would make rustc discard incremental state anyway.
     const state = unit.incremental && !unit.rewrites ? IncrementalState.open(directories, unit) : undefined
     const canList =
       this.prepared.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
@@ -145,7 +145,7 @@ export class CompileRun {
     return { exit: await running, trace }
   }
 
-  /** A message that seems to name the checkout may only be quoting the source, so it is not rewritten for another. */
+  /** Makes a message portable. If it contains the checkout's path, which may be quoted source, the result depends on that. */
   private portable(line: string, recorder: Recorder): string {
     const { roots, unit } = this.prepared
     const text = portableText(line, roots, unit.pkg)
@@ -215,7 +215,7 @@ export class CompileRun {
     const unobserved = whyUnobserved(observation, inherited.readsAllVariables)
     const byCargoRules = unobserved !== undefined && applyCargoRules(compiled)
 
-    // A path gets into an output through a macro, a script, a variable or the linker, and never as a source's name.
+    // An absolute path reaches an output only through a macro, a script, a variable or the linker. Source names are remapped.
     const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
     const suspects = exposed ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : [])] : []
     const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined

@@ -86,7 +86,7 @@ export class Compilation {
     return this.resultFrom(await running)
   }
 
-  /** Removes the copies that were made ahead and have not been placed. */
+  /** Removes the early copies of outputs, made by `Outputs.copyAhead`, that were never placed. */
   dropCopies(): void {
     for (const copy of this.copies.values()) rmSync(copy, { force: true })
   }
@@ -155,7 +155,7 @@ export class Compilation {
     }
   }
 
-  /** A library is announced before its inputs are known, so this waits for them. */
+  /** Dependents get a library's metadata before its inputs are known, so this waits for those. */
   readonly isConfidential = once(
     async () => this.unit.pkg.local && readsIgnoredFile(this.build.session, this.roots, await this.inputs),
   )

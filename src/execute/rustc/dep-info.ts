@@ -6,7 +6,7 @@ export interface DepInfo {
 
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r' }
 
-/** Every input also stands alone as `path:`, which is the one place where its end is certain. */
+/** The inputs in a dep-info file. Each also has a line `path:` to itself, the only place where it can be parsed safely. */
 function loneTargets(text: string): string[] {
   return text
     .split(/\r?\n/)
@@ -14,7 +14,7 @@ function loneTargets(text: string): string[] {
     .map((line) => line.slice(0, -1))
 }
 
-/** In a file name only the space is escaped. A variable's value is not needed, since the key holds its own. */
+/** In a file name only the space is escaped. Variables' values are skipped, since tpkg reads those itself. */
 export function parseDepInfo(text: string): DepInfo {
   return {
     files: loneTargets(text).map((path) => path.replaceAll('\\ ', ' ')),
@@ -24,7 +24,7 @@ export function parseDepInfo(text: string): DepInfo {
   }
 }
 
-/** lld escapes as make does, and GNU ld not at all; so each path comes in both readings. */
+/** lld escapes paths as make does, and GNU ld not at all, so each path is returned both raw and unescaped. */
 export function parseLinkerInputs(text: string): string[] {
   const lines = text.split(/\r?\n/).filter((line) => line.endsWith(':') && !line.startsWith(' '))
   const paths = lines.map((line) => line.slice(0, -1))

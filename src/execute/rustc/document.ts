@@ -26,7 +26,7 @@ import { rustdocCommand } from './rustdoc'
 export interface DocGroup {
   /** Each crate, with the flags that only it gets. */
   crates: [unit: CompileUnit, flags: string[]][]
-  /** The group of their fetched dependencies, to whose pages they link and whose index they extend. */
+  /** The already documented group of fetched dependencies. These crates link to its pages and extend its index. */
   base?: Documented
   force: string | undefined
 }
@@ -36,7 +36,7 @@ export interface Documented {
   crateNames: string[]
 }
 
-/** The crate whose pages a file is among; `undefined` for a file that all crates share. */
+/** The crate that a file of the documentation belongs to; `undefined` for a file that all crates share. */
 export function ownerOf(file: string, crateNames: string[]): string | undefined {
   const [first, second] = file.split('/')
   return crateNames.find((name) => name === (first === 'src' ? second : first))
@@ -140,7 +140,7 @@ async function runRustdoc(
     throw new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
   }
 
-  // rustdoc lists nothing that it read, so unobserved it depends on the whole package, as under Cargo.
+  // rustdoc writes no dep-info, so without a whole trace the result depends on the entire package, as under Cargo.
   const { readsAllVariables, reachesMacro } = artifactsOf(unit, dependencyOutputs, { digests: [] })
   if (observation.gap !== undefined && unit.pkg.local) {
     if (unit.pkg.single) recorder.unstable = true

@@ -24,10 +24,10 @@ export class IncrementalState {
   readonly outDir: string
   /** Where the linker may list what it read. */
   readonly linkerList: string
-  /** Whether rustc finds anything in it. */
+  /** Whether there was usable state from an earlier run. */
   readonly reused: boolean
   private readonly marker: string
-  /** Its size before this run, which is near enough to that after it. */
+  /** The state's size before this run, which serves as an estimate of its size afterwards. */
   private readonly size: number | undefined
 
   private constructor(
@@ -71,20 +71,20 @@ export class IncrementalState {
   }
 
   /**
-   * Call it whenever a rustc that may generate code has ended in `anchor`, however it ended. If the code generator read a
-   * file that rustc does not list, as `.incbin` makes it do, rustc would reuse that code without looking at the file again.
+   * Call this whenever a rustc that may generate code has ended, in any way. It drops the state if the code generator read a
+   * file that the dep-info omits, as with `.incbin`, since rustc would reuse that code without reading the file again.
    */
   dropUnsafeCode(trace: Trace, anchor: string): void {
     const read = dataReadByToolchain(trace, anchor)
     const depFile = read.length > 0 && entriesOf(this.outDir).find(({ name }) => name.endsWith('.d'))
-    // rustc writes this list before it generates any code.
+    // rustc writes the dep-info before it generates any code, so without one there is nothing to drop.
     if (!depFile) return
     const { files } = parseDepInfo(readFileSync(join(this.outDir, depFile.name), 'utf8'))
     const listed = new Set(files.map((path) => resolve(anchor, path)))
     if (read.some((path) => !listed.has(path))) remove(this.dir)
   }
 
-  /** Call it when rustc has ended, well or not, and its outputs have been taken. */
+  /** Call this when rustc has ended, in any way, and its outputs have been stored. */
   close(keep: boolean): void {
     try {
       if (!keep || !statOf(this.outDir)) return this.directories.drop(this.cacheName)
@@ -97,7 +97,7 @@ export class IncrementalState {
   }
 }
 
-/** The files of the project that rustc itself read, but for libraries and the sources that it opens for their spans. */
+/** The project's files that rustc itself read, other than libraries and Rust sources. */
 function dataReadByToolchain({ paths }: Trace, anchor: string): string[] {
   return [...paths]
     .filter(([path, { events, actors }]) => isWithin(path, anchor) && events.has('content') && actors.has('toolchain'))

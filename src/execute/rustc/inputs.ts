@@ -35,7 +35,7 @@ export function recordPath(recorder: Recorder, roots: Roots, path: string, writt
   recorder.tree(path, statOf(join(absolute, 'Cargo.toml')) ? { exclude: ['/target/'] } : undefined, written)
 }
 
-/** `gap` says why the trace, which has been recorded already, is not whole. */
+/** Records the inputs that rustc lists or the flags imply. `gap` says why the trace is incomplete; more is recorded then. */
 export function discoverInputs(
   compiled: Compiled,
   depInfo: DepInfo,
@@ -100,7 +100,7 @@ function inputDirectives(text: string): string[] {
   return found.map(([, path = '']) => path)
 }
 
-/** Cargo compiles again after every run of a script, which macros and linkers rely on. Returns whether that applies. */
+/** Cargo recompiles after every run of a script, and macros and linkers rely on that. Returns whether any of its rules applied. */
 export function applyCargoRules({ build, unit, recorder, inherited }: Compiled): boolean {
   const watches = inherited.watched !== '' && (unit.script !== undefined || inherited.reachesMacro || links(unit))
   if (watches) recorder.computed(SCRIPT_WATCHES)
@@ -115,7 +115,7 @@ function valuesOf(args: string[], flag: string): string[] {
   )
 }
 
-/** Native libraries: those that the linker says it read, and every place where one of the named ones could appear. */
+/** Records native libraries: those that the linker says it read, and every place where a named one could appear. */
 function recordNative(
   { build, unit, recorder, roots, args, inherited }: Compiled,
   sources: () => string[],
@@ -143,7 +143,7 @@ function recordNative(
   }
 }
 
-/** Files that flags point at, and paths that flags put in the output. */
+/** Records the files that flags point at, and the paths that flags put in the output. */
 function recordFlags({ unit, recorder, roots }: Compiled): void {
   const { rustflags, target, libDir } = unit.platform
   if (isRemappedFromAbove(unit)) recorder.dependOnPathOf('root')

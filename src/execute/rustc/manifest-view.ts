@@ -1,6 +1,6 @@
 /**
- * Some macros look their own crate up in `Cargo.toml`, which a plain package does not have. Once one has failed for that
- * reason, it is shown a view of the package: links to all its files, beside a manifest of tpkg's making.
+ * Some macros look their own crate up in `Cargo.toml`, which a plain package does not have. After one has failed for that
+ * reason, the crate is compiled with a view of its package: links to all its files, beside a generated manifest.
  */
 import { join } from 'node:path'
 import { isWithin } from '../../files/paths'
@@ -15,7 +15,7 @@ import { mirrorTree } from './mirror'
 
 export class ManifestView {
   readonly env: Env
-  /** The view stands below this directory at the package's own path. */
+  /** The view is below this directory, at the package's own absolute path. */
   readonly top: string
   private readonly file: string
 
@@ -43,7 +43,7 @@ export class ManifestView {
     return looked
   }
 
-  /** The manifest follows from the unit's key, and is no file of the package. */
+  /** Removes the generated manifest from a trace. It follows from the unit's key, and is no input. */
   forget(trace: Trace): void {
     for (const path of trace.paths.keys())
       if (path === this.file || (isWithin(path, this.top) && isWithin(this.file, path))) trace.paths.delete(path)

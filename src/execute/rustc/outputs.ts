@@ -20,7 +20,7 @@ export class Outputs {
     private readonly onMetadata: (metadata: FileOutput) => void,
   ) {}
 
-  /** For a file that rustc, which is still running, says it has finished. */
+  /** Starts storing a file that rustc has reported as finished, while rustc is still running. */
   announce(name: string): void {
     const { unit, isCompilerItself } = this.prepared
     if (unit.emit !== 'link' || name.endsWith('.d')) return
@@ -46,7 +46,7 @@ export class Outputs {
     return Promise.allSettled(this.stored.values())
   }
 
-  /** A large file that the user will get is copied on another thread, while this one hashes and searches it. */
+  /** Copies a large file towards its place in `build/` on another thread, while this one hashes and searches it. */
   private async copyAhead(name: string): Promise<void> {
     const { unit, copies } = this.prepared
     const path = join(this.dir, name)

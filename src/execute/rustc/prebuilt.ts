@@ -30,7 +30,7 @@ export function usePrebuilt({ session, depsDir }: BuildContext, unit: PrebuiltUn
     }
     const name = installed === unit.file ? contentName(unit.crateName, digest, extname(installed)) : basename(installed)
     const path = join(depsDir, name)
-    // A build that resumes another finds that one's copy, which may have been cut short or written to.
+    // A resumed build finds the last build's copy here, which may have been truncated or written to.
     if (!isSealed(statOf(path), { size })) {
       rmSync(path, { force: true })
       copyFileSync(installed, path, CLONE)

@@ -6,7 +6,7 @@ import type { CompileUnit } from '../../unit/unit'
 import type { Roots } from '../../workcache/roots'
 import type { Artifacts, BuildContext, DependencyOutputs, JobSlot } from '../artifacts'
 
-/** All that was worked out for the key, and that the run needs too. */
+/** What was worked out for a compile's key, and is needed to run it too. */
 export interface Prepared {
   build: BuildContext
   unit: CompileUnit
@@ -16,7 +16,7 @@ export interface Prepared {
   inherited: Artifacts
   /** rustc with its wrappers before it. */
   command: string[]
-  /** No wrapper or shim stands before it, which could still change what it has written. */
+  /** Whether rustc runs with no wrapper or shim, which could still change an output after rustc has reported it. */
   isCompilerItself: boolean
   args: string[]
   /** The crate's own variables. */
@@ -24,7 +24,7 @@ export interface Prepared {
   ambient: Env
   linker: NativeTool | undefined
   remote: RemoteExecutor | undefined
-  /** Gets the copies that are made ahead for the user, by the names of the outputs. */
+  /** By output name, the early copies that `Outputs.copyAhead` has made. */
   copies: Map<string, string>
 }
 
@@ -35,7 +35,7 @@ export interface RemoteRun {
 }
 
 export interface RemoteExecutor {
-  /** Whether a unit has a chance of coming out there as it would here. */
+  /** Whether a unit is worth sending, because a remote run is likely to match a local one. */
   takes(prepared: Prepared): Promise<boolean>
   /** Leaves the outputs in `out`. Otherwise it says why the unit has to run here, in words that can follow "because". */
   run(prepared: Prepared, command: Command, out: string): Promise<RemoteRun | string>

@@ -24,15 +24,15 @@ export function withArgumentFile(args: string[], file: string): string[] {
 }
 
 interface Behaviour {
-  /** Its errors wait until it has ended, since a failure may be followed by a second run. */
+  /** Hold errors back until rustc has ended, since a failure may be followed by a second run. */
   holdsErrors: boolean
-  /** It has nothing left to do but to clean up once it has announced an rlib. */
+  /** The rlib is rustc's last output, so the job slot can be freed as soon as that is reported. */
   endsWithRlib: boolean
 }
 
 export class RustcRun {
   readonly messages: Message[] = []
-  /** It failed for a reason that is not in the source. */
+  /** Whether rustc failed for a reason that is not in the source, such as a crash or a damaged dependency. */
   broke = false
   private readonly deferred: Message[] = []
 
@@ -50,20 +50,20 @@ export class RustcRun {
     const { env, descriptors } = jobSlot.start(reason)
     const exit = await runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { descriptors, onStderr })
     jobSlot.stop(exit.code !== 0)
-    // The unit that has waited for this slot starts its process before this one's result is recorded.
+    // Yield, so that the next unit starts its process before this one's result is recorded.
     await new Promise(setImmediate)
     this.broke =
       exit.code > 1 || (exit.code === 1 && this.messages.some((it) => isSuspect(it) && !this.missingImport(it)))
     return exit
   }
 
-  /** Takes in a run that has succeeded elsewhere. */
+  /** Reports the messages of a run that succeeded on the engine. */
   takeRemote({ stderr }: Exit): void {
     for (const line of outputLines(stderr, Infinity)) this.take(line, () => undefined)
     this.jobSlot.stop(false)
   }
 
-  /** A `StoreMiss` if it is worth trying again: something was damaged, or incremental state was `reused` and may be. */
+  /** The error for a failed run. It is a `StoreMiss`, which retries, if a file was damaged or `reused` incremental state may be. */
   failure(exit: Exit, reused: boolean): Error {
     const { build, unit, jobSlot, messages } = this
     const missing = messages.map((message) => this.missingImport(message)).find(Boolean)
@@ -92,7 +92,7 @@ export class RustcRun {
     }
     if (isSummary(message)) return
     this.messages.push(message)
-    // An error that may be tpkg's to explain, or to mend, waits until rustc has ended.
+    // An error waits until rustc has ended if tpkg may replace it with its own, or retry.
     const waits =
       this.missingImport(message) ?? (isSuspect(message) || (this.behaviour.holdsErrors && message.level === 'error'))
     if (this.deferred.length > 0 || waits) this.deferred.push(message)
@@ -103,7 +103,7 @@ export class RustcRun {
     return this.unit.missing?.get(unresolvedName(message) ?? '')
   }
 
-  /** Damage that kept a file's size and mtime shows only when rustc trips over it. Returns whether there was any. */
+  /** Hashes the dependencies and drops the damaged ones, whose size and mtime may look right. Returns whether there were any. */
   private discardDamage(): boolean {
     const { session, depsDir, linkedFiles } = this.build
     const differs = (path: string, digest: string): boolean => !!statOf(path) && digestFile(path) !== digest

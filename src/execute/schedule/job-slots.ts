@@ -13,7 +13,7 @@ export interface Slot {
 
 export interface SlotRequest {
   priority: number
-  /** It may ask the jobserver for slots of its own. */
+  /** Whether the job may take further slots from the jobserver, as a script that runs make does. */
   spreads: boolean
   mayGoRemote: boolean
 }
@@ -22,7 +22,7 @@ export class JobSlots {
   private jobserver: Promise<Jobserver> | undefined
   /** The jobs that can run in either place, and wait for room in one. */
   private readonly undecided: { priority: number; decide: (executor: Executor) => void }[] = []
-  /** The jobs that run in each place, or wait there. */
+  /** How many jobs are running or queued in each place. */
   private readonly load = { local: 0, remote: 0 }
 
   constructor(

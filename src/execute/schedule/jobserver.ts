@@ -27,7 +27,7 @@ export class Jobserver {
   private offering: NodeJS.Timeout | undefined
   private closed = false
 
-  /** Every process has one slot without a token. With no `pipe`, `own` is the limit and children are on their own. */
+  /** `own` slots need no token: one with a jobserver, and all of them without a `pipe`, when children share no limit. */
   private constructor(
     private readonly own: number,
     private readonly pipe?: string,
@@ -42,7 +42,7 @@ export class Jobserver {
       : { CARGO_MAKEFLAGS: flags }
   }
 
-  /** `dir` is one that no other build uses now. A pipe that an earlier build made there is used again. */
+  /** `dir` must not be in use by another build. A pipe that an earlier build made there is reused. */
   static async open(session: Session, jobs: number, dir: string): Promise<Jobserver> {
     const pipe = `${dir}/.jobserver`
     const inherited = inheritedJobserver(session.reader.environment)
@@ -53,13 +53,13 @@ export class Jobserver {
     return server
   }
 
-  /** Of those that wait, the highest priority goes first. A job that `spreads` may ask the pipe for slots of its own. */
+  /** Waits for a slot; the highest priority goes first. A job that `spreads` may take further tokens from the pipe. */
   async acquire(priority: number, spreads: boolean): Promise<Release> {
     const job = { priority, spreads, wake: (): void => undefined }
     await new Promise<void>((wake) => {
       const after = this.waiting.findIndex((other) => other.priority < priority)
       this.waiting.splice(after < 0 ? this.waiting.length : after, 0, Object.assign(job, { wake }))
-      // Units that become ready together all get to ask before any is chosen.
+      // Deferred, so that all the units that became ready together are queued before one is chosen.
       setImmediate(() => this.dispatch())
     })
     return () => this.release(job)
@@ -104,7 +104,7 @@ export class Jobserver {
     return this.pipe !== undefined && [...this.running].some(({ spreads, priority }) => spreads && priority > next)
   }
 
-  /** Leaves a free slot in the pipe for a moment. Otherwise a C build on the critical path would never get a second. */
+  /** Leaves a freed token in the pipe for a moment, so that a running C build on the critical path can take it first. */
   private offerFirst(): void {
     if (this.closed) return
     this.socket?.pause()

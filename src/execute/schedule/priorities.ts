@@ -19,7 +19,7 @@ export function criticalPaths(order: Unit[], recalled: (unit: Unit) => number | 
   return paths
 }
 
-/** Only the order matters: a script that builds a native library is long, and a library takes longer the more source it has. */
+/** Guesses a unit's time, for ordering only. A script that builds a native library is slow, and a library grows with its source. */
 function guess(unit: Unit, sizes: Map<string, number>): number {
   if (unit.type === 'script') return !unit.program?.deps.length ? 50 : unit.links ? 10_000 : 1000
   if (unit.type === 'prebuilt') return 0

@@ -51,16 +51,16 @@ export type BuildSettings = Omit<
 }
 
 interface Task {
-  /** Enough for another library to start on. */
+  /** The unit's metadata, which is enough for another library to start on. */
   early: Promise<Artifacts>
   done: Promise<UnitResult>
   /** Resolves when the unit's files are there, or its failure has been noted. */
   settled?: Promise<void>
 }
 
-/** All that came of one unit in a build. */
+/** The outcome of one unit in a build. */
 export interface Finished {
-  /** What other libraries started on. */
+  /** The artifacts that dependent libraries started on. */
   early: Artifacts
   result: UnitResult
   /** The messages that it gave, and the files that were placed for it. */
@@ -68,9 +68,9 @@ export interface Finished {
   placed: string[]
 }
 
-/** The units of an earlier build with the same plan. */
+/** The units of the last build, from its snapshot. */
 export interface EarlierUnits {
-  /** The unit as it was finished then, if that still holds. It is asked only once all `below` it have been taken over. */
+  /** The unit's last outcome, if that is still valid. Called only once all its prerequisites, `below`, have been taken over. */
   takeOver(build: BuildContext, unit: Unit, below: Finished[]): Finished | undefined
   placedBefore(unit: Unit): string[] | undefined
 }
@@ -94,7 +94,7 @@ export class Scheduler {
     build: BuildSettings,
     private readonly log: BuildLog,
     private readonly options: SchedulerOptions,
-    /** Shows a finished unit's files to the user. It is told where they went in the build that this one resumes. */
+    /** Puts a finished unit's files where the user sees them. `before` is where the resumed build put them. */
     private readonly place: (unit: CompileUnit | ScriptUnit, result: UnitResult, before?: string[]) => Promise<Placed>,
     private readonly earlier: EarlierUnits | undefined,
   ) {
@@ -118,7 +118,7 @@ export class Scheduler {
     this.slots = new JobSlots(this.buildContext, this.cluster)
   }
 
-  /** May be called again; what is built stays built. It ends only when nothing is running any more. */
+  /** Builds `roots` and all that they need, and ends only when nothing is running. A later call skips what is built. */
   async run(roots: Unit[]): Promise<void> {
     const order = dependenciesFirst(roots, (unit) => (this.tasks.has(unit.id) ? [] : prerequisites(unit))).filter(
       ({ id }) => !this.tasks.has(id),
@@ -146,7 +146,7 @@ export class Scheduler {
     if (!this.options.keepGoing) this.log.tally.requireNoneDenied()
   }
 
-  /** Says that the plan depends on a unit that has not run yet, so that an edit of anything in it calls for a new plan. */
+  /** Marks a unit that planning is about to run. An edit to any of its files then calls for a new plan. */
   planRestsOn(unit: Unit): void {
     for (const { id } of dependenciesFirst([unit], prerequisites)) this.planning.add(id)
   }
@@ -155,7 +155,7 @@ export class Scheduler {
     return this.task(unit).done
   }
 
-  /** What a unit is built from. */
+  /** Waits for the outputs that a unit is built from. */
   async dependencyOutputs(unit: Unit): Promise<DependencyOutputs> {
     const early = startsEarly(unit)
     const own = ownPrerequisite(unit)
@@ -285,8 +285,8 @@ export class Scheduler {
   }
 
   /**
-   * A check needs only a library's metadata, which a build has too. The check that this checkout used last comes first even
-   * so, since the checks of its dependents rest on it.
+   * Answers a check from a build's result, which has the library's metadata too. The checkout's last check is preferred,
+   * since the stored checks of its dependents were made against that one.
    */
   private async checkFromBuild(
     { built }: CompileUnit,

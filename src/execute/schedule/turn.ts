@@ -1,4 +1,4 @@
-/** One unit's way from waiting for room to the end of its process, as the scheduler and the log see it. */
+/** Makes a unit's `JobSlot`, which connects the unit's run to the job slots and the build log. */
 import type { Unit } from '../../unit/unit'
 import { readinessOf, type BuildContext, type DependencyOutputs, type JobSlot } from '../artifacts'
 import type { BuildLog } from '../report/build-log'
@@ -55,7 +55,7 @@ export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn):
     free: () => slot.release(),
     stop: (failed) => {
       log.stopped(unit, slot.executor)
-      // After a failure the slot is kept until that is known, so that nothing else starts in it.
+      // A failed unit keeps its slot until the scheduler knows of the failure, so that no other unit starts meanwhile.
       if (!failed) slot.release()
     },
     message: (line) => {
@@ -69,7 +69,7 @@ export function historyKeysOf({ checkout }: BuildContext, unit: Unit): string[] 
   return [`${historyKeyOf(unit)} ${unit.pkg.local ? unit.pkg.dir : checkout}`, historyKeyOf(unit)]
 }
 
-/** Where a unit's history is kept, in any checkout. It does not change with flags or features. */
+/** The key of a unit's history across all checkouts. It does not change with flags or features. */
 export function historyKeyOf(unit: Unit): string {
   const how = unit.type === 'compile' ? [unit.emit, unit.harness, unit.clippy && 'clippy'] : []
   return [unit.pkg.id, unit.pkg.local ? '' : unit.pkg.version, unit.kind, unit.name, unit.onHost, ...how].join(' ')

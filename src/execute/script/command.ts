@@ -6,7 +6,7 @@ import { unitDir } from '../../workspace/build-layout'
 import type { BuildContext, DependencyOutputs, UnitResult } from '../artifacts'
 import { libraryPathEnvironment } from '../rustc/arguments'
 
-/** Some scripts look at the names of the directories above `OUT_DIR`, so those are as Cargo has them. */
+/** An `OUT_DIR` below `top`. Some scripts look at the names of the directories above it, so those are as under Cargo. */
 export function outDirIn(top: string, { pkg, env, platform, layout }: ScriptUnit, suffix: string): string {
   const profile = join(top, 'target', platform.target ? platform.triple : '', env.PROFILE ?? 'debug')
   return join(unitDir(layout, profile, pkg.id.replaceAll('/', '-'), suffix), 'out')

@@ -127,7 +127,7 @@ export function libraryFiles(library: string): string[] {
   return os.libraryFiles(name)
 }
 
-/** What Cargo lets pass with a warning, since it reaches the cdylibs of the package's dependents. */
+/** Warns of a cdylib linker argument in a package without a cdylib. Cargo allows that, since dependents' cdylibs get it. */
 export function limitWarnings({ linkArgs }: ScriptOutput, { linkScopes }: ScriptLimits): string[] {
   if (linkScopes.includes('cdylib') || !linkArgs.some(({ scope }) => scope === 'cdylib')) return []
   return [

@@ -24,12 +24,12 @@ import type { ScriptOutput } from './directives'
 /** Read by C builds, whether or not the script says so. Each also has a form for the target. */
 const C_VARIABLES = words('CC CXX AR CFLAGS CXXFLAGS CPPFLAGS LDFLAGS CPATH C_INCLUDE_PATH PKG_CONFIG_PATH')
 
-/** Read by make, CMake and `configure`, which read their variables unseen. */
+/** The variables that make, CMake and `configure` read, where the tracer cannot see them do so. */
 export const BUILD_TOOL_VARIABLES = words(`AS ASFLAGS ARFLAGS CPP LD LDLIBS LIBS NM RANLIB STRIP CROSS_COMPILE SDKROOT
   CPLUS_INCLUDE_PATH LIBRARY_PATH CMAKE_GENERATOR CMAKE_PREFIX_PATH CMAKE_TOOLCHAIN_FILE CONFIG_SITE PKG_CONFIG
   PKG_CONFIG_LIBDIR PKG_CONFIG_SYSROOT_DIR MACOSX_DEPLOYMENT_TARGET SOURCE_DATE_EPOCH`)
 
-/** What is known before it runs, apart from the variables that it is given. */
+/** A script's declared inputs, apart from the variables that it is given. */
 export async function scriptKeyInputs(
   build: BuildContext,
   unit: ScriptUnit,
@@ -61,7 +61,7 @@ export async function scriptKeyInputs(
     '(identity)': unit.id,
     tracing: String(build.observing),
     processor: cpu,
-    // By result and not by output: the headers that it points to may have changed while its words have not.
+    // Keyed by a dependency's whole result, since the headers that it points to can change while its directives do not.
     ...Object.fromEntries(
       deps.map(([dep, result]) => [
         `dependency ${dep.unit.pkg.id}`,
@@ -74,7 +74,7 @@ export async function scriptKeyInputs(
 
 /** Records what one run of a script says that it watches, and what Cargo's rules add. Open it before the script starts. */
 export class ScriptInputs {
-  /** For `--watch`, which must tell the user's edits from a script that writes the same bytes again. */
+  /** The files' digests before the run. `--watch` needs them to tell an edit from a script that rewrites the same bytes. */
   private readonly before = new Map<string, string>()
   private readonly bystander: Reader
 
@@ -107,20 +107,20 @@ export class ScriptInputs {
       if (this.asksToRunAlways(resolve(path), output.outDir, trace, gap === undefined)) recorder.unstable = true
       if (!isWithin(path, output.outDir)) recordPath(recorder, roots, path, wrote)
     }
-    // The programs that `PATH` led to have been seen, and say more than its value does.
+    // With a whole trace, `PATH` is already recorded by the programs found on it, which is more exact than its value.
     for (const name of output.watchedVariables.filter((it) => it !== 'PATH' || gap !== undefined)) {
       recorder.env(name)
       if (build.session.reader.env(name)?.includes(anchor)) recorder.dependOnPathOf('root')
     }
     if (gap === undefined) return
     if (output.watchedPaths.length === 0) recorder.tree(dir, await packageFiles(build, unit.pkg), wrote)
-    // What a fetched script generated among its sources must be there wherever this result is used.
+    // Files that a fetched script generated among its sources must exist wherever this result is used.
     for (const { name, stats } of local ? [] : walk(dir, (base) => base === '.git')) {
       if (stats.isFile() && wrote(join(dir, name))) recorder.content(join(dir, name), true)
     }
   }
 
-  /** Under Cargo, a script asks for that by watching a file that it has just written, or one that is missing. */
+  /** Whether the script asks to run in every build. Under Cargo it does so by watching a file that is missing or just written. */
   private asksToRunAlways(path: string, outDir: string, { paths }: Trace, observed: boolean): boolean {
     const { build, unit, recorder } = this
     const { local, dir } = unit.pkg
@@ -132,14 +132,14 @@ export class ScriptInputs {
     const isNew = stats.mtimeMs + clockSlack(stats) > recorder.startedAt
     if (!isWithin(path, outDir)) return events?.has('written') === true && isNew
     if (isWithin(path, build.checkoutState.dir)) return isNew
-    // Bindings are often made from headers that were just put in `OUT_DIR`. What those came from has been seen.
+    // Bindings are often made from headers that were just put in `OUT_DIR`. The trace has what those came from.
     if (!local && observed && (stats.isDirectory() || events?.has('content'))) return false
-    // It may leave the file alone once that is there, which takes an `OUT_DIR` that lasts.
+    // The script may leave an existing file alone, and so settle down, but only in an `OUT_DIR` that lasts.
     build.checkoutState.runHereFromNowOn(unit)
     return true
   }
 
-  /** A local file that changed during the run may be the script's work or the user's, so the script runs again. */
+  /** Whether an unobserved script may have written a file. A local one may be the user's edit, so the result is not stored. */
   private mayHaveWritten(path: string): boolean {
     const { recorder, unit, before } = this
     const stats = statOf(path)

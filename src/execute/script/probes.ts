@@ -7,7 +7,7 @@ import type { ScriptOutput } from './directives'
 const METADATA_MAGIC = 'rust\0\0\0'
 
 /**
- * Many scripts try the compiler out, and leave its dep-info and metadata in `OUT_DIR`. Nothing reads those, but they
+ * Many scripts probe the compiler, and leave its dep-info and metadata in `OUT_DIR`. Nothing reads those, but they
  * hold absolute paths, which would keep the package and all that depends on it off the remote cache.
  */
 export function removeProbeLeftovers({ outDir, searchPaths }: ScriptOutput): void {

@@ -25,15 +25,15 @@ import { directiveLines, namesPath, parseScriptOutput, type ScriptOutput } from 
 import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
 import { removeProbeLeftovers } from './probes'
 
-/** What is stored beside a script's files. */
+/** What is stored with a script's output files. */
 export interface ScriptRecord {
-  /** Its directives, with roots taken out. */
+  /** The script's directives, with the paths of roots encoded. */
   lines: string[]
-  /** Stands for all that it left in `OUT_DIR`. */
+  /** Identifies all that the script left in `OUT_DIR`. */
   contents: string
-  /** The cache directory that its files belong on. Without one, they are in the checkout. */
+  /** The cache directory that holds the files. If absent, they are in the checkout. */
   cacheName?: string
-  /** Why not all that it read is known, if that is so. */
+  /** Why the tracer did not see all that the script read, if it did not. */
   unobserved?: string
 }
 
@@ -44,7 +44,7 @@ export const isScriptRecord = shaped<ScriptRecord>({
   unobserved: optional(isText),
 })
 
-/** A script's process that has ended, well or not. */
+/** A script's process that has ended, successfully or not. */
 interface Ended {
   exit: Exit
   lines: string[]
@@ -83,7 +83,7 @@ export class ScriptRun {
     return withLock(join(cache.dir, Bucket.Locks, `out-${shortHash(outDir)}`), signal, async () => {
       build.checkoutState.create()
       const ended = await this.execute(makeDir(outDir))
-      // With files left from its last run, it may skip work, and with that the reads that the work would show.
+      // With files left from its last run, the script may skip work, so its trace may lack reads.
       ended.trace.gap ??= "it needs Cargo's layout around `OUT_DIR`"
       const { unobserved } = await this.conclude(ended, outDir)
       build.checkoutState.bind(unit, recorder)
@@ -113,7 +113,7 @@ export class ScriptRun {
       }
       const { unobserved, gap, written } = await this.conclude(ended, dir)
       const outputs = await recorder.outputTree(dir)
-      // What was not seen may have written the directory's path anywhere.
+      // An unobserved local script may have written this directory's path anywhere, so the directory must not move.
       const pinned = this.embedsOwnPath(dir, outputs, written) || (gap !== undefined && unit.pkg.local)
       if (pinned) recorder.dependOnPathOf('cache')
       if (gap !== undefined && probesSystem(ended.output, outputs, roots)) build.checkoutState.bind(unit, recorder)
@@ -165,12 +165,12 @@ export class ScriptRun {
     const repeats = (name: string): boolean =>
       !accounted.has(name) && isRepeatedIn(directives, build.ambient[name] ?? build.session.reader.env(name))
     recorder.machineOnly ||= [...observation.variables, ...output.watchedVariables].some(repeats)
-    // `PATH` counts by value once the script hands it on.
+    // If the script repeats `PATH` in a directive, the whole value becomes an input.
     if (repeats('PATH')) recorder.env('PATH')
     return { ...observation, unobserved }
   }
 
-  /** Only a directive that takes a path is sure to mean one. Other text that holds a root is kept as it was printed. */
+  /** Encodes the roots in directives that take a path. A root in any other text stays, and the result then depends on its path. */
   private portable(lines: string[]): string[] {
     const { unit, roots, recorder } = this
     return lines.map((line) => {
@@ -180,10 +180,10 @@ export class ScriptRun {
     })
   }
 
-  /** Makes the result depend on the paths that its files hold. Returns whether one is their own directory. */
+  /** Makes the result depend on the roots whose paths its files hold. Returns whether any holds the path of `dir` itself. */
   private embedsOwnPath(dir: string, outputs: Output[], written: Set<string>): boolean {
     const { unit, roots, recorder } = this
-    // C code whose debug info names another checkout would show a debugger the wrong sources. Fetched ones do not vary.
+    // Debug info counts for a local package: C code that names another checkout would show a debugger the wrong sources.
     const search = { suspects: Object.keys(roots.dirs), strict: unit.pkg.local ? ['root', 'package'] : [], other: dir }
     const embedded = [...outputs.map(({ name }) => join(dir, name)), ...written].map((path) => {
       const stats = lstatOf(path)

@@ -27,7 +27,7 @@ import { beyondLimits, limitWarnings, parseScriptOutput, searchDir } from './dir
 import { scriptKeyInputs } from './inputs'
 import { isScriptRecord, ScriptRun, type ScriptRecord } from './run'
 
-/** What a script says reaches other units through the crates of its package. */
+/** A script's run passes nothing on by itself. Its directives reach other units through the crates of its package. */
 const NOTHING_INHERITED = {
   searchPaths: [],
   builtPaths: [],
@@ -110,7 +110,7 @@ export async function runScript(
     ...NOTHING_INHERITED,
     isConfidential: once(() => isConfidential(outcome.inputs)),
     unobserved: outcome.value.unobserved,
-    // A crate that uses a path from these lines records that for itself.
+    // The digest leaves the roots' paths out. A crate that uses a path from these lines records that for itself.
     digest: sha256([contents, ...effective.map((line) => roots.encode(roots.decode(line)))].join('\n')),
     watched: watchedDigest(outcome),
     runtimePaths: script.searchPaths.map(searchDir).filter(isOwn).sort(),

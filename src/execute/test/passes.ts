@@ -1,4 +1,4 @@
-/** Remembers that a test program, or a crate's doc tests, passed, for as long as all that it was seen to read stays the same. */
+/** Caches a pass of a test program, or of a crate's doc tests, for as long as all that it was observed to read is the same. */
 import { isText, shaped } from '../../base/shapes'
 import { sha256 } from '../../files/hash'
 import { isWithin } from '../../files/paths'
@@ -75,7 +75,7 @@ export async function runUnlessPassed(
     const { stdout, stderr, own, ...ended } = await start(recording.env)
     exitCode = ended.exitCode
     const trace = recording.finish()
-    // Any Rust program that can start another reaches all its variables. The project's own can be looked at more closely.
+    // Any Rust program that starts another looks like a bulk reader. For the project's own, the symbols say whether it is one.
     for (const program of trace.bulkReaders)
       if (isWithin(program, build.projectDir) && !mayReadAllVariables(program)) trace.bulkReaders.delete(program)
     const accounted = new Set(Object.keys(run.env))
@@ -99,12 +99,12 @@ export async function runUnlessPassed(
   return { ...value, exitCode, cached: from !== 'run', unobserved }
 }
 
-/** A shell, or a program that lists its variables, may have read any of them, and so its pass depends on them all. */
+/** A digest of the whole environment. A pass depends on it if the test started a shell, or listed its variables. */
 function allVariables({ session, ambient }: BuildContext): string {
   return sha256(JSON.stringify([session.reader.envWithPrefix(''), ambient]))
 }
 
-/** A program in which Rust's own start-up has no symbol is stripped, or is not Rust, and then nothing can be told. */
+/** Whether a program calls `env::vars`. If it is stripped or is not Rust, so that symbols cannot tell, the answer is yes. */
 function mayReadAllVariables(program: string): boolean {
   const needles = [START_SYMBOL, ALL_VARIABLES_SYMBOL].map((path) => ({ path, besidesDebugInfo: true }))
   const found = embeddedPaths(program, statOf(program)?.size ?? 0, statOf(program) ? needles : []).map(

@@ -78,7 +78,7 @@ export function parseLeading(args: string[]): CargoLine {
 }
 
 export function parseCommand(command: CargoCommand, args: string[], leading: FlagValues): CargoLine {
-  // From a program's first argument on, `run` takes nothing for a flag of its own.
+  // `run` gives everything from the program's first argument on to the program, flags included.
   const line = parse(args, COMMAND_FLAGS[command], command === 'run')
   const config = [leading.config ?? [], line.flags.config ?? []].flat() as string[]
   const all: FlagValues = { ...leading, ...line.flags, config }
@@ -105,7 +105,7 @@ function parse(args: string[], known: Flags, stopAtWord: boolean): CargoLine {
         { name, value: takesValue && more ? more.replace(/^=/, '') : undefined, typed: arg.slice(0, 2) },
         rest,
       )
-      // Whether Cargo has this letter depends on its version, which is not known yet.
+      // Only a newer Cargo has `-m`, so its use is noted here and checked once the version is known.
       if (name === 'manifest-path') line.flags['short-m'] = true
       if (more.startsWith('-') && !takesValue) throw unsupported(`\`${arg}\``)
       if (more && !takesValue) rest.unshift(`-${more}`)

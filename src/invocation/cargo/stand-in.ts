@@ -61,7 +61,7 @@ function isCarriedOut(command: string): command is CargoCommand {
   return Object.hasOwn(COMMAND_FLAGS, command)
 }
 
-/** A line that only asks Cargo something needs no word on why Cargo answers it. */
+/** Whether a line only asks for help, a version or a list. Such a line is handed over without a note. */
 function isQuestion(args: string[]): boolean {
   return (
     args.some((arg) => /^(-h|-v*Vv*|--(help|version|list|explain))$/.test(arg)) &&

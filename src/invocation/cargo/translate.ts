@@ -43,7 +43,7 @@ export async function translate(context: Context, command: CargoCommand, line: C
   }
 }
 
-/** What a command makes of the words that are no flags. */
+/** The options that a command's positional arguments stand for. */
 function wordsOf(command: CargoCommand, { words, passed, flags }: CargoLine): Options {
   if (command === 'run') {
     if ([flags.bin, flags.example, flags.package].flat().some((name) => /[*?[]/.test(String(name))))
@@ -66,7 +66,7 @@ function installOptions({ cwd }: Context, options: Options, { words, passed }: C
   const crates = names.map((text) => {
     const [, name, own] = /^([\w-]+)(?:@(.+))?$/.exec(text) ?? []
     const asked = own ?? textOf(version)
-    // A version is whole, or a requirement that says what kind it is.
+    // Cargo wants a full version, or a requirement with an explicit operator or `*`.
     const isVersion = asked === undefined || /^(\d+\.\d+\.\d+(\S*)$|[<>=^~])|\*/.test(asked)
     if (name === undefined || !isVersion || (own && (version ?? path ?? git)))
       throw unsupported(`\`${text}\` as the name of a crate`)

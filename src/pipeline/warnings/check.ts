@@ -1,4 +1,4 @@
-/** Judges a build whose units have all succeeded, by the warnings that it gave. */
+/** The warnings that can be given only once all of a build's units have succeeded. */
 import { TpkgError } from '../../base/errors'
 import type { TpkgEvent } from '../../base/events'
 import { compareText, quoted } from '../../base/text'
@@ -6,7 +6,7 @@ import { hasCargoLints, isLintWarning } from '../../cargo/lints'
 import type { MessageTally } from '../../execute/report/message-tally'
 import { findUnusedDependencies, type Built } from './unused-dependencies'
 
-/** Gives the warnings that only the whole build shows, and fails if any is denied. `events` are those of planning. */
+/** Reports unused dependencies and future incompatibilities, and fails if any warning is denied. `events` are planning's. */
 export async function checkWarnings(built: Built, events: TpkgEvent[]): Promise<void> {
   const { project } = built
   const { tally } = built.log

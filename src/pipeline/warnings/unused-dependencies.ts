@@ -28,7 +28,7 @@ export interface Lint {
 
 type Section = 'dependencies' | 'build-dependencies'
 
-/** Marks the crates of all local Cargo packages, whatever is selected and allowed, so that neither changes a key. */
+/** Asks every local Cargo crate for its unused externs, so that neither the selection nor the lint's level changes a key. */
 export function askForUnusedExterns(version: CargoVersion, targets: Target[]): void {
   if (!hasCargoLints(version)) return
   const withTwin = (unit: Unit): Unit[] => [
@@ -95,8 +95,8 @@ function unusedIn(built: Built, section: Section, roots: CompileUnit[], crates: 
 }
 
 /**
- * Cargo judges a package only if it hears from just as many crates as it awaits. Those are the crates that were asked for,
- * and what their scripts and programs are built from in the same package.
+ * The crates that Cargo expects reports from; it judges a package only if exactly that many report. They are the crates
+ * that were asked for, and what their scripts and programs are built from in the same package.
  */
 function awaitedCrates(intent: Intent, roots: CompileUnit[], crates: CompileUnit[]): CompileUnit[] {
   const within = (unit: Unit): Unit[] => prerequisites(unit).filter(({ pkg }) => pkg.dir === unit.pkg.dir)

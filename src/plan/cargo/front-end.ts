@@ -77,7 +77,7 @@ async function planInWorkspace(context: PlanContext, root: Located, filter: stri
   const cargo = intent === 'install' || isFetched(root) ? withLockIn(context.cargo, top) : context.cargo
   const metadata = await wholeWorkspace(project, cargo, root.dir, top, filter)
   const { package: specs = [], asCargo } = project.options
-  // `cargo metadata` leaves out a dependency that has no library, so such a one is planned from its own manifest.
+  // `cargo metadata` leaves out a dependency that has no library, so one that `-p` names is planned from its own manifest.
   const known = Object.values(metadata.packages)
   const unlisted = (spec: string): string | undefined =>
     asCargo || known.some((pkg) => matchesSpec(spec, pkg))

@@ -92,7 +92,7 @@ export async function resolveWithLock(
   filter = platformFilter(platforms),
 ): Promise<ResolvedImports> {
   const known = await lock.cratesToPrefer()
-  // Code spells `-` as `_`, so a hint cannot know which the registry has. A crate that is locked says.
+  // Code spells `-` as `_`, and the registry may have either. If the crate is locked, its spelling there is used.
   const spelled = imports.map((it) =>
     'version' in it.from
       ? { ...it, name: known.find(({ name }) => crateNameOf(name) === it.name)?.name ?? it.name }

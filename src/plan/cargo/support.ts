@@ -1,4 +1,4 @@
-/** What `tpkg cargo` leaves to Cargo, as far as only the plan can show it. */
+/** Refuses the plans that `tpkg cargo` must hand to Cargo, where only the plan can show that. */
 import { unsupported } from '../../base/errors'
 import { hasFeatureFlags } from '../../cargo/features'
 import type { Metadata } from '../../cargo/model'

@@ -113,7 +113,7 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
   return made
 }
 
-/** Changes what a script is told by the version of Cargo and its configuration. */
+/** Adjusts a script's variables to the version of Cargo and its configuration. */
 function fitToCargo(cargo: Cargo, told: Record<string, string>): void {
   const { session, config, version } = cargo
   if (version.minor < SINCE.debugAssertionsForScripts) delete told.CARGO_CFG_DEBUG_ASSERTIONS
@@ -173,7 +173,7 @@ function compileSettings(
   } satisfies Partial<CompileUnit>
 }
 
-/** A dylib that was asked for holds the standard library. One that is a dependency shares it with its users. */
+/** A dylib that was asked for links the standard library statically. One that is a dependency links it dynamically. */
 function linkingFlags({ target, mode, onHost, platform }: Node, { local }: PackageInfo, named: boolean): string[] {
   const isDynamic = target.crate_types.includes('dylib')
   const flags = isProcMacro(target) || (isDynamic && !named) ? ['-Cprefer-dynamic'] : []

@@ -16,7 +16,7 @@ export function checkPlan(context: PlanContext, metadata: Metadata, planned: Pla
   const { session, options } = context.project
   const aboutManifests = planned.root.registry === undefined ? (metadata.warnings ?? []) : []
 
-  // Whatever fails does so before the first warning, which Cargo would repeat if the line were handed over.
+  // Every refusal comes before the first warning, which Cargo would print again if the line were handed over.
   if (options.asCargo) requireSupport(context, metadata, planned)
   requireAccepted(`\`${displayPath(session, join(metadata.root, MANIFEST))}\``, aboutManifests)
   requireValidSelection(context, metadata, planned)

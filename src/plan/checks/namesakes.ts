@@ -8,7 +8,7 @@ import { highest } from '../../workspace/versions'
 import type { Target } from '../identity'
 import type { Project } from '../project'
 
-/** A program gives way to a library. That needs no word if it is its own library, and the program was not asked for. */
+/** Drops a program that has a library's name. It warns, unless that is its own library and no flag asked for the program. */
 export function withoutNamesakes(project: Project, targets: Target[]): Target[] {
   const libraries = targets.map(({ unit }) => unit).filter(({ kind }) => kind === 'lib')
   const kept = targets.filter(({ unit }) => {
@@ -48,7 +48,7 @@ export function dependenciesOf(project: Project, units: CompileUnit[]): CompileU
     const targetFirst = all.toSorted((a, b) => Number(a.onHost) - Number(b.onHost))
     const chosen = asked ?? highest(targetFirst, ({ pkg }) => pkg.version)
     if (!chosen) return []
-    // Another version of the same package gives way without a word.
+    // Another version of the same package is dropped without a warning.
     for (const other of all) if (other.pkg.id !== chosen.pkg.id) warnOfCollision(project, chosen, other)
     return asked ? [] : { ...chosen, id: `${chosen.id}-doc`, emit: 'doc' }
   })

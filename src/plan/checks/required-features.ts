@@ -6,7 +6,7 @@ import { isFetched } from '../../packages/located'
 import type { PlanContext } from '../context'
 import type { Planned } from './planned'
 
-/** Fails for a form of value that is not allowed there. As in Cargo, what is being installed is not checked. */
+/** Returns the warnings, and fails for `dep:` or `?/`, which are not allowed there. As in Cargo, an install is not checked. */
 export function requiredFeatureWarnings(
   { intent }: PlanContext,
   metadata: Metadata,

@@ -53,7 +53,7 @@ function skippedDoctests({ project: { options } }: PlanContext, { selected }: Pl
 
 function idleFilters({ project: { options }, named, intent }: PlanContext, { unitGraph }: Planned): string[] {
   if (unitGraph.roots.length > 0 || !hasTargetFlags(options) || named.size > 1) return []
-  // These fail instead.
+  // `install` and `run` give an error instead.
   if (intent === 'install' || intent === 'run') return []
   const kinds = (['bins', 'tests', 'examples', 'benches'] as const).filter((kind) => options[kind])
   const flags = (options.allTargets ? ['all-targets'] : kinds).map((kind) => `--${kind}`)

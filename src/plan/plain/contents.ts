@@ -26,7 +26,7 @@ export function contentsOf({ session, sources }: Project, pkg: Located, output: 
   return { main, all: once(() => [...named(), ...cargoStyleCrates(reader, sources, pkg, named)]) }
 }
 
-/** Nothing that a newcomer from Cargo expects to run is passed over in silence. */
+/** Warns of a `build.rs` in a plain package, which a user who knows Cargo would expect to run. */
 export function warnOfBuildScript({ session, sources }: Project, pkg: Located, crates: Crate[]): void {
   const file = join(pkg.dir, 'build.rs')
   if (pkg.file || !session.reader.isFile(file) || scriptOf(session.reader, pkg)) return

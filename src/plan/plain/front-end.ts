@@ -25,7 +25,7 @@ interface Node extends PlainCrate {
   links: ({ name: string | undefined } & ({ node: Node } | { unit: Unit } | { use: CargoUse }))[]
   /** The programs that must be built before it runs. */
   needs: Node[]
-  /** Whether anything at or below it depends on its root: on that root's lock, or on where that root is. */
+  /** Whether the node or a dependency varies with the root's lock or location, so that other roots cannot share it. */
   relative: boolean
   unit?: CompileUnit
 }
@@ -248,7 +248,7 @@ export class PlainPlanner {
     return node
   }
 
-  /** A name that only may be an import is left out if following it fails, and its error kept for rustc to confirm. */
+  /** Links a name that may not be an import. On failure it is left out, and the error is shown only if rustc misses it too. */
   private async linkIfPossible(
     rootPlan: RootPlan,
     node: Node,

@@ -93,7 +93,7 @@ export async function describeAsManifest(project: Project, pkg: Located, lock: L
   return described
 }
 
-/** Whether one package's library surely imports another, directly or not. A guess the other way round is then no import. */
+/** Whether the library of `from` surely imports `to`, directly or not. A guessed import the other way would be a cycle. */
 function reaches({ session, sources, locator }: Project, from: Located, to: Located, triple: string): boolean {
   const found = new Map([[from.dir, from]])
   for (const pkg of found.values()) {

@@ -13,7 +13,7 @@ import type { PlanContext } from '../context'
 import type { Project } from '../project'
 import { ImportResolver, type Imports } from './imports'
 
-/** Whether the crates and `cfg`s that a build left out name anything that those which it `built` do not. */
+/** Whether the crates and `cfg`s that a build left out may import something that those which it `built` do not. */
 export function mayImportMore({ sources }: Project, crates: Crate[], built: CrateScan[]): boolean {
   return crates.some(({ kind, source }) => {
     const own = sources.crate(source)
@@ -25,7 +25,7 @@ export function mayImportMore({ sources }: Project, crates: Crate[], built: Crat
   })
 }
 
-/** What cannot be resolved is no reason to fail a build that does not need it, and is left for one that does. */
+/** Locks every import of the crates. One that cannot be resolved is no error here, only in a build that needs it. */
 export async function completeLock(
   context: PlanContext,
   root: Located,

@@ -75,7 +75,7 @@ export class BlobStore {
     async (uploads, size) => {
       const blobs = []
       for (const upload of uploads) {
-        // A file that cannot be read is sent empty, so that the server refuses it alone.
+        // A file that cannot be read is sent empty, so that the server refuses that one and not the whole batch.
         const chunks = (await upload
           .open()
           .toArray()

@@ -1,4 +1,4 @@
-/** A connection to a gRPC server, with the caller's credentials, deadlines and second tries. */
+/** A connection to a gRPC server, with the caller's credentials, deadlines and retries. */
 import { readFileSync } from 'node:fs'
 import { Readable, type Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
@@ -39,7 +39,7 @@ export class Channel {
   constructor(
     private readonly context: Context,
     { url, headers }: Endpoint,
-    /** How long any call may take. */
+    /** How long any call may take, before the allowance for its size. */
     private readonly patienceMs: number,
   ) {
     const secure = url.protocol === 'grpcs:'
@@ -71,7 +71,7 @@ export class Channel {
     return this.withRetries(() => this.callOnce(method, request, size, this.context.signal))
   }
 
-  /** A call that is made even though all others have been cancelled, and whose failure does not matter. */
+  /** Makes a call that ignores cancellation, and whose failure does not matter. */
   async tell<M extends Method>(method: M, request: Request<M>, withinMs: number): Promise<void> {
     await this.callOnce(method, request, 0, AbortSignal.timeout(withinMs)).catch(() => undefined)
   }

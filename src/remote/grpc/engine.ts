@@ -47,7 +47,7 @@ const QUEUE_PATIENCE_MS = 30_000
 const CANCEL_MS = 1000
 const QUEUED = 2
 
-/** After a failure that is no `BadItem`, everything under way fails with the same error, and so does every later call. */
+/** A client of one engine. After any failure but a `BadItem`, all pending and later calls fail with that error. */
 export class Engine {
   private readonly stop = new AbortController()
   private readonly channel: Channel
@@ -210,7 +210,7 @@ export class Engine {
     }
   }
 
-  /** An action may rightly be silent for long, so the engine is asked meanwhile whether it is still there. */
+  /** An action may be silent for long, so this pings the engine meanwhile, and gives up once nothing has progressed in time. */
   private checkPulse(): void {
     if (this.running.size === 0 || this.stop.signal.aborted) return
     const allQueued = [...this.running].every(({ stage }) => stage === QUEUED)
