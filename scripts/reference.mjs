@@ -6,6 +6,7 @@ const SETTINGS = [
   ['TPKG_CACHE_MAX', 'The size that the cache trims itself to, such as 500M. Default: 20G'],
   ['TPKG_TEST_CACHE', '1 is the same as test --cached, also for tpkg cargo test'],
   ['TPKG_TRACE', "0 turns observation off, so that results are reused by Cargo's rules"],
+  ['TPKG_VERIFY', '1 plans afresh, and fails if the snapshot of the last run would have answered otherwise'],
   ['TPKG_REMOTE_CACHE', 'The URL of a team cache: http, https, grpc or grpcs'],
   ['TPKG_REMOTE_CACHE_MODE', 'read, the default, or write, which also reads'],
   ['TPKG_REMOTE_CACHE_TOKEN', 'A bearer token for the remote cache'],
