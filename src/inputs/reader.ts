@@ -251,7 +251,7 @@ export class Reader {
   }
 
   private seenOf(kind: ReadInput['kind']): Map<string, ReadInput> {
-    return remembered(this.seen, kind, () => new Map())
+    return remembered(this.seen, kind, () => new Map<string, ReadInput>())
   }
 
   private note(input: ReadInput): void {
