@@ -1,11 +1,12 @@
 /** Runs Cargo, which tpkg asks only to resolve and to download. */
+import { resolve } from 'node:path'
 import { outputLines, redact, TpkgError } from '../base/errors'
+import { textOf } from '../inputs/toml'
 import { byLine, runProcess, type Exit } from '../process/run'
 import { requireTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { concealed, type Declared } from '../workcache/inputs'
 import type { CargoConfig } from './config'
-import { lockElsewhere } from './lock-file'
 import type { CargoVersion } from './version'
 
 export interface NetworkOptions {
@@ -36,6 +37,16 @@ export interface Cargo {
   network: NetworkOptions
   /** A lock file that overrides `resolver.lockfile-path`, for a workspace that is not the user's project. */
   lockFile?: string
+}
+
+/** The lock that Cargo is to use in place of the one beside a workspace's manifest, if there is one. */
+export function lockElsewhere({ config, version, lockFile }: Cargo): string | undefined {
+  const path = textOf(config.get('resolver', 'lockfile-path'))
+  if (path === undefined) return undefined
+  const isObeyed =
+    version.minor >= 97 ||
+    (version.nightly && [true, 'true'].includes(config.get('unstable', 'lockfile-path') as string))
+  return isObeyed ? (lockFile ?? resolve(config.dir, path)) : undefined
 }
 
 function programOf({ session, toolchain }: Cargo): string {

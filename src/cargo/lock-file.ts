@@ -1,8 +1,8 @@
 /** Where a workspace's `Cargo.lock` is, and what it holds. */
-import { join, resolve } from 'node:path'
+import { join } from 'node:path'
 import { isTexts } from '../base/shapes'
 import { parseToml, tablesIn, textOf } from '../inputs/toml'
-import type { Cargo } from './client'
+import { lockElsewhere, type Cargo } from './client'
 
 export const CARGO_LOCK = 'Cargo.lock'
 
@@ -18,16 +18,6 @@ export interface CargoLock {
   crates: LockedCrate[]
   /** For each package name, the names of the dependencies of all its versions. */
   dependencies: Map<string, string[]>
-}
-
-/** The lock that Cargo is to use in place of the one beside a workspace's manifest, if there is one. */
-export function lockElsewhere({ config, version, lockFile }: Cargo): string | undefined {
-  const path = textOf(config.get('resolver', 'lockfile-path'))
-  if (path === undefined) return undefined
-  const isObeyed =
-    version.minor >= 97 ||
-    (version.nightly && [true, 'true'].includes(config.get('unstable', 'lockfile-path') as string))
-  return isObeyed ? (lockFile ?? resolve(config.dir, path)) : undefined
 }
 
 /** The lock of the workspace at `root`. */
