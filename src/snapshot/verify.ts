@@ -42,18 +42,21 @@ export function requireSameBuild(last: LastBuild, { plan, scheduler }: BuildToSa
   const { plan: saved } = JSON.parse(last.planLine) as { plan: FlatPlan }
   requireEqual('another plan', { ...saved, pins: [] }, flattenPlan({ ...plan, pins: [] }))
 
-  const { buildContext: build, finished } = scheduler
+  const { buildContext: build, finished, failed } = scheduler
   const takenOver = new Set<string>()
   const byId = new Map([...finished].map(([unit, it]) => [unit.id, it]))
+  const errors = new Map([...failed].map(([unit, error]) => [unit.id, error]))
   const needs = (unit: Unit): Unit[] => [
     ...prerequisites(unit),
     ...(unit.type === 'compile' && unit.built && byId.has(unit.built.id) ? [unit.built] : []),
   ]
-  for (const unit of dependenciesFirst(finished.keys(), needs)) {
+  for (const unit of dependenciesFirst([...finished.keys(), ...failed.keys()], needs)) {
     const [before, now] = [last.unedited(unit), byId.get(unit.id)]
-    if (!before || !now || !needs(unit).every(({ id }) => takenOver.has(id))) continue
+    if (!before || !needs(unit).every(({ id }) => takenOver.has(id))) continue
     // A result that has been trimmed is made again, and incremental compilation then gives other bytes.
     if (before.stored && !build.session.cache.results.get(before.stored.id)) continue
+    if (errors.has(unit.id)) throw asMismatch(errors.get(unit.id))
+    if (!now) continue
     const gist = ({ stored, files, placed }: SavedUnit): unknown => ({
       key: stored?.key,
       outputs: stored?.outputs,

@@ -80,6 +80,8 @@ export class Scheduler {
   private readonly tasks = new Map<string, Task>()
   /** The units that have been looked up or run. */
   readonly finished = new Map<Unit, Finished>()
+  /** The units whose compiler or script failed, with the errors. */
+  readonly failed = new Map<Unit, unknown>()
   /** The units that were taken over from the last build. */
   private readonly takenOver = new Map<string, Finished>()
   /** The units whose results shape the plan. */
@@ -210,7 +212,10 @@ export class Scheduler {
         announce,
         said,
       ).catch((error: unknown) => {
-        if (isBuildFailure(error)) this.log.failed(unit, dependencyOutputs.own?.script)
+        if (isBuildFailure(error)) {
+          this.failed.set(unit, error)
+          this.log.failed(unit, dependencyOutputs.own?.script)
+        }
         this.failures.push(error)
         throw error
       }),
