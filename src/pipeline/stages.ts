@@ -122,6 +122,7 @@ export async function runPlan(
 
 /** Runs `work` and saves the build for the snapshot. A failed compile is saved too, since an edit usually follows it. */
 export async function savingAfter({ request }: Job, built: BuildToSave, work: () => Promise<void>): Promise<void> {
+  request.commandRun?.planned()
   await work().catch((error: unknown) => {
     if (isBuildFailure(error)) request.commandRun?.save(built)
     throw error

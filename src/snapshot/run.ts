@@ -19,6 +19,7 @@ export class CommandRun {
   private readonly isVerifying: boolean
   /** The last build, if it holds but is only to be compared with this one. */
   private distrusted: LastBuild | undefined
+  private isPlanned = false
   private absences: Snapshot['inputs'] = []
   private build: Buffer | undefined
 
@@ -44,6 +45,7 @@ export class CommandRun {
     if (verdict === 'changed' || !snapshot.build || session.cache.db.created) return undefined
     const last = LastBuild.read(session, snapshot.build, edited)
     if (this.isVerifying) this.distrusted = last
+    this.isPlanned = false
     if (!last || this.isVerifying) return undefined
     this.absences = snapshot.inputs.filter(({ kind }) => kind === 'absences')
     this.reader.adopt({
@@ -53,6 +55,11 @@ export class CommandRun {
     for (const name of last.plan.pins) session.cache.directories.use(name)
     for (const event of last.plan.events) session.emit(event)
     return last
+  }
+
+  /** Call it once the plan is whole, before its units run. */
+  planned(): void {
+    this.isPlanned = true
   }
 
   /** Saves a build for the next run, whether or not all its units have succeeded. */
@@ -67,8 +74,8 @@ export class CommandRun {
 
   /** The error to report for a build that has ended in this one. */
   explain(error: unknown): unknown {
-    // A plan that holds leaves only a unit to fail, and an answer that holds leaves nothing.
-    const isUnforeseen = this.distrustedAnswer() ?? (this.distrusted && !isBuildFailure(error))
+    // If the last answer holds, nothing may fail. If the last plan holds, planning may fail only in a package script.
+    const isUnforeseen = this.distrustedAnswer() ?? (this.distrusted && !this.isPlanned && !isBuildFailure(error))
     return isUnforeseen ? asMismatch(error) : error
   }
 

@@ -73,6 +73,11 @@ test('a name that a macro no longer declares is explained as a missing import', 
   ws.write({ 'main.rs': main('other') })
 
   expect(await ws.fails('build')).toContain('cannot find package `made`')
+
+  ws.write({ 'main.rs': main('made') })
+  await ws.tpkg('build')
+  ws.write({ 'main.rs': main('other') })
+  expect(await ws.fails('build', 65, { env: { TPKG_VERIFY: '1' } })).toContain('error: cannot find package `made`')
 })
 
 test('tests run again from the kept build, which gains a doc test when one is written', async () => {
