@@ -2,7 +2,15 @@ import { defineConfig } from 'vitest/config'
 
 const MINUTE = 60_000
 const project = (name: string, include: string[], testTimeout: number, exclude: string[] = []) => ({
-  test: { name, include, exclude, testTimeout, hookTimeout: testTimeout, setupFiles: 'test/support/setup.ts' },
+  test: {
+    name,
+    include,
+    exclude,
+    testTimeout,
+    hookTimeout: testTimeout,
+    globalSetup: 'test/support/warm-cache.ts',
+    setupFiles: 'test/support/setup.ts',
+  },
 })
 
 export default defineConfig({

@@ -27,6 +27,7 @@ const DAMAGE = {
 describe.each(KINDS)('%s', (kind) => {
   test.each(['workcache.db', 'blobs'])('damage to %s is a miss, repaired, with one warning', async (what) => {
     const { ws, run, edit } = project(kind, prints('dep::value()'), { dep: returns(1) })
+    ws.withoutCache()
     await run()
     for (const [i, [name, damage]] of Object.entries(DAMAGE).entries()) {
       for (const path of what === 'blobs' ? filesIn(ws, 'blobs') : [join(ws.cache, 'v1', what)]) damage(path)
@@ -54,6 +55,7 @@ describe.each(KINDS)('%s', (kind) => {
       dep: returns(1),
       script: 'std::fs::write(out.join("x.rs"), "").unwrap();',
     })
+    ws.withShim()
     await run()
     edit('main.rs', `include!(concat!(env!("OUT_DIR"), "/x.rs"));\n${prints('dep::value() + 1')}`)
     const build = ws.start('run app', {
@@ -102,6 +104,7 @@ describe.each(KINDS)('%s', (kind) => {
 
   test('eight processes race on one cache, and each unit is compiled once', async () => {
     const { ws, run } = project(kind, prints('dep::value()'), { dep: returns(1), script: '' })
+    ws.withoutCache()
     const checkouts = ['one', 'one', 'one', 'b', 'c', 'd', 'e', 'f']
     for (const name of checkouts.slice(3)) ws.copy('one', name)
     const results = await Promise.all(checkouts.map((cwd) => run({ cwd })))
@@ -157,7 +160,9 @@ test('a program that is still open for writing is started when it is closed', as
 })
 
 test('the cache trims what was used longest ago, and reports and verifies itself', async () => {
-  const ws = sandbox(Object.fromEntries(['a', 'b', 'c'].map((name) => [`src/${name}/main.rs`, prints(`"${name}"`)])))
+  const ws = sandbox(
+    Object.fromEntries(['a', 'b', 'c'].map((name) => [`src/${name}/main.rs`, prints(`"${name}"`)])),
+  ).withoutCache()
   const env = { CARGO_INCREMENTAL: '0' }
   for (const command of ['build a', 'build b', 'clean', 'build a']) await ws.tpkg(command, { env })
   const stats = await ws.json('cache stats')

@@ -110,6 +110,7 @@ describe.each([
     const { ws, at, out } = cargo(`mod m;\n${prints('m::N')}`, {
       files: { 'm/mod.rs': 'pub const N: u8 = 1;', 'next/mod.rs': 'pub const N: u8 = 2;' },
     })
+    ws.withShim()
     const AFTER_RUSTC = `cd '${ws.path(at(''))}' && mv m last && mv next m`
     expect([await out({ env: { AFTER_RUSTC } }), await out()]).toEqual(['1', '2'])
   })

@@ -69,6 +69,7 @@ describe.each(KINDS)('%s', (kind) => {
 
   test('a file edited while rustc runs', async () => {
     const { ws, at, run, edit } = project(kind, WITH_MODULE, { files: { 'm.rs': returns(1) } })
+    ws.withShim()
     const editing = (value: number) => `echo '${returns(value).trim()}' > '${ws.path(at('m.rs'))}'`
     expect((await run({ env: { AFTER_RUSTC: editing(2) } })).out).toBe('1')
     expect((await run()).out).toBe('2')
@@ -79,6 +80,7 @@ describe.each(KINDS)('%s', (kind) => {
 
   test('a file deleted while rustc runs', async () => {
     const { ws, at, run } = project(kind, WITH_MODULE, { files: { 'm.rs': returns(1) } })
+    ws.withShim()
     await run({ env: { AFTER_RUSTC: `rm '${ws.path(at('m.rs'))}'` } })
     expect(await ws.fails('run app', 65, { cwd: 'one' })).toContain('E0583')
   })
@@ -158,8 +160,10 @@ describe.each(KINDS)('%s', (kind) => {
       why: expect.arrayContaining(['linker changed']),
       compiled: expect.not.arrayContaining(['dep']),
     })
-    ws.write({ '../tools/rustc': `${ws.read('../tools/rustc')}# another\n` })
-    expect((await run({ env })).compiled).toContain('dep')
+    for (const version of [1, 2]) {
+      tool('rustc', '"$REAL_RUSTC"', version)
+      expect((await run({ env })).compiled).toContain('dep')
+    }
   })
 
   test('a built or installed file is put right; a changed one gets a current mtime, and an unchanged one is left alone', async () => {

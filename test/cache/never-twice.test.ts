@@ -74,6 +74,7 @@ describe.each(KINDS)('%s', (kind) => {
 
   test('two builds that need one unit share it, and unrelated work does not wait', async () => {
     const { ws, run } = project(kind, prints(1))
+    ws.withShim()
     ws.copy('one', 'two')
     ws.write({ 'other/main.rs': prints(2) })
     const first = ws.start('build app', {

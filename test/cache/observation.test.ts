@@ -105,7 +105,7 @@ test('a search upward that finds nothing is repeated from another checkout', asy
 test('a file that the assembler includes is an input, in an incremental build too, and after a run that went wrong', async () => {
   const main = `std::arch::global_asm!(".section .rodata", ".globl DATA", "DATA: .incbin \\"data\\"", ".text");
     unsafe extern "C" { static DATA: u8; }\n${prints('unsafe { DATA } as char')}`
-  const ws = sandbox({ 'tool.rs': main, data: '0' })
+  const ws = sandbox({ 'tool.rs': main, data: '0' }).withShim()
   // rustc has saved its incremental state by the time of this Ctrl-C.
   const interrupted = await ws.try('run tool.rs', { env: { AFTER_RUSTC: 'kill -INT $PPID; sleep 20' } })
   expect([interrupted.code, interrupted.compiled]).toEqual([130, ['tool']])
@@ -151,6 +151,7 @@ test.each([
 
 test('without a C compiler for the tracer, the floor applies', async () => {
   const { ws, run } = project('cargo', prints('mac::m!()'), { mac: MACRO('std::env::var("STAGE").unwrap()') })
+  ws.withoutCache()
   ws.write({ '../tools/cc': '#!/bin/sh\ncase "$*" in *tracer.c*) exit 1 ;; esac\nexec /usr/bin/cc "$@"\n' })
   ws.copy('one', 'two')
   expect((await run({ env: { STAGE: '1' } })).stderr).toContain('cannot build the tracer')

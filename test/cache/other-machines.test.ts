@@ -99,8 +99,8 @@ test("killing tpkg's group ends its script, and what that left is trimmed, unlik
     'Cargo.toml': manifest('app'),
     'src/main.rs': prints(1),
     'build.rs': script(slow),
-    '../cache/v1/tmp/drafts/letter': 'mine',
-  })
+  }).withoutCache()
+  ws.write({ '../cache/v1/tmp/drafts/letter': 'mine' })
   const child = spawn(process.execPath, [BIN, 'build'], { cwd: ws.dir, env: ws.env, detached: true, stdio: 'ignore' })
   await until(() => ws.exists('pid') && ws.read('pid'))
   process.kill(-child.pid!, 'SIGKILL')

@@ -19,7 +19,7 @@ test('a shim that stays the same and leads to another compiler', async () => {
 
 test('a toolchain name that is linked to another directory', async () => {
   const proxy = '#!/bin/sh\nexec "$HOME/.rustup/toolchains/mine/bin/rustc" "$@"\n'
-  const ws = sandbox({ 'main.rs': prints('cfg!(new)'), '../tools/rustc': null, '../tools/rustup': proxy })
+  const ws = sandbox({ 'main.rs': prints('cfg!(new)'), '../tools/rustup': proxy })
   fs.symlinkSync('rustup', ws.path('../tools/rustc'))
   fs.mkdirSync(ws.path('../home/.rustup/toolchains'), { recursive: true })
   for (const name of ['old', 'new']) {
@@ -101,8 +101,7 @@ test('a replay does not bring back what --rebuild replaced', async () => {
 
 test.each([undefined, '0'])('a variable whose name has a backslash, with TPKG_TRACE=%s', async (TPKG_TRACE) => {
   const ws = sandbox({ 'main.rs': prints('env!(r"A\\B")') })
-  for (const value of ['1', '2'])
-    expect(await output(ws, { env: { 'A\\B': value, TPKG_TRACE, RUSTC: `${SYSROOT}/bin/rustc` } })).toBe(value)
+  for (const value of ['1', '2']) expect(await output(ws, { env: { 'A\\B': value, TPKG_TRACE } })).toBe(value)
 })
 
 test('a test run starts the programs that it built, whatever another command builds meanwhile', async () => {

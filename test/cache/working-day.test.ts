@@ -122,13 +122,13 @@ test('the next library starts while rustc cleans up after the last, also with on
   const user = 'pub const IT: &str = mac::m!();'
   const { ws } = project('plain', prints(0), { mac: lingers, dep: user, files: { '../other/lib.rs': user } })
   mkdirSync(ws.path('meeting'))
-  const env = { RUSTC: join(SYSROOT, 'bin/rustc'), MEETING: ws.path('meeting') }
+  const env = { MEETING: ws.path('meeting') }
   const { stderr } = await ws.tpkg('build dep other -j1', { cwd: 'one', env })
   expect(stderr.match(/met \d/g)).toEqual(['met 2', 'met 2'])
 })
 
 test('a program is stored as a shim leaves it, and as the compiler itself does', async () => {
-  const ws = sandbox({ 'src/app/main.rs': prints(1) })
+  const ws = sandbox({ 'src/app/main.rs': prints(1) }).withShim()
   const replace =
     'sleep 0.3; for arg; do [ "$previous" = --out-dir ] && out=$arg; previous=$arg; done; strip "$out"/app-????????????????'
   const sizes: number[] = []

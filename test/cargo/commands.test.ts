@@ -33,6 +33,7 @@ function recorded(ws: Sandbox, dir: string) {
 
 let round = 0
 async function compare(ws: Sandbox, command: string, more = {}, cwd = '.') {
+  ws.withShim()
   const [theirs, ours] = ['cargo', 'tpkg'].map((tool) => ws.path(`../${tool}-${round++}`))
   ws.write({ [`${theirs}/0`]: '\n---\n', [`${ours}/0`]: '\n---\n' })
   ws.exec('cargo', command.split(' '), {

@@ -41,7 +41,7 @@ test('a new target, member or manifest is noticed, and the file of a removed pro
   ws.write({ 'src/bin/new/main.rs': prints(1), 'm/b/Cargo.toml': manifest('b'), 'm/b/src/lib.rs': '' })
   expect(await build()).toEqual(['b', 'new'])
   ws.write({ 'm/b/build.rs': script(''), 'src/bin': null })
-  expect(await build()).toEqual(['b', 'build_script_build'])
+  expect(await build()).toEqual(['b', 'b script'])
   expect(ws.exists(ws.built('app/new', '.rust'))).toBe(false)
   expect((await ws.json('build b')).units.at(-1).package).toBe('b')
   expect(await ws.fails('build -p ap')).toContain('did you mean `app`?')
@@ -198,7 +198,7 @@ test('test runs what cargo test runs, with its variables, through a configured r
 })
 
 test('a library starts on the metadata of its dependency, while a program waits for the code', async () => {
-  const ws = sandbox({ ...APP, 'src/lib.rs': 'pub use dep::value;' })
+  const ws = sandbox({ ...APP, 'src/lib.rs': 'pub use dep::value;' }).withShim()
   ws.publish('dep', '1.0.0', { 'src/lib.rs': returns(1) })
   const env = { BEFORE_RUSTC: 'touch "$HOME/$crate"', AFTER_RUSTC: 'until [ -e "$HOME/app" ]; do sleep 0.02; done' }
   expect((await ws.tpkg('run -j 2', { env })).stdout).toBe('1\n')
@@ -209,14 +209,14 @@ test('a program waits for the code of a library that only another library import
     'src/app/main.rs': prints('mid::value()'),
     'src/mid/lib.rs': returns('low::value()'),
     'src/low/lib.rs': returns(1),
-  })
+  }).withShim()
   const env = {
     AFTER_RUSTC: 'touch "$HOME/$crate"; until [ -e "$HOME/mid" ]; do sleep 0.02; done; [ $crate != low ] || sleep 0.5',
   }
   expect((await ws.tpkg('run app -j 3', { env })).stdout).toBe('1\n')
 })
 
-test('a program starts once the code of a large library is stored, and is reported after it', async () => {
+test('a program starts once a large library is done, and both are stored', async () => {
   const ws = sandbox({ 'Cargo.toml': manifest('app'), 'src/main.rs': prints('app::value()') })
   const steps = async (value: number) => {
     ws.write({ 'src/lib.rs': `${returns(value)}pub static LARGE: [u8; 1 << 20] = [1; 1 << 20];` })
@@ -226,7 +226,7 @@ test('a program starts once the code of a large library is stored, and is report
     return seen
   }
   await steps(1)
-  expect(await steps(2)).toEqual(['unit-start lib', 'unit-start bin', 'unit-end lib', 'unit-end bin'])
+  expect(await steps(2)).toEqual(['unit-start lib', 'unit-end lib', 'unit-start bin', 'unit-end bin'])
   expect(await ws.tpkg('run')).toMatchObject({ stdout: '2\n', compiled: [] })
 })
 
@@ -320,6 +320,7 @@ test('only Cargo packages need cargo', async () => {
   const ws = sandbox({ 'c/Cargo.toml': manifest('c'), 'c/src/lib.rs': '', 'p/main.rs': prints(1) })
   for (const name of readdirSync('/usr/bin').filter((it) => /^(cc|ld|as|mkfifo)$/.test(it)))
     symlinkSync(join('/usr/bin', name), ws.path('../tools', name))
+  symlinkSync(join(SYSROOT, 'bin/rustc'), ws.path('../tools/rustc'))
   const env = { PATH: ws.path('../tools') }
   expect(await ws.fails('build ./c', 65, { env })).toMatch(/cannot find `cargo`\n.*only Cargo packages/)
   expect((await ws.tpkg('run ./p', { env })).stdout).toBe('1\n')

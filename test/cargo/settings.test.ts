@@ -216,12 +216,13 @@ test('under a newer Cargo it builds, and names just the settings that this Cargo
     ),
     'dep/Cargo.toml': manifest('dep', '[lib]\nnovel = 1'),
     'dep/src/lib.rs': '',
+    'src/main.rs': `use dep as _;\n${prints(1)}`,
     [CONFIG]: null,
   })
   expect(handedOver(await ws.tpkg('cargo check', { env }))).toMatch(/`package\.novel` in `Cargo\.toml`/)
   ws.write({ [CONFIG]: 'build.novel = 1\nnovel.key = 1\nprofile.dev.novel = 1' })
   const own = warningsIn(await ws.tpkg('check', { env: { ...env, CARGO_PROFILE_DEV_NOVEL_WAY: '1' } }))
-  expect(own.map((it) => /does not handle `(.*?)`/.exec(it)?.[1]).sort()).toEqual([
+  expect(own.map((it) => /does not handle `(.*?)`/.exec(it)?.[1] ?? it).sort()).toEqual([
     'CARGO_PROFILE_DEV_NOVEL_WAY',
     'build.novel',
     'dependencies.dep.novel',

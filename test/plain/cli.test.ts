@@ -91,7 +91,7 @@ test('piped output is plain, colour can be forced, -q keeps diagnostics, and a c
 })
 
 test('a terminal gets a progress bar and colour, unless NO_COLOR', () => {
-  const ws = sandbox(APP)
+  const ws = sandbox(APP).withShim()
   const onTerminal = (env) =>
     ws.exec('script', ['-qec', `node '${BIN}' build --rebuild`, '/dev/null'], {
       env: { TERM: 'xterm', BEFORE_RUSTC: 'sleep 0.3', ...env },

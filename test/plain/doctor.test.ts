@@ -16,12 +16,12 @@ async function doctor(ws: Sandbox, env: Env = {}) {
 const found = (status: string, message: string | RegExp = '') => ({ status, message: expect.stringMatching(message) })
 
 test('a sound machine: the report names what is used, for people and through the API', async () => {
-  const ws = sandbox()
+  const ws = sandbox().withoutCache()
   const findings = await doctor(ws)
   expect(findings).toMatchObject({
     node: { ...found('ok', process.version), path: process.execPath },
     sqlite: found('ok', /^SQLite 3/),
-    rustc: { ...found('ok', /^rustc 1/), path: ws.path('../tools/rustc') },
+    rustc: { ...found('ok', /^rustc 1/), path: `${SYSROOT}/bin/rustc` },
     cargo: { ...found('ok', /^cargo 1/), path: `${SYSROOT}/bin/cargo` },
     cc: found('ok'),
     cache: { ...found('ok'), path: ws.cache },
@@ -60,7 +60,7 @@ test('tools that are missing, broken or too old are reported, and the rest is st
 })
 
 test('a cache that is damaged or cannot be used is reported, and the remedy mends it', async () => {
-  const ws = sandbox({ 'main.rs': prints(1), file: '' })
+  const ws = sandbox({ 'main.rs': prints(1), file: '' }).withoutCache()
   await ws.tpkg('build')
   ws.exec('find', [`${ws.cache}/v1/blobs`, '-type', 'f', '-delete'])
   const { cache } = await doctor(ws)

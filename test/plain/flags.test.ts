@@ -71,7 +71,7 @@ test('--keep-going builds what a failure does not reach', async () => {
 })
 
 test('units run side by side, up to --jobs', async () => {
-  const ws = sandbox({ 'src/a/lib.rs': '', 'src/b/lib.rs': '' })
+  const ws = sandbox({ 'src/a/lib.rs': '', 'src/b/lib.rs': '' }).withShim()
   const meeting = { BEFORE_RUSTC: 'touch $crate.here; until [ -e a.here -a -e b.here ]; do sleep 0.02; done' }
   expect((await ws.tpkg('build --jobs 2', { env: meeting })).compiled).toEqual(['a', 'b'])
   const alone = { BEFORE_RUSTC: 'mkdir busy || exit 1; sleep 0.2', AFTER_RUSTC: 'rmdir busy' }

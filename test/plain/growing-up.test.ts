@@ -82,7 +82,7 @@ test('remove takes a directive and its pin away, and export names what it cannot
 })
 
 test('installed tools are upgraded from where they came, with their features', async () => {
-  const ws = sandbox()
+  const ws = sandbox().withShim()
   const files = (n: number) => ({ 'src/main.rs': prints(`${n} + cfg!(feature = "more") as u8`) })
   ws.publish('tool', '1.0.0', files(10), '[features]\nmore = []')
   ws.commit('github.com/x/other', { 'main.rs': prints(1) }, 'v1.0')
@@ -92,8 +92,10 @@ test('installed tools are upgraded from where they came, with their features', a
 
   ws.publish('tool', '2.0.0', files(20), '[features]\nmore = []')
   ws.commit('github.com/x/other', { 'main.rs': prints(2) }, 'v1.1')
-  const outdated = await ws.tpkg('list --outdated')
-  expect([outdated.compiled, outdated.stdout]).toEqual([
+  const outdated = ws.start('list --outdated')
+  const { code, stdout } = await outdated.done
+  expect([code, outdated.logged('compiled'), stdout]).toEqual([
+    0,
     [],
     expect.stringMatching(/other +1\.0 -> 1\.1 [^]*tool +1\.0\.0 -> 2\.0\.0 /),
   ])

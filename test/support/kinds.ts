@@ -35,13 +35,12 @@ export function project(kind: (typeof KINDS)[number], main: string, parts: Parts
   const workspace = (checkout = 'one') => (kind === 'plain' ? checkout : `${checkout}/.rust`)
   const run = async (options: Options = {}, flags = '') => {
     const result = await ws.tpkg(`run app --explain ${flags}`, { cwd: 'one', ...options })
-    return {
-      ...result,
+    return Object.assign(result, {
       out: result.stdout.trim(),
       why: [...result.stderr.matchAll(/^ *because (.*)/gm)].map((it) => it[1]),
-    }
+    })
   }
-  /** Builds, and then again, so that the next change has a replay to get past too. */
+  /** Builds, and then again, so that the next change has a snapshot to get past too. */
   const settle = async (options?: Options) => {
     await run(options)
     await new Promise((resolve) => setTimeout(resolve, 30))

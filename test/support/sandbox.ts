@@ -4,24 +4,14 @@ import * as fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
 import { promisify } from 'node:util'
-import { expect, onTestFinished } from 'vitest'
+import { expect, inject, onTestFinished } from 'vitest'
+import { BIN, PATH, RUSTC, TRIPLE } from './programs'
+import { compilesIn, whyNoReport } from './report'
 
-export const PROJECT = resolve(import.meta.dirname, '../..')
-export const BIN = join(PROJECT, 'bin/run.js')
-const ask = (question: string) => execFileSync('rustc', question.split(' '), { encoding: 'utf8' })
-const [VERSION, SETTINGS] = [ask('-vV'), ask('--print sysroot --print cfg')]
-export const SYSROOT = SETTINGS.split('\n')[0]
-export const TRIPLE = /host: (.*)/.exec(VERSION)![1]
+export { BIN, PROJECT, SYSROOT, TRIPLE } from './programs'
 
-/**
- * Stands before the real rustc on PATH and writes down each crate that it compiles. Every command asks a shim the same two
- * questions, to which this one repeats the real answers, since that takes a good part off the time of the tests.
- */
-const COUNTER = `#!/bin/sh
-[ -n "$RUSTC_BOOTSTRAP" ] || case "$*" in
-  -vV) printf %s '${VERSION}'; exit ;;
-  '--print sysroot --print cfg') printf %s '${SETTINGS}'; exit ;;
-esac
+/** Writes down each crate that rustc compiles, and runs `$BEFORE_RUSTC` and `$AFTER_RUSTC` around that. */
+const SHIM = `#!/bin/sh
 case " $* " in *" --out-dir "*) ;; *) exec "$REAL_RUSTC" "$@" ;; esac
 previous=
 for arg; do [ "$previous" = --crate-name ] && crate=$arg; previous=$arg; done
@@ -69,21 +59,22 @@ export class Sandbox {
   readonly dir: string
   readonly cache = join(this.top, 'cache')
   readonly env: Env = {
-    PATH: [join(this.top, 'tools'), join(SYSROOT, 'bin'), dirname(process.execPath), '/usr/bin', '/bin'].join(':'),
+    PATH: `${join(this.top, 'tools')}:${PATH}`,
     HOME: join(this.top, 'home'),
     TPKG_CACHE_DIR: this.cache,
-    REAL_RUSTC: join(SYSROOT, 'bin/rustc'),
+    REAL_RUSTC: RUSTC,
     GIT_CONFIG_NOSYSTEM: '1',
     LANG: 'C.UTF-8',
+    ...(process.env.TPKG_TEST_VERIFY && { TPKG_VERIFY: '1' }),
   }
   private runs = 0
 
   constructor(name: string) {
     this.dir = join(this.top, name)
     fs.mkdirSync(this.dir, { recursive: true })
-    fs.mkdirSync(join(this.top, 'registry'))
+    for (const dir of ['registry', 'tools']) fs.mkdirSync(join(this.top, dir))
+    fs.cpSync(inject('warmCache'), this.cache, { recursive: true, preserveTimestamps: true })
     writeFiles(this.top, {
-      'tools/rustc': COUNTER,
       'home/.cargo/config.toml': `[source.crates-io]\nreplace-with = "test"\n[source.test]\ndirectory = "${this.top}/registry"\n`,
       'home/.gitconfig': `[user]\nname = Test\nemail = test@example.invalid\n[init]\ndefaultBranch = main\n[protocol]\nallow = never
 [protocol "file"]\nallow = always\n[url "file://${this.top}/hosts/"]\ninsteadOf = https://\n`,
@@ -101,6 +92,18 @@ export class Sandbox {
   copy = (from: string, to: string) =>
     fs.cpSync(this.path(from), this.path(to), { recursive: true, filter: (it) => !/\/\.rust$/.test(it) })
 
+  /** Puts a shim before rustc on PATH. That is another compiler to tpkg, and turns some of its fast paths off. */
+  withShim() {
+    writeFiles(this.top, { 'tools/rustc': SHIM })
+    return this
+  }
+
+  /** Takes away the warm cache that a sandbox starts with, for a test of a first run or of what a cache holds. */
+  withoutCache() {
+    fs.rmSync(this.cache, { recursive: true })
+    return this
+  }
+
   /** Runs any program in the sandbox's environment, and returns its stdout. */
   exec = (program: string, args: string[] = [], options?: Options) =>
     execFileSync(program, args, { ...this.settings(options), stdio: 'pipe' })
@@ -113,7 +116,24 @@ export class Sandbox {
     )
 
   private settings({ cwd = '.', env }: Options = {}) {
-    return { cwd: this.path(cwd), env: { ...this.env, ...env }, encoding: 'utf8', maxBuffer: 1 << 28 } as const
+    return { cwd: this.path(cwd), env: this.envWith(env), encoding: 'utf8', maxBuffer: 1 << 28 } as const
+  }
+
+  private envWith(env: Env = {}) {
+    if ((env.BEFORE_RUSTC || env.AFTER_RUSTC) && !this.exists(join(this.top, 'tools/rustc')))
+      throw new Error('BEFORE_RUSTC and AFTER_RUSTC need `withShim`')
+    return { ...this.env, ...env }
+  }
+
+  /** A file that is run without a command is built quietly, and `tpkg cargo` obeys Cargo's `term.quiet`. */
+  private mayBeQuiet(args: string[], { cwd = '.', env }: Options) {
+    const configs = [cwd, '.', join(this.top, 'home')].map((dir) => this.path(dir, '.cargo/config.toml'))
+    const settings = configs.filter((path) => fs.statSync(path, { throwIfNoEntry: false })?.isFile()).map(this.read)
+    return (
+      /[./]/.test(args[0] ?? '') ||
+      args.some((arg) => /^-[a-z]*q/.test(arg)) ||
+      /quiet/i.test([...args, ...Object.keys(this.envWith(env)), ...settings].join())
+    )
   }
 
   start(command: string | string[], { cwd = '.', env }: Options = {}) {
@@ -123,21 +143,30 @@ export class Sandbox {
     const args = typeof command === 'string' ? command.split(' ').filter(Boolean) : command
     const child = spawn(process.execPath, [BIN, ...args], {
       cwd: this.path(cwd),
-      env: { ...this.env, TPKG_TEST_LOG: log, ...env },
+      env: this.envWith({ TPKG_TEST_LOG: log, ...env }),
     })
     const text = { stdout: '', stderr: '' }
     child.stdin.end()
     child.stdout.on('data', (more) => (text.stdout += more))
     child.stderr.on('data', (more) => (text.stderr += more))
+    /** What scripts and the shim have written down so far. */
     const logged = (verb: string) =>
       [...fs.readFileSync(log, 'utf8').matchAll(new RegExp(`^${verb} (.*)`, 'gm'))].map((it) => it[1]).sort()
-    const done = new Promise<number | null>((resolve) => child.on('close', resolve)).then((code) => ({
-      code,
-      ...text,
-      /** The crates that rustc really compiled, and the packages whose scripts really ran. */
-      compiled: logged('compiled'),
-      ran: logged('ran'),
-    }))
+    const mayBeQuiet = this.mayBeQuiet(args, { cwd, env })
+    const done = new Promise<number | null>((resolve) => child.on('close', resolve)).then((code) => {
+      const result = {
+        code,
+        ...text,
+        /** The crates that tpkg says it compiled. */
+        compiled: compilesIn(text.stderr),
+        /** The packages whose scripts really ran. */
+        ran: logged('ran'),
+      }
+      const reason = whyNoReport(text.stderr, code, mayBeQuiet)
+      const refuse = () =>
+        expect.unreachable(`cannot tell what \`tpkg ${args.join(' ')}\` compiled: ${reason}\n${text.stderr}`)
+      return reason ? Object.defineProperty(result, 'compiled', { get: refuse, enumerable: false }) : result
+    })
     return { child, text, logged, done }
   }
 

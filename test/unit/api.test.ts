@@ -31,7 +31,7 @@ test('calls overlap, report events, and return what --json prints', async () => 
 })
 
 test('a failure is a TpkgError with a code and a hint, and so is cancelling', async () => {
-  const ws = sandbox(APP)
+  const ws = sandbox(APP).withShim()
   const error = await api.build({ cwd: ws.dir, env: ws.env, packages: ['ap'] }).catch((it) => it)
   expect(error).toBeInstanceOf(api.TpkgError)
   expect(error).toMatchObject({ code: 'package-not-found', hint: expect.stringContaining('`app`') })

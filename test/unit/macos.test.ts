@@ -35,7 +35,7 @@ test('a shared library is known by the name under which it is placed, unless the
 
 test('debug info is packed, and its bundle is stored and placed beside the program', async () => {
   expect(argumentsFor('bin', ['-Csplit-debuginfo=unpacked'])).toContain('-Csplit-debuginfo=packed')
-  const ws = sandbox({ 'one/Cargo.toml': manifest('app'), 'one/src/main.rs': prints(1) })
+  const ws = sandbox({ 'one/Cargo.toml': manifest('app'), 'one/src/main.rs': prints(1) }).withShim()
   ws.copy('one', 'two')
   const dsymutil = `for arg; do [ "$last" = --out-dir ] && out=$arg; last=$arg; done; program=$(ls "$out" | grep -v '[.]')
     mkdir -p "$out/$program.dSYM/Contents/Resources/DWARF" && echo dwarf > "$out/$program.dSYM/Contents/Resources/DWARF/$program"`

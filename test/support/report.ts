@@ -1,0 +1,33 @@
+// Reads what a run compiled from tpkg's own status lines.
+import { basename } from 'node:path'
+import { stripVTControlCharacters } from 'node:util'
+
+const STARTED =
+  /^ *(Compiling|Running|Documenting) (\S+) v\S+ \((lib|bin|test|bench|example|script|doc)(?: (\S+))?\)$/gm
+const FINISHED = /^ *Finished (\d+) compiled/gm
+const FROM_CARGO = /^note: handing over to Cargo|^ *(Compiling|Checking) \S+ v\S+( \(\/.*\))?$|^ *Finished `/m
+
+/**
+ * A name for each run of rustc that has begun, sorted. A library has its package's name, and a script `PACKAGE script`.
+ */
+export function compilesIn(stderr: string) {
+  return [...stripVTControlCharacters(stderr).matchAll(STARTED)]
+    .filter(([, verb]) => verb === 'Compiling')
+    .map(([, , id, kind, name]) => {
+      const crate = basename(name ?? id).replaceAll('-', '_')
+      return kind === 'script' ? `${crate} script` : crate
+    })
+    .sort()
+}
+
+/** Why these lines of a run that has ended may not name all that it compiled, if there is a reason. */
+export function whyNoReport(stderr: string, code: number | null, mayBeQuiet: boolean) {
+  const text = stripVTControlCharacters(stderr)
+  const named = [...text.matchAll(STARTED)].length
+  const counts = [...text.matchAll(FINISHED)].map((it) => Number(it[1]))
+  if (FROM_CARGO.test(text)) return 'Cargo did the work'
+  if (counts.some((count) => count > named)) return 'it counts more units than it names'
+  if (named > 0 || counts.length > 0) return undefined
+  if (mayBeQuiet) return 'it was quiet'
+  return code !== 0 && /^error: /m.test(text) ? undefined : 'it reports no build'
+}
