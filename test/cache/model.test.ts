@@ -1,5 +1,5 @@
-// Random histories of two checkouts, two caches and a team cache. After each step, the program must print what it
-// prints when Cargo builds a copy of the checkout from nothing.
+// Random histories of two checkouts, two caches and a team cache. After each step, a command must print and warn of
+// what Cargo does for a copy of the checkout that it builds from nothing, and must do no work that its cache holds.
 import { execFile } from 'node:child_process'
 import * as fs from 'node:fs'
 import { dirname, join } from 'node:path'
@@ -7,12 +7,27 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
 import { KINDS, MACRO, project } from '../support/kinds'
-import { returns, seeded, SYSROOT, writeFiles } from '../support/sandbox'
+import { Ledger, type Needs } from '../support/ledger'
+import { seeded, writeFiles } from '../support/sandbox'
 import { serveCache } from '../support/server'
 
 const LONG = Boolean(process.env.TPKG_TEST_LONG)
 const FIRST_SEED = Number(process.env.TPKG_TEST_SEED ?? 1)
-const [SEEDS, STEPS] = LONG ? [10, 250] : [1, 16]
+const [SEEDS, STEPS] = LONG ? [10, 250] : [1, 20]
+
+/** Each is used for a few steps in a row, since it goes on from its own last run. */
+const COMMANDS = {
+  plain: ['run', 'check', 'run', 'test'],
+  cargo: ['cargo run', 'check', 'cargo test', 'run', 'cargo check', 'test'],
+}
+const STEPS_IN_A_ROW = 4
+
+/** A check prints nothing, so the sources show their values in warnings too. */
+const returns = (value: number) => `#[deprecated = "${value}"] pub fn value() -> i64 { ${value} }\n`
+const shown = ({ stdout, stderr }) => ({
+  printed: /<(.*)>/.exec(stdout)?.[1],
+  warnings: [...new Set(stderr.match(/use of deprecated .*/g))].sort(),
+})
 
 // Only `table` is declared. The file `habits` switches on the asking of git and the writing among the sources.
 const SCRIPT = `use std::fs::*; println!("cargo:rerun-if-changed=table");
@@ -28,9 +43,13 @@ const READS = MACRO(`{
   let count = std::fs::read_dir(format!("{dir}/table")).unwrap().count();
   format!("{} {} {} {count} {:?}", read("asset"), read("../../.env"), read("made/page"), std::env::var("FOR_MACRO").ok())
 }`)
+const TOLD = 'include_str!(concat!(env!("OUT_DIR"), "/told"))'
 const MAIN = `mod m;
-  fn main() { println!("{} {} {} {} {} {:?} {} {}", m::value(), dep::value(), include_str!("text"), include_str!(concat!(env!("OUT_DIR"), "/told")),
-    mac::m!(), option_env!("FOR_RUSTC"), cfg!(flag), cfg!(debug_assertions)); }`
+  #[deprecated = concat!(include_str!("text"), " ", ${TOLD}, " ", mac::m!(), " ", cfg!(flag))]
+  fn show() { println!("<{} {} {} {} {} {:?} {} {}>", m::value(), dep::value(), include_str!("text"), ${TOLD},
+    mac::m!(), option_env!("FOR_RUSTC"), cfg!(flag), cfg!(debug_assertions)); }
+  fn main() { show() }
+  #[test] fn shows() { main() }`
 
 type Files = Record<string, string>
 const FIRST: Files = {
@@ -41,16 +60,15 @@ const FIRST: Files = {
   habits: '',
   'table/a': '0',
   '../../undeclared': '0',
-  '../../.gitignore': '.env\nmade\n/build\n',
+  '../../.gitignore': '.env\nmade\n/build\n/target\n',
 }
 const PARTS = { dep: returns(0), mac: READS, script: SCRIPT, files: FIRST }
 
 const shared = KINDS.flatMap((kind, k) =>
   Array.from({ length: SEEDS }, (_, i) => [kind, FIRST_SEED + 2 * i + k, 'team'] as const),
 )
-// rustc gets a head start only for edits in a row and without a team cache, so some histories are mostly such edits
-// and their undoing.
-const alone = (LONG ? [...KINDS, ...KINDS] : ['plain' as const]).map(
+// Some histories are mostly edits in a row and their undoing, in which each build goes on from the last.
+const alone = (LONG ? [...KINDS, ...KINDS] : KINDS).map(
   (kind, i) => [kind, FIRST_SEED + 2 * SEEDS + i, 'alone'] as const,
 )
 const unscripted = Array.from(
@@ -59,16 +77,17 @@ const unscripted = Array.from(
 )
 
 const HISTORIES = [...shared, ...alone, ...unscripted]
+// The histories share the processors, so each takes as long as all of them.
+const LIMIT = LONG ? {} : { timeout: 6 * 60_000 }
 
-test.concurrent.for(HISTORIES)('%s, seed %i, %s', async ([kind, seed, shape], { onTestFinished }) => {
+test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, shape], { onTestFinished }) => {
   const [inTeam, scripted] = [shape !== 'alone', shape !== 'no script']
-  const main = scripted ? MAIN : MAIN.replace(/include_str!\(concat.*told"\)\)/, '0')
+  const main = scripted ? MAIN : MAIN.replaceAll(TOLD, '0')
   const parts = scripted ? PARTS : { ...PARTS, script: undefined }
   const { below, pick, next } = seeded(seed)
-  const { ws, at, run } = project(kind, main, parts, onTestFinished)
+  const { ws, at } = project(kind, main, parts, onTestFinished)
   const twin = project('cargo', main, parts, onTestFinished).ws
   const team = await serveCache(onTestFinished)
-  Object.assign(ws.env, { RUSTC: join(SYSROOT, 'bin/rustc') })
   ws.commit('./one', {}, 'first')
   ws.copy('one', 'two')
 
@@ -76,9 +95,9 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', async ([kind, seed, shape], { 
   const past = [FIRST]
   const variables: Record<string, string | undefined> = {}
   const flags = { cfg: false, optimised: false }
-  let [cwd, cache, tags] = ['one', ws.cache, 0]
+  let [command, cwd, cache, tags] = ['run', 'one', ws.cache, 0]
+  const ledgers = { [ws.cache]: new Ledger(), [`${ws.cache}-other`]: new Ledger() }
   const path = (name: string) => ws.path(at(name, cwd))
-  const git = (...args: string[]) => ws.exec('git', args, { cwd }).trim()
 
   const become = (change: Record<string, string | null>, base = states[cwd]) => {
     const before = states[cwd]
@@ -101,7 +120,7 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', async ([kind, seed, shape], { 
   const moduleFile = () => ('m.rs' in states[cwd] ? 'm.rs' : 'm/mod.rs')
   const other = () => (cwd === 'one' ? 'two' : 'one')
   const damage = () => {
-    const area = pick(['blobs', 'workcache.db', 'out', 'replays', 'incremental'])
+    const area = pick(['blobs', 'workcache.db', 'out', 'snapshots', 'incremental'])
     const all = fs.existsSync(cache) ? fs.readdirSync(cache, { recursive: true, withFileTypes: true }) : []
     const files = all.filter((it) => it.isFile()).map((it) => join(it.parentPath, it.name))
     const file = pick(files.filter((it) => it.includes(`/v1/${area}`)))
@@ -111,17 +130,36 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', async ([kind, seed, shape], { 
       (it) => fs.writeFileSync(it, Buffer.alloc(fs.statSync(it).size)),
     ]
     if (file) pick(harms)(file)
+    if (['blobs', 'workcache.db'].includes(area)) ledgers[cache].harm()
   }
   const editAfresh = () => become({ [pick([moduleFile(), moduleFile(), '../dep/lib.rs'])]: returns(below(1000)) })
-  const options = () => ({ cwd, env: { ...variables, ...(inTeam && team.env), TPKG_CACHE_DIR: cache } })
-  const words = () => `${flags.cfg ? '-c flag' : ''} ${flags.optimised ? '--release' : ''}`
+  /** The texts of `dep` that some command has begun to build, and not only to check. */
+  const built = new Set<string>()
+  const start = (command: string, cwd: string, isVerified = false) => {
+    const isCargo = command.startsWith('cargo')
+    if (!command.endsWith('check')) built.add(states[cwd]['../dep/lib.rs'])
+    const line = [
+      isCargo ? `${command} -p app` : `${command} app --explain ${flags.cfg ? '-c flag' : ''}`,
+      flags.optimised ? '--release' : '',
+      command.endsWith('test') ? '-- --nocapture' : '',
+    ]
+    const env = {
+      ...variables,
+      ...(inTeam && team.env),
+      RUSTFLAGS: isCargo && flags.cfg ? '--cfg flag' : undefined,
+      TPKG_CACHE_DIR: cache,
+      TPKG_VERIFY: isVerified ? '1' : undefined,
+    }
+    return ws.start(line.join(' '), { cwd, env })
+  }
   const steps = {
     'kill a build': async () => {
       editAfresh()
-      const { child, done } = ws.start(`run app --explain ${words()}`, options())
+      const { child, done } = start(command, cwd)
       await sleep(100 + below(400))
       child.kill(pick(['SIGKILL', 'SIGINT']))
       await done
+      ledgers[cache].interrupted()
     },
     'edit a source': () => become({ [pick([moduleFile(), '../dep/lib.rs'])]: returns(below(3)) }),
     'edit data': () => become({ [pick(['text', 'asset', '../../undeclared', 'table/a', 'table/b'])]: `${below(3)}` }),
@@ -150,23 +188,52 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', async ([kind, seed, shape], { 
     },
     'be the other user': () => (cache = cache === ws.cache ? `${ws.cache}-other` : ws.cache),
     clean: () => ws.tpkg('clean', { cwd, env: { TPKG_CACHE_DIR: cache } }),
-    trim: () => ws.tpkg(`cache gc --max ${pick(['20M', '60M'])}`, { env: { TPKG_CACHE_DIR: cache } }),
+    trim: () => {
+      ledgers[cache].harm()
+      return ws.tpkg(`cache gc --max ${pick(['20M', '60M'])}`, { env: { TPKG_CACHE_DIR: cache } })
+    },
     damage,
     nothing: () => undefined,
   }
 
-  /** The same files, variables, flags and git state are built only once. */
-  const answers = new Map<string, string>()
-  const buildCold = async () => {
-    const page = fs.existsSync(path('made/page')) && fs.readFileSync(path('made/page'), 'utf8')
-    const version = states[cwd].habits.includes('git') && [
+  /** All that the program depends on in a checkout. */
+  const situation = (cwd: string) => {
+    const { habits } = states[cwd]
+    const git = (...args: string[]) => ws.exec('git', args, { cwd })
+    const page =
+      habits.includes('write') && scripted ? true : ws.exists(at('made/page', cwd)) && ws.read(at('made/page', cwd))
+    const version = habits.includes('git') && [
       git('describe', '--tags', '--abbrev=0'),
       git('--no-optional-locks', 'status', '-suno'),
     ]
-    const key = JSON.stringify([Object.entries(states[cwd]).sort(), page, version, variables, flags])
-    if (answers.has(key)) return answers.get(key)
+    return { files: Object.entries(states[cwd]).sort(), page, version, variables, flags }
+  }
+
+  const needsOf = (command: string, cwd: string): Needs => {
+    const files = states[cwd]
+    // The two forms of a command share their work, but are given a cfg in different ways.
+    const how = { flags, form: flags.cfg && command.startsWith('cargo') }
+    const verb = command.replace('cargo ', '')
+    const read = Object.entries(files).filter(([name]) => /^table|undeclared/.test(name))
+    const needs = {
+      mac: how,
+      dep: { how, isCheck: verb === 'check', source: files['../dep/lib.rs'] },
+      // A crate with a script is keyed by the folder of links to sources, which the two forms have in different places.
+      app: { how, verb, form: scripted && command.startsWith('cargo'), ...situation(cwd) },
+      ...(scripted && { 'app script': how }),
+      // git's own files are inputs of a script that asks it, and what a script wrote must still be there.
+      ...(scripted && !files.habits && { 'ran app': { how, read: read.sort(), variable: variables.FOR_SCRIPT } }),
+    }
+    return Object.fromEntries(Object.entries(needs).map(([name, inputs]) => [name, JSON.stringify(inputs)]))
+  }
+
+  /** The same situation is built only once. */
+  const answers = new Map<string, ReturnType<typeof shown>>()
+  const buildCold = async (cwd: string) => {
+    const key = JSON.stringify(situation(cwd))
+    if (answers.has(key)) return answers.get(key)!
     ws.write({ cold: null })
-    fs.cpSync(ws.path(cwd), ws.path('cold'), { recursive: true, filter: (it) => !/\/(\.rust|build)$/.test(it) })
+    fs.cpSync(ws.path(cwd), ws.path('cold'), { recursive: true, filter: (it) => !/\/(\.rust|build|target)$/.test(it) })
     const cargoFiles = [
       'Cargo.toml',
       ...(scripted ? ['src/app/build.rs'] : []),
@@ -182,26 +249,63 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', async ([kind, seed, shape], { 
     }
     const env = { ...ws.env, ...variables, ...quick, RUSTFLAGS: `-Cprefer-dynamic ${flags.cfg ? '--cfg flag' : ''}` }
     const args = ['run', '--quiet', ...(flags.optimised ? ['--release'] : [])]
-    const { stdout } = await promisify(execFile)('cargo', args, { cwd: ws.path('cold'), env })
-    answers.set(key, stdout.trim())
-    return stdout.trim()
+    const answer = shown(await promisify(execFile)('cargo', args, { cwd: ws.path('cold'), env }))
+    expect([answer.printed, answer.warnings.length]).toEqual([expect.any(String), 3])
+    answers.set(key, answer)
+    return answer
   }
 
   const edits = [...Array(3).fill(['edit afresh', editAfresh]), ['undo the last', () => become({}, past.at(-2))]]
   const history: string[] = []
-  let [headStarts, undos] = [0, 0]
-  const replays = () => ws.list(join(cache, 'v1/replays')).filter((name) => /^\w{8,11}$/.test(name))
+  /** The command lines whose last run went on from a snapshot. */
+  const resumed = new Set<string>()
+  let chainsVerified = 0
   for (let i = 0; i < STEPS; i++) {
-    const opening = inTeam ? undefined : edits[i]
+    command = COMMANDS[kind][Math.floor(i / STEPS_IN_A_ROW) % COMMANDS[kind].length]
+    const opening = !inTeam && i < 2 * edits.length ? edits[i % edits.length] : undefined
     const [name, step] = opening ?? pick(inTeam || next() < 0.35 ? Object.entries(steps) : edits)
-    history.push(name)
     await step()
-    const expected = await buildCold()
-    const { out, stderr } = await run(options(), words())
-    headStarts += Number(stderr.includes('a head start'))
-    undos += Number(replays().some((name) => ws.read(join(cache, 'v1/replays', name)).includes('"isRevisited":true')))
-    expect(out, `after ${history.slice(-10).join(', ')} (step ${i})`).toBe(expected)
+
+    // A run that verifies takes a fresh snapshot, so the others leave it a chain of resumed builds to verify.
+    const isVerified = (i + 1) % STEPS_IN_A_ROW === 0 || (!opening && next() < 0.4)
+    const calls = [{ command, cwd }]
+    if (i % 5 === 4) {
+      const beside = pick([cwd, cwd, other()])
+      // Two runs of a script that writes among the sources would race with the macro that reads there.
+      const mustShare = beside === cwd && states[cwd].habits.includes('write')
+      calls.push({ command: mustShare ? command : pick([command, pick(COMMANDS[kind])]), cwd: beside })
+    }
+    const told = calls.map((it) => `${it.command} in ${it.cwd}`).join(' and ')
+    history.push(`${name}, ${told}${isVerified ? ', verified' : ''}`)
+    const message = `at step ${i}, after\n${history.slice(-12).join('\n')}\n`
+
+    const expected: ReturnType<typeof shown>[] = []
+    for (const call of calls) expected.push(await buildCold(call.cwd))
+    const needs = calls.map((call) => needsOf(call.command, call.cwd))
+    const results = await Promise.all(calls.map((call) => start(call.command, call.cwd, isVerified).done))
+    for (const [n, result] of results.entries()) {
+      expect(result.code, message + result.stderr).toBe(0)
+      const printed = calls[n].command.endsWith('check') ? undefined : expected[n].printed
+      expect(shown(result), message).toEqual({ ...expected[n], printed })
+    }
+    ledgers[cache].enter(
+      results.map(({ compiled, ran }, n) => ({
+        needs: needs[n],
+        done: [...compiled, ...ran.map((it) => `ran ${it}`)],
+        // A check rests on a library's check or on its build, and their metadata differ.
+        mayRepeat:
+          calls[n].command.endsWith('check') && built.has(states[calls[n].cwd]['../dep/lib.rs']) ? 'app' : undefined,
+      })),
+      message +
+        results
+          .map(({ stderr }) => stderr.match(/^ *(Compiling|Running|because|Unobserved) .*/gm)?.join('\n'))
+          .join('\n'),
+    )
+
+    const line = JSON.stringify([command, cwd, cache, flags])
+    if (resumed.delete(line) && isVerified) chainsVerified++
+    if (results[0].stderr.includes('Resuming')) resumed.add(line)
     team.requests.length = 0
   }
-  expect([headStarts > 0, inTeam || undos > 0]).toEqual([!inTeam, true])
+  expect([inTeam || chainsVerified > 0, ledgers[ws.cache].spared > 0]).toEqual([true, true])
 })
