@@ -123,7 +123,13 @@ test('the `cargo` of `env --cargo` builds through tpkg, for plug-ins too, and no
 })
 
 test('Cargo knows what it installs, and can remove it', async () => {
-  const ws = sandbox({ ...APP, '../home/.cargo/bin/taken': 'mine' })
+  const ws = sandbox({
+    ...APP,
+    'Cargo.toml': `${APP['Cargo.toml']}[workspace]\nmembers = ["unused"]`,
+    'unused/Cargo.toml': manifest('unused'),
+    'unused/src/lib.rs': '',
+    '../home/.cargo/bin/taken': 'mine',
+  })
   const listed = () => ws.exec(join(SYSROOT, 'bin/cargo'), ['install', '--list'])
   ws.publish('tool', '1.0.0', { 'src/main.rs': prints(1), 'src/bin/old.rs': prints(1) })
   ws.publish('taken', '1.0.0', { 'src/main.rs': prints(1) })

@@ -37,6 +37,8 @@ export function selectionWarnings(context: PlanContext, metadata: Metadata, plan
 /** Where several IDs are named, a flag that means nothing in one workspace may be meant for another. */
 function idleExclusions({ project: { options }, named }: PlanContext, metadata: Metadata): string[] {
   if (named.size > 1) return []
+  // A package that is resolved by itself comes without the members that it does not use.
+  if (metadata.members.some((id) => !metadata.packages[id])) return []
   const members = metadata.members.map((id) => packageIn(metadata, id))
   const names = members.map(({ name }) => name)
   return (options.exclude ?? [])
