@@ -89,7 +89,7 @@ test('the version of a shallow clone that is deepened, and of a repository that 
   expect(await output(ws, { cwd })).toBe('1.2')
 })
 
-test('a replay does not bring back what --rebuild replaced', async () => {
+test('a snapshot does not bring back what --rebuild replaced', async () => {
   const ws = sandbox({
     'tool.rs': `// tpkg: ./mac\n${prints('mac::m!()')}`,
     'mac/lib.rs': `// tpkg: crate-type proc-macro\n${MACRO('std::process::id()')}`,

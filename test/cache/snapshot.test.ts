@@ -80,7 +80,7 @@ test('a name that a macro no longer declares is explained as a missing import', 
   expect(await ws.fails('build', 65, { env: { TPKG_VERIFY: '1' } })).toContain('error: cannot find package `made`')
 })
 
-test('tests run again from the kept build, which gains a doc test when one is written', async () => {
+test('tests run again from the last build, which gains a doc test when one is written', async () => {
   const ws = sandbox({ 'lib.rs': '#[test] fn passes() {}' })
   await ws.tpkg('test --explain')
   const again = await ws.tpkg('test --explain')

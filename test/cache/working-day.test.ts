@@ -1,9 +1,8 @@
 // What one command has compiled or run is not done again by the next.
 import { mkdirSync, statSync } from 'node:fs'
-import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { MACRO, project } from '../support/kinds'
-import { manifest, prints, returns, sandbox, SYSROOT } from '../support/sandbox'
+import { manifest, prints, returns, sandbox } from '../support/sandbox'
 
 test('check, clippy and doc use the libraries that a build compiled, and a macro shares its dependency with a check', async () => {
   const ws = sandbox({
@@ -78,7 +77,7 @@ test('the pass of a test that starts a shell depends on every variable, and is s
   expect(await ran({ BROKEN: '1' })).toEqual([101, true, false])
 })
 
-test('a test run is never replayed, though `test --no-run` says the same each time', async () => {
+test('a test run is never answered from a snapshot, though `test --no-run` says the same each time', async () => {
   const ws = sandbox({ 'lib.rs': '#[test] fn passes() {}' })
   const lines = async () => (await ws.tpkg('test --no-run')).stderr.match(/Executable.*/g)
   expect([await lines(), await lines(), await lines()]).toEqual(

@@ -82,7 +82,7 @@ test('tests take a filter, are named in JSON, and fail with 101', async () => {
   )
 })
 
-test('aliases are expanded, and a changed one is not replayed', async () => {
+test('aliases are expanded, and a changed one is not answered from a snapshot', async () => {
   const ws = sandbox({
     'Cargo.toml': manifest('app'),
     'src/main.rs': prints('std::env::args().skip(1).collect::<Vec<_>>().join(",")'),

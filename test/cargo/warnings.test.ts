@@ -18,7 +18,7 @@ exec ${SYSROOT}/bin/cargo "$@"\n`,
 })
 const level = (value: string) => ({ env: { CARGO_BUILD_WARNINGS: value } })
 
-test('build.warnings denies or hides lints, whether units run, are fresh or are replayed', async () => {
+test('build.warnings denies or hides lints, whether units run, are fresh or come from a snapshot', async () => {
   const ws = sandbox({
     ...cargoOf(97),
     'Cargo.toml': manifest('app', '[dependencies]\nnear = { path = "near" }\nfar = "1"'),
@@ -121,7 +121,7 @@ test.skipIf(!process.env.NEW_RUST)("Cargo's lints of a manifest are shown, hidde
   await ws.tpkg('info')
 })
 
-test('what Cargo says of a plan is said in both forms, and again by a replay', async () => {
+test('what Cargo says of a plan is said in both forms, and again from a snapshot', async () => {
   const required = '[[test]]\nname = "long"\nrequired-features = ["slwo", "b/none", "ghost/x"]\n[features]\nslow = []'
   const ws = sandbox({
     'Cargo.toml': `[workspace]\nmembers = ["a", "b"]\nexclude = ["spare"]\n[patch.crates-io]\nspare = { path = "spare" }\n`,

@@ -15,7 +15,7 @@ beforeAll(async () => {
 })
 
 function installed() {
-  const ws = sandbox({ '../node_modules/tpkg/.keep': '' })
+  const ws = sandbox({ '../node_modules/tpkg/.keep': '' }).withoutCache()
   ws.exec('tar', ['-xf', tarball, '--strip-components=1'], { cwd: '../node_modules/tpkg' })
   for (const name of Object.keys(JSON.parse(ws.read('../node_modules/tpkg/package.json')).dependencies)) {
     mkdirSync(dirname(ws.path('../node_modules', name)), { recursive: true })

@@ -183,7 +183,7 @@ test('odd paths, a linked workspace, a byte-order mark and CRLF change nothing',
   expect(await ws.tpkg('run app')).toMatchObject({ stdout: '21\n', compiled: ['app'] })
 })
 
-test('run passes on arguments, the exit code and a signal, also when it is replayed', async () => {
+test('run passes on arguments, the exit code and a signal, also when a snapshot answers', async () => {
   const main =
     'fn main() { let a: Vec<_> = std::env::args().skip(1).collect(); println!("{a:?}"); if a.is_empty() { std::process::abort() } std::process::exit(7) }'
   const ws = sandbox({ 'src/app/main.rs': main })

@@ -48,7 +48,7 @@ test('a failure is a TpkgError with a code and a hint, and so is cancelling', as
 })
 
 test('Workcache alone skips work whose inputs are as they were, in any copy', async () => {
-  const ws = sandbox({ 'a/in.txt': 'one', 'b/in.txt': 'one' })
+  const ws = sandbox({ 'a/in.txt': 'one', 'b/in.txt': 'one' }).withoutCache()
   const cache = await api.Workcache.open({ dir: ws.cache, cwd: ws.dir, env: {} })
   const shout = (root: string, mark = '!', meanwhile = () => {}) =>
     cache.run({ name: 'shout', declared: { mark }, root }, (job) => {
