@@ -44,7 +44,7 @@ describe.each(KINDS)('%s', (kind) => {
 
 test('the earlier result is not taken when anything else that it read has changed', async () => {
   const reads = prints('format!("{}{}", include_str!("data"), env!("WORD"))')
-  const { ws, run, edit } = project('plain', reads, { files: { data: 'a' } })
+  const { run, edit } = project('plain', reads, { files: { data: 'a' } })
   const env = { WORD: 'x' }
   const undone = async (meanwhile: () => unknown) => {
     edit('main.rs', prints(0))
