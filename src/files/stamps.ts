@@ -40,6 +40,14 @@ export function fingerprint(text: string): string {
   return fold(Buffer.from(text)).toString(36)
 }
 
+/** As `fingerprint`, for many bytes, which it takes four at a time. It spares a quick command the loading of `node:crypto`. */
+export function checksum(bytes: Uint8Array): string {
+  const padded = new Uint32Array(Math.ceil(bytes.length / 4) + 1)
+  new Uint8Array(padded.buffer).set(bytes)
+  padded[padded.length - 1] = bytes.length
+  return fold(padded).toString(36)
+}
+
 function fold(values: Uint32Array | Uint8Array): number {
   let high = 0x811c9dc5
   let low = values.length

@@ -1,10 +1,11 @@
 /**
- * The part of a snapshot that lets a build go on after an edit, with work in proportion to the edit. It is two lines of
- * JSON: the plan with the scans that it rests on, and the finished units.
+ * The part of a snapshot that lets a build go on after an edit, with work in proportion to the edit. It is three lines:
+ * the plan with the scans that it rests on, the finished units, and the digest of both.
  */
 import { once } from '../base/memo'
 import type { BuildContext } from '../execute/artifacts'
 import type { EarlierUnits, Finished, Scheduler } from '../execute/schedule/scheduler'
+import { sha256 } from '../files/hash'
 import { stampOf, type Stamp } from '../files/stamps'
 import { statOf } from '../files/status'
 import { Sources } from '../packages/modules'
@@ -51,7 +52,8 @@ export function writeBuild({ plan, sources, scheduler, last }: BuildToSave): Buf
     units: [...(last?.takenOver ?? []), ...finished],
   }
   const planned = (): SavedPlan => ({ scans: flattenScans(sources), plan: flattenPlan(plan) })
-  return Buffer.from(`${last?.planLine ?? JSON.stringify(planned())}\n${JSON.stringify(units)}`)
+  const body = Buffer.from(`${last?.planLine ?? JSON.stringify(planned())}\n${JSON.stringify(units)}\n`)
+  return Buffer.concat([body, Buffer.from(sha256(body))])
 }
 
 export class LastBuild implements EarlierUnits {
@@ -71,26 +73,23 @@ export class LastBuild implements EarlierUnits {
 
   /** Returns nothing if the bytes are damaged, or an edit has changed what the scanner finds and so perhaps the plan. */
   static read(session: Session, bytes: Buffer, edits: string[]): LastBuild | undefined {
-    const [planLine = '', unitsLine = ''] = bytes.toString().split('\n')
+    const body = bytes.subarray(0, bytes.lastIndexOf('\n') + 1)
+    if (bytes.toString('latin1', body.length) !== sha256(body)) return undefined
+    const [planLine = '', unitsLine = ''] = body.toString().split('\n')
     const edited = new Set(edits)
-    try {
-      const { scans, plan } = JSON.parse(planLine) as SavedPlan
-      if (!scansStillHold(scans, new Sources(session), edited)) return undefined
-      return new LastBuild(planLine, unflattenPlan(plan), JSON.parse(unitsLine) as SavedUnits, edited)
-    } catch (error) {
-      if (error instanceof SyntaxError) return undefined
-      throw error
-    }
+    const { scans, plan } = JSON.parse(planLine) as SavedPlan
+    if (!scansStillHold(scans, new Sources(session), edited)) return undefined
+    return new LastBuild(planLine, unflattenPlan(plan), JSON.parse(unitsLine) as SavedUnits, edited)
   }
 
-  /** The unit as it was saved, unless it read a file that has been edited. */
-  unedited({ id }: Unit): SavedUnit | undefined {
-    const saved = this.units.get(id)
+  /** The unit as it was saved, unless it read a file that has been edited, or this build has another directory of dependencies. */
+  unedited({ depsDir }: BuildContext, { id }: Unit): SavedUnit | undefined {
+    const saved = depsDir === this.saved.depsDir ? this.units.get(id) : undefined
     return saved?.sources.some((path) => this.edited.has(path)) ? undefined : saved
   }
 
   takeOver(build: BuildContext, unit: Unit, below: Finished[]): Finished | undefined {
-    const saved = build.depsDir === this.saved.depsDir ? this.unedited(unit) : undefined
+    const saved = this.unedited(build, unit)
     const finished = saved && restoreUnit(build, unit, saved, below, this.areLinked())
     if (finished) this.takenOver.push(saved)
     return finished

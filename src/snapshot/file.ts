@@ -1,7 +1,7 @@
-/** Keeps the snapshot of one command in the cache: a line of JSON, and after it the build. */
+/** Keeps the snapshot of one command in the cache: a line of JSON, a line with its checksum, and the build. */
 import { readFileSync, rmSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { fingerprint, stampOf } from '../files/stamps'
+import { checksum, fingerprint, stampOf } from '../files/stamps'
 import { statOf } from '../files/status'
 import { writeQuietly } from '../files/write'
 import type { Env } from '../os/operating-system'
@@ -43,8 +43,8 @@ export class SnapshotFile {
   }
 
   write({ build = Buffer.alloc(0), ...rest }: Snapshot): void {
-    const line = `${JSON.stringify({ ...rest, signature: this.signature })}\n`
-    writeQuietly(this.path, Buffer.concat([Buffer.from(line), build]))
+    const head = Buffer.from(JSON.stringify({ ...rest, signature: this.signature }))
+    writeQuietly(this.path, Buffer.concat([head, Buffer.from(`\n${checksum(head)}\n`), build]))
   }
 
   /** Asks trimming to spare some cache directories while this process lives. Returns the way to take that back. */
@@ -58,12 +58,14 @@ export class SnapshotFile {
   private read(): Snapshot | undefined {
     try {
       const bytes = readFileSync(this.path)
-      const end = bytes.indexOf('\n')
-      const stored = JSON.parse(bytes.toString('utf8', 0, end)) as Snapshot & { signature: unknown }
-      // Only this very program writes this signature, so the outline is enough to tell its file from a damaged one.
-      if (stored.signature !== this.signature || ![stored.inputs, stored.variables].every(Array.isArray))
-        return undefined
-      return { ...stored, build: end + 1 < bytes.length ? bytes.subarray(end + 1) : undefined }
+      const head = bytes.subarray(0, bytes.indexOf('\n'))
+      const check = `\n${checksum(head)}\n`
+      const end = head.length + check.length
+      if (bytes.toString('latin1', head.length, end) !== check) return undefined
+      const stored = JSON.parse(head.toString()) as Snapshot & { signature: string }
+      if (stored.signature !== this.signature) return undefined
+      // The build has a digest of its own, since a run that finds nothing changed does not read it.
+      return { ...stored, build: end < bytes.length ? bytes.subarray(end) : undefined }
     } catch {
       return undefined
     }

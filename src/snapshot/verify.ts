@@ -51,18 +51,13 @@ export function requireSameBuild(last: LastBuild, { plan, scheduler }: BuildToSa
     ...(unit.type === 'compile' && unit.built && byId.has(unit.built.id) ? [unit.built] : []),
   ]
   for (const unit of dependenciesFirst([...finished.keys(), ...failed.keys()], needs)) {
-    const [before, now] = [last.unedited(unit), byId.get(unit.id)]
+    const [before, now] = [last.unedited(build, unit), byId.get(unit.id)]
     if (!before || !needs(unit).every(({ id }) => takenOver.has(id))) continue
     // A result that has been trimmed is made again, and incremental compilation then gives other bytes.
     if (before.stored && !build.session.cache.results.get(before.stored.id)) continue
     if (errors.has(unit.id)) throw asMismatch(errors.get(unit.id))
     if (!now) continue
-    const gist = ({ stored, files, placed }: SavedUnit): unknown => ({
-      key: stored?.key,
-      outputs: stored?.outputs,
-      files,
-      placed,
-    })
+    const gist = ({ stored, ...rest }: SavedUnit): unknown => ({ key: stored?.key, outputs: stored?.outputs, ...rest })
     const subject = `another result for \`${unit.pkg.id}\` (${unit.kind} \`${unit.name}\`)`
     requireEqual(subject, gist(before), gist(saveUnit(build, unit, now)), now.result.outcome?.reason)
     takenOver.add(unit.id)

@@ -1,5 +1,7 @@
 // With TPKG_VERIFY=1, a snapshot that would have misled a run fails it. These tests make snapshots wrong on purpose.
 import { describe, expect, test } from 'vitest'
+import { sha256 } from '../../src/files/hash'
+import { checksum } from '../../src/files/stamps'
 import * as api from '../../src/index'
 import { manifest, prints, returns, sandbox, type Sandbox } from '../support/sandbox'
 
@@ -31,19 +33,42 @@ async function onCommandLine(ws: Sandbox, command: string, env, failure: number)
   return code === 0 ? undefined : stderr.slice(stderr.indexOf('error: the snapshot'))
 }
 
-/** Changes the sandbox's one snapshot, which is three lines of JSON. */
-function falsify(ws: Sandbox, change: (parts: { head: any; plan: any; units: any[] }) => unknown) {
+function snapshotOf(ws: Sandbox) {
   const dir = `${ws.cache}/v1/snapshots`
   const names = ws.list(dir).filter((name) => name !== 'bytecode')
   expect(names).toHaveLength(1)
-  const path = `${dir}/${names[0]}`
-  const lines = ws
-    .read(path)
-    .split('\n')
-    .map((line) => JSON.parse(line))
-  change({ head: lines[0], plan: lines[1].plan, units: lines[2].units })
-  ws.write({ [path]: lines.map((line) => JSON.stringify(line)).join('\n') })
+  return `${dir}/${names[0]}`
 }
+
+/** Changes the sandbox's one snapshot, and mends its checksums. */
+function falsify(ws: Sandbox, change: (parts: { head: any; plan: any; units: any[] }) => unknown) {
+  const path = snapshotOf(ws)
+  const lines = ws.read(path).split('\n')
+  const [head, planned, finished] = [0, 2, 3].map((at) => JSON.parse(lines[at]))
+  change({ head, plan: planned.plan, units: finished.units })
+  const line = JSON.stringify(head)
+  const build = `${JSON.stringify(planned)}\n${JSON.stringify(finished)}\n`
+  ws.write({ [path]: `${line}\n${checksum(Buffer.from(line))}\n${build}${sha256(build)}` })
+}
+
+test('a snapshot that is damaged is not used, even where it still reads as JSON', async () => {
+  const ws = sandbox(FILES)
+  await ws.tpkg('run')
+  const harms = [
+    ['src/main.rs"]', 'src/main.rr"]'],
+    ['"operation":"run"', '"operation":"rum"'],
+    ['"kind":"content"', '"kind":"contenu"'],
+    ['"deps"', '"depr"'],
+    ['"sources"', '"sourcer"'],
+  ]
+  for (const [value, [sound, damaged]] of harms.entries()) {
+    const path = snapshotOf(ws)
+    expect(ws.read(path)).toContain(sound)
+    ws.write({ [path]: ws.read(path).replaceAll(sound, damaged), 'src/main.rs': prints(value) })
+    const { stdout, compiled } = await ws.tpkg('run', { env: { TPKG_VERIFY: undefined } })
+    expect([stdout, compiled]).toEqual([`${value}\n`, ['app']])
+  }
+})
 
 describe.each(Object.entries(ENTRIES))('%s', (entry, build) => {
   const started = async () => {
@@ -82,6 +107,9 @@ describe.each(Object.entries(ENTRIES))('%s', (entry, build) => {
     )
     expect(await after(({ units }) => units.forEach((unit) => (unit.stored.key = 'other')))).toMatch(
       /would have given another result for `dep` \(lib `dep`\)\n\s*key: "other" in the snapshot, "\w+" afresh/,
+    )
+    expect(await after(({ units }) => units.forEach((unit) => unit.messages.push({ text: 'other' })))).toMatch(
+      /would have given another result for `dep` \(lib `dep`\)\n\s*messages\.0: /,
     )
     // The API keeps no answer.
     if (entry === 'the API') return falsify(ws, ({ head }) => expect(head.answer).toBeUndefined())
