@@ -94,9 +94,8 @@ test('children are found without /proc, the usual library paths stay, and nothin
   expect([await once(inside, 'exit'), outside.signalCode]).toEqual([[null, 'SIGKILL'], null])
 
   const session: any = { reader: { env: (name) => ({ HOME: '/home' })[name] } }
-  expect(
-    libraryPathEnvironment({ session, toolchain: { sysroot: '/rust' } as any }, ['/deps'], macos.libraryPath),
-  ).toEqual({
+  const toolchain: any = { sysroot: '/rust', env: { RUSTUP_TOOLCHAIN: 'stable' } }
+  expect(libraryPathEnvironment({ session, toolchain }, ['/deps'], macos.libraryPath)).toEqual({
     DYLD_FALLBACK_LIBRARY_PATH: '/deps:/rust/lib:/home/lib:/usr/local/lib:/usr/lib',
   })
   expect(macos.hasTracer).toBe(false)

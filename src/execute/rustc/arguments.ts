@@ -169,7 +169,10 @@ export function crateEnvironment(unit: CompileUnit, script: ScriptOutput | undef
   return script ? { ...unit.env, OUT_DIR: script.outDir, ...script.env } : unit.env
 }
 
-/** Lets a process load the shared libraries in `dirs`, and the standard library's. */
+/**
+ * Lets a process load the shared libraries in `dirs`. rustup adds its toolchain's `lib` for all that Cargo starts. Any
+ * other compiler may share that directory with libraries that would hide the user's.
+ */
 export function libraryPathEnvironment(
   { session, toolchain }: Pick<BuildContext, 'session' | 'toolchain'>,
   dirs: string[],
@@ -179,7 +182,7 @@ export function libraryPathEnvironment(
   // An empty entry would mean the current directory.
   const all = [
     ...dirs,
-    join(toolchain.sysroot, 'lib'),
+    toolchain.env.RUSTUP_TOOLCHAIN && join(toolchain.sysroot, 'lib'),
     ...(inherited ? [inherited] : defaults(() => homeDir(session))),
   ].filter(Boolean)
   return { [variable]: all.join(delimiter) }

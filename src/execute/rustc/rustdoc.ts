@@ -12,6 +12,7 @@ import {
   sourceArgument,
 } from './arguments'
 import { mirrorTree } from './mirror'
+import { withArgumentFile } from './process'
 
 export function rustdocCommand(
   build: BuildContext,
@@ -31,17 +32,18 @@ export function rustdocCommand(
     unit.emit === 'doctest'
       ? [...linkerArguments(unit, script, inherited), ...unit.codegen.filter((flag) => /^-C(lto|embed)/.test(flag))]
       : []
+  const args = [
+    // Doc tests are named after this path, which should be as short as it is in the package's own directory.
+    sourceArgument({ ...unit, pkg: { ...pkg, label: '.' } }),
+    `--crate-type=${type}`,
+    ...crateArguments(unit, dependencyOutputs, inherited),
+    ...externArguments(build, dependencyOutputs),
+    ...testing,
+    ...more,
+  ]
   return {
     program: build.rustdoc(),
-    args: [
-      // Doc tests are named after this path, which should be as short as it is in the package's own directory.
-      sourceArgument({ ...unit, pkg: { ...pkg, label: '.' } }),
-      `--crate-type=${type}`,
-      ...crateArguments(unit, dependencyOutputs, inherited),
-      ...externArguments(build, dependencyOutputs),
-      ...testing,
-      ...more,
-    ],
+    args: withArgumentFile(args, session.cache.scratch.freePath()),
     cwd,
     env: {
       ...build.ambient,
