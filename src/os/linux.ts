@@ -5,6 +5,7 @@ import type { OperatingSystem } from './operating-system'
 import { killingThrough, THROUGH_TOOLS, unix } from './unix'
 
 const targetOf = (link: string): string | undefined => attempt(() => readlinkSync(link))
+const textOf = (file: string): string => attempt(() => readFileSync(file, 'utf8')) ?? ''
 
 function childrenOf(pid: number): number[] {
   const tasks = `/proc/${pid}/task`
@@ -17,6 +18,11 @@ export const linux: OperatingSystem = {
   ...unix,
   hasTracer: true,
   ...killingThrough({ childrenOf, directoryOf: (pid) => targetOf(`/proc/${pid}/cwd`) }),
+  isStopped: (pid) => /^State:\s*T/im.test(textOf(`/proc/${pid}/status`)),
+  anyProcessHasVariable: (ending) =>
+    readdirSync('/proc').some((name) => /^\d+$/.test(name) && textOf(`/proc/${name}/environ`).includes(`${ending}\0`)),
+  openFileLimit: () =>
+    Number(/^Max open files\s+(\d+)/m.exec(textOf('/proc/self/limits'))?.[1] ?? unix.openFileLimit()),
 
   inheritedPipe(read, write) {
     const [path, parent] = [`/proc/self/fd/${read}`, `/proc/${process.ppid}/fd`]
@@ -28,7 +34,7 @@ export const linux: OperatingSystem = {
   pathOfDescriptor: (descriptor) => `/proc/${process.pid}/fd/${descriptor}`,
 
   describeProcessor() {
-    const info = attempt(() => readFileSync('/proc/cpuinfo', 'utf8')) ?? ''
+    const info = textOf('/proc/cpuinfo')
     return `${unix.describeProcessor()}\n${/^(flags|Features)\s*:.*$/m.exec(info)?.[0]}`
   },
 }

@@ -27,6 +27,12 @@ export interface OperatingSystem {
   /** Kills each child that runs in `dir`, with its descendants. For simple-git, which does not give its processes' IDs. */
   killChildrenIn(dir: string): void
   isAlive(pid: number): boolean
+  /** Whether a process has been stopped, as by Ctrl-Z or a debugger. */
+  isStopped(pid: number): boolean
+  /** Whether a living process was started with a variable that ends in this text. Only a system with the tracer can tell. */
+  anyProcessHasVariable(ending: string): boolean
+  /** How many files this process may have open. */
+  openFileLimit(): number
 
   /** Moves a file over another in one step, so that a running program is undisturbed and the path is never missing. */
   replaceFile(from: string, to: string): void
@@ -35,7 +41,7 @@ export interface OperatingSystem {
   /** Removes the file of a lock that this process holds, and calls `close` to give the lock up. */
   removeLock(path: string, close: () => void): void
 
-  /** Makes a named pipe for a jobserver, unless there is one at `path`. Returns whether there is one now. */
+  /** Makes a named pipe for a jobserver, unless one that nobody has open is at `path`. Returns whether there is one now. */
   makePipe(path: string): Promise<boolean>
   /** A path that opens the pipe with these descriptors, if the parent process really passed them down. */
   inheritedPipe(read: number, write: number): string | undefined

@@ -1,6 +1,18 @@
 /** Any Unix, with nothing but the usual tools. Linux and macOS add to this. */
 import { spawn, spawnSync } from 'node:child_process'
-import { close, linkSync, lstatSync, openSync, realpathSync, renameSync, rmSync, statSync, symlinkSync } from 'node:fs'
+import {
+  close,
+  closeSync,
+  constants,
+  linkSync,
+  lstatSync,
+  openSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from 'node:fs'
 import { cpus } from 'node:os'
 import { resolve } from 'node:path'
 import { attempt } from '../base/attempt'
@@ -47,6 +59,9 @@ export const unix: OperatingSystem = {
       return (error as NodeJS.ErrnoException).code !== 'ESRCH'
     }
   },
+  isStopped: (pid) => /^\s*T/.test(outputOf('ps', '-o', 'state=', '-p', String(pid))),
+  anyProcessHasVariable: () => false,
+  openFileLimit: () => Number(outputOf('/bin/sh', '-c', 'ulimit -n')) || Infinity,
 
   replaceFile(from, to) {
     // Freeing a large file is slow. Holding the old one open moves that work to `close`, which runs on another thread.
@@ -66,7 +81,13 @@ export const unix: OperatingSystem = {
 
   async makePipe(path) {
     const isPipe = (): boolean => statSync(path, { throwIfNoEntry: false })?.isFIFO() ?? false
-    if (isPipe()) return true
+    if (isPipe()) {
+      // Opening it like this fails unless it has a reader. A pipe that a daemon keeps open still holds its old tokens.
+      const held = attempt(() => openSync(path, constants.O_WRONLY | constants.O_NONBLOCK))
+      if (held === undefined) return true
+      closeSync(held)
+      rmSync(path)
+    }
     await new Promise((done) => spawn('mkfifo', [path], { stdio: 'ignore' }).on('error', done).on('exit', done))
     return isPipe()
   },

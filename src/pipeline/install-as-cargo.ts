@@ -164,7 +164,8 @@ async function putInPlace(
   const dir = join(root, 'bin')
   await withLock(
     join(session.cache.dir, Bucket.Locks, `cargo-install-${shortHash(root)}`),
-    session.signal,
+    session,
+    `the installs in ${root}`,
     async () => {
       for (const { unit } of targets) {
         const source = programFile(await scheduler.resultOf(unit))

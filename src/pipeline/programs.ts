@@ -34,7 +34,7 @@ export async function runProgram(
   const streams =
     stdio === 'inherit'
       ? ({ mode: 'foreground' } as const)
-      : { onStdout: collect('stdout'), onStderr: collect('stderr') }
+      : { onStdout: collect('stdout'), onStderr: collect('stderr'), leavesChildren: true }
   const { code } = await runProcess(context, command, streams)
   return { exitCode: code, ...text }
 }

@@ -1,4 +1,5 @@
 /** Starts processes and waits for them. Arguments are never seen by a shell. */
+import type { Socket } from 'node:net'
 import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from '../base/errors'
@@ -16,6 +17,8 @@ export interface ProcessOptions {
   mode?: 'background' | 'foreground'
   /** Descriptors to pass on as 3, 4, … */
   descriptors?: (number | 'ignore')[]
+  /** Whether to return once the process has ended, even if something that it started still holds its output open. */
+  leavesChildren?: boolean
   /** Gets the text as it comes, which is then not collected. */
   onStdout?: (text: string) => void
   onStderr?: (text: string) => void
@@ -35,6 +38,8 @@ type Caller = Pick<Context, 'signal' | 'emit'> & { reader: { environment: Env } 
 export function plainCaller(environment: Env): Caller {
   return { reader: { environment }, signal: undefined, emit: () => undefined }
 }
+
+const LAST_OUTPUT_MS = 100
 
 export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 
@@ -86,9 +91,10 @@ async function start({ reader, signal }: Caller, command: Command, streams: Proc
   try {
     const ending = await new Promise<Pick<Exit, 'code' | 'signal'>>((resolve, reject) => {
       child.on('error', reject)
-      child.on('close', (code, signal) =>
-        resolve({ code: signal ? 128 + constants.signals[signal] : (code ?? 0), signal }),
-      )
+      const end = (code: number | null, signal: NodeJS.Signals | null): void =>
+        resolve({ code: signal ? 128 + constants.signals[signal] : (code ?? 0), signal })
+      child.on('close', end)
+      if (streams.leavesChildren) child.on('exit', (code, signal) => stopListening(child, () => end(code, signal)))
     })
     if (isKilled) throw cancelled()
     return { ...ending, ...text }
@@ -96,6 +102,18 @@ async function start({ reader, signal }: Caller, command: Command, streams: Proc
     signal?.removeEventListener('abort', stop)
     for (const name of forwarded) process.off(name, forward)
   }
+}
+
+/** Reads what a process that has ended wrote, and then drops whatever its children write. */
+function stopListening(child: ReturnType<typeof os.spawn>, done: () => void): void {
+  const stop = (): void => {
+    for (const stream of [child.stdout, child.stderr] as (Socket | null)[])
+      if (stream && !stream.destroyed) stream.removeAllListeners('data').resume().unref()
+    done()
+  }
+  // All that it wrote is in the streams by now. Node reads them between a timer and an immediate, however late those run.
+  const timer = setTimeout(() => setImmediate(stop), LAST_OUTPUT_MS)
+  child.on('close', () => clearTimeout(timer))
 }
 
 /** Adapts a handler of whole lines to a stream of text. */

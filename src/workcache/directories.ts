@@ -2,7 +2,7 @@ import { readlinkSync, renameSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { isText, listOf } from '../base/shapes'
 import { digestFile, shortHash } from '../files/hash'
-import { tryLock, withLock, type Release } from '../files/lock'
+import { tryLock, withLock, WorkLock, type Release } from '../files/lock'
 import { stampOf, trustedStampOf } from '../files/stamps'
 import { lstatOf, readJson, sizeOfTree, statOf, walk } from '../files/status'
 import { makeDir, remove, writeAtomically, writeQuietly } from '../files/write'
@@ -59,7 +59,7 @@ export class DirectoryStore {
 
   /** Runs `body` while no other process works on this cache directory. */
   exclusively<T>(name: string, body: () => Promise<T>): Promise<T> {
-    return withLock(this.lockOf(name), this.context.signal, body)
+    return withLock(this.lockOf(name), this.context, titleOf(name), body)
   }
 
   private lockOf(name: string): string {
@@ -76,12 +76,25 @@ export class DirectoryStore {
 
   /** As `find`; if that fails, `fill` is given an empty directory, which then becomes the cache directory. */
   async provide(name: string, fill: (dir: string) => Promise<void> | void): Promise<string> {
-    const refill = async (): Promise<string> => {
-      const dir = this.scratch.next()
-      await fill(dir)
-      return this.seal(name, dir)
+    // Filling is slow and is safe to do twice, so only sealing shuts others out.
+    const lock = new WorkLock(`${this.lockOf(name)}-fill`, this.context, titleOf(name))
+    for (; ; await lock.wait()) {
+      const found = this.find(name)
+      if (found !== undefined) return found
+      const release = lock.tryTake()
+      if (!release) continue
+      try {
+        return this.find(name) ?? (await this.refill(name, fill))
+      } finally {
+        release()
+      }
     }
-    return this.find(name) ?? this.exclusively(name, async () => this.find(name) ?? refill())
+  }
+
+  private async refill(name: string, fill: (dir: string) => Promise<void> | void): Promise<string> {
+    const dir = this.scratch.next()
+    await fill(dir)
+    return this.exclusively(name, () => Promise.resolve(this.find(name) ?? this.seal(name, dir)))
   }
 
   /** Makes `dir` the cache directory, moving it there unless it is in place, and records its contents. */
@@ -139,6 +152,10 @@ export class DirectoryStore {
     this.discard(name)
     this.db.write([['DELETE FROM shelves WHERE name = ?', [name]]])
   }
+}
+
+function titleOf(name: string): string {
+  return `\`${name}\` in the cache`
 }
 
 function contentOf(path: string, stats: Stats): string {

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { remembered } from '../base/memo'
 import { parseJson, type Guard } from '../base/shapes'
 import { sha256 } from '../files/hash'
-import { lock, tryLock, type Release } from '../files/lock'
+import { WorkLock, type Release } from '../files/lock'
 import { displayPath } from '../files/paths'
 import type { Session } from './cache'
 import {
@@ -21,6 +21,7 @@ import {
   type DiscoveredInput,
   type World,
 } from './inputs'
+import { hasOtherSources } from './other-sources'
 import { Recorder } from './recorder'
 import { filesOf, serialise, type History, type StoredResult } from './results'
 import { Roots } from './roots'
@@ -28,8 +29,17 @@ import { Bucket } from './settings'
 import { StoreMiss } from './store'
 import { dropResults } from './trim'
 
+const BUILD_REASONS = {
+  first: 'never built before',
+  notKept: 'its last result was trimmed, or not stored because a file changed meanwhile',
+}
+
 export interface Work {
   declared: Declared
+  /** What a build that waits for this work calls it. */
+  title?: string
+  /** A file that it is sure to read. A build does not wait for a checkout in which that differs. */
+  source?: string
   /** Without any, paths are absolute and are recorded as they are. */
   roots?: Roots
   /** The environment that the work sees, if it is not the caller's. */
@@ -40,6 +50,8 @@ export interface Work {
   isValue?: Guard<unknown>
   /** Names under which its history is kept: the first for this checkout, the rest for any. */
   historyKeys?: string[]
+  /** Why it runs when no input has changed: it has no history, or its last result is not in the cache. */
+  reasons?: typeof BUILD_REASONS
   /** Groups the results that edits make of this work in one checkout, so that only the latest few drafts are kept. */
   series?: string
   /** The directory into which its files are linked, under their names. Without one they stay in the store, unchecked. */
@@ -109,25 +121,42 @@ class Lookup<T> {
   }
 
   async run(body: (recorder: Recorder) => Promise<T>): Promise<Outcome<T>> {
-    const { cache, signal } = this.session
+    const { title = 'a step of the build', roots } = this.work
     const early = this.findStored() ?? (await this.findRemote())
     if (early) return early
-    const lockFile = join(cache.dir, Bucket.Locks, this.key)
+    const lock = new WorkLock(join(this.session.cache.dir, Bucket.Locks, this.key), this.session, title, roots?.dirs)
     for (;;) {
       // The job slot is taken before the lock, so that two builds of the same units split the work instead of queueing.
       const leave = await this.work.admit?.()
       let unlock: Release | undefined
       try {
-        unlock = tryLock(lockFile, true)
+        unlock = lock.tryTake()
         if (unlock) return this.findStored() ?? (await this.execute(body))
       } finally {
         leave?.()
         unlock?.()
       }
-      ;(await lock(lockFile, signal, true))()
+      await lock.wait((owner) => hasOtherSources(this.expectedInputs(), this.world.roots, new Roots(owner.roots ?? {})))
       const theirs = this.findStored()
       if (theirs) return theirs
     }
+  }
+
+  /** What the work will probably read, to judge by the nearest result that there is. */
+  private expectedInputs(): Omit<DiscoveredInput, 'value'>[] {
+    const { source } = this.work
+    const inputs = this.nearestResult()?.inputs ?? []
+    return source === undefined ? inputs : [{ kind: 'content', name: this.world.roots.name(source) }, ...inputs]
+  }
+
+  private nearestHistory(): History | undefined {
+    const { results } = this.session.cache
+    return this.history ?? this.work.historyKeys?.map((historyKey) => results.history(historyKey)).find(Boolean)
+  }
+
+  private nearestResult(history = this.nearestHistory()): StoredResult | undefined {
+    const { results } = this.session.cache
+    return (history && results.get(history.result)) ?? results.latest(this.key)
   }
 
   private isValue(value: unknown): boolean {
@@ -265,22 +294,19 @@ class Lookup<T> {
   }
 
   private explain(): string {
-    const { results } = this.session.cache
-    const { force, historyKeys = [], declared } = this.work
+    const { force, declared, reasons = BUILD_REASONS } = this.work
     if (force) return force
     if (this.damaged) return 'its stored result was damaged'
-    const history = this.history ?? historyKeys.map((historyKey) => results.history(historyKey)).find(Boolean)
+    const history = this.nearestHistory()
     const earlier = parseJson(history?.declared, isDeclared)
     const declaredChange = earlier && describeDeclared(earlier, declared)
     if (declaredChange) return declaredChange
-    const nearest = (history && results.get(history.result)) ?? results.latest(this.key)
+    const nearest = this.nearestResult(history)
     // A listing says only that something in it changed, so any other input explains better.
     const change =
       nearest &&
       (this.firstChange(nearest.inputs.filter(({ kind }) => kind !== 'listing')) ?? this.firstChange(nearest.inputs))
     if (change) return describeChange(change, nearest.inputs, this.world, (path) => displayPath(this.session, path))
-    return history
-      ? 'its last result was trimmed, or not stored because a file changed meanwhile'
-      : 'never built before'
+    return history ? reasons.notKept : reasons.first
   }
 }

@@ -39,7 +39,8 @@ function read(top: string): Inventory {
 
 /** Changes the inventory under a lock, deletes the files that it no longer lists, and returns their paths. */
 function update(session: Session, top: string, change: (before: Inventory) => Inventory): Promise<string[]> {
-  return withLock(join(session.cache.dir, Bucket.Locks, `build-${shortHash(top)}`), undefined, () => {
+  const lock = join(session.cache.dir, Bucket.Locks, `build-${shortHash(top)}`)
+  return withLock(lock, { ...session, signal: undefined }, top, () => {
     const before = read(top)
     const after = change(before)
     const gone = Object.keys(before).filter((path) => !Object.hasOwn(after, path))

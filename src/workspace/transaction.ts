@@ -29,7 +29,7 @@ export async function changeInstalls(
 ): Promise<void> {
   await requireBinding(context)
   ensureWorkspace(workspace)
-  await withLock(join(recordsDir(workspace), 'lock'), context.signal, async () => {
+  await withLock(join(recordsDir(workspace), 'lock'), context, `the installs in ${workspace}`, async () => {
     const before = readRecords(context, workspace)
     const { packages, files = new Map<string, never>() } = decide(before.packages)
     const touched = packages.filter((record) => !before.packages.includes(record))

@@ -16,6 +16,10 @@ interface WaitingJob {
 
 const OFFER_MS = 3
 
+/** A job holds two locks and two streams, and more while its outputs are stored. Node and the cache need the rest. */
+const FILES_PER_JOB = 6
+const OTHER_FILES = 64
+
 export class Jobserver {
   /** For a child that is given `descriptors` as 3 and 4. */
   readonly env: Env = {}
@@ -26,6 +30,8 @@ export class Jobserver {
   private readonly running = new Set<WaitingJob>()
   private offering: NodeJS.Timeout | undefined
   private closed = false
+  /** How many jobs fit in the limit on open files. Further slots are left to the children. */
+  private readonly most = Math.max(1, Math.floor((os.openFileLimit() - OTHER_FILES) / FILES_PER_JOB))
 
   /** `own` slots need no token: one with a jobserver, and all of them without a `pipe`, when children share no limit. */
   private constructor(
@@ -42,7 +48,7 @@ export class Jobserver {
       : { CARGO_MAKEFLAGS: flags }
   }
 
-  /** `dir` must not be in use by another build. A pipe that an earlier build made there is reused. */
+  /** `dir` must not be in use by another build. A pipe that an earlier build made there is reused, unless it is still open. */
   static async open(session: Session, jobs: number, dir: string): Promise<Jobserver> {
     const pipe = `${dir}/.jobserver`
     const inherited = inheritedJobserver(session.reader.environment)
@@ -83,20 +89,25 @@ export class Jobserver {
     const callback = (): boolean => {
       this.tokens.push(buffer[0] ?? 0)
       this.dispatch()
-      return this.waiting.length > 0
+      return this.wantsToken()
     }
     return new Socket({ fd, writable: false, onread: { buffer, callback } } as SocketConstructorOpts)
   }
 
   private dispatch(): void {
     if (this.closed || this.offering) return
-    for (let job; this.running.size < this.own + this.tokens.length && (job = this.waiting.shift());) {
+    const slots = Math.min(this.most, this.own + this.tokens.length)
+    for (let job; this.running.size < slots && (job = this.waiting.shift());) {
       this.running.add(job)
       job.wake()
     }
     this.returnSpareTokens()
-    if (this.waiting.length > 0 && this.pipe !== undefined) (this.socket ??= this.openSocket(this.pipe)).resume()
+    if (this.wantsToken() && this.pipe !== undefined) (this.socket ??= this.openSocket(this.pipe)).resume()
     else this.socket?.pause()
+  }
+
+  private wantsToken(): boolean {
+    return this.waiting.length > 0 && this.running.size < this.most
   }
 
   private isOutranked(): boolean {

@@ -78,9 +78,10 @@ export class ScriptRun {
 
   private inCheckout(): Promise<ScriptRecord> {
     const { build, unit, recorder } = this
-    const { cache, reader, signal } = build.session
+    const { cache, reader } = build.session
     const outDir = checkoutOutDir(build, unit)
-    return withLock(join(cache.dir, Bucket.Locks, `out-${shortHash(outDir)}`), signal, async () => {
+    const lock = join(cache.dir, Bucket.Locks, `out-${shortHash(outDir)}`)
+    return withLock(lock, build.session, `the script of \`${unit.pkg.id}\``, async () => {
       build.checkoutState.create()
       const ended = await this.execute(makeDir(outDir))
       // With files left from its last run, the script may skip work, so its trace may lack reads.

@@ -3,6 +3,7 @@ import { isText, shaped } from '../../base/shapes'
 import { sha256 } from '../../files/hash'
 import { isWithin } from '../../files/paths'
 import { statOf } from '../../files/status'
+import { os } from '../../os'
 import type { Env } from '../../os/operating-system'
 import type { CompileUnit } from '../../unit/unit'
 import type { CopySource } from '../../workcache/restore'
@@ -14,6 +15,7 @@ import { declaredVariables, rootsOf } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { ALL_VARIABLES_SYMBOL, isRepeatedIn } from '../inputs/traced-variables'
 import { computedInputs, startRecording } from '../inputs/unobserved'
+import { historyKeysOf } from '../schedule/turn'
 
 export interface TestRun {
   unit: CompileUnit
@@ -34,28 +36,44 @@ export interface Printed {
 /** Starts the tests with further variables. `own` is a file that exists only for this run. */
 export type Start = (env: Env) => Promise<Printed & { exitCode: number; own?: string }>
 
+export interface TestOutcome extends Printed {
+  exitCode: number
+  cached: boolean
+  /** Why the tests ran, unless they were cached. */
+  reason?: string
+  /** Why a pass cannot be kept. */
+  unobserved?: string
+}
+
+const REASONS = {
+  first: 'no pass of it has been kept yet',
+  notKept: 'its last run failed or was not wholly observed, or its pass was trimmed',
+}
 const ALL_VARIABLES = 'the environment'
 const START_SYMBOL = '3std2rt19lang_start_internal'
 const isPrinted = shaped<Printed>({ stdout: isText, stderr: isText })
 
-/** Returns the stored output of an earlier pass, or else what `start` returns, with the reason if a pass cannot be kept. */
+/** Returns the stored output of an earlier pass, or else what `start` returns. */
 export async function runUnlessPassed(
   build: BuildContext,
   run: TestRun,
   force: string | undefined,
   start: Start,
-): Promise<Printed & { exitCode: number; cached: boolean; unobserved?: string }> {
+): Promise<TestOutcome> {
   const { session, toolchain } = build
   const { unit, artifacts } = run
   const roots = rootsOf(build, unit)
   const work: Work = {
+    title: `the ${unit.harness ? 'tests' : 'doc tests'} of \`${unit.name}\``,
+    historyKeys: historyKeysOf(build, unit).map((key) => `pass ${key}`),
+    reasons: REASONS,
     declared: {
-      tests: [
-        unit.id,
+      '(identity)': unit.id,
+      compiler: toolchain.identity,
+      'the code under test': [
         artifacts.digest,
-        toolchain.identity,
         ...Object.values(unit.rewrites ?? {}).map((text) => sha256(text)),
-      ],
+      ].join(),
       arguments: [...unit.platform.runner, ...run.args].map((arg) => roots.encode(arg)),
       ...declaredVariables(run.env, roots),
     },
@@ -70,11 +88,13 @@ export async function runUnlessPassed(
 
   let exitCode = 0
   let unobserved: string | undefined
-  const { value, from } = await runWork(session, work, async (recorder): Promise<Printed> => {
+  const { value, from, reason } = await runWork(session, work, async (recorder): Promise<Printed> => {
     const recording = await startRecording(build, recorder, 'script')
     const { stdout, stderr, own, ...ended } = await start(recording.env)
     exitCode = ended.exitCode
+    const leftChild = isStillTraced(recording.env)
     const trace = recording.finish()
+    if (leftChild) trace.gap = 'it left a process running'
     // Any Rust program that starts another looks like a bulk reader. For the project's own, the symbols say whether it is one.
     for (const program of trace.bulkReaders)
       if (isWithin(program, build.projectDir) && !mayReadAllVariables(program)) trace.bulkReaders.delete(program)
@@ -96,7 +116,12 @@ export async function runUnlessPassed(
     for (const root of roots.mentionedIn(printed)) recorder.dependOnPathOf(root)
     return { stdout, stderr }
   })
-  return { ...value, exitCode, cached: from !== 'run', unobserved }
+  return { ...value, exitCode, cached: from !== 'run', reason: reason || undefined, unobserved }
+}
+
+/** Whether a process of a recording is still alive. Each has the path of the log at the end of a variable. */
+function isStillTraced({ TPKG_TRACE_LOG: log }: Env): boolean {
+  return log !== undefined && os.anyProcessHasVariable(log.slice(log.indexOf('/')))
 }
 
 /** A digest of the whole environment. A pass depends on it if the test started a shell, or listed its variables. */
