@@ -18,6 +18,7 @@ import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { externArguments, libraryPathEnvironment, remapArguments, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
+import { descriptiveInputs } from './descriptive-variables'
 import { IncrementalState } from './incremental'
 import { applyCargoRules, discoverInputs } from './inputs'
 import { ManifestView } from './manifest-view'
@@ -213,6 +214,7 @@ export class CompileRun {
     }
     discoverInputs(compiled, { ...read, files }, places.linkerList, observation.gap)
     const unobserved = whyUnobserved(observation, inherited.readsAllVariables)
+    for (const name of descriptiveInputs(unit, trace, unobserved === undefined)) recorder.env(name)
     const byCargoRules = unobserved !== undefined && applyCargoRules(compiled)
 
     // An absolute path reaches an output only through a macro, a script, a variable or the linker. Source names are remapped.

@@ -37,6 +37,7 @@ import {
   toolVariables,
 } from './arguments'
 import { CompileRun, isCompileRecord, type CompileRecord } from './compile-run'
+import { withoutDescriptive } from './descriptive-variables'
 import type { RemoteExecutor } from './prepared'
 
 /** `onMetadata` is called as soon as other libraries can start on this one. */
@@ -193,7 +194,7 @@ export class Compilation {
         rewrites.map(([path, text]) => [`file ${roots.name(path).replace('@root/', '')}`, sha256(text)]),
       ),
       ...(Object.fromEntries(imports) as Declared),
-      ...declaredVariables({ ...toolVariables(build, linker !== undefined), ...unit.env }, roots),
+      ...declaredVariables({ ...toolVariables(build, linker !== undefined), ...withoutDescriptive(unit.env) }, roots),
     }
   }
 }

@@ -1,0 +1,28 @@
+/** The variables that only describe a package. Few crates read them, so they are inputs of those alone, and in no key. */
+import { dependenciesFirst } from '../../base/order'
+import { words } from '../../base/text'
+import type { Env } from '../../os/operating-system'
+import type { Trace } from '../../toolchain/trace-log'
+import { isMacro, prerequisites, type CompileUnit, type Unit } from '../../unit/unit'
+
+const DESCRIPTIVE = words('AUTHORS DESCRIPTION HOMEPAGE LICENSE LICENSE_FILE README REPOSITORY').map(
+  (name) => `CARGO_PKG_${name}`,
+)
+
+export function withoutDescriptive(env: Env): Env {
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !DESCRIPTIVE.includes(name)))
+}
+
+/** Those that a compile was seen to read, or all of them if one of its macros may have read them unseen. */
+export function descriptiveInputs(unit: CompileUnit, trace: Trace, isObserved: boolean): string[] {
+  const given = DESCRIPTIVE.filter((name) => name in unit.env)
+  const macros = dependenciesFirst<Unit>([unit], prerequisites).filter((it) => it !== unit && isMacro(it))
+  if (macros.some((macro) => !isObserved || mayBeStripped(macro))) return given
+  return given.filter((name) => trace.variables.some((read) => read.name === name))
+}
+
+/** Only a macro's symbols show whether it lists all variables. */
+function mayBeStripped(macro: Unit): boolean {
+  if (macro.type !== 'compile') return true
+  return [...macro.codegen, ...macro.platform.rustflags].some((flag) => /strip(=symbols|-all)|[=,]-s\b/.test(flag))
+}
