@@ -1,0 +1,37 @@
+// `$CARGO` leads back to tpkg for the user's programs, and is Cargo itself for whatever is cached.
+import { expect, test } from 'vitest'
+import { manifest, prints, sandbox, script } from '../support/sandbox'
+
+const XTASK = `fn main() {
+  let cargo = std::env::var("CARGO").unwrap();
+  println!("run={cargo}\\ncompiled={}\\nscript={}", env!("CARGO"), env!("SCRIPT_CARGO"));
+  if cargo.contains("tpkg-shim") {
+    assert!(std::process::Command::new(cargo).args(["build", "-p", "app"]).status().unwrap().success());
+  }
+}
+#[test] fn nested() { main() }
+`
+
+test('programs, tests and plug-ins build through tpkg', async () => {
+  const ws = sandbox({
+    'Cargo.toml': manifest('xtask', '[workspace]\nmembers = ["app"]'),
+    'build.rs': script('println!("cargo:rustc-env=SCRIPT_CARGO={}", std::env::var("CARGO").unwrap());'),
+    'src/main.rs': XTASK,
+    'app/Cargo.toml': manifest('app'),
+    'app/src/main.rs': prints(1),
+    '../tools/cargo-again': '#!/bin/sh\nexec "$CARGO" build -p app\n',
+  })
+  const ours = ({ stdout }: { stdout: string }) => [...stdout.matchAll(/(\w+)=.*tpkg-shim/g)].map(([, name]) => name)
+  await ws.tpkg('cargo build -p app')
+  for (const line of ['cargo run', 'cargo run', 'run', 'cargo test -- --nocapture', 'test -- --nocapture']) {
+    const result = await ws.tpkg(line)
+    expect(ours(result), line).toEqual(['run'])
+    expect(result.stderr, line).not.toMatch(/Compiling app/)
+  }
+  expect((await ws.tpkg('cargo again')).compiled).toEqual([])
+
+  const cached = await ws.tpkg('test --cached -- --nocapture')
+  expect(ours(cached)).toEqual([])
+  const CARGO = /run=(.*)/.exec(cached.stdout)![1]
+  expect((await ws.tpkg('cargo run', { env: { CARGO } })).stdout).toContain(`run=${CARGO}\n`)
+})
