@@ -45,7 +45,7 @@ export async function standInForCargo(
     quiet = call.presentation.quiet ?? false
     const isFinal = (error: TpkgError): boolean => isBuildFailure(error) || error.code === 'cancelled'
     const { code, error } = await carryOut(
-      { ...invocation, call, snapshot: SNAPSHOT_COMMANDS.includes(command) ? invocation.snapshot : undefined },
+      { ...invocation, call, snapshot: SNAPSHOT_COMMANDS.includes(call.operation) ? invocation.snapshot : undefined },
       commandRun,
       isFinal,
     )
