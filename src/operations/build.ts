@@ -19,6 +19,8 @@ export interface BuildOptions extends CompileOptions, WatchOptions {
   parseOnly?: boolean
   /** Pretty-print the source, as `output` events and as the result's `stdout`. */
   pretty?: boolean
+  /** @internal Compile the targets as `test` or `bench` would, as `cargo rustc` does for those profiles. */
+  intent?: 'test' | 'bench'
 }
 
 export interface CheckOptions extends CompileOptions, WatchOptions {
@@ -49,7 +51,9 @@ export async function build(
     [parseOnly, 'parse'],
     [pretty, 'pretty'],
   ]
-  return compile(context, options, noTrans ? 'check' : 'build', { emit: emits.find(([asked]) => asked)?.[1] })
+  return compile(context, options, noTrans ? 'check' : (options.intent ?? 'build'), {
+    emit: emits.find(([asked]) => asked)?.[1],
+  })
 }
 
 export function check(context: OperationContext, options: CheckOptions): Promise<BuildResult> {

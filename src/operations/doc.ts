@@ -1,10 +1,11 @@
 import { dirname, join } from 'node:path'
-import { messageOf, throwIfCancelled, TpkgError } from '../base/errors'
+import { messageOf, throwIfCancelled, TpkgError, unsupported } from '../base/errors'
 import { remembered } from '../base/memo'
 import { pool } from '../base/pool'
 import { unique } from '../base/text'
 import type { Cargo } from '../cargo/client'
 import { configuredFlags } from '../cargo/platforms'
+import { hasTargetFlags } from '../cargo/selection'
 import type { Build } from '../pipeline/request'
 import { asReported, document, ownerOf, type DocGroup, type Documented } from '../execute/rustc/document'
 import { displayPath } from '../files/paths'
@@ -33,6 +34,8 @@ export interface DocOptions extends CompileOptions {
   noDeps?: boolean
   /** Open the first crate's page in a browser. */
   open?: boolean
+  /** @internal Further flags for rustdoc, for the one selected target. */
+  rustdocFlags?: string[]
 }
 
 export interface DocResult extends BuildResult {
@@ -42,8 +45,13 @@ export interface DocResult extends BuildResult {
 
 export function doc(context: OperationContext, options: DocOptions): Promise<DocResult> {
   return withCache(context, options, async (session) => {
-    const plan = async (planner: Planner, _: unknown, project: Project): Promise<Target[]> =>
-      withoutNamesakes(project, await planner.targets({ emit: 'doc' }))
+    const plan = async (planner: Planner, _: unknown, project: Project): Promise<Target[]> => {
+      const selected = await planner.targets({ emit: 'doc' })
+      const targets = withoutNamesakes(project, selected)
+      if (options.rustdocFlags?.length && (hasTargetFlags(options) ? selected : targets).length !== 1)
+        throw unsupported('flags for rustdoc without exactly one target')
+      return targets
+    }
     const { value: pages, result } = await runBuild(
       session,
       options,
@@ -82,6 +90,7 @@ async function writePages(
   const withFlags = (unit: CompileUnit): DocGroup['crates'][number] => {
     const isProgram = unit.crateTypes.includes('bin')
     const own = asked.includes(unit) && (options.documentPrivateItems || isProgram) ? ['--document-private-items'] : []
+    if (asked.includes(unit)) own.unshift(...(options.rustdocFlags ?? []))
     if (isProgram) own.push('-Arustdoc::private-intra-doc-links')
     return [
       unit,

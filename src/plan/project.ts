@@ -54,6 +54,12 @@ export interface PlanOptions extends LookupOptions, PlatformOptions, FeatureOpti
   shortR?: boolean
   /** @internal With `asCargo`, `--manifest-path` was typed as `-m`. */
   shortM?: boolean
+  /** @internal Without `package`, the current package is meant and not the workspace's default members. */
+  onePackage?: boolean
+  /** @internal Further flags for rustc, for the one selected target. */
+  rustcFlags?: string[]
+  /** @internal The crate types that replace those of the one selected library. */
+  crateTypes?: string[]
 }
 
 export interface Project extends Finder {

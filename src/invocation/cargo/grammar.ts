@@ -20,12 +20,10 @@ const COMPILE = {
   ...flags('values', 'features target message-format bin example'),
 }
 const PROJECT = { ...COMPILE, release: 'switch', 'manifest-path': 'value' } satisfies Flags
-const WORKSPACE = {
-  ...PROJECT,
-  ...flags('switch', 'workspace all lib bins examples'),
-  ...flags('values', 'package exclude'),
-}
-const TARGETS = { ...WORKSPACE, ...flags('switch', 'tests benches all-targets'), ...flags('values', 'test bench') }
+const PACKAGE = { ...PROJECT, package: 'value', ...flags('switch', 'lib bins examples') } satisfies Flags
+const WORKSPACE = { ...PACKAGE, ...flags('switch', 'workspace all'), ...flags('values', 'package exclude') }
+const TEST_TARGETS = { ...flags('switch', 'tests benches all-targets'), ...flags('values', 'test bench') }
+const TARGETS = { ...WORKSPACE, ...TEST_TARGETS }
 const BENCH = { ...TARGETS, ...flags('switch', 'no-run no-fail-fast') }
 const BUILD = { ...TARGETS, 'keep-going': 'switch' } satisfies Flags
 
@@ -37,6 +35,8 @@ export const COMMAND_FLAGS = {
   test: { ...BENCH, doc: 'switch' },
   bench: Object.fromEntries(Object.entries(BENCH).filter(([name]) => name !== 'release')),
   doc: { ...WORKSPACE, ...flags('switch', 'open no-deps document-private-items keep-going') },
+  rustc: { ...PACKAGE, ...TEST_TARGETS, 'keep-going': 'switch', 'crate-type': 'values' },
+  rustdoc: { ...PACKAGE, ...flags('switch', 'open keep-going') },
   install: {
     ...COMPILE,
     ...flags('switch', 'force no-track debug bins examples keep-going'),

@@ -12,6 +12,7 @@ import { textOf } from '../../inputs/toml'
 import { configDirFor, idsToInstall, type SourceOptions } from '../../packages/source-flags'
 import { cargoWorkspaceRoot, MANIFEST } from '../../workspace/shape'
 import type { Call } from '../perform'
+import { requireKnownFlags } from './extra-flags'
 import type { CargoCommand, CargoLine } from './grammar'
 
 type Options = Call['options']
@@ -37,10 +38,35 @@ export async function translate(context: Context, command: CargoCommand, line: C
   if (when !== 'auto' && when !== 'always' && when !== 'never') throw unsupported(`the colour setting \`${when}\``)
   if (command === 'test' && quiet) own.quiet = true
   return {
-    operation: command,
-    options: own,
-    presentation: { quiet: quiet === true || isOn('quiet'), verbose: verbose === true || isOn('verbose'), color: when },
+    ...(command === 'rustc' || command === 'rustdoc'
+      ? forOnePackage(command, own)
+      : { operation: command, options: own }),
+    presentation: {
+      quiet: quiet === true || isOn('quiet'),
+      verbose: verbose === true || isOn('verbose'),
+      color: when,
+    },
   }
+}
+
+/** `rustc` is a build or a check of one package, and `rustdoc` is its documentation. */
+function forOnePackage(
+  command: 'rustc' | 'rustdoc',
+  { args = [], crateType, ...given }: Options,
+): Pick<Call, 'operation' | 'options'> {
+  requireKnownFlags(command, args)
+  if (isTexts(given.package) && given.package.some((spec) => /[*?[\]]/.test(spec)))
+    throw unsupported(`a pattern for \`${command}\``)
+  const options = { ...given, onePackage: true }
+  if (command === 'rustdoc') return { operation: 'doc', options: { ...options, noDeps: true, rustdocFlags: args } }
+
+  const crateTypes = unique((isTexts(crateType) ? crateType : []).flatMap((list) => list.split(',')).filter(Boolean))
+  const compile = { ...options, rustcFlags: args, crateTypes }
+  // These three profiles also choose how the targets are compiled.
+  const { profile } = given
+  if (profile === 'check') return { operation: 'check', options: { ...compile, profile: 'dev' } }
+  const intent = profile === 'test' || profile === 'bench' ? profile : undefined
+  return { operation: 'build', options: { ...compile, intent } }
 }
 
 /** The options that a command's positional arguments stand for. */
@@ -51,7 +77,8 @@ function wordsOf(command: CargoCommand, { words, passed, flags }: CargoLine): Op
     return { args: [...words, ...passed] }
   }
   const takesFilter = command === 'test' || command === 'bench'
-  const extra = words[takesFilter ? 1 : 0] ?? (takesFilter || command === 'clippy' ? undefined : passed[0])
+  const passesOn = takesFilter || ['clippy', 'rustc', 'rustdoc'].includes(command)
+  const extra = words[takesFilter ? 1 : 0] ?? (passesOn ? undefined : passed[0])
   if (extra !== undefined) throw unsupported(`the argument \`${extra}\``)
   return { filter: words[0], args: passed }
 }

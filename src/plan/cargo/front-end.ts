@@ -39,6 +39,7 @@ import { checkPlan } from '../checks/check-plan'
 import { buildWorkspace, type PlanContext } from '../context'
 import type { Target } from '../identity'
 import type { Project } from '../project'
+import { packageSelection, withCrateTypes } from './one-target'
 import { graphOf, toUnits } from './units'
 
 /** A Cargo workspace without its dependencies, which takes no resolving and no download. */
@@ -57,7 +58,10 @@ export function selectedIn(project: Project, root: Located, metadata: Metadata):
       hint: `${didYouMean(member, names)}Its members are ${quoted(names)}`,
     })
   }
-  const selected = selectPackages(metadata, member ? { package: [shortName(member)] } : project.options)
+  const selected = selectPackages(
+    metadata,
+    member ? { package: [shortName(member)] } : packageSelection(project.options, metadata),
+  )
   const other =
     root.asked === undefined ? undefined : selected.find(({ version }) => !sameVersion(root.asked ?? '', version))
   if (other) throw wrongVersion(other.name, root.asked ?? '', [other.version])
@@ -183,7 +187,10 @@ function planSelected(
 
   const graph = graphOf(context, metadata, features, [root], metadata.profiles)
   const candidates = choose(context, selected)
-  const choices = candidates.filter((choice) => isBuildable(graph, choice))
+  const choices = withCrateTypes(
+    context,
+    candidates.filter((choice) => isBuildable(graph, choice)),
+  )
   const unitGraph = finishGraph(graph.roots(choices, intent === 'test' || intent === 'bench'), platforms)
   checkPlan(context, metadata, { root, selected, candidates, unitGraph })
   if (!options.ignoreRustVersion) requireRustVersion(unique(unitGraph.order.map(({ pkg }) => pkg)), cargo.toolchain)

@@ -26,6 +26,7 @@ import type { PlanContext } from '../context'
 import { benchEnvironment, packageEnvironment, scriptEnvironment } from '../environment'
 import { fetchedLocation, linkLabel, localLocation, type SourceLocation } from '../identity'
 import { buildLayoutOf, profilesFor } from '../project'
+import { withRustcFlags } from './one-target'
 
 export interface GraphScope {
   /** The directory that local files are named from. */
@@ -62,7 +63,8 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
     announce(project.session, { unhandled: ['`cargo-features`'], warnings: [] }, project.options.asCargo)
 
   for (const node of unitGraph.order) {
-    const { pkg, platform, onHost, features } = node
+    const { pkg, onHost, features } = node
+    const platform = roots.has(node) ? withRustcFlags(node.platform, project.options) : node.platform
     const [info, env] = remembered(described, pkg, () => {
       const it = units.package(pkg.name, pkg.version, dirname(pkg.manifest_path), sourceLocationOf(pkg, scope), {
         spec: pkg.id,
