@@ -6,7 +6,7 @@ import { TpkgError, unsupported } from '../base/errors'
 import { quoted, unique } from '../base/text'
 import type { CargoConfig } from '../cargo/config'
 import { namedFeatures } from '../cargo/features'
-import { kindOfTarget, packageIn } from '../cargo/model'
+import { kindOfTarget } from '../cargo/model'
 import { SINCE } from '../cargo/settings/table'
 import { programFile } from '../execute/artifacts'
 import type { Scheduler } from '../execute/schedule/scheduler'
@@ -84,9 +84,9 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
     cwd: session.cwd,
     env: toolchain.env,
   })
-  const programs = packageIn(outline, unit.pkg.spec).targets.filter((target) =>
-    ['bin', 'example'].includes(kindOfTarget(target)),
-  )
+  const programs = Object.values(outline.packages)
+    .flatMap(({ name, targets }) => (name === unit.pkg.id ? targets : []))
+    .filter((target) => ['bin', 'example'].includes(kindOfTarget(target)))
   const chosenRoot = options.root ?? session.reader.env('CARGO_INSTALL_ROOT') ?? configuredRoot(session, config)
   return {
     id: `${unit.pkg.id} ${unit.pkg.version} (${sourceOf(root, unit, options)})`,

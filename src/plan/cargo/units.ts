@@ -43,6 +43,13 @@ function treeOf(pkg: CargoPackage, trees: Located[]): Located | undefined {
   return trees.find((tree) => isFetched(tree) && isWithin(pkg.manifest_path, tree.anchor))
 }
 
+/** Cargo was shown a registry's crate as a copy at a path, and its ID names the registry all the same. */
+function specOf(pkg: CargoPackage, { trees }: GraphScope): string {
+  const tree = treeOf(pkg, trees)
+  const isPublished = tree?.registry?.includes('+') && tree.dir === dirname(pkg.manifest_path)
+  return isPublished ? `${tree?.registry}#${pkg.name}@${pkg.version}` : pkg.id
+}
+
 function sourceLocationOf(pkg: CargoPackage, { home, trees }: GraphScope): SourceLocation {
   const { name, version, source } = pkg
   const dir = dirname(pkg.manifest_path)
@@ -67,7 +74,7 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
     const platform = roots.has(node) ? withRustcFlags(node.platform, project.options) : node.platform
     const [info, env] = remembered(described, pkg, () => {
       const it = units.package(pkg.name, pkg.version, dirname(pkg.manifest_path), sourceLocationOf(pkg, scope), {
-        spec: pkg.id,
+        spec: specOf(pkg, scope),
         member: scope.members?.includes(pkg.id),
       })
       return [it, packageEnvironment(it, pkg.about, true)]
