@@ -4,6 +4,7 @@ const SETTINGS = [
   ['RUST_PATH', 'Workspaces to search, separated as in PATH. The first is where packages are installed'],
   ['TPKG_CACHE_DIR', "The workcache. Default: tpkg in the platform's cache directory"],
   ['TPKG_CACHE_MAX', 'The size that the cache trims itself to, such as 500M. Default: 20G'],
+  ['TPKG_EXPLAIN', '1 is the same as --explain, also for tpkg cargo'],
   ['TPKG_TEST_CACHE', '1 is the same as test --cached, also for tpkg cargo test'],
   ['TPKG_TRACE', "0 turns observation off, so that results are reused by Cargo's rules"],
   ['TPKG_VERIFY', '1 plans afresh, and fails if the snapshot of the last run would have answered otherwise'],

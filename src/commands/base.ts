@@ -5,6 +5,7 @@ import { TpkgError } from '../base/errors'
 import { camelCase } from '../base/text'
 import type { Call } from '../invocation/perform'
 import type { OperationName } from '../operations/all'
+import { asksToExplain } from '../snapshot/file'
 import { OUTPUT_FLAGS } from './flags'
 
 export const PACKAGES_ARG = {
@@ -58,6 +59,7 @@ export abstract class TpkgCommand extends Command {
     const declared = { ...this.ctor.baseFlags, ...this.ctor.flags }
     const { flags, argv } = await parse(guarded, { flags: declared, strict: false })
     const { json, quiet, verbose, color, ...rest } = flags as Record<string, unknown> & Call['presentation']
+    if ('explain' in declared && asksToExplain(process.env)) rest.explain = true
     const named = Object.entries(rest).map(([name, it]) => [camelCase(name), it])
     const options = { ...(Object.fromEntries(named) as Call['options']), ...this.words(argv.map(String)) }
     if (typeof options.linkArgs === 'string') options.linkArgs = options.linkArgs.trim()

@@ -12,6 +12,11 @@ import { compare, FIRST_RUN, type Comparison, type Snapshot } from './snapshot'
 /** The commands that have snapshots. `test` and `bench` have an answer only if they start no program. */
 export const SNAPSHOT_COMMANDS = ['build', 'check', 'clippy', 'doc', 'run', 'test', 'bench']
 
+/** Whether the environment stands for `--explain`. */
+export function asksToExplain(env: Env): boolean {
+  return env.TPKG_EXPLAIN === '1'
+}
+
 export function snapshotsDir(env: Env, cwd: string): string {
   return join(versionedDir(cacheHome((variable) => env[variable], cwd)), Bucket.Snapshots)
 }
@@ -25,7 +30,8 @@ export class SnapshotFile {
     cwd: string,
     private readonly env: Env,
   ) {
-    const name = JSON.stringify([command, cwd, [1, 2].map((fd) => isDevice(fd))])
+    // A snapshot holds the parsed line, so the variable makes another line of it, as the flag does.
+    const name = JSON.stringify([command, cwd, [1, 2].map((fd) => isDevice(fd)), asksToExplain(env)])
     // The stamp of tpkg's own code keeps one release from trusting another's snapshots.
     this.signature = `${name} ${stampOf(statOf(__filename))}`
     this.path = join(snapshotsDir(env, cwd), fingerprint(name))

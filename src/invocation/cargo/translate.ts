@@ -10,6 +10,7 @@ import { ancestors } from '../../files/paths'
 import type { Context } from '../../inputs/context'
 import { textOf } from '../../inputs/toml'
 import { configDirFor, idsToInstall, type SourceOptions } from '../../packages/source-flags'
+import { asksToExplain } from '../../snapshot/file'
 import { cargoWorkspaceRoot, MANIFEST } from '../../workspace/shape'
 import type { Call } from '../perform'
 import { requireKnownFlags } from './extra-flags'
@@ -37,6 +38,8 @@ export async function translate(context: Context, command: CargoCommand, line: C
   const when = textOf(color ?? config.get('term', 'color')) ?? 'auto'
   if (when !== 'auto' && when !== 'always' && when !== 'never') throw unsupported(`the colour setting \`${when}\``)
   if (command === 'test' && quiet) own.quiet = true
+  const explain = asksToExplain(context.reader.environment)
+  if (explain) own.explain = true
   return {
     ...(command === 'rustc' || command === 'rustdoc'
       ? forOnePackage(command, own)
@@ -45,6 +48,7 @@ export async function translate(context: Context, command: CargoCommand, line: C
       quiet: quiet === true || isOn('quiet'),
       verbose: verbose === true || isOn('verbose'),
       color: when,
+      explain,
     },
   }
 }
