@@ -214,7 +214,8 @@ export class CompileRun {
     }
     discoverInputs(compiled, { ...read, files }, places.linkerList, observation.gap)
     const unobserved = whyUnobserved(observation, inherited.readsAllVariables)
-    for (const name of descriptiveInputs(unit, trace, unobserved === undefined)) recorder.env(name)
+    const seen = [...read.variables, ...trace.variables.map(({ name }) => name)]
+    for (const name of descriptiveInputs(unit, seen, unobserved === undefined)) recorder.env(name)
     const byCargoRules = unobserved !== undefined && applyCargoRules(compiled)
 
     // An absolute path reaches an output only through a macro, a script, a variable or the linker. Source names are remapped.

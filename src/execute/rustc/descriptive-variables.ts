@@ -2,7 +2,6 @@
 import { dependenciesFirst } from '../../base/order'
 import { words } from '../../base/text'
 import type { Env } from '../../os/operating-system'
-import type { Trace } from '../../toolchain/trace-log'
 import { isMacro, prerequisites, type CompileUnit, type Unit } from '../../unit/unit'
 
 const DESCRIPTIVE = words('AUTHORS DESCRIPTION HOMEPAGE LICENSE LICENSE_FILE README REPOSITORY').map(
@@ -14,11 +13,11 @@ export function withoutDescriptive(env: Env): Env {
 }
 
 /** Those that a compile was seen to read, or all of them if one of its macros may have read them unseen. */
-export function descriptiveInputs(unit: CompileUnit, trace: Trace, isObserved: boolean): string[] {
+export function descriptiveInputs(unit: CompileUnit, seen: string[], isObserved: boolean): string[] {
   const given = DESCRIPTIVE.filter((name) => name in unit.env)
   const macros = dependenciesFirst<Unit>([unit], prerequisites).filter((it) => it !== unit && isMacro(it))
   if (macros.some((macro) => !isObserved || mayBeStripped(macro))) return given
-  return given.filter((name) => trace.variables.some((read) => read.name === name))
+  return given.filter((name) => seen.includes(name))
 }
 
 /** Only a macro's symbols show whether it lists all variables. */
