@@ -33,7 +33,9 @@ describe('beside another build', () => {
     const first = await heldBuild(ws)
     const second = ws.start('run', { cwd: 'two' })
     await until(() => second.text.stderr.includes('Blocking'))
-    expect(second.text.stderr).toContain(`waiting for process ${first.child.pid} in ${ws.path('one')} to finish with`)
+    expect(second.text.stderr).toContain(
+      `waiting for process ${first.child.pid} in ${ws.path('one')} to finish with \`app\` (bin app)`,
+    )
     ws.write({ go: '' })
     expect(await second.done).toMatchObject({ code: 0, stdout: '1\n', compiled: [] })
     expect((await first.done).compiled).toEqual(['app'])
@@ -50,10 +52,14 @@ describe('beside another build', () => {
     expect((await first.done).code).toBe(0)
   })
 
-  test('a checkout with other sources does not wait', async () => {
+  test.each(['main', 'module'])('a checkout with another %s file does not wait', async (file) => {
     const ws = checkouts('one', 'two')
-    await ws.tpkg('build', { cwd: 'one' })
-    ws.write({ 'one/src/main.rs': prints(2), 'two/src/main.rs': prints(3) })
+    if (file === 'module') {
+      for (const top of ['one', 'two'])
+        ws.write({ [`${top}/src/main.rs`]: 'include!("module.rs");', [`${top}/src/module.rs`]: prints(1) })
+      await ws.tpkg('build', { cwd: 'one' })
+    }
+    ws.write({ [`one/src/${file}.rs`]: prints(2), [`two/src/${file}.rs`]: prints(3) })
     const first = await heldBuild(ws)
     expect(await ws.tpkg('run', { cwd: 'two' })).toMatchObject({ stdout: '3\n', compiled: ['app'] })
     ws.write({ go: '' })

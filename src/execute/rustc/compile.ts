@@ -102,6 +102,8 @@ export class Compilation {
     const { build, unit, roots, jobSlot } = this
     return {
       declared: this.declared(),
+      title: `\`${unit.pkg.id}\` (${unit.kind} ${unit.name})`,
+      source: unit.source,
       roots,
       env: (name) => this.env[name] ?? (name in this.ambient ? this.ambient[name] : build.session.reader.env(name)),
       computed: computedInputs(build, unit, this.inherited.watched),

@@ -77,6 +77,7 @@ export async function document(scheduler: Scheduler, log: BuildLog, group: DocGr
     isValue: listOf(isTexts),
     env: (name: string) => build.ambient[name] ?? session.reader.env(name),
     computed: computedInputs(build, first, ''),
+    title: 'the documentation',
     historyKeys: [`doc ${build.checkout} ${shortHash(crateNames)}`],
   }
   const outcome = await runWork(session, work, async (recorder) => {

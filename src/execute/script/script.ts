@@ -69,6 +69,7 @@ export async function runScript(
   const isConfidential = async (inputs: DiscoveredInput[]): Promise<boolean> =>
     (await inherited()) || (unit.pkg.local && readsIgnoredFile(session, roots, inputs))
   const work: Work = {
+    title: `the script of \`${unit.pkg.id}\``,
     roots,
     force: jobSlot.force,
     historyKeys: jobSlot.historyKeys,
