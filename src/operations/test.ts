@@ -134,7 +134,8 @@ async function runSuite(
   }
 
   const force = options.rebuildAll || (options.rebuild && unit.named) ? 'a rebuild was asked for' : undefined
-  const { unobserved, ...ended } = await runUnlessPassed(build, suite, force, (env) => start(env, 'capture'))
+  const { unobserved, reason, ...ended } = await runUnlessPassed(build, suite, force, (env) => start(env, 'capture'))
+  if (reason && options.explain) session.emit({ type: 'status', verb: 'Ran', subject: `${title}, because ${reason}` })
   if (unobserved && options.explain)
     session.emit({ type: 'status', verb: 'Unobserved', subject: `${title}: ${unobserved}` })
   if (ended.cached) {

@@ -6,7 +6,7 @@ import type { Roots } from './roots'
 
 /**
  * Whether any of the inputs that the work is expected to have differs between two sets of roots. The answer decides
- * only who does the work, so the files are not read through the observer.
+ * only who does the work, so the files are not read through the reader.
  */
 export function hasOtherSources(expected: Omit<DiscoveredInput, 'value'>[], ours: Roots, theirs: Roots): boolean {
   const contentOf = (path: string): string | undefined => attempt(() => digestFile(path))
