@@ -6,7 +6,7 @@ import type { Located } from '../packages/located'
 import { namesPackage } from '../packages/words'
 import { outlineOf } from '../plan/cargo/front-end'
 import { openProject, type PlanOptions, type Project } from '../plan/project'
-import { runProcess } from '../process/run'
+import { runProcess, type Exit } from '../process/run'
 import { programsDirOf } from '../unit/file-names'
 import type { CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
@@ -25,6 +25,7 @@ export async function runProgram(
   context: Context,
   command: Command,
   { stdio }: ProgramOptions,
+  onExit?: (exit: Exit) => void,
 ): Promise<ProgramResult> {
   const text = { stdout: '', stderr: '' }
   const collect = (stream: keyof typeof text) => (more: string) => {
@@ -35,8 +36,9 @@ export async function runProgram(
     stdio === 'inherit'
       ? ({ mode: 'foreground' } as const)
       : { onStdout: collect('stdout'), onStderr: collect('stderr'), leavesChildren: true }
-  const { code } = await runProcess(context, command, streams)
-  return { exitCode: code, ...text }
+  const exit = await runProcess(context, command, streams)
+  onExit?.(exit)
+  return { exitCode: exit.code, ...text }
 }
 
 /** The command that starts a program for some platform, through that platform's runner if it has one. */
