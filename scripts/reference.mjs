@@ -8,6 +8,7 @@ const SETTINGS = [
   ['TPKG_TEST_CACHE', '1 is the same as test --cached, also for tpkg cargo test'],
   ['TPKG_TRACE', "0 turns observation off, so that results are reused by Cargo's rules"],
   ['TPKG_VERIFY', '1 plans afresh, and fails if the snapshot of the last run would have answered otherwise'],
+  ['TPKG_REPORT', "1 has tpkg cargo add tpkg's line for each unit, its counts, and a note at every hand-over"],
   ['TPKG_REMOTE_CACHE', 'The URL of a team cache: http, https, grpc or grpcs'],
   ['TPKG_REMOTE_CACHE_MODE', 'read, the default, or write, which also reads'],
   ['TPKG_REMOTE_CACHE_TOKEN', 'A bearer token for the remote cache'],

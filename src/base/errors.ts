@@ -1,3 +1,5 @@
+import type { FailedScript, MessageCount } from './unit-facts'
+
 /** What went wrong, as a name that programs can rely on. */
 export type ErrorCode =
   | 'usage'
@@ -36,6 +38,10 @@ export class TpkgError extends Error {
   readonly hint: string | undefined
   /** Further lines: the place, what was searched, another program's own words. */
   readonly details: readonly string[]
+  /** @internal The units of the build that failed, in the order in which they did. */
+  declare failedUnits?: MessageCount[]
+  /** @internal How the script ended, if this is the failure of one. */
+  declare failedScript?: FailedScript
 
   constructor(code: ErrorCode, message: string, more: { hint?: string; details?: string[]; cause?: unknown } = {}) {
     super(redact(message), { cause: more.cause })
@@ -97,6 +103,15 @@ const IO_CAUSES: Record<string, readonly [cause: string, hint: string]> = {
   EEXIST: ['something else is in the way', 'move it away'],
   EISDIR: ['a directory stands where a file is needed', 'move that directory away'],
   ENOENT: ['no such file or directory', 'check the path'],
+}
+
+/** Adds facts for the command line to an error. They are not enumerable, so a caller that logs the error does not show them. */
+export function withFacts(
+  error: TpkgError,
+  facts: { failedUnits: MessageCount[] } | { failedScript: FailedScript },
+): TpkgError {
+  for (const [name, value] of Object.entries(facts)) Object.defineProperty(error, name, { value, configurable: true })
+  return error
 }
 
 /** Turns anything thrown into the one error class. */

@@ -1,6 +1,7 @@
 import type { TpkgError } from './errors'
+import type { MessageCount, UnitFacts, UnitKind } from './unit-facts'
 
-export type UnitKind = 'lib' | 'bin' | 'test' | 'bench' | 'example' | 'script' | 'script-run' | 'doc'
+export type { UnitKind }
 
 /** `compiled`: it ran. `restored`: an earlier result was put in place. `fresh`: it was in place already. */
 export type UnitStatus = 'compiled' | 'restored' | 'fresh'
@@ -36,8 +37,21 @@ export type TpkgEvent =
     }
   | { type: 'fetch'; subject: string; percent: number }
   | { type: 'plan'; units: number }
-  | { type: 'unit-start'; id: string; unit: UnitName; reason: string }
-  | { type: 'unit-end'; id: string; unit: UnitReport }
+  | {
+      type: 'unit-start'
+      id: string
+      unit: UnitName
+      reason: string
+      /** @internal */
+      facts: UnitFacts
+    }
+  | {
+      type: 'unit-end'
+      id: string
+      unit: UnitReport
+      /** @internal Absent if it gave none. */
+      messages?: MessageCount
+    }
   | { type: 'diagnostic'; unit: UnitName; level: string; rendered: string }
   | { type: 'cargo-message'; message: Record<string, unknown> }
   | {

@@ -4,6 +4,7 @@ import type { TpkgEvent } from '../base/events'
 import { OPERATIONS, type OperationName } from '../operations/all'
 import { knownIds } from '../operations/known-ids'
 import type { RunOptions } from '../operations/run'
+import type { TestOptions } from '../operations/test'
 import type { Command } from '../os/operating-system'
 import type { CommonOptions } from '../pipeline/options'
 import type { BuildResult } from '../pipeline/request'
@@ -14,6 +15,7 @@ import type { SnapshotFile } from '../snapshot/file'
 import { CommandRun } from '../snapshot/run'
 import { FIRST_RUN, type Answer, type Comparison } from '../snapshot/snapshot'
 import { SnapshotMismatch } from '../snapshot/verify'
+import { BLANKS, commandLine } from '../ui/cargo/blanks'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
@@ -63,7 +65,7 @@ export async function carryOut(
   const stop = new AbortController()
   const interrupt = (signal: NodeJS.Signals): void => stop.abort(signal)
   for (const signal of STOP_SIGNALS) process.on(signal, interrupt)
-  const options: RunOptions = {
+  const options: RunOptions & TestOptions = {
     ...call.options,
     args: [...(call.options.args ?? []), ...passed],
     stdio: presentation.json ? 'capture' : 'inherit',
@@ -71,7 +73,9 @@ export async function carryOut(
     onLaunch: (command, used) => {
       launch = { ...command, args: [...command.args, ...(call.options.args ?? [])] }
       pins = used
+      reporter.voice.launching(commandLine([launch.program, ...launch.args, ...passed]))
     },
+    onTestFailure: (test) => reporter.voice.testFailed(test),
     onEvent: (event) => {
       activities?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
       isBuilt ||= event.type === 'built'
@@ -84,7 +88,7 @@ export async function carryOut(
     const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, from)
     conclude(reporter, call, result)
     if (snapshot && reader.isRepeatable && !(launch && (presentation.json || presentation.verbose))) {
-      answer = { ...printedByRepeat(call, terminal, lasting, result as BuildResult), launch, pins }
+      answer = { ...printedByRepeat(call, terminal, lasting, result as BuildResult, launch), launch, pins }
       commandRun.answered(answer)
     }
     return { code: (result as { exitCode?: number }).exitCode ?? 0 }
@@ -126,11 +130,18 @@ function conclude(reporter: Reporter, { operation, presentation }: Call, result:
 }
 
 /** What the command prints when it finds everything fresh. */
-function printedByRepeat(call: Call, { colour }: Terminal, events: TpkgEvent[], result: BuildResult): Answer {
+function printedByRepeat(
+  call: Call,
+  { colour }: Terminal,
+  events: TpkgEvent[],
+  result: BuildResult,
+  launch: Command | undefined,
+): Answer {
   const text = { stdout: '', stderr: '' }
   const streams = { stdout: (more: string) => (text.stdout += more), stderr: (more: string) => (text.stderr += more) }
-  const reporter = new Reporter(streams, { colour }, call.presentation)
+  const reporter = new Reporter(streams, { colour, elapsed: () => BLANKS.time }, call.presentation)
   for (const event of events) reporter.event(event)
+  if (launch) reporter.voice.launching(commandLine([launch.program, ...launch.args]) + BLANKS.args)
   const fresh = { status: 'fresh', executor: 'local', reason: 'nothing changed' }
   conclude(reporter, call, { ...result, units: result.units.map((unit) => ({ ...unit, ...fresh })) })
   return text
@@ -149,6 +160,7 @@ function whenRepeated(event: TpkgEvent): TpkgEvent[] {
         fresh: event.compiled + event.restored + event.fresh,
       },
     ]
+  if (event.type === 'unit-end') return event.messages ? [{ ...event, unit: { ...event.unit, status: 'fresh' } }] : []
   if (event.type === 'cargo-message' && 'fresh' in event.message)
     return [{ ...event, message: { ...event.message, fresh: true } }]
   return ('lasting' in event && event.lasting) || event.type === 'diagnostic' || event.type === 'cargo-message'

@@ -2,6 +2,7 @@ import { dirname } from 'node:path'
 import { throwIfCancelled, TpkgError } from '../base/errors'
 import type { UnitKind } from '../base/events'
 import { compareText } from '../base/text'
+import type { FailedProcess, FailedTest } from '../base/unit-facts'
 import type { BuildContext } from '../execute/artifacts'
 import { runUnlessPassed, type Start } from '../execute/test/passes'
 import { makeDir, pruneEmpty } from '../files/write'
@@ -13,6 +14,7 @@ import type { BuildResult } from '../pipeline/request'
 import { withCache, type OperationContext } from '../pipeline/session'
 import { suiteOf, type Suite } from '../pipeline/suites'
 import { watching } from '../pipeline/watch'
+import { programAmong } from '../unit/file-names'
 import type { CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 
@@ -25,6 +27,8 @@ export interface TestOptions extends CompileOptions, ProgramOptions, WatchOption
   quiet?: boolean
   /** Do not run again what has passed, while all that it read is the same. Default: whether `TPKG_TEST_CACHE` is 1. */
   cached?: boolean
+  /** @internal Is told of each test program, or crate's doc tests, as soon as it has failed. */
+  onTestFailure?: (test: FailedTest) => void
 }
 
 export interface TestResult extends BuildResult, ProgramResult {
@@ -76,10 +80,10 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
           .map(({ unit }) => unit)
           .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
         const suites = await Promise.all(units.sort(inCargosOrder).map((unit) => suiteOf(build, unit, argsFor(unit))))
-        return { suites, build: build.scheduler.buildContext }
+        return { suites, build: build.scheduler.buildContext, log: build.log }
       },
     )
-    const { suites, build } = value
+    const { suites, build, log } = value
     const total: TestResult = { ...result, runs: [], exitCode: 0, stdout: '', stderr: '' }
     if (suites.length === 0 && !options.asCargo) {
       session.emit({
@@ -99,7 +103,16 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
     for (const suite of suites) {
       throwIfCancelled(session.signal)
       const { pkg, harness, kind, name } = suite.unit
-      const { exitCode, stdout, stderr, ...more } = await runSuite(build, suite, { ...options, cached })
+      const placed = programAmong(log.entries.get(suite.unit.id)?.report.outputs ?? [])
+      const onFailure = (ended: FailedProcess, copy?: string): void =>
+        options.onTestFailure?.({
+          ...ended,
+          ...selectionOf(suite.unit, suites, options),
+          command: ended.command.map((word) => (word === copy ? (placed ?? word) : word)),
+          intent,
+          noFailFast: options.noFailFast ?? false,
+        })
+      const { exitCode, stdout, stderr, ...more } = await runSuite(build, suite, { ...options, cached }, onFailure)
       if (!more.cached) session.reader.unrepeatable()
       total.runs.push({ package: pkg.id, kind: harness ? kind : 'doc', name, exitCode, ...more })
       total.exitCode ||= exitCode
@@ -111,10 +124,32 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
   })
 }
 
+/** Names a suite, and gives the arguments that select it alone. */
+function selectionOf(
+  { pkg, kind, name, harness, cargoTarget }: CompileUnit,
+  all: Suite[],
+  { packages = [], package: members = [], exclude = [], asCargo }: TestOptions,
+): Omit<FailedTest, keyof FailedProcess | 'intent' | 'noFailFast'> {
+  const isAmongOthers = all.some(({ unit }) => unit.pkg.identity !== pkg.identity)
+  const member = isAmongOthers || members.length + exclude.length > 0 ? ['-p', pkg.id] : []
+  const path = packages.length > 1 ? [pkg.dir] : packages
+  const plain = isAmongOthers || packages.length > 1 ? [pkg.id] : packages
+  return {
+    package: pkg.id,
+    kind: harness ? kind : 'doc',
+    name,
+    ownHarness: harness === 'own',
+    packageArgs: asCargo ? member : cargoTarget ? [...path, ...member] : plain,
+    targetArgs: !harness ? ['--doc'] : kind === 'lib' ? ['--lib'] : [`--${kind}`, name],
+  }
+}
+
+/** `onFailure` also gets the path of the program, if that was a copy for this run alone. */
 async function runSuite(
   build: BuildContext,
   suite: Suite,
   options: TestOptions,
+  onFailure: (ended: FailedProcess, copy?: string) => void,
 ): Promise<ProgramResult & { cached?: boolean }> {
   const { session } = build
   const { unit, title } = suite
@@ -122,7 +157,9 @@ async function runSuite(
     session.emit({ type: 'status', verb: unit.harness ? 'Running' : 'Doc-tests', subject: title })
     const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
     const ended = await suite.launch(async (command, own) => ({
-      ...(await runProgram(session, { ...command, env: { ...command.env, ...env } }, { stdio })),
+      ...(await runProgram(session, { ...command, env: { ...command.env, ...env } }, { stdio }, ({ code, signal }) => {
+        if (code !== 0) onFailure({ command: [command.program, ...command.args], code, signal }, own)
+      })),
       own,
     }))
     if (tmp && !options.targetDir) pruneEmpty(tmp, dirname(tmp))

@@ -19,10 +19,11 @@ export class SnapshotMismatch extends TpkgError {
 
 export function requireSameAnswer(saved: Answer, fresh: Answer): void {
   const comparable = ({ stdout, stderr, launch }: Answer): unknown => {
-    // Units end in any order, and so their messages come in any.
+    // Units end in any order, and so their messages come in any. The order also decides whose warning is the duplicate.
     const lines = (text: string): string[] =>
       text
         .replace(/ in [\d.ms ]+$/gm, '')
+        .replace(/( generated \d+ warnings?) \(.*| \(\d+ duplicates?\)$/gm, '$1')
         .split('\n')
         .sort()
     return { stdout: lines(stdout), stderr: lines(stderr), launch }

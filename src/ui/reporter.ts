@@ -4,26 +4,27 @@ import { redact, type TpkgError } from '../base/errors'
 import type { TpkgEvent, UnitName } from '../base/events'
 import { shellWord } from '../base/text'
 import { shortName } from '../workspace/records'
+import { elapsed } from './cargo/blanks'
+import { CargoVoice } from './cargo/cargo-voice'
+import { OwnVoice } from './own-voice'
 import { Progress } from './progress'
 import type { Streams } from './streams'
-import { errorDocument, errorText, painter, statusLine, summary, type Paint } from './style'
+import { errorDocument, painter, statusLine, type Paint } from './style'
+import type { Output, Presentation, Voice } from './voice'
 
-export interface Presentation {
-  json?: boolean
-  quiet?: boolean
-  verbose?: boolean
-  explain?: boolean
-  color?: 'auto' | 'always' | 'never'
-}
+export type { Presentation }
 
 export interface Terminal {
   colour: boolean
   /** Absent where there is to be no progress bar. */
   columns?: () => number
+  /** How long the command has taken, as text. Default: the time since tpkg started. */
+  elapsed?: () => string
 }
 
-export class Reporter {
+export class Reporter implements Output {
   readonly paint: Paint
+  readonly voice: Voice
   private readonly progress: Progress | undefined
   private readonly running = new Map<string, string>()
   private counts = { total: 0, done: 0 }
@@ -36,15 +37,19 @@ export class Reporter {
     private readonly presentation: Presentation,
   ) {
     this.paint = painter(terminal.colour)
+    this.voice = presentation.asCargo
+      ? new CargoVoice(this, presentation, terminal.elapsed ?? elapsed)
+      : new OwnVoice(this, presentation)
     if (terminal.columns && !presentation.quiet)
       this.progress = new Progress(streams.stderr, terminal.columns, this.paint)
   }
 
   event(event: TpkgEvent): void {
-    const { paint, presentation } = this
+    const { voice, presentation } = this
     switch (event.type) {
       case 'status':
-        return this.status(event.verb, event.subject)
+      case 'warning':
+        return voice.event(event)
       case 'fetch':
         return event.percent < 100
           ? this.progress?.show('Fetching', event.percent / 100, `${event.percent}% ${event.subject}`)
@@ -54,21 +59,19 @@ export class Reporter {
         return
       case 'unit-start':
         this.running.set(event.id, shortTitle(event.unit))
-        this.status(
-          event.unit.kind === 'script-run' ? 'Running' : event.unit.kind === 'doc' ? 'Documenting' : 'Compiling',
-          title(event.unit),
-        )
-        if (presentation.explain) this.error(statusLine(paint, 'because', event.reason, 'dim'))
+        voice.event(event)
         return this.showUnits()
       case 'unit-end':
         this.running.delete(event.id)
         this.counts.done++
-        if (presentation.verbose && event.unit.status === 'restored') this.status('Restored', title(event.unit))
+        voice.event(event)
         return this.showUnits()
       case 'built':
         this.reset()
-        return this.status('Finished', summary(event))
+        return voice.event(event)
       case 'diagnostic':
+        // A script's warnings are Cargo's own, which `--quiet` hides.
+        if (presentation.asCargo && presentation.quiet && event.unit.kind === 'script-run') return
         return this.error(this.terminal.colour ? event.rendered : stripVTControlCharacters(event.rendered))
       case 'cargo-message':
         return this.data(`${JSON.stringify(event.message)}\n`)
@@ -79,8 +82,6 @@ export class Reporter {
       case 'output':
         if (event.stream === 'stderr') return this.error(event.text)
         return presentation.json ? undefined : this.data(event.text)
-      case 'warning':
-        return this.error(`${paint('yellow', 'warning')}: ${event.message}\n`)
       case 'hint':
         this.hints.push(event.message)
         return
@@ -112,7 +113,7 @@ export class Reporter {
 
   failure(error: TpkgError): void {
     this.reset()
-    this.error(errorText(this.paint, error))
+    this.voice.failure(error)
     if (this.presentation.json) this.document(errorDocument(error))
   }
 
@@ -124,6 +125,7 @@ export class Reporter {
   }
 
   finish(): void {
+    this.voice.finish()
     for (const hint of this.hints.splice(0)) this.note(`${this.paint('cyan', 'hint')}: ${hint}\n`)
   }
 
@@ -138,15 +140,6 @@ export class Reporter {
     if (done >= total && !names) this.progress?.end()
     else this.progress?.show('Building', done / total, `${Math.min(done, total)}/${total}${names && `: ${names}`}`)
   }
-}
-
-function title({ package: id, version, kind, name }: UnitName): string {
-  const what = kind.startsWith('script')
-    ? 'script'
-    : kind === 'lib' || kind === 'doc' || name === shortName(id)
-      ? kind
-      : `${kind} ${name}`
-  return `${id} v${version} (${what})`
 }
 
 function shortTitle({ package: id, kind }: UnitName): string {

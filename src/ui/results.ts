@@ -4,7 +4,6 @@ import { plural } from '../base/text'
 import { displayPath, isWithin } from '../files/paths'
 import type { OperationName, ResultOf } from '../operations/all'
 import type { DoctorResult } from '../operations/doctor'
-import type { TestResult } from '../operations/test'
 import type { TreeResult } from '../operations/tree'
 import type { Origin } from '../workspace/records'
 import type { Reporter } from './reporter'
@@ -56,9 +55,7 @@ const PRINTERS: Printers = {
     )
   },
   clean: ({ removed }, out) => out.status('Removed', plural(removed.length, 'file')),
-  doc: ({ pages }, out, cwd) => pages.forEach((page) => out.status('Generated', displayPath({ cwd }, page))),
-  test: printFailures,
-  bench: printFailures,
+  doc: ({ pages }, out) => out.voice.documented(pages),
   info: ({ id, version, description, license, dir, crates, dependencies, commands }, out, cwd) => {
     const rows = (label: string, values: (string | null)[]): string[][] =>
       values.flatMap((value, i) => (value ? [[i === 0 ? `${label}:` : '', value]] : []))
@@ -105,15 +102,6 @@ const PRINTERS: Printers = {
 
 export function printResult(name: OperationName, result: unknown, out: Reporter, cwd: string): void {
   ;(PRINTERS[name] as ((result: unknown, out: Reporter, cwd: string) => void) | undefined)?.(result, out, cwd)
-}
-
-function printFailures({ runs }: TestResult, out: Reporter): void {
-  for (const { package: id, kind, name, exitCode } of runs) {
-    if (exitCode !== 0)
-      out.error(
-        `${out.paint('red', 'error')}: tests of \`${id}\` (${kind} \`${name}\`) failed with exit code ${exitCode}\n`,
-      )
-  }
 }
 
 const STATUS_COLOURS = { ok: 'green', warning: 'yellow', problem: 'red', skipped: 'dim' } as const

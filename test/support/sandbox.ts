@@ -64,6 +64,8 @@ export class Sandbox {
     TPKG_CACHE_DIR: this.cache,
     REAL_RUSTC: RUSTC,
     GIT_CONFIG_NOSYSTEM: '1',
+    // `compiled` is read from tpkg's line for each unit, which `tpkg cargo` prints only when asked.
+    TPKG_REPORT: '1',
     LANG: 'C.UTF-8',
     ...(process.env.TPKG_TEST_VERIFY && { TPKG_VERIFY: '1' }),
   }

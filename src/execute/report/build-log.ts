@@ -1,6 +1,7 @@
 /** Keeps a record of one operation's units, and tells the caller what happens to them. */
 import { isAbsolute, join, resolve } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
+import { isBuildFailure, withFacts, type TpkgError } from '../../base/errors'
 import type { Executor, UnitReport } from '../../base/events'
 import { displayPath } from '../../files/paths'
 import type { Context } from '../../inputs/context'
@@ -9,8 +10,10 @@ import type { UnitResult } from '../artifacts'
 import type { ScriptOutput } from '../script/directives'
 import { cargoArtifact, cargoDiagnostic, cargoScriptRun } from './cargo-messages'
 import { parseMessage, relocate, scriptWarning, shortForm } from './diagnostics'
+import { MessageCounts } from './message-counts'
 import { MessageTally } from './message-tally'
 import type { MessageFormat } from './message-format'
+import { factsOf } from './unit-facts'
 
 export interface UnitRecord {
   unit: Unit
@@ -37,6 +40,8 @@ export class BuildLog {
   private readonly ends = new Map<string, number>()
   private readonly ranRemotely = new Set<string>()
   private readonly announced = new Set<string>()
+  private readonly counts = new MessageCounts()
+  private readonly failures = new Map<string, Unit>()
   private readonly shownMessages = new Set<string>()
 
   constructor(
@@ -64,7 +69,7 @@ export class BuildLog {
 
   started(unit: Unit, reason: string): void {
     this.starts.set(unit.id, this.now())
-    this.context.emit({ type: 'unit-start', id: unit.id, unit: nameOf(unit), reason })
+    this.context.emit({ type: 'unit-start', id: unit.id, unit: nameOf(unit), reason, facts: factsOf(unit) })
   }
 
   stopped(unit: Unit, executor: Executor = 'local'): void {
@@ -81,9 +86,11 @@ export class BuildLog {
     const message = parseMessage(line)
     if (!message || !this.tally.take(unit, message)) return
     const rendered = relocate(message.rendered, (file) => displayPath(this.context, this.realPath(unit, file)))
-    if (message.level !== 'note' && this.shownMessages.has(rendered)) return
-    this.shownMessages.add(rendered)
     const { jsonDiagnostics, short, ansi } = this.format
+    const isDuplicate = message.level !== 'note' && this.shownMessages.has(rendered)
+    this.counts.add(unit, message, jsonDiagnostics ? 'json' : isDuplicate ? 'duplicate' : 'rendered')
+    if (isDuplicate) return
+    this.shownMessages.add(rendered)
     if (!jsonDiagnostics || unit.type !== 'compile') {
       const text = short ? shortForm(message, rendered) : rendered
       return this.context.emit({ type: 'diagnostic', unit: nameOf(unit), level: message.level, rendered: text })
@@ -97,12 +104,15 @@ export class BuildLog {
 
   /** The warnings of a fetched package's script are shown only when one of its crates fails, which they may explain. */
   failed(unit: Unit, script: ScriptOutput | undefined): void {
+    this.failures.set(unit.id, unit)
     if (unit.type !== 'compile' || !unit.script) return
     for (const text of script?.warnings ?? []) this.message(unit.script, scriptWarning(unit, text))
   }
 
-  /** Ends the JSON messages of a build. */
-  concluded(success: boolean): void {
+  /** Ends the JSON messages of a build. The `error` of a failed one is told which units failed. */
+  concluded(success: boolean, error?: unknown): void {
+    if (isBuildFailure(error))
+      withFacts(error as TpkgError, { failedUnits: [...this.failures.values()].map((unit) => this.counts.of(unit)) })
     if (this.format.json) this.context.emit({ type: 'cargo-message', message: { reason: 'build-finished', success } })
   }
 
@@ -142,7 +152,8 @@ export class BuildLog {
       start: this.starts.get(unit.id) ?? end,
       end,
     })
-    this.context.emit({ type: 'unit-end', id: unit.id, unit: report })
+    const messages = earlier ? undefined : this.counts.ifAny(unit)
+    this.context.emit({ type: 'unit-end', id: unit.id, unit: report, ...(messages && { messages }) })
     if (!this.format.json) return
     if (unit.type === 'compile') this.context.emit({ type: 'cargo-message', message: cargoArtifact(unit, report) })
     else if (result.script)

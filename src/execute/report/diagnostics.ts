@@ -19,6 +19,8 @@ export interface Message {
   subject: string
   /** In an artifact notice, the file that rustc has just finished. */
   artifact: string | undefined
+  /** Whether it has a suggestion that a tool can apply. */
+  fixable?: boolean
   /** In a report of unused externs, the crates that rustc was given and did not use. */
   unusedExterns?: string[]
   /** In a future-incompatibility report, the lints that a later Rust will make errors. */
@@ -28,6 +30,7 @@ export interface Message {
 interface Span {
   is_primary: boolean
   label: string | null
+  suggestion_applicability?: string | null
   text: { text: string; highlight_start: number; highlight_end: number }[]
 }
 
@@ -37,25 +40,28 @@ interface RawMessage {
   rendered?: string
   code?: { code: string } | null
   spans?: Span[]
+  children?: { spans: Span[] }[]
   artifact?: string
   unused_extern_names?: string[]
   future_incompat_report?: { diagnostic: Pick<RawMessage, 'code'> }[]
 }
 
+const isSpans = listOf(shaped<Span>({ text: listOf(shaped({ text: isText })) }))
 const isRawMessage = shaped<RawMessage>({
   level: optional(isText),
   message: optional(isText),
   artifact: optional(isText),
   unused_extern_names: optional(isTexts),
   future_incompat_report: optional(listOf(shaped({ diagnostic: isTable }))),
-  spans: optional(listOf(shaped<Span>({ text: listOf(shaped({ text: isText })) }))),
+  spans: optional(isSpans),
+  children: optional(listOf(shaped({ spans: isSpans }))),
 })
 
 export function parseMessage(line: string): Message | undefined {
   const raw = parseJson(line, isRawMessage) ?? {}
   if (raw.unused_extern_names) return { ...plainMessage(''), line, unusedExterns: raw.unused_extern_names }
   if (raw.future_incompat_report) return futureReport(raw.future_incompat_report)
-  const { level = 'note', message = '', rendered, code, spans = [], artifact } = raw
+  const { level = 'note', message = '', rendered, code, spans = [], children = [], artifact } = raw
   if (!isText(rendered) && artifact === undefined) return undefined
   const at = spans.find((span) => span.is_primary)?.text[0]
   const subject = at ? [...at.text].slice(at.highlight_start - 1, at.highlight_end - 1).join('') : ''
@@ -69,6 +75,9 @@ export function parseMessage(line: string): Message | undefined {
     label: spans.flatMap((span) => (span.is_primary && span.label?.trim()) || []).join(', '),
     subject,
     artifact,
+    fixable: children.some((child) =>
+      child.spans.some((span) => span.suggestion_applicability === 'MachineApplicable'),
+    ),
   }
 }
 

@@ -1,6 +1,6 @@
 /** One run of a script, with its `OUT_DIR` in the cache or in the checkout. */
 import { isAbsolute, join } from 'node:path'
-import { outputLines, TpkgError } from '../../base/errors'
+import { outputLines, TpkgError, withFacts } from '../../base/errors'
 import { isText, isTexts, optional, shaped } from '../../base/shapes'
 import { shortHash } from '../../files/hash'
 import { withLock } from '../../files/lock'
@@ -46,6 +46,7 @@ export const isScriptRecord = shaped<ScriptRecord>({
 
 /** A script's process that has ended, successfully or not. */
 interface Ended {
+  program: string
   exit: Exit
   lines: string[]
   output: ScriptOutput
@@ -139,7 +140,14 @@ export class ScriptRun {
     const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
     const exit = await runProcess(build.session, traced, { descriptors })
     const lines = directiveLines(exit.stdout)
-    return { exit, lines, output: parseScriptOutput(lines, outDir), trace: recording.finish(), inputs }
+    return {
+      program: command.program,
+      exit,
+      lines,
+      output: parseScriptOutput(lines, outDir),
+      trace: recording.finish(),
+      inputs,
+    }
   }
 
   /** Fails if the script did, and otherwise records all that it depends on. */
@@ -153,7 +161,7 @@ export class ScriptRun {
     if (exit.code !== 0 || output.errors.length > 0) {
       await watchAfterFailure(build, unit, recorder)
       for (const text of output.warnings) jobSlot.message(scriptWarning(unit, text))
-      throw failure(unit, exit, output)
+      throw failure(unit, ended)
     }
     await ended.inputs.record(output, trace, observation)
     removeProbeLeftovers(output)
@@ -210,11 +218,12 @@ function looksAbove({ paths }: Trace, top: string, outDir: string): boolean {
   })
 }
 
-function failure({ pkg }: ScriptUnit, exit: Exit, { errors }: ScriptOutput): TpkgError {
+function failure({ pkg }: ScriptUnit, { program, exit, output: { errors } }: Ended): TpkgError {
   const how = exit.code === 0 ? 'reported an error' : `failed with ${describeExit(exit)}`
-  return new TpkgError('script-failed', `the script of \`${pkg.id}\` ${pkg.version} ${how}`, {
+  const error = new TpkgError('script-failed', `the script of \`${pkg.id}\` ${pkg.version} ${how}`, {
     details: [...errors, ...section('stdout', exit.stdout), ...section('stderr', exit.stderr)],
   })
+  return withFacts(error, { failedScript: { ...exit, command: [program], errors } })
 }
 
 function section(name: string, text: string): string[] {

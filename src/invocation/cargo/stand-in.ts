@@ -1,6 +1,6 @@
 /** `tpkg cargo`: carries out a Cargo command line, or says that Cargo has to. */
 
-import { isBuildFailure, toTpkgError, type TpkgError } from '../../base/errors'
+import { isBuildFailure, toTpkgError, type ErrorCode, type TpkgError } from '../../base/errors'
 import { SNAPSHOT_COMMANDS } from '../../snapshot/file'
 import { PROCESS_STREAMS } from '../../ui/streams'
 import { carryOut, startRun, type Invocation } from '../perform'
@@ -17,6 +17,8 @@ export interface HandOver {
 const FAILURE = 101
 /** rustup ships these, and they must find the Cargo of their own toolchain. */
 const TOOLCHAIN_PLUG_INS = ['fmt', 'miri']
+/** After these errors, Cargo does what tpkg could not. After any other it is expected to refuse too, in its own words. */
+const SHORTCOMINGS: ErrorCode[] = ['unsupported', 'internal', 'io', 'tool-not-found']
 
 export async function standInForCargo(
   args: string[],
@@ -26,8 +28,9 @@ export async function standInForCargo(
   const { reader } = commandRun
   const context = { cwd: process.cwd(), reader, signal: undefined, emit: () => undefined }
   let quiet = args.includes('-q') || args.includes('--quiet')
+  const report = reader.env('TPKG_REPORT') === '1'
   const handOver = (error: TpkgError): HandOver => {
-    if (!quiet && !isQuestion(args))
+    if (!quiet && !isQuestion(args) && (report || SHORTCOMINGS.includes(error.code)))
       PROCESS_STREAMS.stderr(`note: handing over to Cargo: ${error.message.split('\n')[0]}\n`)
     return {}
   }
@@ -42,6 +45,7 @@ export async function standInForCargo(
       return isPlugIn ? { plugIn: { name: `cargo-${command}`, args: [command, ...rest] } } : {}
     }
     const call = await translate(context, command, parseCommand(command, rest, flags))
+    Object.assign(call.presentation, { asCargo: true, report })
     quiet = call.presentation.quiet ?? false
     const isFinal = (error: TpkgError): boolean => isBuildFailure(error) || error.code === 'cancelled'
     const { code, error } = await carryOut(
