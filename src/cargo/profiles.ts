@@ -104,6 +104,12 @@ export class Profiles {
     this.incremental = incrementalSetting(config)
   }
 
+  /** As in Cargo's `Finished` line, which takes no override into account. */
+  get description(): string {
+    const { optLevel, debuginfo } = this.base
+    return `${optLevel === '0' ? 'unoptimized' : 'optimized'}${debuginfo === '0' ? '' : ' + debuginfo'}`
+  }
+
   of(use: ProfileUse): Profile {
     const overrides = tableAt(this.table, 'package')
     const [named, another] = Object.keys(overrides).filter((spec) => matchesSpec(spec, use))

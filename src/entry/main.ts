@@ -7,6 +7,7 @@ import type { Call, Invocation } from '../invocation/perform'
 import { os } from '../os'
 import { SNAPSHOT_COMMANDS, SnapshotFile, snapshotsDir } from '../snapshot/file'
 import { isVerifying, type Answer } from '../snapshot/snapshot'
+import { fillBlanks } from '../ui/cargo/blanks'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER, splitArguments } from './arguments'
 import type { Loaded } from './bytecode'
@@ -107,7 +108,7 @@ async function repeat(
   { stdout, stderr, launch, pins = [] }: Answer,
   passed: string[],
 ): Promise<number> {
-  PROCESS_STREAMS.stderr(stderr)
+  PROCESS_STREAMS.stderr(fillBlanks(stderr, passed))
   PROCESS_STREAMS.stdout(stdout)
   if (!launch) return 0
   const { plainCaller, runProcess } = await import('../process/run')

@@ -47,7 +47,7 @@ export async function runBuild<T>(
     log.concluded(true)
     return built
   } catch (error) {
-    if (!options.asCargo || isBuildFailure(error)) log.concluded(false)
+    if (!options.asCargo || isBuildFailure(error)) log.concluded(false, error)
     throw request.commandRun?.explain(error) ?? error
   }
 }

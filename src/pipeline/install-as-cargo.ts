@@ -1,14 +1,16 @@
 /** `tpkg cargo install`, which puts programs in Cargo's `bin/` and enters them in Cargo's records. */
 import { rmSync } from 'node:fs'
 import { basename, delimiter, isAbsolute, join, resolve } from 'node:path'
-import { pathToFileURL } from 'node:url'
-import { TpkgError, unsupported } from '../base/errors'
+import { fileURLToPath, pathToFileURL } from 'node:url'
+import { redact, TpkgError, unsupported } from '../base/errors'
+import { remembered } from '../base/memo'
 import { quoted, unique } from '../base/text'
 import type { CargoConfig } from '../cargo/config'
 import { namedFeatures } from '../cargo/features'
 import { kindOfTarget } from '../cargo/model'
 import { SINCE } from '../cargo/settings/table'
 import { programFile } from '../execute/artifacts'
+import { sourceOf as shownSourceOf } from '../execute/report/unit-facts'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { shortHash } from '../files/hash'
 import { withLock } from '../files/lock'
@@ -36,6 +38,8 @@ import type { BuildResult } from './request'
 interface Installation {
   /** The package as Cargo's records name it. */
   id: string
+  /** The package as Cargo's status lines name it. */
+  title: string
   root: string
   details: CargoInstall
   /** Every program that the package has, installed or not. */
@@ -50,11 +54,20 @@ export async function installAsCargo(
   const plan = async (planner: Planner, _: Located[], project: Project): Promise<Target[]> => {
     const targets = (await planner.targets()).filter(({ unit }) => isProgram(unit))
     installation = await describe(project, targets, options)
-    return (await isNeeded(session, installation, options)) ? targets : []
+    if (!(await isNeeded(session, installation, options))) return []
+    session.emit({ type: 'status', verb: 'Installing', subject: installation.title })
+    return targets
   }
-  const { result } = await runBuild(session, options, { intent: 'install', plan }, async ({ targets, scheduler }) => {
-    if (installation && targets.length > 0) await putInPlace(scheduler, targets, installation, options)
-  })
+  const { result } = await runBuild(
+    session,
+    options,
+    { intent: 'install', plan, silent: true },
+    async ({ targets, scheduler, log }) => {
+      if (!installation || targets.length === 0) return
+      log.summarise()
+      await putInPlace(scheduler, targets, installation, options)
+    },
+  )
   return { ...result, installed: [] }
 }
 
@@ -88,7 +101,9 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
     .flatMap(({ name, targets }) => (name === unit.pkg.id ? targets : []))
     .filter((target) => ['bin', 'example'].includes(kindOfTarget(target)))
   const chosenRoot = options.root ?? session.reader.env('CARGO_INSTALL_ROOT') ?? configuredRoot(session, config)
+  const source = shownSourceOf(unit.pkg)
   return {
+    title: `${unit.pkg.id} v${unit.pkg.version}${source === undefined ? '' : ` (${source})`}`,
     id: `${unit.pkg.id} ${unit.pkg.version} (${sourceOf(root, unit, options)})`,
     root: chosenRoot === undefined ? config.home : resolve(session.cwd, chosenRoot),
     allPrograms: programs.map(({ name }) => name + suffix),
@@ -134,7 +149,7 @@ function sourceOf({ origin, registry }: Located, { pkg }: CompileUnit, options: 
 /** Refuses to replace another package's programs. A fetched package that is installed in just this way is left as it is. */
 async function isNeeded(
   session: Session,
-  { id, root, details }: Installation,
+  { id, title, root, details }: Installation,
   options: InstallOptions,
 ): Promise<boolean> {
   const records = await CargoRecords.read(session, root)
@@ -149,7 +164,7 @@ async function isNeeded(
   session.emit({
     type: 'status',
     verb: 'Ignored',
-    subject: `package \`${id}\` is already installed, use --force to override`,
+    subject: `package \`${title}\` is already installed, use --force to override`,
   })
   return false
 }
@@ -157,28 +172,49 @@ async function isNeeded(
 async function putInPlace(
   scheduler: Scheduler,
   targets: Target[],
-  { id, root, details, allPrograms }: Installation,
+  { id, title, root, details, allPrograms }: Installation,
   options: InstallOptions,
 ): Promise<void> {
   const { session } = scheduler.buildContext
   const dir = join(root, 'bin')
+  /** By the package that had them, the programs that are replaced. New ones are under the empty name. */
+  const owners = new Map<string, string[]>()
   await withLock(
     join(session.cache.dir, Bucket.Locks, `cargo-install-${shortHash(root)}`),
     session,
     `the installs in ${root}`,
     async () => {
+      const records = await CargoRecords.read(session, root)
       for (const { unit } of targets) {
         const source = programFile(await scheduler.resultOf(unit))
         if (!source) continue
         const path = join(dir, publicName(unit, source.file.name, unit.name) ?? unit.name)
-        session.emit({ type: 'status', verb: 'Installing', subject: path })
+        const isThere = session.reader.bystander().fileType(path) !== 'none'
+        const owner = isThere ? titleOfRecord(records.ownerOf(basename(path))) : ''
+        remembered(owners, owner, () => []).push(basename(path))
+        session.emit({ type: 'status', verb: isThere ? 'Replacing' : 'Installing', subject: path })
         await restoreFile(session, source, path)
       }
-      const gone = options.noTrack ? [] : (await CargoRecords.read(session, root)).add(id, details, allPrograms)
+      const gone = options.noTrack ? [] : records.add(id, details, allPrograms)
       for (const name of gone.filter(isConfined)) rmSync(join(dir, name), { force: true })
     },
   )
-  session.emit({ type: 'status', verb: 'Installed', subject: `package \`${id}\` (${quoted(details.bins)})` })
+  for (const [owner, names] of [...owners].sort()) {
+    const what = `package \`${owner && `${owner}\` with \``}${title}\``
+    const subject = `${what} (executable${names.length > 1 ? 's' : ''} ${quoted(names.sort())})`
+    session.emit({ type: 'status', verb: owner ? 'Replaced' : 'Installed', subject })
+  }
   if (!(session.reader.env('PATH') ?? '').split(delimiter).includes(dir))
-    session.emit({ type: 'hint', message: `\`${dir}\` is not on PATH` })
+    session.emit({
+      type: 'warning',
+      message: `be sure to add \`${dir}\` to your PATH to be able to run the installed binaries`,
+    })
+}
+
+/** How Cargo's status lines name the package that has this ID in its records. */
+function titleOfRecord(id = ''): string {
+  const [, name, version, kind, url = ''] = /^(\S+) (\S+) \((\w+)\+(.*)\)$/.exec(id) ?? []
+  if (name === undefined) return 'unknown'
+  const source = kind === 'path' ? fileURLToPath(url) : kind === 'git' && url.replace(/(#\w{8})\w*$/, '$1')
+  return `${name} v${version}${source ? ` (${redact(source)})` : ''}`
 }

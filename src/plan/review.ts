@@ -14,7 +14,7 @@ import { prerequisites, type Unit } from '../unit/unit'
 import { cargoWorkspaceRoot, MANIFEST, manifestMentioning } from '../workspace/shape'
 import type { PlanContext } from './context'
 import type { Target } from './identity'
-import { profileName, type Project } from './project'
+import { profileName, profilesFor, type Project } from './project'
 
 /** Reviews Cargo's configuration. Call this before planning, which reads it. */
 export async function reviewConfiguration(project: Project, intent: Intent): Promise<void> {
@@ -46,6 +46,10 @@ export async function reviewPlan(
     const declared = tableAt(await manifestMentioning(session, top, /\bprofile\b/), 'profile')
     manifests.push(join(top, MANIFEST))
     all.push(await reviewProfiles(cargo, profile, declared))
+    if (options.asCargo) {
+      const subject = `\`${profile}\` profile [${profilesFor(cargo.config, options, intent, declared).description}]`
+      session.emit({ type: 'status', verb: 'Profile', subject, lasting: true })
+    }
     if (!isFetched(root)) all.push(await reviewOverrides(cargo, top, declared))
   }
   all.push(await reviewManifests(cargo, unique(manifests)))
