@@ -74,8 +74,7 @@ export async function askCargo(cargo: Cargo, args: string[], quiet: boolean): Pr
   const onLine = (line: string): void => {
     const [, verb, rest] = /^ +(Updating|Locking|Downloading|Downloaded|Adding|Removing|Blocking) (.*)/.exec(line) ?? []
     if (!verb || !rest) lines.push(line)
-    else if (verb !== 'Locking' && (!quiet || verb.startsWith('Download')))
-      session.emit({ type: 'status', verb, subject: redact(rest) })
+    else if (!quiet || verb.startsWith('Download')) session.emit({ type: 'status', verb, subject: redact(rest) })
   }
   // The last `--config` outranks all other settings.
   const lock = cargo.lockFile && lockElsewhere(cargo)

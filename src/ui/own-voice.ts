@@ -22,7 +22,8 @@ export class OwnVoice implements Voice {
     const { out, presentation } = this
     switch (event.type) {
       case 'status':
-        return out.status(event.verb, event.subject)
+        // Cargo's count of locked packages is only for those who expect Cargo's lines.
+        return event.verb === 'Locking' ? undefined : out.status(event.verb, event.subject)
       case 'unit-start':
         return announceUnit(out, presentation, event)
       case 'unit-end':
