@@ -30,7 +30,7 @@ export async function runBuild<T>(
   use: (build: Build) => Promise<T> | T,
 ): Promise<{ value: T; result: BuildResult }> {
   const stages = stageOptions(options)
-  const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false)
+  const log = new BuildLog(session, stages.report.format, stages.report.explain ?? false, options.asCargo ?? false)
   if (stages.run.rebuild || stages.run.rebuildAll || stages.report.timings) session.reader.unrepeatable()
   session.cache.dependOnEpoch()
   const job: Job = {

@@ -3,9 +3,9 @@ import { expect, test } from 'vitest'
 import { manifest, sandbox } from '../support/sandbox'
 
 const FILES = {
-  'Cargo.toml': manifest('app', '[dependencies]\ndep = { path = "dep" }\n[workspace]\n[profile.dev]\ndebug = false'),
-  'dep/Cargo.toml': manifest('dep'),
-  'dep/src/lib.rs': '',
+  'Cargo.toml': manifest('app', '[dependencies]\ndep = { path = "../dep" }\n[workspace]\n[profile.dev]\ndebug = false'),
+  '../dep/Cargo.toml': manifest('dep'),
+  '../dep/src/lib.rs': '',
   'src/main.rs': 'fn main() { let mut x = 1; println!("{x}"); }',
   'tests/aborts.rs': '#[test] fn t() { std::process::abort() }',
   'tests/fails.rs': '#[test] fn t() { panic!() }',
@@ -21,21 +21,22 @@ test('`tpkg cargo` says what Cargo says, also when a line is repeated', async ()
       .replace(/-[0-9a-f]{16}/g, '-HASH')
       .replace(/ in \d+\.\d\ds$/gm, ' in TIME')
       .replace(/^ +Units .*\n/m, '')
-  const agree = async (line: string) => {
+  const agree = async (line: string, cwd = '.') => {
     const [{ stderr }, expected] = await Promise.all([
-      ours.try(`cargo ${line}`, { env }),
-      theirs.execAsync('sh', ['-c', 'cargo "$@" 2>&1 >/dev/null || true', 'sh', ...line.split(' ')]),
+      ours.try(`cargo ${line}`, { env, cwd }),
+      theirs.execAsync('sh', ['-c', 'cargo "$@" 2>&1 >/dev/null || true', 'sh', ...line.split(' ')], { cwd }),
     ])
-    expect(general(stderr, ours.dir), line).toBe(general(expected, theirs.dir))
+    expect(general(stderr, ours.top), line).toBe(general(expected, theirs.top))
   }
   const write = (files: Record<string, string>) => [ours, theirs].forEach((ws) => ws.write(files))
 
   for (const line of ['check', 'check', 'check -q', 'run -- one', 'run -- two a:b', 'build --bin absent'])
     await agree(line)
+  await agree('check', 'src')
   write({ 'src/main.rs': 'fn main() {}' })
   await agree('test --no-fail-fast -p app')
   await agree('doc --no-deps')
-  for (let run = 0; run < 2; run++) await agree('install --path . --root root --debug')
+  for (let run = 0; run < 2; run++) await agree('install --path . --root root --debug --locked')
   write({ 'src/main.rs': 'use std::fs;\nfn main() { absent() }' })
   await agree('run')
   write({ 'build.rs': 'fn main() { println!("cargo:warning=mind"); eprintln!("why"); std::process::exit(2) }' })

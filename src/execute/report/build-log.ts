@@ -49,6 +49,8 @@ export class BuildLog {
     readonly format: MessageFormat,
     /** Also say why a unit's result is reused only by Cargo's rules. */
     private readonly explain: boolean,
+    /** Name files as Cargo does: from the workspace's root, or in full. */
+    private readonly asCargo: boolean,
   ) {
     this.tally = new MessageTally(format)
   }
@@ -85,7 +87,7 @@ export class BuildLog {
   message(unit: Unit, line: string): void {
     const message = parseMessage(line)
     if (!message || !this.tally.take(unit, message)) return
-    const rendered = relocate(message.rendered, (file) => displayPath(this.context, this.realPath(unit, file)))
+    const rendered = relocate(message.rendered, (file) => this.shownPath(unit, file))
     const { jsonDiagnostics, short, ansi } = this.format
     const isDuplicate = message.level !== 'note' && this.shownMessages.has(rendered)
     this.counts.add(unit, message, jsonDiagnostics ? 'json' : isDuplicate ? 'duplicate' : 'rendered')
@@ -179,6 +181,12 @@ export class BuildLog {
       fresh: count('fresh'),
       seconds,
     })
+  }
+
+  private shownPath(unit: Unit, file: string): string {
+    const path = this.realPath(unit, file)
+    if (!this.asCargo) return displayPath(this.context, path)
+    return unit.pkg.label === '.' && path === resolve(unit.pkg.anchor, file) ? file : path
   }
 
   private realPath({ pkg }: Unit, file: string): string {
