@@ -1,10 +1,9 @@
 /** Gives a command line to the real Cargo, or to one of its plug-ins. */
-import { closeSync, openSync, readFileSync, readSync } from 'node:fs'
+import { closeSync, openSync, readSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { delimiter, join, resolve } from 'node:path'
 import { isText, isTexts, parseJson, shaped } from '../base/shapes'
 import { isShim } from '../files/paths'
-import { usableShim } from '../files/shim'
 import { fingerprint } from '../files/stamps'
 import { isRunnable, realpathOf, statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
@@ -35,12 +34,7 @@ export async function handOver(args: string[], { plugIn }: HandOver): Promise<nu
     dirs.map((dir) => resolve(dir, name)).filter((path) => isRunnable(statOf(path)))
 
   // A plug-in is started directly. Cargo would set `CARGO` to itself, and the plug-in's builds would bypass tpkg.
-  const shim =
-    [process.argv[1] ?? '', ...find('cargo', searchPath).slice(0, 1)].map(realpathOf).find(isShim) ??
-    usableShim(
-      (path) => statOf(path) && readFileSync(path, 'utf8'),
-      (program) => find(program, searchPath).length > 0,
-    )
+  const shim = [process.argv[1] ?? '', ...find('cargo', searchPath).slice(0, 1)].map(realpathOf).find(isShim)
   const [own] =
     shim && plugIn ? find(plugIn.name, searchPath.includes(homeBin) ? searchPath : [homeBin, ...searchPath]) : []
   if (own && plugIn) return start(own, plugIn.args, { CARGO: shim })

@@ -8,7 +8,7 @@ import { isWithin } from '../files/paths'
 import type { Command } from '../os/operating-system'
 import { isFetched, type Located } from '../packages/located'
 import { runBuild } from '../pipeline/build'
-import { cargoForPrograms } from '../pipeline/cargo-variable'
+import { cargoForProgram } from '../pipeline/cargo-variable'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
 import { isForProgram, libraryDirsOf, runProgram, through, type ProgramResult } from '../pipeline/programs'
 import type { BuildResult } from '../pipeline/request'
@@ -128,7 +128,7 @@ async function commandFor({
   const { script } = (await scheduler.dependencyOutputs(unit)).own ?? {}
   const env = {
     ...(await project.cargo()).config.environment({ paths: true }),
-    CARGO: cargoForPrograms(buildContext),
+    CARGO: cargoForProgram(buildContext),
     ...crateEnvironment(unit, script),
   }
   if (dirs.length > 0) Object.assign(env, libraryPathEnvironment(buildContext, dirs))

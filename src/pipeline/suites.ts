@@ -13,7 +13,6 @@ import { isAtLeast } from '../toolchain/rustc'
 import { programAmong } from '../unit/file-names'
 import { linkedCrates, type CompileUnit } from '../unit/unit'
 import { withOwnCopy } from '../workcache/restore'
-import { cargoForPrograms } from './cargo-variable'
 import { libraryDirsOf, through } from './programs'
 
 export interface Suite extends TestRun {
@@ -37,7 +36,6 @@ async function programSuite({ scheduler, log, project }: Build, unit: CompileUni
   const dirs = [...artifacts.runtimePaths, ...libraryDirsOf(project, unit), buildContext.depsDir, unit.platform.libDir]
   const env = {
     ...buildContext.ambient,
-    CARGO: cargoForPrograms(buildContext),
     ...own,
     ...libraryPathEnvironment(buildContext, dirs),
     // tpkg sets this to compile a benchmark, and what the benchmark starts must not inherit it.
@@ -80,7 +78,6 @@ async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, t
   const dependencyOutputs = await scheduler.dependencyOutputs(unit)
   const libraryDirs = unique(linkedCrates(unit).flatMap((it) => libraryDirsOf(project, it)))
   const command = rustdocCommand(scheduler.buildContext, unit, dependencyOutputs, args, libraryDirs)
-  command.env = { ...command.env, CARGO: cargoForPrograms(scheduler.buildContext) }
   const artifacts = artifactsOf(unit, dependencyOutputs, {
     digests: [project.session.reader.digest(command.program)],
   })
