@@ -16,6 +16,8 @@ import type { FileOutput } from '../workcache/results'
 import type { Outcome } from '../workcache/work'
 import type { CheckoutState } from './inputs/checkout-state'
 import { searchDir, type ScriptOutput } from './script/directives'
+import type { OutDirs } from './script/out-dirs'
+import type { SourceLinks } from './source-paths/links'
 
 /** What a dependent needs of a unit: all its outputs, or just a library's metadata. */
 export interface Artifacts {
@@ -71,14 +73,12 @@ export interface BuildContext {
   checkout: string
   /** The directory that holds the user's sources. */
   projectDir: string
-  /** The directory below the project through which compiled code names other packages' files. */
-  sourceLinks: string
+  sourceLinks: SourceLinks
   checkoutState: CheckoutState
   cargoHome: string
   /** Cargo's `[env]` table, less the entries that are paths into the project. */
   envTable: Record<string, string>
-  /** The files and directories in the cached `OUT_DIR`s of this build. Keys cover those as a whole, so they are no inputs. */
-  scriptFiles: Set<string>
+  outDirs: OutDirs
   /** A program that rustc is run through. */
   wrapper: string | undefined
   /** A second wrapper, run inside the first, for the members of a Cargo workspace. */

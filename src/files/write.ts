@@ -36,6 +36,10 @@ export function temporaryBeside(path: string, stem = ''): string {
   return join(makeDir(dirname(path)), `${stem}.tpkg-tmp-${process.pid}-${randomName()}`)
 }
 
+export function isTemporary(name: string): boolean {
+  return TEMPORARY.test(name)
+}
+
 /** Removes the temporary files in `dir` whose process is gone. */
 export function sweepTemporaries(dir: string): void {
   for (const { name } of entriesOf(dir)) {
@@ -74,6 +78,10 @@ export function writeQuietly(path: string, data: string | Uint8Array): void {
 
 export function linkAtomically(path: string, target: string): void {
   replace(path, (temporary) => os.symlink(target, temporary))
+}
+
+export function hardLinkAtomically(path: string, file: string): void {
+  replace(path, (temporary) => os.hardLink(file, temporary))
 }
 
 /** Flags for a quick copy. Without `COPYFILE_EXCL` Node truncates the new file, which makes ext4 flush it to the disk. */

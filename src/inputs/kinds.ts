@@ -4,7 +4,7 @@
  */
 import { digestFile } from '../files/hash'
 import { fingerprint, type Stamp } from '../files/stamps'
-import { entriesOf, isRunnable, fileTypeOf, realpathOf, statOf, targetOf, type DirEntry } from '../files/status'
+import { entriesOf, fileTypeOf, isRunnable, realpathOf, statOf, targetOf, type DirEntry } from '../files/status'
 import type { Env } from '../os/operating-system'
 
 /** Something that work depends on. */
@@ -33,6 +33,11 @@ export const PATH_INPUTS = {
   size: (path: string): string => {
     const stats = statOf(path)
     return stats?.isFile() ? String(stats.size) : fileTypeOf(stats)
+  },
+  /** Which file it is, and when that was written. Unlike a stamp, this stays the same when a hard link is made. */
+  inode: (path: string): string => {
+    const stats = statOf(path)
+    return stats ? `${stats.dev} ${stats.ino} ${stats.size} ${stats.mtimeMs}` : 'none'
   },
   runnable: (path: string): string => String(isRunnable(statOf(path))),
   /** What a link points to; empty for anything else. */

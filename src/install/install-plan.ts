@@ -6,6 +6,7 @@ import { unique } from '../base/text'
 import { programFile } from '../execute/artifacts'
 import { contentName } from '../execute/rustc/prebuilt'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { filledForInstall } from '../execute/source-paths/fill'
 import { publicName } from '../unit/file-names'
 import { isMacro, isProgram, type CompileUnit, type PrebuiltUnit, type Unit } from '../unit/unit'
 import { stage, type CopySource } from '../workcache/restore'
@@ -110,7 +111,7 @@ export class InstallPlan {
     const named = (name: string): string => `${binDir('', this.triple)}/${publicName(unit, source.file.name, name)}`
     record.programs.push({
       link: named(unit.name),
-      file: this.put(record, named(`${unit.name}-${record.version}`), source),
+      file: this.put(record, named(`${unit.name}-${record.version}`), filledForInstall(unit, source)),
     })
   }
 
@@ -121,7 +122,7 @@ export class InstallPlan {
     const imported = await this.importedFile(unit)
     for (const source of asked && unit.type === 'compile' ? files.filter((it) => it !== imported) : []) {
       const name = publicName(unit as CompileUnit, source.file.name, unit.name)
-      if (name) this.put(record, `${dir}/${name}`, source)
+      if (name) this.put(record, `${dir}/${name}`, filledForInstall(unit as CompileUnit, source))
     }
     if (!imported) return
     const file = this.put(

@@ -44,8 +44,11 @@ export function clean(context: Context, options: CleanOptions): Promise<CleanRes
     const removed: string[] = []
     for (const [workspace, chosen] of sweeps) {
       // Any package may depend on a result that is bound to this checkout, so the markers of all of those are removed.
-      remove(checkoutStateDir(workspace))
-      removed.push(...(await removeBuilt(session, buildTree(workspace), chosen)))
+      const state = checkoutStateDir(workspace)
+      remove(state)
+      removed.push(
+        ...(await removeBuilt(session, buildTree(workspace), chosen)).filter((path) => !isWithin(path, state)),
+      )
     }
     return { removed }
   })

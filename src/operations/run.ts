@@ -1,17 +1,24 @@
 import { dirname, join, relative } from 'node:path'
 import { cancelled, TpkgError } from '../base/errors'
 import { quoted } from '../base/text'
-import type { Build } from '../pipeline/request'
-import { programFile } from '../execute/artifacts'
 import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
+import { shortHash } from '../files/hash'
 import { isWithin } from '../files/paths'
 import type { Command } from '../os/operating-system'
 import { isFetched, type Located } from '../packages/located'
 import { runBuild } from '../pipeline/build'
 import { cargoForProgram } from '../pipeline/cargo-variable'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
-import { isForProgram, libraryDirsOf, runProgram, through, type ProgramResult } from '../pipeline/programs'
-import type { BuildResult } from '../pipeline/request'
+import {
+  isForProgram,
+  libraryDirsOf,
+  programOf,
+  runProgram,
+  scriptLibraryDirs,
+  through,
+  type ProgramResult,
+} from '../pipeline/programs'
+import type { Build, BuildResult } from '../pipeline/request'
 import { withCache, type OperationContext } from '../pipeline/session'
 import { watching } from '../pipeline/watch'
 import { leaveNothing, type Target } from '../plan/identity'
@@ -72,10 +79,17 @@ function runOnce(context: OperationContext, options: RunOptions): Promise<RunRes
 }
 
 async function planProgram(planner: Planner, roots: Located[]): Promise<Target[]> {
-  const target = onlyProgram(roots, await planner.targets())
+  const targets = await planner.targets()
+  const program = onlyProgram(roots, targets)
   // A script or a remote package may be run from anywhere, and should leave nothing there.
-  if (target.root.file !== undefined || isFetched(target.root)) leaveNothing(target)
-  return [target]
+  if (program.root.file !== undefined || isFetched(program.root)) {
+    leaveNothing(program)
+    return [program]
+  }
+  return [
+    program,
+    ...targets.filter(({ unit }) => unit.cargoTarget && unit.kind === 'lib' && unit.pkg === program.unit.pkg),
+  ]
 }
 
 function onlyProgram(roots: Located[], targets: Target[]): Target {
@@ -98,30 +112,26 @@ function onlyProgram(roots: Located[], targets: Target[]): Target {
   )
 }
 
-async function commandFor({
-  project,
-  targets,
-  scheduler,
-  log,
-}: Build): Promise<{ command: Command; loadsDependencies: boolean }> {
+async function commandFor(build: Build): Promise<{ command: Command; loadsDependencies: boolean }> {
+  const { project, targets, scheduler } = build
   const { unit } = targets[0] as Target
   const loadsDependencies = linkedCrates(unit).some(isDylib)
   const { buildContext } = scheduler
   const { session } = buildContext
   const result = await scheduler.resultOf(unit)
-  const source = programFile(result)
+  const { source, placed } = (await programOf(build, unit)) ?? {}
   const name = (source && publicName(unit, source.file.name, unit.name)) ?? unit.name
-  let program = log.entries.get(unit.id)?.report.outputs.find((path) => path.endsWith(name))
+  let program = placed
   if (program && project.targetDir && isWithin(dirname(dirname(program)), session.cwd))
     program = relative(session.cwd, program)
   if (program === undefined && source) {
-    const cacheName = `${CACHE_DIRS.out}/program-${source.file.digest.slice(0, 16)}`
+    const cacheName = `${CACHE_DIRS.out}/program-${shortHash([source.file.digest, source.patch?.id])}`
     program = join(session.cache.directories.claim(cacheName), name)
     if (await restoreFile(session, source, program)) session.cache.directories.measure(cacheName)
   }
   const dynamic = loadsDependencies || unit.platform.rustflags.some((flag) => flag.includes('prefer-dynamic'))
   const dirs = [
-    ...result.runtimePaths,
+    ...scriptLibraryDirs(build, result),
     ...(loadsDependencies ? [buildContext.depsDir] : []),
     ...(dynamic || unit.cargoTarget ? [...libraryDirsOf(project, unit), unit.platform.libDir] : []),
   ]

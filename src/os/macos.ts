@@ -1,9 +1,21 @@
+import { closeSync, constants, openSync } from 'node:fs'
 import { join } from 'node:path'
+import { errno } from '../base/errors'
 import type { OperatingSystem } from './operating-system'
 import { unix } from './unix'
 
+const O_EXLOCK = 0x20
+
 export const macos: OperatingSystem = {
   ...unix,
+  tryFlock(path) {
+    try {
+      const descriptor = openSync(path, constants.O_CREAT | constants.O_RDWR | constants.O_NONBLOCK | O_EXLOCK)
+      return () => closeSync(descriptor)
+    } catch (error) {
+      return errno(error) === 'EAGAIN' ? undefined : () => undefined
+    }
+  },
   libraryFiles: (name) => [...unix.libraryFiles(name), `lib${name}.dylib`],
   libraryPath: {
     variable: 'DYLD_FALLBACK_LIBRARY_PATH',

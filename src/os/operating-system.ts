@@ -38,6 +38,11 @@ export interface OperatingSystem {
   replaceFile(from: string, to: string): void
   symlink(target: string, path: string): void
   hardLink(file: string, path: string): void
+  /**
+   * Takes the exclusive lock of `flock(2)`, which is Cargo's kind, and returns the way to give it up. Returns nothing if it is
+   * held. Where there is no such lock to be had, it counts as taken.
+   */
+  tryFlock(path: string): (() => void) | undefined
   /** Removes the file of a lock that this process holds, and calls `close` to give the lock up. */
   removeLock(path: string, close: () => void): void
 

@@ -74,6 +74,12 @@ export const unix: OperatingSystem = {
   },
   symlink: symlinkSync,
   hardLink: linkSync,
+  tryFlock(path) {
+    const descriptor = openSync(path, 'a')
+    // The lock belongs to the open file, so it outlasts the program that takes it.
+    const { status } = spawnSync('flock', ['-n', '3'], { stdio: ['ignore', 'ignore', 'ignore', descriptor] })
+    return status === 1 ? void closeSync(descriptor) : () => closeSync(descriptor)
+  },
   removeLock(path, closeLock) {
     rmSync(path, { force: true })
     closeLock()

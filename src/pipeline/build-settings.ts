@@ -6,9 +6,10 @@ import { once } from '../base/memo'
 import { variableName, type CargoConfig } from '../cargo/config'
 import { CheckoutState } from '../execute/inputs/checkout-state'
 import type { BuildSettings } from '../execute/schedule/scheduler'
+import { SourceLinks } from '../execute/source-paths/links'
 import { which } from '../inputs/lookup'
 import { isFetched, type Located } from '../packages/located'
-import { buildWorkspace, sourceLinksOf } from '../plan/context'
+import { sourceLinksOf } from '../plan/context'
 import type { Project } from '../plan/project'
 import { inheritedJobserver } from '../process/make-flags'
 import { engineSettings } from '../remote/settings'
@@ -21,14 +22,15 @@ export async function buildSettings(
   project: Project,
   roots: Located[],
   jobs: number | undefined,
-): Promise<Omit<BuildSettings, 'depsDir'>> {
+): Promise<Omit<BuildSettings, 'depsDir' | 'outDirs'>> {
   const { session, targetDir } = project
   const workspace = project.locator.workspaces.default
   const { toolchain, config } = await project.cargo()
-  const { host, requested } = await project.platforms()
-  for (const platform of [...requested, host]) requireStandardLibrary(session, platform)
+  const platforms = await project.platforms()
+  for (const platform of [...platforms.requested, platforms.host]) requireStandardLibrary(session, platform)
   if (jobs !== undefined && inheritedJobserver(session.reader.environment))
     session.emit({ type: 'warning', message: '--jobs is ignored, since the jobserver of a parent sets the limit' })
+  const checkoutState = checkoutStateOf(project, roots, toolchain.identity)
   return {
     session,
     toolchain,
@@ -37,10 +39,10 @@ export async function buildSettings(
     rustdoc: once(() => findRustdoc(session, toolchain, config)),
     cargoHome: config.home,
     envTable: config.environment({ paths: false }),
-    checkoutState: checkoutStateOf(project, roots, toolchain.identity),
+    checkoutState,
     checkout: targetDir?.dir ?? workspace,
     projectDir: targetDir?.project ?? (basename(workspace) === DOT_RUST ? dirname(workspace) : workspace),
-    sourceLinks: sourceLinksOf(project),
+    sourceLinks: new SourceLinks(session, sourceLinksOf(project, platforms), checkoutState),
     ambient: {
       ...config.environment({ paths: true }),
       ...toolchain.env,
@@ -89,9 +91,10 @@ function jobCount(setting: unknown = 'default'): number {
 }
 
 function checkoutStateOf(project: Project, roots: Located[], compiler: string): CheckoutState {
-  if (project.targetDir) return CheckoutState.inTargetDir(project.session, compiler, project.targetDir)
+  const { session, targetDir, runDir } = project
+  if (targetDir) return CheckoutState.inTargetDir(session, compiler, targetDir)
   const root = roots.find((it) => !isFetched(it))
-  if (!root) return CheckoutState.temporary(project.session, compiler)
-  if (root.file) return CheckoutState.forFile(project.session, compiler, root.file)
-  return CheckoutState.inWorkspace(project.session, compiler, buildWorkspace(project, root))
+  if (!root) return CheckoutState.temporary(session, compiler, runDir.profile)
+  if (root.file) return CheckoutState.forFile(session, compiler, runDir.profile, root.file)
+  return CheckoutState.inWorkspace(session, compiler, runDir)
 }

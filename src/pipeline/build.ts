@@ -3,6 +3,7 @@ import { isBuildFailure, TpkgError } from '../base/errors'
 import type { UnitResult } from '../execute/artifacts'
 import { BuildLog } from '../execute/report/build-log'
 import type { ScriptOutput } from '../execute/script/directives'
+import { OutDirTaken } from '../execute/script/out-dirs'
 import { installTargets, requireInstallable, type InstalledFiles } from '../install/install'
 import { isFetched, type Located } from '../packages/located'
 import { buildWorkspace } from '../plan/context'
@@ -75,7 +76,14 @@ async function runStages<T>(
     }
     const value = await use({ project, roots, targets, planner, scheduler, log, run, requireNoneDenied })
     return { value, result: await report(job, project, roots) }
+  } catch (error) {
+    if (error instanceof OutDirTaken) {
+      job.hasLostOutDir = true
+      job.session.reader.unrepeatable()
+    }
+    throw error
   } finally {
+    placer.close()
     await scheduler.close()
   }
 }

@@ -12,6 +12,7 @@ import { SINCE } from '../cargo/settings/table'
 import { programFile } from '../execute/artifacts'
 import { sourceOf as shownSourceOf } from '../execute/report/unit-facts'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { filledForInstall } from '../execute/source-paths/fill'
 import { shortHash } from '../files/hash'
 import { withLock } from '../files/lock'
 import { isConfined } from '../files/paths'
@@ -193,7 +194,7 @@ async function putInPlace(
         const owner = isThere ? titleOfRecord(records.ownerOf(basename(path))) : ''
         remembered(owners, owner, () => []).push(basename(path))
         session.emit({ type: 'status', verb: isThere ? 'Replacing' : 'Installing', subject: path })
-        await restoreFile(session, source, path)
+        await restoreFile(session, filledForInstall(unit, source), path)
       }
       const gone = options.noTrack ? [] : records.add(id, details, allPrograms)
       for (const name of gone.filter(isConfined)) rmSync(join(dir, name), { force: true })

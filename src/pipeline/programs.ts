@@ -1,5 +1,7 @@
 /** Runs the user's programs, for `run`, `test`, `bench`, `do` and `rustc`. */
 import { join } from 'node:path'
+import { programFile, type Artifacts } from '../execute/artifacts'
+import { filledForCheckout } from '../execute/source-paths/fill'
 import type { Context } from '../inputs/context'
 import type { Command } from '../os/operating-system'
 import type { Located } from '../packages/located'
@@ -7,11 +9,13 @@ import { namesPackage } from '../packages/words'
 import { outlineOf } from '../plan/cargo/front-end'
 import { openProject, type PlanOptions, type Project } from '../plan/project'
 import { runProcess, type Exit } from '../process/run'
-import { programsDirOf } from '../unit/file-names'
 import type { CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
+import type { CopySource } from '../workcache/restore'
 import { enclosingPackage } from '../workspace/shape'
 import type { ProgramOptions } from './options'
+import { runPathsOf } from './place/target-paths'
+import type { Build } from './request'
 
 export interface ProgramResult {
   /** The program's own; 128 plus the number of a signal that ended it. */
@@ -60,8 +64,24 @@ export async function isForProgram(session: Session, options: PlanOptions, word:
 }
 
 /** The directories, beside a placed program and above a test, in which it finds the shared libraries of its workspace. */
-export function libraryDirsOf({ targetDir }: Project, unit: CompileUnit): string[] {
-  const { platform, place } = unit
-  if (targetDir) return [join(targetDir.profileDir(platform), 'deps'), targetDir.profileDir(platform)]
-  return place ? [programsDirOf(unit, place)] : []
+export function libraryDirsOf({ runDir, targetDir }: Project, unit: CompileUnit): string[] {
+  if (!unit.place && !targetDir) return []
+  const dir = runDir.profileDir(unit.platform)
+  return unit.cargoTarget ? [join(dir, 'deps'), dir] : [runDir.packageDir(unit)]
+}
+
+/** The directories in which scripts have left shared libraries for a program, in the checkout if they have a copy there. */
+export function scriptLibraryDirs({ log }: Build, { runtimePaths }: Artifacts): string[] {
+  return runtimePaths.map((path) => log.withPlacedOutDirs(path))
+}
+
+/** A built program, with the patch that a copy of it needs, and the path from which it starts if it has been placed. */
+export async function programOf(
+  { project, scheduler }: Build,
+  unit: CompileUnit,
+): Promise<{ source: CopySource; placed: string | undefined } | undefined> {
+  const source = programFile(await scheduler.resultOf(unit))
+  if (!source) return undefined
+  const [placed] = unit.place ? runPathsOf(project.runDir, unit, source.file.name) : []
+  return { source: await filledForCheckout(scheduler.buildContext, unit, source), placed }
 }

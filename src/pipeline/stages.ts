@@ -7,6 +7,7 @@ import type { UnitResult } from '../execute/artifacts'
 import type { BuildLog } from '../execute/report/build-log'
 import { Scheduler } from '../execute/schedule/scheduler'
 import type { ScriptOutput } from '../execute/script/directives'
+import { OutDirs } from '../execute/script/out-dirs'
 import type { Located } from '../packages/located'
 import { findRoots } from '../packages/roots'
 import { buildWorkspace } from '../plan/context'
@@ -20,8 +21,9 @@ import type { Session } from '../workcache/cache'
 import { StoreMiss } from '../workcache/store'
 import { buildSettings } from './build-settings'
 import type { StageOptions } from './options'
-import { WorkspacePlacer, type Placer } from './place'
-import { TargetPlacer } from './place-as-cargo'
+import { TargetPlacer } from './place/in-target'
+import { WorkspacePlacer } from './place/in-workspace'
+import type { Placer } from './place/placer'
 import type { Build, BuildRequest, BuildResult } from './request'
 import { writeTimings } from './timings-page'
 import { askForUnusedExterns } from './warnings/unused-dependencies'
@@ -34,6 +36,8 @@ export interface Job {
   log: BuildLog
   /** The lasting events of planning, by their JSON. They are saved with the plan, and a resumed build emits them again. */
   lastingEvents: Map<string, TpkgEvent>
+  /** Set once another command has changed an `OUT_DIR` in the checkout. The build then keeps its own in the cache. */
+  hasLostOutDir?: boolean
   /** Carries out a package script's requests, such as `install_pkg`, which may take another build. */
   obeyScript: (project: Project, result: UnitResult, pkg: Located) => Promise<ScriptOutput>
 }
@@ -68,20 +72,22 @@ interface Runner extends Pick<Build, 'scheduler' | 'run'> {
 }
 
 export async function openRunner(
-  { session, stages, request, log }: Job,
+  job: Job,
   project: Project,
   roots: Located[],
   last: LastBuild | undefined,
 ): Promise<Runner> {
+  const { session, stages, request, log } = job
   const settings = await buildSettings(project, roots, stages.run.jobs)
   const cargo = await project.cargo()
   log.tally.warningLevel = warningLevel(cargo)
   const placer = project.targetDir
     ? new TargetPlacer(session, project.targetDir, cargo.config)
-    : new WorkspacePlacer(session)
+    : new WorkspacePlacer(session, project.runDir)
   // rustc generates all code again if a dependency's path changes. An editor's checks get a path of their own.
   const depsDir = session.cache.scratch.stableDir(`${settings.checkout} ${request.intent === 'check'}`, !!last)
-  const scheduler = new Scheduler({ ...settings, depsDir }, log, stages.run, placer.place, last)
+  const outDirs = new OutDirs(session, settings.checkoutState.kind !== 'temporary' && !job.hasLostOutDir)
+  const scheduler = new Scheduler({ ...settings, depsDir, outDirs }, log, stages.run, placer.place, last)
   return { scheduler, placer, run: (units) => scheduler.run(units).finally(() => placer.afterRun()) }
 }
 
@@ -112,9 +118,10 @@ export async function makePlan(
 export async function runPlan(
   { log }: Job,
   { scripts, targets }: Plan,
-  { run }: Runner,
+  { run, placer }: Runner,
   last: LastBuild | undefined,
 ): Promise<void> {
+  await placer.open()
   await run([...scripts, ...unitsOf(targets)])
   // A script whose result was lost has run again, and may have chosen other crates than the last plan has.
   if (last && scripts.some(({ id }) => log.entries.get(id)?.report.status === 'compiled')) throw new StoreMiss()

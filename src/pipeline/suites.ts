@@ -2,18 +2,18 @@
 import { relative } from 'node:path'
 import { unique } from '../base/text'
 import { configuredFlags } from '../cargo/platforms'
-import type { Build } from '../pipeline/request'
-import { artifactsOf, programFile } from '../execute/artifacts'
+import { artifactsOf } from '../execute/artifacts'
 import { crateEnvironment, libraryPathEnvironment, linkerArguments } from '../execute/rustc/arguments'
 import { rustdocCommand } from '../execute/rustc/rustdoc'
 import type { TestRun } from '../execute/test/passes'
 import { displayPath } from '../files/paths'
 import type { Command } from '../os/operating-system'
+import type { Build } from '../pipeline/request'
 import { isAtLeast } from '../toolchain/rustc'
 import { programAmong } from '../unit/file-names'
 import { linkedCrates, type CompileUnit } from '../unit/unit'
 import { withOwnCopy } from '../workcache/restore'
-import { libraryDirsOf, through } from './programs'
+import { libraryDirsOf, programOf, scriptLibraryDirs, through } from './programs'
 
 export interface Suite extends TestRun {
   title: string
@@ -25,15 +25,20 @@ export function suiteOf(build: Build, unit: CompileUnit, args: string[]): Promis
   return (unit.harness ? programSuite : docSuite)(build, unit, args)
 }
 
-async function programSuite({ scheduler, log, project }: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
+async function programSuite(build: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
+  const { scheduler, log, project } = build
   const { buildContext } = scheduler
   const { session } = buildContext
   const artifacts = await scheduler.resultOf(unit)
-  const program = programFile(artifacts)
-  const placed = programAmong(log.entries.get(unit.id)?.report.outputs ?? [])
-  const path = placed ?? program?.path ?? ''
+  const { source: program, placed } = (await programOf(build, unit)) ?? {}
+  const path = programAmong(log.entries.get(unit.id)?.report.outputs ?? []) ?? program?.path ?? ''
   const own = crateEnvironment(unit, (await scheduler.dependencyOutputs(unit)).own?.script)
-  const dirs = [...artifacts.runtimePaths, ...libraryDirsOf(project, unit), buildContext.depsDir, unit.platform.libDir]
+  const dirs = [
+    ...scriptLibraryDirs(build, artifacts),
+    ...libraryDirsOf(project, unit),
+    buildContext.depsDir,
+    unit.platform.libDir,
+  ]
   const env = {
     ...buildContext.ambient,
     ...own,

@@ -3,6 +3,7 @@ import type { Platforms } from '../cargo/platforms'
 import type { Intent } from '../cargo/selection'
 import type { ScriptOutput } from '../execute/script/directives'
 import type { Located } from '../packages/located'
+import { canPatchPrograms } from '../toolchain/platform'
 import type { ScriptUnit } from '../unit/unit'
 import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../workspace/layout'
 import type { Units } from './identity'
@@ -28,6 +29,7 @@ export function buildWorkspace({ locator }: Project, pkg: Located): string {
   return pkg.workspace ?? locator.workspaces.default
 }
 
-export function sourceLinksOf({ targetDir }: Project): string {
-  return targetDir ? TARGET_SOURCE_LINKS : SOURCE_LINKS
+/** The directory of links in the labels that are compiled. It is the same for every command, if placing can change it. */
+export function sourceLinksOf({ targetDir }: Project, { requested }: Platforms): string {
+  return targetDir && !requested.every(canPatchPrograms) ? TARGET_SOURCE_LINKS : SOURCE_LINKS
 }

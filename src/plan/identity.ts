@@ -12,7 +12,7 @@ import { shortName } from '../workspace/records'
 
 type Draft<T> = T extends Unit ? Omit<T, 'id'> : never
 
-export type SourceLocation = Pick<PackageInfo, 'anchor' | 'label' | 'local' | 'origin'> & { source: string }
+export type SourceLocation = Pick<PackageInfo, 'anchor' | 'label' | 'home' | 'local' | 'origin'> & { source: string }
 
 /** A unit that was asked for. */
 export interface Target {
@@ -106,6 +106,7 @@ export function localLocation(dir: string, home: string | undefined, name: strin
   return {
     anchor: near ? home : dir,
     label: near ? '.' : linkLabel(name),
+    home: home ?? dir,
     local: true,
     origin: { type: 'local', path: dir },
     source: '',

@@ -59,7 +59,7 @@ export class Planner {
         platforms,
         intent,
         named,
-        units: new Units(sourceLinksOf(project)),
+        units: new Units(sourceLinksOf(project, platforms)),
         ...hooks,
       },
       roots,

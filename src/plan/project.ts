@@ -12,7 +12,7 @@ import { SINCE } from '../cargo/settings/table'
 import { findCargoVersion, type CargoVersion } from '../cargo/version'
 import type { Table } from '../inputs/toml'
 import { Fetcher } from '../packages/fetcher'
-import type { Located } from '../packages/located'
+import { isFetched, type Located } from '../packages/located'
 import { Locator } from '../packages/locator'
 import { Sources } from '../packages/modules'
 import type { Finder } from '../packages/roots'
@@ -68,6 +68,8 @@ export interface Project extends Finder {
   platforms: () => Promise<Platforms>
   /** Where the files go if they are laid out as Cargo's. */
   targetDir?: TargetDir
+  /** Where programs start and scripts write: the `targetDir`, or else one like it in the workspace. */
+  runDir: TargetDir
 }
 
 /** Nothing is asked of rustc or Cargo until it is needed. A build that resumes has its compiler `known` already. */
@@ -99,6 +101,7 @@ export async function openProject(session: Session, given: PlanOptions, known?: 
     platforms,
     options,
     manifestDir,
+    runDir: TargetDir.inWorkspace(workspaces.default, profileDirName('dev')),
     registry: options.registry,
     sources: new Sources(session),
   }
@@ -134,6 +137,9 @@ export async function fitToRoots(project: Project, roots: Located[], intent: Int
     options.release = true
     checkOptions(options)
   }
+  const profile = profileDirName(profileName(options, intent))
+  const workspace = roots.find((root) => !isFetched(root))?.workspace ?? locator.workspaces.default
+  project.runDir = TargetDir.inWorkspace(workspace, profile)
   if (options.targetDir === undefined || !roots[0]) return
   if (!allCargo || options.targetDir === '') {
     throw new TpkgError('usage', '--target-dir takes a directory, and is for Cargo packages', {
@@ -141,9 +147,9 @@ export async function fitToRoots(project: Project, roots: Located[], intent: Int
     })
   }
   const top = await cargoWorkspaceRoot(session, roots[0].dir)
-  project.targetDir = new TargetDir(
+  project.runDir = project.targetDir = new TargetDir(
     resolve(session.cwd, options.targetDir),
-    profileDirName(profileName(options, intent)),
+    profile,
     top,
     buildLayoutOf(await project.cargo()),
   )

@@ -6,7 +6,6 @@ import { rootsOf } from '../execute/inputs/portability'
 import { usePrebuilt } from '../execute/rustc/prebuilt'
 import type { Finished } from '../execute/schedule/scheduler'
 import { isScriptRecord } from '../execute/script/run'
-import { addScriptFiles } from '../execute/script/script'
 import type { Unit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { sourceFiles, type DiscoveredInput } from '../workcache/inputs'
@@ -85,10 +84,12 @@ function relink({ cache }: Session, { stored, result }: SavedUnit, depsDir: stri
   return files.every((file) => cache.store.relink(file, `${depsDir}/${file.name}`, areLinked))
 }
 
-function provideScriptFiles(build: BuildContext, { stored, result }: SavedUnit): boolean {
-  if (!result.script || !isScriptRecord(stored?.value) || stored.value.cacheName === undefined) return true
-  const dir = build.session.cache.directories.find(stored.value.cacheName)
-  if (dir !== undefined) addScriptFiles(build, dir, stored.outputs)
+function provideScriptFiles({ session, outDirs }: BuildContext, { stored, result }: SavedUnit): boolean {
+  if (!result.script || !isScriptRecord(stored?.value) || stored.value.isLasting) return true
+  const { cacheName, contents } = stored.value
+  if (cacheName === undefined) return outDirs.addPlaced(result.script.outDir, { contents, outputs: stored.outputs })
+  const dir = session.cache.directories.find(cacheName)
+  if (dir !== undefined) outDirs.addCached(dir, stored.outputs)
   return dir !== undefined
 }
 

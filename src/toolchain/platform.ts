@@ -72,6 +72,11 @@ export function nativeCpu({ reader }: Session, flags: string[]): string | undefi
   return sha256(os.describeProcessor())
 }
 
+/** Whether a linked file may be changed. Apple's are signed, and MSVC's debug info has checksums. */
+export function canPatchPrograms(platform: Platform): boolean {
+  return !isApple(platform) && !platform.triple.endsWith('-msvc')
+}
+
 export function isApple({ triple }: Pick<Platform, 'triple'>): boolean {
   return triple.includes('-apple-')
 }

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path'
 import { libraryStem } from '../workspace/layout'
-import { isDylib, isMacro, isProgram, type CompileUnit, type Placement } from './unit'
+import { isDylib, isMacro, isProgram, links, type CompileUnit, type Placement } from './unit'
 
 /** The name under which an output is placed; `undefined` for one of no use to users. `program` is the name for a program. */
 export function publicName(unit: CompileUnit, file: string, program: string): string | undefined {
@@ -30,6 +30,11 @@ export function sharedLibraryName(unit: CompileUnit, file: string): string {
 
 export function plainSoname(crateName: string): string {
   return `-Clink-arg=-Wl,-soname,lib${crateName}.so`
+}
+
+/** Whether only compilers and tpkg use a unit's file. */
+export function isIntermediate(unit: CompileUnit, file: string): boolean {
+  return !links(unit) || isMacro(unit) || unit.kind === 'script' || /\.(rlib|rmeta)$/.test(file)
 }
 
 export function isSharedLibrary(file: string): boolean {

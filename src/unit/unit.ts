@@ -17,6 +17,8 @@ export interface PackageInfo {
   anchor: string
   /** What compiled code calls the anchor: `.`, or a link below the project. */
   label: string
+  /** For a local package, the root of its project, from which the label opens. */
+  home?: string
   /** Whether the user can edit the package, so that its warnings are shown and it may be compiled incrementally. */
   local: boolean
   /** Whether the package is one file, so that the rest of its directory does not belong to it. */

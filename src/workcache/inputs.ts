@@ -8,6 +8,7 @@ import { PATH_INPUTS, type Input, type PathKind } from '../inputs/kinds'
 import { findProgram } from '../inputs/lookup'
 import type { Reader } from '../inputs/reader'
 import { isTable } from '../inputs/toml'
+import { withoutPatch } from './patch'
 import type { Roots } from './roots'
 import { listTree, type TreeFilter } from './tree'
 
@@ -52,7 +53,7 @@ export type Computed = Record<string, () => string>
 export const CHECKOUT_MARKER = 'the checkout'
 
 /** Part of every key, local and remote. Raise it when the rules for finding inputs change, so that no older result is used. */
-export const KEY_FORMAT = 4
+export const KEY_FORMAT = 5
 
 /** Where the present values of inputs come from. */
 export interface World {
@@ -62,6 +63,8 @@ export interface World {
   computed: Computed
   /** Whether the work's `sourceFiles` are read as sources, so that a build can resume after they are edited. */
   tracksSources?: boolean
+  /** Whether a program that tpkg has placed counts as the stored one, whichever checkout's paths it was given. */
+  ignoresPatches?: boolean
 }
 
 export function actionKey(declared: Declared): ActionKey {
@@ -79,10 +82,11 @@ export function concealed(name: string, value: string | undefined): string {
 export function currentValue({ kind, name, filter }: Omit<DiscoveredInput, 'value'>, world: World): string {
   const { reader, roots, env, computed } = world
   switch (kind) {
-    case 'content':
-      return world.tracksSources && isSource({ kind, name })
-        ? reader.readSources(() => reader.digest(roots.path(name)))
-        : reader.digest(roots.path(name))
+    case 'content': {
+      const read = (): string => reader.digest(roots.path(name))
+      const digest = world.tracksSources && isSource({ kind, name }) ? reader.readSources(read) : read()
+      return world.ignoresPatches ? withoutPatch(digest) : digest
+    }
     case 'link':
       return sha256(reader.link(roots.path(name)))
     case 'realpath':

@@ -27,6 +27,8 @@ export function versionedDir(home: string): string {
 /** The folders of the cache, besides those of `CACHE_DIRS`. */
 export const Bucket = {
   Blobs: 'blobs',
+  /** An empty file for each rustc wrapper that has been seen to add coverage. */
+  Instrumenters: 'instrumenters',
   Locks: 'locks',
   /** The snapshots of commands, and V8's bytecode. */
   Snapshots: 'snapshots',

@@ -46,6 +46,7 @@ export interface Work {
   env?: (name: string) => string | undefined
   computed?: Computed
   tracksSources?: World['tracksSources']
+  ignoresPatches?: World['ignoresPatches']
   /** Checks the shape of a stored value. A result that fails the check is ignored. */
   isValue?: Guard<unknown>
   /** Names under which its history is kept: the first for this checkout, the rest for any. */
@@ -116,7 +117,14 @@ class Lookup<T> {
     const { reader, cache } = session
     this.key = actionKey(work.declared)
     const { roots = new Roots({}), env = (name: string) => reader.env(name), computed = {} } = work
-    this.world = { reader, roots, env, computed, tracksSources: work.tracksSources }
+    this.world = {
+      reader,
+      roots,
+      env,
+      computed,
+      tracksSources: work.tracksSources,
+      ignoresPatches: work.ignoresPatches,
+    }
     this.history = work.historyKeys?.[0] === undefined ? undefined : cache.results.history(work.historyKeys[0])
   }
 

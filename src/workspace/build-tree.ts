@@ -84,3 +84,7 @@ export async function removeBuilt(
 export function builtFiles(top: string): BuiltFile[] {
   return Object.values(read(top))
 }
+
+export function builtPaths(top: string): string[] {
+  return Object.keys(read(top)).map((path) => join(top, path))
+}

@@ -10,8 +10,8 @@ export const DOT_RUST = '.rust'
 /** Where, below a project, links to the sources of its dependencies are kept; compiled code names files through them. */
 export const SOURCE_LINKS = `${DOT_RUST}/sources`
 
-/** The same, in Cargo's target directory. */
-export const TARGET_SOURCE_LINKS = 'target/tpkg-sources'
+/** The same, under `tpkg cargo`. It has the same length, so that it can replace the other in a linked file. */
+export const TARGET_SOURCE_LINKS = 'target/source'
 
 /** The top of the files that builds leave in a workspace. */
 export function buildTree(workspace: string): string {
@@ -22,7 +22,7 @@ export function buildDir(workspace: string, triple: string, id = ''): string {
   return join(workspace, 'build', triple, id)
 }
 
-/** Where a workspace keeps what serves its own checkout only: markers of results, and the `OUT_DIR` of some scripts. */
+/** Where a workspace keeps what serves its own checkout only: a `target` directory of tpkg's own. */
 export function checkoutStateDir(workspace: string): string {
   return join(workspace, 'build', '.tpkg')
 }

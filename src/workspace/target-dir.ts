@@ -1,9 +1,10 @@
-/** Cargo's target directory, in which `tpkg cargo` and `--target-dir` leave their files. */
+/** A directory with Cargo's layout: that of `tpkg cargo` and `--target-dir`, or one that tpkg's own commands keep out of sight. */
 import { join } from 'node:path'
 import { entriesOf } from '../files/status'
 import { writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
 import { fingerprintDir, unitDir, type BuildLayout } from './build-layout'
+import { checkoutStateDir } from './layout'
 
 const CACHE_TAG =
   'Signature: 8a477f597d28d172789f06886806bc55\n# This directory holds build results, which backups can leave out.\n'
@@ -18,10 +19,14 @@ export class TargetDir {
     readonly dir: string,
     /** The name of the profile's directory, such as `debug`. */
     readonly profile: string,
-    /** The root of the Cargo workspace that is built in it. */
+    /** The root of the workspace that is built in it. */
     readonly project: string,
     readonly layout: BuildLayout,
   ) {}
+
+  static inWorkspace(workspace: string, profile: string): TargetDir {
+    return new TargetDir(join(checkoutStateDir(workspace), 'target'), profile, workspace, 'flat')
+  }
 
   /** A platform has a directory of its own only if `--target` named it. */
   platformDir({ target, triple }: { target?: string; triple: string }): string {
@@ -30,6 +35,11 @@ export class TargetDir {
 
   profileDir(platform: { target?: string; triple: string }): string {
     return join(this.platformDir(platform), this.profile)
+  }
+
+  /** The directory of a plain package's programs. Unlike a Cargo workspace's, they may have the names of another's. */
+  packageDir({ platform, pkg }: UnitPlace): string {
+    return join(this.profileDir(platform), 'packages', pkg.id)
   }
 
   /** The directory of one unit, which `hash` tells from the others of its package. */

@@ -81,7 +81,7 @@ describe.each(KINDS)('%s', (kind) => {
       std::fs::OpenOptions::new().create(true).write(true).mode(0o755).open(out.join("tool")).unwrap();`
     const { ws, run } = project(kind, prints('env!("OUT_DIR")'), { script })
     const { out } = await run()
-    fs.rmSync(join(ws.cache, 'v1/out'), { recursive: true })
+    fs.rmSync(out, { recursive: true })
     expect(await run()).toMatchObject({ out, ran: [], compiled: [] })
     expect([ws.list(out), fs.readlinkSync(`${out}/link`), fs.statSync(`${out}/tool`).mode & 0o100]).toEqual([
       ['empty', 'link', 'tool'],

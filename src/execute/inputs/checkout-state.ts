@@ -13,45 +13,49 @@ import type { Session } from '../../workcache/cache'
 import { CHECKOUT_MARKER } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
 import { CACHE_DIRS } from '../../workcache/settings'
-import { checkoutStateDir, ensureWorkspace } from '../../workspace/layout'
-import type { TargetDir } from '../../workspace/target-dir'
+import { ensureWorkspace } from '../../workspace/layout'
+import { TargetDir } from '../../workspace/target-dir'
 
 export class CheckoutState {
+  readonly dir: string
+
   private constructor(
     private readonly session: Session,
     private readonly compiler: string,
-    readonly dir: string,
+    /** Where it is: in Cargo's target directory, in a workspace, in the cache, or nowhere once the command has ended. */
+    readonly kind: 'target' | 'workspace' | 'cache' | 'temporary',
+    readonly tree: TargetDir,
     private readonly prepare: () => void = () => undefined,
-    /** Set if the state is part of Cargo's target directory. */
-    readonly targetDir?: TargetDir,
-  ) {}
+  ) {
+    this.dir = tree.dir
+  }
 
-  static inTargetDir(session: Session, compiler: string, targetDir: TargetDir): CheckoutState {
-    return new CheckoutState(session, compiler, targetDir.dir, undefined, targetDir)
+  static inTargetDir(session: Session, compiler: string, tree: TargetDir): CheckoutState {
+    return new CheckoutState(session, compiler, 'target', tree)
   }
 
   /** The state of the packages that are built in a workspace. A read-only workspace gets temporary state. */
-  static inWorkspace(session: Session, compiler: string, workspace: string): CheckoutState {
-    const dir = checkoutStateDir(workspace)
-    if (!canCreate(dir)) return CheckoutState.temporary(session, compiler)
-    return new CheckoutState(session, compiler, dir, () => ensureWorkspace(workspace))
+  static inWorkspace(session: Session, compiler: string, tree: TargetDir): CheckoutState {
+    if (!canCreate(tree.dir)) return CheckoutState.temporary(session, compiler, tree.profile)
+    return new CheckoutState(session, compiler, 'workspace', tree, () => ensureWorkspace(tree.project))
   }
 
   /** A single source file leaves nothing beside itself, so its state is kept in the cache. */
-  static forFile(session: Session, compiler: string, file: string): CheckoutState {
+  static forFile(session: Session, compiler: string, profile: string, file: string): CheckoutState {
     const cacheName = `${CACHE_DIRS.checkouts}/${shortHash(file)}`
     const { dir, directories } = session.cache
-    return new CheckoutState(session, compiler, join(dir, cacheName), () => directories.claim(cacheName))
+    const tree = treeIn(join(dir, cacheName), profile)
+    return new CheckoutState(session, compiler, 'cache', tree, () => directories.claim(cacheName))
   }
 
   /** State that ends with the command, as for a fetched package, which has no checkout. */
-  static temporary(session: Session, compiler: string): CheckoutState {
-    return new CheckoutState(session, compiler, session.cache.scratch.freePath())
+  static temporary(session: Session, compiler: string, profile: string): CheckoutState {
+    return new CheckoutState(session, compiler, 'temporary', treeIn(session.cache.scratch.freePath(), profile))
   }
 
   /** Names one configuration of a unit. The checkout has one marker, and so one valid result, for each name. */
   nameOf({ id, pkg, platform }: Unit): string {
-    return shortHash([id, pkg.dir, platform.rustflags, this.compiler, this.targetDir?.profile])
+    return shortHash([id, pkg.dir, platform.rustflags, this.compiler, this.tree.profile])
   }
 
   /** The digest of the unit's marker. A bound result is valid only if it recorded this value. */
@@ -92,10 +96,14 @@ export class CheckoutState {
   }
 
   markerFile(unit: Unit): string {
-    if (!this.targetDir) return join(this.dir, 'markers', this.nameOf(unit))
+    if (this.kind !== 'target') return join(this.dir, 'markers', this.nameOf(unit))
     // In the fingerprint directory, every form of `cargo clean` removes the marker along with the package's files.
-    return join(this.targetDir.fingerprintDir(unit, this.nameOf(unit)), 'tpkg')
+    return join(this.tree.fingerprintDir(unit, this.nameOf(unit)), 'tpkg')
   }
+}
+
+function treeIn(top: string, profile: string): TargetDir {
+  return new TargetDir(join(top, 'target'), profile, top, 'flat')
 }
 
 function canCreate(dir: string): boolean {

@@ -1,9 +1,18 @@
 /** Finds the parts of a compiled file that only a debugger reads. */
+import { readSync } from 'node:fs'
+
 export type Range = [start: number, end: number]
 export type Read = (at: number, length: number) => Buffer
 
 const LETTER_D = 0x64
 const MACH_O = { magic: 0xfeedfacf, symbols: 0x2, segment: 0x19 }
+
+export function readerOf(fd: number, size: number): Read {
+  return (at, length) => {
+    const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(length, size - at)))
+    return buffer.subarray(0, readSync(fd, buffer, 0, buffer.length, at))
+  }
+}
 
 export function isArchive(read: Read): boolean {
   return read(0, 8).toString('latin1') === '!<arch>\n'
@@ -28,15 +37,24 @@ export function debugRanges(read: Read, size: number): Range[] {
   }
 }
 
+/** The sections that hold the strings of debug info, if this is a 64-bit little-endian ELF file. */
+export function debugStringRanges(read: Read): Range[] | undefined {
+  const header = read(0, 64)
+  return isElf(header) ? elfDebugRanges(read, 0, header, ['.debug_str', '.debug_line_str']) : undefined
+}
+
+function isElf(header: Buffer): boolean {
+  return header.length === 64 && header.toString('latin1', 0, 6) === '\x7fELF\x02\x01'
+}
+
 function objectDebugRanges(read: Read, base: number): Range[] {
   const header = read(base, 64)
   if (header.length < 64) return []
-  const isElf = header.toString('latin1', 0, 6) === '\x7fELF\x02\x01'
-  if (!isElf && header.readUInt32LE(0) !== MACH_O.magic) return []
-  return (isElf ? elfDebugRanges : machODebugRanges)(read, base, header).sort((a, b) => a[0] - b[0])
+  if (!isElf(header) && header.readUInt32LE(0) !== MACH_O.magic) return []
+  return (isElf(header) ? elfDebugRanges : machODebugRanges)(read, base, header).sort((a, b) => a[0] - b[0])
 }
 
-function elfDebugRanges(read: Read, base: number, header: Buffer): Range[] {
+function elfDebugRanges(read: Read, base: number, header: Buffer, prefixes = ['.debug_']): Range[] {
   const count = header.readUInt16LE(60)
   if (count === 0) return []
   const table = read(base + Number(header.readBigUInt64LE(40)), count * 64)
@@ -49,8 +67,8 @@ function elfDebugRanges(read: Read, base: number, header: Buffer): Range[] {
   const ranges: Range[] = []
   for (let index = 0; index < count; index++) {
     const name = table.readUInt32LE(index * 64)
-    if (names[name + 1] === LETTER_D && names.toString('latin1', name, name + 7) === '.debug_')
-      ranges.push(rangeOf(index))
+    const beginsWith = (prefix: string): boolean => names.toString('latin1', name, name + prefix.length) === prefix
+    if (names[name + 1] === LETTER_D && prefixes.some(beginsWith)) ranges.push(rangeOf(index))
   }
   return ranges
 }

@@ -1,7 +1,7 @@
 /** Finds out whether an output has an absolute path baked into it. */
 import { closeSync, openSync, readSync } from 'node:fs'
 import { once } from '../../base/memo'
-import { debugRanges, isArchive, type Range, type Read } from './debug-ranges'
+import { debugRanges, isArchive, readerOf, type Range } from './debug-ranges'
 
 const PIECE = 1 << 18
 const LONGEST_PATH = 4096
@@ -18,10 +18,7 @@ export function embeddedPaths<T extends Needle>(file: string, size: number, need
   if (needles.length === 0) return []
   const fd = openSync(file, 'r')
   try {
-    const read: Read = (at, length) => {
-      const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(length, size - at)))
-      return buffer.subarray(0, readSync(fd, buffer, 0, buffer.length, at))
-    }
+    const read = readerOf(fd, size)
     // Listing an archive's thousands of sections is slower than searching all of it, so it is searched first.
     const candidates = isArchive(read) ? search(fd, [[0, size]], needles) : needles
     if (candidates.length === 0) return []

@@ -191,7 +191,7 @@ class TraceRecorder {
   }
 
   private isAccountedOutput(path: string): boolean {
-    return this.work.build.scriptFiles.has(path) || !lstatOf(path)
+    return this.work.build.outDirs.files.has(path) || !lstatOf(path)
   }
 
   private recordLook(path: string, access: Access): void {

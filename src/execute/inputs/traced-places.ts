@@ -11,7 +11,7 @@ import type { BuildContext } from '../artifacts'
 
 /**
  * `covered`: the key already accounts for the path, or it cannot affect a result. `kernel`: a file in `/proc` or `/sys`.
- * `own`: the work's own directory. `scriptOutput`: another script's directory in the cache.
+ * `own`: the work's own directory. `scriptOutput`: what another script has made.
  * `temporary`: the system's temporary directory. `toolState`: where tools keep caches of their own. `ordinary`: anything else.
  */
 export type Place = 'covered' | 'kernel' | 'own' | 'scriptOutput' | 'temporary' | 'toolState' | 'ordinary'
@@ -48,6 +48,7 @@ export class Places {
     const dirs = [
       ...Object.values(roots.dirs),
       ...this.temporary,
+      ownDir ?? '/',
       reader.env('PWD') ?? '/',
       reader.env('OLDPWD') ?? '/',
     ]
@@ -62,6 +63,7 @@ export class Places {
     if (this.ownDir !== undefined && isWithin(path, this.ownDir)) return 'own'
     if (this.alwaysThere.has(path) && !access.events.has('listing')) return 'covered'
     if (byToolchain && (this.isCompiler(path) || isLabel(path))) return 'covered'
+    if (this.build.outDirs.files.has(path)) return 'scriptOutput'
     if (isWithin(path, cache.dir)) {
       if (isWithin(path, `${cache.dir}/${CACHE_DIRS.out}`)) return 'scriptOutput'
       const isInput =

@@ -1,18 +1,20 @@
 /** Keeps a record of one operation's units, and tells the caller what happens to them. */
-import { isAbsolute, join, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import { isBuildFailure, withFacts, type TpkgError } from '../../base/errors'
 import type { Executor, UnitReport } from '../../base/events'
 import { displayPath } from '../../files/paths'
 import type { Context } from '../../inputs/context'
 import { nameOf, type Unit } from '../../unit/unit'
+import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
 import type { UnitResult } from '../artifacts'
 import type { ScriptOutput } from '../script/directives'
+import { PLACEHOLDER_START } from '../source-paths/placeholder'
 import { cargoArtifact, cargoDiagnostic, cargoScriptRun } from './cargo-messages'
 import { parseMessage, relocate, scriptWarning, shortForm } from './diagnostics'
 import { MessageCounts } from './message-counts'
-import { MessageTally } from './message-tally'
 import type { MessageFormat } from './message-format'
+import { MessageTally } from './message-tally'
 import { factsOf } from './unit-facts'
 
 export interface UnitRecord {
@@ -30,11 +32,15 @@ export interface Placed {
   written: boolean
 }
 
+const LABEL = new RegExp(`(${SOURCE_LINKS}|${TARGET_SOURCE_LINKS})/[\\w.+-]+`, 'g')
+
 export class BuildLog {
   readonly entries = new Map<string, UnitRecord>()
   /** By label, the real directory. A label is the name under which compiled code refers to a package's sources. */
   readonly labels = new Map<string, string>()
   readonly tally: MessageTally
+  /** By an `OUT_DIR` in the cache, its copy in the checkout. */
+  private readonly placedOutDirs = new Map<string, string>()
   private readonly began = process.uptime()
   private readonly starts = new Map<string, number>()
   private readonly ends = new Map<string, number>()
@@ -84,7 +90,8 @@ export class BuildLog {
   }
 
   /** Reports a diagnostic. One that two units share, as a library and its test do, is shown once. */
-  message(unit: Unit, line: string): void {
+  message(unit: Unit, given: string): void {
+    const line = this.withRealPaths(given)
     const message = parseMessage(line)
     if (!message || !this.tally.take(unit, message)) return
     const rendered = relocate(message.rendered, (file) => this.shownPath(unit, file))
@@ -97,9 +104,10 @@ export class BuildLog {
       const text = short ? shortForm(message, rendered) : rendered
       return this.context.emit({ type: 'diagnostic', unit: nameOf(unit), level: message.level, rendered: text })
     }
-    const long = ansi ? message.rendered : stripVTControlCharacters(message.rendered)
+    const asCargo = relocate(message.rendered, (file) => this.cargosPath(unit, file))
+    const long = ansi ? asCargo : stripVTControlCharacters(asCargo)
     const json = cargoDiagnostic(unit, line, short ? shortForm(message, long) : long, (file) =>
-      this.realPath(unit, file),
+      this.cargosPath(unit, file),
     )
     this.context.emit({ type: 'cargo-message', message: json })
   }
@@ -119,7 +127,8 @@ export class BuildLog {
   }
 
   finished(unit: Unit, result: Pick<UnitResult, 'outcome' | 'script' | 'unobserved'>, placed: Placed): void {
-    const { outcome } = result
+    const { outcome, script } = result
+    if (script && placed.paths[0] !== undefined) this.placedOutDirs.set(script.outDir, placed.paths[0])
     const earlier = this.entries.get(unit.id)
     // A build that restarts after cache damage sees its earlier units again, and must not report them twice.
     if (!outcome || (earlier && outcome.from !== 'run' && !placed.written)) return
@@ -158,8 +167,16 @@ export class BuildLog {
     this.context.emit({ type: 'unit-end', id: unit.id, unit: report, ...(messages && { messages }) })
     if (!this.format.json) return
     if (unit.type === 'compile') this.context.emit({ type: 'cargo-message', message: cargoArtifact(unit, report) })
-    else if (result.script)
-      this.context.emit({ type: 'cargo-message', message: cargoScriptRun(unit, result.script, placed.paths[0]) })
+    else if (script)
+      this.context.emit({
+        type: 'cargo-message',
+        message: cargoScriptRun(unit, script, (text) => this.withPlacedOutDirs(text)),
+      })
+  }
+
+  /** `text` with each `OUT_DIR` in the cache replaced by its copy in the checkout. */
+  withPlacedOutDirs(text: string): string {
+    return [...this.placedOutDirs].reduce((now, [cached, placed]) => now.replaceAll(cached, () => placed), text)
   }
 
   /** In the order of planning, which does not vary from run to run. */
@@ -184,16 +201,17 @@ export class BuildLog {
   }
 
   private shownPath(unit: Unit, file: string): string {
-    const path = this.realPath(unit, file)
-    if (!this.asCargo) return displayPath(this.context, path)
-    return unit.pkg.label === '.' && path === resolve(unit.pkg.anchor, file) ? file : path
+    return this.asCargo ? this.cargosPath(unit, file) : displayPath(this.context, resolve(unit.pkg.anchor, file))
   }
 
-  private realPath({ pkg }: Unit, file: string): string {
-    if (isAbsolute(file)) return file
-    const parts = file.split('/')
-    const dir = this.labels.get(parts.slice(0, 3).join('/'))
-    return dir === undefined ? resolve(pkg.anchor, file) : join(dir, ...parts.slice(3))
+  /** Cargo names a file of the workspace relative to its root, and any other by its full path. */
+  private cargosPath({ pkg }: Unit, file: string): string {
+    return pkg.label === '.' && !file.startsWith(PLACEHOLDER_START) ? file : resolve(pkg.anchor, file)
+  }
+
+  /** A line of rustc's JSON, with the real directories in place of their labels. */
+  private withRealPaths(line: string): string {
+    return line.replace(LABEL, (label) => JSON.stringify(this.labels.get(label) ?? label).slice(1, -1))
   }
 }
 

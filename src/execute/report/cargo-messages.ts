@@ -3,7 +3,6 @@ import { join } from 'node:path'
 import type { UnitReport } from '../../base/events'
 import { programAmong } from '../../unit/file-names'
 import { isProgram, type CompileUnit, type Unit } from '../../unit/unit'
-import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
 import type { ScriptOutput } from '../script/directives'
 
 type CargoMessage = Record<string, unknown>
@@ -25,20 +24,16 @@ function about({ pkg, kind, name, crateName, crateTypes, source, edition, cargoT
   return { package_id: pkg.spec, manifest_path: join(pkg.dir, 'Cargo.toml'), target }
 }
 
-/** As in Cargo, a file of the project is named relative to it, and any other by its absolute path. */
 export function cargoDiagnostic(
   unit: CompileUnit,
   line: string,
   rendered: string,
-  realPath: (file: string) => string,
+  rename: (file: string) => string,
 ): CargoMessage {
   const message: unknown = JSON.parse(line, (key, value: unknown) => {
     if (typeof value !== 'string') return value
     if (key === 'rendered') return rendered
-    return key === 'file_name' &&
-      (unit.pkg.label !== '.' || [SOURCE_LINKS, TARGET_SOURCE_LINKS].some((dir) => value.startsWith(dir)))
-      ? realPath(value)
-      : value
+    return key === 'file_name' ? rename(value) : value
   })
   return { reason: 'compiler-message', ...about(unit), message }
 }
@@ -71,16 +66,16 @@ export function cargoArtifact(unit: CompileUnit, { outputs, status }: UnitReport
 export function cargoScriptRun(
   { pkg }: Unit,
   { libraries, searchPaths, cfgs, env, outDir }: ScriptOutput,
-  /** A lasting copy of the script's `OUT_DIR`, if there is one. */
-  copy: string | undefined,
+  /** Replaces the `OUT_DIR`s in a text by those that tools are to use. */
+  placed: (text: string) => string,
 ): CargoMessage {
   return {
     reason: 'build-script-executed',
     package_id: pkg.spec,
     linked_libs: libraries,
-    linked_paths: searchPaths,
+    linked_paths: searchPaths.map(placed),
     cfgs,
-    env: Object.entries(env),
-    out_dir: copy ?? outDir,
+    env: Object.entries(env).map(([name, value]) => [name, placed(value)]),
+    out_dir: placed(outDir),
   }
 }

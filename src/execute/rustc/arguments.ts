@@ -1,12 +1,13 @@
 /** The arguments and variables that rustc and rustdoc get for a unit. */
 import { delimiter, join, relative } from 'node:path'
 import { unique } from '../../base/text'
+import { isWithin } from '../../files/paths'
 import { homeDir } from '../../inputs/lookup'
 import { os } from '../../os'
 import type { Env } from '../../os/operating-system'
 import { isApple, isElf } from '../../toolchain/platform'
 import { sharedLibraryName } from '../../unit/file-names'
-import { isProgram, isRustLibrary, links, type CompileUnit, type ScriptUnit } from '../../unit/unit'
+import { isProgram, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
 import type { Artifacts, BuildContext, DependencyOutputs } from '../artifacts'
 import type { ScriptOutput } from '../script/directives'
 
@@ -26,6 +27,8 @@ export function toolVariables({ session }: BuildContext, withLinker: boolean): E
 
 /** The crate's root file, as seen from `anchor`: its package's own, or the mirror of that. */
 export function sourceArgument({ pkg, source }: CompileUnit, anchor = pkg.anchor): string {
+  // A manifest may give a full path, as trybuild's do, and rustc's messages then have to show that.
+  if (!isWithin(source, pkg.anchor)) return source
   const path = relative(pkg.anchor, source)
   // Only an absolute path is remapped to the package's label.
   if (pkg.label !== '.') return join(anchor, path)
@@ -131,37 +134,6 @@ function packedDebugInfo(flag: string): string {
 export function externArguments({ depsDir }: BuildContext, { deps }: DependencyOutputs): string[] {
   const externs = deps.flatMap(([{ name }, { library }]) => (name && library ? ['--extern', `${name}=${library}`] : []))
   return ['-L', `dependency=${depsDir}`, ...externs]
-}
-
-/** What compiled code calls a script's output directory. */
-export function outDirLabel({ sourceLinks }: BuildContext, { pkg, id }: ScriptUnit): string {
-  return `${sourceLinks}/${pkg.id.replaceAll('/', '-')}-out-${id}`
-}
-
-/** Takes every absolute path out of what rustc writes. Where prefixes overlap, the later one wins. */
-export function remapArguments(
-  build: BuildContext,
-  unit: CompileUnit,
-  { own }: DependencyOutputs,
-  anchor: string,
-): string[] {
-  const generated =
-    unit.script && own?.script ? [`--remap-path-prefix=${own.script.outDir}=${outDirLabel(build, unit.script)}`] : []
-  // A script runs in its package's directory, and may open a file by the name that `file!()` gives.
-  const label = unit.kind === 'script' && unit.pkg.dir === unit.pkg.anchor ? '.' : unit.pkg.label
-  return unique([unit.pkg.anchor, anchor])
-    .map((dir) => `--remap-path-prefix=${dir}=${label}`)
-    .concat(generated)
-}
-
-/** Whether the user's own flags rename a directory above the package, so that the rest of its path stays in the output. */
-export function isRemappedFromAbove({ platform, pkg }: CompileUnit): boolean {
-  const { rustflags } = platform
-  return rustflags.some((flag, i) => {
-    const mapping = rustflags[i - 1] === '--remap-path-prefix' ? flag : /^--remap-path-prefix=(.*)/s.exec(flag)?.[1]
-    const from = mapping?.slice(0, mapping.lastIndexOf('='))
-    return from !== undefined && from !== pkg.anchor && pkg.anchor.startsWith(from)
-  })
 }
 
 /** The variables that a crate is compiled with, and that its programs and tests are run with. */

@@ -16,7 +16,9 @@ import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
-import { externArguments, libraryPathEnvironment, remapArguments, sourceArgument } from './arguments'
+import { isInstrumentedByWrapper, requireNoRemappedCoverage } from '../source-paths/full-paths'
+import { remapArguments } from '../source-paths/remap'
+import { externArguments, libraryPathEnvironment, sourceArgument } from './arguments'
 import { parseDepInfo } from './dep-info'
 import { descriptiveInputs } from './descriptive-variables'
 import { IncrementalState } from './incremental'
@@ -98,6 +100,7 @@ export class CompileRun {
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
       const { exit, trace } =
         (await this.runRemotely(rustc, recorder, places)) ?? (await this.runHere(rustc, recorder, places, outputs))
+      if (unit.pkg.local) build.outDirs.requireUnchanged()
       view?.forget(trace)
       if (exit.code !== 0) {
         if (mayNeedView && ManifestView.isMissed(build, unit, trace, rustc.messages)) return undefined
@@ -159,7 +162,7 @@ export class CompileRun {
     const args = [
       sourceArgument(unit, anchor),
       // These come first, so that the user's own remapping wins.
-      ...remapArguments(build, unit, dependencyOutputs, anchor),
+      ...remapArguments(this.prepared, anchor),
       ...this.prepared.args,
       ...[`-Cmetadata=${unit.id}`, `-Cextra-filename=-${unit.id}`, '--out-dir', out],
       ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
@@ -176,6 +179,16 @@ export class CompileRun {
       cwd: anchor,
       env,
     }
+  }
+
+  private recordFullPaths(recorder: Recorder, outputs: string[]): void {
+    const { build, unit, command, keepsFullPaths, dependencyOutputs, roots } = this.prepared
+    requireNoRemappedCoverage(this.prepared, outputs)
+    if (!keepsFullPaths) return
+    for (const root of ['root', ...roots.mentionedIn(dependencyOutputs.own?.script?.outDir ?? '')])
+      recorder.dependOnPathOf(root)
+    // What the wrapper adds depends on settings that it reads unseen, so coverage tools count on `clean` to forget this.
+    if (isInstrumentedByWrapper(build, unit, command)) build.checkoutState.bind(unit, recorder)
   }
 
   /** Records what rustc read, and stores what it wrote. */
@@ -218,9 +231,16 @@ export class CompileRun {
     for (const name of descriptiveInputs(unit, seen, unobserved === undefined)) recorder.env(name)
     const byCargoRules = unobserved !== undefined && applyCargoRules(compiled)
 
+    this.recordFullPaths(
+      recorder,
+      made.filter((name) => !name.endsWith('.rmeta')).map((name) => join(out, name)),
+    )
+
     // An absolute path reaches an output only through a macro, a script, a variable or the linker. Source names are remapped.
     const exposed = inherited.reachesMacro || links(unit) || read.variables.length > 0 || unit.script !== undefined
-    const suspects = exposed ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : [])] : []
+    const suspects = exposed
+      ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : links(unit) ? ['build'] : [])]
+      : []
     const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined
     const embedding = made
       .filter((name) => !isInDebugBundle(name))

@@ -27,6 +27,7 @@ import {
 import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
+import { isCompilerItself, needsFullPaths } from '../source-paths/full-paths'
 import {
   crateEnvironment,
   isCfgArgument,
@@ -49,6 +50,7 @@ export class Compilation {
   readonly ambient: Env
   readonly command: string[]
   readonly isCompilerItself: boolean
+  readonly keepsFullPaths: boolean
   linker: NativeTool | undefined
   readonly copies = new Map<string, string>()
   private readonly inputs: Promise<DiscoveredInput[]>
@@ -74,7 +76,8 @@ export class Compilation {
     this.command = [wrapper, driver ?? (unit.pkg.member ? build.workspaceWrapper : undefined), toolchain.rustc].filter(
       (it) => it !== undefined,
     )
-    this.isCompilerItself = this.command.join() === join(toolchain.sysroot, 'bin', 'rustc')
+    this.isCompilerItself = isCompilerItself(build, this.command)
+    this.keepsFullPaths = needsFullPaths(build, unit, this.command)
   }
 
   async result(): Promise<UnitResult> {
@@ -187,7 +190,8 @@ export class Compilation {
     return {
       compiler: [toolchain.identity, ...this.command.slice(0, -1).map((path) => session.reader.digest(path))].join(),
       flags: [sourceArgument(unit), ...this.args].map((arg) => (isCfgArgument(arg) ? arg : roots.encode(arg))),
-      '(identity)': [unit.id, unit.pkg.label, unit.script ? build.sourceLinks : ''],
+      '(identity)': [unit.id, unit.pkg.label, unit.script ? build.sourceLinks.compiledAs : ''],
+      'the naming of sources': this.keepsFullPaths ? 'in full' : undefined,
       tracing: String(build.observing),
       linker: linker?.identity,
       processor: cpu,

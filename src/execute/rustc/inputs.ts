@@ -12,7 +12,7 @@ import type { Artifacts, BuildContext } from '../artifacts'
 import { isForeign, onlyLocatesIncludes } from '../inputs/portability'
 import { limitSharing, SCRIPT_WATCHES } from '../inputs/unobserved'
 import { libraryFiles, searchDir } from '../script/directives'
-import { isRemappedFromAbove, runPathArguments } from './arguments'
+import { runPathArguments } from './arguments'
 import { parseLinkerInputs, type DepInfo } from './dep-info'
 
 export interface Compiled {
@@ -51,7 +51,7 @@ export function discoverInputs(
   const sources = once(() => sourceFiles.map((path) => (statOf(path)?.isFile() ? readFileSync(path, 'utf8') : '')))
 
   // What a script wrote is in the key already, as a whole.
-  for (const path of depInfo.files.filter((it) => !build.scriptFiles.has(normalize(it)))) {
+  for (const path of depInfo.files.filter((it) => !build.outDirs.files.has(normalize(it)))) {
     if (isForeign(roots, path)) recorder.dependOnPathOf('root')
     recorder.content(path)
     if (!statOf(absolute(path))) recorder.overtaken()
@@ -146,7 +146,6 @@ function recordNative(
 /** Records the files that flags point at, and the paths that flags put in the output. */
 function recordFlags({ unit, recorder, roots }: Compiled): void {
   const { rustflags, target, libDir } = unit.platform
-  if (isRemappedFromAbove(unit)) recorder.dependOnPathOf('root')
   if (links(unit) && runPathArguments(unit).length > 0) recorder.dependOnPathOf('sysroot')
   const externs = valuesOf(rustflags, '--extern').flatMap((it) => /[^=]=(.*)/.exec(it)?.[1] ?? [])
   for (const path of [...valuesOf(rustflags, '@'), ...externs]) recordPath(recorder, roots, path)

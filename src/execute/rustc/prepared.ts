@@ -18,6 +18,8 @@ export interface Prepared {
   command: string[]
   /** Whether rustc runs with no wrapper or shim, which could still change an output after rustc has reported it. */
   isCompilerItself: boolean
+  /** Whether the outputs name the sources by their full paths, and so serve only while those stay where they are. */
+  keepsFullPaths: boolean
   args: string[]
   /** The crate's own variables. */
   env: Record<string, string>

@@ -23,10 +23,10 @@ import {
 } from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import type { BuildLog, Placed } from '../report/build-log'
-import { outDirLabel } from '../rustc/arguments'
 import { Compilation } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
+import { outDirLabel } from '../source-paths/remap'
 import { JobSlots } from './job-slots'
 import { criticalPaths } from './priorities'
 import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
@@ -44,7 +44,7 @@ export interface SchedulerOptions {
 /** What a scheduler is given. It adds the rest of the build's context itself. */
 export type BuildSettings = Omit<
   BuildContext,
-  'nativeTools' | 'linkedFiles' | 'scriptFiles' | 'systemValues' | 'observing' | 'tracer' | 'tracksSources'
+  'nativeTools' | 'linkedFiles' | 'systemValues' | 'observing' | 'tracer' | 'tracksSources'
 > & {
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
@@ -97,7 +97,12 @@ export class Scheduler {
     private readonly log: BuildLog,
     private readonly options: SchedulerOptions,
     /** Puts a finished unit's files where the user sees them. `before` is where the resumed build put them. */
-    private readonly place: (unit: CompileUnit | ScriptUnit, result: UnitResult, before?: string[]) => Promise<Placed>,
+    private readonly place: (
+      build: BuildContext,
+      unit: CompileUnit | ScriptUnit,
+      result: UnitResult,
+      before?: string[],
+    ) => Promise<Placed>,
     private readonly earlier: EarlierUnits | undefined,
   ) {
     const { session, toolchain } = build
@@ -110,7 +115,6 @@ export class Scheduler {
       ...build,
       nativeTools,
       linkedFiles: new Map(),
-      scriptFiles: new Set(),
       systemValues: new Map(),
       observing: whyNot === undefined,
       tracer,
@@ -260,7 +264,7 @@ export class Scheduler {
     if (unit.type === 'prebuilt') return usePrebuilt(build, unit)
     const conclude = async (result: UnitResult): Promise<UnitResult> => {
       this.takeIn(unit, result)
-      const placed = await this.place(unit, result, this.earlier?.placedBefore(unit))
+      const placed = await this.place(build, unit, result, this.earlier?.placedBefore(unit))
       said.placed = placed.paths
       this.log.finished(unit, result, placed)
       return result
@@ -285,7 +289,7 @@ export class Scheduler {
     for (const { file } of files) build.linkedFiles.set(file.name, file)
     if (unit.type !== 'compile' || !stdout) return
     // What a macro prints is passed on as Cargo does it, unless stdout is tpkg's own.
-    const stream = unit.emit === 'pretty' || build.checkoutState.targetDir ? 'stdout' : 'stderr'
+    const stream = unit.emit === 'pretty' || build.checkoutState.kind === 'target' ? 'stdout' : 'stderr'
     build.session.emit({ type: 'output', stream, text: stdout })
   }
 

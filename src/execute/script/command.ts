@@ -1,5 +1,6 @@
 /** How a script is started: its program, its variables and its `OUT_DIR`. */
-import { join } from 'node:path'
+import { join, relative } from 'node:path'
+import { shortHash } from '../../files/hash'
 import type { Command } from '../../os/operating-system'
 import type { ScriptUnit } from '../../unit/unit'
 import { unitDir } from '../../workspace/build-layout'
@@ -7,16 +8,28 @@ import type { BuildContext, DependencyOutputs, UnitResult } from '../artifacts'
 import { libraryPathEnvironment } from '../rustc/arguments'
 
 /** An `OUT_DIR` below `top`. Some scripts look at the names of the directories above it, so those are as under Cargo. */
-export function outDirIn(top: string, { pkg, env, platform, layout }: ScriptUnit, suffix: string): string {
-  const profile = join(top, 'target', platform.target ? platform.triple : '', env.PROFILE ?? 'debug')
-  return join(unitDir(layout, profile, pkg.id.replaceAll('/', '-'), suffix), 'out')
+export function outDirIn(top: string, { checkoutState }: BuildContext, unit: ScriptUnit): string {
+  const { tree } = checkoutState
+  return outDirBelow(join(top, 'target', relative(tree.dir, tree.profileDir(unit.platform))), unit, unit.id)
 }
 
-/** The `OUT_DIR` of a script that runs in the checkout. As under Cargo, it keeps its files from one run to the next. */
-export function checkoutOutDir({ checkoutState }: BuildContext, unit: ScriptUnit): string {
-  const { targetDir, dir } = checkoutState
-  const name = checkoutState.nameOf(unit)
-  return targetDir ? join(targetDir.unitDir(unit, name), 'out') : outDirIn(dir, unit, name)
+/** A script's `OUT_DIR` in the checkout. Its name is the same in every checkout, and differs between compilers and flags. */
+export function checkoutOutDir({ checkoutState, toolchain }: BuildContext, unit: ScriptUnit): string {
+  const flags = unit.platform.rustflags.map((flag) => flag.replaceAll(unit.pkg.anchor, ''))
+  return outDirBelow(
+    checkoutState.tree.profileDir(unit.platform),
+    unit,
+    shortHash([unit.id, toolchain.identity, flags]),
+  )
+}
+
+function outDirBelow(profileDir: string, { pkg, layout }: ScriptUnit, hash: string): string {
+  return join(unitDir(layout, profileDir, pkg.id.replaceAll('/', '-'), hash), 'out')
+}
+
+/** Whether the script's result belongs in the checkout, and not in the cache. */
+export function writesToCheckout({ outDirs }: BuildContext, { pkg }: ScriptUnit): boolean {
+  return pkg.local && outDirs.areInCheckout
 }
 
 export function dependencyVariables({ deps }: DependencyOutputs): Record<string, string> {

@@ -83,12 +83,20 @@ export class ScriptInputs {
     private readonly unit: ScriptUnit,
     private readonly roots: Roots,
     private readonly recorder: Recorder,
+    /** Whether `OUT_DIR` keeps its files from one run to the next. */
+    private readonly isLasting: boolean,
   ) {
     this.bystander = build.session.reader.bystander()
   }
 
-  static async open(build: BuildContext, unit: ScriptUnit, roots: Roots, recorder: Recorder): Promise<ScriptInputs> {
-    const inputs = new ScriptInputs(build, unit, roots, recorder)
+  static async open(
+    build: BuildContext,
+    unit: ScriptUnit,
+    roots: Roots,
+    recorder: Recorder,
+    isLasting: boolean,
+  ): Promise<ScriptInputs> {
+    const inputs = new ScriptInputs(build, unit, roots, recorder, isLasting)
     const { dir, local } = unit.pkg
     if (!local || !build.session.watching || typeof (await build.tracer()) !== 'string') return inputs
     for (const name of listTree(inputs.bystander, dir, await packageFiles(build, unit.pkg))) {
@@ -131,7 +139,7 @@ export class ScriptInputs {
     const events = paths.get(path)?.events
     const isNew = stats.mtimeMs + clockSlack(stats) > recorder.startedAt
     if (!isWithin(path, outDir)) return events?.has('written') === true && isNew
-    if (isWithin(path, build.checkoutState.dir)) return isNew
+    if (this.isLasting) return isNew
     // Bindings are often made from headers that were just put in `OUT_DIR`. The trace has what those came from.
     if (!local && observed && (stats.isDirectory() || events?.has('content'))) return false
     // The script may leave an existing file alone, and so settle down, but only in an `OUT_DIR` that lasts.

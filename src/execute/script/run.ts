@@ -3,7 +3,6 @@ import { isAbsolute, join } from 'node:path'
 import { outputLines, TpkgError, withFacts } from '../../base/errors'
 import { isText, isTexts, optional, shaped } from '../../base/shapes'
 import { shortHash } from '../../files/hash'
-import { withLock } from '../../files/lock'
 import { isWithin } from '../../files/paths'
 import { lstatOf, targetOf, walk } from '../../files/status'
 import { makeDir, randomName } from '../../files/write'
@@ -11,16 +10,16 @@ import { describeExit, runProcess, type Exit } from '../../process/run'
 import type { Trace } from '../../toolchain/trace-log'
 import type { ScriptUnit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
-import type { Output } from '../../workcache/results'
+import { filesOf, type Output } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
-import { Bucket, CACHE_DIRS } from '../../workcache/settings'
+import { CACHE_DIRS } from '../../workcache/settings'
 import type { BuildContext, DependencyOutputs, JobserverAccess, JobSlot } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace, type Observation } from '../inputs/traced-paths'
 import { isRepeatedIn } from '../inputs/traced-variables'
 import { limitSharing, probesSystem, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { scriptWarning } from '../report/diagnostics'
-import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand } from './command'
+import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand, writesToCheckout } from './command'
 import { directiveLines, namesPath, parseScriptOutput, type ScriptOutput } from './directives'
 import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
 import { removeProbeLeftovers } from './probes'
@@ -33,6 +32,8 @@ export interface ScriptRecord {
   contents: string
   /** The cache directory that holds the files. If absent, they are in the checkout. */
   cacheName?: string
+  /** Set if they are only there, and were not stored. */
+  isLasting?: true
   /** Why the tracer did not see all that the script read, if it did not. */
   unobserved?: string
 }
@@ -73,18 +74,35 @@ export class ScriptRun {
     const programInputs = dependencyOutputs.own?.outcome?.inputs ?? []
     if (programInputs.some(({ kind, name }) => kind === 'root' && name === 'root')) recorder.dependOnPathOf('root')
     const isBlind = typeof (await build.tracer()) === 'string'
-    const cached = (unit.pkg.local && isBlind) || checkoutState.runsHere(unit) ? undefined : await this.inCache()
-    return cached ?? this.inCheckout()
+    if ((unit.pkg.local && isBlind) || checkoutState.runsHere(unit)) return this.inLastingDir()
+    return writesToCheckout(build, unit) ? this.inCheckout() : ((await this.inCache()) ?? this.inLastingDir())
   }
 
+  /** Runs in an emptied directory of the checkout, and stores the files for other checkouts. */
   private inCheckout(): Promise<ScriptRecord> {
     const { build, unit, recorder } = this
-    const { cache, reader } = build.session
     const outDir = checkoutOutDir(build, unit)
-    const lock = join(cache.dir, Bucket.Locks, `out-${shortHash(outDir)}`)
-    return withLock(lock, build.session, `the script of \`${unit.pkg.id}\``, async () => {
+    return build.outDirs.change(outDir, async () => {
       build.checkoutState.create()
-      const ended = await this.execute(makeDir(outDir))
+      const ended = await this.execute(build.outDirs.empty(outDir))
+      const { unobserved, written } = await this.conclude(ended, outDir)
+      const outputs = await recorder.outputTree(outDir)
+      if (this.embedsOwnPath(outDir, outputs, written)) recorder.dependOnPathOf('build')
+      const contents = shortHash(outputs)
+      for (const { name, digest } of filesOf({ outputs })) build.session.reader.wrote(join(outDir, name), digest)
+      build.outDirs.record(outDir, contents)
+      return { lines: this.portable(ended.lines), contents, unobserved }
+    })
+  }
+
+  /** Runs in a directory of the checkout that keeps its files from one run to the next, as under Cargo. */
+  private inLastingDir(): Promise<ScriptRecord> {
+    const { build, unit, recorder } = this
+    const { reader } = build.session
+    const outDir = checkoutOutDir(build, unit)
+    return build.outDirs.change(outDir, async () => {
+      build.checkoutState.create()
+      const ended = await this.execute(build.outDirs.disown(outDir), true)
       // With files left from its last run, the script may skip work, so its trace may lack reads.
       ended.trace.gap ??= "it needs Cargo's layout around `OUT_DIR`"
       const { unobserved } = await this.conclude(ended, outDir)
@@ -96,7 +114,7 @@ export class ScriptRun {
         recorder.content(path, true)
         return [name, reader.digest(path)]
       })
-      return { lines: this.portable(ended.lines), contents: shortHash(contents), unobserved }
+      return { lines: this.portable(ended.lines), contents: shortHash(contents), unobserved, isLasting: true }
     })
   }
 
@@ -108,7 +126,7 @@ export class ScriptRun {
     const dir = directories.claim(trial)
     let cacheName: string | undefined
     try {
-      const ended = await this.execute(makeDir(outDirIn(dir, unit, unit.id)))
+      const ended = await this.execute(makeDir(outDirIn(dir, build, unit)))
       if (looksAbove(ended.trace, dir, ended.output.outDir)) {
         build.checkoutState.runHereFromNowOn(unit)
         return undefined
@@ -131,14 +149,15 @@ export class ScriptRun {
     }
   }
 
-  private async execute(outDir: string): Promise<Ended> {
+  private async execute(outDir: string, isLasting = false): Promise<Ended> {
     const { build, unit, dependencyOutputs, jobSlot, roots, recorder } = this
     const command = scriptCommand(build, unit, dependencyOutputs, outDir)
-    const inputs = await ScriptInputs.open(build, unit, roots, recorder)
+    const inputs = await ScriptInputs.open(build, unit, roots, recorder, isLasting)
     const recording = await startRecording(build, recorder, 'script')
     const { env, descriptors } = (this.jobserver ??= jobSlot.start(recorder.reason))
     const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
     const exit = await runProcess(build.session, traced, { descriptors })
+    if (unit.pkg.local) build.outDirs.requireUnchanged()
     const lines = directiveLines(exit.stdout)
     return {
       program: command.program,

@@ -1,5 +1,4 @@
 /** Runs a package's script, unless the workcache has what it printed and wrote. */
-import { join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { once } from '../../base/memo'
 import { sha256 } from '../../files/hash'
@@ -8,7 +7,6 @@ import { randomName } from '../../files/write'
 import type { ScriptUnit } from '../../unit/unit'
 import { CHECKOUT_MARKER, type DiscoveredInput } from '../../workcache/inputs'
 import { restoreTree } from '../../workcache/restore'
-import type { Output } from '../../workcache/results'
 import { runWork, type Outcome, type Work } from '../../workcache/work'
 import {
   allReady,
@@ -22,7 +20,7 @@ import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
 import { scriptWarning } from '../report/diagnostics'
-import { checkoutOutDir, dependencyVariables, outDirIn } from './command'
+import { checkoutOutDir, dependencyVariables, outDirIn, writesToCheckout } from './command'
 import { beyondLimits, limitWarnings, parseScriptOutput, searchDir } from './directives'
 import { scriptKeyInputs } from './inputs'
 import { isScriptRecord, ScriptRun, type ScriptRecord } from './run'
@@ -77,7 +75,8 @@ export async function runScript(
     shared: true,
     isValue: isScriptRecord,
     declared: {
-      layout: unit.layout,
+      layout: [unit.layout, writesToCheckout(build, unit) ? 'in the checkout' : 'in the cache'],
+      profile: checkoutState.tree.profile,
       ...(await scriptKeyInputs(build, unit, dependencyOutputs, roots)),
       ...declaredVariables(env, roots),
     },
@@ -91,7 +90,7 @@ export async function runScript(
     new ScriptRun(build, unit, dependencyOutputs, jobSlot, roots, recorder).run(),
   )
   const { lines, contents } = outcome.value
-  const { outDir, restored } = provideOutDir(build, unit, outcome)
+  const { outDir, restored } = await provideOutDir(build, unit, outcome)
   const script = parseScriptOutput(
     lines.map((line) => roots.decode(line)),
     outDir,
@@ -118,26 +117,29 @@ export async function runScript(
   }
 }
 
-/** Says where the script's files are, and starts to restore them if they belong in the cache. */
-function provideOutDir(
+/** Says where the script's files are, and restores them. Those in the cache may take until `restored` to arrive. */
+async function provideOutDir(
   build: BuildContext,
   unit: ScriptUnit,
   outcome: Outcome<ScriptRecord>,
-): { outDir: string; restored?: Promise<unknown> } {
-  const { session } = build
+): Promise<{ outDir: string; restored?: Promise<unknown> }> {
+  const { session, outDirs } = build
   const { directories } = session.cache
-  const { cacheName } = outcome.value
-  if (cacheName === undefined) return { outDir: checkoutOutDir(build, unit) }
+  const { cacheName, isLasting, contents } = outcome.value
+  if (cacheName === undefined) {
+    const outDir = checkoutOutDir(build, unit)
+    if (isLasting) return { outDir }
+    await outcome.ready
+    build.checkoutState.create()
+    await outDirs.restore(outDir, { contents, outputs: outcome.outputs })
+    return { outDir }
+  }
   const dir = directories.use(cacheName)
-  addScriptFiles(build, dir, outcome.outputs)
+  outDirs.addCached(dir, outcome.outputs)
   const restored = outcome.ready.then(() =>
     directories.provide(cacheName, (empty) => restoreTree(session, outcome, empty)),
   )
-  return { outDir: outDirIn(dir, unit, unit.id), restored }
-}
-
-export function addScriptFiles({ scriptFiles }: BuildContext, dir: string, outputs: Output[]): void {
-  for (const { type, name } of outputs) if (type !== 'link') scriptFiles.add(join(dir, name))
+  return { outDir: outDirIn(dir, build, unit), restored }
 }
 
 /** Changes whenever Cargo would have run the script again, and so would have compiled again all that depends on it. */

@@ -82,6 +82,7 @@ export async function runUnlessPassed(
     env: (name) => run.env[name] ?? build.ambient[name] ?? session.reader.env(name),
     computed: { ...computedInputs(build, unit, ''), [ALL_VARIABLES]: () => allVariables(build) },
     isValue: isPrinted,
+    ignoresPatches: true,
     shared: true,
     isConfidential: async (inputs) => (await artifacts.isConfidential()) || readsIgnoredFile(session, roots, inputs),
   }

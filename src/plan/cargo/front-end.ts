@@ -228,6 +228,11 @@ function choose({ intent, named, project: { options } }: PlanContext, selected: 
   const all = selectTargets(selected, intent, options, named.size > 1)
   if (intent !== 'install' && intent !== 'run') return all
   const programs = all.filter(({ target }) => kindOfTarget(target) !== 'lib')
+  // Cargo builds a package's library for `run` too, unless a flag or `default-run` names the program.
+  if (!hasTargetFlags(options) && intent === 'run' && programs.length === 1)
+    return all.filter(
+      ({ pkg, target }) => pkg === programs[0]?.pkg && (!pkg.default_run || target === programs[0].target),
+    )
   if (!hasTargetFlags(options)) return programs.length > 0 || intent === 'run' ? programs : all
   // `install --lib` means the library too.
   const onlyLib = intent === 'install' && programs.length === 0 && (options.lib || named.size === 1)

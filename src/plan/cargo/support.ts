@@ -1,7 +1,7 @@
 /** Refuses the plans that `tpkg cargo` must hand to Cargo, where only the plan can show that. */
 import { unsupported } from '../../base/errors'
 import { hasFeatureFlags } from '../../cargo/features'
-import type { Metadata } from '../../cargo/model'
+import { kindOfTarget, type Metadata } from '../../cargo/model'
 import { needsDevDependencies } from '../../cargo/selection'
 import { warningLevel } from '../../cargo/warning-level'
 import { isFetched } from '../../packages/located'
@@ -15,14 +15,15 @@ export function requireSupport(
 ): void {
   const { options, targetDir } = project
   const outsider = selected.find(({ id }) => !metadata.members.includes(id))
-  const defaults = candidates.filter(({ pkg, target }) => pkg.default_run === target.name)
+  const programs = candidates.filter(({ target }) => kindOfTarget(target) !== 'lib')
+  const defaults = programs.filter(({ pkg, target }) => pkg.default_run === target.name)
 
   if (outsider && (hasFeatureFlags(options) || needsDevDependencies(intent, options)))
     throw unsupported(`these flags for \`${outsider.name}\`, which is no member`)
   // Cargo takes the clone for a local package, while tpkg compiles it with its lints off.
   if (intent === 'install' && isFetched(root) && root.registry === undefined && warningLevel(cargo) === 'deny')
     throw unsupported('`build.warnings = "deny"` for a repository')
-  if (intent === 'run' && candidates.length > 1 && defaults.length !== 1)
+  if (intent === 'run' && programs.length > 1 && defaults.length !== 1)
     throw unsupported('a choice among several programs')
   if (intent !== 'install' && targetDir && targetDir.project !== metadata.root)
     throw unsupported('the shape of this workspace')

@@ -228,7 +228,8 @@ function targetEnvironment(context: PlanContext, node: Node, { selected }: Graph
   if (selected && (kind === 'test' || kind === 'bench')) {
     const dir = programsDir(context, node, selected.workspace)
     const suffix = platforms.target.cfgs.has('windows') ? '.exe' : ''
-    for (const bin of targetsOf(pkg, 'bin')) env[`CARGO_BIN_EXE_${bin.name}`] = join(dir, bin.name + suffix)
+    for (const bin of targetsOf(pkg, 'bin'))
+      env[`CARGO_BIN_EXE_${bin.name}`] = join(project.runDir.profileDir(node.platform), bin.name + suffix)
     env.CARGO_TARGET_TMPDIR = join(project.targetDir?.platformDir(node.platform) ?? dir, 'tmp')
   }
   if (kind === 'bench' && !project.options.asCargo)

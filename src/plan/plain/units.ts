@@ -104,7 +104,8 @@ export class PlainUnits {
       ...(crate.kind === 'bench' ? benchEnvironment(project.session, crateName) : {}),
     } as Record<string, string>
     if (crate.kind === 'bin' || crate.kind === 'example') env.CARGO_BIN_NAME = crate.name
-    for (const program of node.programs) env[`CARGO_BIN_EXE_${program}`] = join(place.dir, program)
+    const programsDir = project.runDir.packageDir({ pkg: info, platform: this.platform(node) })
+    for (const program of node.programs) env[`CARGO_BIN_EXE_${program}`] = join(programsDir, program)
     if (crate.asInCargo && (crate.kind === 'test' || crate.kind === 'bench'))
       env.CARGO_TARGET_TMPDIR = join(place.dir, 'tmp')
 

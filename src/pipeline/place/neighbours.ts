@@ -3,14 +3,15 @@
  * layout each package has a directory, which therefore gets links to those neighbours.
  */
 import { basename, dirname, join, relative } from 'node:path'
-import { remembered } from '../base/memo'
-import { dependenciesFirst } from '../base/order'
-import { unique } from '../base/text'
-import type { Scheduler } from '../execute/schedule/scheduler'
-import { isWithin } from '../files/paths'
-import { linkAtomically } from '../files/write'
-import type { Target } from '../plan/identity'
-import { isSharedLibrary, programsDirOf, publicName } from '../unit/file-names'
+import { remembered } from '../../base/memo'
+import { dependenciesFirst } from '../../base/order'
+import { unique } from '../../base/text'
+import type { Scheduler } from '../../execute/schedule/scheduler'
+import { filledForCheckout } from '../../execute/source-paths/fill'
+import { isWithin } from '../../files/paths'
+import { isTemporary, linkAtomically } from '../../files/write'
+import type { Target } from '../../plan/identity'
+import { isSharedLibrary, programsDirOf, publicName } from '../../unit/file-names'
 import {
   isDylib,
   isProgram,
@@ -19,15 +20,15 @@ import {
   type CompileUnit,
   type Placement,
   type Unit,
-} from '../unit/unit'
-import type { Session } from '../workcache/cache'
-import { restoreFile } from '../workcache/restore'
-import { profileDirAbove } from '../workspace/build-layout'
-import { recordBuilt, type BuiltFile } from '../workspace/build-tree'
-import { buildTree } from '../workspace/layout'
+} from '../../unit/unit'
+import type { Session } from '../../workcache/cache'
+import { restoreFile } from '../../workcache/restore'
+import { profileDirAbove } from '../../workspace/build-layout'
+import { builtPaths, recordBuilt, type BuiltFile } from '../../workspace/build-tree'
+import { buildTree } from '../../workspace/layout'
 
 /** Cargo's own directories in a profile's directory, which no script has put there. */
-const NOT_FROM_SCRIPTS = ['build', 'deps', 'examples']
+const NOT_FROM_SCRIPTS = ['build', 'deps', 'examples', 'packages', '.fingerprint']
 
 export async function placeNeighbours(targets: Target[], scheduler: Scheduler): Promise<void> {
   const { session } = scheduler.buildContext
@@ -62,7 +63,7 @@ export async function placeNeighbours(targets: Target[], scheduler: Scheduler): 
       const result = await scheduler.resultOf(library)
       for (const file of result.files.filter((it) => isSharedLibrary(it.path))) {
         const path = join(dir, publicName(library, file.file.name, library.name) ?? file.file.name)
-        await restoreFile(session, file, path)
+        await restoreFile(session, await filledForCheckout(scheduler.buildContext, library, file), path)
         add(path)
       }
     }
@@ -80,9 +81,14 @@ async function filesFromScripts(scheduler: Scheduler, programs: Unit[]): Promise
     return isWithin(outDir, checkoutState.dir) ? [profileDirAbove(unit.layout, outDir)] : []
   })
   const profileDirs = unique((await Promise.all(above)).flat())
+  const built = new Set(profileDirs.length > 0 ? builtPaths(buildTree(checkoutState.tree.project)) : [])
   return profileDirs.flatMap((dir) => {
     session.reader.forget(dir)
-    return session.reader.list(dir).flatMap(({ name }) => (NOT_FROM_SCRIPTS.includes(name) ? [] : join(dir, name)))
+    return session.reader
+      .list(dir)
+      .flatMap(({ name }) =>
+        NOT_FROM_SCRIPTS.includes(name) || isTemporary(name) || built.has(join(dir, name)) ? [] : join(dir, name),
+      )
   })
 }
 

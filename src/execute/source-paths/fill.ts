@@ -1,0 +1,113 @@
+/** Gives a placed copy of a linked file the paths of its checkout, so that a debugger finds the sources from anywhere. */
+import { closeSync, fstatSync, openSync, readSync, writeSync } from 'node:fs'
+import { unique } from '../../base/text'
+import { shortHash } from '../../files/hash'
+import { canPatchPrograms } from '../../toolchain/platform'
+import { isInDebugBundle, isIntermediate } from '../../unit/file-names'
+import { linkedCrates, type CompileUnit } from '../../unit/unit'
+import type { CopySource } from '../../workcache/restore'
+import type { BuildContext } from '../artifacts'
+import { debugRanges, debugStringRanges, isArchive, readerOf, type Range } from '../inputs/debug-ranges'
+import { LONGEST_FILLING, PLACEHOLDER_LENGTH, PLACEHOLDER_START, placeholderOf } from './placeholder'
+import { outDirLabel } from './remap'
+
+interface Filling {
+  /** By placeholder, the directory that it stands for. */
+  dirs: Record<string, string>
+  /** The directory for any other placeholder. */
+  otherwise: string
+  /** The directory of links in the labels, and the name of the same length that replaces it. */
+  relabel?: { from: string; to: string; labels: string[] }
+}
+
+/** `source` with the patch that it needs to be placed in the checkout. */
+export async function filledForCheckout(
+  build: BuildContext,
+  unit: CompileUnit,
+  source: CopySource,
+): Promise<CopySource> {
+  if (!canFill(unit, source)) return source
+  const { compiledAs: from, placedAs: to } = build.sourceLinks
+  const crates = linkedCrates(unit)
+  const labels = crates.flatMap(({ pkg, script }) => [
+    ...(pkg.label === '.' ? [] : [pkg.label]),
+    ...(script ? [outDirLabel(build, script)] : []),
+  ])
+  return withPatch(source, {
+    dirs: anchorsOf(crates),
+    otherwise: (await build.sourceLinks.baseOf(unit.pkg)) ?? '.',
+    relabel: from === to || labels.length === 0 ? undefined : { from, to, labels: unique(labels) },
+  })
+}
+
+/** `source` with the patch for a file that leaves the checkout, and so cannot count on its links. */
+export function filledForInstall(unit: CompileUnit, source: CopySource): CopySource {
+  return canFill(unit, source) ? withPatch(source, { dirs: anchorsOf(linkedCrates(unit)), otherwise: '.' }) : source
+}
+
+function canFill(unit: CompileUnit, { file }: CopySource): boolean {
+  return !isIntermediate(unit, file.name) && (canPatchPrograms(unit.platform) || isInDebugBundle(file.name))
+}
+
+function anchorsOf(crates: CompileUnit[]): Filling['dirs'] {
+  const packages = unique(crates.map(({ pkg }) => pkg)).filter(({ label }) => label === '.')
+  return Object.fromEntries(packages.map((pkg) => [placeholderOf(pkg), pkg.anchor]))
+}
+
+function withPatch(source: CopySource, filling: Filling): CopySource {
+  return { ...source, patch: { id: shortHash(filling), apply: (path) => fill(path, filling) } }
+}
+
+function fill(path: string, { dirs, otherwise, relabel }: Filling): boolean {
+  const fd = openSync(path, 'r+')
+  try {
+    const { size } = fstatSync(fd)
+    const read = readerOf(fd, size)
+    const whole: Range[] = [[0, size]]
+    const filled = overwrite(fd, debugStringRanges(read) ?? whole, PLACEHOLDER_START, (piece, at) => {
+      if (piece[at + PLACEHOLDER_LENGTH] !== 0) return 0
+      const dir = dirs[piece.toString('latin1', at, at + PLACEHOLDER_LENGTH)] ?? otherwise
+      piece.write(`${Buffer.byteLength(dir) > LONGEST_FILLING ? '.' : dir}\0`, at)
+      return PLACEHOLDER_LENGTH
+    })
+    if (!relabel) return filled
+    const labels = new Set(relabel.labels)
+    const [debug, to] = [isArchive(read) ? [] : debugRanges(read, size), Buffer.from(relabel.to)]
+    const relabelled = overwrite(fd, whole, `${relabel.from}/`, (piece, at, offset) => {
+      // Outside debug info the text may be the program's own, so it has to be a whole label.
+      const isLabel =
+        debug.some(([start, end]) => offset >= start && offset < end) ||
+        labels.has(/^([^/]*\/){2}[\w.+-]*/.exec(piece.toString('latin1', at, at + LONGEST_MATCH))?.[0] ?? '')
+      return isLabel ? to.copy(piece, at) : 0
+    })
+    return filled || relabelled
+  } finally {
+    closeSync(fd)
+  }
+}
+
+const PIECE = 1 << 18
+const LONGEST_MATCH = 320
+
+/** Lets `edit` change each place that holds `text`; it returns how many bytes it has dealt with. Returns whether any were. */
+function overwrite(
+  fd: number,
+  ranges: Range[],
+  text: string,
+  edit: (piece: Buffer, at: number, offset: number) => number,
+): boolean {
+  const [buffer, needle] = [Buffer.allocUnsafe(PIECE + LONGEST_MATCH), Buffer.from(text)]
+  let isChanged = false
+  for (const [from, end] of ranges) {
+    for (let start = from; start < end; start += PIECE) {
+      const piece = buffer.subarray(0, readSync(fd, buffer, 0, Math.min(buffer.length, end - start), start))
+      let [first, last] = [Infinity, 0]
+      for (let at = piece.indexOf(needle); at >= 0 && at < PIECE; at = piece.indexOf(needle, Math.max(last, at + 1))) {
+        const length = edit(piece, at, start + at)
+        if (length > 0) [first, last] = [Math.min(first, at), at + length]
+      }
+      if (last > 0) isChanged = writeSync(fd, piece, first, last - first, start + first) > 0
+    }
+  }
+  return isChanged
+}
