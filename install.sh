@@ -33,13 +33,11 @@ new=$work/tpkg
 tar -xzof - -C "$work" <"$archive" && version=$("$new/bin/run.js" --version) ||
   fail "\`$archive\` holds no tpkg that runs on this machine" "get the archive for $(uname -sm)"
 
-# Where a `#!` line can hold the path of the packed Node, the programs need no shell to find it.
-case $home in *[[:space:]]*) ;; *)
-  for program in bin/run.js tpkg-shim/cargo; do
-    [ "$(printf %s "$home" | wc -c)" -le 110 ] || break
-    rest=$(sed 1d "$new/$program")
-    printf '#!%s\n%s\n' "$home/node/bin/node" "$rest" >"$new/$program"
-  done ;;
+# With the path of the packed Node written into it, the launcher needs no process to find that. The line is inside a
+# JavaScript comment, which some paths would end.
+case $home/ in *'*/'*) ;; *)
+  launcher=$(NODE=$(quote "$home/node/bin/node") awk '/^tpkg_node=/ { $0 = "tpkg_node=" ENVIRON["NODE"] } 1' "$new/bin/run.js") &&
+    printf '%s\n' "$launcher" >"$new/bin/run.js" || : ;;
 esac
 (cd "$new" && : >installed-files && find . -depth ! -name . >installed-files)
 

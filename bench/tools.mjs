@@ -22,7 +22,7 @@ const wrapped = (wrapper, variable, stop) => (cache) => ({
 })
 
 const TOOLS = {
-  tpkg: (cache) => ({ command: [process.execPath, BIN, 'build', '--offline'], env: { TPKG_CACHE_DIR: cache } }),
+  tpkg: (cache) => ({ command: [BIN, 'build', '--offline'], env: { TPKG_CACHE_DIR: cache } }),
   cargo: () => ({ command: ['cargo', 'build', '--offline'], env: {} }),
   sccache: wrapped('sccache', 'SCCACHE_DIR', ['--stop-server']),
   mbx: (cache) => ({ command: ['mbx', 'build', '--offline'], env: { MBX_CACHE_DIR: cache } }),

@@ -1,7 +1,7 @@
 // Packs tpkg with the running Node, for people who have none: npm run archive -- [DIR]
 // It writes the archive, its checksum and install.sh to DIR, by default release/. Nothing is downloaded.
 import { createHash } from 'node:crypto'
-import { chmodSync, cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, dirname, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -39,17 +39,13 @@ function requireWholeNode() {
     refuse(`it needs libraries that other machines lack: ${needed.map((it) => basename(it)).join(', ')}`)
 }
 
-/**
- * Makes a program start under the packed Node, wherever the archive is unpacked. The second line is a command to the
- * shell, and a string and a comment to Node. install.sh replaces the first, so that Node starts without a shell.
- */
-function usePackedNode(program) {
-  const start = `#!/bin/sh\n':' //; self=$(readlink -f "$0") && exec "\${self%/*}/../node/bin/node" "$self" "$@"`
+/** Makes both programs start the packed Node, wherever the archive is unpacked. install.sh puts the path itself there. */
+function usePackedNode(launcher) {
+  const line = 'tpkg_node=$(readlink -f -- "$0") && tpkg_node=${tpkg_node%/*}/../node/bin/node'
   writeFileSync(
-    program,
-    readFileSync(program, 'utf8').replace(/^#!.*/, () => start),
+    launcher,
+    readFileSync(launcher, 'utf8').replace(/^tpkg_node=.*/m, () => line),
   )
-  chmodSync(program, 0o755)
 }
 
 function gather(top, licence) {
@@ -72,7 +68,7 @@ function gather(top, licence) {
     const header = `include/node/${name}`
     if (existsSync(join(nodePrefix, header))) copy(join(nodePrefix, header), `node/${header}`)
   }
-  for (const program of ['bin/run.js', 'tpkg-shim/cargo']) usePackedNode(join(top, program))
+  usePackedNode(join(top, 'bin/run.js'))
 }
 
 requireWholeNode()

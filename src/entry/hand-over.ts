@@ -7,9 +7,7 @@ import { isShim } from '../files/paths'
 import { fingerprint } from '../files/stamps'
 import { isRunnable, realpathOf, statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
-import type { Env } from '../os/operating-system'
-import { inheritedJobserver } from '../process/make-flags'
-import { plainCaller, runProcess } from '../process/run'
+import type { Command } from '../os/operating-system'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER } from './arguments'
 
@@ -26,7 +24,8 @@ export function hasComeBack(args: string[]): boolean {
   return triedFor(args).length > 0
 }
 
-export async function handOver(args: string[], { plugIn }: HandOver): Promise<number> {
+/** Returns the command that takes the line over, or an exit code if there is none. */
+export function handOver(args: string[], { plugIn }: HandOver): Command | number {
   const tried = triedFor(args)
   const searchPath = (process.env.PATH ?? '').split(delimiter).filter(Boolean)
   const homeBin = join(process.env.CARGO_HOME || join(homedir(), '.cargo'), 'bin')
@@ -37,7 +36,7 @@ export async function handOver(args: string[], { plugIn }: HandOver): Promise<nu
   const shim = [process.argv[1] ?? '', ...find('cargo', searchPath).slice(0, 1)].map(realpathOf).find(isShim)
   const [own] =
     shim && plugIn ? find(plugIn.name, searchPath.includes(homeBin) ? searchPath : [homeBin, ...searchPath]) : []
-  if (own && plugIn) return start(own, plugIn.args, { CARGO: shim })
+  if (own && plugIn) return { program: own, args: plugIn.args, cwd: process.cwd(), env: { CARGO: shim } }
 
   const isReal = (path: string): boolean => !isShim(realpathOf(path)) && !tried.includes(realpathOf(path))
   const cargo = find('cargo', [...searchPath, homeBin]).find(isReal)
@@ -48,7 +47,7 @@ export async function handOver(args: string[], { plugIn }: HandOver): Promise<nu
   const trail = isScript(cargo)
     ? JSON.stringify({ line: lineOf(args), tried: [...tried, realpathOf(cargo)] })
     : undefined
-  return start(cargo, args, { [HANDED_OVER]: trail })
+  return { program: cargo, args, cwd: process.cwd(), env: { [HANDED_OVER]: trail } }
 }
 
 function lineOf(args: string[]): string {
@@ -66,16 +65,4 @@ function isScript(path: string): boolean {
   readSync(fd, start)
   closeSync(fd)
   return start.toString() === '#!'
-}
-
-async function start(program: string, args: string[], env: Env): Promise<number> {
-  const descriptors = jobserverDescriptors()
-  const command = { program, args, env: descriptors.length > 0 ? { ...process.env, ...env } : env, cwd: process.cwd() }
-  return (await runProcess(plainCaller(process.env), command, { mode: 'foreground', descriptors })).code
-}
-
-/** The descriptors from 3 up, with make's jobserver under the numbers that its variable gives. */
-function jobserverDescriptors(): (number | 'ignore')[] {
-  const numbers = inheritedJobserver(process.env)?.descriptors ?? []
-  return Array.from({ length: Math.max(2, ...numbers) - 2 }, (_, i) => (numbers.includes(i + 3) ? i + 3 : 'ignore'))
 }

@@ -11,17 +11,26 @@ import { fillBlanks } from '../ui/cargo/blanks'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER, splitArguments } from './arguments'
 import type { Loaded } from './bytecode'
+import { OwnProcess, withOwnBytes } from './own-process'
+
+const FAILURE = 65
+const CARGOS_FAILURE = 101
 
 export async function main(argv: string[]): Promise<number> {
   if (os.refusal) return refuse(os.refusal)
-  if (argv[0] === 'cargo') return asCargo(argv.slice(1))
-  if (argv[0]?.startsWith('+')) return withToolchain(argv, main)
+  const self = new OwnProcess(argv[0] === 'cargo' ? CARGOS_FAILURE : FAILURE)
+  return self.end(await dispatch(withOwnBytes(argv), self))
+}
+
+async function dispatch(argv: string[], self: OwnProcess): Promise<number> {
+  if (argv[0] === 'cargo') return asCargo(self, argv.slice(1))
+  if (argv[0]?.startsWith('+')) return withToolchain(argv, (rest) => dispatch(rest, self))
   const { own, passed } = splitArguments(argv)
   const [command = ''] = own
   // A program's arguments change nothing that is built. Clippy's do.
   const line = command === 'run' ? own : [...own, '--', ...passed]
-  if (!SNAPSHOT_COMMANDS.includes(command)) return parseAndPerform(own, { passed })
-  return throughSnapshot(line, passed, (invocation) => {
+  if (!SNAPSHOT_COMMANDS.includes(command)) return parseAndPerform(own, { ...self.forInvocation, passed })
+  return throughSnapshot(self, line, passed, (invocation) => {
     const call = isVerifying(process.env) ? undefined : (invocation.snapshot?.last.snapshot.call as Call | undefined)
     if (!call) return parseAndPerform(own, invocation)
     return withInvocation(({ perform }, activities) => perform({ ...invocation, call, activities }))
@@ -30,6 +39,7 @@ export async function main(argv: string[]): Promise<number> {
 
 /** Prints the snapshot's answer if nothing has changed since the last run, and otherwise calls `carryOut`. */
 async function throughSnapshot<T>(
+  self: OwnProcess,
   line: string[],
   passed: string[],
   carryOut: (invocation: Omit<Invocation, 'call'>) => Promise<T>,
@@ -37,7 +47,9 @@ async function throughSnapshot<T>(
   const file = new SnapshotFile(line, process.cwd(), process.env)
   const last = await file.compare()
   const answer = last.verdict === 'same' && !isVerifying(process.env) && last.snapshot.answer
-  return answer ? repeat(file, answer, passed) : carryOut({ passed, snapshot: { file, last } })
+  return answer
+    ? repeat(self, file, answer, passed)
+    : carryOut({ ...self.forInvocation, passed, snapshot: { file, last } })
 }
 
 async function parseAndPerform(own: string[], invocation: Omit<Invocation, 'call'>): Promise<number> {
@@ -48,12 +60,17 @@ async function parseAndPerform(own: string[], invocation: Omit<Invocation, 'call
   return perform({ ...invocation, call })
 }
 
-async function asCargo(args: string[], typed = args): Promise<number> {
-  const handOver = async (to: HandOver): Promise<number> => (await import('./hand-over')).handOver(typed, to)
+async function asCargo(self: OwnProcess, args: string[], typed = args): Promise<number> {
+  const handOver = async (to: HandOver): Promise<number> => {
+    const launch = (await import('./hand-over')).handOver(typed, to)
+    if (typeof launch === 'number') return launch
+    self.endWith({ launch })
+    return 0
+  }
   if (args[0]?.startsWith('+'))
     return withToolchain(
       args,
-      (rest) => asCargo(rest, typed),
+      (rest) => asCargo(self, rest, typed),
       () => handOver({}),
     )
   if (process.env[HANDED_OVER] && (await import('./hand-over')).hasComeBack(typed)) return handOver({})
@@ -61,7 +78,7 @@ async function asCargo(args: string[], typed = args): Promise<number> {
   const end = args[0] === 'run' ? args.findIndex((arg) => arg === '--') : -1
   const isPlain = end > 0 && args.slice(1, end).every((arg) => /^(-[qr]|--(quiet|release)|--[\w-]+=.*)$/.test(arg))
   const [own, passed] = isPlain ? [args.slice(0, end), args.slice(end + 1)] : [args, []]
-  const outcome = await throughSnapshot(['cargo', ...own], passed, (invocation) =>
+  const outcome = await throughSnapshot(self, ['cargo', ...own], passed, (invocation) =>
     withInvocation(({ standInForCargo }, activities) => standInForCargo(own, { ...invocation, activities })),
   )
   return typeof outcome === 'number' ? outcome : handOver(outcome)
@@ -103,21 +120,17 @@ async function withInvocation<T>(
   return result
 }
 
-async function repeat(
+function repeat(
+  self: OwnProcess,
   file: SnapshotFile,
   { stdout, stderr, launch, pins = [] }: Answer,
   passed: string[],
-): Promise<number> {
+): number {
   PROCESS_STREAMS.stderr(fillBlanks(stderr, passed))
   PROCESS_STREAMS.stdout(stdout)
-  if (!launch) return 0
-  const { plainCaller, runProcess } = await import('../process/run')
-  const unpin = file.pin(pins)
-  return (
-    await runProcess(
-      plainCaller(process.env),
-      { ...launch, args: [...launch.args, ...passed] },
-      { mode: 'foreground' },
-    ).finally(unpin)
-  ).code
+  if (launch) {
+    file.pin(pins)
+    self.endWith({ launch: { ...launch, args: [...launch.args, ...passed] } })
+  }
+  return 0
 }

@@ -1,6 +1,8 @@
 /** Carries out one parsed command line: runs its operation, prints, and takes its snapshot. */
+import { constants } from 'node:os'
 import { toTpkgError, type TpkgError } from '../base/errors'
 import type { TpkgEvent } from '../base/events'
+import type { Inheritance } from '../inputs/context'
 import { OPERATIONS, type OperationName } from '../operations/all'
 import { knownIds } from '../operations/known-ids'
 import type { RunOptions } from '../operations/run'
@@ -9,7 +11,7 @@ import type { Command } from '../os/operating-system'
 import type { CommonOptions } from '../pipeline/options'
 import type { BuildResult } from '../pipeline/request'
 import { operate, type Operation } from '../pipeline/session'
-import { STOP_SIGNALS } from '../process/run'
+import { pendingSignals, stopSignals } from '../process/signals'
 import { isTerminal } from '../process/terminal'
 import type { SnapshotFile } from '../snapshot/file'
 import { CommandRun } from '../snapshot/run'
@@ -26,8 +28,13 @@ export interface Call {
   presentation: Presentation
 }
 
+/** What the process does in place of exiting, once all else is done: it becomes a program, or dies of a signal. */
+export type Ending = { launch: Command } | { signal: NodeJS.Signals }
+
 export interface Invocation {
   call: Call
+  inheritance: Inheritance
+  endWith: (ending: Ending) => void
   /** What followed `--`. */
   passed: string[]
   /** Where the line's snapshot is kept, if it has one, and how that compares with the present. */
@@ -35,6 +42,8 @@ export interface Invocation {
   /** Collects the kinds of thing that the run does, which decide whether V8's bytecode is saved again. */
   activities?: Set<string>
 }
+
+const RUNS_ONE_PROGRAM: OperationName[] = ['run', 'do', 'rustc']
 
 /** Returns the exit code. */
 export async function perform(invocation: Invocation): Promise<number> {
@@ -47,7 +56,7 @@ export function startRun({ snapshot }: Pick<Invocation, 'snapshot'>): CommandRun
 
 /** Runs the call. An error that `isFinal` accepts is printed and returned; any other is thrown, so Cargo can take over. */
 export async function carryOut(
-  { call, passed, snapshot, activities }: Invocation,
+  { call, passed, snapshot, activities, inheritance, endWith }: Invocation,
   commandRun: CommandRun,
   isFinal: (error: TpkgError) => boolean = () => true,
 ): Promise<{ code: number; error?: TpkgError }> {
@@ -61,10 +70,13 @@ export async function carryOut(
   let launch: Command | undefined
   let pins: string[] | undefined
   let answer: Answer | undefined
+  let ending: Ending | undefined
+  let programCode: number | undefined
 
   const stop = new AbortController()
   const interrupt = (signal: NodeJS.Signals): void => stop.abort(signal)
-  for (const signal of STOP_SIGNALS) process.on(signal, interrupt)
+  for (const signal of stopSignals(inheritance)) process.on(signal, interrupt)
+  const keepsParent = presentation.json || call.options.watch
   const options: RunOptions & TestOptions = {
     ...call.options,
     args: [...(call.options.args ?? []), ...passed],
@@ -75,6 +87,13 @@ export async function carryOut(
       pins = used
       reporter.voice.launching(commandLine([launch.program, ...launch.args, ...passed]))
     },
+    startLater: keepsParent
+      ? undefined
+      : (command, used) => {
+          snapshot?.file.pin(used)
+          ending = { launch: command }
+        },
+    onSignal: keepsParent ? undefined : (signal) => (ending = { signal }),
     onTestFailure: (test) => reporter.voice.testFailed(test),
     onEvent: (event) => {
       activities?.add(event.type === 'unit-end' ? `${event.unit.kind}-${event.unit.status}` : event.type)
@@ -84,17 +103,20 @@ export async function carryOut(
     },
   }
   try {
-    const from = { reader, commandRun: snapshot && commandRun }
+    const from = { reader, commandRun: snapshot && commandRun, inheritance }
     const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, from)
     conclude(reporter, call, result)
     if (snapshot && reader.isRepeatable && !(launch && (presentation.json || presentation.verbose))) {
       answer = { ...printedByRepeat(call, terminal, lasting, result as BuildResult, launch), launch, pins }
       commandRun.answered(answer)
     }
-    return { code: (result as { exitCode?: number }).exitCode ?? 0 }
+    const code = (result as { exitCode?: number }).exitCode ?? 0
+    if (RUNS_ONE_PROGRAM.includes(operation) && !ending) programCode = code
+    return { code }
   } catch (caught) {
     const error = toTpkgError(caught)
     if (!isBuilt && !(error instanceof SnapshotMismatch) && !isFinal(error)) throw error
+    ending = undefined
     reporter.failure(error)
     if (error.code === 'internal' && presentation.verbose)
       reporter.error(`${(error.cause as Error | undefined)?.stack}\n`)
@@ -102,7 +124,12 @@ export async function carryOut(
   } finally {
     reporter.reset()
     snapshot?.file.write({ ...commandRun.snapshot(), call, answer })
-    for (const signal of STOP_SIGNALS) process.off(signal, interrupt)
+    if (ending) await pendingSignals()
+    for (const signal of stopSignals(inheritance)) process.off(signal, interrupt)
+    const signal = stop.signal.reason as NodeJS.Signals | undefined
+    // A program that got the signal too, and then exited in its own way, has the last word.
+    if (signal && (programCode === undefined || programCode === 128 + constants.signals[signal])) ending = { signal }
+    if (ending) endWith(ending)
   }
 }
 

@@ -24,6 +24,10 @@ import { CACHE_DIRS } from '../workcache/settings'
 export interface RunOptions extends CompileOptions, ProgramOptions, WatchOptions {
   /** @internal Gets the program's command, less its arguments, so that the snapshot can start it again. */
   onLaunch?: (command: Command, pins: string[]) => void
+  /** @internal Gets the whole command in place of its being run, if it can be started after the operation has ended. */
+  startLater?: (command: Command, pins: string[]) => void
+  /** @internal Gets the signal that ended the program. */
+  onSignal?: (signal: NodeJS.Signals) => void
 }
 
 export interface RunResult extends BuildResult, ProgramResult {}
@@ -65,9 +69,17 @@ function runOnce(context: OperationContext, options: RunOptions): Promise<RunRes
     session.cache.db.flush()
     if (loadsDependencies) session.reader.unrepeatable()
     else session.cache.scratch.releaseStableDirs()
-    options.onLaunch?.(command, [...session.cache.directories.pinned])
-    const args = [...command.args, ...(options.args ?? [])]
-    return { ...result, ...(await runProgram(session, { ...command, args }, options)) }
+    const pins = [...session.cache.directories.pinned]
+    options.onLaunch?.(command, pins)
+    const whole = { ...command, args: [...command.args, ...(options.args ?? [])] }
+    // The directory of dependencies and a temporary cache last only as long as the session.
+    if (options.startLater && !loadsDependencies && !session.cache.temporary) {
+      session.emit({ type: 'command', program: whole.program, args: whole.args, cwd: whole.cwd })
+      options.startLater(whole, pins)
+      return { ...result, exitCode: 0, stdout: '', stderr: '' }
+    }
+    const ended = await runProgram(session, whole, options, ({ signal }) => signal && options.onSignal?.(signal))
+    return { ...result, ...ended }
   })
 }
 

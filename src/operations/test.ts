@@ -10,6 +10,7 @@ import type { Env } from '../os/operating-system'
 import { runBuild } from '../pipeline/build'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
 import { isForProgram, runProgram, type ProgramResult } from '../pipeline/programs'
+import { inheritedJobserver } from '../process/make-flags'
 import type { BuildResult } from '../pipeline/request'
 import { withCache, type OperationContext } from '../pipeline/session'
 import { suiteOf, type Suite } from '../pipeline/suites'
@@ -153,11 +154,15 @@ async function runSuite(
 ): Promise<ProgramResult & { cached?: boolean }> {
   const { session } = build
   const { unit, title } = suite
+  // What a test reads from an open descriptor cannot be observed, so one whose pass may be kept gets only the jobserver's.
+  const descriptors = inheritedJobserver(session.reader.environment)?.descriptors ?? []
+  const { inheritance } = session
+  const caller = options.cached && inheritance ? { ...session, inheritance: { ...inheritance, descriptors } } : session
   const start = async (env: Env, stdio: ProgramOptions['stdio']): ReturnType<Start> => {
     session.emit({ type: 'status', verb: unit.harness ? 'Running' : 'Doc-tests', subject: title })
     const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
     const ended = await suite.launch(async (command, own) => ({
-      ...(await runProgram(session, { ...command, env: { ...command.env, ...env } }, { stdio }, ({ code, signal }) => {
+      ...(await runProgram(caller, { ...command, env: { ...command.env, ...env } }, { stdio }, ({ code, signal }) => {
         if (code !== 0) onFailure({ command: [command.program, ...command.args], code, signal }, own)
       })),
       own,

@@ -1,6 +1,7 @@
 /** Linux, which tells about processes and the processor through `/proc`. */
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs'
 import { attempt } from '../base/attempt'
+import { decodeList } from '../base/bytes'
 import type { OperatingSystem } from './operating-system'
 import { killingThrough, THROUGH_TOOLS, unix } from './unix'
 
@@ -18,6 +19,7 @@ export const linux: OperatingSystem = {
   ...unix,
   hasTracer: true,
   ...killingThrough({ childrenOf, directoryOf: (pid) => targetOf(`/proc/${pid}/cwd`) }),
+  ownCommandLine: () => attempt(() => decodeList(readFileSync('/proc/self/cmdline'))),
   isStopped: (pid) => /^State:\s*T/im.test(textOf(`/proc/${pid}/status`)),
   anyProcessHasVariable: (ending) =>
     readdirSync('/proc').some((name) => /^\d+$/.test(name) && textOf(`/proc/${name}/environ`).includes(`${ending}\0`)),

@@ -11,6 +11,16 @@ export interface Command {
   env?: Env
 }
 
+/** What a process has from its parent, besides arguments and variables. Signals are given by their numbers. */
+export interface ProcessState {
+  /** Those from 3 up. */
+  descriptors: number[]
+  ignored: number[]
+  blocked: number[]
+  /** The soft limit on open files, if it is known. */
+  openFiles?: number
+}
+
 /** All that tpkg does differently from one operating system to another. */
 export interface OperatingSystem {
   /** Node's name for it. */
@@ -21,7 +31,11 @@ export interface OperatingSystem {
   hasTracer: boolean
 
   /** Starts a process with exactly the command's variables. No shell sees its arguments. */
-  spawn(command: Command, stdio: StdioOptions): ChildProcess
+  spawn(command: Command, stdio: StdioOptions, options?: { detached?: boolean }): ChildProcess
+  /** This process's command line with the bytes that Node could not decode, as `base/bytes` writes them, if it can be had. */
+  ownCommandLine(): string[] | undefined
+  /** Ends this process by a signal. It returns if the signal does not end it, as in a container's first process. */
+  dieOf(signal: NodeJS.Signals): void
   /** Kills a process and all its descendants. */
   killTree(pid: number): void
   /** Kills each child that runs in `dir`, with its descendants. For simple-git, which does not give its processes' IDs. */
@@ -59,7 +73,7 @@ export interface OperatingSystem {
   cacheDir(env: (name: string) => string | undefined, home: string): string
   /** Advice on installing a C compiler, for an error's hint. */
   getCompiler: string
-  /** The flags with which `c++` links a Node addon, which SQLite's binding is. */
+  /** The flags that link a Node addon, such as SQLite's binding. */
   addonLinkFlags: string[]
   /** The program that shows a page in the user's browser. */
   browser: string

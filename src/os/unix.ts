@@ -50,7 +50,13 @@ export const unix: OperatingSystem = {
   name: process.platform,
   hasTracer: false,
 
-  spawn: ({ program, args, cwd, env }, stdio) => spawn(program, args, { cwd, env, stdio }),
+  spawn: ({ program, args, cwd, env }, stdio, options) => spawn(program, args, { cwd, env, stdio, ...options }),
+  ownCommandLine: () => undefined,
+  dieOf(signal) {
+    // Node ignores or handles some signals. Removing a signal's last listener gives it the system's default.
+    attempt(() => process.on(signal, () => undefined).removeAllListeners(signal))
+    process.kill(process.pid, signal)
+  },
   ...killingThrough(THROUGH_TOOLS),
   isAlive(pid) {
     try {

@@ -17,10 +17,9 @@ export function cargoForProgram({ session, ambient }: BuildContext): string | un
   return usableShim(session) ?? ambient.CARGO
 }
 
-/** The path of tpkg's own `cargo` script, unless that is missing or could not find the Node that it asks for. */
+/** The path of tpkg's own `cargo` script, unless that is missing or would find no Node, in the archive or on PATH. */
 function usableShim(session: Session): string | undefined {
   const path = shipped(`${SHIM_DIR}/cargo`)
-  const text = session.reader.text(path)
-  const interpreter = /^#!\S*\/env (\S+)/.exec(text ?? '')?.[1]
-  return text !== undefined && (interpreter === undefined || which(session, interpreter)) ? path : undefined
+  const hasNode = session.reader.isFile(shipped('node/bin/node')) || which(session, 'node')
+  return hasNode && session.reader.isFile(path) ? path : undefined
 }

@@ -36,7 +36,7 @@ export async function runProgram(
     stdio === 'inherit'
       ? ({ mode: 'foreground' } as const)
       : { onStdout: collect('stdout'), onStderr: collect('stderr'), leavesChildren: true }
-  const exit = await runProcess(context, command, streams)
+  const exit = await runProcess(context, command, { ...streams, inherits: true })
   onExit?.(exit)
   return { exitCode: exit.code, ...text }
 }

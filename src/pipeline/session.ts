@@ -23,7 +23,7 @@ export type Operation<Options, Result> = (context: OperationContext, options: Op
 export async function operate<Options extends CommonOptions, Result>(
   operation: Operation<Options, Result>,
   options: Options,
-  { reader, commandRun }: Pick<OperationContext, 'reader' | 'commandRun'> = {
+  from: Pick<OperationContext, 'reader' | 'commandRun' | 'inheritance'> = {
     reader: new Reader({ ...(options.env ?? process.env) }),
   },
 ): Promise<Result> {
@@ -37,10 +37,7 @@ export async function operate<Options extends CommonOptions, Result>(
     if (os.refusal) throw new TpkgError('unsupported', os.refusal)
     const cwd = realpathOf(resolve(options.cwd ?? '.'))
     if (!statOf(cwd)?.isDirectory()) throw new TpkgError('usage', `\`${cwd}\` is not a directory`)
-    return await operation(
-      { cwd, reader, commandRun, signal: own.signal, emit: options.onEvent ?? (() => undefined) },
-      options,
-    )
+    return await operation({ ...from, cwd, signal: own.signal, emit: options.onEvent ?? (() => undefined) }, options)
   } catch (error) {
     throw own.signal.aborted ? cancelled() : toTpkgError(error)
   } finally {

@@ -21,7 +21,13 @@ export function inheritedJobserver(env: Env): InheritedJobserver | undefined {
   return pipe ? { pipe, descriptors: [Number(read), Number(write)] } : undefined
 }
 
-/** A child does not inherit the descriptors of make's jobserver, so it must not be told their numbers. */
+/** What Cargo tells a program that has the jobserver under the same name or numbers as itself. */
+export function jobserverVariables({ pipe, descriptors }: InheritedJobserver): Env {
+  const address = descriptors.join() || `fifo:${pipe}`
+  return { CARGO_MAKEFLAGS: `-j --jobserver-fds=${address} --jobserver-auth=${address}` }
+}
+
+/** A tool does not inherit the descriptors of make's jobserver, so it must not be told their numbers. */
 export function withoutJobserver(env: Env): Env {
   const stale = VARIABLES.filter((name) => env[name]?.includes('--jobserver-'))
   const cleaned = stale.map((name): [string, string | undefined] => [

@@ -3,10 +3,11 @@ import type { Socket } from 'node:net'
 import { constants } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { cancelled, errno, messageOf, throwIfCancelled, TpkgError } from '../base/errors'
-import type { Context } from '../inputs/context'
+import type { Context, Inheritance } from '../inputs/context'
 import { os } from '../os'
 import type { Command, Env } from '../os/operating-system'
-import { withoutJobserver } from './make-flags'
+import { prepareProgram, prepareTool, type Stdio } from './spawn'
+import { STOP_SIGNALS, stopSignals } from './signals'
 import { isTerminal } from './terminal'
 
 export interface ProcessOptions {
@@ -15,8 +16,10 @@ export interface ProcessOptions {
    * `foreground`: takes over the terminal, and decides for itself what a signal means.
    */
   mode?: 'background' | 'foreground'
-  /** Descriptors to pass on as 3, 4, … */
-  descriptors?: (number | 'ignore')[]
+  /** Whether it is one of the user's programs, which gets all that tpkg inherited. A tool gets only the ignored signals. */
+  inherits?: boolean
+  /** Descriptors to pass to a tool as 3, 4, … */
+  descriptors?: number[]
   /** Whether to return once the process has ended, even if something that it started still holds its output open. */
   leavesChildren?: boolean
   /** Gets the text as it comes, which is then not collected. */
@@ -32,23 +35,28 @@ export interface Exit {
   stderr: string
 }
 
-type Caller = Pick<Context, 'signal' | 'emit'> & { reader: { environment: Env } }
+type Caller = Pick<Context, 'signal' | 'emit' | 'inheritance'> & { reader: { environment: Env } }
 
 /** For starting a process outside any operation, with nothing to cancel it and nobody to tell. */
-export function plainCaller(environment: Env): Caller {
-  return { reader: { environment }, signal: undefined, emit: () => undefined }
+export function plainCaller(environment: Env, inheritance?: Inheritance): Caller {
+  return { reader: { environment }, signal: undefined, emit: () => undefined, inheritance }
 }
 
 const LAST_OUTPUT_MS = 100
 
-export const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
-
 export async function runProcess(context: Caller, command: Command, streams: ProcessOptions = {}): Promise<Exit> {
   context.emit({ type: 'command', program: command.program, args: command.args, cwd: command.cwd })
-  for (let attempt = 1; ; attempt++) {
+  return tryToStart(command, () => {
     throwIfCancelled(context.signal)
+    return start(context, command, streams)
+  })
+}
+
+/** Calls `start`, again if the program is busy, and turns its failure into an error for the user. */
+export async function tryToStart<T>(command: Command, start: () => T | Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
     try {
-      return await start(context, command, streams)
+      return await start()
     } catch (error) {
       if (error instanceof TpkgError) throw error
       // A new executable stays busy while a child that was forked during its writing has not yet called exec.
@@ -64,11 +72,15 @@ function cannotStart({ program }: Command, error: unknown): TpkgError {
   return new TpkgError(missing ? 'tool-not-found' : 'io', `cannot run \`${program}\`: ${cause}`, { cause: error })
 }
 
-async function start({ reader, signal }: Caller, command: Command, streams: ProcessOptions): Promise<Exit> {
+async function start(caller: Caller, command: Command, streams: ProcessOptions): Promise<Exit> {
+  const { reader, signal, inheritance } = caller
   const { mode = 'background', descriptors = [] } = streams
-  const env = { ...withoutJobserver(reader.environment), ...command.env }
-  const standard = mode === 'foreground' ? [0, 1, 2] : (['ignore', 'pipe', 'pipe'] as const)
-  const child = os.spawn({ ...command, env }, [...standard, ...descriptors])
+  const standard: Stdio = mode === 'foreground' ? [0, 1, 2] : ['ignore', 'pipe', 'pipe']
+  const spawn = await (streams.inherits && inheritance
+    ? prepareProgram(command, standard, reader.environment, inheritance)
+    : prepareTool(command, [...standard, ...descriptors], reader.environment, inheritance))
+  throwIfCancelled(signal)
+  const child = spawn()
   const text = { stdout: '', stderr: '' }
   child.stdout?.setEncoding('utf8').on('data', streams.onStdout ?? ((more: string) => (text.stdout += more)))
   child.stderr?.setEncoding('utf8').on('data', streams.onStderr ?? ((more: string) => (text.stderr += more)))
@@ -85,7 +97,7 @@ async function start({ reader, signal }: Caller, command: Command, streams: Proc
   // The terminal sends Ctrl-C to the child by itself; sending it again would look like a second press.
   const forward = (name: NodeJS.Signals): unknown =>
     (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || child.kill(name)
-  const forwarded = mode === 'foreground' ? STOP_SIGNALS : []
+  const forwarded = mode === 'foreground' ? stopSignals(inheritance) : []
   signal?.addEventListener('abort', stop)
   for (const name of forwarded) process.on(name, forward)
   try {

@@ -1,9 +1,11 @@
 /** Keeps the snapshot of one command in the cache: a line of JSON, a line with its checksum, and the build. */
 import { readFileSync, rmSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { attempt } from '../base/attempt'
 import { checksum, fingerprint, stampOf } from '../files/stamps'
-import { statOf } from '../files/status'
+import { entriesOf, statOf } from '../files/status'
 import { writeQuietly } from '../files/write'
+import { os } from '../os'
 import type { Env } from '../os/operating-system'
 import { isDevice } from '../process/terminal'
 import { Bucket, cacheHome, versionedDir } from '../workcache/settings'
@@ -53,12 +55,16 @@ export class SnapshotFile {
     writeQuietly(this.path, Buffer.concat([head, Buffer.from(`\n${checksum(head)}\n`), build]))
   }
 
-  /** Asks trimming to spare some cache directories while this process lives. Returns the way to take that back. */
-  pin(names: string[]): () => void {
-    if (names.length === 0) return () => undefined
-    const file = join(dirname(this.path), '..', Bucket.Scratch, `program-${process.pid}`)
-    writeQuietly(file, names.join('\n'))
-    return () => rmSync(file, { force: true })
+  /** Asks trimming to spare some cache directories while this process lives, also after it has become another program. */
+  pin(names: string[]): void {
+    if (names.length === 0) return
+    const dir = join(dirname(this.path), '..', Bucket.Scratch)
+    // Such a program cannot take its pins back, and repeated runs never trim.
+    for (const { name } of entriesOf(dir)) {
+      const owner = /^program-(\d+)$/.exec(name)?.[1]
+      if (owner && !os.isAlive(Number(owner))) attempt(() => rmSync(join(dir, name)))
+    }
+    writeQuietly(join(dir, `program-${process.pid}`), names.join('\n'))
   }
 
   private read(): Snapshot | undefined {

@@ -4,6 +4,7 @@ import type { Context } from '../inputs/context'
 import { which } from '../inputs/lookup'
 import { os } from '../os'
 import type { Env } from '../os/operating-system'
+import { ignoredEndings } from '../process/signals'
 import { isTerminal } from '../process/terminal'
 
 /** Variables that point git at one repository, as inside a hook. They would redirect it from tpkg's own. */
@@ -66,6 +67,9 @@ export async function git(context: Context, dir: string, args: string[], options
   const { onProgress } = options
   const client = simpleGit({
     baseDir: dir,
+    // Node would start git with the default for a signal that tpkg was told to ignore.
+    binary:
+      ignoredEndings(context.inheritance).includes('SIGHUP') && which(context, 'nohup') ? ['nohup', 'git'] : 'git',
     abort: context.signal,
     config: SETTINGS,
     // The guards of simple-git are against untrusted settings. These are the user's own, and no ID ever becomes one.

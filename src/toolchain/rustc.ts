@@ -5,6 +5,7 @@ import { sha256 } from '../files/hash'
 import { ancestors, isShim } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { homeDir, which } from '../inputs/lookup'
+import { os } from '../os'
 import type { Env } from '../os/operating-system'
 import { runProcess } from '../process/run'
 import type { Session } from '../workcache/cache'
@@ -70,12 +71,12 @@ function findRustc(context: Context, configured: string | undefined): string {
 function declaredChoice(session: Session, found: string): Declared {
   const { reader, cwd } = session
   if (!isRustupProxy(session, found)) return { probe: 'rustc', program: [found, reader.realpath(found)] }
-  const home = reader.env('RUSTUP_HOME') || join(homeDir(session), '.rustup')
+  const home = rustupHome(session)
   const settings = reader.looseText(join(home, 'settings.toml')) ?? ''
   const selectors = ancestors(cwd).flatMap((dir) => SELECTORS.map((file) => join(dir, file)))
   const installed = join(home, 'toolchains')
   return {
-    probe: 'rustc',
+    probe: 'rustup',
     program: found,
     rustup: [home, settings, reader.env('RUSTUP_TOOLCHAIN') ?? '', /\[overrides\]\s*\S/.test(settings) ? cwd : ''],
     // `rustup toolchain link` points a name at another directory.
@@ -119,8 +120,24 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
     ...(recorder ? [] : cfgs),
     ...compilerFiles(session, sysroot, host, verbose, recorder),
   ]
-  const env = basename(dirname(sysroot)) === 'toolchains' ? { RUSTUP_TOOLCHAIN: basename(sysroot) } : {}
+  const name = rustupName(session, found, sysroot)
+  const env = name === undefined ? {} : { RUSTUP_TOOLCHAIN: name }
   return { rustc, sysroot, host, version: verbose.split('\n')[0] ?? '', identity: sha256(parts.join('\n')), env }
+}
+
+/** What rustup calls the toolchain in `sysroot`, if it is one of rustup's: installed, linked, or chosen by its path. */
+function rustupName(context: Context, found: string, sysroot: string): string | undefined {
+  const { reader } = context
+  if (basename(dirname(sysroot)) === 'toolchains') return basename(sysroot)
+  if (!isRustupProxy(context, found)) return undefined
+  const installed = join(rustupHome(context), 'toolchains')
+  const real = reader.realpath(sysroot)
+  const link = reader.list(installed).find(({ name }) => reader.realpath(join(installed, name)) === real)
+  return link?.name ?? (reader.isFile(join(sysroot, 'bin', os.programFile('cargo'))) ? sysroot : undefined)
+}
+
+function rustupHome(context: Context): string {
+  return context.reader.env('RUSTUP_HOME') || join(homeDir(context), '.rustup')
 }
 
 /**

@@ -27,10 +27,12 @@ export function versionedDir(home: string): string {
 /** The folders of the cache, besides those of `CACHE_DIRS`. */
 export const Bucket = {
   Blobs: 'blobs',
+  /** The compiled forms of `runtime/launcher`. */
+  Launcher: 'launcher',
   Locks: 'locks',
   /** The snapshots of commands, and V8's bytecode. */
   Snapshots: 'snapshots',
-  /** A directory for each running process, and the pins of programs that were started from a snapshot. */
+  /** A directory for each running process, and the pins of programs that tpkg has become. */
   Scratch: 'tmp',
   /** The directories of dependencies, which keep their paths from one build to the next. */
   Stable: 'held',

@@ -1,4 +1,5 @@
 /** Caches a pass of a test program, or of a crate's doc tests, for as long as all that it was observed to read is the same. */
+import { hasStrayBytes } from '../../base/bytes'
 import { isText, shaped } from '../../base/shapes'
 import { sha256 } from '../../files/hash'
 import { isWithin } from '../../files/paths'
@@ -76,6 +77,7 @@ export async function runUnlessPassed(
       ].join(),
       arguments: [...unit.platform.runner, ...run.args].map((arg) => roots.encode(arg)),
       ...declaredVariables(run.env, roots),
+      ...strayBytes(session.reader.environment, run.args),
     },
     roots,
     force,
@@ -117,6 +119,12 @@ export async function runUnlessPassed(
     return { stdout, stderr }
   })
   return { ...value, exitCode, cached: from !== 'run', reason: reason || undefined, unobserved }
+}
+
+/** A digest of text takes all bytes that are not UTF-8 for the same. A pass depends on every word that has one. */
+function strayBytes(env: Env, args: string[]): Record<string, string> {
+  const words = [...args, ...Object.entries(env).map((entry) => entry.join('='))].filter(hasStrayBytes)
+  return words.length > 0 ? { 'bytes that are not UTF-8': sha256(JSON.stringify(words)) } : {}
 }
 
 /** Whether a process of a recording is still alive. Each has the path of the log at the end of a variable. */
