@@ -1,4 +1,5 @@
 #!/bin/sh
+':' //; set -f
 ':' /*
 # This file is a shell script down to `exec`, and JavaScript from there on. Node resets ignored signals, raises the limit on
 # open files, hides which descriptors it was given and decodes variables, all before any script runs. So the shell writes

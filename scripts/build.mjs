@@ -16,6 +16,7 @@ const pieces = {
   invocation: 'src/invocation/invocation',
   'ship-binding': 'src/entry/ship-binding',
   'hand-over': 'src/entry/hand-over',
+  processes: 'src/process/processes',
 }
 
 /** Leaves an `import()` of another piece as a `require` of its bundle. */

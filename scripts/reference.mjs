@@ -29,7 +29,7 @@ const EXIT_CODES = [
   ['0', 'Success'],
   ['2', 'A wrong command, flag or ID'],
   ['65', 'The work failed'],
-  ['130', 'Interrupted'],
+  ['130', 'Interrupted. tpkg dies of the signal, so this is what a shell shows for Ctrl-C'],
   ['any', 'run, test, bench, do and rustc pass on the code of their program'],
 ]
 

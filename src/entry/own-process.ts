@@ -1,6 +1,6 @@
 /** The process of a command line: what it was started with, and how it ends. */
 import { join } from 'node:path'
-import { toTpkgError } from '../base/errors'
+import { messageOf } from '../base/errors'
 import type { Inheritance } from '../inputs/context'
 import type { Ending, Invocation } from '../invocation/perform'
 import { os } from '../os'
@@ -32,7 +32,7 @@ export class OwnProcess {
   }
 
   endWith(ending: Ending): void {
-    this.ending = ending
+    this.ending ??= ending
   }
 
   /** Becomes the program or dies of the signal that `endWith` was given. If the process lives on, this returns its exit code. */
@@ -45,17 +45,17 @@ export class OwnProcess {
   }
 
   private async become(command: Command): Promise<{ code: number; signal?: NodeJS.Signals | null }> {
-    const { become } = await import('../process/become')
+    const { become } = await import('../process/processes')
     try {
       return await become(command, process.env, this.inheritance, await this.loadLauncher())
     } catch (error) {
-      PROCESS_STREAMS.stderr(`error: ${toTpkgError(error).message}\n`)
+      PROCESS_STREAMS.stderr(`error: ${messageOf(error)}\n`)
       return { code: this.failure }
     }
   }
 
   private async loadLauncher(): Promise<Launcher> {
-    const { Launcher } = await import('../process/launcher')
+    const { Launcher } = await import('../process/processes')
     const cache = versionedDir(cacheHome((name) => process.env[name], process.cwd()))
     return (this.launcher ??= new Launcher(join(cache, Bucket.Launcher), process.env))
   }

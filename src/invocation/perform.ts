@@ -124,7 +124,7 @@ export async function carryOut(
   } finally {
     reporter.reset()
     snapshot?.file.write({ ...commandRun.snapshot(), call, answer })
-    if (ending) await pendingSignals()
+    await pendingSignals()
     for (const signal of stopSignals(inheritance)) process.off(signal, interrupt)
     const signal = stop.signal.reason as NodeJS.Signals | undefined
     // A program that got the signal too, and then exited in its own way, has the last word.

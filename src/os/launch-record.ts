@@ -47,7 +47,7 @@ function readDump(dump: string): (Omit<ProcessState, 'descriptors'> & { env: Env
   const env: Env = {}
   for (const entry of decodeList(bytes.subarray(0, end))) {
     const at = entry.indexOf('=', 1)
-    if (at > 0) env[entry.slice(0, at)] ??= entry.slice(at + 1)
+    if (at > 0) env[entry.slice(0, at)] = entry.slice(at + 1)
   }
   return {
     env,

@@ -27,8 +27,13 @@ export class Launcher {
   ) {}
 
   /** The compiled file, or `undefined` if there is no compiler that works. */
-  file(form: Form): Promise<string | undefined> {
-    return (this.files[form] ??= this.find(form).catch(() => undefined))
+  async file(form: Form): Promise<string | undefined> {
+    const found = (this.files[form] ??= this.find(form).catch(() => undefined))
+    const file = await found
+    if (file === undefined || statOf(file)) return file
+    // The cache may be removed at any time.
+    if (this.files[form] === found) delete this.files[form]
+    return this.file(form)
   }
 
   /** Removes what was compiled outside the cache, because that could not be used. */
@@ -38,7 +43,7 @@ export class Launcher {
 
   private async find(form: Form): Promise<string | undefined> {
     // Machines with different C libraries can share a cache. Their Nodes differ too.
-    const madeFrom = [readFileSync(shipped(SOURCE), 'utf8'), process.arch, statOf(process.execPath)?.size]
+    const madeFrom = [checksum(readFileSync(shipped(SOURCE))), process.arch, statOf(process.execPath)?.size]
     const name = `${form}-${fingerprint(madeFrom.join())}`
     const kept = join(this.dir, name)
     if (isWhole(kept)) return kept

@@ -94,7 +94,7 @@ export async function compare(snapshot: Snapshot, env: Env): Promise<Comparison>
 }
 
 async function askAgain(command: string, env: Env): Promise<string> {
-  const { plainCaller, runProcess } = await import('../process/run')
+  const { plainCaller, runProcess } = await import('../process/processes')
   const exit = await runProcess(plainCaller(env), JSON.parse(command) as Command).catch(() => undefined)
   return exit?.code === 0 ? fingerprint(exit.stdout) : 'failed'
 }

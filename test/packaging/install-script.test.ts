@@ -5,8 +5,7 @@ import { PROJECT, sandbox, type Files, type Sandbox } from '../support/sandbox'
 function pack(ws: Sandbox, version: string, files: Files = {}) {
   ws.write({ tpkg: null })
   ws.write({
-    'tpkg/bin/run.js': `#!/bin/sh\necho tpkg ${version}\n`,
-    'tpkg/tpkg-shim/cargo': '#!/bin/sh\necho cargo\n',
+    'tpkg/bin/run.js': `#!/bin/sh\ntpkg_node=/bin/sh\nexec "$tpkg_node" -c 'echo tpkg ${version}'\n`,
     'tpkg/node/bin/.keep': '',
     ...files,
   })
@@ -22,7 +21,7 @@ test.each(['plain', "it's $(odd)"])('it installs and upgrades in `%s`, and keeps
   const line = /export PATH=.*/.exec(install(ws, prefix))![0]
   const version = () => ws.exec('sh', ['-c', `${line}; tpkg --version`])
   expect(version()).toBe('tpkg 1\n')
-  expect(ws.exec(ws.path(prefix, 'lib/tpkg/tpkg-shim/cargo'))).toBe('cargo\n')
+  expect(ws.read(`${prefix}/lib/tpkg/bin/run.js`)).toContain('/lib/tpkg/node/bin/node')
 
   pack(ws, '2')
   expect(install(ws, prefix)).toMatch(/^Installed tpkg 2[^]*code 0/)

@@ -1,7 +1,7 @@
 // A scratch home, cache and workspace in which tests drive the real binary.
 import { execFile, execFileSync, spawn } from 'node:child_process'
 import * as fs from 'node:fs'
-import { tmpdir } from 'node:os'
+import { constants, tmpdir } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import { expect, inject, onTestFinished } from 'vitest'
@@ -155,7 +155,10 @@ export class Sandbox {
     const logged = (verb: string) =>
       [...fs.readFileSync(log, 'utf8').matchAll(new RegExp(`^${verb} (.*)`, 'gm'))].map((it) => it[1]).sort()
     const mayBeQuiet = this.mayBeQuiet(args, { cwd, env })
-    const done = new Promise<number | null>((resolve) => child.on('close', resolve)).then((code) => {
+    const done = new Promise((resolve) => child.on('close', resolve)).then(() => {
+      const { exitCode, signalCode: signal } = child
+      /** As a shell gives it, but `null` for a run that was killed outright. */
+      const code = signal && signal !== 'SIGKILL' ? 128 + constants.signals[signal] : exitCode
       const result = {
         code,
         ...text,

@@ -1,5 +1,5 @@
-// Has tpkg make, once for a run of the tests, the cache that each sandbox starts with. It holds the tracer, what rustc
-// said of itself and V8's bytecode, and no compiled crate.
+// Has tpkg make, once for a run of the tests, the cache that each sandbox starts with. It holds the tracer, the launcher,
+// what rustc said of itself and V8's bytecode, and no compiled crate.
 import { spawnSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -26,6 +26,7 @@ export default function setup({ provide }: TestProject) {
     'failed/v1/workcache.db',
     'failed/v1/blobs',
     'failed/v1/CACHEDIR.TAG',
+    'used/v1/launcher',
     'used/v1/snapshots/bytecode',
   ])
     fs.cpSync(join(top, name), join(top, name.replace(/^\w+/, 'cache')), { recursive: true, preserveTimestamps: true })
