@@ -30,16 +30,27 @@ const keepPiecesApart = {
   },
 }
 
+/** The exports of a module that a file may use. Each costs time at every start, so a plain list of imports is taken at its word. */
+function namesWanted(importer, path) {
+  const [only, another] =
+    readFileSync(importer, 'utf8').match(new RegExp(`^(?!import type).*['"]${path}['"]`, 'gm')) ?? []
+  const listed = !another && /^import \{(.*)\}/.exec(only)?.[1].match(/\w+/g)
+  return Object.keys(require(path)).filter((name) => name !== '__esModule' && (!listed || listed.includes(name)))
+}
+
 /** Loads a module when one of its exports is first used. Many commands need none of these. */
 const loadLate = {
   name: 'late',
   setup(builder) {
     builder.onResolve(
       { filter: /^(node:(child_process|crypto|net|os|readline|tty|v8)|fastest-levenshtein)$/ },
-      ({ path, namespace }) => (namespace === 'late' ? { path, external: true } : { path, namespace: 'late' }),
+      ({ path, namespace, importer }) =>
+        namespace === 'late'
+          ? { path, external: true }
+          : { path: [path, ...namesWanted(importer, path)].join(' '), namespace: 'late' },
     )
-    builder.onLoad({ filter: /./, namespace: 'late' }, ({ path }) => {
-      const names = Object.keys(require(path)).filter((name) => name !== '__esModule')
+    builder.onLoad({ filter: /./, namespace: 'late' }, ({ path: words }) => {
+      const [path, ...names] = words.split(' ')
       const getters = names.map((name) => `get ${name}() { return require('${path}').${name} }`)
       return { contents: `module.exports = { ${getters.join(', ')} }` }
     })
@@ -109,9 +120,11 @@ const withParser = {
   ],
   footer: notice('@oclif/core', oclif),
 }
-const others = Object.keys(pieces).filter((name) => !['invocation', 'parse'].includes(name))
+// Every command reads this piece whole, with no bytecode to help.
+const entry = { entryPoints: [entryPoint('main')], minifyWhitespace: true, minifySyntax: true, lineLimit: 200 }
+const others = Object.keys(pieces).filter((name) => !['invocation', 'parse', 'main'].includes(name))
 await Promise.all(
-  [withSqlite, withParser, { entryPoints: others.map(entryPoint) }].map((own) => build({ ...common, ...own })),
+  [withSqlite, withParser, entry, { entryPoints: others.map(entryPoint) }].map((own) => build({ ...common, ...own })),
 )
 
 if (!process.argv.includes('--no-types')) {
