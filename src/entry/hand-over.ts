@@ -4,6 +4,7 @@ import { homedir } from 'node:os'
 import { delimiter, join, resolve } from 'node:path'
 import { isText, isTexts, parseJson, shaped } from '../base/shapes'
 import { isShim } from '../files/paths'
+import { usableShim } from '../files/shim'
 import { fingerprint } from '../files/stamps'
 import { isRunnable, realpathOf, statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
@@ -33,7 +34,12 @@ export function handOver(args: string[], { plugIn }: HandOver): Command | number
     dirs.map((dir) => resolve(dir, name)).filter((path) => isRunnable(statOf(path)))
 
   // A plug-in is started directly. Cargo would set `CARGO` to itself, and the plug-in's builds would bypass tpkg.
-  const shim = [process.argv[1] ?? '', ...find('cargo', searchPath).slice(0, 1)].map(realpathOf).find(isShim)
+  const shim =
+    [process.argv[1] ?? '', ...find('cargo', searchPath).slice(0, 1)].map(realpathOf).find(isShim) ??
+    usableShim(
+      (path) => statOf(path) !== undefined,
+      (program) => find(program, searchPath).length > 0,
+    )
   const [own] =
     shim && plugIn ? find(plugIn.name, searchPath.includes(homeBin) ? searchPath : [homeBin, ...searchPath]) : []
   if (own && plugIn) return { program: own, args: plugIn.args, cwd: process.cwd(), env: { CARGO: shim } }

@@ -1,17 +1,18 @@
 import { dirname, join, relative } from 'node:path'
 import { cancelled, TpkgError } from '../base/errors'
-import { quoted } from '../base/text'
-import { crateEnvironment, libraryPathEnvironment } from '../execute/rustc/arguments'
+import { quoted, unique } from '../base/text'
+import { libraryPathEnvironment } from '../execute/rustc/arguments'
 import { shortHash } from '../files/hash'
 import { isWithin } from '../files/paths'
 import type { Command } from '../os/operating-system'
 import { isFetched, type Located } from '../packages/located'
 import { runBuild } from '../pipeline/build'
-import { cargoForProgram } from '../pipeline/cargo-variable'
+import { cargoForPrograms } from '../pipeline/cargo-variable'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
 import {
   isForProgram,
   libraryDirsOf,
+  programEnvironment,
   programOf,
   runProgram,
   scriptLibraryDirs,
@@ -127,9 +128,11 @@ function onlyProgram(roots: Located[], targets: Target[]): Target {
 async function commandFor(build: Build): Promise<{ command: Command; loadsDependencies: boolean }> {
   const { project, targets, scheduler } = build
   const { unit } = targets[0] as Target
-  const loadsDependencies = linkedCrates(unit).some(isDylib)
   const { buildContext } = scheduler
-  const { session } = buildContext
+  const { session, checkoutState } = buildContext
+  const dylibs = linkedCrates(unit).filter(isDylib)
+  const arePlaced = unit.place !== undefined && ['target', 'workspace'].includes(checkoutState.kind)
+  const loadsDependencies = dylibs.length > 0 && !arePlaced
   const result = await scheduler.resultOf(unit)
   const { source, placed } = (await programOf(build, unit)) ?? {}
   const name = (source && publicName(unit, source.file.name, unit.name)) ?? unit.name
@@ -141,17 +144,20 @@ async function commandFor(build: Build): Promise<{ command: Command; loadsDepend
     program = join(session.cache.directories.claim(cacheName), name)
     if (await restoreFile(session, source, program)) session.cache.directories.measure(cacheName)
   }
-  const dynamic = loadsDependencies || unit.platform.rustflags.some((flag) => flag.includes('prefer-dynamic'))
+  const dynamic = dylibs.length > 0 || unit.platform.rustflags.some((flag) => flag.includes('prefer-dynamic'))
   const dirs = [
     ...scriptLibraryDirs(build, result),
     ...(loadsDependencies ? [buildContext.depsDir] : []),
-    ...(dynamic || unit.cargoTarget ? [...libraryDirsOf(project, unit), unit.platform.libDir] : []),
+    ...(unit.place && (dynamic || unit.cargoTarget)
+      ? unique([unit, ...dylibs].flatMap((it) => libraryDirsOf(project, it)))
+      : []),
+    ...(dynamic || unit.cargoTarget ? [unit.platform.libDir] : []),
   ]
   const { script } = (await scheduler.dependencyOutputs(unit)).own ?? {}
   const env = {
     ...(await project.cargo()).config.environment({ paths: true }),
-    CARGO: cargoForProgram(buildContext),
-    ...crateEnvironment(unit, script),
+    CARGO: cargoForPrograms(buildContext),
+    ...programEnvironment(project, unit, script),
   }
   if (dirs.length > 0) Object.assign(env, libraryPathEnvironment(buildContext, dirs))
   return {

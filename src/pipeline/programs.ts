@@ -1,6 +1,8 @@
 /** Runs the user's programs, for `run`, `test`, `bench`, `do` and `rustc`. */
 import { join } from 'node:path'
 import { programFile, type Artifacts } from '../execute/artifacts'
+import { crateEnvironment } from '../execute/rustc/arguments'
+import type { ScriptOutput } from '../execute/script/directives'
 import { filledForCheckout } from '../execute/source-paths/fill'
 import type { Context } from '../inputs/context'
 import type { Command } from '../os/operating-system'
@@ -64,10 +66,19 @@ export async function isForProgram(session: Session, options: PlanOptions, word:
 }
 
 /** The directories, beside a placed program and above a test, in which it finds the shared libraries of its workspace. */
-export function libraryDirsOf({ runDir, targetDir }: Project, unit: CompileUnit): string[] {
-  if (!unit.place && !targetDir) return []
+export function libraryDirsOf({ runDir }: Project, unit: CompileUnit): string[] {
   const dir = runDir.profileDir(unit.platform)
   return unit.cargoTarget ? [join(dir, 'deps'), dir] : [runDir.packageDir(unit)]
+}
+
+/** The variables of a crate that its program or test is started with. Cargo gives some to the compiler alone. */
+export function programEnvironment(
+  { options }: Project,
+  unit: CompileUnit,
+  script: ScriptOutput | undefined,
+): Record<string, string> {
+  const left = options.asCargo ? ['CARGO_BIN_NAME', 'CARGO_CRATE_NAME', 'CARGO_TARGET_TMPDIR'] : []
+  return Object.fromEntries(Object.entries(crateEnvironment(unit, script)).filter(([name]) => !left.includes(name)))
 }
 
 /** The directories in which scripts have left shared libraries for a program, in the checkout if they have a copy there. */

@@ -13,7 +13,8 @@ import { isAtLeast } from '../toolchain/rustc'
 import { programAmong } from '../unit/file-names'
 import { linkedCrates, type CompileUnit } from '../unit/unit'
 import { withOwnCopy } from '../workcache/restore'
-import { libraryDirsOf, programOf, scriptLibraryDirs, through } from './programs'
+import { cargoForPrograms } from './cargo-variable'
+import { libraryDirsOf, programEnvironment, programOf, scriptLibraryDirs, through } from './programs'
 
 export interface Suite extends TestRun {
   title: string
@@ -32,7 +33,7 @@ async function programSuite(build: Build, unit: CompileUnit, args: string[]): Pr
   const artifacts = await scheduler.resultOf(unit)
   const { source: program, placed } = (await programOf(build, unit)) ?? {}
   const path = programAmong(log.entries.get(unit.id)?.report.outputs ?? []) ?? program?.path ?? ''
-  const own = crateEnvironment(unit, (await scheduler.dependencyOutputs(unit)).own?.script)
+  const own = programEnvironment(project, unit, (await scheduler.dependencyOutputs(unit)).own?.script)
   const dirs = [
     ...scriptLibraryDirs(build, artifacts),
     ...libraryDirsOf(project, unit),
@@ -41,11 +42,11 @@ async function programSuite(build: Build, unit: CompileUnit, args: string[]): Pr
   ]
   const env = {
     ...buildContext.ambient,
+    CARGO: cargoForPrograms(buildContext),
     ...own,
     ...libraryPathEnvironment(buildContext, dirs),
     // tpkg sets this to compile a benchmark, and what the benchmark starts must not inherit it.
     RUSTC_BOOTSTRAP: session.reader.env('RUSTC_BOOTSTRAP'),
-    ...(project.options.asCargo ? { CARGO_TARGET_TMPDIR: undefined } : {}),
   }
   const commandFor = (file: string): Command => ({
     ...through(unit.platform.runner, file, args),
@@ -83,6 +84,7 @@ async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, t
   const dependencyOutputs = await scheduler.dependencyOutputs(unit)
   const libraryDirs = unique(linkedCrates(unit).flatMap((it) => libraryDirsOf(project, it)))
   const command = rustdocCommand(scheduler.buildContext, unit, dependencyOutputs, args, libraryDirs)
+  command.env = { ...command.env, CARGO: cargoForPrograms(scheduler.buildContext) }
   const artifacts = artifactsOf(unit, dependencyOutputs, {
     digests: [project.session.reader.digest(command.program)],
   })

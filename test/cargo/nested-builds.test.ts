@@ -1,4 +1,4 @@
-// `$CARGO` leads back to tpkg for the user's programs, and is Cargo itself for compilers, scripts and tests.
+// `$CARGO` leads back to tpkg for the user's programs, and is Cargo itself for whatever is cached.
 import { expect, test } from 'vitest'
 import { manifest, prints, sandbox, script } from '../support/sandbox'
 
@@ -12,24 +12,26 @@ const XTASK = `fn main() {
 #[test] fn nested() { main() }
 `
 
-test('a program under `run` builds through tpkg', async () => {
+test('programs, tests and plug-ins build through tpkg', async () => {
   const ws = sandbox({
     'Cargo.toml': manifest('xtask', '[workspace]\nmembers = ["app"]'),
     'build.rs': script('println!("cargo:rustc-env=SCRIPT_CARGO={}", std::env::var("CARGO").unwrap());'),
     'src/main.rs': XTASK,
     'app/Cargo.toml': manifest('app'),
     'app/src/main.rs': prints(1),
+    '../tools/cargo-again': '#!/bin/sh\nexec "$CARGO" build -p app\n',
   })
   const ours = ({ stdout }: { stdout: string }) => [...stdout.matchAll(/(\w+)=.*tpkg-shim/g)].map(([, name]) => name)
   await ws.tpkg('cargo build -p app')
-  for (const line of ['cargo run', 'cargo run', 'run']) {
+  for (const line of ['cargo run', 'cargo run', 'run', 'cargo test -- --nocapture', 'test -- --nocapture']) {
     const result = await ws.tpkg(line)
     expect(ours(result), line).toEqual(['run'])
     expect(result.stderr, line).not.toMatch(/Compiling app/)
   }
+  expect((await ws.tpkg('cargo again')).compiled).toEqual([])
 
-  const tested = await ws.tpkg('cargo test -- --nocapture')
-  expect(ours(tested)).toEqual([])
-  const CARGO = /run=(.*)/.exec(tested.stdout)![1]
+  const cached = await ws.tpkg('test --cached -- --nocapture')
+  expect(ours(cached)).toEqual([])
+  const CARGO = /run=(.*)/.exec(cached.stdout)![1]
   expect((await ws.tpkg('cargo run', { env: { CARGO } })).stdout).toContain(`run=${CARGO}\n`)
 })

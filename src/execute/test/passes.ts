@@ -93,7 +93,8 @@ export async function runUnlessPassed(
   let unobserved: string | undefined
   const { value, from, reason } = await runWork(session, work, async (recorder): Promise<Printed> => {
     const recording = await startRecording(build, recorder, 'script')
-    const { stdout, stderr, own, ...ended } = await start(recording.env)
+    // A nested tpkg would answer from its cache, and the trace would not show what that answer depends on.
+    const { stdout, stderr, own, ...ended } = await start({ ...recording.env, CARGO: build.ambient.CARGO })
     exitCode = ended.exitCode
     const leftChild = isStillTraced(recording.env)
     const trace = recording.finish()

@@ -11,7 +11,7 @@ import { Scheduler } from '../../execute/schedule/scheduler'
 import { filledForCheckout } from '../../execute/source-paths/fill'
 import type { Target } from '../../plan/identity'
 import { isIntermediate, publicName } from '../../unit/file-names'
-import { links, type CompileUnit } from '../../unit/unit'
+import { isDylib, links, type CompileUnit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { restoreNames } from '../../workcache/restore'
 import { hideFromPackaging } from '../../workspace/beside-cargo'
@@ -40,8 +40,8 @@ export class WorkspacePlacer implements Placer {
     if (unit.type !== 'compile') return result
     const { session, runDir } = this
     const { place } = unit
-    // A test may load a member's shared library that was not asked for.
-    const isRun = place !== undefined || (unit.pkg.local && build.checkoutState.kind === 'workspace')
+    // A program may load a shared library that was not asked for.
+    const isRun = place !== undefined || ((unit.pkg.local || isDylib(unit)) && build.checkoutState.kind === 'workspace')
     if (!isRun || (!place && !links(unit))) return result
     await outcome?.ready
     const inRunDir: string[] = []
