@@ -47,7 +47,16 @@ export class Cache implements CacheParts {
     const hadBlobs = statOf(blobs) !== undefined
     const grow = (bytes: number): void => void (this.growth = (this.growth ?? 0) + bytes)
     this.scratch = new Scratch(dir)
-    this.db = new Database(join(dir, 'workcache.db'), (problem) => this.warn('damage', problem))
+    this.db = new Database(
+      join(dir, 'workcache.db'),
+      (problem) => this.warn('damage', problem),
+      () =>
+        context.emit({
+          type: 'status',
+          verb: 'Blocking',
+          subject: "waiting for another process to finish with the cache's database",
+        }),
+    )
     this.results = new Results(this.db, () => this.damaged(), grow)
     this.store = new Store(blobs, () => this.scratch.freePath())
     this.directories = new DirectoryStore(dir, this.db, this.scratch, context, grow)

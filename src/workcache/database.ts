@@ -1,8 +1,8 @@
 import { rmSync } from 'node:fs'
-import type Sqlite from 'better-sqlite3'
 import { errno, messageOf } from '../base/errors'
 import { remembered } from '../base/memo'
 import { openSqlite } from '../files/sqlite'
+import type Sqlite from 'better-sqlite3'
 
 const SCHEMA_VERSION = 2
 
@@ -26,6 +26,10 @@ const SCHEMA = `
 
 type Value = string | number
 
+/** How long a write waits for another process in silence, and how long after saying so. */
+const SILENT_MS = 1000
+const PATIENCE_MS = 30_000
+
 /**
  * The workcache's SQLite database. Nothing in it is precious, so no failure of it fails a build: a damaged file is
  * replaced, and any other error makes a read find nothing and a write do nothing.
@@ -35,11 +39,14 @@ export class Database {
   created = false
   private db: Sqlite.Database
   private statements = new Map<string, Sqlite.Statement>()
+  /** Set while another process has held the database for too long, so that no further write waits for it. */
+  private hasGivenUp = false
   private deferred: [sql: string, values: Value[]][] = []
 
   constructor(
     private readonly path: string,
     private readonly onTrouble: (problem: string) => void,
+    private readonly onWait: () => void,
   ) {
     try {
       this.db = this.open()
@@ -64,7 +71,23 @@ export class Database {
 
   private commit(statements: [sql: string, values: Value[]][]): void {
     const runAll = (): void => statements.forEach(([sql, values]) => this.statement(sql).run(...values))
-    this.guard(() => this.db.transaction(runAll).immediate())
+    const commitWithin = (ms: number): void => {
+      this.db.exec(`PRAGMA busy_timeout = ${ms}`)
+      this.db.transaction(runAll).immediate()
+      this.hasGivenUp = false
+    }
+    this.guard(() => {
+      try {
+        commitWithin(this.hasGivenUp ? 0 : SILENT_MS)
+      } catch (error) {
+        if (this.hasGivenUp || !errno(error)?.startsWith('SQLITE_BUSY')) throw error
+        this.onWait()
+        this.hasGivenUp = true
+        commitWithin(PATIENCE_MS)
+      } finally {
+        this.db.exec(`PRAGMA busy_timeout = ${PATIENCE_MS}`)
+      }
+    })
   }
 
   /** Queues a write that may be lost without harm, for `flush`. */
@@ -91,7 +114,7 @@ export class Database {
 
   private open(): Sqlite.Database {
     for (let attempt = 1; ; attempt++) {
-      const db = openSqlite(this.path, 30_000)
+      const db = openSqlite(this.path, PATIENCE_MS)
       try {
         db.exec('PRAGMA synchronous = OFF')
         const version = Number(db.pragma('user_version', { simple: true }))

@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { openSqlite } from '../../src/files/sqlite'
 import { os } from '../../src/os'
 import { DirectoryStore } from '../../src/workcache/directories'
 import { shortHash } from '../../src/files/hash'
@@ -145,4 +146,15 @@ onLinux('a child that a test leaves holds nothing up, and that pass is not kept'
     expect(run.stdout).toContain('1 passed')
     expect(run.stderr).toMatch(/Unobserved .*: it left a process running/)
   }
+})
+
+test("a build says that it waits for the cache's database, and then stores its result", async () => {
+  const ws = sandbox({ 'src/app/main.rs': prints(1) })
+  await ws.tpkg('cache stats')
+  const other = openSqlite(`${ws.cache}/v1/workcache.db`, 0).exec('BEGIN IMMEDIATE')
+  const build = ws.start('build app')
+  await until(() => /Blocking .*database/.test(build.text.stderr)).finally(() => other.close())
+  expect(await build.done).toMatchObject({ code: 0, compiled: ['app'] })
+  ws.copy('src', 'two/src')
+  expect((await ws.tpkg('build app', { cwd: 'two' })).compiled).toEqual([])
 })
