@@ -87,7 +87,7 @@ function relink({ cache }: Session, { stored, result }: SavedUnit, depsDir: stri
 function provideScriptFiles({ session, outDirs }: BuildContext, { stored, result }: SavedUnit): boolean {
   if (!result.script || !isScriptRecord(stored?.value) || stored.value.isLasting) return true
   const { cacheName, contents } = stored.value
-  if (cacheName === undefined) return outDirs.addPlaced(result.script.outDir, { contents, outputs: stored.outputs })
+  if (cacheName === undefined) return outDirs.addPlaced(result.script.outDir, { ...stored, contents })
   const dir = session.cache.directories.find(cacheName)
   if (dir !== undefined) outDirs.addCached(dir, stored.outputs)
   return dir !== undefined

@@ -3,10 +3,11 @@ import { chmodSync, renameSync, rmSync, statSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { errno } from '../base/errors'
 import { digestLargeFile, sha256, type Digest } from '../files/hash'
-import { statOf } from '../files/status'
+import { statOf, targetOf } from '../files/status'
 import {
   cloneFile,
   hardLinkAtomically,
+  linkAtomically,
   makeDir,
   moveIntoPlace,
   succeeds,
@@ -181,20 +182,30 @@ export async function withOwnCopy<T>(
 
 /** Fills an empty directory. Links are made last, so that nothing is written through one. */
 export async function restoreTree(session: Session, result: StoredResult, dir: string): Promise<void> {
-  const { store, results } = session.cache
+  await restoreOutputs(session, result, dir, (source, path) => copyOut(session, source, path))
+}
+
+/** Gives a directory a result's outputs, each file through `put`. A result whose files are lost is dropped. */
+export async function restoreOutputs(
+  { cache }: Session,
+  result: Pick<StoredResult, 'id' | 'outputs'>,
+  dir: string,
+  put: (source: CopySource, path: string) => Promise<unknown>,
+): Promise<void> {
+  const { store, results } = cache
   for (const output of result.outputs) makeDir(join(dir, output.type === 'dir' ? output.name : dirname(output.name)))
   try {
-    for (const file of filesOf(result)) {
-      await copyOut(session, { path: store.path(file.digest), file, trusted: false }, join(dir, file.name))
-    }
+    for (const file of filesOf(result))
+      await put({ path: store.path(file.digest), file, trusted: false }, join(dir, file.name))
   } catch (error) {
     if (error instanceof StoreMiss && results.get(result.id)) {
-      session.cache.damaged()
+      cache.damaged()
       results.remove([result.id])
     }
     throw error
   }
-  for (const output of result.outputs) if (output.type === 'link') os.symlink(output.target, join(dir, output.name))
+  for (const link of result.outputs.filter((output) => output.type === 'link'))
+    if (targetOf(join(dir, link.name)) !== link.target) linkAtomically(join(dir, link.name), link.target)
 }
 
 /** Writes a small file of tpkg's own making, unless it holds this text already. */

@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process'
 import * as fs from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
+import { sha256 } from '../../src/files/hash'
 import { manifest, sandbox, script, until } from '../support/sandbox'
 
 const writes = (text: string) => `std::fs::write(out.join("n"), ${text}).unwrap();`
@@ -43,6 +44,11 @@ test("every OUT_DIR is in target/ and lasts without the cache, and only intermed
 
   fs.writeFileSync(`${own.out_dir}/n`, 'edited')
   expect(await ws.tpkg('cargo run', { cwd: 'two' })).toMatchObject({ compiled: [], stdout: `own ${own.out_dir}\n` })
+  // Without the stored files the scripts have to run again.
+  for (const text of ['own', 'fetched']) fs.rmSync(`${ws.cache}/v1/blobs/${sha256(text).slice(0, 2)}/${sha256(text)}`)
+  ws.write({ 'two/target': null })
+  expect((await ws.tpkg('cargo build', { cwd: 'two' })).ran).toEqual(['app', 'dep'])
+
   ws.withoutCache()
   expect(ws.exec(ws.path('two/target/debug/app'))).toBe(`own ${own.out_dir}\n`)
   expect(ws.read(`${fetched.out_dir}/n`)).toBe('fetched')

@@ -8,11 +8,11 @@ import { attempt } from '../../base/attempt'
 import { sha256, shortHash } from '../../files/hash'
 import { withLock } from '../../files/lock'
 import { stampOf, type Stamp } from '../../files/stamps'
-import { statOf, targetOf, walk } from '../../files/status'
-import { linkAtomically, makeDir, remove } from '../../files/write'
+import { statOf, walk } from '../../files/status'
+import { makeDir, remove } from '../../files/write'
 import type { Session } from '../../workcache/cache'
-import { linkStored, restoreFile, writeIfChanged } from '../../workcache/restore'
-import { filesOf, type Output } from '../../workcache/results'
+import { linkStored, restoreFile, restoreOutputs, writeIfChanged } from '../../workcache/restore'
+import { filesOf, type Output, type StoredResult } from '../../workcache/results'
 import { Bucket } from '../../workcache/settings'
 import { StoreMiss } from '../../workcache/store'
 
@@ -81,7 +81,7 @@ export class OutDirs {
   async restore(dir: string, stored: OutDirContents): Promise<void> {
     await this.change(dir, async () => {
       if (!this.has(dir, stored)) this.empty(dir)
-      await this.fill(dir, stored, restoreFile)
+      await this.fill(dir, stored, (source, path) => restoreFile(this.session, source, path))
       this.addPlaced(dir, stored)
     })
   }
@@ -91,7 +91,7 @@ export class OutDirs {
     if (this.has(dir, stored)) return false
     const session = { ...this.session, reader: this.session.reader.bystander() }
     await this.change(dir, () =>
-      this.fill(this.empty(dir), stored, (_, source, path) =>
+      this.fill(this.empty(dir), stored, (source, path) =>
         (OBJECT_CODE.test(path) ? linkStored : restoreFile)(session, source, path),
       ),
     )
@@ -104,27 +104,18 @@ export class OutDirs {
     return reader.isDir(dir) && reader.digest(recordOf(dir)) === sha256(contents)
   }
 
-  private async fill(dir: string, { contents, outputs }: OutDirContents, restore: typeof restoreFile): Promise<void> {
+  private async fill(dir: string, stored: OutDirContents, put: Parameters<typeof restoreOutputs>[3]): Promise<void> {
     const { session } = this
-    for (const { type, name } of outputs) if (type === 'dir') makeDir(join(dir, name))
-    for (const file of filesOf({ outputs }))
-      await restore(
-        session,
-        { file, path: session.cache.store.path(file.digest), trusted: false },
-        join(dir, file.name),
-      )
-    for (const link of outputs.filter((output) => output.type === 'link'))
-      if (targetOf(join(dir, link.name)) !== link.target) linkAtomically(join(dir, link.name), link.target)
+    await restoreOutputs(session, stored, dir, put)
     session.reader.forget(dir)
     session.reader.isDir(dir)
-    this.record(dir, contents)
+    this.record(dir, stored.contents)
   }
 }
 
 /** What a script left in its `OUT_DIR`, by names relative to that, and the text that identifies it. */
-export interface OutDirContents {
+export interface OutDirContents extends Pick<StoredResult, 'id' | 'outputs'> {
   contents: string
-  outputs: Output[]
 }
 
 /** The file beside an `OUT_DIR` that says which contents it has. It is written anew whenever the directory is. */

@@ -131,7 +131,7 @@ async function provideOutDir(
     if (isLasting) return { outDir }
     await outcome.ready
     build.checkoutState.create()
-    await outDirs.restore(outDir, { contents, outputs: outcome.outputs })
+    await outDirs.restore(outDir, { ...outcome, contents })
     return { outDir }
   }
   const dir = directories.use(cacheName)

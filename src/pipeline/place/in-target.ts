@@ -131,7 +131,7 @@ async function placeOutDir(build: BuildContext, unit: ScriptUnit, { script, outc
     it.name.startsWith(top) ? { ...it, name: it.name.slice(top.length) } : [],
   )
   const dir = checkoutOutDir(build, unit)
-  return { paths: [dir], written: await build.outDirs.copy(dir, { contents, outputs }) }
+  return { paths: [dir], written: await build.outDirs.copy(dir, { id: outcome.id, contents, outputs }) }
 }
 
 /** The files of its package that went into a unit, for the `.d` file that other build tools read. */
