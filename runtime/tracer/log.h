@@ -28,7 +28,7 @@ enum event {
 };
 
 enum actor {
-  WRAPPER = 'w',   /* A shim or wrapper that starts rustc. It is not recorded. */
+  WRAPPER = 'w',   /* A shim or wrapper that starts rustc. Only the variables that it reads are recorded. */
   OWN_CODE = 'o',  /* The script or a macro. */
   CHILD = 'c',     /* A program that one of those started. */
   TOOLCHAIN = 't', /* rustc's own code, and the linker. */
@@ -106,7 +106,7 @@ static char *value_in(char *const *env, const char *prefix) {
 
 /* Programs close descriptors that they did not open, so the log is opened for each record. */
 static void append(char event, char actor, const char *first, const char *separator, const char *second) {
-  if (!self.log[0] || (actor == WRAPPER && event != UNFOLLOWED)) return;
+  if (!self.log[0] || (actor == WRAPPER && event != UNFOLLOWED && event != VARIABLE)) return;
   const char head[] = {event, actor};
   struct { /* As `struct iovec`. */
     const void *bytes;

@@ -155,7 +155,7 @@ async function commandFor(build: Build): Promise<{ command: Command; loadsDepend
   ]
   const { script } = (await scheduler.dependencyOutputs(unit)).own ?? {}
   const env = {
-    ...(await project.cargo()).config.environment({ paths: true }),
+    ...(unit.cargoTarget ? buildContext.ambient : (await project.cargo()).config.environment({ paths: true })),
     CARGO: cargoForPrograms(buildContext),
     ...programEnvironment(project, unit, script),
   }

@@ -8,6 +8,7 @@ import { CheckoutState } from '../execute/inputs/checkout-state'
 import type { BuildSettings } from '../execute/schedule/scheduler'
 import { SourceLinks } from '../execute/source-paths/links'
 import { which } from '../inputs/lookup'
+import type { Env } from '../os/operating-system'
 import { isFetched, type Located } from '../packages/located'
 import { sourceLinksOf } from '../plan/context'
 import type { Project } from '../plan/project'
@@ -45,12 +46,19 @@ export async function buildSettings(
     sourceLinks: new SourceLinks(session, sourceLinksOf(project, platforms), checkoutState),
     ambient: {
       ...config.environment({ paths: true }),
-      ...toolchain.env,
+      ...rustupVariables(session, toolchain, config),
       CARGO: findTool(session, toolchain, 'cargo', 'CARGO'),
     },
     openCluster: await clusterOpener(project),
     jobs: jobCount(jobs ?? config.get('build', 'jobs')),
   }
+}
+
+/** What rustup's `cargo` sets for all that it starts. */
+function rustupVariables({ reader }: Session, { env, sysroot }: Toolchain, { home }: CargoConfig): Env {
+  if (env.RUSTUP_TOOLCHAIN === undefined) return env
+  const rustupHome = basename(dirname(sysroot)) === 'toolchains' ? dirname(dirname(sysroot)) : undefined
+  return { ...env, CARGO_HOME: home, RUSTUP_HOME: reader.env('RUSTUP_HOME') ?? rustupHome }
 }
 
 /** The code for an engine is loaded only if one is named. */

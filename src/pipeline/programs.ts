@@ -68,7 +68,7 @@ export async function isForProgram(session: Session, options: PlanOptions, word:
 /** The directories, beside a placed program and above a test, in which it finds the shared libraries of its workspace. */
 export function libraryDirsOf({ runDir }: Project, unit: CompileUnit): string[] {
   const dir = runDir.profileDir(unit.platform)
-  return unit.cargoTarget ? [join(dir, 'deps'), dir] : [runDir.packageDir(unit)]
+  return unit.cargoTarget ? [dir, join(dir, 'deps')] : [runDir.packageDir(unit)]
 }
 
 /** The variables of a crate that its program or test is started with. Cargo gives some to the compiler alone. */

@@ -59,6 +59,8 @@ export interface Trace {
   /** By normalised absolute path. */
   paths: Map<string, Access>
   variables: VariableRead[]
+  /** Those that a shim or wrapper read before it started rustc. */
+  wrapperVariables: VariableRead[]
   /** The programs that ran. */
   programs: Set<string>
   /** Those of them that can read every variable at once, unseen. */
@@ -80,7 +82,14 @@ export function readTrace(log: string, headerBytes: number): Trace {
 }
 
 export function parseTrace(bytes: Buffer): Trace {
-  const trace: Trace = { paths: new Map(), variables: [], programs: new Set(), bulkReaders: new Set(), gap: undefined }
+  const trace: Trace = {
+    paths: new Map(),
+    variables: [],
+    wrapperVariables: [],
+    programs: new Set(),
+    bulkReaders: new Set(),
+    gap: undefined,
+  }
   // How many starts of programs were announced and not yet confirmed. tpkg itself started the first.
   let awaited = 1
   for (const [place, record] of bytes.toString().split('\0').slice(0, -1).entries()) {
@@ -88,6 +97,8 @@ export function parseTrace(bytes: Buffer): Trace {
     const text = record.slice(2)
     const actor = letter === ACTORS.toolchain ? 'toolchain' : letter === ACTORS.child ? 'child' : 'ownCode'
     if (isPathEvent(event)) addAccess(trace, text, PATH_EVENTS[event], actor, place)
+    else if (event === 'V' && letter === ACTORS.wrapper)
+      trace.wrapperVariables.push({ ...splitVariable(text), actor: 'child' })
     else if (event === 'V') trace.variables.push({ ...splitVariable(text), actor })
     else if (event === 'B') trace.bulkReaders.add(text)
     else if (event === 'E') awaited++

@@ -65,7 +65,7 @@ export class Tracer {
   }
 
   /**
-   * With `compiler`, nothing is recorded until rustc itself starts, so that a wrapper's own affairs are no inputs. What
+   * With `compiler`, only variables are recorded until rustc itself starts, so that a wrapper's own affairs are no inputs. What
    * rustc and the linker do below the `covered` directories is not recorded either.
    */
   record(first: 'compiler' | 'script', covered: string[] = []): Recording {

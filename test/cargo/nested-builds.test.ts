@@ -1,6 +1,6 @@
 // `$CARGO` leads back to tpkg for the user's programs, and is Cargo itself for whatever is cached.
 import { expect, test } from 'vitest'
-import { manifest, prints, sandbox, script } from '../support/sandbox'
+import { manifest, prints, sandbox, script, SYSROOT } from '../support/sandbox'
 
 const XTASK = `fn main() {
   let cargo = std::env::var("CARGO").unwrap();
@@ -35,3 +35,17 @@ test('programs, tests and plug-ins build through tpkg', async () => {
   const CARGO = /run=(.*)/.exec(cached.stdout)![1]
   expect((await ws.tpkg('cargo run', { env: { CARGO } })).stdout).toContain(`run=${CARGO}\n`)
 })
+
+test.runIf(/\/toolchains\/[^/]+$/.test(SYSROOT))(
+  "compiles and programs get the variables that rustup's Cargo sets",
+  async () => {
+    const variable = (name: string) => `std::env::var("${name}").unwrap()`
+    const ws = sandbox({
+      'Cargo.toml': manifest('app'),
+      'src/main.rs': prints(
+        `[env!("CARGO_HOME").into(), ${variable('RUSTUP_HOME')} + "/toolchains/" + &${variable('RUSTUP_TOOLCHAIN')}].join(" ")`,
+      ),
+    })
+    expect((await ws.tpkg('cargo run')).stdout).toBe(`${ws.env.HOME}/.cargo ${SYSROOT}\n`)
+  },
+)

@@ -1,7 +1,7 @@
 // How debug info, coverage maps, panics and diagnostics name source files.
 import * as fs from 'node:fs'
 import { expect, test } from 'vitest'
-import { manifest, sandbox, type Sandbox } from '../support/sandbox'
+import { manifest, prints, sandbox, type Sandbox } from '../support/sandbox'
 
 const here = 'std::panic::Location::caller().file()'
 
@@ -58,6 +58,36 @@ test('each checkout gets programs with its own paths, under either form, from on
     const places = [ws.path(top, 'part/src/lib.rs:2'), `${dep}/src/lib.rs:2`]
     expect(stops(ws, ws.path('shared/debug/app'), ...places)).toEqual(['part::f', 'dep::f'])
   }
+})
+
+test("the user's own remapping leaves no path of the checkout in a program", async () => {
+  const { ws } = project()
+  for (const cwd of ['one', 'two'])
+    await ws.tpkg('cargo build', { cwd, env: { RUSTFLAGS: `--remap-path-prefix=${ws.path(cwd)}=/src` } })
+  const [one, two] = ['one', 'two'].map((top) => fs.readFileSync(ws.path(top, 'target/debug/app')))
+  expect([one.includes(ws.dir), one.equals(two)]).toEqual([false, true])
+})
+
+test('a variable by which a wrapper chooses its flags is an input, of fetched crates too', async () => {
+  const ws = sandbox({
+    'Cargo.toml': manifest('app', '[dependencies]\ndep = "1"'),
+    'src/main.rs': prints('dep::ON'),
+    '../wrap.c': `#include <stdlib.h>
+      #include <unistd.h>
+      int main(int count, char **given) {
+        char *args[count + 1];
+        for (int i = 1; i <= count; i++) args[i - 1] = given[i];
+        args[count - 1] = getenv("MORE");
+        args[count] = 0;
+        return execvp(args[0], args);
+      }`,
+  })
+  ws.publish('dep', '1.0.0', { 'src/lib.rs': 'pub const ON: bool = cfg!(on);' })
+  ws.exec('cc', ['../wrap.c', '-o', '../tools/wrap'])
+  const run = (MORE?: string) => ws.tpkg('run', { env: { RUSTC_WRAPPER: 'wrap', MORE } })
+  expect((await run()).stdout).toBe('false\n')
+  expect((await run('--cfg=on')).stdout).toBe('true\n')
+  expect(await run()).toMatchObject({ stdout: 'false\n', compiled: [] })
 })
 
 test('a diagnostic quotes a dependency, and names it and a target outside the workspace as Cargo does', async () => {

@@ -215,6 +215,8 @@ export class CompileRun {
     // The program may hold the view's path, which only this checkout has.
     if (view && read.variables.some((name) => name in view.env)) build.checkoutState.bind(unit, recorder)
     const accounted = new Set([...Object.keys({ ...this.prepared.env, ...view?.env }), ...read.variables])
+    // A wrapper may choose its flags by a variable. One that starts rustc in a server, as sccache does, only caches.
+    if (this.prepared.command.length > 1 && trace.gap === undefined) trace.variables.push(...trace.wrapperVariables)
     const observation = recordTrace({ build, unit, roots, recorder, accounted, mirror }, trace)
     const compiled = {
       build,

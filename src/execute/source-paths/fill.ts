@@ -1,13 +1,16 @@
 /** Gives a placed copy of a linked file the paths of its checkout, so that a debugger finds the sources from anywhere. */
 import { closeSync, fstatSync, openSync, readSync, writeSync } from 'node:fs'
+import { isAbsolute, join, relative, resolve } from 'node:path'
 import { unique } from '../../base/text'
 import { shortHash } from '../../files/hash'
+import { isWithin } from '../../files/paths'
 import { canPatchPrograms } from '../../toolchain/platform'
 import { isInDebugBundle, isIntermediate } from '../../unit/file-names'
 import { linkedCrates, type CompileUnit } from '../../unit/unit'
 import type { CopySource } from '../../workcache/restore'
 import type { BuildContext } from '../artifacts'
 import { debugRanges, debugStringRanges, isArchive, readerOf, type Range } from '../inputs/debug-ranges'
+import { mappingsIn } from './mappings'
 import { LONGEST_FILLING, PLACEHOLDER_LENGTH, PLACEHOLDER_START, placeholderOf } from './placeholder'
 import { outDirLabel } from './remap'
 
@@ -33,7 +36,7 @@ export async function filledForCheckout(
     ...(pkg.label === '.' ? [] : [pkg.label]),
     ...(script ? [outDirLabel(build, script)] : []),
   ])
-  return withPatch(source, {
+  return withPatch(unit, source, {
     dirs: anchorsOf(crates),
     otherwise: (await build.sourceLinks.baseOf(unit.pkg)) ?? '.',
     relabel: from === to || labels.length === 0 ? undefined : { from, to, labels: unique(labels) },
@@ -42,7 +45,9 @@ export async function filledForCheckout(
 
 /** `source` with the patch for a file that leaves the checkout, and so cannot count on its links. */
 export function filledForInstall(unit: CompileUnit, source: CopySource): CopySource {
-  return canFill(unit, source) ? withPatch(source, { dirs: anchorsOf(linkedCrates(unit)), otherwise: '.' }) : source
+  return canFill(unit, source)
+    ? withPatch(unit, source, { dirs: anchorsOf(linkedCrates(unit)), otherwise: '.' })
+    : source
 }
 
 function canFill(unit: CompileUnit, { file }: CopySource): boolean {
@@ -54,7 +59,14 @@ function anchorsOf(crates: CompileUnit[]): Filling['dirs'] {
   return Object.fromEntries(packages.map((pkg) => [placeholderOf(pkg), pkg.anchor]))
 }
 
-function withPatch(source: CopySource, filling: Filling): CopySource {
+function withPatch({ platform }: CompileUnit, source: CopySource, real: Filling): CopySource {
+  const mappings = mappingsIn(platform.rustflags)
+  const remapped = (dir: string): string => {
+    const [from, to = ''] = mappings.findLast(([prefix]) => isAbsolute(prefix) && isWithin(dir, resolve(prefix))) ?? []
+    return from === undefined ? dir : join(to, relative(from, dir))
+  }
+  const dirs = Object.fromEntries(Object.entries(real.dirs).map(([placeholder, dir]) => [placeholder, remapped(dir)]))
+  const filling = { ...real, dirs, otherwise: remapped(real.otherwise) }
   return { ...source, patch: { id: shortHash(filling), apply: (path) => fill(path, filling) } }
 }
 

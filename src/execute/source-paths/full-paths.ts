@@ -12,6 +12,7 @@ import { StoreMiss } from '../../workcache/store'
 import type { BuildContext } from '../artifacts'
 import { embeddedPaths } from '../inputs/embedded-paths'
 import type { Prepared } from '../rustc/prepared'
+import { mappingsIn } from './mappings'
 
 const INSTRUMENTS = /instrument-coverage($|=(?!(n|no|off|false|0)$))/
 /** The section of a coverage map in ELF and Mach-O files, and in COFF files. */
@@ -24,12 +25,7 @@ export function needsFullPaths(build: BuildContext, unit: CompileUnit, command: 
 
 /** Whether the user's own flags rename a directory above the package, so that the rest of its path stays in the output. */
 function isRemappedFromAbove({ platform, pkg }: CompileUnit): boolean {
-  const { rustflags } = platform
-  return rustflags.some((flag, i) => {
-    const mapping = rustflags[i - 1] === '--remap-path-prefix' ? flag : /^--remap-path-prefix=(.*)/s.exec(flag)?.[1]
-    const from = mapping?.slice(0, mapping.lastIndexOf('='))
-    return from !== undefined && from !== pkg.anchor && pkg.anchor.startsWith(from)
-  })
+  return mappingsIn(platform.rustflags).some(([from]) => from !== pkg.anchor && pkg.anchor.startsWith(from))
 }
 
 /** Whether the programs before rustc in `command` have been seen to add coverage to a crate that is as local as this one. */

@@ -7,6 +7,7 @@ import { entriesOf } from '../../files/status'
 import { isProgram, type CompileUnit, type ScriptUnit, type Unit } from '../../unit/unit'
 import type { BuildContext } from '../artifacts'
 import type { Prepared } from '../rustc/prepared'
+import type { Mapping } from './mappings'
 import { placeholderOf } from './placeholder'
 
 /** What compiled code calls a script's output directory. */
@@ -14,9 +15,7 @@ export function outDirLabel({ sourceLinks }: BuildContext, { pkg, id }: ScriptUn
   return `${sourceLinks.compiledAs}/${pkg.id.replaceAll('/', '-')}-out-${id}`
 }
 
-type Mapping = [from: string, to: string]
-
-/** `anchor` is where rustc runs: the package's anchor, or its mirror. Where prefixes overlap, the later one wins. */
+/** `anchor` is where rustc runs: the package's anchor, or its mirror. */
 export function remapArguments(prepared: Prepared, anchor: string): string[] {
   const { build, unit, dependencyOutputs, keepsFullPaths } = prepared
   const outDir = dependencyOutputs.own?.script?.outDir
