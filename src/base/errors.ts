@@ -1,4 +1,4 @@
-import type { FailedScript, MessageCount } from './unit-facts'
+import type { FailedInstall, FailedScript, FailedUnit } from './unit-facts'
 
 /** What went wrong, as a name that programs can rely on. */
 export type ErrorCode =
@@ -39,9 +39,15 @@ export class TpkgError extends Error {
   /** Further lines: the place, what was searched, another program's own words. */
   readonly details: readonly string[]
   /** @internal The units of the build that failed, in the order in which they did. */
-  declare failedUnits?: MessageCount[]
+  declare failedUnits?: FailedUnit[]
   /** @internal How the script ended, if this is the failure of one. */
   declare failedScript?: FailedScript
+  /** @internal What Cargo says, if this is a script's output that it refuses. */
+  declare scriptRefusal?: string
+  /** @internal It comes from a question to a tool, so no unit has failed, whatever the code. */
+  declare isFromProbe?: boolean
+  /** @internal The package that was being installed. */
+  declare failedInstall?: FailedInstall
 
   constructor(code: ErrorCode, message: string, more: { hint?: string; details?: string[]; cause?: unknown } = {}) {
     super(redact(message), { cause: more.cause })
@@ -108,7 +114,7 @@ const IO_CAUSES: Record<string, readonly [cause: string, hint: string]> = {
 /** Adds facts for the command line to an error. They are not enumerable, so a caller that logs the error does not show them. */
 export function withFacts(
   error: TpkgError,
-  facts: { failedUnits: MessageCount[] } | { failedScript: FailedScript },
+  facts: Pick<TpkgError, 'failedUnits' | 'failedScript' | 'scriptRefusal' | 'failedInstall' | 'isFromProbe'>,
 ): TpkgError {
   for (const [name, value] of Object.entries(facts)) Object.defineProperty(error, name, { value, configurable: true })
   return error
@@ -131,12 +137,17 @@ export function toTpkgError(error: unknown): TpkgError {
   return new TpkgError('io', `cannot ${verb} ${target ? `\`${target}\`` : 'a file'}: ${cause}`, { hint, cause: error })
 }
 
-/** For something that Cargo can do, or can refuse in its own words. `what` follows "tpkg does not handle". */
+/** For something that Cargo may be able to do. `what` follows "tpkg does not handle". */
 export function unsupported(what: string): TpkgError {
   return new TpkgError('unsupported', `tpkg does not handle ${what}`)
 }
 
+/** For a line of `tpkg cargo` that Cargo refuses too. It is handed over without a note, and Cargo gives the reason. */
+export function refused(what: string): TpkgError {
+  return new TpkgError('usage', `Cargo is expected to refuse ${what}`)
+}
+
 /** Whether the error is that of a unit which ran and failed, as opposed to one from locating or planning. */
 export function isBuildFailure(error: unknown): boolean {
-  return error instanceof TpkgError && ['compile-failed', 'script-failed'].includes(error.code)
+  return error instanceof TpkgError && !error.isFromProbe && ['compile-failed', 'script-failed'].includes(error.code)
 }

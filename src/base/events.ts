@@ -9,6 +9,9 @@ export type UnitStatus = 'compiled' | 'restored' | 'fresh'
 /** `remote`: a Remote Execution engine has compiled it for this command. */
 export type Executor = 'local' | 'remote'
 
+/** `fetching` is among the lines of updates and downloads. The others come before the first of those, and before and after `Locking`. */
+export type WarningStage = 'fetching' | 'reading' | 'resolving' | 'locked'
+
 /** One run of rustc, rustdoc or a script. */
 export interface UnitName {
   package: string
@@ -51,6 +54,8 @@ export type TpkgEvent =
       unit: UnitReport
       /** @internal Absent if it gave none. */
       messages?: MessageCount
+      /** @internal Given for the last of a package's units. */
+      completes?: UnitFacts
     }
   | { type: 'diagnostic'; unit: UnitName; level: string; rendered: string }
   | { type: 'cargo-message'; message: Record<string, unknown> }
@@ -64,7 +69,14 @@ export type TpkgEvent =
       fresh: number
       seconds: number
     }
-  | { type: 'command'; program: string; args: string[]; cwd: string }
+  | {
+      type: 'command'
+      program: string
+      args: string[]
+      cwd: string
+      /** @internal It is a question of tpkg's own to a tool, and no step of the build. */
+      isProbe?: boolean
+    }
   | {
       type: 'output'
       stream: 'stdout' | 'stderr'
@@ -77,6 +89,8 @@ export type TpkgEvent =
       message: string
       /** @internal The warning is about the project and not this run, so a repeated command prints it too. */
       lasting?: boolean
+      /** @internal When Cargo gives it, if that is before it plans the build. */
+      stage?: WarningStage
     }
   | { type: 'hint'; message: string }
   | { type: 'failure'; error: TpkgError }

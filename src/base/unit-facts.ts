@@ -5,7 +5,7 @@ export type UnitKind = 'lib' | 'bin' | 'test' | 'bench' | 'example' | 'script' |
 export interface UnitFacts {
   package: string
   version: string
-  /** Where the package comes from, as Cargo shows it. Absent for a crate of a registry. */
+  /** Where the package comes from, as Cargo shows it. Absent for a crate of the default registry. */
   source?: string
   /** For rustdoc's work too, this is the kind of the crate. */
   kind: UnitKind
@@ -15,6 +15,11 @@ export interface UnitFacts {
   withTests: boolean
   /** The arguments for Clippy, if that takes rustc's place. */
   clippy?: string[]
+}
+
+/** A package as Cargo names it. */
+export function packageTitle({ package: name, version, source }: UnitFacts): string {
+  return `${name} v${version}${source === undefined ? '' : ` (${source})`}`
 }
 
 /** How many messages of each sort a unit gave. */
@@ -43,6 +48,17 @@ export interface FailedScript extends FailedProcess {
   errors: string[]
   stdout: string
   stderr: string
+}
+
+export interface FailedUnit extends MessageCount {
+  /** The unit's own error: its message and details, and the facts of a script. */
+  error: { message: string; details: readonly string[]; failedScript?: FailedScript; scriptRefusal?: string }
+}
+
+export interface FailedInstall {
+  /** The package as Cargo's status lines name it. */
+  title: string
+  targetDir: string | undefined
 }
 
 export interface FailedTest extends FailedProcess {

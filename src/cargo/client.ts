@@ -2,7 +2,8 @@
 import { resolve } from 'node:path'
 import { outputLines, redact, TpkgError } from '../base/errors'
 import { textOf } from '../inputs/toml'
-import { byLine, runProcess, type Exit } from '../process/run'
+import { runProbe } from '../process/probe'
+import { byLine, type Exit } from '../process/run'
 import { requireTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { concealed, type Declared } from '../workcache/inputs'
@@ -18,6 +19,8 @@ export interface NetworkOptions {
   ignoreLock?: boolean
   /** @internal Take vendored crates as they are, for a plan that is not going to be built. */
   ignoreChecksums?: boolean
+  /** @internal Report the resolving of an install too, as `cargo install` does. */
+  asCargo?: boolean
 }
 
 /** The setting with which Cargo chooses versions without regard to `rust-version`. */
@@ -54,27 +57,49 @@ function programOf({ session, toolchain }: Cargo): string {
   return requireTool(session, toolchain, 'cargo', hint, 'CARGO')
 }
 
-/** Returns Cargo's stdout, or fails with "cannot VERB SUBJECT". A `quiet` call reports downloads and nothing else. */
+/** How much of Cargo's progress is reported: all, all but the versions that it chooses, or only its downloads. */
+export type Telling = 'all' | 'sources' | 'downloads'
+
+const PROGRESS = /^ +(Updating|Skipping|Locking|Downloading|Downloaded|Unpacking|Adding|Removing|Blocking) (.*)/
+const TOLD: Record<Telling, RegExp> = {
+  all: /./,
+  sources: /^(?!Locking|Adding|Removing)/,
+  downloads: /^(Download|Unpacking)/,
+}
+
+/** Returns Cargo's stdout, or fails with "cannot VERB SUBJECT". */
 export async function runCargo(
   cargo: Cargo,
   subject: string,
   args: string[],
-  quiet = false,
+  telling: Telling = 'all',
   verb = 'resolve',
 ): Promise<string> {
-  const { exit, lines } = await askCargo(cargo, args, quiet)
+  const { exit, lines } = await askCargo(cargo, args, telling)
   if (exit.code === 0) return exit.stdout
   throw new TpkgError('cargo-failed', `cannot ${verb} ${subject}`, { details: outputLines(lines.join('\n')) })
 }
 
 /** Returns how Cargo ended, and what it said besides its progress. */
-export async function askCargo(cargo: Cargo, args: string[], quiet: boolean): Promise<{ exit: Exit; lines: string[] }> {
+export async function askCargo(
+  cargo: Cargo,
+  args: string[],
+  telling: Telling,
+): Promise<{ exit: Exit; lines: string[] }> {
   const { session, toolchain, network, config } = cargo
   const lines: string[] = []
+  /** The lines of a warning that Cargo will try again, which is passed on once it is whole. */
+  const retry: string[] = []
+  const endRetry = (): void => {
+    const message = redact(retry.splice(0).join('\n')).slice('warning: '.length)
+    if (message && network.asCargo) session.emit({ type: 'warning', message, stage: 'fetching' })
+  }
   const onLine = (line: string): void => {
-    const [, verb, rest] = /^ +(Updating|Locking|Downloading|Downloaded|Adding|Removing|Blocking) (.*)/.exec(line) ?? []
+    const [, verb, rest] = PROGRESS.exec(line) ?? []
+    if (verb ?? /^(warning|error): /.test(line)) endRetry()
+    if (retry.length > 0 || line.startsWith('warning: spurious network error')) retry.push(line)
     if (!verb || !rest) lines.push(line)
-    else if (!quiet || verb.startsWith('Download')) session.emit({ type: 'status', verb, subject: redact(rest) })
+    else if (TOLD[telling].test(verb)) session.emit({ type: 'status', verb, subject: redact(rest) })
   }
   // The last `--config` outranks all other settings.
   const lock = cargo.lockFile && lockElsewhere(cargo)
@@ -91,7 +116,9 @@ export async function askCargo(cargo: Cargo, args: string[], quiet: boolean): Pr
       CARGO_TERM_PROGRESS_WHEN: 'never',
     },
   }
-  return { exit: await runProcess(session, command, { onStderr: byLine(onLine) }), lines }
+  const exit = await runProbe(session, command, { onStderr: byLine(onLine) })
+  endRetry()
+  return { exit, lines }
 }
 
 /** These flags can set cfgs, which change what `--filter-platform` keeps. */

@@ -22,7 +22,8 @@ export async function installMetadata(cargo: Cargo, outline: Metadata, id: strin
   const lock = cargo.network.ignoreLock ? undefined : session.reader.text(lockFile)
   const manifest = { ...standIn(pkg), ...(await workspaceTables(session, outline)) }
   const subject = `\`${pkg.name}\` ${pkg.version}`
-  const { metadata, added } = await resolveStandIn(cargo, { '.': manifest }, lock, subject, args)
+  const telling = cargo.network.asCargo ? 'all' : 'downloads'
+  const { metadata, added } = await resolveStandIn(cargo, { '.': manifest }, lock, subject, args, telling)
   if (cargo.network.locked && added.length > 0) {
     const problem = lock === undefined ? 'is missing' : 'is out of date'
     throw new TpkgError(

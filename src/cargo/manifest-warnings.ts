@@ -1,6 +1,7 @@
 /** Asks Cargo what it has to say about a workspace's manifests. */
 import { join } from 'node:path'
 import { outputLines, redact, TpkgError } from '../base/errors'
+import type { WarningStage } from '../base/events'
 import { unique } from '../base/text'
 import { isWithin } from '../files/paths'
 import { readToml, tableAt } from '../inputs/toml'
@@ -9,6 +10,7 @@ import { MANIFEST } from '../workspace/shape'
 import { askCargo, type Cargo } from './client'
 import { hasCargoLints } from './lints'
 import { lockFileOf } from './lock-file'
+import { SINCE } from './settings/table'
 
 /** The part of an answer of `cargo metadata` that is looked at here. */
 interface Workspace {
@@ -52,11 +54,17 @@ export async function manifestWarnings(
   }
   const messages = unique(said).filter((text) => !COUNT.test(text))
   // An unresolved workspace is one that is being installed, and before 1.98 `cargo install` accepts these manifests.
-  const isStrict = Boolean(workspace.resolve) || cargo.version.minor >= 98
+  const isStrict = Boolean(workspace.resolve) || cargo.version.minor >= SINCE.installChecksManifests
   const errors =
     isStrict && said.some((text) => REFUSAL.test(text)) ? messages.filter((text) => text.startsWith(ERROR)) : []
   const warnings = messages.filter((text) => text.startsWith(WARNING)).map((text) => text.slice(WARNING.length))
   return [...errors, ...warnings, ...idleHints(workspace)]
+}
+
+/** When Cargo gives one of these warnings. */
+export function stageOf(warning: string): WarningStage {
+  if (ABOUT_OVERRIDES.test(WARNING + warning)) return 'locked'
+  return /^patch `.*` was not used/i.test(warning) ? 'resolving' : 'reading'
 }
 
 /** Fails if what `manifestWarnings` returned holds errors. */
@@ -68,9 +76,9 @@ export function requireAccepted(subject: string, messages: string[]): void {
 
 async function messagesOf(cargo: Cargo, manifest: string, args: string[]): Promise<string[]> {
   const all = [...args, '--frozen', '--manifest-path', manifest, '--config=term.quiet=false']
-  const { lines } = await askCargo(cargo, all, true)
-  const messages = lines.join('\n').split(/^(?=(?:warning|error): )/m)
-  return messages.map((text) => redact(text.trimEnd()))
+  const { lines } = await askCargo(cargo, all, 'downloads')
+  const messages = `${lines.join('\n')}\n`.split(/^(?=(?:warning|error): )/m)
+  return messages.map((text) => redact(text.replace(/\n$/, '')))
 }
 
 /** The warnings on `hints.mostly-unused`, which Cargo gives only when it compiles the package. */

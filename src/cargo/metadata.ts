@@ -7,7 +7,7 @@ import { readToml, tableAt, type Table } from '../inputs/toml'
 import type { Recorder } from '../workcache/recorder'
 import { memoise } from '../workcache/work'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
-import { cargoInputs, lockElsewhere, runCargo, type Cargo } from './client'
+import { cargoInputs, lockElsewhere, runCargo, type Cargo, type Telling } from './client'
 import { placedDependencies } from './edges'
 import { crateKey, lockFileOf, parseCargoLock, writtenLock, type LockedCrate } from './lock-file'
 import { lintFlags, resolverOf, targetSettings } from './manifest'
@@ -47,8 +47,9 @@ export async function standInMetadata(
   recorder: Recorder,
   subject: string,
   args: string[],
+  telling: Telling = 'downloads',
 ): Promise<StandInAnswer> {
-  const raw = await rawMetadata(cargo, subject, manifest, args, true)
+  const raw = await rawMetadata(cargo, subject, manifest, args, telling)
   const real = raw.packages.filter(({ id }) => !raw.workspace_members.includes(id))
   await recordManifests(cargo, recorder, { ...raw, packages: real }, root)
   const known = new Set((await parseCargoLock(lock ?? '')).crates.map(crateKey))
@@ -65,10 +66,11 @@ export function resolveStandIn(
   lock: string | undefined,
   subject: string,
   args: string[],
+  telling?: Telling,
 ): Promise<StandInAnswer> {
   const declared = { probe: 'stand-in metadata', manifests: JSON.stringify(manifests), lock: lock ?? '', args }
   return memoise(cargo.session, { ...declared, ...cargoInputs(cargo) }, (recorder) =>
-    inStandInWorkspace(cargo, manifests, lock, (standIn) => standInMetadata(standIn, recorder, subject, args)),
+    inStandInWorkspace(cargo, manifests, lock, (standIn) => standInMetadata(standIn, recorder, subject, args, telling)),
   )
 }
 
@@ -77,10 +79,10 @@ async function rawMetadata(
   subject: string,
   manifest: string,
   args: string[],
-  quiet = false,
+  telling?: Telling,
 ): Promise<RawMetadata> {
   const all = ['metadata', '--format-version=1', '--manifest-path', manifest, ...args]
-  const raw = parseJson(await runCargo(cargo, subject, all, quiet), isRawMetadata)
+  const raw = parseJson(await runCargo(cargo, subject, all, telling), isRawMetadata)
   if (!raw) throw new TpkgError('cargo-failed', `cannot read what \`cargo metadata\` says of ${subject}`)
   return raw
 }

@@ -27,7 +27,7 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string, regi
     try {
       // As in Cargo, a minimum age holds for dependencies and not for a crate that is asked for by name.
       const args = ['generate-lockfile', '--manifest-path', standIn.manifest, ...anyPublishAge(cargo)]
-      await runCargo(standIn.cargo, subject, args, true)
+      await runCargo(standIn.cargo, subject, args, cargo.network.asCargo ? 'sources' : 'downloads')
     } catch (error) {
       const found = isCargoFailure(error) && !registry && (await withoutResolving(cargo, name, requirement))
       if (found) return found
@@ -58,7 +58,9 @@ async function download(cargo: Cargo, spec: string, registry = 'crates-io'): Pro
   // `cargo info` ignores a source that replaces the default registry.
   if (tableAt(cargo.config.values, 'source', registry)['replace-with']) return undefined
   try {
-    return /^version: (\S+)/m.exec(await runCargo(cargo, spec, ['info', spec, `--registry=${registry}`], true))?.[1]
+    return /^version: (\S+)/m.exec(
+      await runCargo(cargo, spec, ['info', spec, `--registry=${registry}`], 'downloads'),
+    )?.[1]
   } catch (error) {
     if (isCargoFailure(error)) return undefined
     throw error
@@ -125,7 +127,7 @@ function fromVendoring({ cargo, manifest }: StandIn, crate: LockedCrate, subject
       cargo,
       subject,
       ['vendor', '--respect-source-config', '--versioned-dirs', '--manifest-path', manifest, vendor],
-      true,
+      'downloads',
     )
     const { copy } = await import('fs-extra')
     await copy(join(vendor, `${crate.name}-${crate.version}`), dir)

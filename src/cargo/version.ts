@@ -1,6 +1,6 @@
 /** Asks Cargo for its version, on which some of its rules depend. */
 import type { Context } from '../inputs/context'
-import { runProcess } from '../process/run'
+import { runProbe } from '../process/probe'
 import { findTool, isNightly, releaseOf, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
@@ -23,7 +23,7 @@ export async function findCargoVersion(session: Session, toolchain: Toolchain): 
 function askVersion(session: Session, toolchain: Toolchain, program: string): Promise<string> {
   const declared = { probe: 'cargo version', cargo: [program, session.reader.size(program), toolchain.identity] }
   return memoise(session, declared, async (recorder) => {
-    const { code, stdout } = await runProcess(session, { program, args: ['-V'], cwd: session.cwd, env: toolchain.env })
+    const { code, stdout } = await runProbe(session, { program, args: ['-V'], cwd: session.cwd, env: toolchain.env })
     recorder.unstable = code !== 0
     return stdout
   })

@@ -49,17 +49,19 @@ export class CargoRecords {
     return keys.every((key) => JSON.stringify((recorded as Table)[key]) === JSON.stringify(install[key]))
   }
 
-  /** Records an install. Returns the programs of earlier versions that the package no longer has, which are to be removed. */
-  add(id: string, install: CargoInstall, allPrograms: string[]): string[] {
+  /** Records an install. Returns the programs of earlier versions that the package no longer has, each with its owner. */
+  add(id: string, install: CargoInstall, allPrograms: string[]): Map<string, string> {
     const { programs, details } = this
     const isSibling = (other: string): boolean => other.split(' ')[0] === id.split(' ')[0]
-    const gone = [...programs].flatMap(([other, bins]) =>
-      isSibling(other) ? bins.filter((bin) => !allPrograms.includes(bin)) : [],
+    const gone = new Map(
+      [...programs].flatMap(([other, bins]) =>
+        isSibling(other) ? bins.filter((bin) => !allPrograms.includes(bin)).map((bin) => [bin, other] as const) : [],
+      ),
     )
     for (const [other, bins] of programs)
       programs.set(
         other,
-        bins.filter((bin) => !install.bins.includes(bin) && !gone.includes(bin)),
+        bins.filter((bin) => !install.bins.includes(bin) && !gone.has(bin)),
       )
     programs.set(id, [...(programs.get(id) ?? []), ...install.bins].sort())
     details.installs[id] = { ...tableAt(details.installs, id), ...install }

@@ -160,7 +160,8 @@ function whenRepeated(event: TpkgEvent): TpkgEvent[] {
         fresh: event.compiled + event.restored + event.fresh,
       },
     ]
-  if (event.type === 'unit-end') return event.messages ? [{ ...event, unit: { ...event.unit, status: 'fresh' } }] : []
+  if (event.type === 'unit-end')
+    return (event.messages ?? event.completes) ? [{ ...event, unit: { ...event.unit, status: 'fresh' } }] : []
   if (event.type === 'cargo-message' && 'fresh' in event.message)
     return [{ ...event, message: { ...event.message, fresh: true } }]
   return ('lasting' in event && event.lasting) || event.type === 'diagnostic' || event.type === 'cargo-message'

@@ -134,7 +134,7 @@ async function inCargo(
       await project.cargo(),
       `\`${id}\``,
       [command, '--manifest-path', file, ...(dev ? ['--dev'] : []), ...argsFor(id)],
-      true,
+      'downloads',
       command,
     )
   return { file, imports: ids }

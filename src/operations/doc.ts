@@ -1,8 +1,8 @@
 import { dirname, join } from 'node:path'
-import { messageOf, throwIfCancelled, TpkgError, unsupported } from '../base/errors'
+import { messageOf, throwIfCancelled, refused, TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { pool } from '../base/pool'
-import { unique } from '../base/text'
+import { compareText, unique } from '../base/text'
 import type { Cargo } from '../cargo/client'
 import { configuredFlags } from '../cargo/platforms'
 import { hasTargetFlags } from '../cargo/selection'
@@ -49,8 +49,8 @@ export function doc(context: OperationContext, options: DocOptions): Promise<Doc
       const selected = await planner.targets({ emit: 'doc' })
       const targets = withoutNamesakes(project, selected)
       if (options.rustdocFlags?.length && (hasTargetFlags(options) ? selected : targets).length !== 1)
-        throw unsupported('flags for rustdoc without exactly one target')
-      return targets
+        throw refused('flags for rustdoc without exactly one target')
+      return options.asCargo ? targets.toSorted((a, b) => compareText(a.unit.pkg.id, b.unit.pkg.id)) : targets
     }
     const { value: pages, result } = await runBuild(
       session,

@@ -101,7 +101,7 @@ async function writeAll(cargo: Cargo, files: Map<string, string>, top: string): 
       cargo,
       'the exported manifests',
       ['update', '--workspace', '--manifest-path', join(top, MANIFEST)],
-      true,
+      'downloads',
     )
   } catch (error) {
     for (const path of written) rmSync(path, { force: true })

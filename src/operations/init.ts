@@ -94,7 +94,7 @@ export async function newPackage(context: Context, options: InitOptions & { name
       cargo,
       `\`${options.name}\``,
       ['new', ...(options.lib ? ['--lib'] : []), resolve(cwd, options.name)],
-      true,
+      'downloads',
       'make',
     )
   })

@@ -4,7 +4,7 @@ import { SINCE } from '../cargo/settings/table'
 import type { Context } from '../inputs/context'
 import { configDirFor, idsToInstall } from '../packages/source-flags'
 import { buildAndInstall } from '../pipeline/build'
-import { installAsCargo } from '../pipeline/install-as-cargo'
+import { installSeveral } from '../pipeline/install-several'
 import type { InstallOptions } from '../pipeline/options'
 import type { BuildResult } from '../pipeline/request'
 import { withCache } from '../pipeline/session'
@@ -23,16 +23,16 @@ export function install(context: Context, options: InstallOptions): Promise<Inst
     checkWorkspaceOptions(options)
     const { ids, members = options.package } = idsToInstall(session.cwd, options.packages ?? [], options)
 
-    const total: InstallResult = { units: [], installed: [] }
+    const batches: InstallOptions[] = []
     for (const [configFrom, packages] of batchesOf(session, ids, options.asCargo ?? false)) {
-      const own = {
-        ...options,
-        packages,
-        package: members,
-        configFrom,
-        profile: options.debug ? await debugProfile(session, { ...options, configFrom }) : options.profile,
-      }
-      const { units, installed, timings } = await (options.asCargo ? installAsCargo : buildAndInstall)(session, own)
+      const profile = options.debug ? await debugProfile(session, { ...options, configFrom }) : options.profile
+      batches.push({ ...options, packages, package: members, configFrom, profile })
+    }
+    if (options.asCargo) return { ...(await installSeveral(session, batches)), installed: [] }
+
+    const total: InstallResult = { units: [], installed: [] }
+    for (const batch of batches) {
+      const { units, installed, timings } = await buildAndInstall(session, batch)
       total.units.push(...units)
       total.installed.push(...installed)
       if (timings) total.timings = timings

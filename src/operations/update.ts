@@ -148,7 +148,7 @@ async function updateCargo(project: Project, root: Located, named: string[]): Pr
     cargo,
     `\`${displayPath(session, manifest)}\``,
     ['update', '--manifest-path', manifest, ...specs],
-    true,
+    'downloads',
   )
   return [{ before, after: await pins() }]
 }

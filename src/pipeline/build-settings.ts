@@ -28,7 +28,12 @@ export async function buildSettings(
   const { host, requested } = await project.platforms()
   for (const platform of [...requested, host]) requireStandardLibrary(session, platform)
   if (jobs !== undefined && inheritedJobserver(session.reader.environment))
-    session.emit({ type: 'warning', message: '--jobs is ignored, since the jobserver of a parent sets the limit' })
+    session.emit({
+      type: 'warning',
+      message: project.options.asCargo
+        ? 'a `-j` argument was passed to Cargo but Cargo is also configured with an external jobserver in its environment, ignoring the `-j` parameter'
+        : '--jobs is ignored, since the jobserver of a parent sets the limit',
+    })
   return {
     session,
     toolchain,

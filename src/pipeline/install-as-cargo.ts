@@ -1,29 +1,33 @@
 /** `tpkg cargo install`, which puts programs in Cargo's `bin/` and enters them in Cargo's records. */
 import { rmSync } from 'node:fs'
-import { basename, delimiter, isAbsolute, join, resolve } from 'node:path'
+import { basename, isAbsolute, join, resolve } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import { redact, TpkgError, unsupported } from '../base/errors'
+import { isBuildFailure, redact, refused, TpkgError, unsupported, withFacts, withoutCredentials } from '../base/errors'
+import type { TpkgEvent } from '../base/events'
+import { HeldEvents } from '../base/held-events'
 import { remembered } from '../base/memo'
-import { quoted, unique } from '../base/text'
+import { compareText, quoted, unique } from '../base/text'
+import type { Cargo } from '../cargo/client'
 import type { CargoConfig } from '../cargo/config'
 import { namedFeatures } from '../cargo/features'
+import { CARGO_LOCK } from '../cargo/lock-file'
 import { kindOfTarget } from '../cargo/model'
+import { registryNameOf } from '../cargo/registry-name'
 import { SINCE } from '../cargo/settings/table'
 import { programFile } from '../execute/artifacts'
-import { sourceOf as shownSourceOf } from '../execute/report/unit-facts'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { shortHash } from '../files/hash'
 import { withLock } from '../files/lock'
 import { isConfined } from '../files/paths'
 import { textOf } from '../inputs/toml'
 import { CargoRecords, type CargoInstall } from '../install/cargo-records'
-import type { InstalledFiles } from '../install/install'
-import type { Located } from '../packages/located'
+import { isFetched, type Located } from '../packages/located'
 import { outlineOf } from '../plan/cargo/front-end'
+import { withRemarks } from '../plan/checks/wording'
 import type { Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
 import { profileName, type Project } from '../plan/project'
-import { runProcess } from '../process/run'
+import { runProbe } from '../process/probe'
 import { publicName } from '../unit/file-names'
 import { isProgram, type CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
@@ -36,6 +40,7 @@ import type { InstallOptions } from './options'
 import type { BuildResult } from './request'
 
 interface Installation {
+  cargo: Cargo
   /** The package as Cargo's records name it. */
   id: string
   /** The package as Cargo's status lines name it. */
@@ -46,52 +51,72 @@ interface Installation {
   allPrograms: string[]
 }
 
+/** Installs one package. `binDir` is given if any program was put there. */
 export async function installAsCargo(
   session: Session,
   options: InstallOptions,
-): Promise<BuildResult & { installed: InstalledFiles[] }> {
+): Promise<BuildResult & { binDir?: string }> {
   let installation: Installation | undefined
-  const plan = async (planner: Planner, _: Located[], project: Project): Promise<Target[]> => {
-    const targets = (await planner.targets()).filter(({ unit }) => isProgram(unit))
+  let binDir: string | undefined
+  // Cargo names the package before it resolves, while tpkg needs the plan to know whether there is anything to install.
+  const held = new HeldEvents(session.emit)
+  let isPlanning = false
+  const emit = (event: TpkgEvent): void => {
+    if (event.type === 'status' && event.verb === 'Fetching')
+      event = { ...event, verb: 'Updating', subject: `git repository \`${redact(options.git ?? event.subject)}\`` }
+    if (isPlanning) held.hold(event)
+    else session.emit(event)
+  }
+  const plan = async (planner: Planner, [root]: Located[], project: Project): Promise<Target[]> => {
+    isPlanning = true
+    const targets = (await planner.targets().finally(() => (isPlanning = false))).filter(({ unit }) => isProgram(unit))
     installation = await describe(project, targets, options)
+    if (!options.ignoreLock && root && isFetched(root) && !session.reader.isFile(join(root.anchor, CARGO_LOCK)))
+      session.emit({ type: 'warning', message: `no Cargo.lock file published in ${installation.title}` })
     if (!(await isNeeded(session, installation, options))) return []
     session.emit({ type: 'status', verb: 'Installing', subject: installation.title })
+    held.release()
     return targets
   }
-  const { result } = await runBuild(
-    session,
-    options,
-    { intent: 'install', plan, silent: true },
-    async ({ targets, scheduler, log }) => {
+  try {
+    const request = { intent: 'install', plan, silent: true } as const
+    const { result } = await runBuild({ ...session, emit }, options, request, async ({ targets, scheduler, log }) => {
       if (!installation || targets.length === 0) return
       log.summarise()
-      await putInPlace(scheduler, targets, installation, options)
-    },
-  )
-  return { ...result, installed: [] }
+      binDir = await putInPlace(scheduler, targets, installation, options)
+    })
+    return { ...result, binDir }
+  } catch (error) {
+    if (!installation || !isBuildFailure(error)) throw error
+    const targetDir = options.targetDir && resolve(session.cwd, options.targetDir)
+    throw withFacts(error as TpkgError, { failedInstall: { title: installation.title, targetDir } })
+  } finally {
+    held.take()
+  }
 }
 
 async function describe(project: Project, targets: Target[], options: InstallOptions): Promise<Installation> {
   const { session } = project
   const [first] = targets
+  if (!first) throw refused('a package that has no program to install')
   if (
-    !first ||
     first.root.kind !== 'cargo' ||
     targets.some(({ unit }) => unit.pkg !== first.unit.pkg || unit.platform !== first.unit.platform)
   ) {
     throw unsupported('an install that is not the programs of one Cargo package')
   }
   const { unit, root } = first
-  const { toolchain, config } = await project.cargo()
+  const cargo = await project.cargo()
+  const { toolchain, config } = cargo
   const outline = await outlineOf(project, root)
   if (options.path !== undefined && outline.current !== unit.pkg.spec)
-    throw unsupported('an install from a virtual manifest')
+    throw refused('an install from a virtual manifest')
   // Cargo searches a whole repository, and refuses to choose if several of its packages have programs.
   if (options.git !== undefined && !options.package && manifestsIn(session, root.anchor) > 1)
     throw unsupported('a repository of several packages unless one is named')
 
   const suffix = unit.platform.cfgs.has('windows') ? '.exe' : ''
-  const { stdout: rustc } = await runProcess(session, {
+  const { stdout: rustc } = await runProbe(session, {
     program: toolchain.rustc,
     args: ['-vV'],
     cwd: session.cwd,
@@ -101,10 +126,11 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
     .flatMap(({ name, targets }) => (name === unit.pkg.id ? targets : []))
     .filter((target) => ['bin', 'example'].includes(kindOfTarget(target)))
   const chosenRoot = options.root ?? session.reader.env('CARGO_INSTALL_ROOT') ?? configuredRoot(session, config)
-  const source = shownSourceOf(unit.pkg)
+  const id = `${unit.pkg.id} ${unit.pkg.version} (${sourceOf(root, unit, options)})`
   return {
-    title: `${unit.pkg.id} v${unit.pkg.version}${source === undefined ? '' : ` (${source})`}`,
-    id: `${unit.pkg.id} ${unit.pkg.version} (${sourceOf(root, unit, options)})`,
+    cargo,
+    id,
+    title: titleOfRecord(cargo, id),
     root: chosenRoot === undefined ? config.home : resolve(session.cwd, chosenRoot),
     allPrograms: programs.map(({ name }) => name + suffix),
     details: {
@@ -124,7 +150,13 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
 function configuredRoot({ emit }: Session, config: CargoConfig): string | undefined {
   const root = textOf(config.get('install', 'root'))
   if (root !== undefined && !isAbsolute(root) && config.version.minor >= SINCE.installRootWarning) {
-    const message = `\`install.root\` in ${config.originOf('install', 'root')} has no slash, which is deprecated; \`${root}/\` would start beside that configuration`
+    const origin = config.originOf('install', 'root').replaceAll('`', '')
+    const message = withRemarks(
+      `the \`install.root\` value \`${root}\` defined in ${origin} without a trailing slash is deprecated`,
+      'note: a future version of Cargo will treat it as relative to the configuration directory',
+      `help: add a trailing slash (\`${root}/\`) to adopt the correct behavior and silence this warning`,
+      'note: see more at https://doc.rust-lang.org/cargo/reference/config.html#config-relative-paths',
+    )
     emit({ type: 'warning', message })
   }
   return root
@@ -169,13 +201,15 @@ async function isNeeded(
   return false
 }
 
+/** Returns the directory of the programs. */
 async function putInPlace(
   scheduler: Scheduler,
   targets: Target[],
-  { id, title, root, details, allPrograms }: Installation,
+  { cargo, id, title, root, details, allPrograms }: Installation,
   options: InstallOptions,
-): Promise<void> {
+): Promise<string> {
   const { session } = scheduler.buildContext
+  const say = (verb: string, subject: string): void => session.emit({ type: 'status', verb, subject })
   const dir = join(root, 'bin')
   /** By the package that had them, the programs that are replaced. New ones are under the empty name. */
   const owners = new Map<string, string[]>()
@@ -185,36 +219,44 @@ async function putInPlace(
     `the installs in ${root}`,
     async () => {
       const records = await CargoRecords.read(session, root)
+      const programs = []
       for (const { unit } of targets) {
         const source = programFile(await scheduler.resultOf(unit))
         if (!source) continue
         const path = join(dir, publicName(unit, source.file.name, unit.name) ?? unit.name)
-        const isThere = session.reader.bystander().fileType(path) !== 'none'
-        const owner = isThere ? titleOfRecord(records.ownerOf(basename(path))) : ''
+        programs.push({ source, path, isThere: session.reader.bystander().fileType(path) !== 'none' })
+      }
+      programs.sort((a, b) => Number(a.isThere) - Number(b.isThere) || compareText(a.path, b.path))
+      for (const { source, path, isThere } of programs) {
+        const owner = isThere ? titleOfRecord(cargo, records.ownerOf(basename(path))) : ''
         remembered(owners, owner, () => []).push(basename(path))
-        session.emit({ type: 'status', verb: isThere ? 'Replacing' : 'Installing', subject: path })
+        say(isThere ? 'Replacing' : 'Installing', path)
         await restoreFile(session, source, path)
       }
-      const gone = options.noTrack ? [] : records.add(id, details, allPrograms)
-      for (const name of gone.filter(isConfined)) rmSync(join(dir, name), { force: true })
+      for (const [name, owner] of options.noTrack ? [] : records.add(id, details, allPrograms)) {
+        if (!isConfined(name)) continue
+        say('Removing', `executable \`${join(dir, name)}\` from previous version ${titleOfRecord(cargo, owner)}`)
+        rmSync(join(dir, name), { force: true })
+      }
     },
   )
   for (const [owner, names] of [...owners].sort()) {
     const what = `package \`${owner && `${owner}\` with \``}${title}\``
-    const subject = `${what} (executable${names.length > 1 ? 's' : ''} ${quoted(names.sort())})`
-    session.emit({ type: 'status', verb: owner ? 'Replaced' : 'Installed', subject })
+    say(owner ? 'Replaced' : 'Installed', `${what} (executable${names.length > 1 ? 's' : ''} ${quoted(names)})`)
   }
-  if (!(session.reader.env('PATH') ?? '').split(delimiter).includes(dir))
-    session.emit({
-      type: 'warning',
-      message: `be sure to add \`${dir}\` to your PATH to be able to run the installed binaries`,
-    })
+  return dir
 }
 
 /** How Cargo's status lines name the package that has this ID in its records. */
-function titleOfRecord(id = ''): string {
+function titleOfRecord(cargo: Cargo, id = ''): string {
   const [, name, version, kind, url = ''] = /^(\S+) (\S+) \((\w+)\+(.*)\)$/.exec(id) ?? []
   if (name === undefined) return 'unknown'
-  const source = kind === 'path' ? fileURLToPath(url) : kind === 'git' && url.replace(/(#\w{8})\w*$/, '$1')
-  return `${name} v${version}${source ? ` (${redact(source)})` : ''}`
+  const registry = registryNameOf(cargo, `${kind}+${url}`)
+  const source =
+    kind === 'path'
+      ? fileURLToPath(url)
+      : kind === 'git'
+        ? url.replace(/(#\w{8})\w*$/, '$1')
+        : registry && `registry \`${registry}\``
+  return `${name} v${version}${source ? ` (${withoutCredentials(source)})` : ''}`
 }

@@ -32,7 +32,7 @@ export interface Job {
   stages: StageOptions
   request: BuildRequest
   log: BuildLog
-  /** The lasting events of planning, by their JSON. They are saved with the plan, and a resumed build emits them again. */
+  /** The lasting events of planning, by their text or JSON. They are saved with the plan, and a resumed build emits them again. */
   lastingEvents: Map<string, TpkgEvent>
   /** Carries out a package script's requests, such as `install_pkg`, which may take another build. */
   obeyScript: (project: Project, result: UnitResult, pkg: Located) => Promise<ScriptOutput>
@@ -41,7 +41,8 @@ export interface Job {
 /** The job's session, changed to emit each lasting event only once, however often planning raises it. */
 export function withoutRepeats({ session, lastingEvents }: Job): Session {
   const emit = (event: TpkgEvent): void => {
-    const key = 'lasting' in event && event.lasting && JSON.stringify(event)
+    const key =
+      'lasting' in event && event.lasting && (event.type === 'warning' ? event.message : JSON.stringify(event))
     if (!key || !lastingEvents.has(key)) session.emit(event)
     if (key) lastingEvents.set(key, event)
   }

@@ -1,6 +1,6 @@
 /** What planning starts from: where packages are found, and what they are compiled with. */
 import { basename, dirname, resolve } from 'node:path'
-import { TpkgError, unsupported } from '../base/errors'
+import { refused, TpkgError } from '../base/errors'
 import { once } from '../base/memo'
 import { ANY_RUST_VERSION, type Cargo, type NetworkOptions } from '../cargo/client'
 import { CargoConfig, type ConfigOptions } from '../cargo/config'
@@ -80,11 +80,11 @@ export async function openProject(session: Session, given: PlanOptions, known?: 
   const cargo = once(async (): Promise<Cargo> => {
     const files = await CargoConfig.load(session, options)
     const toolchain = known ?? (await findToolchain(session, files.program('build', 'rustc')))
-    const { offline, locked, ignoreLock } = options
+    const { offline, locked, ignoreLock, asCargo } = options
     const version = await findCargoVersion(session, toolchain)
     const config = files.readBy(version)
     if (options.asCargo) requireSpellings(options, config, version)
-    return { session, toolchain, version, config, network: { offline, locked, ignoreLock } }
+    return { session, toolchain, version, config, network: { offline, locked, ignoreLock, asCargo } }
   })
   const platforms = once(async () => {
     const { toolchain, config } = await cargo()
@@ -106,9 +106,9 @@ export async function openProject(session: Session, given: PlanOptions, known?: 
 
 /** Hands the line to Cargo if it uses a spelling that this Cargo is too old for, so that Cargo refuses it. */
 function requireSpellings({ shortM, targets }: PlanOptions, config: CargoConfig, { minor }: CargoVersion): void {
-  if (shortM && minor < SINCE.shortManifestPath) throw unsupported(`\`-m\` before Cargo 1.${SINCE.shortManifestPath}`)
+  if (shortM && minor < SINCE.shortManifestPath) throw refused(`\`-m\` before Cargo 1.${SINCE.shortManifestPath}`)
   if (minor < SINCE.hostTuple && (targets ?? config.list('build', 'target')).includes('host-tuple'))
-    throw unsupported(`\`host-tuple\` before Cargo 1.${SINCE.hostTuple}`)
+    throw refused(`\`host-tuple\` before Cargo 1.${SINCE.hostTuple}`)
 }
 
 function withoutSynonyms({ frozen, all, ...options }: PlanOptions): PlanOptions {

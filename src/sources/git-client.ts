@@ -83,7 +83,7 @@ export async function git(context: Context, dir: string, args: string[], options
     progress: onProgress && (({ progress }) => onProgress(progress)),
   }).env(env)
 
-  context.emit({ type: 'command', program: 'git', args: args.map(redact), cwd: dir })
+  context.emit({ type: 'command', program: 'git', args: args.map(redact), cwd: dir, isProbe: true })
   // simple-git would interrupt only git itself, and leave a hung ssh running.
   const stop = (): void => os.killChildrenIn(dir)
   context.signal?.addEventListener('abort', stop)

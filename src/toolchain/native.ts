@@ -2,7 +2,7 @@
 import { isAbsolute } from 'node:path'
 import { sha256 } from '../files/hash'
 import { which } from '../inputs/lookup'
-import { runProcess } from '../process/run'
+import { runProbe } from '../process/probe'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 
@@ -32,7 +32,7 @@ export async function identifyTool(
 
   return memoise(session, { probe: role, program, words }, async (recorder) => {
     const ask = async (question: string): Promise<string> => {
-      const run = runProcess(session, {
+      const run = runProbe(session, {
         program,
         args: [...command.slice(1), question],
         cwd: session.cache.scratch.dir,

@@ -1,8 +1,8 @@
 import { basename } from 'node:path'
-import { outputLines, TpkgError } from '../base/errors'
+import { outputLines, TpkgError, withFacts } from '../base/errors'
 import { sha256 } from '../files/hash'
 import { os } from '../os'
-import { runProcess } from '../process/run'
+import { runProbe } from '../process/probe'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 import type { CfgSet } from './cfg'
@@ -44,14 +44,15 @@ export async function describeTarget(
     specification: target?.endsWith('.json') ? session.reader.digest(target) : '',
   }
   const [libDir = '', ...cfgs] = await memoise(session, declared, async () => {
-    const exit = await runProcess(session, { program: toolchain.rustc, args, cwd: session.cwd, env: toolchain.env })
+    const exit = await runProbe(session, { program: toolchain.rustc, args, cwd: session.cwd, env: toolchain.env })
     if (exit.code === 0) return outputLines(exit.stdout, Infinity)
     const unknown = /specification for target/.test(exit.stderr)
     const message = unknown
       ? `rustc knows no target \`${target}\``
       : `rustc refuses the flags \`${rustflags.join(' ')}\``
-    throw new TpkgError(unknown ? 'target-not-installed' : 'compile-failed', message, {
-      details: outputLines(exit.stderr),
+    const details = outputLines(exit.stderr)
+    throw withFacts(new TpkgError(unknown ? 'target-not-installed' : 'compile-failed', message, { details }), {
+      isFromProbe: true,
     })
   })
   return { cfgs: new Set(cfgs), libDir }

@@ -6,7 +6,7 @@ import { ancestors, isShim } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { homeDir, which } from '../inputs/lookup'
 import type { Env } from '../os/operating-system'
-import { runProcess } from '../process/run'
+import { runProbe } from '../process/probe'
 import type { Session } from '../workcache/cache'
 import type { Declared } from '../workcache/inputs'
 import type { Recorder } from '../workcache/recorder'
@@ -90,7 +90,7 @@ function declaredChoice(session: Session, found: string): Declared {
 async function identify(session: Context, found: string, recorder?: Recorder): Promise<Toolchain> {
   const { reader, cwd } = session
   const answer = async (...args: string[]): Promise<string> => {
-    const { code, stdout, stderr } = await runProcess(session, { program: found, args, cwd })
+    const { code, stdout, stderr } = await runProbe(session, { program: found, args, cwd })
     if (code !== 0)
       throw new TpkgError('tool-not-found', `\`${found} ${args.join(' ')}\` failed`, { details: outputLines(stderr) })
     if (!recorder) reader.answered(cwd, found, args, stdout)

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { outputLines } from '../base/errors'
 import { shipped } from '../files/shipped'
 import { which } from '../inputs/lookup'
-import { runProcess } from '../process/run'
+import { runProbe } from '../process/probe'
 import type { Session } from '../workcache/cache'
 import { filesOf } from '../workcache/results'
 import { StoreMiss, type Blob, type Store } from '../workcache/store'
@@ -57,7 +57,7 @@ async function compile(session: Session, cwd: string, file: string): Promise<str
   const program = which(session, 'cc')
   if (!program) return 'there is no `cc` to build the tracer with'
   const args = ['-pipe', '-w', 'tracer.c', '-o', file, ...FLAGS]
-  const { code, stderr } = await runProcess(session, { program, args, cwd })
+  const { code, stderr } = await runProbe(session, { program, args, cwd })
   const error = outputLines(stderr).find((line) => line.includes('error')) ?? ''
   return code === 0 ? undefined : `\`cc\` cannot build the tracer: ${error}`
 }

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs'
 import { os } from '../os'
 import type { Env } from '../os/operating-system'
-import { runProcess } from '../process/run'
+import { runProbe } from '../process/probe'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 import type { Toolchain } from './rustc'
@@ -86,7 +86,7 @@ export class Tracer {
   private async follows({ rustc, env }: Toolchain): Promise<boolean> {
     const recording = this.record('compiler')
     const command = { program: rustc, args: ['-V'], cwd: this.session.cwd, env: { ...env, ...recording.env } }
-    const { code } = await runProcess(this.session, command)
+    const { code } = await runProbe(this.session, command)
     const { gap } = recording.finish()
     return code === 0 && gap === undefined
   }

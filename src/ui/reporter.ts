@@ -6,6 +6,7 @@ import { shellWord } from '../base/text'
 import { shortName } from '../workspace/records'
 import { elapsed } from './cargo/blanks'
 import { CargoVoice } from './cargo/cargo-voice'
+import { ResolverLines } from './cargo/resolver-lines'
 import { OwnVoice } from './own-voice'
 import { Progress } from './progress'
 import type { Streams } from './streams'
@@ -26,6 +27,7 @@ export class Reporter implements Output {
   readonly paint: Paint
   readonly voice: Voice
   private readonly progress: Progress | undefined
+  private readonly resolverLines: ResolverLines | undefined
   private readonly running = new Map<string, string>()
   private counts = { total: 0, done: 0 }
   /** Hints are printed last, where the user will see them. */
@@ -40,11 +42,17 @@ export class Reporter implements Output {
     this.voice = presentation.asCargo
       ? new CargoVoice(this, presentation, terminal.elapsed ?? elapsed)
       : new OwnVoice(this, presentation)
+    if (presentation.asCargo) this.resolverLines = new ResolverLines((event) => this.say(event))
     if (terminal.columns && !presentation.quiet)
       this.progress = new Progress(streams.stderr, terminal.columns, this.paint)
   }
 
   event(event: TpkgEvent): void {
+    if (this.resolverLines) this.resolverLines.pass(event)
+    else this.say(event)
+  }
+
+  private say(event: TpkgEvent): void {
     const { voice, presentation } = this
     switch (event.type) {
       case 'status':
@@ -76,6 +84,7 @@ export class Reporter implements Output {
       case 'cargo-message':
         return this.data(`${JSON.stringify(event.message)}\n`)
       case 'command':
+        if (event.isProbe && presentation.asCargo && !presentation.report) return
         return presentation.verbose
           ? this.status('Running', `\`${redact([event.program, ...event.args].map(shellWord).join(' '))}\``)
           : undefined
@@ -112,13 +121,15 @@ export class Reporter implements Output {
   }
 
   failure(error: TpkgError): void {
+    this.resolverLines?.release()
     this.reset()
     this.voice.failure(error)
     if (this.presentation.json) this.document(errorDocument(error))
   }
 
-  /** Takes the progress bar away. */
+  /** Takes the progress bar away, and settles any lines that are still held back. */
   reset(): void {
+    this.resolverLines?.abandon()
     this.progress?.end()
     this.running.clear()
     this.counts = { total: 0, done: 0 }

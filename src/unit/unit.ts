@@ -25,6 +25,8 @@ export interface PackageInfo {
   member?: boolean
   /** Its ID in Cargo's messages. */
   spec: string
+  /** The name of its registry, or failing that the URL, unless that is the default one. */
+  registry?: string
 }
 
 export interface Dependency {

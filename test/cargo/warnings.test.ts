@@ -144,7 +144,16 @@ test('what Cargo says of a plan is said in both forms, and again from a snapshot
     '`--exclude c` names no member',
     '`b` provides no linkable target',
   ]
-  for (const form of [line, line, `cargo ${line}`]) await expectWarnings(form, expected, { RUST_FLAGS: '-O' })
+  for (const form of [line, line]) await expectWarnings(form, expected, { RUST_FLAGS: '-O' })
+  const asCargo = [
+    'ignoring .* `RUST_FLAGS`',
+    'invalid feature `slwo`',
+    'invalid feature `b/none`',
+    'invalid feature `ghost/x`',
+    'excluded package.* `c`',
+    'the package `b` provides',
+  ]
+  await expectWarnings(`cargo ${line}`, asCargo, { RUST_FLAGS: '-O' })
   await expectWarnings('check --bins --examples', ['no target matches `--bins`, `--examples`'])
   expect(await ws.fails('test --doc -p b')).toContain('its `crate-type` is only `staticlib`')
   expect(await ws.fails('check --test lo*')).toContain('requires the features')
@@ -166,7 +175,7 @@ test('files and pages of one name are reported', async () => {
   })
   const collisions = (...paths: string[]) => paths.map((path) => `output filename collision at ${path}`)
   expect(warningsIn(await ws.tpkg('cargo build -j1 -p a -p b --lib --bins --examples')).sort()).toEqual(
-    collisions('target/debug/examples/demo', 'target/debug/libsame.rlib', 'target/debug/tool'),
+    collisions(...['examples/demo', 'libsame.rlib', 'tool'].map((file) => ws.path(`target/debug/${file}`))),
   )
   expect(warningsIn(await ws.tpkg('doc -p a -p tool'))).toEqual(collisions('doc/tool/index.html'))
 })

@@ -3,7 +3,10 @@ import { expect, test } from 'vitest'
 import { manifest, sandbox } from '../support/sandbox'
 
 const FILES = {
-  'Cargo.toml': manifest('app', '[dependencies]\ndep = { path = "../dep" }\n[workspace]\n[profile.dev]\ndebug = false'),
+  'Cargo.toml': manifest(
+    'app',
+    '[dependencies]\ndep = { path = "../dep" }\n[workspace]\n[profile.dev]\ndebug = false\nidle = 1',
+  ),
   '../dep/Cargo.toml': manifest('dep'),
   '../dep/src/lib.rs': '',
   'src/main.rs': 'fn main() { let mut x = 1; println!("{x}"); }',
@@ -33,13 +36,22 @@ test('`tpkg cargo` says what Cargo says, also when a line is repeated', async ()
   for (const line of ['check', 'check', 'check -q', 'run -- one', 'run -- two a:b', 'build --bin absent'])
     await agree(line)
   await agree('check', 'src')
+  for (const line of ['check --examples', 'check --target', 'check --workspace --exclude b*']) await agree(line)
   write({ 'src/main.rs': 'fn main() {}' })
-  await agree('test --no-fail-fast -p app')
+  for (const line of ['check', 'check -v', 'test --no-fail-fast -p app']) await agree(line)
   await agree('doc --no-deps')
   for (let run = 0; run < 2; run++) await agree('install --path . --root root --debug --locked')
   write({ 'src/main.rs': 'use std::fs;\nfn main() { absent() }' })
   await agree('run')
+  await agree('check --message-format=short')
+  await agree('install --path . --root root --debug')
   write({ 'build.rs': 'fn main() { println!("cargo:warning=mind"); eprintln!("why"); std::process::exit(2) }' })
+  await agree('check')
+  for (const directive of ['cargo::novel=1', 'cargo:rustc-link-arg-benches=-s']) {
+    write({ 'build.rs': `fn main() { println!("${directive}") }` })
+    await agree('check')
+  }
+  write({ 'Cargo.toml': manifest('app', '[lib]\npath = "absent.rs"\n[workspace]') })
   await agree('check')
 })
 

@@ -52,7 +52,7 @@ async function warningsOn(
   return memoise(session, key, async () => {
     // `--verbose` outranks a `term.quiet` that would hide the answer.
     const line = ['fetch', '--frozen', '--verbose', '--manifest-path', await manifest(), ...args]
-    const { lines } = await askCargo(cargo, line, true)
+    const { lines } = await askCargo(cargo, line, 'downloads')
     const warnings = lines.join('\n').match(/(?<=^warning: ).*(\n +[|=].*)*/gm) ?? []
     return warnings.map((text) => redact(text.trimEnd()))
   })

@@ -16,6 +16,7 @@ export const SINCE = {
   debugAssertionsForScripts: 93,
   installRootWarning: 93,
   shortManifestPath: 97,
+  installChecksManifests: 98,
   debugProfile: 99,
   noIncrementalInCi: 99,
   nestedBuildLayout: 100,

@@ -3,6 +3,7 @@ import { isAbsolute, join, resolve } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import { isBuildFailure, withFacts, type TpkgError } from '../../base/errors'
 import type { Executor, UnitReport } from '../../base/events'
+import { remembered } from '../../base/memo'
 import { displayPath } from '../../files/paths'
 import type { Context } from '../../inputs/context'
 import { nameOf, type Unit } from '../../unit/unit'
@@ -41,7 +42,9 @@ export class BuildLog {
   private readonly ranRemotely = new Set<string>()
   private readonly announced = new Set<string>()
   private readonly counts = new MessageCounts()
-  private readonly failures = new Map<string, Unit>()
+  private readonly failures = new Map<string, { unit: Unit; error: TpkgError }>()
+  /** By package, the planned units that have not finished. */
+  private readonly unfinished = new Map<string, Set<string>>()
   private readonly shownMessages = new Set<string>()
 
   constructor(
@@ -64,6 +67,7 @@ export class BuildLog {
       const { id, pkg } = unit
       if (unit.type === 'prebuilt' || (unit.type === 'script' && unit.lines)) continue
       this.announced.add(id)
+      remembered(this.unfinished, pkg.identity, () => new Set()).add(id)
       if (pkg.label !== '.') this.labels.set(pkg.label, pkg.anchor)
     }
     this.context.emit({ type: 'plan', units: this.announced.size })
@@ -89,6 +93,8 @@ export class BuildLog {
     if (!message || !this.tally.take(unit, message)) return
     const rendered = relocate(message.rendered, (file) => this.shownPath(unit, file))
     const { jsonDiagnostics, short, ansi } = this.format
+    // In the short format, rustc does not point to `--explain`.
+    if (short && message.level === 'failure-note') return
     const isDuplicate = message.level !== 'note' && this.shownMessages.has(rendered)
     this.counts.add(unit, message, jsonDiagnostics ? 'json' : isDuplicate ? 'duplicate' : 'rendered')
     if (isDuplicate) return
@@ -105,16 +111,16 @@ export class BuildLog {
   }
 
   /** The warnings of a fetched package's script are shown only when one of its crates fails, which they may explain. */
-  failed(unit: Unit, script: ScriptOutput | undefined): void {
-    this.failures.set(unit.id, unit)
+  failed(unit: Unit, script: ScriptOutput | undefined, error: TpkgError): void {
+    this.failures.set(unit.id, { unit, error })
     if (unit.type !== 'compile' || !unit.script) return
     for (const text of script?.warnings ?? []) this.message(unit.script, scriptWarning(unit, text))
   }
 
   /** Ends the JSON messages of a build. The `error` of a failed one is told which units failed. */
   concluded(success: boolean, error?: unknown): void {
-    if (isBuildFailure(error))
-      withFacts(error as TpkgError, { failedUnits: [...this.failures.values()].map((unit) => this.counts.of(unit)) })
+    const failedUnits = [...this.failures.values()].map((it) => ({ ...this.counts.of(it.unit), error: it.error }))
+    if (isBuildFailure(error)) withFacts(error as TpkgError, { failedUnits })
     if (this.format.json) this.context.emit({ type: 'cargo-message', message: { reason: 'build-finished', success } })
   }
 
@@ -155,7 +161,15 @@ export class BuildLog {
       end,
     })
     const messages = earlier ? undefined : this.counts.ifAny(unit)
-    this.context.emit({ type: 'unit-end', id: unit.id, unit: report, ...(messages && { messages }) })
+    const siblings = this.unfinished.get(unit.pkg.identity)
+    const completes = this.asCargo && siblings?.delete(unit.id) && siblings.size === 0 && factsOf(unit)
+    this.context.emit({
+      type: 'unit-end',
+      id: unit.id,
+      unit: report,
+      ...(messages && { messages }),
+      ...(completes && { completes }),
+    })
     if (!this.format.json) return
     if (unit.type === 'compile') this.context.emit({ type: 'cargo-message', message: cargoArtifact(unit, report) })
     else if (result.script)

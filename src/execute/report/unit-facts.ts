@@ -16,9 +16,9 @@ export function factsOf(unit: Unit): UnitFacts {
 }
 
 /** What Cargo puts in brackets after a package's version. */
-export function sourceOf({ origin, dir, spec }: PackageInfo): string | undefined {
+function sourceOf({ origin, dir, spec, registry }: PackageInfo): string | undefined {
   if (origin.type === 'local') return dir
-  if (origin.type !== 'git') return undefined
+  if (origin.type !== 'git') return registry && `registry \`${registry}\``
   const url = /^git\+([^#]*)/.exec(spec)?.[1] ?? origin.url
   return `${withoutCredentials(url)}#${origin.commit.slice(0, 8)}`
 }

@@ -137,8 +137,9 @@ async function runRustdoc(
   const observation = recordTrace({ build, unit, roots, recorder, accounted, mirror }, recording.finish())
   log.stopped(asReported(unit))
   if (code !== 0) {
-    log.failed(unit, dependencyOutputs.own?.script)
-    throw new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
+    const error = new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
+    log.failed(unit, dependencyOutputs.own?.script, error)
+    throw error
   }
 
   // rustdoc writes no dep-info, so without a whole trace the result depends on the entire package, as under Cargo.

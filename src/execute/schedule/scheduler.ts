@@ -1,5 +1,5 @@
 /** Runs a graph of units: each as soon as what it needs is there, the longest chain first. */
-import { isBuildFailure, throwIfCancelled } from '../../base/errors'
+import { isBuildFailure, throwIfCancelled, type TpkgError } from '../../base/errors'
 import { once } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
 import { NativeTools } from '../../toolchain/native-tools'
@@ -214,7 +214,7 @@ export class Scheduler {
       ).catch((error: unknown) => {
         if (isBuildFailure(error)) {
           this.failed.set(unit, error)
-          this.log.failed(unit, dependencyOutputs.own?.script)
+          this.log.failed(unit, dependencyOutputs.own?.script, error as TpkgError)
         }
         this.failures.push(error)
         throw error

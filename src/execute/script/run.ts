@@ -21,6 +21,7 @@ import { isRepeatedIn } from '../inputs/traced-variables'
 import { limitSharing, probesSystem, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { scriptWarning } from '../report/diagnostics'
 import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand } from './command'
+import { scriptRefusal } from '../report/script-refusals'
 import { directiveLines, namesPath, parseScriptOutput, type ScriptOutput } from './directives'
 import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
 import { removeProbeLeftovers } from './probes'
@@ -218,12 +219,14 @@ function looksAbove({ paths }: Trace, top: string, outDir: string): boolean {
   })
 }
 
-function failure({ pkg }: ScriptUnit, { program, exit, output: { errors } }: Ended): TpkgError {
+function failure(unit: ScriptUnit, { program, exit, output: { errors } }: Ended): TpkgError {
+  const { pkg } = unit
   const how = exit.code === 0 ? 'reported an error' : `failed with ${describeExit(exit)}`
   const error = new TpkgError('script-failed', `the script of \`${pkg.id}\` ${pkg.version} ${how}`, {
     details: [...errors, ...section('stdout', exit.stdout), ...section('stderr', exit.stderr)],
   })
-  return withFacts(error, { failedScript: { ...exit, command: [program], errors } })
+  const refusal = exit.code === 0 ? scriptRefusal(unit, directiveLines(exit.stdout)) : undefined
+  return withFacts(error, { failedScript: { ...exit, command: [program], errors }, scriptRefusal: refusal })
 }
 
 function section(name: string, text: string): string[] {

@@ -1,6 +1,6 @@
 /** Runs a package's script, unless the workcache has what it printed and wrote. */
 import { join } from 'node:path'
-import { TpkgError } from '../../base/errors'
+import { TpkgError, withFacts } from '../../base/errors'
 import { once } from '../../base/memo'
 import { sha256 } from '../../files/hash'
 import { isWithin } from '../../files/paths'
@@ -22,6 +22,7 @@ import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
 import { scriptWarning } from '../report/diagnostics'
+import { scriptRefusal } from '../report/script-refusals'
 import { checkoutOutDir, dependencyVariables, outDirIn } from './command'
 import { beyondLimits, limitWarnings, parseScriptOutput, searchDir } from './directives'
 import { scriptKeyInputs } from './inputs'
@@ -98,7 +99,10 @@ export async function runScript(
   )
   const details = unit.limits ? beyondLimits(lines, script, unit.limits) : []
   if (details.length > 0)
-    throw new TpkgError('script-failed', `the script of \`${unit.pkg.id}\` says what Cargo does not allow`, { details })
+    throw withFacts(
+      new TpkgError('script-failed', `the script of \`${unit.pkg.id}\` says what Cargo does not allow`, { details }),
+      { scriptRefusal: scriptRefusal(unit, lines) },
+    )
   if (unit.limits) script.warnings.push(...limitWarnings(script, unit.limits))
   if (unit.pkg.local) for (const text of script.warnings) jobSlot.message(scriptWarning(unit, text))
   const effective = lines.filter((line) => !/^cargo::?(rerun-if-|warning=)/.test(line))

@@ -1,6 +1,6 @@
 /** Finds the command that a Cargo command line means. */
 
-import { unsupported } from '../../base/errors'
+import { refused } from '../../base/errors'
 import { once } from '../../base/memo'
 import { words } from '../../base/text'
 import { CargoConfig, asList } from '../../cargo/config'
@@ -29,7 +29,7 @@ export async function expandAliases(context: Context, args: string[]): Promise<C
     const alias =
       (await config()).get('alias', command) ?? (Object.hasOwn(SHORT_NAMES, command) ? SHORT_NAMES[command] : undefined)
     if (alias === undefined) return line
-    if (seen.includes(command) || asList(alias).length === 0) throw unsupported(`the alias \`${command}\``)
+    if (seen.includes(command) || asList(alias).length === 0) throw refused(`the alias \`${command}\``)
     seen.push(command)
     const expanded = parseLeading([...asList(alias), ...rest])
     line = { ...expanded, flags: { ...expanded.flags, ...line.flags } }

@@ -1,5 +1,5 @@
 /** Cargo's command line, for the commands that tpkg carries out. Whatever is not understood here is left to Cargo. */
-import { unsupported } from '../../base/errors'
+import { refused, unsupported } from '../../base/errors'
 import { words } from '../../base/text'
 
 type Arity = 'switch' | 'value' | 'values'
@@ -83,7 +83,7 @@ export function parseCommand(command: CargoCommand, args: string[], leading: Fla
   const config = [leading.config ?? [], line.flags.config ?? []].flat() as string[]
   const all: FlagValues = { ...leading, ...line.flags, config }
   const clash = EXCLUSIVE.find((pair) => pair.every((name) => name in all))
-  if (clash) throw unsupported(`\`--${clash[0]}\` with \`--${clash[1]}\``)
+  if (clash) throw refused(`\`--${clash[0]}\` with \`--${clash[1]}\``)
   return { ...line, flags: all }
 }
 
@@ -107,12 +107,17 @@ function parse(args: string[], known: Flags, stopAtWord: boolean): CargoLine {
       )
       // Only a newer Cargo has `-m`, so its use is noted here and checked once the version is known.
       if (name === 'manifest-path') line.flags['short-m'] = true
-      if (more.startsWith('-') && !takesValue) throw unsupported(`\`${arg}\``)
+      if (more.startsWith('-') && !takesValue) throw refused(`\`${arg}\``)
       if (more && !takesValue) rest.unshift(`-${more}`)
     } else if (stopAtWord) return { ...line, words: [arg, ...rest] }
     else line.words.push(arg)
   }
   return line
+}
+
+/** Whether a flag is one that Cargo has for other commands only. Of `rustdoc`'s, tpkg lacks those that choose tests. */
+function isForOtherCommands(name: string): boolean {
+  return !Object.hasOwn(TEST_TARGETS, name) && Object.values(COMMAND_FLAGS).some((known) => Object.hasOwn(known, name))
 }
 
 function take(
@@ -123,15 +128,15 @@ function take(
 ): void {
   const { name, typed } = flag
   const arity = Object.hasOwn(known, name) ? known[name] : undefined
-  if (arity === undefined) throw unsupported(`\`${typed}\``)
-  if (name in found && arity !== 'values') throw unsupported(`\`${typed}\` twice`)
+  if (arity === undefined) throw (isForOtherCommands(name) ? refused : unsupported)(`\`${typed}\``)
+  if (name in found && arity !== 'values') throw (name === 'verbose' ? unsupported : refused)(`\`${typed}\` twice`)
   if (arity === 'switch') {
-    if (flag.value !== undefined) throw unsupported(`a value for \`${typed}\``)
+    if (flag.value !== undefined) throw refused(`a value for \`${typed}\``)
     found[name] = true
     return
   }
   const isFlag = (next: string): boolean => /^-./.test(next) && !(name === 'jobs' && /^-\d/.test(next))
   const value = flag.value ?? (rest[0] === undefined || isFlag(rest[0]) ? undefined : rest.shift())
-  if (value === undefined || (value === '' && name !== 'features')) throw unsupported(`\`${typed}\` without a value`)
+  if (value === undefined || (value === '' && name !== 'features')) throw refused(`\`${typed}\` without a value`)
   found[name] = arity === 'value' ? value : [...((found[name] as string[] | undefined) ?? []), value]
 }

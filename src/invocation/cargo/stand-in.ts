@@ -5,7 +5,7 @@ import { SNAPSHOT_COMMANDS } from '../../snapshot/file'
 import { PROCESS_STREAMS } from '../../ui/streams'
 import { carryOut, startRun, type Invocation } from '../perform'
 import { expandAliases, isBuiltIn } from './aliases'
-import { COMMAND_FLAGS, parseCommand, type CargoCommand } from './grammar'
+import { COMMAND_FLAGS, parseCommand, type CargoCommand, type FlagValues } from './grammar'
 import { translate } from './translate'
 
 /** The line goes to Cargo as it was typed, or to a plug-in, with the arguments that Cargo would give it. */
@@ -41,7 +41,7 @@ export async function standInForCargo(
       words: [command = '', ...rest],
     } = await expandAliases(context, args)
     if (!isCarriedOut(command)) {
-      const isPlugIn = !isBuiltIn(command) && !TOOLCHAIN_PLUG_INS.includes(command) && Object.keys(flags).length === 0
+      const isPlugIn = !isBuiltIn(command) && !TOOLCHAIN_PLUG_INS.includes(command) && areForCargoAlone(flags)
       return isPlugIn ? { plugIn: { name: `cargo-${command}`, args: [command, ...rest] } } : {}
     }
     const call = await translate(context, command, parseCommand(command, rest, flags))
@@ -59,6 +59,11 @@ export async function standInForCargo(
   } catch (error) {
     return handOver(toTpkgError(error))
   }
+}
+
+/** Whether Cargo would accept these flags before a plug-in's name. It passes none of them on. */
+function areForCargoAlone({ config, color = 'auto', quiet, verbose }: FlagValues): boolean {
+  return config === undefined && !(quiet && verbose) && ['auto', 'always', 'never'].includes(String(color))
 }
 
 function isCarriedOut(command: string): command is CargoCommand {

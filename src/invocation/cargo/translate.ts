@@ -1,8 +1,8 @@
 /** Turns a parsed Cargo command line into the call of an operation. */
 import { availableParallelism } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
-import { TpkgError, unsupported } from '../../base/errors'
-import { isTexts } from '../../base/shapes'
+import { refused, TpkgError, unsupported } from '../../base/errors'
+import { isTable, isTexts } from '../../base/shapes'
 import { camelCase, unique } from '../../base/text'
 import { ANY_RUST_VERSION } from '../../cargo/client'
 import { CargoConfig } from '../../cargo/config'
@@ -34,9 +34,10 @@ export async function translate(context: Context, command: CargoCommand, line: C
   own.targetDir ??= await targetDirFor(context, config, own)
 
   const isOn = (name: string): boolean => String(config.get('term', name)) === 'true' && !quiet && !verbose
-  if (isOn('quiet') && isOn('verbose')) throw unsupported('`term.quiet` with `term.verbose`')
+  if (isOn('quiet') && isOn('verbose')) throw refused('`term.quiet` with `term.verbose`')
   const when = textOf(color ?? config.get('term', 'color')) ?? 'auto'
-  if (when !== 'auto' && when !== 'always' && when !== 'never') throw unsupported(`the colour setting \`${when}\``)
+  if (when !== 'auto' && when !== 'always' && when !== 'never') throw refused(`the colour setting \`${when}\``)
+  if (!isProgressValid(config)) throw refused('this `term.progress`')
   if (command === 'test' && quiet) own.quiet = true
   const explain = asksToExplain(context.reader.environment)
   if (explain) own.explain = true
@@ -53,6 +54,16 @@ export async function translate(context: Context, command: CargoCommand, line: C
   }
 }
 
+/** tpkg has a bar of its own, and turns Cargo's off when it asks Cargo, which then does not check these settings. */
+function isProgressValid(config: CargoConfig): boolean {
+  const when = config.get('term', 'progress', 'when') ?? 'auto'
+  const hasWidth = config.get('term', 'progress', 'width') !== undefined
+  return (
+    isTable(config.get('term', 'progress') ?? {}) &&
+    (when === 'auto' || when === 'never' || (when === 'always' && hasWidth))
+  )
+}
+
 /** `rustc` is a build or a check of one package, and `rustdoc` is its documentation. */
 function forOnePackage(
   command: 'rustc' | 'rustdoc',
@@ -60,7 +71,7 @@ function forOnePackage(
 ): Pick<Call, 'operation' | 'options'> {
   requireKnownFlags(command, args)
   if (isTexts(given.package) && given.package.some((spec) => /[*?[\]]/.test(spec)))
-    throw unsupported(`a pattern for \`${command}\``)
+    throw refused(`a pattern for \`${command}\``)
   const options = { ...given, onePackage: true }
   if (command === 'rustdoc') return { operation: 'doc', options: { ...options, noDeps: true, rustdocFlags: args } }
 
@@ -77,13 +88,13 @@ function forOnePackage(
 function wordsOf(command: CargoCommand, { words, passed, flags }: CargoLine): Options {
   if (command === 'run') {
     if ([flags.bin, flags.example, flags.package].flat().some((name) => /[*?[]/.test(String(name))))
-      throw unsupported('a pattern for `run`')
+      throw refused('a pattern for `run`')
     return { args: [...words, ...passed] }
   }
   const takesFilter = command === 'test' || command === 'bench'
   const passesOn = takesFilter || ['clippy', 'rustc', 'rustdoc'].includes(command)
   const extra = words[takesFilter ? 1 : 0] ?? (passesOn ? undefined : passed[0])
-  if (extra !== undefined) throw unsupported(`the argument \`${extra}\``)
+  if (extra !== undefined) throw refused(`the argument \`${extra}\``)
   return { filter: words[0], args: passed }
 }
 
@@ -91,8 +102,8 @@ function installOptions({ cwd }: Context, options: Options, { words, passed }: C
   const names = unique([...words, ...passed])
   const { path, git, version } = options
   if (names.length > 1 && (path ?? git ?? version) !== undefined) throw unsupported('several names with these flags')
-  if (names.length === 0 && (path ?? git) === undefined) throw unsupported('`install` without a name')
-  if (git !== undefined && !/^[a-z]+:\/\/[^#]*$/.test(git as string)) throw unsupported('this form of URL')
+  if (names.length === 0 && (path ?? git) === undefined) throw refused('`install` without a name')
+  if (git !== undefined && !/^[a-z]+:\/\/[^#]*$/.test(git as string)) throw refused('this form of URL')
 
   const crates = names.map((text) => {
     const [, name, own] = /^([\w-]+)(?:@(.+))?$/.exec(text) ?? []
@@ -100,7 +111,7 @@ function installOptions({ cwd }: Context, options: Options, { words, passed }: C
     // Cargo wants a full version, or a requirement with an explicit operator or `*`.
     const isVersion = asked === undefined || /^(\d+\.\d+\.\d+(\S*)$|[<>=^~])|\*/.test(asked)
     if (name === undefined || !isVersion || (own && (version ?? path ?? git)))
-      throw unsupported(`\`${text}\` as the name of a crate`)
+      throw refused(`\`${text}\` as the name of a crate`)
     return (path ?? git ?? version) === undefined ? `crate:${name}${own ? `#${own}` : ''}` : name
   })
   const config = [ANY_RUST_VERSION, ...(options.config as string[])]

@@ -1,5 +1,5 @@
 /** What `cargo rustc` changes about the one target that it is asked for. Its dependencies stay as in any build. */
-import { unsupported } from '../../base/errors'
+import { refused, unsupported } from '../../base/errors'
 import { kindOfTarget, type Metadata } from '../../cargo/model'
 import type { Choice, PackageSelection } from '../../cargo/selection'
 import type { Platform } from '../../toolchain/platform'
@@ -10,7 +10,7 @@ const LIBRARY_TYPES = ['lib', 'rlib', 'dylib', 'cdylib', 'staticlib']
 
 export function packageSelection(options: PlanOptions, { current }: Metadata): PackageSelection {
   if (!options.onePackage || options.package?.length) return options
-  if (current === null) throw unsupported('this command for a virtual manifest')
+  if (current === null) throw refused('this command for a virtual manifest')
   return { package: [current] }
 }
 
@@ -18,10 +18,11 @@ export function packageSelection(options: PlanOptions, { current }: Metadata): P
 export function withCrateTypes({ project, platforms }: PlanContext, choices: Choice[]): Choice[] {
   const { rustcFlags = [], crateTypes = [] } = project.options
   if (rustcFlags.length + crateTypes.length > 0 && choices.length * platforms.requested.length !== 1)
-    throw unsupported('flags for rustc without exactly one target')
+    throw refused('flags for rustc without exactly one target')
   if (crateTypes.length === 0) return choices
   return choices.map(({ target, ...choice }) => {
     const areLibraries = [...target.crate_types, ...crateTypes].every((type) => LIBRARY_TYPES.includes(type))
+    if (kindOfTarget(target) === 'bin') throw refused(`crate types for the program \`${target.name}\``)
     if (!areLibraries || choice.mode.includes('test')) throw unsupported(`these crate types for \`${target.name}\``)
     const kind = kindOfTarget(target) === 'lib' ? crateTypes : target.kind
     return { ...choice, target: { ...target, kind, crate_types: crateTypes } }

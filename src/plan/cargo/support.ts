@@ -1,5 +1,5 @@
 /** Refuses the plans that `tpkg cargo` must hand to Cargo, where only the plan can show that. */
-import { unsupported } from '../../base/errors'
+import { refused, unsupported } from '../../base/errors'
 import { hasFeatureFlags } from '../../cargo/features'
 import type { Metadata } from '../../cargo/model'
 import { needsDevDependencies } from '../../cargo/selection'
@@ -11,9 +11,9 @@ import type { PlanContext } from '../context'
 export function requireSupport(
   { project, intent, cargo }: PlanContext,
   metadata: Metadata,
-  { root, selected, candidates }: Planned,
+  { root, selected, candidates, unitGraph }: Planned,
 ): void {
-  const { options, targetDir } = project
+  const { session, options, targetDir } = project
   const outsider = selected.find(({ id }) => !metadata.members.includes(id))
   const defaults = candidates.filter(({ pkg, target }) => pkg.default_run === target.name)
 
@@ -23,7 +23,9 @@ export function requireSupport(
   if (intent === 'install' && isFetched(root) && root.registry === undefined && warningLevel(cargo) === 'deny')
     throw unsupported('`build.warnings = "deny"` for a repository')
   if (intent === 'run' && candidates.length > 1 && defaults.length !== 1)
-    throw unsupported('a choice among several programs')
+    throw refused('a choice among several programs')
+  const sourceless = unitGraph.roots.find(({ target }) => !session.reader.isFile(target.src_path))
+  if (sourceless) throw refused(`\`${sourceless.target.name}\`, whose source is no file`)
   if (intent !== 'install' && targetDir && targetDir.project !== metadata.root)
     throw unsupported('the shape of this workspace')
 }

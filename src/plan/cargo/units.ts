@@ -7,6 +7,7 @@ import { Graph, type Node } from '../../cargo/graph'
 import { linksOverride } from '../../cargo/links-override'
 import { crateNameOf, isProcMacro, kindOfTarget, targetsOf, type CargoPackage, type Metadata } from '../../cargo/model'
 import { profileFlags } from '../../cargo/profiles'
+import { registryNameOf } from '../../cargo/registry-name'
 import { announce } from '../../cargo/settings/review'
 import { SINCE } from '../../cargo/settings/table'
 import type { UnitGraph } from '../../cargo/unit-graph'
@@ -73,8 +74,10 @@ export function toUnits(context: PlanContext, unitGraph: UnitGraph, scope: Graph
     const { pkg, onHost, features } = node
     const platform = roots.has(node) ? withRustcFlags(node.platform, project.options) : node.platform
     const [info, env] = remembered(described, pkg, () => {
+      const spec = specOf(pkg, scope)
       const it = units.package(pkg.name, pkg.version, dirname(pkg.manifest_path), sourceLocationOf(pkg, scope), {
-        spec: specOf(pkg, scope),
+        spec,
+        registry: registryNameOf(cargo, spec),
         member: scope.members?.includes(pkg.id),
       })
       return [it, packageEnvironment(it, pkg.about, true)]

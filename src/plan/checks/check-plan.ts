@@ -1,7 +1,8 @@
 /** Refuses the plans that Cargo refuses, and warns of what Cargo warns of before it compiles. */
 import { join } from 'node:path'
-import { requireAccepted } from '../../cargo/manifest-warnings'
+import { requireAccepted, stageOf } from '../../cargo/manifest-warnings'
 import type { Metadata } from '../../cargo/model'
+import { SINCE } from '../../cargo/settings/table'
 import { displayPath } from '../../files/paths'
 import { MANIFEST } from '../../workspace/shape'
 import { requireSupport } from '../cargo/support'
@@ -11,6 +12,7 @@ import { requireDistinctLinks, unlinkableWarnings } from './libraries'
 import type { Planned } from './planned'
 import { requiredFeatureWarnings } from './required-features'
 import { requireValidSelection, selectionWarnings } from './selection'
+import { warn, withRemarks, type Warning } from './wording'
 
 export function checkPlan(context: PlanContext, metadata: Metadata, planned: Planned): void {
   const { session, options } = context.project
@@ -22,18 +24,27 @@ export function checkPlan(context: PlanContext, metadata: Metadata, planned: Pla
   requireValidSelection(context, metadata, planned)
   requireDistinctLinks(planned)
   const warnings = [
-    ...aboutManifests,
     ...variableWarnings(context),
     ...requiredFeatureWarnings(context, metadata, planned),
     ...selectionWarnings(context, metadata, planned),
     ...collisionWarnings(context, planned),
     ...unlinkableWarnings(planned),
   ]
-  for (const message of warnings) session.emit({ type: 'warning', message, lasting: true })
+  const isSilent =
+    options.asCargo && context.intent === 'install' && context.cargo.version.minor < SINCE.installChecksManifests
+  for (const message of isSilent ? [] : aboutManifests)
+    session.emit({ type: 'warning', message, lasting: true, ...(options.asCargo && { stage: stageOf(message) }) })
+  for (const warning of warnings) warn(context.project, warning)
 }
 
-function variableWarnings({ project: { session, options }, intent }: PlanContext): string[] {
+function variableWarnings({ project: { session, options }, intent }: PlanContext): Warning[] {
   const tool = intent === 'doc' || options.doc ? 'RUSTDOC' : 'RUST'
   if (session.reader.env(`${tool}_FLAGS`) === undefined) return []
-  return [`the variable \`${tool}_FLAGS\` is ignored; did you mean \`${tool}FLAGS\`?`]
+  const help = `help: ${tool.toLowerCase()} flags are passed via \`${tool}FLAGS\``
+  return [
+    {
+      own: `the variable \`${tool}_FLAGS\` is ignored; did you mean \`${tool}FLAGS\`?`,
+      cargo: withRemarks(`ignoring environment variable \`${tool}_FLAGS\``, help),
+    },
+  ]
 }

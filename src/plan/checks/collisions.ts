@@ -7,8 +7,9 @@ import { displayPath } from '../../files/paths'
 import { isApple } from '../../toolchain/platform'
 import type { PlanContext } from '../context'
 import type { Planned } from './planned'
+import { cargoCollision, cargoTitle, type Warning, type Writer } from './wording'
 
-export function collisionWarnings({ project }: PlanContext, { unitGraph }: Planned): string[] {
+export function collisionWarnings({ project }: PlanContext, { unitGraph }: Planned): Warning[] {
   const { session, targetDir } = project
   const roots = new Set(unitGraph.roots)
   const owners = new Map<string, Node>()
@@ -21,12 +22,18 @@ export function collisionWarnings({ project }: PlanContext, { unitGraph }: Plann
       owners.set(key, node)
     }
     return [...clashes].map(([other, file]) => {
-      const place = targetDir
-        ? `at ${displayPath(session, join(targetDir.profileDir(node.platform), file))}`
-        : `under Cargo, at ${join('target', '<profile>', file)}`
-      return `output filename collision ${place}\n  ${describe(other)} and ${describe(node)} both write it; rename one, or build them apart`
+      const path = join(targetDir?.profileDir(node.platform) ?? join('target', '<profile>'), file)
+      const place = targetDir ? `at ${displayPath(session, path)}` : `under Cargo, at ${path}`
+      return {
+        own: `output filename collision ${place}\n  ${describe(other)} and ${describe(node)} both write it; rename one, or build them apart`,
+        cargo: cargoCollision(path, writerOf(other), writerOf(node)),
+      }
     })
   })
+}
+
+function writerOf({ pkg, target }: Node): Writer {
+  return { kind: kindOfTarget(target), name: target.name, title: cargoTitle(pkg) }
 }
 
 function describe({ pkg, target }: Node): string {

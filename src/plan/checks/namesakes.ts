@@ -1,12 +1,16 @@
 /** Chooses the crates to document. Those of one name would have the same pages, so only one of them can have any. */
+import { join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { remembered } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
+import { packageTitle } from '../../base/unit-facts'
 import { hasTargetFlags } from '../../cargo/selection'
+import { factsOf } from '../../execute/report/unit-facts'
 import type { CompileUnit, Unit } from '../../unit/unit'
 import { highest } from '../../workspace/versions'
 import type { Target } from '../identity'
 import type { Project } from '../project'
+import { cargoCollision, warn, type Writer } from './wording'
 
 /** Drops a program that has a library's name. It warns, unless that is its own library and no flag asked for the program. */
 export function withoutNamesakes(project: Project, targets: Target[]): Target[] {
@@ -54,11 +58,13 @@ export function dependenciesOf(project: Project, units: CompileUnit[]): CompileU
   })
 }
 
-function warnOfCollision({ session }: Project, chosen: CompileUnit, other: CompileUnit): void {
+function warnOfCollision(project: Project, chosen: CompileUnit, other: CompileUnit): void {
   const describe = ({ kind, name, pkg }: CompileUnit): string => `${kind} \`${name}\` of ${pkg.id} v${pkg.version}`
-  const message = [
-    `output filename collision at doc/${chosen.crateName}/index.html`,
-    `  ${describe(chosen)} has those pages, so ${describe(other)} is not documented`,
-  ].join('\n')
-  session.emit({ type: 'warning', message, lasting: true })
+  const writerOf = (unit: CompileUnit): Writer => ({ ...unit, title: packageTitle(factsOf(unit)) })
+  const page = join('doc', chosen.crateName, 'index.html')
+  const path = join(project.targetDir?.platformDir(chosen.platform) ?? '', page)
+  warn(project, {
+    own: `output filename collision at ${page}\n  ${describe(chosen)} has those pages, so ${describe(other)} is not documented`,
+    cargo: cargoCollision(path, writerOf(chosen), writerOf(other)),
+  })
 }

@@ -6,6 +6,7 @@ import { packageIn, targetsOf, type Metadata } from '../../cargo/model'
 import { hasTargetFlags, isDoctestable, isMeantBy, whyNoDoctests } from '../../cargo/selection'
 import type { PlanContext } from '../context'
 import type { Planned } from './planned'
+import type { Warning } from './wording'
 
 export function requireValidSelection(
   { project: { options } }: PlanContext,
@@ -30,12 +31,12 @@ export function requireValidSelection(
   }
 }
 
-export function selectionWarnings(context: PlanContext, metadata: Metadata, planned: Planned): string[] {
+export function selectionWarnings(context: PlanContext, metadata: Metadata, planned: Planned): Warning[] {
   return [...idleExclusions(context, metadata), ...skippedDoctests(context, planned), ...idleFilters(context, planned)]
 }
 
 /** Where several IDs are named, a flag that means nothing in one workspace may be meant for another. */
-function idleExclusions({ project: { options }, named }: PlanContext, metadata: Metadata): string[] {
+function idleExclusions({ project: { options }, named }: PlanContext, metadata: Metadata): Warning[] {
   if (named.size > 1) return []
   // A package that is resolved by itself comes without the members that it does not use.
   if (metadata.members.some((id) => !metadata.packages[id])) return []
@@ -43,21 +44,34 @@ function idleExclusions({ project: { options }, named }: PlanContext, metadata: 
   const names = members.map(({ name }) => name)
   return (options.exclude ?? [])
     .filter((spec) => !members.some((pkg) => isMeantBy(spec, pkg)))
-    .map((spec) => `\`--exclude ${spec}\` names no member of the workspace\n${didYouMean(spec, names)}`.trimEnd())
+    .map((spec) => ({
+      own: `\`--exclude ${spec}\` names no member of the workspace\n${didYouMean(spec, names)}`.trimEnd(),
+      cargo: `excluded package${/[*?[\]]/.test(spec) ? ' pattern' : ''}(s) \`${spec}\` not found in workspace \`${metadata.root}\``,
+    }))
 }
 
-function skippedDoctests({ project: { options } }: PlanContext, { selected }: Planned): string[] {
+function skippedDoctests({ project: { options } }: PlanContext, { selected }: Planned): Warning[] {
   if (!options.doc) return []
   return selected.flatMap((pkg) =>
-    targetsOf(pkg, 'lib').flatMap((lib) => (isDoctestable(lib) ? [] : whyNoDoctests(pkg, lib))),
+    targetsOf(pkg, 'lib')
+      .filter((lib) => !isDoctestable(lib))
+      .map((lib) => ({
+        own: whyNoDoctests(pkg, lib),
+        cargo: `doc tests are not supported for crate type(s) \`${lib.crate_types.join(', ')}\` in package \`${pkg.name}\``,
+      })),
   )
 }
 
-function idleFilters({ project: { options }, named, intent }: PlanContext, { unitGraph }: Planned): string[] {
+function idleFilters({ project: { options }, named, intent }: PlanContext, { unitGraph }: Planned): Warning[] {
   if (unitGraph.roots.length > 0 || !hasTargetFlags(options) || named.size > 1) return []
   // `install` and `run` give an error instead.
   if (intent === 'install' || intent === 'run') return []
   const kinds = (['bins', 'tests', 'examples', 'benches'] as const).filter((kind) => options[kind])
-  const flags = (options.allTargets ? ['all-targets'] : kinds).map((kind) => `--${kind}`)
-  return [`no target matches ${quoted(flags)}, so there is nothing to do`]
+  const filters = options.allTargets ? ['all-targets'] : kinds
+  return [
+    {
+      own: `no target matches ${quoted(filters.map((name) => `--${name}`))}, so there is nothing to do`,
+      cargo: `target filter${filters.length > 1 ? 's' : ''} ${quoted(filters)} specified, but no targets matched; this is a no-op`,
+    },
+  ]
 }

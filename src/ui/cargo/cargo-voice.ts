@@ -2,13 +2,19 @@
 import { resolve } from 'node:path'
 import { redact, type TpkgError } from '../../base/errors'
 import { plural } from '../../base/text'
-import type { FailedTest, MessageCount, UnitFacts } from '../../base/unit-facts'
+import {
+  packageTitle,
+  type FailedTest,
+  type FailedUnit,
+  type MessageCount,
+  type UnitFacts,
+} from '../../base/unit-facts'
 import { announceRestored, announceUnit } from '../own-voice'
 import { errorText, summary } from '../style'
 import type { Output, Presentation, SpokenEvent, Voice } from '../voice'
 import {
   causedBy,
-  packageTitle,
+  installFailure,
   processFailure,
   rerunArguments,
   scriptFailure,
@@ -21,6 +27,8 @@ const TEST_FAILED = 101
 
 export class CargoVoice implements Voice {
   private readonly announced = new Set<string>()
+  /** The packages that have a unit which was not fresh. */
+  private readonly active = new Set<string>()
   private readonly failedTests: FailedTest[] = []
   private profile = ''
   /** The page that was opened in a browser. Cargo names it after `Finished`. */
@@ -39,14 +47,14 @@ export class CargoVoice implements Voice {
       case 'status':
         if (event.verb === 'Profile') this.profile = event.subject
         else if (event.verb === 'Opening') this.opened = resolve(event.subject)
-        else out.status(event.verb, event.subject)
+        // With `-v`, a test's command takes the place of its title.
+        else if (event.verb !== 'Running' || !presentation.verbose) out.status(event.verb, event.subject)
         return
       case 'unit-start':
         this.announcePackage(event.facts)
         return namesUnits ? announceUnit(out, presentation, event) : undefined
       case 'unit-end':
-        announceRestored(out, presentation, event)
-        return event.messages && this.countWarnings(event.messages)
+        return this.unitEnded(event)
       case 'built':
         // Without a restored unit, Cargo's lines tell all that happened.
         if (namesUnits || event.restored + event.compiledRemotely > 0) out.status('Units', summary(event))
@@ -73,30 +81,20 @@ export class CargoVoice implements Voice {
     }
   }
 
-  documented([first, ...others]: string[]): void {
-    if (this.opened !== undefined) return this.out.status('Opening', this.opened)
+  documented(pages: string[]): void {
+    const { out } = this
+    if (this.opened !== undefined) return out.status('Opening', this.opened)
+    if (this.presentation.verbose) return pages.forEach((page) => out.status('Generated', page))
+    const [first, ...others] = pages
     const more = others.length > 0 ? ` and ${plural(others.length, 'other file')}` : ''
-    if (first !== undefined) this.out.status('Generated', first + more)
+    if (first !== undefined) out.status('Generated', first + more)
   }
 
   failure(error: TpkgError): void {
-    const { failedUnits = [], failedScript, message, details } = error
-    if (failedUnits.length === 0) return this.out.error(errorText(this.out.paint, error))
-    failedUnits.forEach((count, i) => {
-      const { unit, errors } = count
-      this.countWarnings(count)
-      // The error is that of the first unit to fail.
-      if (i > 0) return this.fail(unitFailure(count))
-      if (failedScript) {
-        for (const text of failedScript.errors) this.fail(`${unit.package}@${unit.version}: ${text}`)
-        if (failedScript.code === 0) return this.fail('build script logged errors')
-        return this.fail(unitFailure(count), redact(scriptFailure(failedScript)))
-      }
-      if (errors === 0) return this.fail(unitFailure(count), [message, ...details].join('\n'))
-      // These are what a macro printed. Watchers read the last line, so they go first.
-      for (const line of details) this.out.error(`${line}\n`)
-      this.fail(unitFailure(count))
-    })
+    const { failedUnits = [], failedInstall } = error
+    if (failedUnits.length === 0) this.out.error(errorText(this.out.paint, error))
+    for (const unit of failedUnits) this.unitFailed(unit)
+    if (failedInstall) this.fail(installFailure(failedInstall))
   }
 
   finish(): void {
@@ -104,6 +102,32 @@ export class CargoVoice implements Voice {
     if (!failed.some((test) => test.noFailFast)) return
     const lines = failed.map((test) => `\n    ${rerunArguments(test)}`)
     this.fail(`${plural(failed.length, 'target')} failed:${lines.join('')}`)
+  }
+
+  private unitFailed(failed: FailedUnit): void {
+    const { unit, errors } = failed
+    const { failedScript, scriptRefusal, message, details } = failed.error
+    this.countWarnings(failed)
+    if (scriptRefusal !== undefined) return this.fail(redact(scriptRefusal))
+    if (failedScript) {
+      for (const text of failedScript.errors) this.fail(`${unit.package}@${unit.version}: ${text}`)
+      if (failedScript.code === 0) return this.fail('build script logged errors')
+      return this.fail(unitFailure(failed), redact(scriptFailure(failedScript)))
+    }
+    if (errors === 0) return this.fail(unitFailure(failed), [message, ...details].join('\n'))
+    // These are what a macro printed. Watchers read the last line, so they go first.
+    for (const line of details) this.out.error(`${line}\n`)
+    this.fail(unitFailure(failed))
+  }
+
+  private unitEnded(event: Extract<SpokenEvent, { type: 'unit-end' }>): void {
+    const { out, presentation, active } = this
+    const { unit, completes, messages } = event
+    announceRestored(out, presentation, event)
+    const key = `${unit.package} ${unit.version}`
+    if (unit.status !== 'fresh') active.add(key)
+    if (completes && presentation.verbose && !active.has(key)) out.status('Fresh', packageTitle(completes))
+    if (messages) this.countWarnings(messages)
   }
 
   /** A package is named once for all its crates, and once more for its documentation. */

@@ -1,7 +1,15 @@
 /** How Cargo names packages, crates and failures. Tools match these texts, so they are exact. */
 import { constants } from 'node:os'
 import { plural } from '../../base/text'
-import type { FailedProcess, FailedScript, FailedTest, MessageCount, UnitFacts } from '../../base/unit-facts'
+import {
+  packageTitle,
+  type FailedInstall,
+  type FailedProcess,
+  type FailedScript,
+  type FailedTest,
+  type MessageCount,
+  type UnitFacts,
+} from '../../base/unit-facts'
 import { commandLine } from './blanks'
 
 /** The signals that Cargo names, and what it adds to each name. */
@@ -20,10 +28,6 @@ const SIGNALS: Partial<Record<NodeJS.Signals, string>> = {
   SIGSYS: 'bad system call',
   SIGTERM: 'termination signal',
   SIGTRAP: 'trace/breakpoint trap',
-}
-
-export function packageTitle({ package: name, version, source }: UnitFacts): string {
-  return `${name} v${version}${source === undefined ? '' : ` (${source})`}`
 }
 
 function targetName({ kind, name }: UnitFacts): string {
@@ -70,6 +74,14 @@ export function processFailure({ command, code, signal }: FailedProcess): string
 export function scriptFailure(script: FailedScript): string {
   const streams = (['stdout', 'stderr'] as const).filter((name) => script[name].trim() !== '')
   return [processFailure(script), ...streams.map((name) => `--- ${name}\n${script[name]}`)].join('\n')
+}
+
+export function installFailure({ title, targetDir }: FailedInstall): string {
+  if (targetDir === undefined) return `failed to compile \`${title}\``
+  return [
+    `failed to compile \`${title}\`, intermediate artifacts can be found at \`${targetDir}\`.`,
+    'To reuse those artifacts with a future compilation, set the environment variable `CARGO_BUILD_BUILD_DIR` to that path.',
+  ].join('\n')
 }
 
 /** What follows the first line of an error that has a cause. */
