@@ -60,10 +60,11 @@ function programOf({ session, toolchain }: Cargo): string {
 /** How much of Cargo's progress is reported: all, all but the versions that it chooses, or only its downloads. */
 export type Telling = 'all' | 'sources' | 'downloads'
 
-const PROGRESS = /^ +(Updating|Skipping|Locking|Downloading|Downloaded|Unpacking|Adding|Removing|Blocking) (.*)/
+const PROGRESS =
+  /^ +(Updating|Skipping|Locking|Downloading|Downloaded|Unpacking|Adding|Removing|Downgrading|Blocking) (.*)/
 const TOLD: Record<Telling, RegExp> = {
   all: /./,
-  sources: /^(?!Locking|Adding|Removing)/,
+  sources: /^(?!Locking|Adding|Removing|Downgrading)/,
   downloads: /^(Download|Unpacking)/,
 }
 

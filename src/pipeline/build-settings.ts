@@ -87,7 +87,7 @@ function findRustdoc(session: Session, toolchain: Toolchain, config: CargoConfig
 /** A negative number leaves that many processors free. */
 function jobCount(setting: unknown = 'default'): number {
   if (setting === 'default') return availableParallelism()
-  const count = Number(setting)
+  const count = typeof setting === 'object' ? NaN : Number(setting)
   if (!Number.isInteger(count) || count === 0)
     throw new TpkgError('usage', 'the number of jobs must be whole, and not zero')
   return count > 0 ? count : Math.max(1, availableParallelism() + count)

@@ -51,13 +51,12 @@ interface Installation {
   allPrograms: string[]
 }
 
-/** Installs one package. `binDir` is given if any program was put there. */
+/** Installs one package. `binDir` is where its programs now are. */
 export async function installAsCargo(
   session: Session,
   options: InstallOptions,
 ): Promise<BuildResult & { binDir?: string }> {
   let installation: Installation | undefined
-  let binDir: string | undefined
   // Cargo names the package before it resolves, while tpkg needs the plan to know whether there is anything to install.
   const held = new HeldEvents(session.emit)
   let isPlanning = false
@@ -83,9 +82,9 @@ export async function installAsCargo(
     const { result } = await runBuild({ ...session, emit }, options, request, async ({ targets, scheduler, log }) => {
       if (!installation || targets.length === 0) return
       log.summarise()
-      binDir = await putInPlace(scheduler, targets, installation, options)
+      await putInPlace(scheduler, targets, installation, options)
     })
-    return { ...result, binDir }
+    return { ...result, binDir: installation && join(installation.root, 'bin') }
   } catch (error) {
     if (!installation || !isBuildFailure(error)) throw error
     const targetDir = options.targetDir && resolve(session.cwd, options.targetDir)
@@ -201,13 +200,12 @@ async function isNeeded(
   return false
 }
 
-/** Returns the directory of the programs. */
 async function putInPlace(
   scheduler: Scheduler,
   targets: Target[],
   { cargo, id, title, root, details, allPrograms }: Installation,
   options: InstallOptions,
-): Promise<string> {
+): Promise<void> {
   const { session } = scheduler.buildContext
   const say = (verb: string, subject: string): void => session.emit({ type: 'status', verb, subject })
   const dir = join(root, 'bin')
@@ -244,7 +242,6 @@ async function putInPlace(
     const what = `package \`${owner && `${owner}\` with \``}${title}\``
     say(owner ? 'Replaced' : 'Installed', `${what} (executable${names.length > 1 ? 's' : ''} ${quoted(names)})`)
   }
-  return dir
 }
 
 /** How Cargo's status lines name the package that has this ID in its records. */

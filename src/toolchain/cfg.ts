@@ -11,6 +11,9 @@ export function parseCfg(text: string): Cfg | undefined {
   const take = (token: string): boolean => tokens[at] === token && ++at > 0
 
   const predicate = (depth: number): Cfg | undefined => {
+    // `r#false` is a name that `--cfg` can set, and `false` is a literal.
+    if (take('true')) return { operator: 'all', of: [] }
+    if (take('false')) return { operator: 'any', of: [] }
     const name = tokens[at++]?.replace(/^r#/, '')
     if (name === undefined || !/^[\p{ID_Start}_]/u.test(name) || depth > 100) return undefined
     if (take('=')) {
@@ -33,7 +36,7 @@ export function parseCfg(text: string): Cfg | undefined {
 }
 
 export function holds(cfg: Cfg, set: CfgSet): boolean {
-  if ('option' in cfg) return cfg.option === 'true' || set.has(cfg.option)
+  if ('option' in cfg) return set.has(cfg.option)
   const isTrue = (part: Cfg): boolean => holds(part, set)
   return cfg.operator === 'all' ? cfg.of.every(isTrue) : cfg.of.some(isTrue) === (cfg.operator === 'any')
 }

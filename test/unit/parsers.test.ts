@@ -113,6 +113,7 @@ test('a cfg means what its text says', () => {
   const { cfg } = fc.letrec<any>((tie) => ({
     cfg: fc.oneof(
       { depthSize: 'small' },
+      fc.constantFrom(['true', true], ['false', false], ['r#true', false]),
       fc.constantFrom(['on', true], ['off', false], ['key = "a, b)"', true], ['key="c"', false]),
       tie('cfg').map(([text, value]) => [`not( ${text} )`, !value]),
       fc

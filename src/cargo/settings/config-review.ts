@@ -62,8 +62,13 @@ export async function reviewConfig(cargo: Cargo, use: ConfigUse): Promise<Settin
     unhandled: [...unhandled.map(({ keys, variable }) => variable ?? keys.join('.')), ...variables].map(
       (it) => `\`${it}\``,
     ),
-    warnings: said.filter((text) => ABOUT_CONFIG.test(text)),
+    warnings: [...idleAlias(cargo, use), ...said.filter((text) => ABOUT_CONFIG.test(text))],
   }
+}
+
+function idleAlias({ config }: Cargo, { intent, asCargo }: ConfigUse): string[] {
+  if (!asCargo || config.get('alias', intent) === undefined) return []
+  return [`user-defined alias \`${intent}\` is ignored, because it is shadowed by a built-in command`]
 }
 
 function isRead(

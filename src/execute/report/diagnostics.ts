@@ -69,7 +69,7 @@ export function parseMessage(line: string): Message | undefined {
     line,
     level,
     text: message,
-    rendered: rendered ?? '',
+    rendered: rendered && !rendered.endsWith('\n') ? `${rendered}\n` : (rendered ?? ''),
     code: code?.code,
     located: spans.length > 0,
     label: spans.flatMap((span) => (span.is_primary && span.label?.trim()) || []).join(', '),

@@ -50,7 +50,7 @@ function plainFilesOf(node: Node, isRoot: boolean): string[] {
     if (kind === 'example') return join('examples', name)
     const isShown = isRoot || type === 'bin' || type === 'dylib'
     const isLoadedByName = pkg.source === null && (type === 'cdylib' || type === 'dylib')
-    return [...(isShown ? [name] : []), ...(isLoadedByName ? [join('deps', name)] : [])]
+    return [...(isLoadedByName ? [join('deps', name)] : []), ...(isShown ? [name] : [])]
   })
   return unique(files)
 }

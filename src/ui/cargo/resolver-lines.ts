@@ -4,8 +4,9 @@
  */
 import type { TpkgEvent, WarningStage } from '../../base/events'
 import { HeldEvents } from '../../base/held-events'
+import { words } from '../../base/text'
 
-const VERBS = ['Updating', 'Skipping', 'Locking', 'Adding', 'Removing', 'Downloading', 'Downloaded', 'Unpacking']
+const VERBS = words('Updating Skipping Locking Adding Removing Downgrading Downloading Downloaded Unpacking')
 
 const verbOf = (event: TpkgEvent): string => (event.type === 'status' ? event.verb : '')
 const stageOf = (event: TpkgEvent): WarningStage | undefined => (event.type === 'warning' ? event.stage : undefined)
