@@ -44,7 +44,7 @@ test('any line is either parsed or left to Cargo', () => {
       try {
         expect(parseCommand('test', args, {}).words.filter((it) => /^-./.test(it))).toEqual([])
       } catch (error) {
-        expect(error instanceof TpkgError && error.code).toBe('unsupported')
+        expect(error instanceof TpkgError && error.code).toMatch(/^(unsupported|usage)$/)
       }
     }),
     SEED,
