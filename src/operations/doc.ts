@@ -1,18 +1,17 @@
 import { dirname, join } from 'node:path'
-import { messageOf, throwIfCancelled, TpkgError, unsupported } from '../base/errors'
+import { messageOf, refused, throwIfCancelled, TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { pool } from '../base/pool'
-import { unique } from '../base/text'
+import { compareText, unique } from '../base/text'
 import type { Cargo } from '../cargo/client'
 import { configuredFlags } from '../cargo/platforms'
 import { hasTargetFlags } from '../cargo/selection'
-import type { Build } from '../pipeline/request'
 import { asReported, document, ownerOf, type DocGroup, type Documented } from '../execute/rustc/document'
 import { displayPath } from '../files/paths'
 import { os } from '../os'
 import { runBuild } from '../pipeline/build'
 import type { CompileOptions } from '../pipeline/options'
-import type { BuildResult } from '../pipeline/request'
+import type { Build, BuildResult } from '../pipeline/request'
 import { withCache, type OperationContext } from '../pipeline/session'
 import { dependenciesOf, withoutNamesakes } from '../plan/checks/namesakes'
 import { buildWorkspace } from '../plan/context'
@@ -49,8 +48,8 @@ export function doc(context: OperationContext, options: DocOptions): Promise<Doc
       const selected = await planner.targets({ emit: 'doc' })
       const targets = withoutNamesakes(project, selected)
       if (options.rustdocFlags?.length && (hasTargetFlags(options) ? selected : targets).length !== 1)
-        throw unsupported('flags for rustdoc without exactly one target')
-      return targets
+        throw refused('flags for rustdoc without exactly one target')
+      return options.asCargo ? targets.toSorted((a, b) => compareText(a.unit.pkg.id, b.unit.pkg.id)) : targets
     }
     const { value: pages, result } = await runBuild(
       session,

@@ -30,7 +30,12 @@ export async function buildSettings(
   const platforms = await project.platforms()
   for (const platform of [...platforms.requested, platforms.host]) requireStandardLibrary(session, platform)
   if (jobs !== undefined && inheritedJobserver(session.reader.environment))
-    session.emit({ type: 'warning', message: '--jobs is ignored, since the jobserver of a parent sets the limit' })
+    session.emit({
+      type: 'warning',
+      message: project.options.asCargo
+        ? 'a `-j` argument was passed to Cargo but Cargo is also configured with an external jobserver in its environment, ignoring the `-j` parameter'
+        : '--jobs is ignored, since the jobserver of a parent sets the limit',
+    })
   const checkoutState = checkoutStateOf(project, roots, toolchain.identity)
   return {
     session,
@@ -92,7 +97,7 @@ function findRustdoc(session: Session, toolchain: Toolchain, config: CargoConfig
 /** A negative number leaves that many processors free. */
 function jobCount(setting: unknown = 'default'): number {
   if (setting === 'default') return availableParallelism()
-  const count = Number(setting)
+  const count = typeof setting === 'object' ? NaN : Number(setting)
   if (!Number.isInteger(count) || count === 0)
     throw new TpkgError('usage', 'the number of jobs must be whole, and not zero')
   return count > 0 ? count : Math.max(1, availableParallelism() + count)

@@ -7,8 +7,8 @@ import { variableOf } from '../config'
 import type { Intent } from '../selection'
 import { takesUnstable } from '../version'
 import { isIgnored, warningsOnEmptyPackage } from './ask'
+import { entriesIn, readingsOf, settingKeyOf, type SettingEntry } from './lookup'
 import type { SettingsReview } from './review'
-import { entriesIn, settingKeyOf, readingsOf, type SettingEntry } from './lookup'
 import { fromVariable, TABLE, type Shape } from './shapes'
 import { CONFIG, NEWEST_KNOWN, OUTSIDE_BUILDS, UNSTABLE, VARIABLES } from './table'
 
@@ -62,8 +62,13 @@ export async function reviewConfig(cargo: Cargo, use: ConfigUse): Promise<Settin
     unhandled: [...unhandled.map(({ keys, variable }) => variable ?? keys.join('.')), ...variables].map(
       (it) => `\`${it}\``,
     ),
-    warnings: said.filter((text) => ABOUT_CONFIG.test(text)),
+    warnings: [...idleAlias(cargo, use), ...said.filter((text) => ABOUT_CONFIG.test(text))],
   }
+}
+
+function idleAlias({ config }: Cargo, { intent, asCargo }: ConfigUse): string[] {
+  if (!asCargo || config.get('alias', intent) === undefined) return []
+  return [`user-defined alias \`${intent}\` is ignored, because it is shadowed by a built-in command`]
 }
 
 function isRead(

@@ -3,7 +3,7 @@
  * config key also has a variable, as `build.jobs` has `CARGO_BUILD_JOBS`.
  */
 import { words } from '../../base/text'
-import { COUNT, either, ENV_ENTRY, FLAG, INTEGER, LTO, enumOf, TEXT, WORDS, type Shape } from './shapes'
+import { COUNT, either, enumOf, ENV_ENTRY, FLAG, INTEGER, LTO, TEXT, WORDS, type Shape } from './shapes'
 
 /** The minor version of the newest Cargo that this table describes. */
 export const NEWEST_KNOWN = 100
@@ -16,6 +16,7 @@ export const SINCE = {
   debugAssertionsForScripts: 93,
   installRootWarning: 93,
   shortManifestPath: 97,
+  installChecksManifests: 98,
   debugProfile: 99,
   noIncrementalInCi: 99,
   nestedBuildLayout: 100,
