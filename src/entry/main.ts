@@ -2,7 +2,6 @@
 import { delimiter, join } from 'node:path'
 import { statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
-import type * as InvocationPiece from '../invocation/invocation'
 import type { Call, Invocation } from '../invocation/perform'
 import { os } from '../os'
 import { SNAPSHOT_COMMANDS, SnapshotFile, snapshotsDir } from '../snapshot/file'
@@ -12,6 +11,7 @@ import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER, splitArguments } from './arguments'
 import type { Loaded } from './bytecode'
 import { OwnProcess, withOwnBytes } from './own-process'
+import type * as InvocationPiece from '../invocation/invocation'
 
 const FAILURE = 65
 const CARGOS_FAILURE = 101
@@ -81,6 +81,7 @@ async function asCargo(self: OwnProcess, args: string[], typed = args): Promise<
   const outcome = await throughSnapshot(self, ['cargo', ...own], passed, (invocation) =>
     withInvocation(({ standInForCargo }, activities) => standInForCargo(own, { ...invocation, activities })),
   )
+  if (outcome === 0 && PROCESS_STREAMS.hasLostOutput) return CARGOS_FAILURE
   return typeof outcome === 'number' ? outcome : handOver(outcome)
 }
 

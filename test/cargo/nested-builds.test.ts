@@ -1,6 +1,6 @@
 // `$CARGO` leads back to tpkg for the user's programs, and is Cargo itself for whatever is cached.
 import { expect, test } from 'vitest'
-import { manifest, prints, sandbox, script, SYSROOT } from '../support/sandbox'
+import { BIN, manifest, prints, PROJECT, sandbox, script, SYSROOT } from '../support/sandbox'
 
 const XTASK = `fn main() {
   let cargo = std::env::var("CARGO").unwrap();
@@ -49,3 +49,14 @@ test.runIf(/\/toolchains\/[^/]+$/.test(SYSROOT))(
     expect((await ws.tpkg('cargo run')).stdout).toBe(`${ws.env.HOME}/.cargo ${SYSROOT}\n`)
   },
 )
+
+test("a copy of tpkg's `cargo` finds tpkg on PATH, and fails as Cargo does when its messages are lost", () => {
+  const ws = sandbox({ 'Cargo.toml': manifest('app'), 'src/main.rs': prints(1) })
+  ws.write({
+    '../copy/cargo': ws.read(`${PROJECT}/tpkg-shim/cargo`),
+    '../tools/tpkg': `#!/bin/sh\nexec '${BIN}' "$@"\n`,
+  })
+  const build = (to: string) => ws.exec('sh', ['-c', `../copy/cargo build --message-format=json 2>&1 >${to}; echo $?`])
+  expect(build('/dev/full')).toMatch(/Units 1 compiled[^]*\n101\n$/)
+  expect([build('/dev/full'), build('/dev/null')].map((text) => text.split('\n').at(-2))).toEqual(['101', '0'])
+})

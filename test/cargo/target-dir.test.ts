@@ -38,7 +38,8 @@ test("every OUT_DIR is in target/ and lasts without the cache, and only intermed
         ws.list('two/target/debug/deps').find((it) => pattern.test(it))!,
       ),
     )
-  expect(deps(/^app-/)).toMatchObject({ ino: fs.statSync(ws.path('two/target/debug/app')).ino, nlink: 2 })
+  expect(deps(/^app-\w+$/)).toMatchObject({ ino: fs.statSync(ws.path('two/target/debug/app')).ino, nlink: 2 })
+  expect(deps(/^app-\w+\.d$/).size).toBeGreaterThan(0)
   expect(deps(/rlib$/).nlink).toBeGreaterThan(1)
   expect(deps(/rlib$/).mode & 0o111).toBe(0)
 

@@ -79,6 +79,15 @@ export function keyedArguments(
   ]
 }
 
+/** Splits tpkg's own options from their values, as Cargo does. Wrappers look for `--target` or `-C` as a word of its own. */
+export function spelledAsCargo({ platform }: CompileUnit, args: string[]): string[] {
+  return args.flatMap((arg) => {
+    const [, long, short, value = ''] = /^(?:(--crate-type|--target)=|(-C))(.+)/s.exec(arg) ?? []
+    const option = long ?? short
+    return option === undefined || platform.rustflags.includes(arg) ? arg : [option, value]
+  })
+}
+
 /** The flags that ask rustc for its extra JSON reports. They come after the user's flags, which must not override them. */
 export function reportArguments({ listsUnusedExterns }: CompileUnit): string[] {
   const unused = listsUnusedExterns ? ['--json=unused-externs-silent', '--force-warn=unused_crate_dependencies'] : []

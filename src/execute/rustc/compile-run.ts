@@ -18,7 +18,7 @@ import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { isInstrumentedByWrapper, requireNoRemappedCoverage } from '../source-paths/full-paths'
 import { remapArguments } from '../source-paths/remap'
-import { externArguments, libraryPathEnvironment, sourceArgument } from './arguments'
+import { externArguments, libraryPathEnvironment, sourceArgument, spelledAsCargo } from './arguments'
 import { parseDepInfo } from './dep-info'
 import { descriptiveInputs } from './descriptive-variables'
 import { IncrementalState } from './incremental'
@@ -175,7 +175,7 @@ export class CompileRun {
     const env = { ...this.prepared.ambient, ...paths, ...this.prepared.env, ...more }
     return {
       program,
-      args: [...before, ...args],
+      args: [...before, ...spelledAsCargo(unit, args)],
       cwd: anchor,
       env,
     }

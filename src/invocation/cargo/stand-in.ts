@@ -54,6 +54,7 @@ export async function standInForCargo(
       isFinal,
     )
     if (error) return error.code === 'cancelled' ? code : FAILURE
+    if (code === 0 && PROCESS_STREAMS.hasLostOutput) return FAILURE
     // A test that a signal ended has no exit code to pass on.
     return code !== 0 && command !== 'run' && (call.options.noFailFast || code > 128) ? FAILURE : code
   } catch (error) {

@@ -1,28 +1,23 @@
 /** Cargo's layout: every compiled file in `deps/` or `build/`, and those that were asked for in the profile's directory, under plain names. */
-import { extname, join, relative, resolve } from 'node:path'
-import { remembered } from '../../base/memo'
-import { dependenciesFirst } from '../../base/order'
+import { join } from 'node:path'
 import { unique } from '../../base/text'
 import type { CargoConfig } from '../../cargo/config'
 import type { BuildContext, UnitResult } from '../../execute/artifacts'
-import { rootsOf } from '../../execute/inputs/portability'
 import type { BuildLog, Placed } from '../../execute/report/build-log'
 import type { Scheduler } from '../../execute/schedule/scheduler'
 import { checkoutOutDir, outDirIn } from '../../execute/script/command'
 import { isScriptRecord } from '../../execute/script/run'
 import { filledForCheckout } from '../../execute/source-paths/fill'
 import type { Release } from '../../files/lock'
-import { isWithin } from '../../files/paths'
 import { makeDir } from '../../files/write'
-import { textOf } from '../../inputs/toml'
 import type { Target } from '../../plan/identity'
-import { isInDebugBundle, isIntermediate, isSharedLibrary } from '../../unit/file-names'
-import { prerequisites, type CompileUnit, type ScriptUnit, type Unit } from '../../unit/unit'
+import { isIntermediate, isSharedLibrary } from '../../unit/file-names'
+import type { CompileUnit, ScriptUnit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
-import { sourceFiles } from '../../workcache/inputs'
-import { linkStored, restoreFile, restoreNames, writeIfChanged, type CopySource } from '../../workcache/restore'
+import { linkStored, restoreFile, restoreNames, type CopySource } from '../../workcache/restore'
 import { spoilFingerprints, type TargetDir } from '../../workspace/target-dir'
 import { takeCargosLock } from './cargo-lock'
+import { writeDepFiles } from './dep-files'
 import type { Placer } from './placer'
 import { recordFeatures, targetPathsOf } from './target-paths'
 
@@ -92,32 +87,8 @@ export class TargetPlacer implements Placer {
       const names = ['examples', 'build', ...(targetDir.layout === 'flat' ? ['deps'] : [])]
       for (const name of names) makeDir(join(targetDir.profileDir(platform), name))
     }
-    const known = new Map<Unit, Promise<string[]>>()
-    for (const { unit } of targets) {
-      if (unit.env.CARGO_TARGET_TMPDIR) makeDir(unit.env.CARGO_TARGET_TMPDIR)
-      const outputs =
-        log.entries.get(unit.id)?.report.outputs.filter((path) => !path.endsWith('.rmeta') && !isInDebugBundle(path)) ??
-        []
-      if (!unit.place || unit.harness || outputs.length === 0) continue
-      const local = dependenciesFirst<Unit>([unit], prerequisites).filter(({ pkg }) => pkg.local)
-      const lists = await Promise.all(local.map((it) => remembered(known, it, () => sourcesOf(scheduler, it))))
-      const sources = unique(lists.flat())
-        .sort()
-        .map((path) => this.forMake(path))
-        .join(' ')
-      for (const path of outputs)
-        writeIfChanged(
-          session,
-          `${path.slice(0, path.length - extname(path).length)}.d`,
-          `${this.forMake(path)}: ${sources}\n`,
-        )
-    }
-  }
-
-  private forMake(path: string): string {
-    const base = textOf(this.config.get('build', 'dep-info-basedir'))
-    const top = base === undefined ? undefined : resolve(this.session.cwd, base)
-    return (top !== undefined && isWithin(path, top) ? relative(top, path) : path).replaceAll(' ', '\\ ')
+    for (const { unit } of targets) if (unit.env.CARGO_TARGET_TMPDIR) makeDir(unit.env.CARGO_TARGET_TMPDIR)
+    await writeDepFiles(scheduler, targetDir, this.config, targets)
   }
 }
 
@@ -132,14 +103,4 @@ async function placeOutDir(build: BuildContext, unit: ScriptUnit, { script, outc
   )
   const dir = checkoutOutDir(build, unit)
   return { paths: [dir], written: await build.outDirs.copy(dir, { id: outcome.id, contents, outputs }) }
-}
-
-/** The files of its package that went into a unit, for the `.d` file that other build tools read. */
-async function sourcesOf(scheduler: Scheduler, unit: Unit): Promise<string[]> {
-  const roots = rootsOf(scheduler.buildContext, unit)
-  const { outcome, script } = await scheduler.resultOf(unit)
-  const watched = script?.watchedPaths.map((path) => resolve(unit.pkg.dir, path)) ?? []
-  const present = (outcome?.inputs ?? []).filter(({ value }) => value !== 'none')
-  const read = sourceFiles(present, roots).map((path) => resolve(path))
-  return [...watched, ...read.filter((path) => !watched.some((dir) => isWithin(path, dir)))]
 }
