@@ -1,5 +1,6 @@
 /** Identifies the linker and the C compiler, which rustc's dep-info leaves out. */
 import { isAbsolute } from 'node:path'
+import { throwIfCancelled } from '../base/errors'
 import { sha256 } from '../files/hash'
 import { which } from '../inputs/lookup'
 import { runProbe } from '../process/probe'
@@ -18,6 +19,9 @@ const QUESTIONS = {
   compiler: ['-print-prog-name=cc1', '-print-prog-name=as', '-print-file-name=libc.so.6'],
 }
 
+/** A user's own linker script may not expect questions, and never end. */
+const PATIENCE_MS = 15_000
+
 /** `command` may have several words, as `CC="ccache gcc"` has. */
 export async function identifyTool(
   session: Session,
@@ -32,14 +36,14 @@ export async function identifyTool(
 
   return memoise(session, { probe: role, program, words }, async (recorder) => {
     const ask = async (question: string): Promise<string> => {
-      const run = runProbe(session, {
+      const answer = await answerOf(session, program, [...command.slice(1), question])
+      if (answer !== undefined) return answer
+      recorder.unstable = true
+      session.cache.warn(
         program,
-        args: [...command.slice(1), question],
-        cwd: session.cache.scratch.dir,
-        env: { LC_ALL: 'C' },
-      })
-      const { code, stdout } = await run
-      return code === 0 ? stdout.trim() : ''
+        `\`${program}\` does not answer \`${question}\`, so it is known by its own bytes alone`,
+      )
+      return ''
     }
     const questions = ['--version', role === 'linker' ? '-Wl,--help' : '-dumpmachine', ...QUESTIONS[role]]
     const [version, help = '', ...answers] = await Promise.all(questions.map(ask))
@@ -51,4 +55,24 @@ export async function identifyTool(
       listsInputs: help.includes('--dependency-file'),
     }
   })
+}
+
+/** What the tool prints, or nothing if it does not end. That text is empty if it fails. */
+async function answerOf(session: Session, program: string, args: string[]): Promise<string | undefined> {
+  throwIfCancelled(session.signal)
+  const own = new AbortController()
+  const abort = (): void => own.abort()
+  const timer = setTimeout(abort, PATIENCE_MS)
+  session.signal?.addEventListener('abort', abort)
+  try {
+    const command = { program, args, cwd: session.cache.scratch.dir, env: { LC_ALL: 'C' } }
+    const { code, stdout } = await runProbe({ ...session, signal: own.signal }, command)
+    return code === 0 ? stdout.trim() : ''
+  } catch (error) {
+    if (!own.signal.aborted || session.signal?.aborted) throw error
+    return undefined
+  } finally {
+    clearTimeout(timer)
+    session.signal?.removeEventListener('abort', abort)
+  }
 }

@@ -158,3 +158,12 @@ test("a build says that it waits for the cache's database, and then stores its r
   ws.copy('src', 'two/src')
   expect((await ws.tpkg('build app', { cwd: 'two' })).compiled).toEqual([])
 })
+
+test('a linker that never answers a question holds a build up only for a while', async () => {
+  const ws = sandbox({
+    'src/app/main.rs': prints(1),
+    '../tools/mute': '#!/bin/sh\n[ $# -gt 1 ] || exec sleep 600\nexec cc "$@"\n',
+  })
+  const built = await ws.tpkg('run app', { env: { RUSTFLAGS: '-Clinker=mute' } })
+  expect(built).toMatchObject({ stdout: '1\n', stderr: expect.stringContaining('does not answer') })
+})

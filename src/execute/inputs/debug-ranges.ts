@@ -4,7 +4,6 @@ import { readSync } from 'node:fs'
 export type Range = [start: number, end: number]
 export type Read = (at: number, length: number) => Buffer
 
-const LETTER_D = 0x64
 const MACH_O = { magic: 0xfeedfacf, symbols: 0x2, segment: 0x19 }
 
 export function readerOf(fd: number, size: number): Read {
@@ -37,10 +36,10 @@ export function debugRanges(read: Read, size: number): Range[] {
   }
 }
 
-/** The sections that hold the strings of debug info, if this is a 64-bit little-endian ELF file. */
-export function debugStringRanges(read: Read): Range[] | undefined {
+/** The sections whose names begin in one of these ways, if this is a 64-bit little-endian ELF file. */
+export function sectionRanges(read: Read, prefixes: string[]): Range[] | undefined {
   const header = read(0, 64)
-  return isElf(header) ? elfDebugRanges(read, 0, header, ['.debug_str', '.debug_line_str']) : undefined
+  return isElf(header) ? elfRanges(read, 0, header, prefixes) : undefined
 }
 
 function isElf(header: Buffer): boolean {
@@ -51,10 +50,10 @@ function objectDebugRanges(read: Read, base: number): Range[] {
   const header = read(base, 64)
   if (header.length < 64) return []
   if (!isElf(header) && header.readUInt32LE(0) !== MACH_O.magic) return []
-  return (isElf(header) ? elfDebugRanges : machODebugRanges)(read, base, header).sort((a, b) => a[0] - b[0])
+  return (isElf(header) ? elfRanges : machODebugRanges)(read, base, header).sort((a, b) => a[0] - b[0])
 }
 
-function elfDebugRanges(read: Read, base: number, header: Buffer, prefixes = ['.debug_']): Range[] {
+function elfRanges(read: Read, base: number, header: Buffer, prefixes = ['.debug_']): Range[] {
   const count = header.readUInt16LE(60)
   if (count === 0) return []
   const table = read(base + Number(header.readBigUInt64LE(40)), count * 64)
@@ -67,8 +66,9 @@ function elfDebugRanges(read: Read, base: number, header: Buffer, prefixes = ['.
   const ranges: Range[] = []
   for (let index = 0; index < count; index++) {
     const name = table.readUInt32LE(index * 64)
-    const beginsWith = (prefix: string): boolean => names.toString('latin1', name, name + prefix.length) === prefix
-    if (names[name + 1] === LETTER_D && prefixes.some(beginsWith)) ranges.push(rangeOf(index))
+    const beginsWith = (prefix: string): boolean =>
+      names[name + 1] === prefix.charCodeAt(1) && names.toString('latin1', name, name + prefix.length) === prefix
+    if (prefixes.some(beginsWith)) ranges.push(rangeOf(index))
   }
   return ranges
 }

@@ -9,7 +9,7 @@ import { isInDebugBundle, isIntermediate } from '../../unit/file-names'
 import { linkedCrates, type CompileUnit } from '../../unit/unit'
 import type { CopySource } from '../../workcache/restore'
 import type { BuildContext } from '../artifacts'
-import { debugRanges, debugStringRanges, isArchive, readerOf, type Range } from '../inputs/debug-ranges'
+import { readerOf, sectionRanges, type Range } from '../inputs/debug-ranges'
 import { mappingsIn } from './mappings'
 import { LONGEST_FILLING, PLACEHOLDER_LENGTH, PLACEHOLDER_START, placeholderOf } from './placeholder'
 import { outDirLabel } from './remap'
@@ -75,8 +75,8 @@ function fill(path: string, { dirs, otherwise, relabel }: Filling): boolean {
   try {
     const { size } = fstatSync(fd)
     const read = readerOf(fd, size)
-    const whole: Range[] = [[0, size]]
-    const filled = overwrite(fd, debugStringRanges(read) ?? whole, PLACEHOLDER_START, (piece, at) => {
+    const sections = (...prefixes: string[]): Range[] => sectionRanges(read, prefixes) ?? [[0, size]]
+    const filled = overwrite(fd, sections('.debug_str', '.debug_line_str'), PLACEHOLDER_START, (piece, at) => {
       if (piece[at + PLACEHOLDER_LENGTH] !== 0) return 0
       const dir = dirs[piece.toString('latin1', at, at + PLACEHOLDER_LENGTH)] ?? otherwise
       piece.write(`${Buffer.byteLength(dir) > LONGEST_FILLING ? '.' : dir}\0`, at)
@@ -84,15 +84,16 @@ function fill(path: string, { dirs, otherwise, relabel }: Filling): boolean {
     })
     if (!relabel) return filled
     const labels = new Set(relabel.labels)
-    const [debug, to] = [isArchive(read) ? [] : debugRanges(read, size), Buffer.from(relabel.to)]
-    const relabelled = overwrite(fd, whole, `${relabel.from}/`, (piece, at, offset) => {
-      // Outside debug info the text may be the program's own, so it has to be a whole label.
-      const isLabel =
-        debug.some(([start, end]) => offset >= start && offset < end) ||
-        labels.has(/^([^/]*\/){2}[\w.+-]*/.exec(piece.toString('latin1', at, at + LONGEST_MATCH))?.[0] ?? '')
-      return isLabel ? to.copy(piece, at) : 0
-    })
-    return filled || relabelled
+    const [from, to] = [`${relabel.from}/`, Buffer.from(relabel.to)]
+    const inDebugInfo = sectionRanges(read, ['.debug_str', '.debug_line']) ?? []
+    // Outside debug info the text may be the program's own, so it has to be a whole label.
+    const isLabel = (piece: Buffer, at: number): boolean =>
+      labels.has(/^([^/]*\/){2}[\w.+-]*/.exec(piece.toString('latin1', at, at + LONGEST_MATCH))?.[0] ?? '')
+    return [
+      filled,
+      overwrite(fd, inDebugInfo, from, (piece, at) => to.copy(piece, at)),
+      overwrite(fd, sections('.rodata', '.data'), from, (piece, at) => (isLabel(piece, at) ? to.copy(piece, at) : 0)),
+    ].includes(true)
   } finally {
     closeSync(fd)
   }
@@ -102,12 +103,7 @@ const PIECE = 1 << 18
 const LONGEST_MATCH = 320
 
 /** Lets `edit` change each place that holds `text`; it returns how many bytes it has dealt with. Returns whether any were. */
-function overwrite(
-  fd: number,
-  ranges: Range[],
-  text: string,
-  edit: (piece: Buffer, at: number, offset: number) => number,
-): boolean {
+function overwrite(fd: number, ranges: Range[], text: string, edit: (piece: Buffer, at: number) => number): boolean {
   const [buffer, needle] = [Buffer.allocUnsafe(PIECE + LONGEST_MATCH), Buffer.from(text)]
   let isChanged = false
   for (const [from, end] of ranges) {
@@ -115,7 +111,7 @@ function overwrite(
       const piece = buffer.subarray(0, readSync(fd, buffer, 0, Math.min(buffer.length, end - start), start))
       let [first, last] = [Infinity, 0]
       for (let at = piece.indexOf(needle); at >= 0 && at < PIECE; at = piece.indexOf(needle, Math.max(last, at + 1))) {
-        const length = edit(piece, at, start + at)
+        const length = edit(piece, at)
         if (length > 0) [first, last] = [Math.min(first, at), at + length]
       }
       if (last > 0) isChanged = writeSync(fd, piece, first, last - first, start + first) > 0
