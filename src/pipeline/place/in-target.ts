@@ -78,7 +78,7 @@ export class TargetPlacer implements Placer {
   }
 
   async complete(targets: Target[], scheduler: Scheduler, log: BuildLog): Promise<void> {
-    const { session, targetDir } = this
+    const { targetDir } = this
     await scheduler.buildContext.sourceLinks.make(
       targets.slice(0, 1).map(({ unit }) => unit.pkg),
       log.labels,
