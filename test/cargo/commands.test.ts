@@ -143,7 +143,8 @@ test("a script's directory and variables", async () => {
       .read(name)
       .split('\n')
       .map((it) => it.replace(/^(OUT_DIR|LD_LIBRARY_PATH|CARGO_MAKEFLAGS|DUMP|RUSTC|RUSTDOC)=.*/, '$1'))
-      .filter((it) => !/^(TPKG_TEST_LOG|CARGO_TARGET_DIR|SSL_|RUSTUP_)/.test(it))
+      // Cargo is run here without rustup's proxy, which would set the last two as tpkg does.
+      .filter((it) => !/^(TPKG_TEST_LOG|CARGO_TARGET_DIR|SSL_|RUSTUP_|CARGO_HOME)/.test(it))
 
   for (const flags of [[], ['--release']]) {
     const env = { RUSTFLAGS: '--cfg extra="1"' }

@@ -13,14 +13,14 @@ test('--cfg is for the named packages alone', async () => {
 })
 
 test.each([
-  ['-O', '-Copt-level=3'],
-  ['--opt-level s', '-Copt-level=s'],
-  ['--release', '-Cstrip=debuginfo'],
-  ['--profile release', '-Copt-level=3'],
-  ['--target-cpu native', '-Ctarget-cpu=native'],
-  ['--linker gcc', '-Clinker=gcc'],
-  ['--link-args -pthread', '-Clink-args=-pthread'],
-  [`--target ${TRIPLE}`, `--target=${TRIPLE}`],
+  ['-O', '-C opt-level=3'],
+  ['--opt-level s', '-C opt-level=s'],
+  ['--release', '-C strip=debuginfo'],
+  ['--profile release', '-C opt-level=3'],
+  ['--target-cpu native', '-C target-cpu=native'],
+  ['--linker gcc', '-C linker=gcc'],
+  ['--link-args -pthread', '-C link-args=-pthread'],
+  [`--target ${TRIPLE}`, `--target ${TRIPLE}`],
   [`--sysroot ${SYSROOT}`, `--sysroot ${SYSROOT}`],
   ['-Z verbose-internals', '-Zverbose-internals'],
 ])('%s reaches rustc and makes another key', async (flag, argument) => {
