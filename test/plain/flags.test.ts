@@ -17,7 +17,7 @@ test.each([
   ['--opt-level s', '-C opt-level=s'],
   ['--release', '-C strip=debuginfo'],
   ['--profile release', '-C opt-level=3'],
-  ['--target-cpu native', '-C target-cpu=native'],
+  ['--target-cpu native', '-Ctarget-cpu=native'],
   ['--linker gcc', '-C linker=gcc'],
   ['--link-args -pthread', '-C link-args=-pthread'],
   [`--target ${TRIPLE}`, `--target ${TRIPLE}`],
