@@ -52,8 +52,11 @@ export type Computed = Record<string, () => string>
 /** The computed input of a result that serves one checkout only. */
 export const CHECKOUT_MARKER = 'the checkout'
 
+/** The computed input of a quick script's result, which any new checkout replaces with its own. */
+export const QUICK_SCRIPT_MARKER = 'the checkout of a quick script'
+
 /** Part of every key, local and remote. Raise it when the rules for finding inputs change, so that no older result is used. */
-export const KEY_FORMAT = 5
+export const KEY_FORMAT = 6
 
 /** Where the present values of inputs come from. */
 export interface World {
@@ -152,6 +155,7 @@ export function describeChange(
   const now = currentValue(input, world)
   if (input.kind === 'root') return `the stored result holds the path of another ${input.name} directory`
   if (input.kind === 'computed') {
+    if (input.name === QUICK_SCRIPT_MARKER) return 'a quick script of your own runs in each checkout, and after `clean`'
     if (input.name !== CHECKOUT_MARKER) return `${input.name} changed`
     return 'not all that it read is known, so its result serves only the checkout that made it, until `clean`'
   }

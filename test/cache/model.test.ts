@@ -152,6 +152,8 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, sha
     }
     return ws.start(line.join(' '), { cwd, env })
   }
+  /** How often each checkout has been cleaned. A quick script runs again after that, and for each form's own directory. */
+  const cleaned: Record<string, number> = {}
   const steps = {
     'kill a build': async () => {
       editAfresh()
@@ -187,7 +189,10 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, sha
       cwd = other()
     },
     'be the other user': () => (cache = cache === ws.cache ? `${ws.cache}-other` : ws.cache),
-    clean: () => ws.tpkg('clean', { cwd, env: { TPKG_CACHE_DIR: cache } }),
+    clean: () => {
+      cleaned[cwd] = (cleaned[cwd] ?? 0) + 1
+      return ws.tpkg('clean', { cwd, env: { TPKG_CACHE_DIR: cache } })
+    },
     trim: () => {
       ledgers[cache].harm()
       return ws.tpkg(`cache gc --max ${pick(['20M', '60M'])}`, { env: { TPKG_CACHE_DIR: cache } })
@@ -222,7 +227,15 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, sha
       app: { how, verb, form: scripted && command.startsWith('cargo'), ...situation(cwd) },
       ...(scripted && { 'app script': how }),
       // git's own files are inputs of a script that asks it, and what a script wrote must still be there.
-      ...(scripted && !files.habits && { 'ran app': { how, read: read.sort(), variable: variables.FOR_SCRIPT } }),
+      ...(scripted &&
+        !files.habits && {
+          'ran app': {
+            how,
+            place: [cwd, cleaned[cwd], command.startsWith('cargo')],
+            read: read.sort(),
+            variable: variables.FOR_SCRIPT,
+          },
+        }),
     }
     return Object.fromEntries(Object.entries(needs).map(([name, inputs]) => [name, JSON.stringify(inputs)]))
   }

@@ -44,7 +44,7 @@ describe.each(KINDS)('%s', (kind) => {
     await run()
     ws.copy('one', 'deeper/two')
     edit('../dep', null)
-    expect(await run({ cwd: 'deeper/two' })).toMatchObject({ ...NOTHING, out: '7 1 d src/dep/lib.rs' })
+    expect(await run({ cwd: 'deeper/two' })).toMatchObject({ compiled: [], ran: ['app'], out: '7 1 d src/dep/lib.rs' })
     ws.write({ 'deeper/two/src/app/data': 'e' })
     expect(await run({ cwd: 'deeper/two' })).toMatchObject({ compiled: ['app'], out: '7 1 e src/dep/lib.rs' })
   })

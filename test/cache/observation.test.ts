@@ -2,7 +2,7 @@
 import * as fs from 'node:fs'
 import { expect, test } from 'vitest'
 import { MACRO, project } from '../support/kinds'
-import { prints, sandbox, script } from '../support/sandbox'
+import { prints, sandbox, script, SLOW } from '../support/sandbox'
 import { serve, serveCache } from '../support/server'
 
 const NOTHING = { compiled: [], ran: [] }
@@ -39,7 +39,7 @@ test('a C build runs again for a header, and not for a Rust edit, another PATH o
     std::process::Command::new("ar").args(["crs", "libf.a", "f.o"]).current_dir(&out).status().unwrap();`
   const main = (more: number) => `extern "C" { fn f() -> i32; }\n${prints(`unsafe { f() } + ${more}`)}`
   const { ws, run, edit } = project('cargo', main(0), {
-    script: compiles,
+    script: SLOW + compiles,
     files: { 'f.c': '#include <stdio.h>\n#include "../../n.h"\nint f() { return N; }', '../../n.h': '#define N 1' },
   })
   await run()
@@ -94,7 +94,7 @@ test('git calls a tree dirty without reading it, and a script that asks it still
 
 test('a search upward that finds nothing is repeated from another checkout', async () => {
   const search = `std::env::current_dir().unwrap().ancestors().find_map(|it| std::fs::read_to_string(it.join("tpkg-test.env")).ok()).unwrap_or("none".into())`
-  const { ws, run } = project('cargo', TOLD, { script: tells(search) })
+  const { ws, run } = project('cargo', TOLD, { script: SLOW + tells(search) })
   await run()
   for (const name of ['a/two', 'b/three']) ws.copy('one', name)
   ws.write({ 'b/tpkg-test.env': 'found' })

@@ -2,14 +2,14 @@
 import { createHash } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { project } from '../support/kinds'
-import { prints, returns } from '../support/sandbox'
+import { prints, returns, SLOW } from '../support/sandbox'
 import { serve } from '../support/server'
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex')
 const user = () =>
   project('plain', prints('dep::value()'), {
     dep: returns(1),
-    script: 'std::fs::write(out.join("empty"), "").unwrap();',
+    script: `${SLOW} std::fs::write(out.join("empty"), "").unwrap();`,
   })
 const warnings = (stderr: string) => stderr.match(/^warning: .*remote cache.*/gm) ?? []
 const writing = (url: string, more = {}) => ({
@@ -89,7 +89,7 @@ test('what a script leaves behind from trying the compiler out does not keep it 
   const probe =
     'std::process::Command::new("rustc").args(["--emit=dep-info,metadata", "main.rs"]).arg(format!("--out-dir={}", out.display())).output().unwrap();'
   const { url } = await strictServer()
-  const build = () => project('cargo', prints(1), { script: probe }).run(writing(url))
+  const build = () => project('cargo', prints(1), { script: SLOW + probe }).run(writing(url))
   expect((await build()).ran).toEqual(['app'])
   expect(await build()).toMatchObject({ compiled: [], ran: [] })
 })

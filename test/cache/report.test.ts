@@ -7,17 +7,16 @@ test.each([
   ['plain', 'VERB app'],
   ['cargo', 'VERB app'],
   ['cargo', 'cargo VERB -p app'],
-] as const)('%s, `%s`: the report names each run of rustc and of a script, and no other', async (kind, form) => {
+] as const)('%s, `%s`: the report names each run of rustc, and no other', async (kind, form) => {
   const main = (value: string) => `${prints(`mac::m!().len() as i64 + ${value}`)}#[test] fn passes() {}`
   const { ws, edit } = project(kind, main('dep::value()'), { dep: returns(1), mac: MACRO('"word"'), script: '' })
   ws.withShim()
   const compiledBy = async (verb: string, cwd = 'one', status = /^0$/) => {
     const { done, logged } = ws.start(form.replace('VERB', verb), { cwd })
-    const { code, compiled, ran, stderr } = await done
+    const { code, compiled, stderr } = await done
     expect(`${code}`, stderr).toMatch(status)
     const counted = logged('compiled').map((crate) => crate.replace(/^(build_script_build|pkg)$/, 'app script'))
     expect(compiled, stderr).toEqual(counted.sort())
-    expect(stderr.match(/Running app .*\(script\)/g) ?? [], stderr).toHaveLength(ran.length)
     return compiled
   }
   expect(await compiledBy('build')).toEqual(expect.arrayContaining(['app', 'app script', 'dep', 'mac']))
@@ -29,6 +28,19 @@ test.each([
   expect(await compiledBy('build')).toEqual(['app', 'dep'])
   edit('main.rs', main('dep::absent()'))
   expect(await compiledBy('build', 'one', /65|101/)).toEqual(['app'])
+})
+
+test.each(['build', 'cargo build'])('`%s`: the report names each run of a script, and no other', async (command) => {
+  const script = `let runs = std::fs::read_to_string("../../../runs").unwrap_or_default();
+    std::fs::write("../../../runs", runs + "x").unwrap(); println!("cargo:rerun-if-changed=data");`
+  const { ws, edit } = project('cargo', prints(1), { script })
+  let reported = 0
+  for (const data of ['1', '1', '2', '2']) {
+    edit('data', data)
+    reported += (await ws.tpkg(command, { cwd: 'one' })).ran.length
+    expect(reported).toBe(ws.read('runs').length)
+  }
+  expect(reported).toBe(2)
 })
 
 test('a run that has no report is not taken to have compiled nothing', async () => {

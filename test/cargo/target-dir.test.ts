@@ -23,7 +23,7 @@ test("every OUT_DIR is in target/ and lasts without the cache, and only intermed
 
   const built = await ws.tpkg('cargo build --message-format=json', { cwd: 'two' })
   // The program holds the path of its OUT_DIR.
-  expect(built).toMatchObject({ compiled: ['app'], ran: [] })
+  expect(built).toMatchObject({ compiled: ['app'], ran: ['app'] })
   const runs = built.stdout
     .split('\n')
     .flatMap((line) => (line.includes('build-script-executed') ? JSON.parse(line) : []))

@@ -1,6 +1,6 @@
 // Two users of one remote cache, with nothing in the same place.
 import { MACRO, project } from '../support/kinds'
-import { prints, returns } from '../support/sandbox'
+import { prints, returns, SLOW } from '../support/sandbox'
 
 const C_LIBRARY = `assert!(std::process::Command::new("sh").arg("-c").arg("cc -g -c f.c -o $OUT_DIR/f.o && ar crs $OUT_DIR/libf.a $OUT_DIR/f.o").status().unwrap().success());
   std::fs::write(out.join("empty"), "").unwrap();
@@ -11,7 +11,7 @@ export function teammate(kind, url: string, mode = 'read') {
   const it = project(kind, main, {
     dep: `// tpkg: crate:c-sys\n${returns('c_sys::value()')}`,
     mac: MACRO('20'),
-    script: 'std::fs::write(out.join("x.rs"), "300").unwrap();',
+    script: `${SLOW} std::fs::write(out.join("x.rs"), "300").unwrap();`,
   })
   const files = {
     'f.c': 'long f() { return 1; }',

@@ -23,6 +23,12 @@ export function compilesIn(stderr: string) {
     .sort()
 }
 
+/** The package of each script that has been started. */
+export function scriptsIn(stderr: string) {
+  const started = [...stripVTControlCharacters(stderr).matchAll(STARTED)]
+  return started.filter(([, verb]) => verb === 'Running').map(([, , id]) => basename(id))
+}
+
 /** Why these lines of a run that has ended may not name all that it compiled, if there is a reason. */
 export function whyNoReport(stderr: string, code: number | null, mayBeQuiet: boolean) {
   const text = stripVTControlCharacters(stderr)

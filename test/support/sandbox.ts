@@ -6,7 +6,7 @@ import { dirname, join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import { expect, inject, onTestFinished } from 'vitest'
 import { BIN, PATH, RUSTC, TRIPLE } from './programs'
-import { compilesIn, whyNoReport } from './report'
+import { compilesIn, scriptsIn, whyNoReport } from './report'
 
 export { BIN, PROJECT, SYSROOT, TRIPLE } from './programs'
 
@@ -28,13 +28,11 @@ export type Options = { cwd?: string; env?: Env }
 export const prints = (value: unknown) => `fn main() { println!("{}", ${value}); }\n`
 export const returns = (value: unknown) => `pub fn value() -> i64 { ${value} }\n`
 
-/** A script that writes down that it ran. A variable of tpkg's own, and a log outside the project, are no inputs. */
+/** Makes a script too slow to be run again in each checkout, so that what was observed of it decides. */
+export const SLOW = 'std::thread::sleep(std::time::Duration::from_millis(1050));'
+
+/** A script with its `OUT_DIR` in `out`. */
 export const script = (body: string) => `fn main() {
-  use std::io::Write;
-  if let Ok(log) = std::env::var("TPKG_TEST_LOG") {
-    let line = format!("ran {}\\n", std::env::var("CARGO_PKG_NAME").unwrap());
-    std::fs::OpenOptions::new().append(true).create(true).open(log).unwrap().write_all(line.as_bytes()).unwrap();
-  }
   #[allow(unused)] let out = std::path::PathBuf::from(std::env::var("OUT_DIR").unwrap());
   ${body}
 }\n`
@@ -151,7 +149,7 @@ export class Sandbox {
     child.stdin.end()
     child.stdout.on('data', (more) => (text.stdout += more))
     child.stderr.on('data', (more) => (text.stderr += more))
-    /** What scripts and the shim have written down so far. */
+    /** What the shim and other stand-ins have written down so far. */
     const logged = (verb: string) =>
       [...fs.readFileSync(log, 'utf8').matchAll(new RegExp(`^${verb} (.*)`, 'gm'))].map((it) => it[1]).sort()
     const mayBeQuiet = this.mayBeQuiet(args, { cwd, env })
@@ -164,8 +162,8 @@ export class Sandbox {
         ...text,
         /** The crates that tpkg says it compiled. */
         compiled: compilesIn(text.stderr),
-        /** The packages whose scripts really ran. */
-        ran: logged('ran'),
+        /** The packages whose scripts it says it ran, and the stand-ins that wrote down that they did. */
+        ran: [...scriptsIn(text.stderr), ...logged('ran')].sort(),
       }
       const reason = whyNoReport(text.stderr, code, mayBeQuiet)
       const refuse = () =>

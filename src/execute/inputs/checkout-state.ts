@@ -10,7 +10,7 @@ import { statOf } from '../../files/status'
 import { makeDir, randomName, succeeds, writeAtomically } from '../../files/write'
 import type { Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
-import { CHECKOUT_MARKER } from '../../workcache/inputs'
+import { CHECKOUT_MARKER, QUICK_SCRIPT_MARKER } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
 import { CACHE_DIRS } from '../../workcache/settings'
 import { ensureWorkspace } from '../../workspace/layout'
@@ -66,12 +66,29 @@ export class CheckoutState {
   /** Writes a new marker and makes the result depend on it, which invalidates the unit's earlier result. */
   bind(unit: Unit, recorder: Recorder): void {
     if (recorder.hasComputed(CHECKOUT_MARKER)) return
-    const token = randomName()
-    this.create()
-    writeAtomically(this.markerFile(unit), token)
-    this.session.reader.wrote(this.markerFile(unit), sha256(token))
+    this.writeMarker(this.markerFile(unit))
     recorder.computed(CHECKOUT_MARKER, true)
     recorder.machineOnly = true
+  }
+
+  /** The digest of a second marker, which lasts until `clean` however often the script runs. */
+  quickScriptMarker(unit: Unit): string {
+    return this.session.reader.digest(`${this.markerFile(unit)}.quick`)
+  }
+
+  /** Confines a result to this checkout until `clean`. Earlier results of the checkout stay valid, so an undo still finds one. */
+  bindQuickScript(unit: Unit, recorder: Recorder): void {
+    const file = `${this.markerFile(unit)}.quick`
+    if (!statOf(file)) this.writeMarker(file)
+    recorder.computed(QUICK_SCRIPT_MARKER, true)
+    recorder.machineOnly = true
+  }
+
+  private writeMarker(file: string): void {
+    const token = randomName()
+    this.create()
+    writeAtomically(file, token)
+    this.session.reader.wrote(file, sha256(token))
   }
 
   /** Invalidates the unit's earlier result, since a new run may overwrite files that it relied on. */

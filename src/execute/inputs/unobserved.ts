@@ -9,7 +9,7 @@ import { readToml, tableAt } from '../../inputs/toml'
 import { parseTrace } from '../../toolchain/trace-log'
 import type { Recording } from '../../toolchain/tracer'
 import type { PackageInfo, Unit } from '../../unit/unit'
-import { CHECKOUT_MARKER, type Computed } from '../../workcache/inputs'
+import { CHECKOUT_MARKER, QUICK_SCRIPT_MARKER, type Computed } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
 import type { Output } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
@@ -29,6 +29,7 @@ const NOT_SOURCES = ['/target/', 'tpkg.lock', 'rust-project.json', '.tpkg-tmp-*'
 export function computedInputs(build: BuildContext, unit: Unit, watched: string): Computed {
   return {
     [CHECKOUT_MARKER]: () => build.checkoutState.marker(unit),
+    [QUICK_SCRIPT_MARKER]: () => build.checkoutState.quickScriptMarker(unit),
     [SCRIPT_WATCHES]: () => watched,
     [ENV_TABLE]: () => sha256(JSON.stringify(build.envTable)),
   }

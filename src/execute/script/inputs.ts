@@ -61,15 +61,17 @@ export async function scriptKeyInputs(
     '(identity)': unit.id,
     tracing: String(build.observing),
     processor: cpu,
-    // Keyed by a dependency's whole result, since the headers that it points to can change while its directives do not.
-    ...Object.fromEntries(
-      deps.map(([dep, result]) => [
-        `dependency ${dep.unit.pkg.id}`,
-        (result as UnitResult).outcome?.id ?? result.digest,
-      ]),
-    ),
+    ...Object.fromEntries(deps.map(([dep, result]) => [`dependency ${dep.unit.pkg.id}`, wholeResultOf(result)])),
     ...declaredVariables(native, roots),
   }
+}
+
+/**
+ * Identifies all that another script read and made, since the headers that it points to can change while its directives
+ * do not. If it was not wholly observed, each of its runs counts as another result.
+ */
+function wholeResultOf({ digest, watched, unobserved, outcome }: Partial<UnitResult>): string {
+  return [digest, watched, unobserved && outcome?.id].join()
 }
 
 /** Records what one run of a script says that it watches, and what Cargo's rules add. Open it before the script starts. */

@@ -46,10 +46,14 @@ export const isScriptRecord = shaped<ScriptRecord>({
   unobserved: optional(isText),
 })
 
+/** A script of the user's own that takes less than this is run again in each checkout, in case its trace missed something. */
+const QUICK_MS = 1000
+
 /** A script's process that has ended, successfully or not. */
 interface Ended {
   program: string
   exit: Exit
+  ms: number
   lines: string[]
   output: ScriptOutput
   trace: Trace
@@ -157,12 +161,15 @@ export class ScriptRun {
     const recording = await startRecording(build, recorder, 'script')
     const { env, descriptors } = (this.jobserver ??= jobSlot.start(recorder.reason))
     const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
+    const startedAt = Date.now()
     const exit = await runProcess(build.session, traced, { descriptors })
+    const ms = Date.now() - startedAt
     if (unit.pkg.local) build.outDirs.requireUnchanged()
     const lines = directiveLines(exit.stdout)
     return {
       program: command.program,
       exit,
+      ms,
       lines,
       output: parseScriptOutput(lines, outDir),
       trace: recording.finish(),
@@ -189,7 +196,7 @@ export class ScriptRun {
     if (unobserved !== undefined) {
       limitSharing(build, unit, recorder)
       for (const name of BUILD_TOOL_VARIABLES) recorder.env(name)
-    }
+    } else if (unit.pkg.local && ended.ms < QUICK_MS) build.checkoutState.bindQuickScript(unit, recorder)
     const directives = lines.filter((line) => !/^cargo::?rerun-if-env-changed=/.test(line)).join('\n')
     const repeats = (name: string): boolean =>
       !accounted.has(name) && isRepeatedIn(directives, build.ambient[name] ?? build.session.reader.env(name))

@@ -5,7 +5,7 @@ import { sha256 } from '../../files/hash'
 import { isWithin } from '../../files/paths'
 import { randomName } from '../../files/write'
 import type { ScriptUnit } from '../../unit/unit'
-import { CHECKOUT_MARKER, type DiscoveredInput } from '../../workcache/inputs'
+import { CHECKOUT_MARKER, QUICK_SCRIPT_MARKER, type DiscoveredInput } from '../../workcache/inputs'
 import { restoreTree } from '../../workcache/restore'
 import { runWork, type Outcome, type Work } from '../../workcache/work'
 import {
@@ -149,6 +149,8 @@ async function provideOutDir(
 /** Changes whenever Cargo would have run the script again, and so would have compiled again all that depends on it. */
 function watchedDigest({ key, inputs, stored }: Outcome<unknown>): string {
   if (!stored) return randomName()
-  const watched = inputs.filter(({ kind, name }) => kind !== 'root' && name !== CHECKOUT_MARKER)
+  const watched = inputs.filter(
+    ({ kind, name }) => kind !== 'root' && name !== CHECKOUT_MARKER && name !== QUICK_SCRIPT_MARKER,
+  )
   return sha256([key, ...watched.filter(({ name }) => !name.startsWith('@build/')).map(({ value }) => value)].join())
 }
