@@ -1,4 +1,4 @@
-/* Hooks for the C library's functions on files, directories and variables. */
+/* Hooks for the C library's functions on files and directories. */
 
 static int exists(int dir, const char *path) { return SYSCALL(faccessat, dir, path, F_OK) == 0; }
 
@@ -151,6 +151,8 @@ ALIAS(ftw64, ftw) ALIAS(nftw64, nftw) ALIAS(fts64_open, fts_open) ALIAS(scandira
 HOOK(int, mkdir, const char *path, long mode) { CHANGE(DIRECTORY_MADE, AT_FDCWD, path, mkdirat, AT_FDCWD, path, mode) }
 HOOK(int, mkdirat, int dir, const char *path, long mode) { CHANGE(DIRECTORY_MADE, dir, path, mkdirat, dir, path, mode) }
 HOOK(int, mkfifo, const char *path, int mode) { CHANGE(WRITTEN, AT_FDCWD, path, mknodat, AT_FDCWD, path, mode | S_IFIFO) }
+HOOK(int, mkfifoat, int dir, const char *path, int mode) { CHANGE(WRITTEN, dir, path, mknodat, dir, path, mode | S_IFIFO) }
+HOOK(int, chmod, const char *path, long mode) { CHANGE(WRITTEN, AT_FDCWD, path, fchmodat, AT_FDCWD, path, mode) }
 HOOK(int, truncate, const char *path, long length) { CHANGE(WRITTEN, AT_FDCWD, path, truncate, path, length) }
 HOOK(int, symlink, const char *target, const char *path) { CHANGE(WRITTEN, AT_FDCWD, path, symlinkat, target, AT_FDCWD, path) }
 HOOK(int, symlinkat, const char *target, int dir, const char *path) { CHANGE(WRITTEN, dir, path, symlinkat, target, dir, path) }
@@ -158,6 +160,11 @@ HOOK(int, unlink, const char *path) { CHANGE(DELETED, AT_FDCWD, path, unlinkat, 
 HOOK(int, unlinkat, int dir, const char *path, int flags) { CHANGE(DELETED, dir, path, unlinkat, dir, path, flags) }
 HOOK(int, rmdir, const char *path) { CHANGE(DELETED, AT_FDCWD, path, unlinkat, AT_FDCWD, path, AT_REMOVEDIR) }
 ALIAS(truncate64, truncate)
+
+HOOK(int, fchmodat, int dir, const char *path, int mode, int flags) {
+  int result = NEXT(fchmodat, "")(dir, path, mode, flags);
+  return with_errno(changed(WRITTEN, ACTOR, dir, path, result < 0 ? -errno : 0));
+}
 
 HOOK(int, remove, const char *path) {
   long result = SYSCALL(unlinkat, AT_FDCWD, path, 0);
@@ -201,19 +208,6 @@ HOOK(char *, mkdtemp, char *path) {
   return made;
 }
 
-/* Variables. The value is recorded too, which tells one that was inherited from one that a parent has set. */
-
-static char *read_variable(char actor, const char *name) {
-  char *value = NULL;
-  size_t length = strlen(name);
-  for (char **entry = environ; entry && *entry && length > 0 && !value; entry++)
-    if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=') value = *entry + length + 1;
-  record(VARIABLE, actor, name, value ? "=" : "", value ? value : "");
-  return value;
-}
-
-HOOK(char *, getenv, const char *name) { return read_variable(ACTOR, name); }
-
 /* Data from a socket cannot be checked later, so the trace is incomplete. */
 
 HOOK(int, socket, int domain, int type, int protocol) {
@@ -221,23 +215,3 @@ HOOK(int, socket, int domain, int type, int protocol) {
   return with_errno(SYSCALL(socket, domain, type, protocol));
 }
 UNSEEN(getaddrinfo, "") UNSEEN(gethostbyname, "")
-
-/* Some libraries call the kernel by number, for calls that old C libraries lack. */
-HOOK(long, syscall, long number, long a, long b, long c, long d, long e, long f) {
-  enum { IO_URING_SETUP = 425, OPENAT2 = 437, FACCESSAT2 = 439 };
-  const char *path = (const char *)b;
-  switch (number) {
-#ifdef SYS_open
-    case SYS_open: return open_at(ACTOR, AT_FDCWD, (const char *)a, b, c);
-#endif
-    case SYS_openat: return open_at(ACTOR, a, path, c, d);
-    case SYS_statx: return statx_at(ACTOR, a, path, c, d, (char *)e);
-    case SYS_newfstatat: return stat_at(ACTOR, a, path, (char *)c, d);
-    case SYS_renameat2: return rename_at(ACTOR, a, path, c, (const char *)d, e);
-    case FACCESSAT2: return with_errno(looked(FILE_TYPE, ACTOR, a, path, kernel(number, a, b, c, d, e, f)));
-    case SYS_getdents64: record_path(LISTING, ACTOR, a, "."); break;
-    case IO_URING_SETUP: case OPENAT2: case SYS_socket: case SYS_execve: case SYS_execveat:
-      give_up(ACTOR, "made a system call that cannot be followed", "");
-  }
-  return with_errno(kernel(number, a, b, c, d, e, f));
-}

@@ -1,6 +1,7 @@
 /*
  * Writes the log. It starts with a table of the hashes of recent records, which all processes map. Next come COVERED_BYTES
- * of NUL-ended directories, in which the toolchain's accesses are left out. Each record is an event, an actor, text and a NUL.
+ * of NUL-ended directories, in which the toolchain's accesses are left out. The last of those bytes is set when a record is
+ * lost. Each record is an event, an actor, text and a NUL.
  */
 
 extern char **environ;
@@ -19,7 +20,8 @@ enum event {
   DELETED = 'D',
   MOVED_IN = 'T',
   DIRECTORY_MADE = 'F',
-  VARIABLE = 'V',
+  VARIABLE = 'V', /* The text is the program's name, a slash, and the variable as it stands in the environment. */
+  LIBRARY_SOUGHT = 'Q',
   STARTING = 'E',
   START_FAILED = 'e',
   STARTED = 'S',
@@ -55,7 +57,17 @@ enum actor {
     (__typeof__(&hook_##name))next;                                     \
   })
 
+/* The C library's `syscall`. It is set once the kernel diverts all calls that are made from anywhere else. */
+static long (*gate)(long, ...);
+
 static long kernel(long number, long a, long b, long c, long d, long e, long f) {
+  if (gate) {
+    int before = errno;
+    long result = gate(number, a, b, c, d, e, f);
+    if (result == -1) result = -errno;
+    errno = before;
+    return result;
+  }
 #if defined(__x86_64__) && defined(__LP64__)
   register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
   __asm__ volatile("syscall" : "+a"(number) : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9) : "rcx", "r11", "memory");
@@ -81,19 +93,28 @@ static long with_errno(long result) {
   return -1;
 }
 
+struct code {
+  uintptr_t start, end;
+};
+
+static int holds(struct code code, uintptr_t address) { return address >= code.start && address < code.end; }
+
 static struct {
   char actor; /* Zero until introduce_process has run. */
   char table_size; /* 'a' means one slot, 'b' two, 'c' four, and so on. */
   uint64_t *table;
   char log[PATH_MAX];
   char library[PATH_MAX];
+  char name[NAME_MAX + 1]; /* Of the program's file. */
   const char *loader;
   int is_go;
+  int is_debugger;
+  /* Whether the kernel has reported every call that went round the C library. */
+  int is_vouched;
   /* Where rustc's own code is. A call from anywhere else in that process comes from a macro. */
-  struct {
-    uintptr_t start, end;
-  } compiler[16];
+  struct code compiler[16];
   unsigned compiler_parts;
+  struct code loader_code, c_library_code;
 } self;
 
 static int starts_with(const char *text, const char *prefix) { return strncmp(text, prefix, strlen(prefix)) == 0; }
@@ -102,6 +123,14 @@ static char *value_in(char *const *env, const char *prefix) {
   for (; env && *env; env++)
     if (starts_with(*env, prefix)) return *env + strlen(prefix);
   return NULL;
+}
+
+static size_t table_slots(void) { return (size_t)1 << (self.table_size - 'a'); }
+
+/* Makes sure that tpkg does not trust the log. The mapping still works where the path does not, as after `chroot`. */
+static void lose_record(void) {
+  if (self.table) ((char *)(self.table + table_slots()))[COVERED_BYTES - 1] = 1;
+  else SYSCALL(unlinkat, AT_FDCWD, self.log, 0);
 }
 
 /* Programs close descriptors that they did not open, so the log is opened for each record. */
@@ -114,8 +143,7 @@ static void append(char event, char actor, const char *first, const char *separa
   } pieces[] = {{head, 2}, {first, strlen(first)}, {separator, strlen(separator)}, {second, strlen(second) + 1}};
   long length = 0, fd = SYSCALL(openat, AT_FDCWD, self.log, O_WRONLY | O_APPEND | O_CLOEXEC);
   for (int i = 0; i < 4; i++) length += pieces[i].length;
-  /* A log that misses a record is deleted, so that tpkg does not trust it. */
-  if (fd < 0 || SYSCALL(writev, fd, pieces, 4) != length) SYSCALL(unlinkat, AT_FDCWD, self.log, 0);
+  if (fd < 0 || SYSCALL(writev, fd, pieces, 4) != length) lose_record();
   if (fd >= 0) SYSCALL(close, fd);
 }
 
@@ -123,8 +151,6 @@ static uint64_t hashed(uint64_t hash, const char *text) {
   for (; *text; text++) hash = (hash ^ (unsigned char)*text) * 0x100000001b3;
   return hash;
 }
-
-static size_t table_slots(void) { return (size_t)1 << (self.table_size - 'a'); }
 
 static void map_table(void) {
   long fd = SYSCALL(openat, AT_FDCWD, self.log, O_RDWR | O_CLOEXEC);

@@ -13,17 +13,18 @@ static int inspect_object(struct dl_phdr_info *object, UNUSED size_t size, void 
     uintptr_t start = object->dlpi_addr + part->p_vaddr;
     if (is_program && part->p_type == PT_INTERP) self.loader = (const char *)start;
     if (is_program && part->p_type == PT_NOTE && memmem((void *)start, part->p_memsz, "Go\0", 4)) self.is_go = 1;
+    if (part->p_type != PT_LOAD || !(part->p_flags & PF_X)) continue;
+    struct code code = {start, start + part->p_memsz};
+    if (object->dlpi_addr == getauxval(AT_BASE) && !is_program) self.loader_code = code;
+    if (starts_with(name, "libc.so.")) self.c_library_code = code;
     int is_compiler = is_program || is_driver || starts_with(name, "libLLVM") || starts_with(name, "libstd-");
-    if (is_compiler && part->p_type == PT_LOAD && part->p_flags & PF_X && self.compiler_parts < 16) {
-      self.compiler[self.compiler_parts].start = start;
-      self.compiler[self.compiler_parts++].end = start + part->p_memsz;
-    }
+    if (is_compiler && self.compiler_parts < 16) self.compiler[self.compiler_parts++] = code;
   }
   return 0;
 }
 
-/* Whether an object imports `environ`, as shells and interpreters do, and so can read variables without a hook. */
-static int imports_environ(struct dl_phdr_info *object) {
+/* Whether an object's dynamic symbols have a name that ends in this way. */
+static int imports(struct dl_phdr_info *object, const char *symbol) {
   uintptr_t names = 0, length = 0;
   for (const ElfW(Phdr) *part = object->dlpi_phdr; part < object->dlpi_phdr + object->dlpi_phnum; part++) {
     if (part->p_type != PT_DYNAMIC) continue;
@@ -33,16 +34,19 @@ static int imports_environ(struct dl_phdr_info *object) {
     }
   }
   if (names < object->dlpi_addr) names += object->dlpi_addr;
-  return memmem((void *)names, length, "environ", sizeof "environ") != NULL;
+  return memmem((void *)names, length, symbol, strlen(symbol) + 1) != NULL;
 }
 
-/* The loader bypasses the hooks, so libraries are recorded from its list. */
+/*
+ * The loader has opened a program's libraries before this one runs, so they are recorded from its list. A program that
+ * imports `environ`, as shells and interpreters do, can read variables without a hook.
+ */
 static int record_object(struct dl_phdr_info *object, UNUSED size_t size, void *program) {
   const char *path = object->dlpi_name, *name = file_name(path);
   if (strcmp(path, self.library) == 0 || (*path && !strchr(path, '/'))) return 0;
   record_path(CONTENT, self.actor, AT_FDCWD, path);
   int is_c_library = starts_with(name, "libc.") || starts_with(name, "ld-");
-  if (program && !is_c_library && imports_environ(object)) record(READS_ALL_VARIABLES, self.actor, program, "", "");
+  if (program && !is_c_library && imports(object, "environ")) record(READS_ALL_VARIABLES, self.actor, program, "", "");
   return 0;
 }
 
@@ -71,6 +75,7 @@ static void introduce_process(void) {
   struct stat named, running;
   const char *started = (const char *)getauxval(AT_EXECFN);
   SYSCALL(readlinkat, AT_FDCWD, "/proc/self/exe", program, PATH_MAX - 1);
+  memcpy(self.name, file_name(program), strnlen(file_name(program), NAME_MAX));
   append(STARTED, self.actor, program, "", "");
   if (self.is_go) give_up(self.actor, "started a Go program, which calls the kernel itself: ", program);
   char actor = has_driver ? TOOLCHAIN : self.actor;
@@ -87,13 +92,6 @@ static void introduce_process(void) {
 static char actor_at(const void *caller) {
   if (!self.actor) introduce_process();
   for (unsigned i = 0; i < self.compiler_parts; i++)
-    if ((uintptr_t)caller >= self.compiler[i].start && (uintptr_t)caller < self.compiler[i].end) return TOOLCHAIN;
+    if (holds(self.compiler[i], (uintptr_t)caller)) return TOOLCHAIN;
   return self.actor;
-}
-
-__attribute__((destructor)) static void end(void) { record_libraries(NULL); }
-
-HOOK(int, dlclose, void *library) {
-  record_libraries(NULL);
-  return NEXT(dlclose, "")(library);
 }

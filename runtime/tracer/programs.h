@@ -9,6 +9,8 @@ __attribute__((constructor)) static void begin(void) {
   if (!self.actor) introduce_process();
   /* dlsym can deadlock after a fork, if another thread held the loader's lock, so it is called now. */
   next_execvpe = dlsym(RTLD_NEXT, "execvpe");
+  start_diverting();
+  doubt_loaded_code();
   /* Hides the tracer's two variables, except from Go, which finds the auxiliary vector by walking to the end of them all. */
   if (!self.log[0] || self.is_go) return;
   char **kept = environ;
@@ -17,27 +19,57 @@ __attribute__((constructor)) static void begin(void) {
   *kept = NULL;
 }
 
-/* Whether a program can load this library. One with another loader would fail, or complain. */
-static int takes_library(const char *path) {
-  union {
-    ElfW(Ehdr) header;
-    char bytes[2048];
-  } file;
-  long fd = SYSCALL(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
-  if (fd < 0) return 1;
-  long length = SYSCALL(read, fd, file.bytes, sizeof file);
-  int takes = length < (long)sizeof file.header || memcmp(file.bytes, ELFMAG, SELFMAG) != 0;
-  for (int i = 0; !takes && file.header.e_ident[EI_CLASS] == ELFCLASS64 && i < file.header.e_phnum; i++) {
-    ElfW(Phdr) part;
-    char loader[256] = "";
-    if (SYSCALL(pread64, fd, &part, sizeof part, file.header.e_phoff + i * sizeof part) != sizeof part) break;
-    if (part.p_type != PT_INTERP) continue;
-    SYSCALL(pread64, fd, loader, sizeof loader - 1, part.p_offset);
-    takes = self.loader && strcmp(loader, self.loader) == 0;
-    break;
+struct file {
+  const char *bytes;
+  size_t size;
+};
+
+/* The bytes at an offset, or NULL if the file is too short for them. */
+static const void *part_of(struct file file, size_t at, size_t length) {
+  return at <= file.size && length <= file.size - at ? file.bytes + at : NULL;
+}
+
+static int has_our_loader(struct file file, const ElfW(Ehdr) *header) {
+  for (int i = 0; header->e_ident[EI_CLASS] == ELFCLASS64 && self.loader && i < header->e_phnum; i++) {
+    const ElfW(Phdr) *part = header->e_phoff % 8 ? NULL : part_of(file, header->e_phoff + i * sizeof *part, sizeof *part);
+    if (!part || part->p_type != PT_INTERP) continue;
+    const char *loader = part_of(file, part->p_offset, strlen(self.loader) + 1);
+    return loader && memcmp(loader, self.loader, strlen(self.loader) + 1) == 0;
   }
+  return 0;
+}
+
+/* A sanitizer's runtime must come before all other libraries. src/toolchain/programs.ts looks for the same names. */
+static int has_sanitizer(struct file file, const ElfW(Ehdr) *header) {
+  static const char *const names[] = {"san_init", "libasan.so", "libtsan.so", "liblsan.so"};
+  const ElfW(Shdr) *sections = header->e_shoff % 8 ? NULL : part_of(file, header->e_shoff, header->e_shnum * sizeof *sections);
+  for (int i = 0; sections && i < header->e_shnum; i++) {
+    if (sections[i].sh_type != SHT_DYNSYM || sections[i].sh_link >= header->e_shnum) continue;
+    const ElfW(Shdr) *table = &sections[sections[i].sh_link];
+    const char *strings = part_of(file, table->sh_offset, table->sh_size);
+    /* The first name ends a symbol, so its NUL is part of it. */
+    for (size_t n = 0; strings && n < sizeof names / sizeof *names; n++)
+      if (memmem(strings, table->sh_size, names[n], strlen(names[n]) + (n == 0))) return 1;
+  }
+  return 0;
+}
+
+/* Why a program would fail or complain behind this library, as the start of a record; else NULL. */
+static const char *why_not_preloaded(const char *path) {
+  const char *why = NULL;
+  long fd = SYSCALL(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+  if (fd < 0) return NULL;
+  long size = SYSCALL(lseek, fd, 0, SEEK_END), at = size > 0 ? kernel(SYS_mmap, 0, size, PROT_READ, MAP_PRIVATE, fd, 0) : -1;
   SYSCALL(close, fd);
-  return takes;
+  if (at < 0) return NULL;
+  struct file file = {(const char *)at, size};
+  const ElfW(Ehdr) *header = part_of(file, 0, sizeof *header);
+  if (header && memcmp(header->e_ident, ELFMAG, SELFMAG) == 0) {
+    if (!has_our_loader(file, header)) why = "started a static or foreign program: ";
+    else if (has_sanitizer(file, header)) why = "started a program that has a sanitizer: ";
+  }
+  SYSCALL(munmap, at, size);
+  return why;
 }
 
 /* Returns the file that execvp would run, using `found` as its buffer, and records each place in PATH that it tries. */
@@ -76,13 +108,15 @@ static int is_compiler(const char *path) {
 /* Fills `copy` with a child's variables and the library's own two, even if the parent has cleared the rest. */
 static char **prepare(struct child *child, const char *path, char *const *env, char **copy) {
   char actor = child->actor;
+  const char *refusal;
   /* A daemon may outlive the build, and with it the log and the library. */
   int follows = self.log[0] && exists(AT_FDCWD, self.log);
+  follows &= !self.is_debugger;
   if (follows && (value_in(env, PRELOAD_VARIABLE) || value_in(env, LOG_VARIABLE)) && !self.is_go) {
     give_up(actor, "preloaded another library into ", path);
     follows = 0;
-  } else if (follows && !takes_library(path)) {
-    give_up(actor, "started a static or foreign program: ", path);
+  } else if (follows && (refusal = why_not_preloaded(path))) {
+    give_up(actor, refusal, path);
     follows = 0;
   }
   size_t count = count_of(env);

@@ -11,6 +11,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <link.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -24,5 +25,8 @@
 #include "log.h"
 #include "process.h"
 #include "files.h"
+#include "variables.h"
+#include "calls.h"
+#include "dispatch.h"
 #include "allocator.h"
 #include "programs.h"

@@ -27,6 +27,14 @@ export function hasStrayBytes(text: string): boolean {
   return text.search(STRAY) >= 0
 }
 
+/** A path as Node's functions take it, with its very bytes. */
+export function nativePath(path: string): string | Buffer {
+  if (!hasStrayBytes(path)) return path
+  return Buffer.concat(
+    [...path].map((it) => (hasStrayBytes(it) ? Buffer.of(it.charCodeAt(0) - STRAY_BASE) : Buffer.from(it))),
+  )
+}
+
 export function replaceStrayBytes(text: string, write: (byte: number) => string): string {
   return text.replace(STRAY, (stray) => write(stray.charCodeAt(0) - STRAY_BASE))
 }

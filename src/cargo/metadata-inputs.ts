@@ -90,7 +90,7 @@ function recordFetched(
 ): void {
   const own = dirname(manifest_path)
   recordWritten(session, recorder, manifest_path)
-  if (isVendored) return recorder.content(join(own, CHECKSUMS))
+  if (isVendored) return void recorder.content(join(own, CHECKSUMS))
   // A git checkout may hold many packages, and has one `.cargo-ok`, at its top.
   const tops = source === null ? [] : source.startsWith('git+') ? ancestors(own) : [own]
   const bystander = session.reader.bystander()

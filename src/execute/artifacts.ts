@@ -39,7 +39,7 @@ export interface Artifacts {
   reachesMacro: boolean
   /** A digest of everything that the scripts of this unit and its dependencies watch. */
   watched: string
-  /** Whether the unit is, or depends on, a script or macro that can read every variable at once. */
+  /** Whether the unit is, or depends on, a script or macro that can read every variable at once. For another program, whether its own sources may. */
   readsAllVariables: boolean
   /** Whether the unit, or anything that it was built from, read a file that git ignores. */
   isConfidential: () => Promise<boolean>

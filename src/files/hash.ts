@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { closeSync, openSync, readSync } from 'node:fs'
+import { nativePath } from '../base/bytes'
 import { once } from '../base/memo'
 import { LARGE_FILE, statOf } from './status'
 
@@ -26,7 +27,7 @@ const shared = once(() => Buffer.allocUnsafe(PIECE))
 
 /** Reads a file piece by piece into `buffer`. A piece is valid only until the next is asked for. */
 export function* chunksOf(path: string, buffer: Buffer): Generator<Buffer> {
-  const fd = openSync(path, 'r')
+  const fd = openSync(nativePath(path), 'r')
   try {
     for (let count; (count = readSync(fd, buffer)) > 0;) yield buffer.subarray(0, count)
   } finally {

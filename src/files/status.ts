@@ -1,6 +1,7 @@
 /** Looks at the file system without recording anything. A path that cannot be examined counts as absent. */
 import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statSync, type Stats } from 'node:fs'
 import { attempt } from '../base/attempt'
+import { decodeBytes, nativePath } from '../base/bytes'
 import { os } from '../os'
 
 export type FileType = 'file' | 'dir' | 'none'
@@ -14,11 +15,11 @@ export interface DirEntry {
 export const LARGE_FILE = 1 << 20
 
 export function statOf(path: string): Stats | undefined {
-  return attempt(() => statSync(path, { throwIfNoEntry: false }))
+  return attempt(() => statSync(nativePath(path), { throwIfNoEntry: false }))
 }
 
 export function lstatOf(path: string): Stats | undefined {
-  return attempt(() => lstatSync(path, { throwIfNoEntry: false }))
+  return attempt(() => lstatSync(nativePath(path), { throwIfNoEntry: false }))
 }
 
 export function fileTypeOf(stats: Stats | undefined): FileType {
@@ -32,11 +33,22 @@ export function isRunnable(stats: Stats | undefined): boolean {
 
 /** What a link points to; empty for anything else. */
 export function targetOf(path: string): string {
-  return attempt(() => readlinkSync(path)) ?? ''
+  return attempt(() => decodeBytes(readlinkSync(nativePath(path), 'buffer'))) ?? ''
 }
 
 export function realpathOf(path: string): string {
-  return attempt(() => realpathSync.native(path)) ?? path
+  return attempt(() => decodeBytes(realpathSync.native(nativePath(path), 'buffer'))) ?? path
+}
+
+/** Reads a directory. Node garbles a name that is not UTF-8, so one that has any is read again as bytes. */
+function readDirectory(dir: string): DirEntry[] {
+  const path = nativePath(dir)
+  const entries = readdirSync(path, { withFileTypes: true })
+  const isGarbled = entries.some(({ name }) => name.includes('\ufffd'))
+  return (isGarbled ? readdirSync(path, { withFileTypes: true, encoding: 'buffer' }) : entries).map((it) => ({
+    name: typeof it.name === 'string' ? it.name : decodeBytes(it.name),
+    type: it.isFile() ? 'file' : it.isDirectory() ? 'dir' : it.isSymbolicLink() ? 'link' : 'none',
+  }))
 }
 
 /** `.git` and `.rust` change with every commit and build, so no listing has them. */
@@ -47,12 +59,8 @@ function isListed(name: string): boolean {
 /** The entries of a directory, sorted by name; none if it cannot be read. */
 export function entriesOf(dir: string): DirEntry[] {
   try {
-    return readdirSync(dir, { withFileTypes: true })
+    return readDirectory(dir)
       .filter(({ name }) => isListed(name))
-      .map((it): DirEntry => {
-        const type = it.isFile() ? 'file' : it.isDirectory() ? 'dir' : it.isSymbolicLink() ? 'link' : 'none'
-        return { name: it.name, type }
-      })
       .sort((a, b) => (a.name < b.name ? -1 : 1))
   } catch {
     return []
@@ -65,7 +73,8 @@ export function* walk(
   skip: (name: string) => boolean = () => false,
   prefix = '',
 ): Generator<{ name: string; stats: Stats }> {
-  for (const base of attempt(() => readdirSync(`${root}/${prefix}`).sort()) ?? []) {
+  const entries = attempt(() => readDirectory(`${root}/${prefix}`)) ?? []
+  for (const base of entries.map(({ name }) => name).sort()) {
     const name = prefix + base
     const stats = skip(base) ? undefined : lstatOf(`${root}/${name}`)
     if (!stats) continue

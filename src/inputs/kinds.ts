@@ -34,6 +34,11 @@ export const PATH_INPUTS = {
     const stats = statOf(path)
     return stats?.isFile() ? String(stats.size) : fileTypeOf(stats)
   },
+  /** Its kind and permissions. The group's right to write is left out, since the usual umasks differ in that. */
+  mode: (path: string): string => {
+    const stats = statOf(path)
+    return stats ? (stats.mode & ~0o020).toString(8) : 'none'
+  },
   /** Which file it is, and when that was written. Unlike a stamp, this stays the same when a hard link is made. */
   inode: (path: string): string => {
     const stats = statOf(path)
@@ -57,7 +62,7 @@ export interface ReadInput<Kind extends string = PathKind | 'answer'> extends In
 }
 
 export function listingOf(entries: DirEntry[]): string {
-  return fingerprint(entries.map(({ name, type }) => `${name}/${type}`).join('/'))
+  return fingerprint(JSON.stringify(entries.map(({ name, type }) => `${name}/${type}`)))
 }
 
 export function withPrefix(env: Env, prefix: string): [string, string][] {

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { nativePath } from '../base/bytes'
 import { remembered } from '../base/memo'
 import { isText, listOf, parseJson, shaped } from '../base/shapes'
 import { decodeText } from '../base/text'
@@ -177,7 +178,7 @@ export class Reader {
   bytes(path: string): Buffer | undefined {
     const stats = statOf(path)
     const stamp = trustedStampOf(stats)
-    const bytes = stats?.isFile() ? readFileSync(path) : undefined
+    const bytes = stats?.isFile() ? readFileSync(nativePath(path)) : undefined
     this.note({ kind: 'content', name: path, stamp, value: bytes ? sha256(bytes) : fileTypeOf(stats) })
     return bytes
   }

@@ -1,5 +1,6 @@
 /** Runs the user's programs, for `run`, `test`, `bench`, `do` and `rustc`. */
 import { join } from 'node:path'
+import { Excerpt } from '../base/excerpt'
 import { programFile, type Artifacts } from '../execute/artifacts'
 import { crateEnvironment } from '../execute/rustc/arguments'
 import type { ScriptOutput } from '../execute/script/directives'
@@ -19,6 +20,9 @@ import type { ProgramOptions } from './options'
 import { runPathsOf } from './place/target-paths'
 import type { Build } from './request'
 
+/** How many characters of each stream a result holds. The events carry all of them. */
+const MOST_CAPTURED = 128 << 20
+
 export interface ProgramResult {
   /** The program's own; 128 plus the number of a signal that ended it. */
   exitCode: number
@@ -33,9 +37,9 @@ export async function runProgram(
   { stdio }: ProgramOptions,
   onExit?: (exit: Exit) => void,
 ): Promise<ProgramResult> {
-  const text = { stdout: '', stderr: '' }
+  const text = { stdout: new Excerpt(MOST_CAPTURED), stderr: new Excerpt(MOST_CAPTURED) }
   const collect = (stream: keyof typeof text) => (more: string) => {
-    text[stream] += more
+    text[stream].add(more)
     context.emit({ type: 'output', stream, text: more })
   }
   const streams =
@@ -44,7 +48,7 @@ export async function runProgram(
       : { onStdout: collect('stdout'), onStderr: collect('stderr'), leavesChildren: true }
   const exit = await runProcess(context, command, { ...streams, inherits: true })
   onExit?.(exit)
-  return { exitCode: exit.code, ...text }
+  return { exitCode: exit.code, stdout: text.stdout.text(), stderr: text.stderr.text() }
 }
 
 /** The command that starts a program for some platform, through that platform's runner if it has one. */

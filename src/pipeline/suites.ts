@@ -33,7 +33,8 @@ async function programSuite(build: Build, unit: CompileUnit, args: string[]): Pr
   const artifacts = await scheduler.resultOf(unit)
   const { source: program, placed } = (await programOf(build, unit)) ?? {}
   const path = programAmong(log.entries.get(unit.id)?.report.outputs ?? []) ?? program?.path ?? ''
-  const own = programEnvironment(project, unit, (await scheduler.dependencyOutputs(unit)).own?.script)
+  const { deps, own: scriptRun } = await scheduler.dependencyOutputs(unit)
+  const own = programEnvironment(project, unit, scriptRun?.script)
   const dirs = [
     ...scriptLibraryDirs(build, artifacts),
     ...libraryDirsOf(project, unit),
@@ -58,6 +59,7 @@ async function programSuite(build: Build, unit: CompileUnit, args: string[]): Pr
     unit,
     artifacts,
     program,
+    namesListing: [artifacts, ...deps.map(([, it]) => it)].some((it) => it.readsAllVariables),
     args,
     env: own,
     title: `${what} (${displayPath(session, path)})`,
@@ -91,6 +93,7 @@ async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, t
   return {
     unit,
     artifacts,
+    namesListing: artifacts.readsAllVariables,
     args: [...args, ...linkerArguments(unit, dependencyOutputs.own?.script, artifacts)],
     env: crateEnvironment(unit, dependencyOutputs.own?.script),
     title: unit.crateName,

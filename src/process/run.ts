@@ -128,13 +128,19 @@ function stopListening(child: ReturnType<typeof os.spawn>, done: () => void): vo
   child.on('close', () => clearTimeout(timer))
 }
 
-/** Adapts a handler of whole lines to a stream of text. */
+const LONGEST_LINE = 64 << 20
+
+/** Adapts a handler of whole lines to a stream of text. It gets only the start of a line that is over 64 MiB long. */
 export function byLine(onLine: (line: string) => void): (text: string) => void {
   let rest = ''
   return (text) => {
-    const lines = (rest + text).split('\n')
-    rest = lines.pop() ?? ''
-    for (const line of lines) onLine(line.replace(/\r$/, ''))
+    text.split('\n').forEach((part, i) => {
+      if (i > 0) {
+        onLine(rest.endsWith('\r') ? rest.slice(0, -1) : rest)
+        rest = ''
+      }
+      if (rest.length < LONGEST_LINE) rest += part
+    })
   }
 }
 

@@ -58,9 +58,10 @@ export async function taggedVersion(session: Session, repository: Repository): P
     if (!(error instanceof GitFailure)) throw error
     reader.unrepeatable()
     const cause = outputLines(error.message)[0]?.replace(/^fatal: /, '')
+    const remedy = /^\s*(git config .*safe\.directory.*)/m.exec(error.message)?.[1]
     session.emit({
       type: 'warning',
-      message: `cannot read the version from the tags of \`${displayPath(session, repository.top)}\`: ${cause}`,
+      message: `cannot read the version from the tags of \`${displayPath(session, repository.top)}\`: ${cause}${remedy ? `; if you trust it, run \`${remedy}\`` : ''}`,
     })
     return undefined
   }

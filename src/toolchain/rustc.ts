@@ -40,9 +40,12 @@ export async function findToolchain(session: Session, configured: string | undef
 export async function findAnyToolchain(session: Session, configured: string | undefined): Promise<Toolchain> {
   const found = findRustc(session, configured)
   if (isRustupProxy(session, found) || isCompilerItself(session, found)) {
-    return memoise(session, declaredChoice(session, found), (recorder) => identify(session, found, recorder))
+    const known = await memoise(session, declaredChoice(session, found), (recorder) =>
+      identify(session, found, recorder),
+    )
+    if (known.rustc === found || isCompilerItself(session, known.rustc)) return known
   }
-  // A shim, such as a version manager's, may pick another compiler at any time, so every build asks it.
+  // A shim, such as a version manager's or a linked toolchain's, may pick another compiler at any time, so every build asks it.
   return identify(session, found)
 }
 
@@ -111,7 +114,7 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
   // An unsupported compiler is not cached, since earlier releases of tpkg would use it without checking its version.
   if (recorder && !isAtLeast({ version: verbose }, OLDEST_RUST)) recorder.unstable = true
 
-  const real = join(sysroot, 'bin', basename(found))
+  const real = (await chosenByRustup(session, found)) ?? join(sysroot, 'bin', basename(found))
   const rustc = isRustupProxy(session, found) && reader.isFile(real) ? real : found
   recorder?.content(rustc, true)
   const parts = [
@@ -120,9 +123,26 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
     ...(recorder ? [] : cfgs),
     ...compilerFiles(session, sysroot, host, verbose, recorder),
   ]
-  const name = rustupName(session, found, sysroot)
+  const name = rustupName(session, found, rustc === found ? sysroot : dirname(dirname(rustc)))
   const env = name === undefined ? {} : { RUSTUP_TOOLCHAIN: name }
   return { rustc, sysroot, host, version: verbose.split('\n')[0] ?? '', identity: sha256(parts.join('\n')), env }
+}
+
+/**
+ * The program that rustup's proxy starts, if that may not be the sysroot's: a toolchain that is linked, or is chosen by its
+ * path, can have any program as its `rustc`.
+ */
+async function chosenByRustup(context: Context, found: string): Promise<string | undefined> {
+  const { reader, cwd } = context
+  if (!isRustupProxy(context, found)) return undefined
+  const selectors = ancestors(cwd).flatMap((dir) => SELECTORS.map((file) => reader.looseText(join(dir, file))))
+  const mayBeCustom =
+    reader.list(join(rustupHome(context), 'toolchains')).some(({ linked }) => linked) ||
+    [reader.env('RUSTUP_TOOLCHAIN'), ...selectors].some((choice) => choice?.includes('/'))
+  const real = reader.realpath(found)
+  const program = basename(real) === 'rustup' ? real : join(dirname(found), 'rustup')
+  const exit = mayBeCustom ? await runProbe(context, { program, args: ['which', 'rustc'], cwd }) : undefined
+  return exit?.code === 0 ? exit.stdout.trim() : undefined
 }
 
 /** What rustup calls the toolchain in `sysroot`, if it is one of rustup's: installed, linked, or chosen by its path. */

@@ -1,6 +1,8 @@
 /** Reads the log that the library in `runtime/tracer` writes. The letters here are those of its `log.h`. */
 import { isUtf8 } from 'node:buffer'
-import { readFileSync, rmSync } from 'node:fs'
+import { readFileSync, rmSync, statSync } from 'node:fs'
+import { attempt } from '../base/attempt'
+import { decodeBytes, hasStrayBytes } from '../base/bytes'
 import { remembered } from '../base/memo'
 import { withoutDots } from '../files/paths'
 import type { PathKind } from '../inputs/kinds'
@@ -53,6 +55,8 @@ export interface VariableRead {
   name: string
   value: string | undefined
   actor: Actor
+  /** The file name of the program that read it. */
+  program: string
 }
 
 export interface Trace {
@@ -65,20 +69,29 @@ export interface Trace {
   programs: Set<string>
   /** Those of them that can read every variable at once, unseen. */
   bulkReaders: Set<string>
+  /** The file names that the loader looked for in some directory, in vain, for a running program. */
+  soughtLibraries: Set<string>
   /** Why the trace is not whole, as words that can follow "because". */
   gap: string | undefined
 }
 
-/** Reads a log and removes it. The library removes one that it could not write to. */
+const LARGEST_LOG = 256 << 20
+
+/** Reads a log and removes it. When the library loses a record, it sets the header's last byte or removes the log. */
 export function readTrace(log: string, headerBytes: number): Trace {
-  let bytes: Buffer
-  try {
-    bytes = readFileSync(log)
-  } catch {
-    return { ...parseTrace(Buffer.alloc(0)), gap: 'the log of what it did could not be written' }
-  }
+  const isTooLarge = attempt(() => statSync(log).size > LARGEST_LOG)
+  const bytes = isTooLarge ? undefined : attempt(() => readFileSync(log))
   rmSync(log, { force: true })
-  return parseTrace(bytes.subarray(headerBytes))
+  const trace = parseTrace(bytes?.subarray(headerBytes) ?? Buffer.alloc(0))
+  if (bytes?.[headerBytes - 1] !== 0)
+    trace.gap = `the log of what it did ${isTooLarge ? 'is too long' : 'could not be written'}`
+  return trace
+}
+
+function recordsIn(bytes: Buffer): string[] {
+  if (isUtf8(bytes)) return bytes.toString().split('\0').slice(0, -1)
+  const records = bytes.toString('latin1').split('\0').slice(0, -1)
+  return records.map((record) => decodeBytes(Buffer.from(record, 'latin1')))
 }
 
 export function parseTrace(bytes: Buffer): Trace {
@@ -88,11 +101,12 @@ export function parseTrace(bytes: Buffer): Trace {
     wrapperVariables: [],
     programs: new Set(),
     bulkReaders: new Set(),
+    soughtLibraries: new Set(),
     gap: undefined,
   }
   // How many starts of programs were announced and not yet confirmed. tpkg itself started the first.
   let awaited = 1
-  for (const [place, record] of bytes.toString().split('\0').slice(0, -1).entries()) {
+  for (const [place, record] of recordsIn(bytes).entries()) {
     const [event = '', letter] = record
     const text = record.slice(2)
     const actor = letter === ACTORS.toolchain ? 'toolchain' : letter === ACTORS.child ? 'child' : 'ownCode'
@@ -101,6 +115,7 @@ export function parseTrace(bytes: Buffer): Trace {
       trace.wrapperVariables.push({ ...splitVariable(text), actor: 'child' })
     else if (event === 'V') trace.variables.push({ ...splitVariable(text), actor })
     else if (event === 'B') trace.bulkReaders.add(text)
+    else if (event === 'Q') trace.soughtLibraries.add(text)
     else if (event === 'E') awaited++
     else if (event === 'e') awaited--
     else if (event === 'S') {
@@ -109,16 +124,9 @@ export function parseTrace(bytes: Buffer): Trace {
     } else trace.gap ??= event === 'U' ? `it ${text}` : 'the log of what it did is damaged'
   }
   if (awaited > 0) trace.gap ??= 'a program could not be followed'
-  // A garbled path may be one of the work's own temporary files, so the caller decides whether that is a gap.
-  const others = [...trace.programs, ...trace.variables.map(({ name, value }) => name + value)]
-  if (!isUtf8(bytes) && others.some(isGarbled)) trace.gap ??= NOT_UTF8
+  if (trace.variables.some(({ name, value }) => hasStrayBytes(name + value)))
+    trace.gap ??= 'it read a variable that is not UTF-8'
   return trace
-}
-
-export const NOT_UTF8 = 'it used a name that is not UTF-8'
-
-export function isGarbled(name: string): boolean {
-  return name.includes('\uFFFD')
 }
 
 function isPathEvent(letter: string): letter is keyof typeof PATH_EVENTS {
@@ -143,7 +151,7 @@ function addAccess({ paths }: Trace, path: string, event: PathEvent, actor: Acto
   access.actors.add(actor)
 }
 
-function splitVariable(text: string): { name: string; value: string | undefined } {
-  const at = text.indexOf('=')
-  return at < 0 ? { name: text, value: undefined } : { name: text.slice(0, at), value: text.slice(at + 1) }
+function splitVariable(text: string): Omit<VariableRead, 'actor'> {
+  const [, program = '', name = '', value] = /^([^/]*)\/([^=]*)(?:=(.*))?$/s.exec(text) ?? []
+  return { program, name, value }
 }

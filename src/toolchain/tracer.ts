@@ -73,7 +73,7 @@ export class Tracer {
     const { tableBytes, coveredBytes, prefix } = traceSettings(first)
     const header = Buffer.alloc(tableBytes + coveredBytes)
     const dirs = covered.map((dir) => `${dir}/\0`).join('')
-    if (Buffer.byteLength(dirs) < coveredBytes) header.write(dirs, tableBytes)
+    if (Buffer.byteLength(dirs) < coveredBytes - 1) header.write(dirs, tableBytes)
     writeFileSync(log, header, { mode: 0o600 })
 
     return {

@@ -34,6 +34,8 @@ export type InputKind =
   | 'above'
   /** The bytes of the program that a name leads to on `PATH`. */
   | 'program'
+  /** Where on `PATH` that program is. */
+  | 'location'
   /** A variable's value. */
   | 'env'
   /** Where a root is. */
@@ -96,9 +98,10 @@ export function currentValue({ kind, name, filter }: Omit<DiscoveredInput, 'valu
       return sha256(roots.name(reader.realpath(roots.path(name))))
     case 'above':
       return foundAbove(name, world) === undefined ? 'none' : 'found'
-    case 'program': {
+    case 'program':
+    case 'location': {
       const program = findProgram(reader, (env('PATH') ?? '').split(delimiter).filter(isAbsolute), name)
-      return program === undefined ? 'none' : reader.digest(program)
+      return program === undefined ? 'none' : kind === 'program' ? reader.digest(program) : sha256(roots.name(program))
     }
     case 'listing':
       return sha256(JSON.stringify(reader.list(roots.path(name))))
@@ -142,7 +145,7 @@ export function inputId({ kind, name, filter }: Omit<DiscoveredInput, 'value'>):
 }
 
 export function treeValue(files: string[]): string {
-  return sha256(files.join('\0'))
+  return sha256(JSON.stringify(files))
 }
 
 /** Says how an input differs from the present. `all` are the inputs that were recorded with it. */
@@ -164,6 +167,7 @@ export function describeChange(
     return `variable ${input.name} ${verb}`
   }
   if (input.kind === 'program') return `the program \`${input.name}\` on PATH changed`
+  if (input.kind === 'location') return `the program \`${input.name}\` is elsewhere on PATH`
   if (input.kind === 'above') return `file ${show(foundAbove(input.name, world) ?? input.name)} appeared`
   const path = world.roots.path(input.name)
   if (input.kind === 'tree') {
@@ -172,6 +176,7 @@ export function describeChange(
     if (added) return `file ${show(`${path}/${added}`)} appeared`
   }
   if (input.kind === 'tree' || input.kind === 'listing') return `the files in ${show(path)} changed`
+  if (input.kind === 'mode' && now !== 'none') return `the mode of ${show(path)} changed`
   return `file ${show(path)} ${now === 'none' ? 'is gone' : input.value === 'none' ? 'appeared' : 'changed'}`
 }
 

@@ -1,9 +1,10 @@
-import { readlinkSync, statSync, type Stats } from 'node:fs'
+import { readFileSync, readlinkSync, statSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { hasStrayBytes } from '../base/bytes'
 import { compareText } from '../base/text'
-import { staysInside } from '../files/paths'
+import { parentOf, staysInside } from '../files/paths'
 import { clockSlack } from '../files/stamps'
-import { lstatOf, statOf, walk } from '../files/status'
+import { LARGE_FILE, lstatOf, statOf, walk } from '../files/status'
 import type { PathKind } from '../inputs/kinds'
 import { currentValue, inputId, treeValue, type DiscoveredInput, type World } from './inputs'
 import type { FileOutput, Output } from './results'
@@ -16,6 +17,8 @@ export class Recorder {
   machineOnly = false
   /** Set if the result may be used in this build, but must not be stored. */
   unstable = false
+  /** Set if a file was left out of the outputs, because its name is not UTF-8. */
+  lacksOutputs = false
   readonly startedAt = Date.now() + 1
   private readonly inputs = new Map<string, DiscoveredInput>()
   private readonly made: Output[] = []
@@ -31,10 +34,13 @@ export class Recorder {
     readonly reason: string,
   ) {}
 
-  /** The work has read this file, or would have if it existed. `written` says that the work itself may have changed it. */
-  content(path: string, written = false): void {
+  /**
+   * The work has read this file, or would have if it existed. `written` says that the work itself may have changed it.
+   * Returns the path's own status, if that had to be looked at.
+   */
+  content(path: string, written = false): Stats | undefined {
     const name = this.world.roots.name(path)
-    if (this.inputs.has(inputId({ kind: 'content', name }))) return
+    if (this.inputs.has(inputId({ kind: 'content', name }))) return undefined
     const absolute = this.world.roots.path(name)
     // Hash first and check the ctime second, so that an edit between the two is caught.
     this.add({ kind: 'content', name }, written)
@@ -42,7 +48,8 @@ export class Recorder {
     const stats = own?.isSymbolicLink() ? statOf(absolute) : own
     const latest = Math.max(stats?.ctimeMs ?? 0, own?.ctimeMs ?? 0)
     if (stats?.isFile() && latest + clockSlack(stats) > this.startedAt) this.overtaken()
-    if (!written) this.checkNotMoved(dirname(absolute))
+    if (!written) this.checkNotMoved(parentOf(absolute))
+    return own
   }
 
   /** Checks that no parent directory was swapped during the run, which would leave a file's own datestamps unchanged. */
@@ -71,9 +78,10 @@ export class Recorder {
     this.add({ kind, name: this.world.roots.name(path) }, written)
   }
 
-  /** The work searched `PATH` for this name. */
-  program(name: string): void {
+  /** The work searched `PATH` for this name. If it did so `itself`, it also knows where the program is. */
+  program(name: string, itself: boolean): void {
     this.add({ kind: 'program', name })
+    if (itself) this.add({ kind: 'location', name })
   }
 
   /** The work searched every directory above a root for this name, and found nothing. */
@@ -131,12 +139,12 @@ export class Recorder {
     return output
   }
 
-  private async storeFile(name: string, path: string, { mode }: Stats, copy: boolean): Promise<FileOutput> {
+  private async storeFile(name: string, path: string, { mode, size }: Stats, copy: boolean): Promise<FileOutput> {
     const output: FileOutput = {
       type: 'file',
       name,
       executable: (mode & 0o100) !== 0,
-      ...(await this.store.add(path, copy)),
+      ...(copy && size < LARGE_FILE ? this.store.addBytes(readFileSync(path)) : await this.store.add(path, copy)),
     }
     this.made.push(output)
     return output
@@ -146,7 +154,8 @@ export class Recorder {
   async outputTree(dir: string): Promise<Output[]> {
     for (const { name, stats } of walk(dir)) {
       const path = join(dir, name)
-      if (stats.isDirectory()) this.made.push({ type: 'dir', name })
+      if (hasStrayBytes(name)) this.unstable = this.lacksOutputs = true
+      else if (stats.isDirectory()) this.made.push({ type: 'dir', name })
       else if (stats.isSymbolicLink()) {
         const target = readlinkSync(path)
         this.machineOnly ||= !staysInside(name, target)

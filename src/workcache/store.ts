@@ -1,9 +1,9 @@
-import { chmodSync, copyFileSync, renameSync, rmSync, statSync, utimesSync, type Stats } from 'node:fs'
+import { chmodSync, copyFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync, type Stats } from 'node:fs'
 import { dirname } from 'node:path'
 import { errno } from '../base/errors'
-import { digestFile, digestLargeFile, type Digest } from '../files/hash'
+import { digestFile, digestLargeFile, sha256, type Digest } from '../files/hash'
 import { statOf } from '../files/status'
-import { CLONE, cloneFile, makeDir } from '../files/write'
+import { CLONE, cloneFile, makeDir, succeeds } from '../files/write'
 import { os } from '../os'
 
 export interface Blob {
@@ -43,10 +43,21 @@ export class Store {
     return blob
   }
 
+  /** Stores a small file's bytes, in fewer system calls than a copy of it takes. */
+  addBytes(bytes: Buffer): Blob {
+    const blob = { digest: sha256(bytes), size: bytes.length }
+    if (this.has(blob)) return blob
+    const temporary = this.freePath()
+    writeFileSync(temporary, bytes)
+    this.adopt(temporary, blob)
+    return blob
+  }
+
   /** Moves in a file whose digest the caller has checked. */
   adopt(temporary: string, { digest }: Blob): void {
     chmodSync(temporary, 0o755)
     seal(temporary)
+    if (succeeds(() => renameSync(temporary, this.path(digest)))) return
     makeDir(dirname(this.path(digest)))
     renameSync(temporary, this.path(digest))
   }

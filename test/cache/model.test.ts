@@ -152,7 +152,7 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, sha
     }
     return ws.start(line.join(' '), { cwd, env })
   }
-  /** How often each checkout has been cleaned. A quick script runs again after that, and for each form's own directory. */
+  /** How often each checkout has been cleaned or replaced. A quick script runs again after that, and for each form's own directory. */
   const cleaned: Record<string, number> = {}
   const steps = {
     'kill a build': async () => {
@@ -186,6 +186,7 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, sha
       ws.write({ [other()]: null })
       ws.copy(cwd, other())
       states[other()] = states[cwd]
+      cleaned[other()] = (cleaned[other()] ?? 0) + 1
       cwd = other()
     },
     'be the other user': () => (cache = cache === ws.cache ? `${ws.cache}-other` : ws.cache),

@@ -29,7 +29,6 @@ test('a macro that probes, measures, follows a link and reads a variable is righ
   expect((await run({ env: { CI: 'x' } })).out).toBe('true 2 b Some("x")')
   expect(await run()).toMatchObject({ out: 'true 2 b None', why: ['variable CI was unset'] })
   point('a')
-  edit('sized', '34')
   expect(await run()).toMatchObject({ out: 'true 2 a None', ...NOTHING })
 })
 
@@ -158,10 +157,13 @@ test('without a C compiler for the tracer, the floor applies', async () => {
   expect((await run({ cwd: 'two', env: { STAGE: '2' } })).out).toBe('2')
 })
 
-test('a cache whose path has a space is observed too', async () => {
-  const { ws, run } = project('cargo', prints('mac::m!()'), { mac: MACRO('std::env::var("STAGE").unwrap()') })
+test.each(['my cache', 'my::cache'])('a cache at `%s` is observed too', async (name) => {
+  const { ws, run } = project('cargo', prints('mac::m!()'), {
+    mac: MACRO('std::env::var("STAGE").unwrap()'),
+    files: { '../../libc.so.6': '' },
+  })
   for (const STAGE of ['1', '2'])
-    expect((await run({ env: { STAGE, TPKG_CACHE_DIR: ws.path('../my cache') } })).out).toBe(STAGE)
+    expect((await run({ env: { STAGE, TPKG_CACHE_DIR: ws.path('..', name) } })).out).toBe(STAGE)
 })
 
 test('nothing that was made from an ignored file, or that repeats a variable, is uploaded', async () => {

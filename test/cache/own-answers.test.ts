@@ -18,13 +18,13 @@ test('a shim that stays the same and leads to another compiler', async () => {
 })
 
 test('a toolchain name that is linked to another directory', async () => {
-  const proxy = '#!/bin/sh\nexec "$HOME/.rustup/toolchains/mine/bin/rustc" "$@"\n'
+  const proxy =
+    '#!/bin/sh\nit=$HOME/.rustup/toolchains/mine/bin/rustc\n[ "$1" = which ] && exec echo "$it"\nexec "$it" "$@"\n'
   const ws = sandbox({ 'main.rs': prints('cfg!(new)'), '../tools/rustup': proxy })
   fs.symlinkSync('rustup', ws.path('../tools/rustc'))
   fs.mkdirSync(ws.path('../home/.rustup/toolchains'), { recursive: true })
   for (const name of ['old', 'new']) {
-    const answer = `case "$*" in "--print sysroot"*) echo '${ws.path('..', name)}'; exit ;; esac`
-    ws.write({ [`../${name}/bin/rustc`]: `#!/bin/sh\n${answer}\nexec ${SYSROOT}/bin/rustc "$@" --cfg ${name}\n` })
+    ws.write({ [`../${name}/bin/rustc`]: `#!/bin/sh\nexec ${SYSROOT}/bin/rustc "$@" --cfg ${name}\n` })
     fs.rmSync(ws.path('../home/.rustup/toolchains/mine'), { force: true })
     fs.symlinkSync(ws.path('..', name), ws.path('../home/.rustup/toolchains/mine'))
     expect(await output(ws)).toBe(`${name === 'new'}`)
@@ -84,7 +84,7 @@ test('the version of a shallow clone that is deepened, and of a repository that 
   ws.exec('git', ['fetch', '-q', '--unshallow'], { cwd })
   expect(await ws.tpkg('run', { cwd, env: { GIT_TEST_ASSUME_DIFFERENT_OWNER: '1' } })).toMatchObject({
     stdout: '0.1\n',
-    stderr: expect.stringContaining('cannot read the version'),
+    stderr: expect.stringMatching(/cannot read the version.*safe\.directory/),
   })
   expect(await output(ws, { cwd })).toBe('1.2')
 })

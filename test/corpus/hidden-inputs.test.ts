@@ -1,7 +1,7 @@
 // Published crates whose macros and scripts read more than they say, each through an edit, an undone edit and a second
 // checkout. Cargo downloads them, and prost-build needs `protoc`. Run by `npm run corpus`.
 import { execFile, execFileSync } from 'node:child_process'
-import { rmSync } from 'node:fs'
+import { mkdirSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
@@ -15,11 +15,12 @@ const AUTHOR = {
   GIT_COMMITTER_NAME: 't',
   GIT_COMMITTER_EMAIL: 't@example.invalid',
 }
-const BASE = { ...process.env, ...AUTHOR, TPKG_CACHE_DIR: join(TOP, 'cache'), RUST_PATH: undefined }
+const BASE = { ...process.env, ...AUTHOR, TPKG_CACHE_DIR: join(TOP, 'cache'), RUST_PATH: undefined, CI: undefined }
 
 /** What makes one state of a checkout, and what its program must then print. */
 type State = { files?: Files; env?: Env; tag?: string; prints: string }
-type Case = { manifest: string; files: Files; command?: string[]; states: [State, State] }
+/** `shows` names a case that prints nothing, but leaves a file in the folder that napi-rs's command line gives it. */
+type Case = { manifest: string; files: Files; command?: string[]; states: [State, State]; shows?: 'napi' }
 
 const WATCHES_DIST = { 'build.rs': 'fn main() { println!("cargo:rerun-if-changed=dist") }', 'dist/a.js': '' }
 const DIST_STATES: Case['states'] = [
@@ -91,6 +92,28 @@ const CASES: Record<string, Case> = {
     },
     states: TAG_STATES,
   },
+  built: {
+    manifest: '[build-dependencies]\nbuilt = "0.8"',
+    files: {
+      'build.rs': 'fn main() { built::write_built_file().unwrap() }',
+      'src/main.rs': `include!(concat!(env!("OUT_DIR"), "/built.rs"));\n${prints('CI_PLATFORM.unwrap_or("a desk")')}`,
+    },
+    // Like Cargo, tpkg runs this script again only for an edit, or in another checkout.
+    states: [
+      { files: { state: '1' }, prints: 'a desk' },
+      { files: { state: '2' }, env: { GITLAB_CI: 'true' }, prints: 'GitLab' },
+    ],
+  },
+  napi: {
+    manifest: '[lib]\ncrate-type = ["cdylib"]\n[dependencies]\nnapi = "3"\nnapi-derive = "3"',
+    files: { 'src/lib.rs': '' },
+    command: ['build'],
+    states: ['first_name', 'second_name'].map((name) => ({
+      files: { 'src/lib.rs': `#[napi_derive::napi(js_name = "${name}")] pub fn exported() {}` },
+      prints: name,
+    })) as Case['states'],
+    shows: 'napi',
+  },
   'prost-build': {
     manifest: '[dependencies]\nprost = "0.13"\n[build-dependencies]\nprost-build = "0.13"',
     files: {
@@ -106,7 +129,7 @@ const CASES: Record<string, Case> = {
 
 test.each(Object.entries(CASES))(
   '%s',
-  async (name, { manifest: rest, files, command = ['run'], states: [first, second] }) => {
+  async (name, { manifest: rest, files, command = ['run'], states: [first, second], shows }) => {
     const top = join(TOP, 'hidden-inputs', name)
     const git = (checkout: string, ...args: string[]) =>
       execFileSync('git', args, { cwd: join(top, checkout), env: BASE })
@@ -116,13 +139,15 @@ test.each(Object.entries(CASES))(
       for (const tag of state.tag ? `${git(checkout, 'tag')}`.split('\n').filter(Boolean) : [])
         git(checkout, 'tag', '-d', tag)
       if (state.tag) git(checkout, 'tag', state.tag)
-      const env = { ...BASE, ...state.env }
+      const bindings = join(top, checkout, 'target/napi-rs')
+      if (shows) mkdirSync(bindings, { recursive: true })
+      const env = { ...BASE, ...state.env, ...(shows && { NAPI_TYPE_DEF_TMP_FOLDER: bindings }) }
       const { stdout, stderr } = await promisify(execFile)(
         process.execPath,
         [BIN, command[0], '--explain', ...command.slice(1)],
         { cwd, env, encoding: 'utf8' },
       )
-      expect(stdout, stderr).toContain(state.prints)
+      expect(shows ? readFileSync(join(bindings, 'app'), 'utf8') : stdout, stderr).toContain(state.prints)
       return (
         /Finished (\d+ compiled)/.exec(stderr)?.[1] +
         (/Unobserved (.*)/.exec(stderr)?.[1].replace(/^/, ', unobserved: ') ?? '')

@@ -17,7 +17,7 @@ const each = <T>(names: string, value: T, prefix = '') =>
 describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () => {
   let tools: Sandbox
   let removeTools: () => void
-  /** Values for LD_PRELOAD. The address sanitizer crashes in rustc, which has its own allocator. */
+  /** Values for LD_PRELOAD. The address sanitizer crashes in rustc, and manages threads and signals by direct calls. */
   const preload = { script: '', compiler: '' }
 
   beforeAll(() => {
@@ -44,13 +44,20 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
   })
   afterAll(() => removeTools())
 
-  function traced(ws: Sandbox, first: 'script' | 'compiler', [program, ...args]: string[], more: Env, covered = '') {
+  function traced(
+    ws: Sandbox,
+    first: 'script' | 'compiler',
+    [program, ...args]: string[],
+    more: Env,
+    covered = '',
+    library = preload[first],
+  ) {
     const { tableBytes, coveredBytes, prefix } = traceSettings(first)
     const log = ws.path("../it's a log")
     const header = Buffer.alloc(tableBytes + coveredBytes)
     header.write(covered, tableBytes)
     writeFileSync(log, header)
-    ws.exec(program, args, { env: { ...more, LD_PRELOAD: preload[first], TPKG_TRACE_LOG: prefix + log } })
+    ws.exec(program, args, { env: { ...more, LD_PRELOAD: library, TPKG_TRACE_LOG: prefix + log } })
     const records = readFileSync(log).subarray(header.length).toString().split('\0')
     return { ...readTrace(log, header.length), records }
   }
@@ -67,7 +74,14 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
     const ws = sandbox(files)
     for (const [name, target] of Object.entries(links)) symlinkSync(target, ws.path(name))
     const env = { SET: 'a=b', PATH: 'nowhere:bin' }
-    const trace = traced(ws, 'script', [tools.path('bin/hooks'), group], env)
+    const trace = traced(
+      ws,
+      'script',
+      [tools.path('bin/hooks'), group],
+      env,
+      '',
+      /direct|signals|threads/.test(group) ? preload.compiler : preload.script,
+    )
     return { ws, trace, events: eventsIn(ws, trace) }
   }
 
@@ -81,7 +95,7 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
     expect(symbols.filter(([, address]) => !called.includes(address)).map((it) => it[2])).toEqual([])
   })
 
-  test('reads of files, directories, links, variables and libraries', () => {
+  test('reads of files, directories, links and variables', () => {
     const ofFiles = {
       ...each('open openat fopen freopen sys-openat', 'content', 'in/'),
       ...each('stat fstatat statx xstat fxstatat sys-fstatat sys-statx', 'size', 'in/'),
@@ -93,31 +107,31 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
       ...each('opendir scandir', 'listing'),
       ...each('fdopendir getdents sys-getdents', 'fileType listing'),
     }
-    const [links, libraries] = ['lstat lxstat readlink readlinkat', 'closed.so kept.so']
+    const links = 'lstat lxstat readlink readlinkat'
     const names = [...Object.keys(ofFiles), ...Object.keys(ofDirs).map((dir) => `${dir}/file`)]
-    const { trace, events } = run('reads', each(names.join(' '), 'text'), {
-      ...each(links, 'in'),
-      ...each(libraries, tools.path('empty.so')),
-    })
+    const { trace, events } = run('reads', each(names.join(' '), 'text'), each(links, 'in'))
 
     expect(events).toEqual({
       ...ofFiles,
       ...ofDirs,
       ...each(links, 'link'),
-      ...each(libraries, 'content'),
       missing: 'absent',
     })
     expect(trace.variables.filter(({ name }) => name.endsWith('SET'))).toEqual([
-      { name: 'SET', value: 'a=b', actor: 'ownCode' },
-      { name: 'UNSET', value: undefined, actor: 'ownCode' },
+      { name: 'SET', value: 'a=b', actor: 'ownCode', program: 'hooks' },
+      { name: 'UNSET', value: undefined, actor: 'ownCode', program: 'hooks' },
     ])
+    expect(trace.variables.map(({ name }) => name)).toEqual(expect.arrayContaining(['LANG', 'TZ']))
     expect(trace.gap).toBeUndefined()
   })
 
   test('changes', () => {
-    const { ws, trace, events } = run('changes', each('edited truncate taken linked moved unlink unlinkat', 'text'))
+    const { ws, trace, events } = run(
+      'changes',
+      each('edited chmod fchmodat truncate taken linked moved unlink unlinkat', 'text'),
+    )
     expect(events).toEqual({
-      ...each('creat fopen truncate mkfifo symlink symlinkat link linkat', 'written'),
+      ...each('creat fopen chmod fchmodat truncate mkfifoat mkfifo symlink symlinkat link linkat', 'written'),
       ...each('mkstemp mkstemps.c mkostemp mkostemps.c', 'written'),
       ...each('mkdir mkdirat', 'directoryMade deleted'),
       ...each('rename renameat renameat2', 'movedIn deleted'),
@@ -164,7 +178,7 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
     const reasons = trace.records.filter((it) => it.startsWith('U')).map((it) => it.slice(2))
     expect(reasons).toEqual(
       expect.arrayContaining([
-        ...words('glob wordexp ftw nftw fts_open scandirat getaddrinfo gethostbyname fexecve').map(
+        ...words('glob wordexp ftw nftw fts_open scandirat getaddrinfo gethostbyname fexecve ptrace').map(
           (it) => `called ${it}`,
         ),
         'opened a socket',
@@ -175,6 +189,39 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
       ]),
     )
     expect(trace.gap).toBe('it called glob')
+  })
+
+  describe.runIf(process.arch === 'x64')('calls that go round the C library', () => {
+    test('are recorded in every thread and process, and so is what the loader looks for', () => {
+      const { trace, events } = run('direct', each('read openat2 stat dir/file', ''), {
+        'loaded.so': tools.path('empty.so'),
+      })
+      expect(events).toEqual({
+        ...each('read openat2 loaded.so', 'content'),
+        ...each('missing in-thread in-child', 'absent'),
+        stat: 'size',
+        dir: 'fileType listing',
+        draft: 'written deleted',
+        final: 'movedIn',
+        symlink: 'written',
+        made: 'directoryMade',
+      })
+      expect([[...trace.soughtLibraries], trace.gap]).toEqual([['libnowhere.so'], undefined])
+    })
+
+    test('work whatever the program does with its signals', () => {
+      const { trace, events } = run('signals', {})
+      expect([events, trace.gap]).toEqual([each('blocked in-handler handled ignored', 'absent'), undefined])
+    })
+
+    test('leave a gap where they can no longer be diverted', () => {
+      const { trace, events } = run('own-threads', {})
+      expect([...new Set(trace.records.filter((it) => it.startsWith('U')).map((it) => it.slice(2, 26)))]).toEqual([
+        'ran code that may go rou',
+        'manages signals or threa',
+      ])
+      expect(events).toEqual({})
+    })
   })
 
   test('rustc and its linker', () => {

@@ -1,7 +1,9 @@
 /** Finds out whether an output has an absolute path baked into it. */
-import { closeSync, openSync, readSync } from 'node:fs'
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs'
+import { attempt } from '../../base/attempt'
+import { nativePath } from '../../base/bytes'
 import { once } from '../../base/memo'
-import { debugRanges, isArchive, readerOf, type Range } from './debug-ranges'
+import { debugRanges, isArchive, readerOf, sectionRanges, type Range } from './debug-ranges'
 
 const PIECE = 1 << 18
 const LONGEST_PATH = 4096
@@ -11,12 +13,14 @@ export interface Needle {
   path: string
   /** Whether a match inside debug info is ignored. */
   besidesDebugInfo: boolean
+  /** Longer paths that begin with it, and whose matches do not count. */
+  except?: string[]
 }
 
 /** The needles that the file holds. */
 export function embeddedPaths<T extends Needle>(file: string, size: number, needles: T[]): T[] {
   if (needles.length === 0) return []
-  const fd = openSync(file, 'r')
+  const fd = openSync(nativePath(file), 'r')
   try {
     const read = readerOf(fd, size)
     // Listing an archive's thousands of sections is slower than searching all of it, so it is searched first.
@@ -36,6 +40,28 @@ export function embeddedPaths<T extends Needle>(file: string, size: number, need
   }
 }
 
+/** Those of the texts that are in a section of an ELF file, or nothing if there is no such file or section. */
+export function textsInSection(file: string, section: string, texts: string[]): string[] | undefined {
+  return attempt(() => {
+    const fd = openSync(nativePath(file), 'r')
+    try {
+      const ranges = sectionRanges(readerOf(fd, fstatSync(fd).size), [section]) ?? []
+      const needles = texts.map((path) => ({ path, besidesDebugInfo: false }))
+      return ranges.length > 0 ? search(fd, ranges, needles).map(({ path }) => path) : undefined
+    } finally {
+      closeSync(fd)
+    }
+  })
+}
+
+/** A match that begins in the overlap with the next piece is left to that piece, where its end can be seen. */
+function holds(piece: Buffer, { path, except = [] }: Needle): boolean {
+  const longer = except.map((it) => Buffer.from(it))
+  for (let at = piece.indexOf(path); at >= 0 && at < PIECE; at = piece.indexOf(path, at + 1))
+    if (!longer.some((it) => it.equals(piece.subarray(at, at + it.length)))) return true
+  return false
+}
+
 function search<T extends Needle>(fd: number, ranges: Range[], needles: T[]): T[] {
   const buffer = shared()
   // Most needles share a prefix, such as the home directory, so one search for that rules them all out.
@@ -44,7 +70,7 @@ function search<T extends Needle>(fd: number, ranges: Range[], needles: T[]): T[
   for (const [from, end] of ranges) {
     for (let at = from; at < end && missing.length > 0; at += PIECE) {
       const piece = buffer.subarray(0, readSync(fd, buffer, 0, Math.min(buffer.length, end - at), at))
-      if (piece.includes(start)) missing = missing.filter(({ path }) => !piece.includes(path))
+      if (piece.includes(start)) missing = missing.filter((needle) => !holds(piece, needle))
     }
   }
   return needles.filter((needle) => !missing.includes(needle))

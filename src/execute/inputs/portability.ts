@@ -1,6 +1,6 @@
 /** Decides when a result that was made in one place would be wrong in another. */
-import { isAbsolute } from 'node:path'
-import { isSystemPath, isWithin } from '../../files/paths'
+import { dirname, isAbsolute } from 'node:path'
+import { ancestors, isSystemPath, isWithin } from '../../files/paths'
 import type { Env } from '../../os/operating-system'
 import type { PackageInfo, Unit } from '../../unit/unit'
 import { concealed, type Declared } from '../../workcache/inputs'
@@ -41,11 +41,28 @@ export function isForeign(roots: Roots, path: string): boolean {
   return isAbsolute(roots.name(path)) && !isSystemPath(path)
 }
 
+/**
+ * The text with which any path above a checkout begins: its first two folders, or if it lies directly in a top folder, that
+ * with a slash. Work may have found such a path from the checkout's own, and would find another elsewhere.
+ */
+export function startOfPathsAbove({ dirs: { root = '/' } }: Roots): string | undefined {
+  const [, first, second] = ancestors(dirname(root)).reverse()
+  return second ?? (first && `${first}/`)
+}
+
+/** Whether text names a path above the checkout that is in none of the roots. */
+export function namesPathAbove(text: string, roots: Roots): boolean {
+  const start = startOfPathsAbove(roots)
+  return start !== undefined && roots.encode(text).includes(start)
+}
+
 interface Search {
   /** The roots to look for. */
   suspects: string[]
   /** The suspects that count even in debug info. */
   strict?: string[]
+  /** Whether a path above the checkout counts as the `root`'s. */
+  above?: boolean
   /** A further string to look for, which is not a root. */
   other?: string
 }
@@ -57,11 +74,15 @@ export function dependOnEmbeddedPaths(
   file: { path: string; size: number },
   search: Search,
 ): boolean {
-  const { suspects, strict = [], other } = search
+  const { suspects, strict = [], above, other } = search
   const needles: (Needle & { root?: string })[] = suspects.flatMap((root) => {
     const path = roots.dirs[root]
     return path ? [{ root, path, besidesDebugInfo: !strict.includes(root) }] : []
   })
+  const start = above ? startOfPathsAbove(roots) : undefined
+  const except = Object.values(roots.dirs)
+  if (start !== undefined)
+    needles.push({ root: 'root', path: start, except, besidesDebugInfo: !strict.includes('root') })
   const embedded = embeddedPaths(
     file.path,
     file.size,

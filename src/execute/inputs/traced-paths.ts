@@ -3,40 +3,17 @@ import type { Stats } from 'node:fs'
 import { basename, delimiter, dirname, isAbsolute, join, normalize } from 'node:path'
 import { remembered } from '../../base/memo'
 import { ancestors, isSystemPath, isWithin, parentOf } from '../../files/paths'
-import { lstatOf, realpathOf, statOf } from '../../files/status'
+import { isRunnable, lstatOf, realpathOf, statOf } from '../../files/status'
 import { findProgram } from '../../inputs/lookup'
 import type { Reader } from '../../inputs/reader'
-import {
-  CHANGES,
-  isByToolchain,
-  isChange,
-  isGarbled,
-  NOT_UTF8,
-  type Access,
-  type Trace,
-} from '../../toolchain/trace-log'
-import type { Unit } from '../../unit/unit'
-import type { Recorder } from '../../workcache/recorder'
-import type { Roots } from '../../workcache/roots'
-import type { BuildContext } from '../artifacts'
+import { os } from '../../os'
+import { isByToolchain, type Access, type Trace } from '../../toolchain/trace-log'
+import { isBuiltIntoClang } from './exemptions'
 import { dependOnEmbeddedPaths, isForeign } from './portability'
-import { Places, type Place } from './traced-places'
-import { bulkReaderIn, variablesRead } from './traced-variables'
-
-export interface TracedWork {
-  build: BuildContext
-  unit: Unit
-  roots: Roots
-  recorder: Recorder
-  /** The variables that the work's key or dep-info already covers. */
-  accounted: Set<string>
-  /** Where the work writes its outputs, if that is not in the cache's scratch space. */
-  ownDir?: string
-  /** A tree of links that stands for the root of the file system. */
-  mirror?: string
-  /** Whether a file that the work only called `stat` on counts by its content, since the work may compare datestamps. */
-  mayCompareDates?: boolean
-}
+import { TracedChanges } from './traced-changes'
+import { Places } from './traced-places'
+import { TracedVariables } from './traced-variables'
+import type { TracedWork } from './traced-work'
 
 export interface Observation {
   /** Why not everything was seen, as words that can follow "because". */
@@ -49,8 +26,10 @@ export interface Observation {
   variables: string[]
 }
 
-const GIT_INDEX = /\/\.git\/(.*\/)?index$/
+/** The loader's index of the system's libraries. */
+const LIBRARY_INDEX = '/etc/ld.so.cache'
 const LARGEST_SETTINGS_FILE = 1 << 20
+const MOST_SETTINGS_FILES = 10_000
 
 export function recordTrace(work: TracedWork, trace: Trace): Observation {
   return new TraceRecorder(work, trace).record()
@@ -59,9 +38,11 @@ export function recordTrace(work: TracedWork, trace: Trace): Observation {
 class TraceRecorder {
   private readonly places: Places
   private readonly bystander: Reader
-  private readonly written = new Set<string>()
+  private readonly changes: TracedChanges
   /** The accesses that have been recorded, to skip repeats. Most of a linker's reduce to the same few paths. */
   private readonly looks = new Set<string>()
+  /** The project's files that the work read, and from which it may have taken paths. */
+  private readonly settingsFiles: { path: string; size: number }[] = []
   private readonly realDirs = new Map<string, string | undefined>()
   private readonly programs = new Map<string, string | undefined>()
   private readonly variables: string[]
@@ -71,7 +52,10 @@ class TraceRecorder {
   private readonly realDir: string
   /** The directories above the package, each with a slash at its end. */
   private readonly above: string[]
-  private readonly comparesDates: boolean
+  private readonly bulkReader: string | undefined
+  /** Whether the work's own code searched `PATH`, rather than the C library for it. */
+  private readonly searchesItself: boolean
+  private writtenDirs: Set<string> | undefined
   private gap: string | undefined
 
   constructor(
@@ -82,15 +66,28 @@ class TraceRecorder {
     this.gap = trace.gap
     this.bystander = build.session.reader.bystander()
     this.places = new Places(build, roots, ownDir)
+    this.changes = new TracedChanges(work, trace, this.places)
     this.realDir = realpathOf(unit.pkg.dir)
     this.above = ancestors(dirname(unit.pkg.anchor)).map((dir) => join(dir, '/'))
-    this.variables = variablesRead(trace, (name) => (accounted.has(name) ? undefined : { value: this.valueOf(name) }))
+    const variables = new TracedVariables(trace, work.ownCode, (program) => this.places.isHomeMade(program))
+    this.variables = variables.inputs((name) => (accounted.has(name) ? undefined : { value: this.valueOf(name) }))
+    this.bulkReader = variables.bulkReader
+    this.searchesItself = trace.variables.some(({ name, actor }) => name === 'PATH' && actor === 'ownCode')
     this.searchPath = (this.valueOf('PATH') ?? '').split(delimiter).filter(isAbsolute).map(withoutEndSlash)
+    this.toolDirs = this.findToolDirs().filter((dir) => isAbsolute(dir) && !isWithin(unit.pkg.anchor, dir))
+  }
+
+  /** The values of variables, and the prefixes of the programs that a variable, `PATH` or the linker's flag led to. */
+  private findToolDirs(): string[] {
     const values = this.variables.flatMap((name) => this.valueOf(name)?.split(delimiter) ?? [])
-    const prefixes = [...trace.programs].map((program) => dirname(dirname(program)))
-    this.toolDirs = [...values, ...prefixes].filter((dir) => isAbsolute(dir) && !isWithin(unit.pkg.anchor, dir))
-    // git calls a file unchanged when its datestamps are those in the index, without reading it.
-    this.comparesDates = work.mayCompareDates === true || [...trace.paths.keys()].some((path) => GIT_INDEX.test(path))
+    const named = [...this.trace.paths]
+      .filter(
+        ([path, { events }]) =>
+          events.has('content') && (values.includes(path) || this.searchPath.includes(parentOf(path))),
+      )
+      .flatMap(([path]) => [path, realpathOf(path)])
+    const linkers = [...this.trace.programs].filter((path) => this.trace.paths.get(path)?.actors.has('toolchain'))
+    return [...values, ...[...named, ...linkers].map((program) => dirname(dirname(program)))]
   }
 
   record(): Observation {
@@ -99,27 +96,52 @@ class TraceRecorder {
       const path = this.respelled(traced)
       return { path, access, place: this.places.of(path, access) }
     })
-    const changes = accesses.filter(({ path, access, place }) => place !== 'covered' && this.hasChanged(path, access))
-    for (const { path, access, place } of changes) this.recordChange(path, access, place)
-    const usedToolState = this.gap !== this.trace.gap
-    const changed = new Set(changes.map(({ path }) => path))
+    this.changes.record(accesses)
+    const { changed, written, toolStateGap } = this.changes
+    const usedToolState = toolStateGap !== undefined
+    this.gap ??= toolStateGap
     for (const { path, access, place } of accesses) {
-      if (isGarbled(path)) {
-        const isOwnTemporary = place === 'temporary' && ancestors(path).some((at) => changed.has(at))
-        if (!isOwnTemporary) this.gap ??= NOT_UTF8
-        continue
-      }
       if (place === 'covered' || (place === 'toolState' && usedToolState)) continue
-      if (place === 'kernel') this.gap ??= `it read ${path}`
+      if (place === 'kernel') this.recordKernelFile(path, access)
       else if (place === 'own' || changed.has(path)) this.followOwnLink(path, access)
       else if (place === 'scriptOutput' && this.isAccountedOutput(path)) continue
-      else if (!this.wasMovedOrRemoved(path, access, place, changed)) this.recordLook(path, access)
+      else if (!this.changes.wasMovedOrRemoved(path, access, place)) this.recordLook(path, access)
     }
+    this.recordSoughtLibraries()
+    this.searchSettingsFiles()
     for (const name of this.variables) {
       recorder.env(name)
       if (this.valueOf(name)?.includes(unit.pkg.anchor)) recorder.dependOnPathOf('root')
     }
-    return { gap: this.gap, bulkReader: bulkReaderIn(this.trace), written: this.written, variables: this.variables }
+    return { gap: this.gap, bulkReader: this.bulkReader, written, variables: this.variables }
+  }
+
+  /** A file that holds this checkout's absolute path would point here from any other checkout too. */
+  private searchSettingsFiles(): void {
+    const { recorder, roots } = this.work
+    // Reading very many files a second time would cost more than sharing the result saves.
+    if (this.settingsFiles.length > MOST_SETTINGS_FILES) return recorder.dependOnPathOf('root')
+    for (const file of this.settingsFiles)
+      dependOnEmbeddedPaths(recorder, roots, file, { suspects: ['root'], strict: ['root'] })
+  }
+
+  /** Only whether such a file is there can be checked later. */
+  private recordKernelFile(path: string, { events }: Access): void {
+    const isProbe = [...events.keys()].every((event) => event === 'absent' || event === 'fileType' || event === 'size')
+    if (isProbe && !/^\/proc\/(self|thread-self|\d+)\//.test(path)) this.work.recorder.path('mode', path)
+    else this.gap ??= `it read ${path}`
+  }
+
+  /** The loader skips a directory that was missing when it started, and consults an index of the system's libraries. */
+  private recordSoughtLibraries(): void {
+    const { soughtLibraries, paths } = this.trace
+    if (soughtLibraries.size === 0) return
+    const dirs = this.valueOf(os.libraryPath.variable)?.split(delimiter).filter(isAbsolute) ?? []
+    const found = new Set([...paths].filter(([, { events }]) => events.has('content')).map(([path]) => basename(path)))
+    for (const name of soughtLibraries) {
+      for (const dir of dirs) this.work.recorder.path('fileType', join(dir, name))
+      if (!found.has(name)) this.work.recorder.content(LIBRARY_INDEX)
+    }
   }
 
   private valueOf(name: string): string | undefined {
@@ -135,56 +157,11 @@ class TraceRecorder {
     return isWithin(path, this.realDir) ? unit.pkg.dir + path.slice(this.realDir.length) : path
   }
 
-  /** A file that was opened for writing and then left as it was, as a lock file is, has only been read. */
-  private hasChanged(path: string, { events }: Access): boolean {
-    if (!CHANGES.some((event) => events.has(event))) return false
-    const onlyOpened = events.has('content') && CHANGES.every((event) => event === 'written' || !events.has(event))
-    const stats = onlyOpened && [...events.keys()][0] !== 'written' ? lstatOf(path) : undefined
-    return stats === undefined || stats.ctimeMs > this.work.recorder.startedAt - 1000
-  }
-
-  /** Records a write outside the work's own directory. The result is valid only while that path stays as it was left. */
-  private recordChange(path: string, { events, actors }: Access, place: Place): void {
-    const { build, unit, recorder, roots } = this.work
-    if (place === 'own' || place === 'temporary' || place === 'kernel') return
-    if (place === 'toolState' && !actors.has('ownCode')) {
-      this.gap ??= `a program that it started keeps state in ${parentOf(path)}`
-      return
-    }
-    this.written.add(path)
-    const order = [...events.keys()].filter((event) => event === 'content' || isChange(event))
-    const stats = lstatOf(path)
-    const isLog = order.every((event) => event === 'appended')
-    if (isLog ? !this.places.isInProject(path) : !stats && order[0] !== 'deleted') return
-    if (isForeign(roots, path)) recorder.dependOnPathOf('root')
-    if (isLog || (stats?.isDirectory() && !events.has('movedIn'))) recorder.path('fileType', path, true)
-    else if (stats?.isDirectory()) recorder.tree(path, undefined, () => true)
-    else recorder.content(path, true)
-    // The work read the file and then changed it. What it read is lost, so the result can serve only this checkout.
-    if (order[0] !== 'content' || GIT_INDEX.test(path)) return
-    build.checkoutState.bind(unit, recorder)
-    recorder.unstable ||= actors.has('toolchain') && actors.size > 1
-  }
-
-  /** Whether the work moved or removed a directory above `path`. If it read the file before that, the result is not stored. */
-  private wasMovedOrRemoved(path: string, { events }: Access, place: Place, changed: Set<string>): boolean {
-    if (changed.size === 0) return false
-    const moves = ancestors(path)
-      .filter((dir) => changed.has(dir))
-      .flatMap((dir) => {
-        const own = this.trace.paths.get(dir)?.events
-        return [own?.get('movedIn'), own?.get('deleted')].filter((at) => at !== undefined)
-      })
-    const readAt = events.get('content') ?? Infinity
-    this.work.recorder.unstable ||= place !== 'temporary' && moves.some((movedAt) => readAt < movedAt)
-    return moves.length > 0
-  }
-
   /** The work's own files are no inputs, but one may be a link to a file that is. */
   private followOwnLink(path: string, access: Access): void {
     if (!access.events.has('content') && !access.events.has('listing')) return
     const real = this.respelled(realpathOf(path))
-    const place = real === path || this.written.has(real) ? 'own' : this.places.of(real, access)
+    const place = real === path || this.changes.written.has(real) ? 'own' : this.places.of(real, access)
     const looks = new Map([...access.events].filter(([event]) => event === 'content' || event === 'listing'))
     if (place === 'ordinary' || place === 'toolState')
       this.recordLook(real, { ...access, spellings: new Set([real]), events: looks })
@@ -205,7 +182,9 @@ class TraceRecorder {
     for (const named of spellings) {
       if (this.looks.has(`${manner} ${named}`)) continue
       this.looks.add(`${manner} ${named}`)
-      const seen = lstatOf(named)
+      // Most reads are of plain files, and recording one takes its status anyway.
+      const isOnlyRead = access.events.size === 1 && access.events.has('content')
+      const seen = (isOnlyRead && recorder.content(named)) || lstatOf(named)
       // The path has been removed, created or replaced since the work looked at it.
       if (seen ? !seen.isDirectory() && seen.ctimeMs > recorder.startedAt : !access.events.has('absent'))
         recorder.overtaken()
@@ -216,10 +195,15 @@ class TraceRecorder {
 
   private recordEvents(path: string, access: Access, own: Stats | undefined): void {
     const { events } = access
-    const { recorder, unit, roots } = this.work
+    const { recorder, unit } = this.work
     const isLink = own?.isSymbolicLink()
     const stats = isLink ? statOf(path) : own
     const byToolchain = isByToolchain(access)
+    // Work that has a file's status may go by its mode, or compare its datestamps as make and git do. The system's files and a
+    // fetched package's are put in place once, so their size stands for that.
+    const mayVary = !byToolchain && !isSystemPath(path) && (unit.pkg.local || !isWithin(path, unit.pkg.anchor))
+    const mayUseMode = events.has('size') || events.has('fileType') || isRunnable(stats)
+    if (stats?.isFile() && mayVary && mayUseMode) recorder.path('mode', path)
     if (isLink && events.has('link')) recorder.path('link', path)
     if (events.has('realpath') && !byToolchain && realpathOf(path) !== normalize(path)) recorder.path('realpath', path)
     if (stats?.isDirectory()) {
@@ -228,28 +212,25 @@ class TraceRecorder {
       else if (!byToolchain || !isSystemPath(path)) recorder.path('fileType', path)
     } else if (stats && !stats.isFile()) {
       if (events.has('content')) this.gap ??= `it read ${path}, which is no regular file`
-    } else if (
-      stats &&
-      (events.has('content') || (events.has('size') && this.comparesDates && this.places.isInProject(path)))
-    ) {
+      else recorder.path('mode', path)
+    } else if (stats && (events.has('content') || (events.has('size') && mayVary))) {
       recorder.content(path)
-      // A settings file may hold this checkout's absolute path, and would then point here from any other checkout too.
       const mayGivePaths =
         unit.pkg.local && !byToolchain && events.has('content') && stats.size <= LARGEST_SETTINGS_FILE
-      if (mayGivePaths && this.places.isInProject(path))
-        dependOnEmbeddedPaths(recorder, roots, { path, size: stats.size }, { suspects: ['root'], strict: ['root'] })
+      if (mayGivePaths && this.places.isInProject(path)) this.settingsFiles.push({ path, size: stats.size })
     } else if (stats && events.has('size')) recorder.path('size', path)
     else recorder.path('fileType', path)
   }
 
   private wroteIn(dir: string): boolean {
-    return [...this.written].some((path) => parentOf(path) === normalize(dir))
+    this.writtenDirs ??= new Set([...this.changes.changed].map(parentOf))
+    return this.writtenDirs.has(normalize(dir))
   }
 
   /** Records a lookup on `PATH` by the program that the name resolves to. Returns false if the path must be recorded too. */
   private recordProgram(path: string): boolean {
     if (!this.searchPath.includes(parentOf(path)) || this.places.isInProject(path)) return false
-    this.work.recorder.program(basename(path))
+    this.work.recorder.program(basename(path), this.searchesItself)
     if (!lstatOf(path)) return true
     const found = remembered(this.programs, basename(path), () =>
       findProgram(this.work.build.session.reader, this.searchPath, basename(path)),
@@ -272,7 +253,9 @@ class TraceRecorder {
 
   private limitToPlace(path: string, access: Access): void {
     const { recorder, roots, unit } = this.work
-    if (!isForeign(roots, path)) return
+    if (!isForeign(roots, path) || isBuiltIntoClang(path, access.actors)) return
+    // rustc and the linker take their paths from flags or have them built in. Only a file may have been reached through a link.
+    if (isByToolchain(access) && !statOf(path)?.isFile()) return
     recorder.machineOnly = true
     const mayBeFoundUpward = this.trace.paths.has(join(unit.pkg.dir, basename(path)))
     const isToolSetting =

@@ -1,13 +1,14 @@
 /** Tells what kind of place a traced path is in, which decides what an access to it means. */
 import { tmpdir } from 'node:os'
-import { basename, dirname } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { ancestors, isWithin } from '../../files/paths'
 import { homeDir } from '../../inputs/lookup'
 import { isByToolchain, type Access } from '../../toolchain/trace-log'
 import type { Roots } from '../../workcache/roots'
-import { CACHE_DIRS } from '../../workcache/settings'
+import { Bucket, CACHE_DIRS } from '../../workcache/settings'
 import { DOT_RUST, SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
 import type { BuildContext } from '../artifacts'
+import { isExemptPath } from './exemptions'
 
 /**
  * `covered`: the key already accounts for the path, or it cannot affect a result. `kernel`: a file in `/proc` or `/sys`.
@@ -16,9 +17,8 @@ import type { BuildContext } from '../artifacts'
  */
 export type Place = 'covered' | 'kernel' | 'own' | 'scriptOutput' | 'temporary' | 'toolState' | 'ordinary'
 
-/** Devices, and the kernel's files on resource limits and the process itself. Reading these affects no result. */
-export const HARMLESS =
-  /^\/(dev(\/|$)|proc\/(self|thread-self|\d+|stat|meminfo|loadavg|mounts|filesystems|sys\/(vm|crypto))(\/|$)|sys\/(fs\/(cgroup|selinux)|devices\/system\/(cpu|node)|kernel\/mm)(\/|$))/
+/** The folders of the cache that hold the dependencies which are in a key, and the outputs and state of the run itself. */
+const BUILD_FILES = [Bucket.Scratch, Bucket.Stable, CACHE_DIRS.incremental]
 
 export class Places {
   private readonly alwaysThere: Set<string>
@@ -29,7 +29,7 @@ export class Places {
 
   constructor(
     private readonly build: BuildContext,
-    roots: Roots,
+    private readonly roots: Roots,
     /** A script's `OUT_DIR`, or the directory that holds it and its private parents. */
     private readonly ownDir: string | undefined,
   ) {
@@ -40,7 +40,7 @@ export class Places {
     this.toolCaches = [build.cargoHome, reader.env('XDG_CACHE_HOME') ?? '', reader.env('CCACHE_DIR') ?? ''].filter(
       Boolean,
     )
-    this.temporary = [reader.env('TMPDIR') ?? tmpdir(), '/tmp', '/var/tmp'].filter(Boolean)
+    this.temporary = [reader.env('TMPDIR') ?? tmpdir(), '/tmp', '/var/tmp', '/dev/shm'].filter(Boolean)
     this.named = [
       build.checkout,
       ...Object.entries(roots.dirs).flatMap(([name, dir]) => (/^(cargo|sysroot)$/.test(name) ? [] : dir)),
@@ -58,20 +58,20 @@ export class Places {
   of(path: string, access: Access): Place {
     const { cache } = this.build.session
     const byToolchain = isByToolchain(access)
-    if (HARMLESS.test(path)) return 'covered'
-    if (/^\/(proc|sys)\//.test(path)) return byToolchain || !access.events.has('content') ? 'covered' : 'kernel'
+    if (isExemptPath(path, access.actors)) return 'covered'
+    if (/^\/(proc|sys)\//.test(path)) return 'kernel'
     if (this.ownDir !== undefined && isWithin(path, this.ownDir)) return 'own'
     if (this.alwaysThere.has(path) && !access.events.has('listing')) return 'covered'
-    if (byToolchain && (this.isCompiler(path) || isLabel(path))) return 'covered'
+    if (byToolchain && (this.isCompiler(path) || isLabel(path, this.roots.path('@root')))) return 'covered'
     if (this.build.outDirs.files.has(path)) return 'scriptOutput'
     if (isWithin(path, cache.dir)) {
       if (isWithin(path, `${cache.dir}/${CACHE_DIRS.out}`)) return 'scriptOutput'
-      const isInput =
-        isWithin(path, `${cache.dir}/${CACHE_DIRS.sources}`) || isWithin(path, this.build.checkoutState.dir)
-      return isInput ? 'ordinary' : 'covered'
+      const isCheckouts = isWithin(path, this.build.checkoutState.dir)
+      return !isCheckouts && BUILD_FILES.some((dir) => isWithin(path, `${cache.dir}/${dir}`)) ? 'covered' : 'ordinary'
     }
     // No listing shows `.rust`, which appears during a first build. git looks at it only to learn that it is ignored.
-    if (basename(path) === DOT_RUST || path.endsWith(`/${DOT_RUST}/.gitignore`)) return 'covered'
+    const isDotRust = basename(path) === DOT_RUST || path.endsWith(`/${DOT_RUST}/.gitignore`)
+    if (isDotRust && this.isInProject(path)) return 'covered'
     if (this.named.some((dir) => isWithin(path, dir))) return 'ordinary'
     if (this.isToolState(path)) return 'toolState'
     return this.isTemporary(path) ? 'temporary' : 'ordinary'
@@ -80,6 +80,11 @@ export class Places {
   /** Whether a path is in the checkout, or in the package that the work is for. */
   isInProject(path: string): boolean {
     return [this.build.projectDir, ...this.named].some((dir) => isWithin(path, dir))
+  }
+
+  /** Whether a program is the project's, or was made by a build. */
+  isHomeMade(program: string): boolean {
+    return this.isInProject(program) && !isWithin(program, this.build.toolchain.sysroot)
   }
 
   private isCompiler(path: string): boolean {
@@ -105,9 +110,9 @@ export class Places {
 }
 
 /** Whether a path is a remapped source name, which rustc tries to open in order to quote another crate in a diagnostic. */
-export function isLabel(path: string): boolean {
+export function isLabel(path: string, cwd: string): boolean {
   return (
     /^\/(rustc(-dev)?\/[0-9a-f]+|rust\/deps)\//.test(path) ||
-    [SOURCE_LINKS, TARGET_SOURCE_LINKS].some((dir) => path.includes(`/${dir}/`))
+    [SOURCE_LINKS, TARGET_SOURCE_LINKS].some((dir) => isWithin(path, join(cwd, dir)))
   )
 }

@@ -1,47 +1,50 @@
 /** Decides which of the variables that traced work read are inputs of it. */
 import { basename } from 'node:path'
-import type { Actor, Trace } from '../../toolchain/trace-log'
+import { os } from '../../os'
+import type { Trace, VariableRead } from '../../toolchain/trace-log'
+import { isExemptVariable, namesBuildTool, type OwnCode, type VariableReader } from './exemptions'
 
-/** Never inputs: the jobserver's, the terminal's, and the paths that tpkg sets. `PATH` counts by the programs found on it. */
-const NEVER =
-  /^(PATH|(CARGO_)?MAKEFLAGS|MFLAGS|MAKELEVEL|NUM_JOBS|TERM\w*|COLUMNS|LINES|COLORTERM|NO_COLOR|CLICOLOR(_FORCE)?|TMPDIR|TE?MP|RUST_(LIB_)?BACKTRACE|RUST_MIN_STACK|OUT_DIR|CARGO|RUSTC|RUSTDOC|RUSTUP_TOOLCHAIN|TPKG_\w+)$/
+export class TracedVariables {
+  /** A program that may have read any variable without being seen to, as a shell or an interpreter does. */
+  readonly bulkReader: string | undefined
+  /** The file names of the build tools that ran. */
+  private readonly tools: Set<string>
 
-/** Programs read these to word their messages, or to find a nicer name for the directory that they are in. */
-const FOR_MESSAGES = /^((OLD)?PWD|LANG|LANGUAGE|LC_\w+|GCC_COLORS|GCC_URLS|PAGER|GIT_PAGER)$/
+  constructor(
+    private readonly trace: Trace,
+    private readonly ownCode: OwnCode,
+    /** Whether a program is the project's or was made by a build, so that its name says nothing. */
+    isHomeMade: (program: string) => boolean,
+  ) {
+    const others = new Set([...trace.programs].filter(isHomeMade).map((path) => basename(path)))
+    const names = [...trace.programs].map((path) => basename(path))
+    this.tools = new Set(names.filter((name) => namesBuildTool(name) && !others.has(name)))
+    this.bulkReader = [...trace.bulkReaders].find((path) => !this.tools.has(basename(path)))
+  }
 
-/** rustc and the linker read these, but write the same files whatever they hold. */
-const IDLE_IN_TOOLCHAIN = /^(CI|HOME|RUSTC_LOG_\w+|RUSTC_GRAPHVIZ_FONT|MALLOC_CONF|VCINSTALLDIR)$/
+  counts(read: VariableRead): boolean {
+    return !isExemptVariable(read.name, this.readerOf(read))
+  }
 
-/** Programs that take their whole environment only to pass it to children. They read single variables, which the tracer sees. */
-const ONLY_PASS_VARIABLES_ON =
-  /(^|-)(gcc|g\+\+|cc|c\+\+|cc1\w*|collect2|lto1|lto-wrapper|clang(\+\+)?|as|ar|ranlib|nm|strip|objcopy|ld(\.\w+)?|lld|git|pkgconf|pkg-config|protoc|rustfmt|rustup)(-[\d.]+)?$/
+  /** The names that are inputs. `inherited` gives the value that the work started with, or nothing if its key has that. */
+  inputs(inherited: (name: string) => { value: string | undefined } | undefined): string[] {
+    const libraryPath = os.libraryPath.variable
+    const counted = this.trace.variables.filter((read) => {
+      const given = this.counts(read) ? inherited(read.name) : undefined
+      // tpkg puts its own directories before those in the library path. Any other value that differs from the inherited one
+      // was set by a parent, whose own reads are in the trace too.
+      return given && (given.value === read.value || (read.name === libraryPath && read.actor !== 'toolchain'))
+    })
+    // The loader has read its variable before the tracer starts.
+    const forLoader = this.trace.soughtLibraries.size > 0 ? [libraryPath] : []
+    return [...new Set([...counted.map(({ name }) => name), ...forLoader])]
+  }
 
-/** The variables that are inputs. `inherited` gives the value that the work started with, or nothing if its key has that. */
-export function variablesRead(
-  trace: Trace,
-  inherited: (name: string) => { value: string | undefined } | undefined,
-): string[] {
-  // A value that differs from the inherited one was set by a parent, whose own reads are in the trace too.
-  const counted = trace.variables.filter(({ name, value, actor }) => {
-    const given = counts(name, actor) ? inherited(name) : undefined
-    return given !== undefined && given.value === value
-  })
-  return [...new Set(counted.map(({ name }) => name))]
+  private readerOf({ actor, program }: VariableRead): VariableReader {
+    if (actor !== 'child') return actor === 'ownCode' ? this.ownCode : actor
+    return this.tools.has(program) ? 'buildTool' : this.bulkReader === undefined ? 'child' : 'shellChild'
+  }
 }
-
-export function counts(name: string, actor: Actor): boolean {
-  if (NEVER.test(name)) return false
-  if (actor === 'ownCode') return true
-  return !FOR_MESSAGES.test(name) && !(actor === 'toolchain' && IDLE_IN_TOOLCHAIN.test(name))
-}
-
-/** A program that may have read any variable without being seen to, as a shell or an interpreter does. */
-export function bulkReaderIn({ bulkReaders }: Trace): string | undefined {
-  return [...bulkReaders].find((program) => !ONLY_PASS_VARIABLES_ON.test(basename(program)))
-}
-
-/** The symbol of `std::env::vars`, in either mangling. The linker keeps it only in a program that calls it. */
-export const ALL_VARIABLES_SYMBOL = '3std3env4vars'
 
 /** A shorter value, such as `1` or `on`, stands in most texts by chance. */
 const SHORTEST_SECRET = 4

@@ -17,6 +17,7 @@ import type { TreeFilter } from '../../workcache/tree'
 import { MANIFEST } from '../../workspace/shape'
 import type { BuildContext } from '../artifacts'
 import { searchDir, type ScriptOutput } from '../script/directives'
+import { textsInSection } from './embedded-paths'
 import type { Observation } from './traced-paths'
 
 export const SCRIPT_WATCHES = 'what a script watches'
@@ -63,17 +64,25 @@ export function coveredDirs({ depsDir, toolchain }: BuildContext): string[] {
   return [depsDir, join(toolchain.sysroot, 'lib', 'rustlib', toolchain.host)]
 }
 
-/** Starts a recording, if there is a tracer. Without one, the trace is empty and its gap says why. */
+/** A sanitizer's runtime must come before all other libraries. `has_sanitizer` in the tracer looks for the same names. */
+const SANITIZER_NAMES = ['san_init\0', 'libasan.so', 'libtsan.so', 'liblsan.so']
+
+/**
+ * Starts a recording of the compiler, or of a script's or test's program. If there is no tracer or the program would not run
+ * behind it, the trace is empty and its gap says why.
+ */
 export async function startRecording(
   build: BuildContext,
   recorder: Recorder,
-  first: 'compiler' | 'script',
+  first: 'compiler' | { program: string | undefined },
   covered = coveredDirs(build),
 ): Promise<Recording> {
-  const tracer = await build.tracer()
+  const program = first === 'compiler' ? undefined : first.program
+  const isSanitized = program !== undefined && Boolean(textsInSection(program, '.dynstr', SANITIZER_NAMES)?.length)
+  const tracer = isSanitized ? 'it has a sanitizer' : await build.tracer()
   // A change during the run is detected by ctime, which lags by a tick. A script can start that fast; rustc cannot.
-  if (first === 'script') await fileClockPast(recorder.startedAt, build.session.cache.scratch.freePath())
-  if (typeof tracer !== 'string') return tracer.record(first, covered)
+  if (first !== 'compiler') await fileClockPast(recorder.startedAt, build.session.cache.scratch.freePath())
+  if (typeof tracer !== 'string') return tracer.record(first === 'compiler' ? first : 'script', covered)
   // The key says that the work is observed and it was not, so the result must not reach machines that do observe.
   recorder.machineOnly ||= build.observing
   return { env: {}, finish: () => ({ ...parseTrace(Buffer.alloc(0)), gap: tracer }) }
@@ -83,7 +92,7 @@ export async function startRecording(
 export function whyUnobserved({ gap, bulkReader }: Observation, readsAllVariables: boolean): string | undefined {
   if (gap !== undefined) return gap
   if (bulkReader !== undefined) return `it started ${bulkReader}, which can read any variable unseen`
-  return readsAllVariables ? 'it can read every variable at once, with `env::vars`' : undefined
+  return readsAllVariables ? 'it can read every variable at once, as with `env::vars`' : undefined
 }
 
 /** Whether a script's directives show that it found something on this machine, such as a library through pkg-config. */

@@ -3,7 +3,6 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { once } from '../../base/memo'
 import type { Reader } from '../../inputs/reader'
-import type { Command } from '../../os/operating-system'
 import type { Executed } from '../../remote/grpc/engine'
 import { parseTrace, simplified } from '../../toolchain/trace-log'
 import { traceSettings } from '../../toolchain/tracer'
@@ -14,9 +13,7 @@ import type { RemoteRun } from '../rustc/prepared'
 import { firstDifference, type Difference, type WorkerRun } from './differences'
 import { markPaths, MIRROR } from './worker-script'
 
-interface SentRun extends Pick<WorkerRun, 'sent' | 'env' | 'writable'> {
-  /** The command as it would have run on this machine. */
-  command: Command
+interface SentRun extends Pick<WorkerRun, 'sent' | 'command' | 'env' | 'writable'> {
   /** The directory into which its outputs have been downloaded. */
   out: string
   mirrored: string[]
@@ -40,6 +37,7 @@ export function bringHome(
   const depInfo = parseDepInfo(depText)
 
   const { tableBytes, coveredBytes } = traceSettings('compiler')
+  if (log[tableBytes + coveredBytes - 1] !== 0) return { reason: 'the log of what it did could not be written' }
   const records = log.subarray(tableBytes + coveredBytes)
   const listed = [...sums.toString().matchAll(/^(\w{64}) [ *](.*)$/gm)]
   const digests = new Map(listed.map(([, digest = '', path = '']) => [simplified(path), digest]))

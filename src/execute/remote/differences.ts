@@ -4,11 +4,12 @@ import { isSystemPath, isWithin } from '../../files/paths'
 import { entriesOf, realpathOf, statOf } from '../../files/status'
 import { findProgram } from '../../inputs/lookup'
 import type { Reader } from '../../inputs/reader'
-import type { Env } from '../../os/operating-system'
+import type { Command, Env } from '../../os/operating-system'
 import { InputTree } from '../../remote/input-tree'
 import { CHANGES, isByToolchain, type Access, type Trace } from '../../toolchain/trace-log'
-import { HARMLESS, isLabel } from '../inputs/traced-places'
-import { bulkReaderIn, counts } from '../inputs/traced-variables'
+import { isExemptPath } from '../inputs/exemptions'
+import { isLabel } from '../inputs/traced-places'
+import { TracedVariables } from '../inputs/traced-variables'
 
 export interface WorkerRun {
   /** The trace, with paths as they were on the worker. */
@@ -16,6 +17,8 @@ export interface WorkerRun {
   /** Where the mirror was on the worker, and what it held. */
   mirror: string
   sent: InputTree
+  /** The command as it would have run on this machine, and the variables that it got on the worker. */
+  command: Command
   env: Env
   /** The digests of the worker's own files, by their paths. */
   digests: Map<string, string>
@@ -32,9 +35,6 @@ export interface Difference {
   inSystem?: boolean
 }
 
-/** Variables that say where a tool is. They are no inputs locally, but a macro that finds one unset may act differently. */
-const NAMES_TOOL = /^(CARGO|RUSTC|RUSTDOC|RUSTUP_TOOLCHAIN)$/
-
 /** The first way in which the run differs from a local one. `localValue` gives a variable's value on this machine. */
 export function firstDifference(
   run: WorkerRun,
@@ -43,12 +43,14 @@ export function firstDifference(
 ): Difference | undefined {
   const { trace, mirror, env } = run
   if (trace.gap !== undefined) return { reason: trace.gap }
-  const bulkReader = bulkReaderIn(trace)
+  const variables = new TracedVariables(trace, 'macro', (program) => isWithin(program, mirror))
+  const { bulkReader } = variables
   if (bulkReader !== undefined) return { reason: `it started ${bulkReader}, which can read any variable` }
 
+  // `CARGO` is no input on this machine, but a macro that finds it unset may act differently.
   const unset = trace.variables.filter(
-    ({ name, value, actor }) =>
-      value === undefined && (counts(name, actor) || (actor !== 'toolchain' && NAMES_TOOL.test(name))),
+    (read) =>
+      read.value === undefined && (variables.counts(read) || (read.actor !== 'toolchain' && read.name === 'CARGO')),
   )
   const lacking = [...run.variables, ...unset.map(({ name }) => name)].find(
     (name) => env[name] === undefined && localValue(name) !== undefined,
@@ -81,8 +83,8 @@ class WorkerComparison {
   }
 
   isImmaterial(path: string, access: Access): boolean {
-    if (HARMLESS.test(path) || this.run.writable.some((dir) => isWithin(path, dir))) return true
-    return isByToolchain(access) && (/^\/(proc|sys)\//.test(path) || isLabel(path))
+    if (isExemptPath(path, access.actors) || this.run.writable.some((dir) => isWithin(path, dir))) return true
+    return isByToolchain(access) && isLabel(path, this.run.command.cwd)
   }
 
   wasSent(path: string, access: Access): boolean {

@@ -54,7 +54,8 @@ export function workerScript(
     `m=$top/${MIRROR} reports=$top/${REPORTS}`,
     `mkdir -p "$reports" ${writable.map(word).join(' ')} && cd ${word(cwd)} || exit 125`,
     'printf %s "$m" >"$reports/mirror"',
-    `{ head -c ${tableBytes} /dev/zero; printf '%s/\\0' ${covered.map(word).join(' ')}; head -c ${coveredBytes} /dev/zero; } | head -c ${tableBytes + coveredBytes} >"$reports/trace"`,
+    `{ head -c ${tableBytes} /dev/zero; printf '%s/\\0' ${covered.map(word).join(' ')}; head -c ${coveredBytes} /dev/zero; } | head -c ${tableBytes + coveredBytes - 1} >"$reports/trace"`,
+    `printf '\\0' >>"$reports/trace"`,
     `env -i -- ${variables.join(' ')} LD_PRELOAD=${word(tracer)} TPKG_TRACE_LOG=${prefix}"$reports/trace" \\`,
 
     `  ${word(program)} "--remap-path-prefix=$m=/" ${args.map(argument).join(' ')} || exit`,

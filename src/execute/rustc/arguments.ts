@@ -160,9 +160,9 @@ export function libraryPathEnvironment(
   { variable, defaults } = os.libraryPath,
 ): Env {
   const inherited = session.reader.env(variable)
-  // An empty entry would mean the current directory.
+  // An empty entry would mean the current directory, and the variable has no way to name one whose path holds the delimiter.
   const all = [
-    ...dirs,
+    ...dirs.filter((dir) => !dir.includes(delimiter)),
     toolchain.env.RUSTUP_TOOLCHAIN && join(toolchain.sysroot, 'lib'),
     ...(inherited ? [inherited] : defaults(() => homeDir(session))),
   ].filter(Boolean)

@@ -8,14 +8,14 @@ import type { Command, Env } from '../../os/operating-system'
 import type { Exit } from '../../process/run'
 import type { Trace } from '../../toolchain/trace-log'
 import { isInDebugBundle } from '../../unit/file-names'
-import { isMacro, isRustLibrary, links } from '../../unit/unit'
+import { isMacro, isProgram, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
 import { allReady } from '../artifacts'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
-import { ALL_VARIABLES_SYMBOL } from '../inputs/traced-variables'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
+import { mayListVariables, namesListing } from '../inputs/variable-listing'
 import { isInstrumentedByWrapper, requireNoRemappedCoverage } from '../source-paths/full-paths'
 import { remapArguments } from '../source-paths/remap'
 import { externArguments, libraryPathEnvironment, sourceArgument, spelledAsCargo } from './arguments'
@@ -217,7 +217,7 @@ export class CompileRun {
     const accounted = new Set([...Object.keys({ ...this.prepared.env, ...view?.env }), ...read.variables])
     // A wrapper may choose its flags by a variable. One that starts rustc in a server, as sccache does, only caches.
     if (this.prepared.command.length > 1 && trace.gap === undefined) trace.variables.push(...trace.wrapperVariables)
-    const observation = recordTrace({ build, unit, roots, recorder, accounted, mirror }, trace)
+    const observation = recordTrace({ build, unit, ownCode: 'macro', roots, recorder, accounted, mirror }, trace)
     const compiled = {
       build,
       unit,
@@ -227,7 +227,7 @@ export class CompileRun {
       args,
       env: { ...this.prepared.ambient, ...this.prepared.env },
     }
-    discoverInputs(compiled, { ...read, files }, places.linkerList, observation.gap)
+    const sources = discoverInputs(compiled, { ...read, files }, places.linkerList, observation.gap)
     const unobserved = whyUnobserved(observation, inherited.readsAllVariables)
     const seen = [...read.variables, ...trace.variables.map(({ name }) => name)]
     for (const name of descriptiveInputs(unit, seen, unobserved === undefined)) recorder.env(name)
@@ -243,17 +243,24 @@ export class CompileRun {
     const suspects = exposed
       ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : links(unit) ? ['build'] : [])]
       : []
-    const other = isMacro(unit) || unit.kind === 'script' ? ALL_VARIABLES_SYMBOL : undefined
-    const embedding = made
-      .filter((name) => !isInDebugBundle(name))
-      .map((name) => join(out, name))
-      .filter((path) =>
-        dependOnEmbeddedPaths(recorder, roots, { path, size: statOf(path)?.size ?? 0 }, { suspects, other }),
-      )
+    const products = made.filter((name) => !isInDebugBundle(name)).map((name) => join(out, name))
+    const above = unit.pkg.local && (inherited.reachesMacro || read.variables.length > 0)
+    for (const path of products)
+      dependOnEmbeddedPaths(recorder, roots, { path, size: statOf(path)?.size ?? 0 }, { suspects, above })
+    const readsAllVariables = this.listsVariables(products, sources)
     await storing
     return {
       unobserved: byCargoRules ? unobserved : undefined,
-      readsAllVariables: embedding.length > 0 || undefined,
+      readsAllVariables: readsAllVariables || undefined,
     }
+  }
+
+  /** For a program that is no script, only its own sources are looked at. The rest waits until its pass is to be cached. */
+  private listsVariables(products: string[], sources: () => string[]): boolean {
+    const { build, unit } = this.prepared
+    if (!build.observing || !links(unit)) return false
+    if (!isMacro(unit) && unit.kind !== 'script') return isProgram(unit) && sources().some(namesListing)
+    const isInSources = sources().some(namesListing)
+    return products.some((path) => !path.endsWith('.rmeta') && mayListVariables(build, unit, path, isInSources))
   }
 }

@@ -15,13 +15,7 @@ export function withoutDescriptive(env: Env): Env {
 /** Those that a compile was seen to read, or all of them if one of its macros may have read them unseen. */
 export function descriptiveInputs(unit: CompileUnit, seen: string[], isObserved: boolean): string[] {
   const given = DESCRIPTIVE.filter((name) => name in unit.env)
-  const macros = dependenciesFirst<Unit>([unit], prerequisites).filter((it) => it !== unit && isMacro(it))
-  if (macros.some((macro) => !isObserved || mayBeStripped(macro))) return given
-  return given.filter((name) => seen.includes(name))
-}
-
-/** Only a macro's symbols show whether it lists all variables. */
-function mayBeStripped(macro: Unit): boolean {
-  if (macro.type !== 'compile') return true
-  return [...macro.codegen, ...macro.platform.rustflags].some((flag) => /strip(=symbols|-all)|[=,]-s\b/.test(flag))
+  const mayReadUnseen =
+    !isObserved && dependenciesFirst<Unit>([unit], prerequisites).some((it) => it !== unit && isMacro(it))
+  return mayReadUnseen ? given : given.filter((name) => seen.includes(name))
 }

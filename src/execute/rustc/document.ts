@@ -5,7 +5,7 @@ import { pool } from '../../base/pool'
 import { isTexts, listOf } from '../../base/shapes'
 import { sha256, shortHash } from '../../files/hash'
 import { makeDir } from '../../files/write'
-import { byLine, runProcess } from '../../process/run'
+import { runProcess } from '../../process/run'
 import type { CompileUnit } from '../../unit/unit'
 import type { Declared } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
@@ -21,6 +21,7 @@ import type { BuildLog } from '../report/build-log'
 import { isSummary, messageIn } from '../report/diagnostics'
 import type { Scheduler } from '../schedule/scheduler'
 import { crateEnvironment } from './arguments'
+import { compilerPrinting } from './printing'
 import { rustdocCommand } from './rustdoc'
 
 export interface DocGroup {
@@ -130,11 +131,14 @@ async function runRustdoc(
   const { code } = await runProcess(
     build.session,
     { ...command, env: { ...command.env, ...recording.env } },
-    { onStderr: byLine(onLine) },
+    compilerPrinting(onLine).listeners,
   )
   const accounted = new Set(Object.keys(crateEnvironment(unit, dependencyOutputs.own?.script)))
   const mirror = unit.rewrites && command.cwd.slice(0, -unit.pkg.anchor.length)
-  const observation = recordTrace({ build, unit, roots, recorder, accounted, mirror }, recording.finish())
+  const observation = recordTrace(
+    { build, unit, ownCode: 'macro', roots, recorder, accounted, mirror },
+    recording.finish(),
+  )
   log.stopped(asReported(unit))
   if (code !== 0) {
     const error = new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)

@@ -35,13 +35,16 @@ export function recordPath(recorder: Recorder, roots: Roots, path: string, writt
   recorder.tree(path, statOf(join(absolute, 'Cargo.toml')) ? { exclude: ['/target/'] } : undefined, written)
 }
 
-/** Records the inputs that rustc lists or the flags imply. `gap` says why the trace is incomplete; more is recorded then. */
+/**
+ * Records the inputs that rustc lists or the flags imply. `gap` says why the trace is incomplete; more is recorded then.
+ * Returns a way to get the text of the crate's sources.
+ */
 export function discoverInputs(
   compiled: Compiled,
   depInfo: DepInfo,
   linkerList: string | undefined,
   gap: string | undefined,
-): void {
+): () => string[] {
   const { build, unit, recorder, roots, env } = compiled
   const { pkg } = unit
   const absolute = (path: string): string => (isAbsolute(path) ? path : `${pkg.anchor}/${path}`)
@@ -81,13 +84,14 @@ export function discoverInputs(
     )
   }
   recordFlags(compiled)
-  if (gap === undefined) return
+  if (gap === undefined) return sources
   if (unit.clippy) {
     for (const dir of ancestors(pkg.dir).filter((it) => isWithin(it, pkg.anchor))) {
       for (const name of ['clippy.toml', '.clippy.toml']) recorder.content(join(dir, name))
     }
   }
   if (unit.emit === 'link') recordNative(compiled, sources, linkerList)
+  return sources
 }
 
 function beside(file: string, path: string): string {

@@ -7,11 +7,12 @@ import { digestFile } from '../../files/hash'
 import { statOf } from '../../files/status'
 import { requireRoom } from '../../files/write'
 import type { Command } from '../../os/operating-system'
-import { byLine, describeExit, runProcess, type Exit } from '../../process/run'
+import { describeExit, runProcess, type Exit } from '../../process/run'
 import type { CompileUnit } from '../../unit/unit'
 import { StoreMiss } from '../../workcache/store'
 import type { BuildContext, JobSlot } from '../artifacts'
 import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
+import { compilerPrinting } from './printing'
 
 const LONGEST_COMMAND = 30_000
 const UNREADABLE_CRATE = ['E0460', 'E0463', 'E0514', 'E0786']
@@ -46,15 +47,19 @@ export class RustcRun {
   /** `onArtifact` gets the name of each output as soon as it is finished. */
   async run(rustc: Command, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
     const { build, jobSlot } = this
-    const onStderr = byLine((line) => this.take(line, onArtifact))
+    const { listeners, stdout } = compilerPrinting((line) => this.take(line, onArtifact), this.unit.emit === 'pretty')
     const { env, descriptors } = jobSlot.start(reason)
-    const exit = await runProcess(build.session, { ...rustc, env: { ...rustc.env, ...env } }, { descriptors, onStderr })
+    const exit = await runProcess(
+      build.session,
+      { ...rustc, env: { ...rustc.env, ...env } },
+      { descriptors, ...listeners },
+    )
     jobSlot.stop(exit.code !== 0)
     // Yield, so that the next unit starts its process before this one's result is recorded.
     await new Promise(setImmediate)
     this.broke =
       exit.code > 1 || (exit.code === 1 && this.messages.some((it) => isSuspect(it) && !this.missingImport(it)))
-    return exit
+    return { ...exit, stdout: stdout() }
   }
 
   /** Reports the messages of a run that succeeded on the engine. */

@@ -117,8 +117,7 @@ export class ScriptInputs {
       if (this.asksToRunAlways(resolve(path), output.outDir, trace, gap === undefined)) recorder.unstable = true
       if (!isWithin(path, output.outDir)) recordPath(recorder, roots, path, wrote)
     }
-    // With a whole trace, `PATH` is already recorded by the programs found on it, which is more exact than its value.
-    for (const name of output.watchedVariables.filter((it) => it !== 'PATH' || gap !== undefined)) {
+    for (const name of output.watchedVariables) {
       recorder.env(name)
       if (build.session.reader.env(name)?.includes(anchor)) recorder.dependOnPathOf('root')
     }

@@ -74,6 +74,9 @@ export class OutDirs {
 
   /** Says that the directory now has these contents. */
   record(dir: string, contents: string): void {
+    const { reader } = this.session
+    reader.forget(dir)
+    reader.isDir(dir)
     writeIfChanged(this.session, recordOf(dir), contents)
   }
 
@@ -105,10 +108,7 @@ export class OutDirs {
   }
 
   private async fill(dir: string, stored: OutDirContents, put: Parameters<typeof restoreOutputs>[3]): Promise<void> {
-    const { session } = this
-    await restoreOutputs(session, stored, dir, put)
-    session.reader.forget(dir)
-    session.reader.isDir(dir)
+    await restoreOutputs(this.session, stored, dir, put)
     this.record(dir, stored.contents)
   }
 }

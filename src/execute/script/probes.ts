@@ -11,9 +11,10 @@ const METADATA_MAGIC = 'rust\0\0\0'
  * hold absolute paths, which would keep the package and all that depends on it off the remote cache.
  */
 export function removeProbeLeftovers({ outDir, searchPaths }: ScriptOutput): void {
+  const buffer = Buffer.allocUnsafe(4096)
   for (const { name, stats } of walk(outDir)) {
     if (!stats.isFile() || /\.(rs|[cho]|a)$/.test(name)) continue
-    const [head = ''] = chunksOf(join(outDir, name), Buffer.allocUnsafe(4096))
+    const [head = ''] = chunksOf(join(outDir, name), buffer)
     const text = head.toString()
     const isDepInfo = name.endsWith('.d') && text.replaceAll('\\ ', ' ').startsWith(outDir)
     // With a search path, a crate that the script compiled may be meant for importing.

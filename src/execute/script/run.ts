@@ -1,9 +1,9 @@
 /** One run of a script, with its `OUT_DIR` in the cache or in the checkout. */
-import { isAbsolute, join } from 'node:path'
+import { isAbsolute, join, relative } from 'node:path'
 import { outputLines, TpkgError, withFacts } from '../../base/errors'
 import { isText, isTexts, optional, shaped } from '../../base/shapes'
 import { shortHash } from '../../files/hash'
-import { isWithin } from '../../files/paths'
+import { isWithin, staysInside } from '../../files/paths'
 import { lstatOf, targetOf, walk } from '../../files/status'
 import { makeDir, randomName } from '../../files/write'
 import { describeExit, runProcess, type Exit } from '../../process/run'
@@ -14,15 +14,16 @@ import { filesOf, type Output } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { CACHE_DIRS } from '../../workcache/settings'
 import type { BuildContext, DependencyOutputs, JobserverAccess, JobSlot } from '../artifacts'
-import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
+import { dependOnEmbeddedPaths, isForeign, namesPathAbove, portableText } from '../inputs/portability'
 import { recordTrace, type Observation } from '../inputs/traced-paths'
 import { isRepeatedIn } from '../inputs/traced-variables'
 import { limitSharing, probesSystem, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { scriptWarning } from '../report/diagnostics'
 import { scriptRefusal } from '../report/script-refusals'
 import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand, writesToCheckout } from './command'
-import { directiveLines, namesPath, parseScriptOutput, type ScriptOutput } from './directives'
+import { namesPath, parseScriptOutput, searchDir, type ScriptOutput } from './directives'
 import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
+import { ScriptPrinting } from './printing'
 import { removeProbeLeftovers } from './probes'
 
 /** What is stored with a script's output files. */
@@ -139,7 +140,8 @@ export class ScriptRun {
       const { unobserved, gap, written } = await this.conclude(ended, dir)
       const outputs = await recorder.outputTree(dir)
       // An unobserved local script may have written this directory's path anywhere, so the directory must not move.
-      const pinned = this.embedsOwnPath(dir, outputs, written) || (gap !== undefined && unit.pkg.local)
+      const pinned =
+        this.embedsOwnPath(dir, outputs, written) || recorder.lacksOutputs || (gap !== undefined && unit.pkg.local)
       if (pinned) recorder.dependOnPathOf('cache')
       if (gap !== undefined && probesSystem(ended.output, outputs, roots)) build.checkoutState.bind(unit, recorder)
       // Named by its content, the directory is the same for every run, in any checkout, that writes the same files.
@@ -158,14 +160,16 @@ export class ScriptRun {
     const { build, unit, dependencyOutputs, jobSlot, roots, recorder } = this
     const command = scriptCommand(build, unit, dependencyOutputs, outDir)
     const inputs = await ScriptInputs.open(build, unit, roots, recorder, isLasting)
-    const recording = await startRecording(build, recorder, 'script')
+    const recording = await startRecording(build, recorder, { program: command.program })
     const { env, descriptors } = (this.jobserver ??= jobSlot.start(recorder.reason))
     const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
     const startedAt = Date.now()
-    const exit = await runProcess(build.session, traced, { descriptors })
+    const printed = new ScriptPrinting(unit)
+    const ending = await runProcess(build.session, traced, { descriptors, ...printed.listeners })
     const ms = Date.now() - startedAt
     if (unit.pkg.local) build.outDirs.requireUnchanged()
-    const lines = directiveLines(exit.stdout)
+    const { lines, ...excerpts } = printed.finish()
+    const exit = { ...ending, ...excerpts }
     return {
       program: command.program,
       exit,
@@ -183,8 +187,7 @@ export class ScriptRun {
     const { exit, lines, output, trace } = ended
     jobSlot.stop(exit.code !== 0)
     const accounted = new Set(Object.keys({ ...unit.env, ...dependencyVariables(dependencyOutputs) }))
-    const mayCompareDates = output.watchedPaths.length === 0 && output.watchedVariables.length === 0
-    const observation = recordTrace({ build, unit, roots, recorder, accounted, ownDir, mayCompareDates }, trace)
+    const observation = recordTrace({ build, unit, ownCode: 'script', roots, recorder, accounted, ownDir }, trace)
     if (exit.code !== 0 || output.errors.length > 0) {
       await watchAfterFailure(build, unit, recorder)
       for (const text of output.warnings) jobSlot.message(scriptWarning(unit, text))
@@ -201,6 +204,9 @@ export class ScriptRun {
     const repeats = (name: string): boolean =>
       !accounted.has(name) && isRepeatedIn(directives, build.ambient[name] ?? build.session.reader.env(name))
     recorder.machineOnly ||= [...observation.variables, ...output.watchedVariables].some(repeats)
+    const isOutside = (path: string): boolean => isForeign(roots, searchDir(path))
+    if (unit.pkg.local && (namesPathAbove(directives, roots) || output.searchPaths.some(isOutside)))
+      recorder.dependOnPathOf('root')
     // If the script repeats `PATH` in a directive, the whole value becomes an input.
     if (repeats('PATH')) recorder.env('PATH')
     return { ...observation, unobserved }
@@ -220,11 +226,18 @@ export class ScriptRun {
   private embedsOwnPath(dir: string, outputs: Output[], written: Set<string>): boolean {
     const { unit, roots, recorder } = this
     // Debug info counts for a local package: C code that names another checkout would show a debugger the wrong sources.
-    const search = { suspects: Object.keys(roots.dirs), strict: unit.pkg.local ? ['root', 'package'] : [], other: dir }
+    const { local } = unit.pkg
+    const search = {
+      suspects: Object.keys(roots.dirs),
+      strict: local ? ['root', 'package'] : [],
+      above: local,
+      other: dir,
+    }
     const embedded = [...outputs.map(({ name }) => join(dir, name)), ...written].map((path) => {
       const stats = lstatOf(path)
       const target = stats?.isSymbolicLink() ? targetOf(path) : ''
-      if (isAbsolute(target)) recorder.dependOnPathOf('root')
+      if (target !== '' && !(isWithin(path, dir) && staysInside(relative(dir, path), target)))
+        for (const root of isAbsolute(target) || !local ? ['root'] : ['root', 'build']) recorder.dependOnPathOf(root)
       return stats?.isFile()
         ? dependOnEmbeddedPaths(recorder, roots, { path, size: stats.size }, search)
         : isWithin(target, dir)
@@ -245,13 +258,13 @@ function looksAbove({ paths }: Trace, top: string, outDir: string): boolean {
   })
 }
 
-function failure(unit: ScriptUnit, { program, exit, output: { errors } }: Ended): TpkgError {
+function failure(unit: ScriptUnit, { program, exit, lines, output: { errors } }: Ended): TpkgError {
   const { pkg } = unit
   const how = exit.code === 0 ? 'reported an error' : `failed with ${describeExit(exit)}`
   const error = new TpkgError('script-failed', `the script of \`${pkg.id}\` ${pkg.version} ${how}`, {
     details: [...errors, ...section('stdout', exit.stdout), ...section('stderr', exit.stderr)],
   })
-  const refusal = exit.code === 0 ? scriptRefusal(unit, directiveLines(exit.stdout)) : undefined
+  const refusal = exit.code === 0 ? scriptRefusal(unit, lines) : undefined
   return withFacts(error, { failedScript: { ...exit, command: [program], errors }, scriptRefusal: refusal })
 }
 

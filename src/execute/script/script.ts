@@ -133,9 +133,11 @@ async function provideOutDir(
   if (cacheName === undefined) {
     const outDir = checkoutOutDir(build, unit)
     if (isLasting) return { outDir }
+    const stored = { ...outcome, contents }
+    if (outcome.from === 'run' && outDirs.addPlaced(outDir, stored)) return { outDir }
     await outcome.ready
     build.checkoutState.create()
-    await outDirs.restore(outDir, { ...outcome, contents })
+    await outDirs.restore(outDir, stored)
     return { outDir }
   }
   const dir = directories.use(cacheName)

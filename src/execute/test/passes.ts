@@ -3,7 +3,6 @@ import { hasStrayBytes } from '../../base/bytes'
 import { isText, shaped } from '../../base/shapes'
 import { sha256 } from '../../files/hash'
 import { isWithin } from '../../files/paths'
-import { statOf } from '../../files/status'
 import { os } from '../../os'
 import type { Env } from '../../os/operating-system'
 import type { CompileUnit } from '../../unit/unit'
@@ -11,11 +10,12 @@ import type { CopySource } from '../../workcache/restore'
 import { runWork, type Work } from '../../workcache/work'
 import type { Artifacts, BuildContext } from '../artifacts'
 import { readsIgnoredFile } from '../inputs/confidential'
-import { embeddedPaths } from '../inputs/embedded-paths'
-import { declaredVariables, rootsOf } from '../inputs/portability'
+import { textsInSection } from '../inputs/embedded-paths'
+import { declaredVariables, namesPathAbove, rootsOf } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
-import { ALL_VARIABLES_SYMBOL, isRepeatedIn } from '../inputs/traced-variables'
+import { isRepeatedIn } from '../inputs/traced-variables'
 import { computedInputs, startRecording } from '../inputs/unobserved'
+import { mayListVariables } from '../inputs/variable-listing'
 import { historyKeysOf } from '../schedule/turn'
 
 export interface TestRun {
@@ -24,6 +24,8 @@ export interface TestRun {
   artifacts: Artifacts
   /** The program's file, unless rustdoc makes the programs. */
   program?: CopySource
+  /** Whether its own sources, or those of the programs that are built for it, may list their variables. */
+  namesListing: boolean
   /** The arguments and variables that it is given, without the paths that differ from run to run. */
   args: string[]
   env: Record<string, string>
@@ -51,7 +53,8 @@ const REASONS = {
   notKept: 'its last run failed or was not wholly observed, or its pass was trimmed',
 }
 const ALL_VARIABLES = 'the environment'
-const START_SYMBOL = '3std2rt19lang_start_internal'
+/** A pass that printed more than this many characters is not kept. */
+const MOST_PRINTED = 16 << 20
 const isPrinted = shaped<Printed>({ stdout: isText, stderr: isText })
 
 /** Returns the stored output of an earlier pass, or else what `start` returns. */
@@ -89,38 +92,42 @@ export async function runUnlessPassed(
     isConfidential: async (inputs) => (await artifacts.isConfidential()) || readsIgnoredFile(session, roots, inputs),
   }
 
+  const listsVariables = (program: string): boolean =>
+    !isRustProgram(program) || mayListVariables(build, unit, program, run.namesListing)
   let exitCode = 0
+  let ran: Printed | undefined
   let unobserved: string | undefined
   const { value, from, reason } = await runWork(session, work, async (recorder): Promise<Printed> => {
-    const recording = await startRecording(build, recorder, 'script')
+    const recording = await startRecording(build, recorder, { program: run.program?.path })
     // A nested tpkg would answer from its cache, and the trace would not show what that answer depends on.
     const { stdout, stderr, own, ...ended } = await start({ ...recording.env, CARGO: build.ambient.CARGO })
     exitCode = ended.exitCode
     const leftChild = isStillTraced(recording.env)
     const trace = recording.finish()
     if (leftChild) trace.gap = 'it left a process running'
-    // Any Rust program that starts another looks like a bulk reader. For the project's own, the symbols say whether it is one.
+    // Any Rust program that starts another looks like a bulk reader. For the project's own, its code says whether it is one.
     for (const program of trace.bulkReaders)
-      if (isWithin(program, build.projectDir) && !mayReadAllVariables(program)) trace.bulkReaders.delete(program)
+      if (isWithin(program, build.projectDir) && !listsVariables(program)) trace.bulkReaders.delete(program)
     const accounted = new Set(Object.keys(run.env))
-    const observation = recordTrace(
-      { build, unit, roots, recorder, accounted, ownDir: own, mayCompareDates: true },
-      trace,
-    )
-    const readsAll = run.program ? mayReadAllVariables(run.program.path) : artifacts.readsAllVariables
+    const observation = recordTrace({ build, unit, ownCode: 'test', roots, recorder, accounted, ownDir: own }, trace)
+    const readsAll = run.program ? listsVariables(run.program.path) : run.namesListing
     if (readsAll || observation.bulkReader !== undefined) {
       recorder.computed(ALL_VARIABLES)
       recorder.machineOnly = true
     }
     unobserved = observation.gap ?? (recorder.unstable ? 'a file that it used changed or went while it ran' : undefined)
+    if (stdout.length + stderr.length > MOST_PRINTED) unobserved ??= 'it printed more than 16 MiB'
     recorder.unstable ||= exitCode !== 0 || unobserved !== undefined
     // What a test prints may hold the value of a variable, or the path of this checkout.
     const printed = stdout + stderr
     recorder.machineOnly ||= observation.variables.some((name) => isRepeatedIn(printed, work.env?.(name)))
     for (const root of roots.mentionedIn(printed)) recorder.dependOnPathOf(root)
-    return { stdout, stderr }
+    if (namesPathAbove(printed, roots)) recorder.dependOnPathOf('root')
+    // A result is hashed as JSON even if it is not kept, which a long text would not fit.
+    ran = { stdout, stderr }
+    return recorder.unstable ? { stdout: '', stderr: '' } : ran
   })
-  return { ...value, exitCode, cached: from !== 'run', reason: reason || undefined, unobserved }
+  return { ...(ran ?? value), exitCode, cached: from !== 'run', reason: reason || undefined, unobserved }
 }
 
 /** A digest of text takes all bytes that are not UTF-8 for the same. A pass depends on every word that has one. */
@@ -139,11 +146,6 @@ function allVariables({ session, ambient }: BuildContext): string {
   return sha256(JSON.stringify([session.reader.envWithPrefix(''), ambient]))
 }
 
-/** Whether a program calls `env::vars`. If it is stripped or is not Rust, so that symbols cannot tell, the answer is yes. */
-function mayReadAllVariables(program: string): boolean {
-  const needles = [START_SYMBOL, ALL_VARIABLES_SYMBOL].map((path) => ({ path, besidesDebugInfo: true }))
-  const found = embeddedPaths(program, statOf(program)?.size ?? 0, statOf(program) ? needles : []).map(
-    ({ path }) => path,
-  )
-  return !found.includes(START_SYMBOL) || found.includes(ALL_VARIABLES_SYMBOL)
+function isRustProgram(program: string): boolean {
+  return Boolean(textsInSection(program, '.comment', ['rustc version'])?.length)
 }

@@ -6,7 +6,7 @@ import { unique } from '../../base/text'
 import { CargoConfig } from '../../cargo/config'
 import { rootsOf } from '../../execute/inputs/portability'
 import { Scheduler } from '../../execute/schedule/scheduler'
-import { isWithin } from '../../files/paths'
+import { ancestors, isWithin } from '../../files/paths'
 import { textOf } from '../../inputs/toml'
 import type { Target } from '../../plan/identity'
 import { isInDebugBundle } from '../../unit/file-names'
@@ -61,5 +61,6 @@ async function sourcesOf(scheduler: Scheduler, unit: Unit): Promise<string[]> {
   const watched = script?.watchedPaths.map((path) => resolve(unit.pkg.dir, path)) ?? []
   const present = (outcome?.inputs ?? []).filter(({ value }) => value !== 'none')
   const read = sourceFiles(present, roots).map((path) => resolve(path))
-  return [...watched, ...read.filter((path) => !watched.some((dir) => isWithin(path, dir)))]
+  const named = new Set(watched)
+  return [...watched, ...read.filter((path) => !ancestors(path).some((dir) => named.has(dir)))]
 }
