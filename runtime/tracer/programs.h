@@ -9,6 +9,10 @@ __attribute__((constructor)) static void begin(void) {
   if (!self.actor) introduce_process();
   /* dlsym can deadlock after a fork, if another thread held the loader's lock, so it is called now. */
   next_execvpe = dlsym(RTLD_NEXT, "execvpe");
+  /* The same goes for the hooks that signal handlers call. These calls change nothing. */
+  hook_sigprocmask(SIG_BLOCK, NULL, NULL);
+  hook_pthread_sigmask(SIG_BLOCK, NULL, NULL);
+  hook_sigaction(SIGINT, NULL, NULL);
   start_diverting();
   doubt_loaded_code();
   /* Hides the tracer's two variables, except from Go, which finds the auxiliary vector by walking to the end of them all. */

@@ -72,6 +72,22 @@ describe.runIf(process.platform === 'linux' && process.arch === 'x64')('a whole 
       expect((await ws.tpkg('run', { cwd, env: { STAGE: cwd } })).stdout).toBe(`${cwd}\n`)
   })
 
+  test.each([
+    ['nothing', ''],
+    ['a missing file', 'println!("cargo:rerun-if-changed=missing");'],
+  ])(
+    'is lost by a script that lists its variables and watches %s, so it runs whenever Cargo would',
+    async (_, watches) => {
+      const { run, edit } = project('cargo', TOLD, {
+        script: `${watches} println!("cargo:rustc-env=TOLD={}", std::env::vars().find(|it| it.0 == "STAGE").unwrap().1);`,
+      })
+      for (const STAGE of ['1', '2']) {
+        if (!watches) edit('notes', STAGE)
+        expect((await run({ env: { STAGE } })).out).toBe(STAGE)
+      }
+    },
+  )
+
   test('is kept by a stripped script that only starts a program', async () => {
     const { ws, run } = project('cargo', TOLD, {
       script: tells('std::process::Command::new("cc").arg("--version").output().is_ok()'),

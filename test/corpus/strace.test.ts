@@ -31,7 +31,10 @@ test.each([
     'f.c': '#include <stdio.h>\nint f() { return 1; }',
     'out/.keep': '',
   })
-  await promisify(execFile)('cargo', ['build', '--quiet', '--target-dir', TARGET], { cwd: ws.dir })
+  await promisify(execFile)('cargo', ['build', '--quiet', '--target-dir', TARGET], {
+    cwd: ws.dir,
+    env: { ...process.env, CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS: 'fallback' },
+  })
   ws.commit('./', {}, 'v1')
   const env = { ...ws.env, OUT_DIR: ws.path('out'), TARGET: TRIPLE, HOST: TRIPLE, OPT_LEVEL: '0' }
   const { gap, seen, missed } = compareWithStrace(join(TARGET, `debug/uses-${name}`), ws.dir, env)

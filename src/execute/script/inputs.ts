@@ -107,22 +107,32 @@ export class ScriptInputs {
     return inputs
   }
 
-  async record(output: ScriptOutput, trace: Trace, { gap, written }: Observation): Promise<void> {
+  /** `isUnobserved` is also set if all the script's files are known, but not its variables. */
+  async record(
+    output: ScriptOutput,
+    trace: Trace,
+    { gap, written }: Observation,
+    isUnobserved: boolean,
+  ): Promise<void> {
     const { build, unit, recorder, roots } = this
     const { dir, local, anchor } = unit.pkg
     const wrote = (path: string): boolean =>
       ancestors(resolve(path)).some((at) => written.has(at)) || (gap !== undefined && this.mayHaveWritten(path))
+    // Whenever Cargo runs a script again it reads its variables afresh, so one that may read any must run as often.
+    const runsAsUnderCargo = gap !== undefined || (local && isUnobserved)
     for (const named of output.watchedPaths) {
       const path = (isAbsolute(named) ? named : `${dir}/${named}`).replace(/(?<=.)\/+$/, '')
-      if (this.asksToRunAlways(resolve(path), output.outDir, trace, gap === undefined)) recorder.unstable = true
+      if (this.asksToRunAlways(resolve(path), output.outDir, trace, !runsAsUnderCargo)) recorder.unstable = true
       if (!isWithin(path, output.outDir)) recordPath(recorder, roots, path, wrote)
     }
     for (const name of output.watchedVariables) {
       recorder.env(name)
       if (build.session.reader.env(name)?.includes(anchor)) recorder.dependOnPathOf('root')
     }
+    const watchesNothing =
+      output.watchedPaths.length === 0 && (gap !== undefined || output.watchedVariables.length === 0)
+    if (runsAsUnderCargo && watchesNothing) recorder.tree(dir, await packageFiles(build, unit.pkg), wrote)
     if (gap === undefined) return
-    if (output.watchedPaths.length === 0) recorder.tree(dir, await packageFiles(build, unit.pkg), wrote)
     // Files that a fetched script generated among its sources must exist wherever this result is used.
     for (const { name, stats } of local ? [] : walk(dir, (base) => base === '.git')) {
       if (stats.isFile() && wrote(join(dir, name))) recorder.content(join(dir, name), true)

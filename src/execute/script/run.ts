@@ -193,9 +193,9 @@ export class ScriptRun {
       for (const text of output.warnings) jobSlot.message(scriptWarning(unit, text))
       throw failure(unit, ended)
     }
-    await ended.inputs.record(output, trace, observation)
-    removeProbeLeftovers(output)
     const unobserved = whyUnobserved(observation, dependencyOutputs.own?.readsAllVariables ?? false)
+    await ended.inputs.record(output, trace, observation, unobserved !== undefined)
+    removeProbeLeftovers(output)
     if (unobserved !== undefined) {
       limitSharing(build, unit, recorder)
       for (const name of BUILD_TOOL_VARIABLES) recorder.env(name)
