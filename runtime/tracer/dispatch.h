@@ -195,6 +195,22 @@ MASKING(ppoll, (a, b, c, UNBLOCKED(mask)), long a, long b, long c, const sigset_
 MASKING(pselect, (a, b, c, d, e, UNBLOCKED(mask)), long a, long b, long c, long d, long e, const sigset_t *mask)
 MASKING(epoll_pwait, (a, b, c, d, UNBLOCKED(mask)), long a, long b, long c, long d, const sigset_t *mask)
 
+#if __GLIBC_PREREQ(2, 35)
+MASKING(epoll_pwait2, (a, b, c, d, UNBLOCKED(mask)), long a, long b, long c, long d, const sigset_t *mask)
+#endif
+
+#define WITHOUT_SIGSYS_BIT(bits) (dispatch.process ? bits & ~(1 << (SIGSYS - 1)) : bits)
+HOOK(int, sigblock, int bits) { return NEXT(sigblock, "")(WITHOUT_SIGSYS_BIT(bits)); }
+HOOK(int, sigsetmask, int bits) { return NEXT(sigsetmask, "")(WITHOUT_SIGSYS_BIT(bits)); }
+HOOK(int, sighold, int signal) { return signal == SIGSYS && dispatch.process ? 0 : NEXT(sighold, "")(signal); }
+
+static ucontext_t *unblocked(ucontext_t *context) {
+  if (dispatch.process) sigdelset(&context->uc_sigmask, SIGSYS);
+  return context;
+}
+HOOK(int, setcontext, ucontext_t *next) { return NEXT(setcontext, "")(unblocked(next)); }
+HOOK(int, swapcontext, ucontext_t *old, ucontext_t *next) { return NEXT(swapcontext, "")(old, unblocked(next)); }
+
 static int is_held_aside(int signal) { return signal == SIGSYS && dispatch.process == SYSCALL(getpid, 0); }
 
 HOOK(int, sigaction, int signal, const struct sigaction *action, struct sigaction *old) {

@@ -77,7 +77,9 @@ ALIAS(__xstat64, __xstat) ALIAS(__lxstat64, __lxstat) ALIAS(__fxstatat64, __fxst
 HOOK(int, access, const char *path, int mode) { PROBE(AT_FDCWD, path, with_errno(SYSCALL(faccessat, AT_FDCWD, path, mode))) }
 HOOK(int, faccessat, int dir, const char *path, int mode, int flags) { PROBE(dir, path, NEXT(faccessat, "")(dir, path, mode, flags)) }
 HOOK(int, eaccess, const char *path, int mode) { PROBE(AT_FDCWD, path, NEXT(eaccess, "")(path, mode)) }
-ALIAS(euidaccess, eaccess)
+HOOK(int, statfs, const char *path, void *stats) { PROBE(AT_FDCWD, path, with_errno(SYSCALL(statfs, path, stats))) }
+HOOK(int, statvfs, const char *path, void *stats) { PROBE(AT_FDCWD, path, NEXT(statvfs, "")(path, stats)) }
+ALIAS(euidaccess, eaccess) ALIAS(statfs64, statfs) ALIAS(statvfs64, statvfs)
 
 HOOK(int, chdir, const char *path) {
   looked(FILE_TYPE, ACTOR, AT_FDCWD, path, SYSCALL(faccessat, AT_FDCWD, path, F_OK));

@@ -173,16 +173,16 @@ static void record(char event, char actor, const char *first, const char *separa
 /* Marks the trace as incomplete, and says why. */
 static void give_up(char actor, const char *what, const char *subject) { record(UNFOLLOWED, actor, what, "", subject); }
 
-/* Writes the path of an open directory, and returns whether it has one. */
-static int path_of(int fd, char *path) {
-  if (fd == AT_FDCWD) return SYSCALL(getcwd, path, PATH_MAX) > 0 && path[0] == '/';
+/* Writes the path of an open directory, and returns whether it has one that fits. */
+static int path_of(int fd, char *path, long room) {
+  if (fd == AT_FDCWD) return SYSCALL(getcwd, path, room) > 0 && path[0] == '/';
   char link[32] = "/proc/self/fd/";
   int end = strlen(link);
   for (int rest = fd; rest >= 10; rest /= 10) end++;
   for (int rest = fd; link[end] == 0; rest /= 10) link[end--] = '0' + rest % 10;
-  long length = SYSCALL(readlinkat, AT_FDCWD, link, path, PATH_MAX - 1);
+  long length = SYSCALL(readlinkat, AT_FDCWD, link, path, room - 1);
   path[length > 0 ? length : 0] = 0;
-  return path[0] == '/';
+  return path[0] == '/' && length < room - 1;
 }
 
 static int is_covered(const char *path) {
@@ -191,12 +191,19 @@ static int is_covered(const char *path) {
   return 0;
 }
 
+static int record_relative(char event, char actor, int dir, const char *path, long room) {
+  char base[room];
+  if (!path_of(dir, base, room)) return 0;
+  record(event, actor, base, base[1] ? "/" : "", path);
+  return 1;
+}
+
 static void record_path(char event, char actor, int dir, const char *path) {
-  char base[PATH_MAX];
   if (!self.log[0] || actor == WRAPPER || !path || !*path || (actor == TOOLCHAIN && is_covered(path))) return;
   if (*path == '/') record(event, actor, path, "", "");
-  else if (path_of(dir, base)) record(event, actor, base, base[1] ? "/" : "", path);
-  else give_up(actor, "used a path from an unknown directory: ", path);
+  /* The caller's stack may be a small one, so a small buffer is tried first. */
+  else if (!record_relative(event, actor, dir, path, 256) && !record_relative(event, actor, dir, path, PATH_MAX))
+    give_up(actor, "used a path from an unknown directory: ", path);
 }
 
 /* Records a read of a path as `event`, or as ABSENT if nothing is there. Returns `result`. */

@@ -23,59 +23,6 @@ __attribute__((constructor)) static void begin(void) {
   *kept = NULL;
 }
 
-struct file {
-  const char *bytes;
-  size_t size;
-};
-
-/* The bytes at an offset, or NULL if the file is too short for them. */
-static const void *part_of(struct file file, size_t at, size_t length) {
-  return at <= file.size && length <= file.size - at ? file.bytes + at : NULL;
-}
-
-static int has_our_loader(struct file file, const ElfW(Ehdr) *header) {
-  for (int i = 0; header->e_ident[EI_CLASS] == ELFCLASS64 && self.loader && i < header->e_phnum; i++) {
-    const ElfW(Phdr) *part = header->e_phoff % 8 ? NULL : part_of(file, header->e_phoff + i * sizeof *part, sizeof *part);
-    if (!part || part->p_type != PT_INTERP) continue;
-    const char *loader = part_of(file, part->p_offset, strlen(self.loader) + 1);
-    return loader && memcmp(loader, self.loader, strlen(self.loader) + 1) == 0;
-  }
-  return 0;
-}
-
-/* A sanitizer's runtime must come before all other libraries. src/toolchain/programs.ts looks for the same names. */
-static int has_sanitizer(struct file file, const ElfW(Ehdr) *header) {
-  static const char *const names[] = {"san_init", "libasan.so", "libtsan.so", "liblsan.so"};
-  const ElfW(Shdr) *sections = header->e_shoff % 8 ? NULL : part_of(file, header->e_shoff, header->e_shnum * sizeof *sections);
-  for (int i = 0; sections && i < header->e_shnum; i++) {
-    if (sections[i].sh_type != SHT_DYNSYM || sections[i].sh_link >= header->e_shnum) continue;
-    const ElfW(Shdr) *table = &sections[sections[i].sh_link];
-    const char *strings = part_of(file, table->sh_offset, table->sh_size);
-    /* The first name ends a symbol, so its NUL is part of it. */
-    for (size_t n = 0; strings && n < sizeof names / sizeof *names; n++)
-      if (memmem(strings, table->sh_size, names[n], strlen(names[n]) + (n == 0))) return 1;
-  }
-  return 0;
-}
-
-/* Why a program would fail or complain behind this library, as the start of a record; else NULL. */
-static const char *why_not_preloaded(const char *path) {
-  const char *why = NULL;
-  long fd = SYSCALL(openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-  if (fd < 0) return NULL;
-  long size = SYSCALL(lseek, fd, 0, SEEK_END), at = size > 0 ? kernel(SYS_mmap, 0, size, PROT_READ, MAP_PRIVATE, fd, 0) : -1;
-  SYSCALL(close, fd);
-  if (at < 0) return NULL;
-  struct file file = {(const char *)at, size};
-  const ElfW(Ehdr) *header = part_of(file, 0, sizeof *header);
-  if (header && memcmp(header->e_ident, ELFMAG, SELFMAG) == 0) {
-    if (!has_our_loader(file, header)) why = "started a static or foreign program: ";
-    else if (has_sanitizer(file, header)) why = "started a program that has a sanitizer: ";
-  }
-  SYSCALL(munmap, at, size);
-  return why;
-}
-
 /* Returns the file that execvp would run, using `found` as its buffer, and records each place in PATH that it tries. */
 static const char *search(char actor, const char *name, char *found) {
   const char *dirs = value_in(environ, "PATH=");
@@ -93,6 +40,7 @@ static const char *search(char actor, const char *name, char *found) {
 
 struct child {
   char actor;
+  int dir; /* Where it starts. */
   char log[sizeof LOG_VARIABLE + PATH_MAX];
   char preload[sizeof PRELOAD_VARIABLE + PATH_MAX];
 };
@@ -119,7 +67,7 @@ static char **prepare(struct child *child, const char *path, char *const *env, c
   if (follows && (value_in(env, PRELOAD_VARIABLE) || value_in(env, LOG_VARIABLE)) && !self.is_go) {
     give_up(actor, "preloaded another library into ", path);
     follows = 0;
-  } else if (follows && (refusal = why_not_preloaded(path))) {
+  } else if (follows && (refusal = why_not_preloaded(actor, child->dir, path, 0))) {
     give_up(actor, refusal, path);
     follows = 0;
   }
@@ -140,20 +88,22 @@ static char **prepare(struct child *child, const char *path, char *const *env, c
   return copy;
 }
 
-static int failed_to_start(char actor, const char *path, int error) {
+/* The start may succeed once the file has another mode or another first line. */
+static int failed_to_start(char actor, int dir, const char *path, int error) {
   append(START_FAILED, actor, path, "", "");
-  looked(FILE_TYPE, actor, AT_FDCWD, path, SYSCALL(faccessat, AT_FDCWD, path, F_OK));
+  if (looked(FILE_TYPE, actor, dir, path, SYSCALL(faccessat, dir, path, F_OK)) == 0) record_path(CONTENT, actor, dir, path);
   return error;
 }
 
 #define CHILD_OF(parent, env)                \
   struct child child;                        \
   char *copy[count_of(env) + 4];             \
+  child.dir = AT_FDCWD;                      \
   child.actor = parent;
 
 static int execute(char actor, const char *path, char *const *args, char *const *env) {
   CHILD_OF(actor, env)
-  return with_errno(failed_to_start(actor, path, SYSCALL(execve, path, args, prepare(&child, path, env, copy))));
+  return with_errno(failed_to_start(actor, AT_FDCWD, path, SYSCALL(execve, path, args, prepare(&child, path, env, copy))));
 }
 
 static int execute_from_path(char actor, const char *name, char *const *args, char *const *env) {
@@ -161,7 +111,7 @@ static int execute_from_path(char actor, const char *name, char *const *args, ch
   const char *path = search(actor, name, found);
   CHILD_OF(actor, env)
   if (!next_execvpe) next_execvpe = dlsym(RTLD_NEXT, "execvpe");
-  return failed_to_start(actor, path, next_execvpe(name, args, prepare(&child, path, env, copy)));
+  return failed_to_start(actor, AT_FDCWD, path, next_execvpe(name, args, prepare(&child, path, env, copy)));
 }
 
 HOOK(int, execve, const char *path, char *const *args, char *const *env) { return execute(ACTOR, path, args, env); }
@@ -197,8 +147,11 @@ EXECUTE_LIST(execlp, execute_from_path, environ)
     char actor = ACTOR, found[PATH_MAX];                                                                           \
     const char *path = locate;                                                                                     \
     CHILD_OF(actor, env)                                                                                           \
+    child.dir = open_start_dir(actions);                                                                           \
     int error = NEXT(name, "GLIBC_2.15")(pid, program, actions, attributes, args, prepare(&child, path, env, copy)); \
-    return error ? failed_to_start(actor, path, error) : 0;                                                        \
+    if (error) failed_to_start(actor, child.dir, path, error);                                                     \
+    close_start_dir(child.dir);                                                                                    \
+    return error;                                                                                                  \
   }
 SPAWN(posix_spawn, ((void)found, program))
 SPAWN(posix_spawnp, search(actor, program, found))
@@ -206,12 +159,6 @@ SPAWN(posix_spawnp, search(actor, program, found))
 SPAWN(pidfd_spawn, ((void)found, program))
 SPAWN(pidfd_spawnp, search(actor, program, found))
 #endif
-
-HOOK(int, posix_spawn_file_actions_addopen, void *actions, int fd, const char *path, int flags, int mode) {
-  int is_there = exists(AT_FDCWD, path);
-  opened(ACTOR, AT_FDCWD, path, flags, is_there && keeps_content(flags), is_there || flags & O_CREAT ? 0 : -ENOENT);
-  return NEXT(posix_spawn_file_actions_addopen, "")(actions, fd, path, flags, mode);
-}
 
 /*
  * system and popen start a shell without calling a hook, so that shell lacks the tracer's variables. The command is

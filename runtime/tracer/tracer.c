@@ -29,4 +29,6 @@
 #include "calls.h"
 #include "dispatch.h"
 #include "allocator.h"
+#include "program-files.h"
+#include "spawn-actions.h"
 #include "programs.h"

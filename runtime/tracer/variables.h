@@ -26,3 +26,4 @@ HOOK(char *, setlocale, int category, const char *locale) {
     return NEXT(name, "")(first, second);                                                                      \
   }
 USES_TIME_ZONE(localtime) USES_TIME_ZONE(localtime_r) USES_TIME_ZONE(mktime) USES_TIME_ZONE(tzset)
+USES_TIME_ZONE(ctime) USES_TIME_ZONE(ctime_r) ALIAS(timelocal, mktime)

@@ -4,7 +4,16 @@
  */
 import { digestFile } from '../files/hash'
 import { fingerprint, type Stamp } from '../files/stamps'
-import { entriesOf, fileTypeOf, isRunnable, realpathOf, statOf, targetOf, type DirEntry } from '../files/status'
+import {
+  entriesOf,
+  fileTypeOf,
+  isRunnable,
+  lstatOf,
+  realpathOf,
+  statOf,
+  targetOf,
+  type DirEntry,
+} from '../files/status'
 import type { Env } from '../os/operating-system'
 
 /** Something that work depends on. */
@@ -34,10 +43,11 @@ export const PATH_INPUTS = {
     const stats = statOf(path)
     return stats?.isFile() ? String(stats.size) : fileTypeOf(stats)
   },
-  /** Its kind and permissions. The group's right to write is left out, since the usual umasks differ in that. */
+  /** Its kind and permissions, and whether it is a link. The group's right to write is left out, since umasks differ in that. */
   mode: (path: string): string => {
-    const stats = statOf(path)
-    return stats ? (stats.mode & ~0o020).toString(8) : 'none'
+    const own = lstatOf(path)
+    const stats = own?.isSymbolicLink() ? statOf(path) : own
+    return `${own === stats ? '' : 'link to '}${stats ? (stats.mode & 0o170757).toString(8) : 'none'}`
   },
   /** Which file it is, and when that was written. Unlike a stamp, this stays the same when a hard link is made. */
   inode: (path: string): string => {

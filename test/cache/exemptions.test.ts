@@ -44,7 +44,6 @@ describe.runIf(process.platform === 'linux')('exemptions', () => {
       TMPDIR: ws.path('tmp'),
       CI: '1',
       RUST_BACKTRACE: '1',
-      COLUMNS: '9',
     }
     expect(await run({ cwd: 'two', env }, '-j1')).toMatchObject(NOTHING)
   })
@@ -56,7 +55,7 @@ describe.runIf(process.platform === 'linux')('exemptions', () => {
       mac: MACRO(
         `format!("{} {}", ${read}, String::from_utf8(std::process::Command::new("src/app/ar").output().unwrap().stdout).unwrap())`,
       ),
-      files: { 'ar.c': '#include <stdio.h>\n#include <stdlib.h>\nint main() { printf("%d", !!getenv("COLUMNS")); }' },
+      files: { 'ar.c': '#include <stdio.h>\n#include <stdlib.h>\nint main() { printf("%d", !!getenv("NO_COLOR")); }' },
     })
     ws.exec('cc', [at('ar.c'), '-o', at('ar')])
     const env = {}
@@ -64,7 +63,7 @@ describe.runIf(process.platform === 'linux')('exemptions', () => {
       env[name] = '0'
       expect((await run({ env })).out, name).toBe(`${i + 1} 0`)
     }
-    expect((await run({ env: { ...env, COLUMNS: '9' } })).out).toBe(`${names.length} 1`)
+    expect((await run({ env: { ...env, NO_COLOR: '1' } })).out).toBe(`${names.length} 1`)
   })
 
   test.each(['/proc/self/environ', '/proc/meminfo', '/proc/self/cwd/main.rs', '/sys/devices/system/cpu/possible'])(

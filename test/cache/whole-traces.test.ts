@@ -168,6 +168,36 @@ describe.runIf(process.platform === 'linux' && process.arch === 'x64')('a whole 
     },
   )
 
+  test('has a path that becomes a link, and the mode of a folder', async () => {
+    const { ws, at, run } = project('cargo', prints('mac::m!()'), {
+      mac: MACRO(`{ use std::{fs, os::unix::fs::MetadataExt}; format!("{} {:?} {:o}", fs::symlink_metadata("src/app/file").unwrap().is_symlink(),
+        fs::canonicalize("src/app/now").unwrap().file_name().unwrap(), fs::metadata("src/app/dir").unwrap().mode() & 0o7) }`),
+      files: { file: '', 'now/.keep': '', 'dir/.keep': '' },
+    })
+    const relink = (name: string) => (
+      fs.renameSync(ws.path(at(name)), ws.path(at(`${name}-2`))),
+      fs.symlinkSync(`${name}-2`, ws.path(at(name)))
+    )
+    expect((await run()).out).toBe('false "now" 5')
+    relink('file')
+    expect((await run()).out).toBe('true "now" 5')
+    relink('now')
+    expect((await run()).out).toBe('true "now-2" 5')
+    fs.chmodSync(ws.path(at('dir')), 0o700)
+    expect((await run()).out).toBe('true "now-2" 0')
+  })
+
+  test('has why a program could not start in its directory', async () => {
+    const { ws, run, edit } = project('cargo', prints('mac::m!()'), {
+      mac: MACRO('std::process::Command::new("./tool").current_dir("src/app/vendor").status().is_ok()'),
+    })
+    expect((await run()).out).toBe('false')
+    edit('vendor/tool', `#!${ws.path('true')}\n`)
+    expect(await run()).toMatchObject({ out: 'false', compiled: ['app'] })
+    fs.copyFileSync('/bin/true', ws.path('true'))
+    expect((await run()).out).toBe('true')
+  })
+
   test('has a checkout in /dev/shm', async () => {
     const cwd = fs.mkdtempSync('/dev/shm/tpkg-test-')
     onTestFinished(() => fs.rmSync(cwd, { recursive: true }))
@@ -186,10 +216,10 @@ describe.runIf(process.platform === 'linux' && process.arch === 'x64')('a whole 
     async (kind) => {
       const { ws, at, run } = project('cargo', TOLD, {
         script:
-          'println!("cargo:rustc-env=TOLD={}", std::process::Command::new("./probe").status().unwrap().code().unwrap());',
-        files: { 'probe.c': 'int main(void) { return 0; }' },
+          'println!("cargo:rustc-env=TOLD={}", std::process::Command::new("./probe").current_dir("tools").status().unwrap().code().unwrap());',
+        files: { 'tools/probe.c': 'int main(void) { return 0; }' },
       })
-      ws.exec('gcc', [`-fsanitize=${kind}`, at('probe.c'), '-o', at('probe')])
+      ws.exec('gcc', [`-fsanitize=${kind}`, at('tools/probe.c'), '-o', at('tools/probe')])
       expect(await run()).toMatchObject({ out: '0', stderr: expect.stringContaining('has a sanitizer') })
     },
   )

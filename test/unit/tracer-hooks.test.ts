@@ -99,7 +99,7 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
     const ofFiles = {
       ...each('open openat fopen freopen sys-openat', 'content', 'in/'),
       ...each('stat fstatat statx xstat fxstatat sys-fstatat sys-statx', 'size', 'in/'),
-      ...each('access faccessat eaccess', 'fileType', 'in/'),
+      ...each('access faccessat eaccess statfs statvfs', 'fileType', 'in/'),
       ...each('realpath canonicalize', 'realpath', 'in/'),
     }
     const ofDirs = {
@@ -160,14 +160,20 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
   })
 
   test('every way to start a program is followed', () => {
-    const { ws, trace, events } = run('programs', { script: '#!/bin/sh\n: >by-script\n' }, { bin: tools.path('bin') })
+    const { ws, trace, events } = run(
+      'programs',
+      { script: '#!/bin/sh\n: >by-script\n', 'dir/broken': '#!/nowhere/sh\n' },
+      { bin: tools.path('bin') },
+    )
     const touched = 'execv execve execvp execvpe execl execle execlp spawn spawnp system popen by-script'
     expect(events).toMatchObject({
       ...each(`${touched} addopen`, 'written'),
-      ...each('missing nowhere/hooks nowhere/missing bin/missing', 'absent'),
+      ...each('missing nowhere/hooks nowhere/missing bin/missing dir/missing dir/gone', 'absent'),
+      'dir/broken': 'fileType content',
       script: 'content',
     })
     for (const name of words(touched)) expect([...trace.paths.get(ws.path(name))!.actors], name).toEqual(['child'])
+    expect([...trace.paths.get('/nowhere/sh')!.events.keys()]).toEqual(['absent'])
     expect(trace.programs).toContain(tools.path('bin/hooks'))
     expect(trace.gap).toBeUndefined()
   })
@@ -211,7 +217,7 @@ describe.runIf(process.platform === 'linux')('the tracer, under sanitizers', () 
 
     test('work whatever the program does with its signals', () => {
       const { trace, events } = run('signals', {})
-      expect([events, trace.gap]).toEqual([each('blocked in-handler handled ignored', 'absent'), undefined])
+      expect([events, trace.gap]).toEqual([each('blocked in-handler in-context handled ignored', 'absent'), undefined])
     })
 
     test('leave a gap where they can no longer be diverted', () => {

@@ -11,6 +11,7 @@ export type OwnCode = 'script' | 'macro' | 'test'
 /**
  * `toolchain`: rustc, rustdoc and the linker. `buildTool`: a program that the work started, which `BUILD_TOOLS` names.
  * `shellChild`: any other, if the work also started a shell, and so is under Cargo's rules. `child`: any other at all.
+ * The programs that a test starts count as the test, which may check their very words.
  */
 export type VariableReader = OwnCode | 'toolchain' | 'buildTool' | 'shellChild' | 'child'
 
@@ -18,8 +19,8 @@ const TOOLS: VariableReader[] = ['toolchain', 'buildTool', 'shellChild']
 const ALL_BUT_TESTS: VariableReader[] = [...TOOLS, 'child', 'script', 'macro']
 
 export const EXEMPT_VARIABLES = {
-  /** It counts by the programs that it led to. */
-  searchPath: { readers: [...ALL_BUT_TESTS, 'test'], names: ['PATH'] },
+  /** It counts by the programs that it led to. A script can also watch it, which a test cannot. */
+  searchPath: { readers: ALL_BUT_TESTS, names: ['PATH'] },
   /** tpkg sets it to a program, which counts when it is started. */
   cargo: { readers: [...ALL_BUT_TESTS, 'test'], names: ['CARGO'] },
   /** tpkg sets these to the compiler that is in the key, and to the directory whose files are the result. */
@@ -34,10 +35,11 @@ export const EXEMPT_VARIABLES = {
   /** They change only how messages look. */
   messages: {
     readers: TOOLS,
-    names:
-      words(`TERM TERM_URLS COLORTERM COLUMNS LINES NO_COLOR CLICOLOR CLICOLOR_FORCE GCC_COLORS GCC_URLS PAGER GIT_PAGER
+    names: words(`TERM TERM_URLS COLORTERM NO_COLOR CLICOLOR CLICOLOR_FORCE GCC_COLORS GCC_URLS PAGER GIT_PAGER
       LANG LANGUAGE LC_ALL LC_COLLATE LC_CTYPE LC_MESSAGES LC_NUMERIC LC_TIME RUST_BACKTRACE RUST_LIB_BACKTRACE`),
   },
+  /** git fits what it prints to these, and a script may keep that. */
+  width: { readers: ['toolchain', 'shellChild'], names: words('COLUMNS LINES') },
   /** They give another name for the current directory. An output that holds it is found by its path. */
   directory: { readers: TOOLS, names: words('PWD OLDPWD') },
   /** rustc and the linker write the same files whatever these hold. */
@@ -69,8 +71,10 @@ const EXEMPT_PATHS: { readers: Actor[]; path: RegExp }[] = [
   // A process's facts about itself. `environ`, and what lies beyond a link here, are not among them.
   {
     readers: ANYONE,
-    path: /^\/proc\/(self|thread-self|\d+)(\/task(\/\d+)?)?(\/(exe|cwd|fd(\/\d+)?|maps|auxv|cmdline|comm|statm?|status))?$/,
+    path: /^\/proc\/(self|thread-self)(\/task(\/\d+)?)?(\/(exe|cwd|fd(\/\d+)?|maps|auxv|cmdline|comm|statm?|status))?$/,
   },
+  // Tools reach their own facts by the number of their process too.
+  { readers: ['child', 'toolchain'], path: /^\/proc\/\d+\/(exe|fd(\/\d+)?|maps|statm?|status)$/ },
   // What `available_parallelism` reads to count processors.
   { readers: ANYONE, path: /^\/proc\/self\/(cgroup|mountinfo)$/ },
   { readers: ANYONE, path: /^\/sys\/fs\/cgroup(\/.*)?\/(cpu\.(max|cfs_quota_us|cfs_period_us)|cgroup\.controllers)$/ },
@@ -83,11 +87,12 @@ const EXEMPT_PATHS: { readers: Actor[]; path: RegExp }[] = [
   { readers: ['toolchain'], path: /^\/proc\/cpuinfo$/ },
   // The system's libraries ask at their start whether SELinux or FIPS is on.
   { readers: ['child', 'toolchain'], path: /^\/proc\/(filesystems|mounts|sys\/crypto\/fips_enabled)$/ },
+  { readers: ['child', 'toolchain'], path: /^(\/sys\/fs)?\/selinux$/ },
 ]
 
 /** Whether a device or a file of the kernel's is exempt for all who used it. */
 export function isExemptPath(path: string, actors: Set<Actor>): boolean {
-  if (!/^\/(dev|proc|sys)(\/|$)/.test(path)) return false
+  if (!/^\/(dev|proc|sys|selinux)(\/|$)/.test(path)) return false
   return EXEMPT_PATHS.some((row) => row.path.test(path) && [...actors].every((actor) => row.readers.includes(actor)))
 }
 

@@ -128,7 +128,7 @@ class TraceRecorder {
   /** Only whether such a file is there can be checked later. */
   private recordKernelFile(path: string, { events }: Access): void {
     const isProbe = [...events.keys()].every((event) => event === 'absent' || event === 'fileType' || event === 'size')
-    if (isProbe && !/^\/proc\/(self|thread-self|\d+)\//.test(path)) this.work.recorder.path('mode', path)
+    if (isProbe && !/^\/proc\/(self|thread-self|\d+)(\/|$)/.test(path)) this.work.recorder.path('mode', path)
     else this.gap ??= `it read ${path}`
   }
 
@@ -202,10 +202,11 @@ class TraceRecorder {
     // Work that has a file's status may go by its mode, or compare its datestamps as make and git do. The system's files and a
     // fetched package's are put in place once, so their size stands for that.
     const mayVary = !byToolchain && !isSystemPath(path) && (unit.pkg.local || !isWithin(path, unit.pkg.anchor))
-    const mayUseMode = events.has('size') || events.has('fileType') || isRunnable(stats)
-    if (stats?.isFile() && mayVary && mayUseMode) recorder.path('mode', path)
+    const mayUseMode = events.has('size') || events.has('fileType') || events.has('link') || isRunnable(stats)
+    if (stats && mayVary && mayUseMode) recorder.path('mode', path)
     if (isLink && events.has('link')) recorder.path('link', path)
-    if (events.has('realpath') && !byToolchain && realpathOf(path) !== normalize(path)) recorder.path('realpath', path)
+    const mayLeadElsewhere = (): boolean => mayVary || (!byToolchain && realpathOf(path) !== normalize(path))
+    if (events.has('realpath') && mayLeadElsewhere()) recorder.path('realpath', path)
     if (stats?.isDirectory()) {
       // rustc lists its search paths only to find crates, which are in the key.
       if (events.has('listing') && !byToolchain) recorder.listing(path, this.wroteIn(path))

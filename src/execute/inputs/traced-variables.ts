@@ -41,7 +41,8 @@ export class TracedVariables {
   }
 
   private readerOf({ actor, program }: VariableRead): VariableReader {
-    if (actor !== 'child') return actor === 'ownCode' ? this.ownCode : actor
+    if (actor === 'toolchain') return actor
+    if (actor === 'ownCode' || this.ownCode === 'test') return this.ownCode
     return this.tools.has(program) ? 'buildTool' : this.bulkReader === undefined ? 'child' : 'shellChild'
   }
 }
