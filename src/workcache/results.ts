@@ -164,6 +164,21 @@ export class Results {
     this.db.defer('DELETE FROM drafts WHERE result = ?', id)
   }
 
+  /** Makes a draft the latest of its series, so that it outlasts those that came after it. */
+  renew(id: Digest): void {
+    this.db.defer('UPDATE drafts SET made = ? WHERE result = ?', Date.now(), id)
+    this.touch(id)
+  }
+
+  /** Keeps further blobs for as long as a result lasts. */
+  hold(id: Digest, blobs: Blob[]): void {
+    for (const { digest, size } of blobs) {
+      this.db.defer('INSERT OR IGNORE INTO blobs VALUES (?, ?)', digest, size)
+      this.db.defer('INSERT OR IGNORE INTO holds SELECT id, ? FROM uses WHERE id = ?', digest, id)
+    }
+    this.grow(blobs.reduce((sum, { size }) => sum + size, 0))
+  }
+
   touch(id: Digest): void {
     this.db.defer('UPDATE uses SET used = ? WHERE id = ?', Date.now(), id)
   }
@@ -185,6 +200,15 @@ export class Results {
   recordHistory(historyKey: string, result: Digest, declared: Declared, ms: number): void {
     const sql = 'INSERT OR REPLACE INTO history VALUES (?, ?, ?, ?, ?)'
     this.db.defer(sql, historyKey, result, JSON.stringify(declared), ms, Date.now())
+  }
+
+  /** A short text that was noted under a name. Notes are kept as history is, and may be lost. */
+  recall(name: string): string | undefined {
+    return this.history(`note ${name}`)?.result
+  }
+
+  note(name: string, text: string): void {
+    this.recordHistory(`note ${name}`, text, {}, 0)
   }
 
   count(name: 'hits' | 'misses', more = 1): void {

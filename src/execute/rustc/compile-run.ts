@@ -4,7 +4,6 @@ import { join } from 'node:path'
 import { isText, isTexts, optional, shaped } from '../../base/shapes'
 import { isWithin } from '../../files/paths'
 import { statOf, walk } from '../../files/status'
-import type { Command, Env } from '../../os/operating-system'
 import type { Exit } from '../../process/run'
 import type { Trace } from '../../toolchain/trace-log'
 import { isInDebugBundle } from '../../unit/file-names'
@@ -12,13 +11,13 @@ import { isMacro, isProgram, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
 import { allReady } from '../artifacts'
+import { Seeding } from '../edits/seeding'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { mayListVariables, namesListing } from '../inputs/variable-listing'
 import { isInstrumentedByWrapper, requireNoRemappedCoverage } from '../source-paths/full-paths'
-import { remapArguments } from '../source-paths/remap'
-import { externArguments, libraryPathEnvironment, sourceArgument, spelledAsCargo } from './arguments'
+import { commandOf, placeArguments } from './command'
 import { parseDepInfo } from './dep-info'
 import { descriptiveInputs } from './descriptive-variables'
 import { IncrementalState } from './incremental'
@@ -77,6 +76,7 @@ export class CompileRun {
 
     // A mirror has a new path each time, which would make rustc discard incremental state anyway.
     const state = unit.incremental && !unit.rewrites ? IncrementalState.open(directories, unit) : undefined
+    const seeding = state && new Seeding(this.prepared, state)
     const canList =
       this.prepared.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
     const mirror = unit.rewrites && scratch.next()
@@ -84,7 +84,7 @@ export class CompileRun {
       mirror: mirror ?? view?.top,
       view,
       state,
-      out: state?.outDir ?? scratch.next(),
+      out: state?.takeOutDir(seeding?.donor) ?? scratch.next(),
       anchor: mirror && unit.rewrites ? mirrorTree(mirror, unit.pkg.anchor, unit.rewrites) : unit.pkg.anchor,
       linkerList: canList ? (state?.linkerList ?? scratch.freePath()) : undefined,
     }
@@ -95,6 +95,7 @@ export class CompileRun {
       endsWithRlib: isCompilerItself && isRustLibrary(unit),
     })
     try {
+      const isSeeded = seeding?.donor !== undefined && (await seeding.copy())
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
       rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
@@ -105,7 +106,7 @@ export class CompileRun {
       if (exit.code !== 0) {
         if (mayNeedView && ManifestView.isMissed(build, unit, trace, rustc.messages)) return undefined
         await watchAfterFailure(build, unit, recorder)
-        throw rustc.failure(exit, state?.reused ?? false)
+        throw rustc.failure(exit, isSeeded || state?.earlier !== undefined)
       }
       const found = await this.collect(recorder, places, trace, outputs)
       return {
@@ -115,7 +116,7 @@ export class CompileRun {
       }
     } finally {
       await outputs.settled()
-      state?.close(!rustc.broke)
+      seeding?.close(!rustc.broke)
     }
   }
 
@@ -123,7 +124,11 @@ export class CompileRun {
     const { remote, jobSlot } = this.prepared
     if (!remote || jobSlot.executor() !== 'remote') return undefined
     jobSlot.start(recorder.reason)
-    const run = await remote.run(this.prepared, this.commandIn({ ...places, linkerList: undefined }), places.out)
+    const run = await remote.run(
+      this.prepared,
+      commandOf(this.prepared, places, placeArguments(places.out)),
+      places.out,
+    )
     if (typeof run !== 'string') rustc.takeRemote(run.exit)
     else await jobSlot.runHereInstead(run)
     return typeof run === 'string' ? undefined : run
@@ -137,7 +142,9 @@ export class CompileRun {
   ): Promise<{ exit: Exit; trace: Trace }> {
     const { build, unit, command: leading } = this.prepared
     const covered = [...coveredDirs(build), places.out, ...(places.state ? [places.state.dir] : [])]
-    const command = this.commandIn(places, places.view?.env)
+    const { state, linkerList } = places
+    const command = commandOf(this.prepared, places, placeArguments(places.out, state?.dir, linkerList))
+    Object.assign(command.env, places.view?.env)
     const own = command.args.splice(leading.length - 1)
     command.args.push(...withArgumentFile(own, build.session.cache.scratch.freePath()))
     const recording = await startRecording(build, recorder, 'compiler', covered)
@@ -155,30 +162,6 @@ export class CompileRun {
     const text = portableText(line, roots, unit.pkg)
     if (roots.only(['root', 'package']).encode(text) !== roots.only([]).encode(text)) recorder.dependOnPathOf('root')
     return text
-  }
-
-  private commandIn({ out, anchor, state, linkerList }: RunPaths, more: Env = {}): Command {
-    const { build, unit, dependencyOutputs } = this.prepared
-    const args = [
-      sourceArgument(unit, anchor),
-      // These come first, so that the user's own remapping wins.
-      ...remapArguments(this.prepared, anchor),
-      ...this.prepared.args,
-      ...[`-Cmetadata=${unit.id}`, `-Cextra-filename=-${unit.id}`, '--out-dir', out],
-      ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
-      ...(state ? [`-Cincremental=${state.dir}`] : []),
-      ...(linkerList ? [`-Clink-arg=-Wl,--dependency-file=${linkerList}`] : []),
-      ...externArguments(build, dependencyOutputs),
-    ]
-    const paths = libraryPathEnvironment(build, [build.depsDir, ...this.prepared.inherited.runtimePaths])
-    const [program = '', ...before] = this.prepared.command
-    const env = { ...this.prepared.ambient, ...paths, ...this.prepared.env, ...more }
-    return {
-      program,
-      args: [...before, ...spelledAsCargo(unit, args)],
-      cwd: anchor,
-      env,
-    }
   }
 
   private recordFullPaths(recorder: Recorder, outputs: string[]): void {
