@@ -103,6 +103,7 @@ static int failed_to_start(char actor, int dir, const char *path, int error) {
 
 static int execute(char actor, const char *path, char *const *args, char *const *env) {
   CHILD_OF(actor, env)
+  keep_link_inputs(actor, args);
   return with_errno(failed_to_start(actor, AT_FDCWD, path, SYSCALL(execve, path, args, prepare(&child, path, env, copy))));
 }
 
@@ -110,6 +111,7 @@ static int execute_from_path(char actor, const char *name, char *const *args, ch
   char found[PATH_MAX];
   const char *path = search(actor, name, found);
   CHILD_OF(actor, env)
+  keep_link_inputs(actor, args);
   if (!next_execvpe) next_execvpe = dlsym(RTLD_NEXT, "execvpe");
   return failed_to_start(actor, AT_FDCWD, path, next_execvpe(name, args, prepare(&child, path, env, copy)));
 }
@@ -147,6 +149,7 @@ EXECUTE_LIST(execlp, execute_from_path, environ)
     char actor = ACTOR, found[PATH_MAX];                                                                           \
     const char *path = locate;                                                                                     \
     CHILD_OF(actor, env)                                                                                           \
+    keep_link_inputs(actor, args);                                                                                 \
     child.dir = open_start_dir(actions);                                                                           \
     int error = NEXT(name, "GLIBC_2.15")(pid, program, actions, attributes, args, prepare(&child, path, env, copy)); \
     if (error) failed_to_start(actor, child.dir, path, error);                                                     \

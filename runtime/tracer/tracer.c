@@ -29,6 +29,7 @@
 #include "calls.h"
 #include "dispatch.h"
 #include "allocator.h"
+#include "link-inputs.h"
 #include "program-files.h"
 #include "spawn-actions.h"
 #include "programs.h"

@@ -23,6 +23,8 @@ import type { SourceLinks } from './source-paths/links'
 export interface Artifacts {
   /** A digest of these files and of everything that they were built from. */
   digest: string
+  /** The same, but with only the metadata of each library. */
+  metadataDigest: string
   /** The file to import. */
   library?: string
   /** Settles when its files, and all that they need, can be read. */
@@ -111,6 +113,8 @@ export interface JobSlot {
   historyKeys: string[]
   /** Waits for the dependencies' outputs and for a job slot. The slot may be on the engine if `mayGoRemote` is set. */
   admit: (mayGoRemote?: boolean) => Promise<Release>
+  /** Waits for a further local slot, for a process that runs beside the unit's own. */
+  another: () => Promise<Release>
   executor: () => Executor
   /** Gives a slot on the engine up, and waits for a local one. */
   runHereInstead: (reason: string) => Promise<void>
@@ -157,6 +161,8 @@ function combined(digests: string[]): string {
 /** The part of `Artifacts` that comes from the unit itself, and not from its dependencies. */
 export interface OwnArtifacts {
   digests: string[]
+  /** A library's metadata. For anything else all its files count. */
+  metadataDigest?: string
   library?: string
   ready?: Promise<void>
   readsAllVariables?: boolean
@@ -181,8 +187,11 @@ export function artifactsOf(unit: Unit, dependencyOutputs: DependencyOutputs, ow
   const forCdylibs = script?.linkArgs.flatMap(({ scope, arg }) => (scope === 'cdylib' ? arg : [])) ?? []
   const ownCdylibArgs = forCdylibs.length > 0 ? [[ownPrerequisite(unit)?.id ?? '', forCdylibs] as const] : []
   const ready = allReady([own.ready, readinessOf(dependencyOutputs)])
+  const digestOf = (files: string[], kind: 'digest' | 'metadataDigest'): string =>
+    sha256([...files, ...imported.map(([, it]) => it[kind]), run?.script ? run.digest : ''].join())
   return {
-    digest: sha256([...own.digests, ...imported.map(([, it]) => it.digest), run?.script ? run.digest : ''].join()),
+    digest: digestOf(own.digests, 'digest'),
+    metadataDigest: digestOf(own.metadataDigest === undefined ? own.digests : [own.metadataDigest], 'metadataDigest'),
     library: own.library,
     ready,
     searchPaths: unique([...(run?.script?.searchPaths ?? []), ...linked.flatMap((it) => it.searchPaths)]),

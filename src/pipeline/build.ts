@@ -1,6 +1,7 @@
 /** The way through every command that compiles: locate the packages, plan, run the units, place their files, report. */
 import { isBuildFailure, TpkgError } from '../base/errors'
 import type { UnitResult } from '../execute/artifacts'
+import { Refusals } from '../execute/edits/sparing'
 import { BuildLog } from '../execute/report/build-log'
 import type { ScriptOutput } from '../execute/script/directives'
 import { OutDirTaken } from '../execute/script/out-dirs'
@@ -21,7 +22,7 @@ import type { Build, BuildRequest, BuildResult } from './request'
 import { locate, makePlan, openRunner, report, runPlan, savingAfter, withoutRepeats, type Job } from './stages'
 import { checkWarnings } from './warnings/check'
 
-const ATTEMPTS = 4
+const ATTEMPTS = 6
 
 /** Builds, and then calls `use` while the built files are still at hand. */
 export async function runBuild<T>(
@@ -40,6 +41,7 @@ export async function runBuild<T>(
     request,
     log,
     lastingEvents: new Map(),
+    refusals: new Refusals(),
     obeyScript: (...args) => obeyScript(job, ...args),
   }
   try {

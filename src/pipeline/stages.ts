@@ -4,6 +4,7 @@ import type { TpkgEvent } from '../base/events'
 import { plural } from '../base/text'
 import { warningLevel } from '../cargo/warning-level'
 import type { UnitResult } from '../execute/artifacts'
+import type { Refusals } from '../execute/edits/sparing'
 import type { BuildLog } from '../execute/report/build-log'
 import { Scheduler } from '../execute/schedule/scheduler'
 import type { ScriptOutput } from '../execute/script/directives'
@@ -25,6 +26,7 @@ import { TargetPlacer } from './place/in-target'
 import { WorkspacePlacer } from './place/in-workspace'
 import type { Placer } from './place/placer'
 import type { Build, BuildRequest, BuildResult } from './request'
+import { sparingly } from './sparing'
 import { writeTimings } from './timings-page'
 import { askForUnusedExterns } from './warnings/unused-dependencies'
 
@@ -38,6 +40,7 @@ export interface Job {
   lastingEvents: Map<string, TpkgEvent>
   /** Set once another command has changed an `OUT_DIR` in the checkout. The build then keeps its own in the cache. */
   hasLostOutDir?: boolean
+  refusals: Refusals
   /** Carries out a package script's requests, such as `install_pkg`, which may take another build. */
   obeyScript: (project: Project, result: UnitResult, pkg: Located) => Promise<ScriptOutput>
 }
@@ -117,13 +120,14 @@ export async function makePlan(
 }
 
 export async function runPlan(
-  { log }: Job,
+  { log, request: { intent }, stages, refusals }: Job,
   { scripts, targets }: Plan,
-  { run, placer }: Runner,
+  { run, placer, scheduler }: Runner,
   last: LastBuild | undefined,
 ): Promise<void> {
   await placer.open()
-  await run([...scripts, ...unitsOf(targets)])
+  const options = { intent, explain: stages.report.explain ?? false, refusals }
+  await sparingly(scheduler, targets, options, () => run([...scripts, ...unitsOf(targets)]))
   // A script whose result was lost has run again, and may have chosen other crates than the last plan has.
   if (last && scripts.some(({ id }) => log.entries.get(id)?.report.status === 'compiled')) throw new StoreMiss()
 }

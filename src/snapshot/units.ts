@@ -1,6 +1,7 @@
 /** Turns a finished unit into plain data and back, so that the next build can take it over without a lookup. */
 import { once } from '../base/memo'
 import { anyConfidential, type Artifacts, type BuildContext, type UnitResult } from '../execute/artifacts'
+import { isStandInRecord } from '../execute/edits/stand-in'
 import { readsIgnoredFile } from '../execute/inputs/confidential'
 import { rootsOf } from '../execute/inputs/portability'
 import { usePrebuilt } from '../execute/rustc/prebuilt'
@@ -64,7 +65,8 @@ export function restoreUnit(
   const outcome = stored && new SavedOutcome(build, stored)
   const own = {
     isConfidential: async () =>
-      outcome !== undefined && unit.pkg.local && readsIgnoredFile(session, rootsOf(build, unit), outcome.inputs),
+      isStandInRecord(stored?.value) ||
+      (outcome !== undefined && unit.pkg.local && readsIgnoredFile(session, rootsOf(build, unit), outcome.inputs)),
   }
   const result: UnitResult = {
     ...saved.result,

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { toTpkgError, TpkgError } from '../base/errors'
 import { dependenciesFirst } from '../base/order'
+import { isStandInRecord } from '../execute/edits/stand-in'
 import { prerequisites, type Unit } from '../unit/unit'
 import type { BuildToSave, LastBuild } from './build'
 import { flattenPlan, type FlatPlan } from './plan'
@@ -57,7 +58,8 @@ export function requireSameBuild(last: LastBuild, { plan, scheduler }: BuildToSa
     // A result that has been trimmed is made again, and incremental compilation then gives other bytes.
     if (before.stored && !build.session.cache.results.get(before.stored.id)) continue
     if (errors.has(unit.id)) throw asMismatch(errors.get(unit.id))
-    if (!now) continue
+    // Another command may have moved the baseline, and either result is then right.
+    if (!now || [before.stored, now.result.outcome].some((it) => isStandInRecord(it?.value))) continue
     const gist = ({ stored, ...rest }: SavedUnit): unknown => ({ key: stored?.key, outputs: stored?.outputs, ...rest })
     const subject = `another result for \`${unit.pkg.id}\` (${unit.kind} \`${unit.name}\`)`
     requireEqual(subject, gist(before), gist(saveUnit(build, unit, now)), now.result.outcome?.reason)

@@ -128,6 +128,16 @@ export class Recorder {
     this.add({ kind: 'root', name: root })
   }
 
+  /** Whether the inputs of an earlier run still have their values. */
+  areUnchanged(inputs: DiscoveredInput[]): boolean {
+    return inputs.every((input) => (this.before.get(inputId(input)) ?? currentValue(input, this.world)) === input.value)
+  }
+
+  /** The work has used what an earlier run made from these inputs. */
+  adopt(inputs: DiscoveredInput[]): void {
+    for (const input of inputs) this.inputs.set(inputId(input), input)
+  }
+
   /** Stores a finished file. Unless a `copy` is made, it must not be written to afterwards. */
   async output(name: string, path: string, copy = false): Promise<FileOutput> {
     const output = await this.storeFile(name, path, statSync(path), copy)

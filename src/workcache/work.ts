@@ -103,6 +103,12 @@ export async function memoise<T>(
   return (await runWork(session, { declared }, body)).value
 }
 
+/** Where the present values of some work's inputs come from. */
+export function worldOf({ reader }: Session, work: Work): World {
+  const { roots = new Roots({}), env = (name: string) => reader.env(name), computed = {} } = work
+  return { reader, roots, env, computed, tracksSources: work.tracksSources, ignoresPatches: work.ignoresPatches }
+}
+
 class Lookup<T> {
   private readonly key: ActionKey
   private readonly world: World
@@ -114,17 +120,9 @@ class Lookup<T> {
     private readonly session: Session,
     private readonly work: Work,
   ) {
-    const { reader, cache } = session
+    const { cache } = session
     this.key = actionKey(work.declared)
-    const { roots = new Roots({}), env = (name: string) => reader.env(name), computed = {} } = work
-    this.world = {
-      reader,
-      roots,
-      env,
-      computed,
-      tracksSources: work.tracksSources,
-      ignoresPatches: work.ignoresPatches,
-    }
+    this.world = worldOf(session, work)
     this.history = work.historyKeys?.[0] === undefined ? undefined : cache.results.history(work.historyKeys[0])
   }
 

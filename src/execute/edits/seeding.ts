@@ -18,7 +18,7 @@ import { toolVariables } from '../rustc/arguments'
 import { commandOf, placeArguments } from '../rustc/command'
 import { endedState, type EndedState, type IncrementalState } from '../rustc/incremental'
 import type { Prepared } from '../rustc/prepared'
-import { whyUnknown } from './known-compile'
+import { whyUnknown } from './conditions'
 
 const GRAPH = 'dep-graph.bin'
 /** The graph begins with these bytes, then the length and the text of rustc's version, then the digest of the options. */

@@ -42,7 +42,7 @@ export function sectionRanges(read: Read, prefixes: string[]): Range[] | undefin
   return isElf(header) ? elfRanges(read, 0, header, prefixes) : undefined
 }
 
-function isElf(header: Buffer): boolean {
+export function isElf(header: Buffer): boolean {
   return header.length === 64 && header.toString('latin1', 0, 6) === '\x7fELF\x02\x01'
 }
 

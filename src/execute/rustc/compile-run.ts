@@ -1,19 +1,19 @@
 /** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
 import { readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { isText, isTexts, optional, shaped } from '../../base/shapes'
 import { isWithin } from '../../files/paths'
 import { statOf, walk } from '../../files/status'
 import type { Exit } from '../../process/run'
-import type { Trace } from '../../toolchain/trace-log'
+import { isByToolchain, type Trace } from '../../toolchain/trace-log'
 import { isInDebugBundle } from '../../unit/file-names'
 import { isMacro, isProgram, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
 import { allReady } from '../artifacts'
+import { keepLink } from '../edits/kept-link'
 import { Seeding } from '../edits/seeding'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
-import { recordTrace } from '../inputs/traced-paths'
+import { recordTrace, type Observation } from '../inputs/traced-paths'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { mayListVariables, namesListing } from '../inputs/variable-listing'
 import { isInstrumentedByWrapper, requireNoRemappedCoverage } from '../source-paths/full-paths'
@@ -27,6 +27,7 @@ import { mirrorTree } from './mirror'
 import { Outputs } from './outputs'
 import type { Prepared, RemoteRun } from './prepared'
 import { RustcRun, withArgumentFile } from './process'
+import type { CompileRecord } from './record'
 
 /** The directories and files of one run. */
 interface RunPaths {
@@ -39,20 +40,6 @@ interface RunPaths {
   state: IncrementalState | undefined
   linkerList: string | undefined
 }
-
-/** What is stored with a compile's output files. */
-export interface CompileRecord {
-  messages: string[]
-  stdout: string
-  unobserved?: string
-  readsAllVariables?: boolean
-}
-
-export const isCompileRecord = shaped<CompileRecord>({
-  messages: isTexts,
-  stdout: isText,
-  unobserved: optional(isText),
-})
 
 export class CompileRun {
   constructor(
@@ -96,11 +83,13 @@ export class CompileRun {
     })
     try {
       const isSeeded = seeding?.donor !== undefined && (await seeding.copy())
+      const saveLink = state && keepLink(this.prepared, state, places.out)
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
       rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
       const { exit, trace } =
         (await this.runRemotely(rustc, recorder, places)) ?? (await this.runHere(rustc, recorder, places, outputs))
+      this.prepared.trace = trace
       if (unit.pkg.local) build.outDirs.requireUnchanged()
       view?.forget(trace)
       if (exit.code !== 0) {
@@ -109,11 +98,10 @@ export class CompileRun {
         throw rustc.failure(exit, isSeeded || state?.earlier !== undefined)
       }
       const found = await this.collect(recorder, places, trace, outputs)
-      return {
-        messages: rustc.messages.map(({ line }) => this.portable(line, recorder)),
-        stdout: exit.stdout,
-        ...found,
-      }
+      const messages = rustc.messages.map(({ line }) => this.portable(line, recorder))
+      const record = { messages, stdout: exit.stdout, ...found, isIncremental: state ? true : undefined }
+      saveLink?.(recorder, record)
+      return record
     } finally {
       await outputs.settled()
       seeding?.close(!rustc.broke)
@@ -180,7 +168,7 @@ export class CompileRun {
     places: RunPaths,
     trace: Trace,
     outputs: Outputs,
-  ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables'>> {
+  ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables' | 'canExpandAgain'>> {
     const { build, unit, roots, inherited, args } = this.prepared
     const { out, anchor, mirror, view } = places
     const names = [...walk(out)].flatMap(({ name, stats }) =>
@@ -235,6 +223,7 @@ export class CompileRun {
     return {
       unobserved: byCargoRules ? unobserved : undefined,
       readsAllVariables: readsAllVariables || undefined,
+      canExpandAgain: (unobserved === undefined && !mirror && !hasSideEffects(trace, observation)) || undefined,
     }
   }
 
@@ -246,4 +235,9 @@ export class CompileRun {
     const isInSources = sources().some(namesListing)
     return products.some((path) => !path.endsWith('.rmeta') && mayListVariables(build, unit, path, isInSources))
   }
+}
+
+/** Whether a macro wrote a file, or read a Rust source behind rustc's back. */
+function hasSideEffects({ paths }: Trace, { written }: Observation): boolean {
+  return written.size > 0 || [...paths].some(([path, access]) => path.endsWith('.rs') && !isByToolchain(access))
 }

@@ -9,12 +9,14 @@ import type { Env } from '../../os/operating-system'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
+import type { Trace } from '../../toolchain/trace-log'
 import { isSharedLibrary } from '../../unit/file-names'
-import { isMacro, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
-import type { Declared, DiscoveredInput } from '../../workcache/inputs'
+import { isMacro, isRustLibrary, links, type CompileUnit, type Unit } from '../../unit/unit'
+import { actionKey, type ActionKey, type Declared, type DiscoveredInput, type World } from '../../workcache/inputs'
+import type { Recorder } from '../../workcache/recorder'
 import { filesOf, type FileOutput } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
-import { findWork, runWork, type Outcome, type Work } from '../../workcache/work'
+import { findWork, runWork, worldOf, type Outcome, type Work } from '../../workcache/work'
 import {
   anyConfidential,
   artifactsOf,
@@ -27,6 +29,7 @@ import {
 import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
+import { historyKeysOf } from '../schedule/turn'
 import { isCompilerItself, needsFullPaths } from '../source-paths/full-paths'
 import {
   crateEnvironment,
@@ -37,12 +40,51 @@ import {
   sourceArgument,
   toolVariables,
 } from './arguments'
-import { CompileRun, isCompileRecord, type CompileRecord } from './compile-run'
+import { CompileRun } from './compile-run'
 import { withoutDescriptive } from './descriptive-variables'
 import type { RemoteExecutor } from './prepared'
+import { isCompileRecord, type CompileRecord } from './record'
 
-/** `onMetadata` is called as soon as other libraries can start on this one. */
+export interface CompileRequest {
+  build: BuildContext
+  unit: CompileUnit
+  dependencyOutputs: DependencyOutputs
+  jobSlot: JobSlot
+  /** Is called as soon as other libraries can start on this one. */
+  announce: (early: Artifacts) => void
+  remote: RemoteExecutor | undefined
+  /** Gets the early copies of outputs that `Outputs.copyAhead` makes, by name. */
+  copies: Map<string, string>
+}
+
+/** What the scheduler has its compiles carried out by. */
+export interface Compiler {
+  compile(request: CompileRequest): Promise<UnitResult>
+  /** Is told of each unit that is taken over from the last build, and so is not compiled. */
+  tookOver(unit: Unit, result: UnitResult): void
+}
+
+export const PLAIN_COMPILER: Compiler = {
+  compile: (request) => new Compilation(request).result(),
+  tookOver: () => undefined,
+}
+
+/** Removes the early copies that were never placed. */
+export function dropCopies({ copies }: Pick<CompileRequest, 'copies'>): void {
+  for (const copy of copies.values()) rmSync(copy, { force: true })
+  copies.clear()
+}
+
+export function metadataOnly(result: UnitResult): UnitResult {
+  return { ...result, files: result.files.filter(({ path }) => path.endsWith('.rmeta')) }
+}
+
 export class Compilation {
+  readonly build: BuildContext
+  readonly unit: CompileUnit
+  readonly dependencyOutputs: DependencyOutputs
+  readonly jobSlot: JobSlot
+  readonly remote: RemoteExecutor | undefined
   readonly roots: Roots
   readonly inherited: Artifacts
   readonly args: string[]
@@ -52,18 +94,19 @@ export class Compilation {
   readonly isCompilerItself: boolean
   readonly keepsFullPaths: boolean
   linker: NativeTool | undefined
-  readonly copies = new Map<string, string>()
+  trace: Trace | undefined
+  readonly copies: Map<string, string>
   private readonly inputs: Promise<DiscoveredInput[]>
   private inputsFound: (inputs: DiscoveredInput[]) => void = () => undefined
 
-  constructor(
-    readonly build: BuildContext,
-    readonly unit: CompileUnit,
-    readonly dependencyOutputs: DependencyOutputs,
-    readonly jobSlot: JobSlot,
-    private readonly onMetadata: (early: Artifacts) => void,
-    readonly remote: RemoteExecutor | undefined = undefined,
-  ) {
+  constructor(private readonly request: CompileRequest) {
+    const { build, unit, dependencyOutputs } = request
+    this.build = build
+    this.unit = unit
+    this.dependencyOutputs = dependencyOutputs
+    this.jobSlot = request.jobSlot
+    this.remote = request.remote
+    this.copies = request.copies
     const { session, toolchain, wrapper } = build
     this.roots = rootsOf(build, unit)
     this.inputs = new Promise((resolve) => (this.inputsFound = resolve))
@@ -80,25 +123,57 @@ export class Compilation {
     this.keepsFullPaths = needsFullPaths(build, unit, this.command)
   }
 
-  async result(): Promise<UnitResult> {
+  /** On a miss, a `shortcut` may make the result without rustc. */
+  async result(shortcut?: (recorder: Recorder) => Promise<CompileRecord | undefined>): Promise<UnitResult> {
     const { build, unit } = this
+    const fromBuild = this.fromBuild()
+    if (fromBuild) return fromBuild
     if (links(unit)) this.linker = await build.nativeTools.identify('linker', [linkerIn(this.args)])
+    const compile = (recorder: Recorder): Promise<CompileRecord> =>
+      new CompileRun(this, (metadata) => this.announce(metadata)).run(recorder)
     const running = runWork(build.session, this.work(), (recorder) =>
-      new CompileRun(this, (metadata) => this.announce(metadata)).run(recorder),
+      shortcut ? shortcut(recorder).then((record) => record ?? compile(recorder)) : compile(recorder),
     )
     running.catch(() => this.inputsFound([]))
-    return this.resultFrom(await running)
+    return this.replayed(await running)
   }
 
-  /** Removes the early copies of outputs, made by `Outputs.copyAhead`, that were never placed. */
-  dropCopies(): void {
-    for (const copy of this.copies.values()) rmSync(copy, { force: true })
+  key(): ActionKey {
+    return actionKey(this.declared())
   }
 
-  /** The result of a library or a check, if the local cache has it. */
-  stored(which: 'any' | 'last'): UnitResult | undefined {
+  keyBesidesCode(): string {
+    const own = Object.entries(this.declared()).filter(([label]) => !label.startsWith('dependency '))
+    return actionKey({ ...Object.fromEntries(own), metadata: this.inherited.metadataDigest, in: this.build.depsDir })
+  }
+
+  world(): World {
+    return worldOf(this.build.session, this.work())
+  }
+
+  /** For a library's check, the compile that a build would have in its place. */
+  readonly twin = once((): Compilation | undefined => {
+    const { build, unit, jobSlot, request } = this
+    const { built } = unit
+    return (
+      built &&
+      new Compilation({ ...request, unit: built, jobSlot: { ...jobSlot, historyKeys: historyKeysOf(build, built) } })
+    )
+  })
+
+  /**
+   * Answers a check from a build's result, which has the library's metadata too. The checkout's last check is preferred,
+   * since the stored checks of its dependents were made against that one.
+   */
+  private fromBuild(): UnitResult | undefined {
+    if (!this.unit.built || this.jobSlot.force) return undefined
+    const found = this.stored('last') ?? this.twin()?.stored('any')
+    return found && metadataOnly(found)
+  }
+
+  private stored(which: 'any' | 'last'): UnitResult | undefined {
     const outcome = findWork<CompileRecord>(this.build.session, this.work(), which)
-    return outcome && this.resultFrom(outcome)
+    return outcome && this.replayed(outcome)
   }
 
   private work(): Work {
@@ -123,12 +198,17 @@ export class Compilation {
     }
   }
 
-  private resultFrom(outcome: Outcome<CompileRecord>): UnitResult {
-    const { unit, dependencyOutputs, jobSlot, roots } = this
+  private replayed(outcome: Outcome<CompileRecord>): UnitResult {
+    const { jobSlot, roots } = this
+    if (outcome.from !== 'run') for (const line of outcome.value.messages) jobSlot.message(roots.decode(line))
+    return this.resultOf(outcome)
+  }
+
+  /** Also announces a library's metadata. */
+  resultOf(outcome: Outcome<CompileRecord>): UnitResult {
+    const { unit, dependencyOutputs } = this
     const { depsDir } = this.build
     this.inputsFound(outcome.inputs)
-    if (outcome.from !== 'run') for (const line of outcome.value.messages) jobSlot.message(roots.decode(line))
-
     const outputs = filesOf(outcome)
     // rustc drops a crate type that the platform lacks, and succeeds even if no other is left.
     if (outputs.length === 0 && unit.emit === 'link' && unit.cargoTarget) throw unsupportedCrateTypes(unit)
@@ -144,6 +224,7 @@ export class Compilation {
     return {
       ...artifactsOf(unit, dependencyOutputs, {
         digests: outputs.map(({ digest }) => digest),
+        metadataDigest: isRustLibrary(unit) ? metadata?.digest : undefined,
         library,
         ready: outcome.ready,
         readsAllVariables: outcome.value.readsAllVariables,
@@ -169,7 +250,7 @@ export class Compilation {
   private announce(metadata: FileOutput, ready?: Promise<void>): void {
     const { digest, name } = metadata
     this.build.linkedFiles.set(name, metadata)
-    this.onMetadata(
+    this.request.announce(
       artifactsOf(this.unit, this.dependencyOutputs, {
         digests: [digest],
         library: join(this.build.depsDir, name),

@@ -28,6 +28,10 @@ export interface Prepared {
   remote: RemoteExecutor | undefined
   /** By output name, the early copies that `Outputs.copyAhead` has made. */
   copies: Map<string, string>
+  /** What rustc did in its latest run. */
+  trace: Trace | undefined
+  /** The key that it would have if only the metadata of its libraries counted. */
+  keyBesidesCode(): string
 }
 
 /** A run of rustc elsewhere, in this machine's paths. */

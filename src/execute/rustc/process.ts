@@ -120,6 +120,6 @@ export class RustcRun {
 }
 
 /** An error that is not about the source: it comes from reading a dependency, from the linker or from rustc itself. */
-function isSuspect({ level, located, code = '' }: Message): boolean {
+export function isSuspect({ level, located, code = '' }: Message): boolean {
   return level.startsWith('error') && (!located || UNREADABLE_CRATE.includes(code))
 }

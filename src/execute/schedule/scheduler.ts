@@ -23,13 +23,13 @@ import {
 } from '../artifacts'
 import type { Cluster } from '../remote/cluster'
 import type { BuildLog, Placed } from '../report/build-log'
-import { Compilation } from '../rustc/compile'
+import { dropCopies, metadataOnly, PLAIN_COMPILER, type Compiler } from '../rustc/compile'
 import { usePrebuilt } from '../rustc/prebuilt'
 import { configuredScript, runScript } from '../script/script'
 import { outDirLabel } from '../source-paths/remap'
 import { JobSlots } from './job-slots'
 import { criticalPaths } from './priorities'
-import { Abandoned, historyKeyOf, historyKeysOf, takeTurn } from './turn'
+import { Abandoned, historyKeyOf, takeTurn } from './turn'
 
 export interface SchedulerOptions {
   /** How many processes may run at once. Default: the number of processors. A negative number leaves that many free. */
@@ -77,11 +77,14 @@ export interface EarlierUnits {
 
 export class Scheduler {
   readonly buildContext: BuildContext
+  compiler: Compiler = PLAIN_COMPILER
   private readonly tasks = new Map<string, Task>()
   /** The units that have been looked up or run. */
   readonly finished = new Map<Unit, Finished>()
   /** The units whose compiler or script failed, with the errors. */
   readonly failed = new Map<Unit, unknown>()
+  /** The messages of the units that have been started. */
+  readonly messages = new Map<Unit, string[]>()
   /** The units that were taken over from the last build. */
   private readonly takenOver = new Map<string, Finished>()
   /** The units whose results shape the plan. */
@@ -199,6 +202,7 @@ export class Scheduler {
       if (result.outcome) used.push(result.outcome.id)
       for (const line of messages) this.log.message(unit, line)
       this.takeIn(unit, result)
+      this.compiler.tookOver(unit, result)
       this.log.finished(unit, result, { paths: placed, written: false })
     }
     build.session.cache.results.reuse(used)
@@ -206,6 +210,7 @@ export class Scheduler {
 
   private start(unit: Unit, priority: () => number): Task {
     const said = { messages: [], placed: [] }
+    this.messages.set(unit, said.messages)
     let announce: (early: Artifacts) => void = () => undefined
     const metadata = new Promise<Artifacts>((resolve) => (announce = resolve))
     const own = this.dependencyOutputs(unit).then((dependencyOutputs) =>
@@ -275,11 +280,17 @@ export class Scheduler {
           ? configuredScript(build, unit, unit.lines)
           : await runScript(build, unit, dependencyOutputs, jobSlot),
       )
-    const compilation = new Compilation(build, unit, dependencyOutputs, jobSlot, announce, this.cluster)
+    const twin = unit.built && !jobSlot.force ? this.tasks.get(unit.built.id) : undefined
+    if (twin) {
+      // The library is built anyway, and that gives its metadata too.
+      announce(await twin.early)
+      return conclude(metadataOnly({ ...(await twin.done), outcome: undefined, stdout: undefined }))
+    }
+    const request = { build, unit, dependencyOutputs, jobSlot, announce, remote: this.cluster, copies: new Map() }
     try {
-      return await conclude((await this.checkFromBuild(unit, compilation, announce)) ?? (await compilation.result()))
+      return await conclude(await this.compiler.compile(request))
     } finally {
-      compilation.dropCopies()
+      dropCopies(request)
     }
   }
 
@@ -291,28 +302,5 @@ export class Scheduler {
     // What a macro prints is passed on as Cargo does it, unless stdout is tpkg's own.
     const stream = unit.emit === 'pretty' || build.checkoutState.kind === 'target' ? 'stdout' : 'stderr'
     build.session.emit({ type: 'output', stream, text: stdout })
-  }
-
-  /**
-   * Answers a check from a build's result, which has the library's metadata too. The checkout's last check is preferred,
-   * since the stored checks of its dependents were made against that one.
-   */
-  private async checkFromBuild(
-    { built }: CompileUnit,
-    check: Compilation,
-    announce: (early: Artifacts) => void,
-  ): Promise<UnitResult | undefined> {
-    if (!built || check.jobSlot.force) return undefined
-    const metadataOnly = (result: UnitResult | undefined): UnitResult | undefined =>
-      result && { ...result, files: result.files.filter(({ path }) => path.endsWith('.rmeta')) }
-    const neededAnyway = this.tasks.get(built.id)
-    if (neededAnyway) {
-      announce(await neededAnyway.early)
-      return metadataOnly({ ...(await neededAnyway.done), outcome: undefined, stdout: undefined })
-    }
-    const { dependencyOutputs } = check
-    const jobSlot = { ...check.jobSlot, historyKeys: historyKeysOf(this.buildContext, built) }
-    const twin = new Compilation(this.buildContext, built, dependencyOutputs, jobSlot, announce)
-    return check.stored('last') ?? metadataOnly(twin.stored('any'))
   }
 }

@@ -41,6 +41,7 @@ export function takeTurn({ build, log, slots, mayStart }: Schedule, turn: Turn):
       await acquire(mayGoRemote)
       return () => slot.release()
     },
+    another: async () => (await slots.acquire({ priority: priority(), spreads: false, mayGoRemote: false })).release,
     executor: () => slot.executor,
     runHereInstead: (reason) => {
       hasComeBack = true

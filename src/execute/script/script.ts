@@ -28,6 +28,7 @@ import { isScriptRecord, ScriptRun, type ScriptRecord } from './run'
 
 /** A script's run passes nothing on by itself. Its directives reach other units through the crates of its package. */
 const NOTHING_INHERITED = {
+  metadataDigest: '',
   searchPaths: [],
   builtPaths: [],
   nativeLibraries: [],

@@ -1,0 +1,99 @@
+/** The interface of a whole crate, from the text that rustc prints once it has expanded the macros. */
+import { readFileSync } from 'node:fs'
+import { basename, join, resolve } from 'node:path'
+import { isFlag, isText, isTexts, shaped } from '../../../base/shapes'
+import { unique } from '../../../base/text'
+import { sha256 } from '../../../files/hash'
+import { fingerprint } from '../../../files/stamps'
+import { entriesOf, realpathOf } from '../../../files/status'
+import { runProbe } from '../../../process/probe'
+import { commandOf, placeArguments } from '../../rustc/command'
+import { parseDepInfo } from '../../rustc/dep-info'
+import { mirrorTree } from '../../rustc/mirror'
+import type { Prepared } from '../../rustc/prepared'
+import { withArgumentFile } from '../../rustc/process'
+import type { Expanded } from './file-edit'
+import { Outline, type Use } from './outline'
+
+export interface Interface extends Expanded {
+  digest: string
+  /** A short hash of each item, by which the first that differs can be named. */
+  hashes: string[]
+  /** The crates that rustc loads for it, in order. Their impls are seen by dependents, and they are linked. */
+  crates: string[]
+}
+
+export const isInterface = shaped<Interface>({
+  digest: isText,
+  hashes: isTexts,
+  crates: isTexts,
+  declaring: isTexts,
+  asksForCaller: isFlag,
+})
+
+/** What rustc has printed, and the libraries that it has loaded. */
+export interface Expansion {
+  text: string
+  crates: string[]
+}
+
+/** Expands the crate as it is, or with other `texts` for some files. Returns nothing if that fails. */
+export async function expand(
+  prepared: Prepared,
+  signal: AbortSignal,
+  texts: Record<string, string> = {},
+): Promise<Expansion | undefined> {
+  const { build, unit } = prepared
+  const { scratch } = build.session.cache
+  const replaced = Object.keys(texts).map(realpathOf)
+  const anchor = replaced.length > 0 ? mirrorTree(scratch.next(), unit.pkg.anchor, texts) : unit.pkg.anchor
+  const out = scratch.next()
+  // Clippy adds `--cfg clippy`, and would only take longer to start.
+  const flags = [
+    '-Zunpretty=expanded',
+    '-Zbinary-dep-depinfo',
+    '--cap-lints=allow',
+    ...(unit.clippy ? ['--cfg=clippy'] : []),
+  ]
+  const plain = { ...prepared, command: prepared.command.slice(-1) }
+  const command = commandOf(plain, { anchor }, [...placeArguments(out), ...flags])
+  command.args = withArgumentFile(command.args, scratch.freePath())
+  command.env.RUSTC_BOOTSTRAP = build.session.reader.env('RUSTC_BOOTSTRAP') === '1' ? '1' : unit.crateName
+  const { code, stdout } = await runProbe({ ...build.session, signal }, command, { onStderr: () => undefined })
+  const depFile = entriesOf(out).find(({ name }) => name.endsWith('.d'))
+  if (code !== 0 || !depFile) return undefined
+  const { files } = parseDepInfo(readFileSync(join(out, depFile.name), 'utf8'))
+  // A full path, or one through a link, has led out of the mirror to the present text.
+  if (files.some((path) => replaced.includes(realpathOf(path.startsWith('/') ? path : `${resolve(anchor)}/${path}`))))
+    return undefined
+  const libraries = files.filter((path) => /\.(rlib|rmeta|so|dylib|dll)$/.test(path))
+  return { text: stdout, crates: unique(libraries.map((path) => basename(path).replace(/\.\w+$/, ''))) }
+}
+
+/** The interface, and the titles of its items. */
+export function interfaceOf({ text, crates }: Expansion, use: Use): Interface & { titles: string[] } {
+  const { items } = new Outline(text, 'expanded', use)
+  const texts = items.map((item) => item.text)
+  return {
+    digest: sha256(texts.join('\n')),
+    hashes: texts.map((it) => fingerprint(it).slice(-4)),
+    titles: items.map(({ title }) => title),
+    crates,
+    declaring: unique(items.flatMap(({ title, declares }) => (declares ? title : []))),
+    asksForCaller: items.some((item) => item.placeUse === 'evaluated' && /\b(track_)?caller\b/.test(item.text)),
+  }
+}
+
+/** Says how two interfaces differ, if they do. */
+export function describeDifference(before: Interface, after: ReturnType<typeof interfaceOf>): string | undefined {
+  if (before.digest !== after.digest) {
+    const title = after.titles[after.hashes.findIndex((hash, i) => hash !== before.hashes[i])]
+    return `${title === undefined ? 'an item' : `\`${title}\``} has changed once macros are expanded`
+  }
+  if (before.crates.join() === after.crates.join()) return undefined
+  const other = [...before.crates, ...after.crates].find(
+    (it) => before.crates.includes(it) !== after.crates.includes(it),
+  )
+  if (other === undefined) return 'it loads its dependencies in another order'
+  return `it ${after.crates.includes(other) ? 'now uses' : 'no longer uses'} \`${other.replace(/^lib|-\w+$/g, '')}\``
+}

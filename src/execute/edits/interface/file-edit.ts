@@ -1,0 +1,86 @@
+/** Compares two texts of one source file. That is quick, and rules most edits of an interface out before any macro runs. */
+import { Outline, type Item, type Stage, type Use } from './outline'
+import type { Range } from './syntax'
+
+/** What only the expanded crate shows. */
+export interface Expanded {
+  /** The titles of the functions whose bodies declare something. */
+  declaring: string[]
+  /** Whether a constant may ask for its own line. */
+  asksForCaller: boolean
+}
+
+export class FileEdit {
+  private readonly before: Outline
+  private readonly after: Outline
+  /** The items whose line or column may differ, as they were and are. */
+  private readonly pairs: [Item, Item][]
+
+  constructor(
+    /** The file as it is shown to the user. */
+    private readonly shown: string,
+    texts: { before: string; after: string },
+    stage: Stage,
+    private readonly use: Use,
+  ) {
+    this.before = new Outline(texts.before, stage, use)
+    this.after = new Outline(texts.after, stage, use)
+    this.pairs = this.before.items.flatMap((item, i): [Item, Item][] => {
+      const now = this.after.items[i]
+      return now ? [[item, now]] : []
+    })
+  }
+
+  /** Says which item's interface has changed, if one has. */
+  change(): string | undefined {
+    const [before, after] = [this.before.items, this.after.items]
+    const found = this.pairs.findIndex(([old, now]) => old.text !== now.text)
+    const at = found < 0 ? this.pairs.length : found
+    const [old, now] = [before[at], after[at]]
+    if (old && (!now || (old.title !== now.title && before.length > after.length)))
+      return `\`${old.title}\` is gone from ${this.shown}`
+    return now && this.describe(now, old?.title !== now.title && after.length > before.length ? 'is new' : 'changed')
+  }
+
+  /** Says which item has moved although dependents use its place, if one has. Call it only if none has changed. */
+  move({ declaring, asksForCaller }: Expanded = { declaring: [], asksForCaller: false }): string | undefined {
+    const { compiles } = this.use
+    const isUsed = ({ placeUse }: Item): boolean =>
+      placeUse === 'evaluated' ? compiles || asksForCaller : placeUse === 'compiled' && compiles
+    const [, moved] =
+      this.pairs.find(
+        ([old, now]) =>
+          (isUsed(old) && this.hasMoved(old.placed, now.placed)) ||
+          (compiles && declaring.includes(old.title) && this.hasMoved(old.whole, now.whole)),
+      ) ?? []
+    return moved && this.describe(moved, 'has moved, or changed under a macro, and dependents may hold its lines')
+  }
+
+  /** The places that derived code had and no longer has, as `line:column`, or as `line` if the column is not sure. */
+  formerPlaces(): string[] {
+    const { tokens, source } = this.before.syntax
+    const moved = this.pairs.filter(([old, now]) => old.placeUse === 'derived' && this.hasMoved(old.placed, now.placed))
+    return (this.use.compiles ? moved : []).flatMap(([{ placed }]) =>
+      tokens.slice(...placed).map(({ start, line }) => {
+        const lead = source.slice(source.lastIndexOf('\n', start) + 1, start)
+        return /^[ -~]*$/.test(lead) ? `${line}:${lead.length + 1}` : String(line)
+      }),
+    )
+  }
+
+  private hasMoved(old: Range, now: Range): boolean {
+    return placeOf(this.before, old) !== placeOf(this.after, now)
+  }
+
+  private describe({ title, whole }: Item, what: string): string {
+    return `\`${title}\` at ${this.shown}:${this.after.syntax.tokens[whole[0]]?.line ?? 1} ${what}`
+  }
+}
+
+/** The number of each line that has one of the tokens, with its text up to the last of them. */
+function placeOf({ syntax: { tokens, source } }: Outline, [from, to]: Range): string {
+  const lasts = tokens.slice(from, to).filter(({ line }, i, all) => all[i + 1]?.line !== line)
+  return lasts
+    .map(({ line, start, end }) => `${line} ${source.slice(source.lastIndexOf('\n', start) + 1, end)}`)
+    .join('\n')
+}

@@ -1,0 +1,19 @@
+import { isText, isTexts, optional, shaped } from '../../base/shapes'
+
+/** What is stored with a compile's output files. */
+export interface CompileRecord {
+  messages: string[]
+  stdout: string
+  unobserved?: string
+  readsAllVariables?: boolean
+  /** Its macros were seen to write no file and to read no Rust source, so running them again changes nothing. */
+  canExpandAgain?: boolean
+  /** rustc then infers nothing from a function's body for other crates, even if it optimises. */
+  isIncremental?: boolean
+}
+
+export const isCompileRecord = shaped<CompileRecord>({
+  messages: isTexts,
+  stdout: isText,
+  unobserved: optional(isText),
+})
