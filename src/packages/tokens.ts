@@ -16,9 +16,6 @@ export interface LineComment {
 }
 
 const NAME = /(?:r#)?[\p{ID_Start}_]\p{ID_Continue}*/uy
-/** Most tokens are one of these two, which take less work to find. The name cannot be the prefix of a literal. */
-const SIMPLE_PUNCTUATION = '()[]{},;.&<>#!*|+?'
-const PLAIN_NAME = /[A-Za-z_]\w*(?![\w"'#\x80-\uffff])/y
 const NUMBER = /\d\w*/y
 const CHARACTER = /b?'(?:\\[^\n][^'\n]*|[^\\'\n])'/uy
 const LIFETIME = /'(?:r#)?\p{ID_Continue}*/uy
@@ -33,7 +30,7 @@ export function tokenize(source: string): { tokens: Token[]; comments: LineComme
   let line = 1
   const match = (pattern: RegExp): RegExpExecArray | null => ((pattern.lastIndex = at), pattern.exec(source))
   const advance = (end: number): void => {
-    for (; at < end; at++) if (source.charCodeAt(at) === 10) line++
+    for (; at < end; at++) if (source[at] === '\n') line++
   }
   const push = (type: Token['type'], text: string, end: number): void => {
     tokens.push({ type, text, start: at, end, line })
@@ -43,9 +40,6 @@ export function tokenize(source: string): { tokens: Token[]; comments: LineComme
   while (at < source.length) {
     let found: RegExpExecArray | null
     if (source.charCodeAt(at) <= 32) advance(at + 1)
-    else if (SIMPLE_PUNCTUATION.includes(source.charAt(at))) push('punct', source.charAt(at), at + 1)
-    else if (((PLAIN_NAME.lastIndex = at), PLAIN_NAME.test(source)))
-      push('name', source.slice(at, PLAIN_NAME.lastIndex), PLAIN_NAME.lastIndex)
     else if (source.startsWith('//', at)) {
       const end = endOf(source, '\n', at)
       comments.push({ text: source.slice(at + 2, end).trimEnd(), line, before: tokens.length })

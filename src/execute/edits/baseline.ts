@@ -56,8 +56,8 @@ export function keepSources({ build, roots }: Compilation, { id, inputs }: Store
   results.hold(id, blobs)
 }
 
-/** The text that a source of a baseline had. */
-export function keptSource({ build }: Compilation, { value: digest }: DiscoveredInput): string | undefined {
+/** The text of a blob that a baseline holds, if that is still sound. */
+export function keptText({ build }: Compilation, digest: string): string | undefined {
   const text = attempt(() => readFileSync(build.session.cache.store.path(digest), 'utf8'))
   return text !== undefined && sha256(text) === digest ? text : undefined
 }

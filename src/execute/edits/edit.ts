@@ -11,7 +11,7 @@ import type { StoredResult } from '../../workcache/results'
 import { readinessOf } from '../artifacts'
 import type { Compilation } from '../rustc/compile'
 import { isCompileRecord } from '../rustc/record'
-import { isRustSource, keptSource } from './baseline'
+import { isRustSource, keptText } from './baseline'
 import { isOptimised } from './conditions'
 import { describeDifference, expand, interfaceOf, isInterface, type Interface } from './interface/expansion'
 import { FileEdit } from './interface/file-edit'
@@ -57,7 +57,7 @@ export class Edit {
       const path = roots.path(input.name)
       const shown = input.kind === 'content' ? displayPath(build.session, path) : input.name
       if (!isRustSource(input)) return `${shown} has changed, which is no Rust source`
-      const [before, after] = [keptSource(compilation, input), attempt(() => readFileSync(path, 'utf8'))]
+      const [before, after] = [keptText(compilation, input.value), attempt(() => readFileSync(path, 'utf8'))]
       if (before === undefined || after === undefined) return `${shown} is gone, or its earlier text has been trimmed`
       const edit = new FileEdit(shown, { before, after }, isForTests ? 'sourceOfTests' : 'source', use)
       const reason = edit.change() ?? edit.move()
@@ -98,17 +98,16 @@ export class Edit {
 
   private async earlierInterface(signal: AbortSignal): Promise<Interface | undefined> {
     const { compilation, baseline, use } = this
-    const { results } = compilation.build.session.cache
-    // One note for each checkout and unit, since it is large.
-    const note = `interface ${compilation.unit.id} ${compilation.unit.pkg.dir}`
-    const heading = `${baseline.id} ${JSON.stringify(use)} `
-    const noted = results.recall(note)
-    const known = noted?.startsWith(heading) ? parseJson(noted.slice(heading.length), isInterface) : undefined
+    const { results, store } = compilation.build.session.cache
+    const note = `interface ${baseline.id} ${compilation.unit.id} ${use.readsDocs}`
+    const known = parseJson(keptText(compilation, results.recall(note) ?? ''), isInterface)
     if (known) return known
     const texts = this.changes.map(({ input, before }) => [compilation.roots.path(input.name), before] as const)
     const found = await this.interfaceWith(signal, Object.fromEntries(texts))
-    if (found && this.isUndisturbed(baseline))
-      results.note(note, heading + JSON.stringify({ ...found, titles: undefined }))
+    if (!found || !this.isUndisturbed(baseline)) return undefined
+    const blob = store.addBytes(Buffer.from(JSON.stringify(found)))
+    results.hold(baseline.id, [blob])
+    results.note(note, blob.digest)
     return found
   }
 
@@ -120,10 +119,7 @@ export class Edit {
     })
   }
 
-  private async interfaceWith(
-    signal: AbortSignal,
-    texts: Record<string, string>,
-  ): Promise<ReturnType<typeof interfaceOf> | undefined> {
+  private async interfaceWith(signal: AbortSignal, texts: Record<string, string>): Promise<Interface | undefined> {
     const release = await this.compilation.jobSlot.another()
     const expansion = await expand(this.compilation, signal, texts).finally(release)
     return expansion && interfaceOf(expansion, this.use)

@@ -1,10 +1,8 @@
 /** The interface of a whole crate, from the text that rustc prints once it has expanded the macros. */
 import { readFileSync } from 'node:fs'
 import { basename, join, resolve } from 'node:path'
-import { isFlag, isText, isTexts, shaped } from '../../../base/shapes'
+import { isFlag, isTexts, shaped } from '../../../base/shapes'
 import { unique } from '../../../base/text'
-import { sha256 } from '../../../files/hash'
-import { fingerprint } from '../../../files/stamps'
 import { entriesOf, realpathOf } from '../../../files/status'
 import { runProbe } from '../../../process/probe'
 import { commandOf, placeArguments } from '../../rustc/command'
@@ -16,16 +14,16 @@ import type { Expanded } from './file-edit'
 import { Outline, type Use } from './outline'
 
 export interface Interface extends Expanded {
-  digest: string
-  /** A short hash of each item, by which the first that differs can be named. */
-  hashes: string[]
+  /** The text and the title of each item. */
+  texts: string[]
+  titles: string[]
   /** The crates that rustc loads for it, in order. Their impls are seen by dependents, and they are linked. */
   crates: string[]
 }
 
 export const isInterface = shaped<Interface>({
-  digest: isText,
-  hashes: isTexts,
+  texts: isTexts,
+  titles: isTexts,
   crates: isTexts,
   declaring: isTexts,
   asksForCaller: isFlag,
@@ -70,13 +68,10 @@ export async function expand(
   return { text: stdout, crates: unique(libraries.map((path) => basename(path).replace(/\.\w+$/, ''))) }
 }
 
-/** The interface, and the titles of its items. */
-export function interfaceOf({ text, crates }: Expansion, use: Use): Interface & { titles: string[] } {
+export function interfaceOf({ text, crates }: Expansion, use: Use): Interface {
   const { items } = new Outline(text, 'expanded', use)
-  const texts = items.map((item) => item.text)
   return {
-    digest: sha256(texts.join('\n')),
-    hashes: texts.map((it) => fingerprint(it).slice(-4)),
+    texts: items.map((item) => item.text),
     titles: items.map(({ title }) => title),
     crates,
     declaring: unique(items.flatMap(({ title, declares }) => (declares ? title : []))),
@@ -85,11 +80,10 @@ export function interfaceOf({ text, crates }: Expansion, use: Use): Interface & 
 }
 
 /** Says how two interfaces differ, if they do. */
-export function describeDifference(before: Interface, after: ReturnType<typeof interfaceOf>): string | undefined {
-  if (before.digest !== after.digest) {
-    const title = after.titles[after.hashes.findIndex((hash, i) => hash !== before.hashes[i])]
-    return `${title === undefined ? 'an item' : `\`${title}\``} has changed once macros are expanded`
-  }
+export function describeDifference(before: Interface, after: Interface): string | undefined {
+  const changed = after.texts.findIndex((text, i) => text !== before.texts[i])
+  const title = changed < 0 ? before.titles[after.texts.length] : after.titles[changed]
+  if (title !== undefined) return `\`${title}\` has changed once macros are expanded`
   if (before.crates.join() === after.crates.join()) return undefined
   const other = [...before.crates, ...after.crates].find(
     (it) => before.crates.includes(it) !== after.crates.includes(it),

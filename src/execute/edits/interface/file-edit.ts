@@ -58,29 +58,37 @@ export class FileEdit {
 
   /** The places that derived code had and no longer has, as `line:column`, or as `line` if the column is not sure. */
   formerPlaces(): string[] {
-    const { tokens, source } = this.before.syntax
+    const { syntax } = this.before
     const moved = this.pairs.filter(([old, now]) => old.placeUse === 'derived' && this.hasMoved(old.placed, now.placed))
     return (this.use.compiles ? moved : []).flatMap(([{ placed }]) =>
-      tokens.slice(...placed).map(({ start, line }) => {
-        const lead = source.slice(source.lastIndexOf('\n', start) + 1, start)
+      indicesOf(placed).map((at) => {
+        const { line, lead } = syntax.place(at)
         return /^[ -~]*$/.test(lead) ? `${line}:${lead.length + 1}` : String(line)
       }),
     )
   }
 
   private hasMoved(old: Range, now: Range): boolean {
-    return placeOf(this.before, old) !== placeOf(this.after, now)
+    const { before, after } = this
+    return textAndStart(before, old) !== textAndStart(after, now) && placesOf(before, old) !== placesOf(after, now)
   }
 
   private describe({ title, whole }: Item, what: string): string {
-    return `\`${title}\` at ${this.shown}:${this.after.syntax.tokens[whole[0]]?.line ?? 1} ${what}`
+    return `\`${title}\` at ${this.shown}:${this.after.syntax.place(whole[0]).line} ${what}`
   }
 }
 
-/** The number of each line that has one of the tokens, with its text up to the last of them. */
-function placeOf({ syntax: { tokens, source } }: Outline, [from, to]: Range): string {
-  const lasts = tokens.slice(from, to).filter(({ line }, i, all) => all[i + 1]?.line !== line)
-  return lasts
-    .map(({ line, start, end }) => `${line} ${source.slice(source.lastIndexOf('\n', start) + 1, end)}`)
-    .join('\n')
+function indicesOf([from, to]: Range): number[] {
+  return Array.from({ length: Math.max(0, to - from) }, (_, i) => from + i)
+}
+
+/** A range as it is written, and where it begins. */
+function textAndStart({ syntax }: Outline, range: Range): string {
+  const { line, lead } = syntax.place(range[0])
+  return `${line} ${lead}${syntax.written(range)}`
+}
+
+/** Each token with its line, and with what stands before it there. It leaves out the comments at the ends of lines. */
+function placesOf({ syntax }: Outline, range: Range): string {
+  return JSON.stringify(indicesOf(range).map((at) => [syntax.place(at), syntax.text(at)]))
 }

@@ -54,6 +54,7 @@ const DECLARING_ATTRIBUTES = new Set(
   words(`macro_export no_mangle export_name link_section used global_allocator panic_handler debugger_visualizer
     rustc_std_internal_symbol`),
 )
+const MAY_DECLARE = /impl|trait|extern|asm|#/
 const BEFORE_ITEM = new Set(['{', '}', ';', ']', 'unsafe', 'default'])
 const CONTAINERS = new Set(['impl', 'trait', 'mod'])
 const TYPES = new Set(['struct', 'enum', 'union'])
@@ -74,7 +75,7 @@ export class Outline {
     private readonly use: Use,
   ) {
     this.syntax = new Syntax(source)
-    this.readItems([0, this.syntax.tokens.length], {})
+    this.readItems([0, this.syntax.length], {})
   }
 
   /** Returns how many items it has added for the range's own. */
@@ -126,8 +127,8 @@ export class Outline {
     if (!body) return { text: '', placeUse: 'unused' }
     const generics = syntax.generics(keyword + 2, open)
     const result = syntax.after(generics.end)
-    const hasImpl = (range: Range): boolean =>
-      syntax.some(range, (text, at) => text === 'impl' || syntax.macroAt(at) !== undefined)
+    // A macro may stand for `impl Trait`.
+    const hasImpl = (range: Range): boolean => / (impl|! [([{]) /.test(syntax.spaced(range))
     const isConst = qualifiers.includes('const') || scope.isConst === true
     // An opaque type's auto traits come from the body, and an attribute within a body is the function's own.
     const isSeen =
@@ -152,6 +153,7 @@ export class Outline {
 
   private declares(body: Range): boolean {
     const { syntax } = this
+    if (!MAY_DECLARE.test(syntax.written(body))) return false
     return syntax.some(body, (text, at) => {
       if (text === 'impl') return BEFORE_ITEM.has(syntax.text(at - 1))
       if (text !== '#') return DECLARING.has(text)
@@ -215,9 +217,13 @@ export class Outline {
   /** The tokens of a range. If it `mayHoldItems`, those are added as items of their own. */
   private textOf([from, to]: Range, mayHoldItems = false): string {
     const { syntax, use } = this
+    const plain = syntax.spaced([from, to])
+    if (!use.readsDocs && !(mayHoldItems ? /[!#]| (fn|impl|trait|mod) / : /!| doc = /).test(plain))
+      return plain.slice(1, -1)
     const parts: string[] = []
     for (let at = from; at < to;) {
-      const [macro, attribute] = [syntax.macroAt(at), syntax.attributeAt(at)]
+      const macro = syntax.macroAt(at)
+      const attribute = syntax.attributeAt(at)
       if (use.readsDocs) parts.push(...(syntax.before(at).match(DOC_COMMENT) ?? []))
       if (mayHoldItems && this.beginsItem(at)) {
         parts.push('…')

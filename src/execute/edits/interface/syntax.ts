@@ -1,5 +1,5 @@
-/** Finds the parts of Rust's items among tokens. It never fails, and a text that is no Rust gives parts that mean nothing. */
-import { tokenize, type Token } from '../../../packages/tokens'
+/** Finds the parts of Rust's items among tokens. A text that is no Rust gives parts that mean nothing. */
+import { splitTokens } from './lexer'
 
 /** Indices of tokens: the first, and the one after the last. */
 export type Range = [from: number, to: number]
@@ -23,42 +23,68 @@ const AFTER_CONST = new Set(['fn', 'unsafe', 'async', 'extern', 'trait', 'impl']
 const NO_MACROS = new Set('impl for if while match return in break as const mut else yield'.split(' '))
 
 export class Syntax {
-  readonly tokens: Token[]
+  readonly length: number
+  /** Each token as it is written, so that neither a string nor `r#fn` is taken for a keyword. */
+  private readonly texts: string[]
+  private readonly starts: number[]
   /** For an opening bracket the index of its partner, and otherwise zero. */
   private readonly partners: Int32Array
+  private lineStarts: number[] | undefined
 
-  constructor(readonly source: string) {
-    this.tokens = tokenize(source).tokens
-    this.partners = new Int32Array(this.tokens.length)
+  constructor(private readonly source: string) {
+    const { texts, starts } = splitTokens(source)
+    const partners = new Int32Array(texts.length)
     const open: number[] = []
-    this.tokens.forEach(({ type, text }, at) => {
-      if (type !== 'punct') return
+    for (let at = 0; at < texts.length; at++) {
+      const text = texts[at]
       if (text === '(' || text === '[' || text === '{') open.push(at)
-      else if (open.length > 0 && (text === ')' || text === ']' || text === '}')) this.partners[open.pop() ?? 0] = at
-    })
-    for (const at of open) this.partners[at] = this.tokens.length
+      else if (open.length > 0 && (text === ')' || text === ']' || text === '}')) partners[open.pop() ?? 0] = at
+    }
+    for (const at of open) partners[at] = texts.length
+    this.texts = texts
+    this.starts = starts
+    this.partners = partners
+    this.length = texts.length
   }
 
-  /** A token as it is written, so that neither a string nor `r#fn` is taken for a keyword. */
   text(at: number): string {
-    const token = this.tokens[at]
-    if (!token) return ''
-    const isPlain = token.type !== 'string' && token.end - token.start === token.text.length
-    return isPlain ? token.text : this.source.slice(token.start, token.end)
+    return this.texts[at] ?? ''
+  }
+
+  /** The tokens of a range, each after a space, and then a space. */
+  spaced([from, to]: Range): string {
+    return ` ${this.texts.slice(from, to).join(' ')} `
   }
 
   /** The source of a range, with its spaces and comments. */
   written([from, to]: Range): string {
-    return this.source.slice(this.tokens[from]?.start ?? this.source.length, this.tokens[to - 1]?.end)
+    return this.source.slice(this.starts[from] ?? this.source.length, this.endOf(to - 1))
   }
 
   /** The spaces and comments before a token. */
   before(at: number): string {
-    return this.source.slice(this.tokens[at - 1]?.end ?? 0, this.tokens[at]?.start)
+    return this.source.slice(this.endOf(at - 1), this.starts[at])
+  }
+
+  private endOf(at: number): number {
+    return (this.starts[at] ?? 0) + this.text(at).length
+  }
+
+  /** A token's line, counted from one, and the text before it on that line. */
+  place(at: number): { line: number; lead: string } {
+    const lines = (this.lineStarts ??= [0, ...[...this.source.matchAll(/\n/g)].map(({ index }) => index + 1)])
+    const start = this.starts[at] ?? 0
+    let [low, high] = [0, lines.length]
+    while (high - low > 1) {
+      const middle = (low + high) >> 1
+      if ((lines[middle] ?? 0) <= start) low = middle
+      else high = middle
+    }
+    return { line: low + 1, lead: this.source.slice(lines[low], start) }
   }
 
   isName(at: number): boolean {
-    return this.tokens[at]?.type === 'name'
+    return /^(r#)?[A-Za-z_\x80-\uffff][^"']*$/.test(this.text(at))
   }
 
   /** The index after a token, or after the group that it opens. */
@@ -94,7 +120,7 @@ export class Syntax {
     }
     for (head.start = at; ; at++) {
       const [text, next] = [this.text(at), this.text(at + 1)]
-      const hasAbi = text === 'extern' && this.tokens[at + 1]?.type === 'string'
+      const hasAbi = text === 'extern' && next.includes('"')
       const isOnFunction = text === 'extern' && this.text(at + (hasAbi ? 2 : 1)) === 'fn'
       const isQualifier = QUALIFIERS.has(text) && (this.isName(at + 1) || (text === 'pub' && next === '('))
       if (!isQualifier && !isOnFunction && !(text === 'const' && AFTER_CONST.has(next))) break
