@@ -15,6 +15,7 @@ import {
 import { homedir, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
+import { measureEdits } from './edits.mjs'
 import { CACHES, Contestant, median, timed } from './tools.mjs'
 import { WORKLOADS } from './workloads.mjs'
 
@@ -56,12 +57,13 @@ function touchSources({ dir }) {
 }
 
 function measure(name, workload, top) {
-  const pair = ['tpkg', 'cargo'].map((tool) => new Contestant(tool, workload, top))
-  const [tpkg] = pair
   const row = (situation, [ours, theirs], note = '') =>
     console.log(
       `| ${name} | ${situation} | ${time(median(ours))} | ${time(median(theirs))} | ${ratio(ours, theirs)} | ${note} |`,
     )
+  if (workload.body) return measureEdits(workload, top, { row, alternate })
+  const pair = ['tpkg', 'cargo'].map((tool) => new Contestant(tool, workload, top))
+  const [tpkg] = pair
   const original = readFileSync(join(workload.tpkg, workload.edit), 'utf8')
   const save = (it, text) => (writeFileSync(join(it.dir, workload.edit), text), it.build())
   const edited = (n) => `${original}\n#[used]\nstatic EDIT: u32 = ${n};\n`
@@ -163,7 +165,7 @@ function measure(name, workload, top) {
 }
 
 console.log('| Workload | Situation | tpkg | Cargo | Ratio (range) | Note |\n| --- | --- | --- | --- | --- | --- |')
-for (const name of positionals.length > 0 ? positionals : ['bat', 'ripgrep', '1', '100', '1000', '400-cargo']) {
+for (const name of positionals.length > 0 ? positionals : Object.keys(WORKLOADS)) {
   if (!WORKLOADS[name]) throw new Error(`the workloads are ${Object.keys(WORKLOADS).join(', ')}`)
   const top = mkdtempSync(join(tmpdir(), 'tpkg-bench-'))
   try {

@@ -5,9 +5,9 @@ import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 const here = dirname(fileURLToPath(import.meta.url))
-const BIN = join(here, '../bin/run.js')
+export const BIN = join(here, '../bin/run.js')
 // Node reads these certificates at every start, which takes longer than a whole no-op.
-const BASE = {
+export const BASE = {
   ...process.env,
   NODE_EXTRA_CA_CERTS: undefined,
   RUST_PATH: undefined,

@@ -1,7 +1,7 @@
 // The sources that are built. Each has a form for tpkg and one for Cargo, and a file to edit.
 import { strictEqual } from 'node:assert'
 import { execFileSync } from 'node:child_process'
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs'
+import { appendFileSync, cpSync, mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { info } from 'tpkg'
 
@@ -17,6 +17,19 @@ const published = (id, edit, more) => async (top) => {
   cpSync(found.dir, dir, { recursive: true })
   execFileSync('cargo', ['fetch', '--quiet'], { cwd: dir })
   return { tpkg: dir, cargo: dir, edit, caches: true, ...more }
+}
+
+/** A published program, with copies of the published crates of its own repository in place of the registry's. */
+const reunited = (id, members, more) => async (top) => {
+  const { tpkg: dir } = await published(id)(top)
+  const cargo = (...args) => execFileSync('cargo', args, { cwd: dir, encoding: 'utf8', maxBuffer: 1 << 28 })
+  const { packages } = JSON.parse(cargo('metadata', '--format-version=1'))
+  const own = packages.filter(({ name, source }) => source && members.test(name))
+  for (const { name, manifest_path } of own) cpSync(dirname(manifest_path), join(dir, 'own', name), { recursive: true })
+  const patches = own.map(({ name }) => `${name}.path = "own/${name}"\n`)
+  appendFileSync(join(dir, 'Cargo.toml'), `\n[patch.crates-io]\n${patches.join('')}`)
+  cargo('fetch', '--quiet')
+  return { tpkg: dir, cargo: dir, ...more }
 }
 
 /** `count` packages: libraries in a binary tree, most with a second import, and a program on top. */
@@ -51,6 +64,14 @@ export const WORKLOADS = {
   ripgrep: published('crate:ripgrep#14.1.1', 'crates/core/main.rs', {
     tests: true,
     check: answers(['-n', 't[w-z]o'], '2:two\n'),
+  }),
+  'ripgrep-crates': reunited('crate:ripgrep#14.1.1', /^(globset|ignore|grep(-.*)?)$/, {
+    body: { file: 'own/globset/src/lib.rs', within: 'let syntax = regex_automata' },
+    commands: ['check', 'build'],
+  }),
+  'rust-analyzer': reunited('crate:ra_ap_rust-analyzer#0.0.330', /^ra_ap_/, {
+    body: { file: 'own/ra_ap_stdx/src/lib.rs', within: 'let replace_count =' },
+    commands: ['check'],
   }),
   1: async (top) => ({ ...(await generated(1)(top)), edits: 50 }),
   100: generated(100),

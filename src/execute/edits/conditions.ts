@@ -1,7 +1,9 @@
 /** The conditions under which tpkg takes a short way after an edit. Each reason is in words that can follow "because". */
 import { isElf } from '../../toolchain/platform'
+import { isByToolchain, type Trace } from '../../toolchain/trace-log'
 import { isProgram, isRustLibrary, type CompileUnit, type Unit } from '../../unit/unit'
 import type { BuildContext } from '../artifacts'
+import type { Observation } from '../inputs/traced-paths'
 import type { Prepared } from '../rustc/prepared'
 import { isCompilerItself } from '../source-paths/full-paths'
 
@@ -44,6 +46,16 @@ export function whyAlwaysReached(unit: Unit): string | undefined {
   if (!isElf(unit.platform)) return 'tpkg joins only ELF objects'
   const type = isProgram(unit) ? undefined : unit.crateTypes.find((it) => !['lib', 'rlib', 'cdylib'].includes(it))
   return type && (type === 'proc-macro' ? `the macro ${name} runs it` : `${name} is a ${type}`)
+}
+
+/**
+ * Whether a compile's macros may run again, on earlier sources too. None has written a file, read a Rust source behind
+ * rustc's back, or asked for the variable that an expansion is given. `variables` are those of the dep-info.
+ */
+export function canExpandAgain(trace: Trace, { written }: Observation, variables: string[]): boolean {
+  const asked = [...variables, ...trace.variables.flatMap(({ name, actor }) => (actor === 'toolchain' ? [] : name))]
+  const readsSources = [...trace.paths].some(([path, access]) => path.endsWith('.rs') && !isByToolchain(access))
+  return written.size === 0 && !readsSources && !asked.includes('RUSTC_BOOTSTRAP')
 }
 
 export function isOptimised(unit: CompileUnit): boolean {

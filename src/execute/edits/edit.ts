@@ -6,7 +6,7 @@ import { sha256 } from '../../files/hash'
 import { displayPath } from '../../files/paths'
 import { clockSlack } from '../../files/stamps'
 import { statOf } from '../../files/status'
-import { currentValue, inputId, type DiscoveredInput } from '../../workcache/inputs'
+import { currentValue, describeChange, inputId, type DiscoveredInput } from '../../workcache/inputs'
 import type { StoredResult } from '../../workcache/results'
 import { readinessOf } from '../artifacts'
 import type { Compilation } from '../rustc/compile'
@@ -53,10 +53,13 @@ export class Edit {
     const { compilation, baseline, use } = this
     const { build, roots, args } = compilation
     const isForTests = args.some((arg, i) => arg === '--cfg=test' || (arg === 'test' && args[i - 1] === '--cfg'))
+    const show = (path: string): string => displayPath(build.session, path)
+    const unfit = this.whyUnfit(baseline)
+    if (unfit !== undefined) return unfit
     for (const input of this.changed) {
       const path = roots.path(input.name)
-      const shown = input.kind === 'content' ? displayPath(build.session, path) : input.name
-      if (!isRustSource(input)) return `${shown} has changed, which is no Rust source`
+      const shown = show(path)
+      if (!isRustSource(input)) return describeChange(input, baseline.inputs, compilation.world(), show)
       const [before, after] = [keptText(compilation, input.value), attempt(() => readFileSync(path, 'utf8'))]
       if (before === undefined || after === undefined) return `${shown} is gone, or its earlier text has been trimmed`
       const edit = new FileEdit(shown, { before, after }, isForTests ? 'sourceOfTests' : 'source', use)
@@ -64,7 +67,7 @@ export class Edit {
       if (reason !== undefined) return reason
       this.changes.push({ input, before, after, edit })
     }
-    return this.whyUnfit(baseline)
+    return undefined
   }
 
   /** Compares what the macros make of both. It runs rustc once, or twice for a baseline's first edit. */

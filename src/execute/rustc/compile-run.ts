@@ -4,16 +4,17 @@ import { join } from 'node:path'
 import { isWithin } from '../../files/paths'
 import { statOf, walk } from '../../files/status'
 import type { Exit } from '../../process/run'
-import { isByToolchain, type Trace } from '../../toolchain/trace-log'
+import type { Trace } from '../../toolchain/trace-log'
 import { isInDebugBundle } from '../../unit/file-names'
 import { isMacro, isProgram, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
 import { allReady } from '../artifacts'
+import { canExpandAgain } from '../edits/conditions'
 import { keepLink } from '../edits/kept-link'
 import { Seeding } from '../edits/seeding'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
-import { recordTrace, type Observation } from '../inputs/traced-paths'
+import { recordTrace } from '../inputs/traced-paths'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { mayListVariables, namesListing } from '../inputs/variable-listing'
 import { isInstrumentedByWrapper, requireNoRemappedCoverage } from '../source-paths/full-paths'
@@ -223,7 +224,8 @@ export class CompileRun {
     return {
       unobserved: byCargoRules ? unobserved : undefined,
       readsAllVariables: readsAllVariables || undefined,
-      canExpandAgain: (unobserved === undefined && !mirror && !hasSideEffects(trace, observation)) || undefined,
+      canExpandAgain:
+        (unobserved === undefined && !mirror && canExpandAgain(trace, observation, read.variables)) || undefined,
     }
   }
 
@@ -235,9 +237,4 @@ export class CompileRun {
     const isInSources = sources().some(namesListing)
     return products.some((path) => !path.endsWith('.rmeta') && mayListVariables(build, unit, path, isInSources))
   }
-}
-
-/** Whether a macro wrote a file, or read a Rust source behind rustc's back. */
-function hasSideEffects({ paths }: Trace, { written }: Observation): boolean {
-  return written.size > 0 || [...paths].some(([path, access]) => path.endsWith('.rs') && !isByToolchain(access))
 }

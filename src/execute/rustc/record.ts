@@ -6,7 +6,7 @@ export interface CompileRecord {
   stdout: string
   unobserved?: string
   readsAllVariables?: boolean
-  /** Its macros were seen to write no file and to read no Rust source, so running them again changes nothing. */
+  /** All that its macros did was seen, and running them apart from a compile does no harm. */
   canExpandAgain?: boolean
   /** rustc then infers nothing from a function's body for other crates, even if it optimises. */
   isIncremental?: boolean

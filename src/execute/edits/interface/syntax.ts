@@ -22,6 +22,10 @@ const AFTER_CONST = new Set(['fn', 'unsafe', 'async', 'extern', 'trait', 'impl']
 /** A `!` after one of these is a negation or the never type. */
 const NO_MACROS = new Set('impl for if while match return in break as const mut else yield'.split(' '))
 
+function unbalanced(): never {
+  throw new Error('its brackets do not match')
+}
+
 export class Syntax {
   readonly length: number
   /** Each token as it is written, so that neither a string nor `r#fn` is taken for a keyword. */
@@ -31,6 +35,7 @@ export class Syntax {
   private readonly partners: Int32Array
   private lineStarts: number[] | undefined
 
+  /** Throws if brackets or comments are left open. */
   constructor(private readonly source: string) {
     const { texts, starts } = splitTokens(source)
     const partners = new Int32Array(texts.length)
@@ -38,9 +43,9 @@ export class Syntax {
     for (let at = 0; at < texts.length; at++) {
       const text = texts[at]
       if (text === '(' || text === '[' || text === '{') open.push(at)
-      else if (open.length > 0 && (text === ')' || text === ']' || text === '}')) partners[open.pop() ?? 0] = at
+      else if (text === ')' || text === ']' || text === '}') partners[open.pop() ?? unbalanced()] = at
     }
-    for (const at of open) partners[at] = texts.length
+    if (open.length > 0) unbalanced()
     this.texts = texts
     this.starts = starts
     this.partners = partners
