@@ -98,9 +98,9 @@ export class Cache implements CacheParts {
     this.warned.add(topic)
   }
 
-  /** Makes this run's snapshot depend on the epoch, a file that changes whenever `--rebuild` replaces a result. */
-  dependOnEpoch(): void {
-    this.context.reader.digest(join(this.dir, EPOCH))
+  /** Makes this run's snapshot depend on the epoch, a file that changes whenever `--rebuild` replaces a result. Returns its digest. */
+  dependOnEpoch(): string {
+    return this.context.reader.digest(join(this.dir, EPOCH))
   }
 
   /** Invalidates every snapshot, in every checkout, since any of them may rest on a result that has been replaced. */

@@ -144,7 +144,9 @@ export class Compilation {
 
   keyBesidesCode(): string {
     const own = Object.entries(this.declared()).filter(([label]) => !label.startsWith('dependency '))
-    return actionKey({ ...Object.fromEntries(own), metadata: this.inherited.metadataDigest, in: this.build.depsDir })
+    const { depsDir, session } = this.build
+    const more = { metadata: this.inherited.metadataDigest, depsDir, epoch: session.cache.dependOnEpoch() }
+    return actionKey({ ...Object.fromEntries(own), ...more })
   }
 
   world(): World {
