@@ -58,13 +58,18 @@ export function requireSameBuild(last: LastBuild, { plan, scheduler }: BuildToSa
     // A result that has been trimmed is made again, and incremental compilation then gives other bytes.
     if (before.stored && !build.session.cache.results.get(before.stored.id)) continue
     if (errors.has(unit.id)) throw asMismatch(errors.get(unit.id))
-    // Another command may have moved the baseline, and either result is then right.
-    if (!now || [before.stored, now.result.outcome].some((it) => isStandInRecord(it?.value))) continue
+    if (!now || differOnlyInBaseline(before.stored, now.result.outcome)) continue
     const gist = ({ stored, ...rest }: SavedUnit): unknown => ({ key: stored?.key, outputs: stored?.outputs, ...rest })
     const subject = `another result for \`${unit.pkg.id}\` (${unit.kind} \`${unit.name}\`)`
     requireEqual(subject, gist(before), gist(saveUnit(build, unit, now)), now.result.outcome?.reason)
     takenOver.add(unit.id)
   }
+}
+
+/** Another command may have moved a library's baseline, and the result and any stand-in for it are all right. */
+function differOnlyInBaseline(...results: ({ id: string; value: unknown } | undefined)[]): boolean {
+  const [one, other] = results.map((it) => (isStandInRecord(it?.value) ? it.value.present : it?.id))
+  return one === other && results[0]?.id !== results[1]?.id
 }
 
 function requireEqual(what: string, saved: unknown, fresh: unknown, reason = ''): void {

@@ -151,7 +151,7 @@ describe.each(KINDS)('%s', (kind) => {
     await run({ env })
     tool('my-cc', 'gcc', 2)
     expect(await run({ env })).toMatchObject({ why: ['C compiler changed'], compiled: [], ran: ['app'] })
-    edit('../dep/lib.rs', returns(2))
+    edit('../dep/lib.rs', `${returns(2)}pub struct New;`)
     expect((await run({ env })).why).toEqual(['file src/dep/lib.rs changed', 'dependency dep changed'])
     expect((await run({ env }, '--link-args -s')).why).toContain('flags changed (added `-Clink-args=-s`)')
     await run({ env })

@@ -129,7 +129,7 @@ describe.each(Object.entries(ENTRIES))('%s', (entry, build) => {
       await trusting()
       return error
     }
-    expect(await after('dep/src/lib.rs', returns(2))).toMatch(
+    expect(await after('dep/src/lib.rs', `${returns(2)}pub struct New;`)).toMatch(
       /another result for `dep`.*\n\s*it ran because file .*lib\.rs changed\n.*digest: "\w+" in the snapshot/,
     )
     expect(await after('dep/src/lib.rs', 'broken')).toMatch(

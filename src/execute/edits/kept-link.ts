@@ -74,7 +74,8 @@ export function keepLink(
 /** Makes a program by the linker alone. Returns nothing if rustc has to run. */
 export async function linkAgain(prepared: Prepared, recorder: Recorder): Promise<CompileRecord | undefined> {
   const { build, unit, roots, jobSlot } = prepared
-  const state = isProgram(unit) && !jobSlot.force ? IncrementalState.open(build.session.cache.directories, unit) : undefined
+  const state =
+    isProgram(unit) && !jobSlot.force ? IncrementalState.open(build.session.cache.directories, unit) : undefined
   if (!state) return undefined
   const out = state.takeOutDir()
   const outputs = new Outputs(prepared, recorder, out, true, () => undefined)

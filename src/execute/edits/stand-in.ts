@@ -23,12 +23,15 @@ export interface EditedFile {
 }
 
 export interface StandInRecord extends CompileRecord {
+  /** The IDs of the two results that it is made from. */
   baseline: string
+  present: string
   edited: EditedFile[]
 }
 
 export const isStandInRecord = shaped<StandInRecord>({
   baseline: isText,
+  present: isText,
   edited: listOf(shaped<EditedFile>({ name: isText, formerPlaces: isTexts })),
 })
 
@@ -54,7 +57,7 @@ export async function makeStandIn(
     inputs: present.inputs,
     outputs:
       unit.emit === 'link' ? [await joinedRlib(compilation, baseline, present), metadata, ...others] : [metadata],
-    value: { ...present.value, baseline: baseline.id, edited },
+    value: { ...present.value, baseline: baseline.id, present: present.id, edited },
     machineOnly: true,
   }
   const standIn = { ...made, id: sha256(serialise(made)) }
