@@ -14,11 +14,13 @@ export interface Request {
   method: 'GET' | 'HEAD' | 'PUT'
   url: URL
   headers?: Record<string, string>
-  /** Called again after a redirect. */
-  body?: { size: number; open: () => Readable }
+  /** It is opened again after a redirect. Without a size it is sent in chunks. */
+  body?: { size?: number; open: () => Readable }
 }
 
 const MOST_REDIRECTS = 10
+/** The headers that only describe a body, and may go to any host. */
+const DESCRIBING = /^(accept|accept-encoding|content-type|content-encoding|x-digest-sizebytes)$/
 
 export class HttpClient {
   private readonly agents = new Map<string, Agent>()
@@ -39,7 +41,7 @@ export class HttpClient {
       ...(basic ? { authorization: `Basic ${Buffer.from(basic).toString('base64')}` } : {}),
       ...request.headers,
     }
-    const open = Object.fromEntries(Object.entries(own).filter(([name]) => ['accept', 'content-type'].includes(name)))
+    const open = Object.fromEntries(Object.entries(own).filter(([name]) => DESCRIBING.test(name)))
     let url = new URL(request.url)
     for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
       url.username = url.password = ''
@@ -64,7 +66,7 @@ export class HttpClient {
   private exchange({ method, url, headers, body }: Request): Promise<IncomingMessage> {
     return new Promise((resolve, reject) => {
       let response: IncomingMessage | undefined
-      const length = body ? { 'content-length': String(body.size) } : {}
+      const length = body?.size !== undefined ? { 'content-length': String(body.size) } : {}
       const outgoing = (url.protocol === 'https:' ? https : http).request(url, {
         method,
         headers: { 'user-agent': 'tpkg', ...headers, ...length },

@@ -3,8 +3,10 @@ import type { IncomingMessage } from 'node:http'
 import type { Writable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { errno } from '../base/errors'
+import { once } from '../base/memo'
 import { pool } from '../base/pool'
 import { isTable, parseJson } from '../base/shapes'
+import { sha256 } from '../files/hash'
 import { tableAt, tablesIn } from '../inputs/toml'
 import type { HttpClient, Request } from '../net/http'
 import type { Blob } from '../workcache/store'
@@ -12,22 +14,28 @@ import {
   BadItem,
   collect,
   DIGEST,
+  getSmallBlob,
   MOST_IN_MEMORY,
   PAUSES_MS,
   receive,
   requireDigest,
   SLOWEST,
   uploadOf,
+  WORTH_COMPRESSING,
   type CacheClient,
   type Listing,
   type Upload,
 } from './client'
+import { actionFor } from './entry-action'
 import type { Endpoint } from './settings'
+import { compressed, decompressed, HAS_ZSTD } from './zstd'
 
 /** bazel-remote reads and writes entries as JSON only for exactly this type. */
 const JSON_TYPE = 'application/json'
 /** How long any transfer may take, before the allowance for its size. */
 const PATIENCE_MS = 5000
+/** No server's limit on a file is below this many bytes, so refusing a smaller one means refusing all. */
+const SURELY_TAKEN = 1 << 16
 
 export class BazelClient implements CacheClient {
   /** Entries have a queue of their own, so that a lookup never waits behind a large file. */
@@ -43,7 +51,7 @@ export class BazelClient implements CacheClient {
   ) {}
 
   async getEntry(key: string): Promise<Listing | undefined> {
-    const body = await collect((sink) => this.get('ac', key, sink, MOST_IN_MEMORY, 0))
+    const body = await collect((sink) => this.get('ac', actionFor(key).action.digest, sink, MOST_IN_MEMORY, 0))
     if (!body) return undefined
     // Entries come back serialised afresh: in either spelling, with sizes as strings, and without those that are zero.
     const entry = parseJson(body.toString(), isTable)
@@ -62,7 +70,7 @@ export class BazelClient implements CacheClient {
       path,
       digest: { hash: digest, sizeBytes: String(size) },
     }))
-    return this.put('ac', key, uploadOf(Buffer.from(JSON.stringify({ outputFiles }))))
+    return this.put('ac', actionFor(key).action.digest, uploadOf(Buffer.from(JSON.stringify({ outputFiles }))))
   }
 
   async getBlob(blob: Blob, sink: () => Writable): Promise<boolean> {
@@ -76,16 +84,35 @@ export class BazelClient implements CacheClient {
     return this.exchange('cas', digest, { method: 'HEAD' }, 0, lacks).catch(() => false)
   }
 
-  putBlob(upload: Upload): Promise<void> {
-    return this.put('cas', upload.digest, upload)
+  async putBlob(upload: Upload): Promise<void> {
+    return this.put('cas', upload.digest, upload, upload.size >= WORTH_COMPRESSING && (await this.takesZstd()))
   }
+
+  /**
+   * HTTP has no way to offer compressed uploads, and a plain file server would store them as they come. So a server that
+   * compresses even the empty blob, as bazel-remote does, is sent a small one and asked for it back.
+   */
+  private readonly takesZstd = once(async () => {
+    const isCompressed = (response: IncomingMessage): Promise<boolean> =>
+      Promise.resolve(response.statusCode === 200 && response.headers['content-encoding'] === 'zstd')
+    const probe = uploadOf(Buffer.from('tpkg'))
+    try {
+      if (!HAS_ZSTD || !(await this.exchange('cas', sha256(''), { method: 'GET' }, 0, isCompressed))) return false
+      await this.put('cas', probe.digest, probe, true)
+      return (await getSmallBlob(this, probe)) !== undefined
+    } catch {
+      return false
+    }
+  })
 
   close(): void {
     this.http.close()
   }
 
-  private put(table: 'ac' | 'cas', name: string, body: NonNullable<Request['body']>): Promise<void> {
-    return this.exchange(table, name, { method: 'PUT', body }, body.size, (response) =>
+  private put(table: 'ac' | 'cas', name: string, upload: Upload, compress = false): Promise<void> {
+    const headers = { 'content-encoding': 'zstd', 'x-digest-sizebytes': String(upload.size) }
+    const how = compress ? { headers, body: { open: () => compressed(upload.open()) } } : { body: upload }
+    return this.exchange(table, name, { method: 'PUT', ...how }, upload.size, (response) =>
       response.statusCode === 404
         ? Promise.reject(new Error('the server answered 404 to an upload'))
         : Promise.resolve(),
@@ -95,14 +122,18 @@ export class BazelClient implements CacheClient {
   private get(table: 'ac' | 'cas', name: string, sink: () => Writable, most: number, expected: number) {
     return this.exchange(table, name, { method: 'GET' }, expected, async (response) => {
       if (response.statusCode === 404 || response.statusCode === 204) return undefined
-      return receive(response, most, sink())
+      return receive(
+        response.headers['content-encoding'] === 'zstd' ? decompressed(response, most) : response,
+        most,
+        sink(),
+      )
     })
   }
 
   private exchange<T>(
     table: 'ac' | 'cas',
     name: string,
-    request: Pick<Request, 'method' | 'body'>,
+    request: Pick<Request, 'method' | 'body' | 'headers'>,
     size: number,
     read: (response: IncomingMessage) => Promise<T>,
   ): Promise<T> {
@@ -111,7 +142,9 @@ export class BazelClient implements CacheClient {
     const type = table === 'ac' ? JSON_TYPE : 'application/octet-stream'
     const headers: Record<string, string> = {
       ...this.endpoint.headers,
+      ...request.headers,
       [request.body ? 'content-type' : 'accept']: type,
+      ...(HAS_ZSTD && request.method === 'GET' && { 'accept-encoding': 'zstd' }),
     }
     const send = (): Promise<IncomingMessage> => this.http.send({ ...request, url, headers })
 
@@ -123,7 +156,9 @@ export class BazelClient implements CacheClient {
         if (table === 'ac' && !request.body) this.onLookup(since)
         const status = response.statusCode ?? 0
         try {
-          if (status === 413) throw new BadItem('the server refuses a file as too large')
+          // bazel-remote answers 400 to a file over its limit.
+          if (status === 413 || (status === 400 && table === 'cas' && request.body && size > SURELY_TAKEN))
+            throw new BadItem('the server refuses a file as too large')
           if (status >= 300 && status !== 404) throw new Error(`the server answered ${status}`)
           return await read(response)
         } finally {

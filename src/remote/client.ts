@@ -7,6 +7,8 @@ import type { Blob } from '../workcache/store'
 
 export const DIGEST = /^[0-9a-f]{64}$/
 export const MOST_IN_MEMORY = 64 << 20
+/** Smaller blobs are sent as they are. */
+export const WORTH_COMPRESSING = 1 << 12
 /** The slowest acceptable transfer, in bytes a second. */
 export const SLOWEST = 100_000
 /** The pauses before the second and the third try of a request that failed for the moment. */

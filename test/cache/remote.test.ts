@@ -1,8 +1,10 @@
 // The remote cache against stand-ins for servers that are strict or that misbehave. Real ones are in test/remote.
 import { createHash } from 'node:crypto'
 import { expect, test } from 'vitest'
+import { actionFor } from '../../src/remote/entry-action'
+import { encode } from '../../src/remote/grpc/protocol'
 import { project } from '../support/kinds'
-import { prints, returns, SLOW } from '../support/sandbox'
+import { prints, returns, sandbox, SLOW } from '../support/sandbox'
 import { serve } from '../support/server'
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex')
@@ -64,6 +66,29 @@ test('a strict server accepts every upload, and a file that it has dropped is a 
   const before = requests.length
   await user().run(writing(url), '--offline')
   expect(requests).toHaveLength(before)
+})
+
+test('a file that is refused with 400 costs only its own result', async () => {
+  const stored = new Set<string>()
+  const { url } = await serve(async (request, response) => {
+    const isLarge = Buffer.concat(await request.toArray().catch(() => [])).length > 1 << 20
+    if (request.method === 'PUT' && !isLarge) stored.add(request.url!)
+    response.writeHead(request.method !== 'PUT' ? 404 : isLarge ? 400 : 200).end()
+  })
+  const files = {
+    'src/large/lib.rs': 'pub static TABLE: [u8; 1 << 21] = [1; 1 << 21];',
+    'src/above/lib.rs': 'pub fn first() -> u8 { large::TABLE[0] }',
+  }
+  const { stderr } = await sandbox(files).tpkg('build above -j1', writing(url))
+  expect(warnings(stderr)).toEqual([expect.stringContaining('refuses a file as too large')])
+  expect([...stored].filter((path) => path.startsWith('/ac/'))).toHaveLength(2)
+})
+
+test('an entry has the same name over HTTP as over gRPC', () => {
+  const key = sha256('a key')
+  const command = encode('Command', { arguments: ['tpkg', key] })
+  const action = { command: { hash: sha256(command), size: command.length }, inputRoot: { hash: sha256('') } }
+  expect(actionFor(key).action.digest).toBe(sha256(encode('Action', action)))
 })
 
 test.each([

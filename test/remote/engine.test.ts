@@ -1,7 +1,10 @@
 // Remote execution and the gRPC cache, against buildbox.
 import { spawnSync } from 'node:child_process'
 import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { connect } from 'node:net'
 import { join } from 'node:path'
+import { pipeline } from 'node:stream'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { openSqlite } from '../../src/files/sqlite'
 import { KINDS, MACRO, project } from '../support/kinds'
@@ -190,6 +193,32 @@ test.each([
     [],
     [expect.stringContaining(`the engine at ${url.replace('/team', '')}: ${cause}`)],
   ])
+})
+
+test.each([
+  ['has lost an input', 9],
+  ['resets a stream', 'reset'],
+] as const)('an action is sent again to an engine that %s', async (_, answer) => {
+  let calls = 0
+  const { url } = await relay(engine.port, {
+    intercept: (it) => (it === 'Execute' && calls++ === 0 ? answer : undefined),
+  })
+  const { out, remote, stderr } = await build(twoCrates(), only(url))
+  expect([out, remote.length, warnings(stderr)]).toEqual(['1', 2, []])
+})
+
+test('gRPC goes through the proxy that HTTPS_PROXY names, with its credentials', async () => {
+  const tunnels: unknown[] = []
+  const proxy = createServer().on('connect', ({ url, headers }, socket) => {
+    tunnels.push([url, headers['proxy-authorization']])
+    const onward = connect(engine.port, '127.0.0.1', () => socket.write('HTTP/1.1 200 OK\r\n\r\n'))
+    pipeline(socket, onward, socket, () => undefined)
+  })
+  await new Promise<void>((resolve) => proxy.listen(0, '127.0.0.1', resolve))
+  onTestFinished(() => void proxy.close())
+  const HTTPS_PROXY = `http://me:secret@127.0.0.1:${(proxy.address() as any).port}`
+  expect((await build(twoCrates(), { ...only(), HTTPS_PROXY })).remote).toHaveLength(2)
+  expect(tunnels[0]).toEqual([`127.0.0.1:${engine.port}`, `Basic ${btoa('me:secret')}`])
 })
 
 test('Ctrl-C cancels the remote work', async () => {

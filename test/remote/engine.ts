@@ -1,7 +1,7 @@
 // A real Remote Execution engine on loopback, and a relay before it through which a test watches and disturbs the calls.
 import { spawn } from 'node:child_process'
 import { existsSync, mkdtempSync, realpathSync, rmSync } from 'node:fs'
-import { connect, createSecureServer, createServer, type SecureServerOptions } from 'node:http2'
+import { connect, constants, createSecureServer, createServer, type SecureServerOptions } from 'node:http2'
 import { createConnection } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -47,8 +47,8 @@ export async function startEngine(mounts: Record<string, string> = {}) {
 
 type Meddling = {
   tls?: SecureServerOptions
-  /** Returns a gRPC status to answer with, or `stall` never to answer. */
-  intercept?: (method: string) => number | 'stall' | undefined
+  /** Returns a gRPC status to answer with, `stall` never to answer, or `reset` to end the stream. */
+  intercept?: (method: string) => number | 'stall' | 'reset' | undefined
   /** May change the bytes of an answer. */
   alter?: (method: string, chunk: Buffer) => void
 }
@@ -65,6 +65,7 @@ export async function relay(enginePort: number, { tls, intercept, alter }: Meddl
     stream.on('error', () => undefined)
     const status = intercept?.(call.method)
     if (status === 'stall') return
+    if (status === 'reset') return stream.close(constants.NGHTTP2_INTERNAL_ERROR)
     if (status)
       return stream.respond({ 'content-type': 'application/grpc', 'grpc-status': status }, { endStream: true })
 

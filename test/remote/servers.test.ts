@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { KINDS, project } from '../support/kinds'
 import { prints, sandbox } from '../support/sandbox'
+import { serve } from '../support/server'
 import { startNginx, startServer } from './servers'
 import { teammate } from './team'
 
@@ -12,9 +13,9 @@ const hasBazelRemote = !spawnSync('bazel-remote', ['--help']).error
 const filesIn = (dir: string) => readdirSync(dir).map((name) => join(dir, name))
 const warnings = (stderr: string) => stderr.match(/^warning: .*remote cache.*/gm) ?? []
 
-async function expectSharing(kind, url: string) {
+async function expectSharing(kind, url: string, readFrom = url) {
   const first = await teammate(kind, url, 'write').run()
-  const second = await teammate(kind, url).run()
+  const second = await teammate(kind, readFrom).run()
   expect([first.out, warnings(first.stderr), first.compiled.length > 3]).toEqual(['321', [], true])
   expect(second).toMatchObject({
     out: '321',
@@ -30,21 +31,21 @@ describe.each(KINDS)('%s', (kind) => {
     await expectSharing(kind, url)
     expect(filesIn(join(data, 'cas')).filter((path) => readFileSync(path).includes('hunter2'))).toEqual([])
   })
+})
 
-  test.runIf(hasBazelRemote)('bazel-remote: what one user compiled, another does not', async () => {
-    const dir = sandbox().dir
-    const args = (port) => [
-      '--dir',
-      dir,
-      '--max_size',
-      '1',
-      '--http_address',
-      `127.0.0.1:${port}`,
-      '--grpc_address',
-      'none',
-    ]
-    await expectSharing(kind, await startServer('bazel-remote', args))
-  })
+test.runIf(hasBazelRemote).each([
+  ['http', 'grpc'],
+  ['grpc', 'http'],
+])('bazel-remote: what one user wrote over %s, another reads over %s', async (writes, reads) => {
+  const { dir } = sandbox()
+  const { port, close } = await serve(() => undefined)
+  close()
+  const args = (own) => `--max_size 1 --http_address 127.0.0.1:${own} --grpc_address 127.0.0.1:${port}`.split(' ')
+  const urls = {
+    http: await startServer('bazel-remote', (own) => ['--dir', dir, ...args(own)]),
+    grpc: `grpc://127.0.0.1:${port}`,
+  }
+  await expectSharing('cargo', urls[writes], urls[reads])
 })
 
 test.each([

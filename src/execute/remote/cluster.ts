@@ -106,6 +106,7 @@ export class Cluster implements RemoteExecutor {
 
     const executed = await engine.execute({ args: ['/bin/sh', SCRIPT], inputs, outputDirs: [REPORTS, inMirror(out)] })
     const [reports, files = new Map<string, OutputFile>()] = executed.outputs
+    requireLoaded(executed)
     // The worker may have no linker, so later links run here.
     if (executed.code !== 0 && links(unit)) this.takesLinks = false
     if (executed.code !== 0) return failureOf(executed)
@@ -135,6 +136,12 @@ export class Cluster implements RemoteExecutor {
       ...env,
     }
   }
+}
+
+/** Throws if the worker's loader has refused rustc or the tracer, as one with an older C library does. */
+function requireLoaded({ stderr }: Executed): void {
+  const refusal = /^(?!\{).*(version `\w+_[\d.]+' not found|cannot be preloaded).*/m.exec(stderr.toString())?.[0]
+  if (refusal) throw new Error(`its workers cannot load this rustc or tpkg's tracer: ${refusal.slice(0, 400)}`)
 }
 
 /** Why a unit must run again locally, where its errors are then reported. Throws if the worker could not start rustc. */

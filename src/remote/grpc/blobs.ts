@@ -6,9 +6,10 @@ import { once, remembered } from '../../base/memo'
 import { pool } from '../../base/pool'
 import type { Digest } from '../../files/hash'
 import type { Blob } from '../../workcache/store'
-import { BadItem, receive, requireDigest, type Upload } from '../client'
+import { BadItem, receive, requireDigest, WORTH_COMPRESSING, type Upload } from '../client'
+import { compressed, decompressed, HAS_ZSTD } from '../zstd'
 import { CODES, hasCode, RpcError, type Channel } from './channel'
-import { toWire, type Request, type Status } from './protocol'
+import { toWire, ZSTD, type Contents, type Request, type Status } from './protocol'
 
 /** gRPC's usual limit on a message is 4 MiB. */
 const BATCH_BYTES = 2 << 20
@@ -18,9 +19,14 @@ const OVERHEAD = 100
 export class BlobStore {
   private readonly transfers = pool(8)
   private readonly sent = new Map<Digest, Promise<void>>()
-  private readonly batchBytes = once(async () => {
+  /** What the server takes. */
+  private readonly offer = once(async () => {
     const { cache } = await this.channel.call('getCapabilities', { name: this.channel.instance })
-    return Math.min(cache?.batchBytes || Infinity, BATCH_BYTES)
+    return {
+      batchBytes: Math.min(cache?.batchBytes || Infinity, BATCH_BYTES),
+      hasZstd: HAS_ZSTD && cache?.compressors?.includes(ZSTD) === true,
+      takesZstdInBatches: HAS_ZSTD && cache?.batchCompressors?.includes(ZSTD) === true,
+    }
   })
 
   constructor(private readonly channel: Channel) {}
@@ -52,6 +58,11 @@ export class BlobStore {
     })
   }
 
+  /** Has `put` ask the server again, which may have dropped a blob since. */
+  forgetSent(): void {
+    this.sent.clear()
+  }
+
   /** Streams a blob into `sink`, and fails unless it has the right digest. Answers false if the server has none. */
   async getBlob(blob: Blob, sink: () => Writable): Promise<boolean> {
     const take = async (source: AsyncIterable<Buffer> | Buffer[]): Promise<void> =>
@@ -59,9 +70,9 @@ export class BlobStore {
     try {
       if (blob.size === 0) await take([])
       else if (await this.isSmall(blob)) {
-        const { status, data = Buffer.alloc(0) } = await this.getInBatch(blob)
+        const { status, compressor, data = Buffer.alloc(0) } = await this.getInBatch(blob)
         requireSuccess(status)
-        await take([data])
+        await take(compressor === ZSTD ? decompressed([data], blob.size) : [data])
       } else await this.transfers(() => this.channel.withRetries(() => take(this.read(blob))))
       return true
     } catch (error) {
@@ -76,11 +87,10 @@ export class BlobStore {
       const blobs = []
       for (const upload of uploads) {
         // A file that cannot be read is sent empty, so that the server refuses that one and not the whole batch.
-        const chunks = (await upload
-          .open()
-          .toArray()
-          .catch(() => [])) as Buffer[]
-        blobs.push({ digest: toWire(upload), data: Buffer.concat(chunks) })
+        const compress = upload.size >= WORTH_COMPRESSING && (await this.offer()).takesZstdInBatches
+        const source = compress ? compressed(upload.open()) : upload.open()
+        const chunks = (await source.toArray().catch(() => [])) as Buffer[]
+        blobs.push({ digest: toWire(upload), data: Buffer.concat(chunks), compressor: compress ? ZSTD : undefined })
       }
       const answer = await this.channel.call('batchUpdate', { instance: this.channel.instance, blobs }, size)
       const statuses = new Map(answer.blobs?.map(({ digest, status }) => [digest?.hash, status]))
@@ -88,12 +98,16 @@ export class BlobStore {
     },
   )
 
-  private readonly getInBatch = this.batched<Blob, { status?: Status; data?: Buffer }>(
+  private readonly getInBatch = this.batched<Blob, Contents>(
     ({ size }) => size,
     async (blobs, size) => {
       const answer = await this.channel.call(
         'batchRead',
-        { instance: this.channel.instance, digests: blobs.map(toWire) },
+        {
+          instance: this.channel.instance,
+          digests: blobs.map(toWire),
+          compressors: (await this.offer()).hasZstd ? [ZSTD] : [],
+        },
         size,
       )
       const found = new Map(answer.blobs?.map((it) => [it.digest?.hash, it]))
@@ -102,24 +116,30 @@ export class BlobStore {
   )
 
   private async isSmall({ size }: Blob): Promise<boolean> {
-    return size + OVERHEAD <= (await this.batchBytes()) / 2
+    return size + OVERHEAD <= (await this.offer()).batchBytes / 2
   }
 
-  private async *read({ digest, size }: Blob): AsyncGenerator<Buffer> {
-    for await (const { data } of this.channel.stream('read', { name: this.resource(`blobs/${digest}/${size}`) }, size))
-      if (data) yield data
+  private async *read(blob: Blob): AsyncGenerator<Buffer> {
+    const { hasZstd } = await this.offer()
+    const answers = this.channel.stream('read', { name: this.resource(nameOf(blob, hasZstd)) }, blob.size)
+    const chunks = async function* (): AsyncGenerator<Buffer> {
+      for await (const { data } of answers) if (data) yield data
+    }
+    yield* hasZstd ? decompressed(chunks(), blob.size) : chunks()
   }
 
-  private async *chunksOf({ digest, size, open }: Upload): AsyncGenerator<Request<'write'>> {
-    const resource = this.resource(`uploads/${randomUUID()}/blobs/${digest}/${size}`)
+  private async *chunksOf(upload: Upload): AsyncGenerator<Request<'write'>> {
+    const { hasZstd } = await this.offer()
+    const resource = this.resource(`uploads/${randomUUID()}/${nameOf(upload, hasZstd)}`)
     let offset = 0
-    for await (const piece of open() as AsyncIterable<Buffer>) {
+    for await (const piece of (hasZstd ? compressed(upload.open()) : upload.open()) as AsyncIterable<Buffer>) {
       for (let at = 0; at < piece.length; at += BATCH_BYTES) {
         const data = piece.subarray(at, at + BATCH_BYTES)
-        yield { resource, offset, data, last: (offset += data.length) >= size }
+        yield { resource, offset, data, last: (offset += data.length) >= upload.size && !hasZstd }
       }
     }
-    if (offset !== size) throw new BadItem('a file changed on its way')
+    if (hasZstd) yield { resource, offset, last: true }
+    else if (offset !== upload.size) throw new BadItem('a file changed on its way')
   }
 
   private resource(name: string): string {
@@ -134,7 +154,7 @@ export class BlobStore {
     const inTurn = pool(8)
     let open: { items: Item[]; size: number; answers: Promise<Answer[]> } | undefined
     return async (item) => {
-      const [most, size] = [await this.batchBytes(), sizeOf(item) + OVERHEAD]
+      const [most, size] = [(await this.offer()).batchBytes, sizeOf(item) + OVERHEAD]
       if (!open || open.size + size > most) {
         const flush = (): Promise<Answer[]> => {
           if (open === batch) open = undefined
@@ -152,6 +172,10 @@ export class BlobStore {
       return (await open.answers)[place] as Answer
     }
   }
+}
+
+function nameOf({ digest, size }: Blob, isCompressed: boolean): string {
+  return `${isCompressed ? 'compressed-blobs/zstd' : 'blobs'}/${digest}/${size}`
 }
 
 export function requireSuccess(status: Status | undefined): void {

@@ -3,11 +3,12 @@ import type { Writable } from 'node:stream'
 import { compareText } from '../../base/text'
 import type { Context } from '../../inputs/context'
 import type { Blob } from '../../workcache/store'
-import { uploadOf, type CacheClient, type Listing, type Upload } from '../client'
+import type { CacheClient, Listing, Upload } from '../client'
+import { actionFor } from '../entry-action'
 import type { Endpoint } from '../settings'
 import { BlobStore } from './blobs'
 import { Channel, CODES, hasCode } from './channel'
-import { encode, fromWire, toWire } from './protocol'
+import { fromWire, toWire } from './protocol'
 
 const PATIENCE_MS = 5000
 
@@ -60,10 +61,4 @@ export class GrpcCache implements CacheClient {
   close(): void {
     this.channel.close()
   }
-}
-
-function actionFor(key: string): { command: Upload; action: Upload } {
-  const command = uploadOf(encode('Command', { arguments: ['tpkg', key] }))
-  const inputRoot = toWire(uploadOf(Buffer.alloc(0)))
-  return { command, action: uploadOf(encode('Action', { command: toWire(command), inputRoot })) }
 }

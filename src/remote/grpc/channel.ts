@@ -3,12 +3,22 @@ import { readFileSync } from 'node:fs'
 import { Readable, type Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { Client, credentials, Metadata, status, type ChannelCredentials, type ServiceError } from '@grpc/grpc-js'
+import {
+  Client,
+  credentials,
+  logVerbosity,
+  Metadata,
+  setLogVerbosity,
+  status,
+  type ChannelCredentials,
+  type ServiceError,
+} from '@grpc/grpc-js'
 import { cancelled, throwIfCancelled, toTpkgError } from '../../base/errors'
 import type { Context } from '../../inputs/context'
 import { userPath } from '../../inputs/lookup'
 import { trustedRoots } from '../../net/certificates'
-import { proxyFor } from '../../net/proxy'
+import { BadProxy, proxyFor } from '../../net/proxy'
+import type { Env } from '../../os/operating-system'
 import { PAUSES_MS, SLOWEST } from '../client'
 import type { Endpoint } from '../settings'
 import { decode, encode, METHODS, type Method, type Request, type Response, type Status } from './protocol'
@@ -42,22 +52,28 @@ export class Channel {
     /** How long any call may take, before the allowance for its size. */
     private readonly patienceMs: number,
   ) {
+    // It would print a proxy's refusal, which tpkg's own warning covers.
+    if (context.reader.environment.GRPC_VERBOSITY === undefined) setLogVerbosity(logVerbosity.NONE)
     const secure = url.protocol === 'grpcs:'
     const address = `${url.hostname}:${url.port || (secure ? 443 : 80)}`
+    const route = routeTo(address, context.reader.environment)
     const options = {
       'grpc.max_receive_message_length': 64 << 20,
       'grpc.use_local_subchannel_pool': 1,
       'grpc.service_config_disable_resolution': 1,
       'grpc.enable_retries': 0,
       'grpc.enable_channelz': 0,
-      'grpc.enable_http_proxy': Number(
-        proxyFor(new URL(`https://${address}`), context.reader.environment) !== undefined,
-      ),
+      // The library would choose a proxy by the process's own variables, and only by those in lower case.
+      'grpc.enable_http_proxy': 0,
+      ...route.options,
       'grpc.primary_user_agent': 'tpkg',
       'grpc-node.flow_control_window': 8 << 20,
     }
     const chosen = secure ? certificatesOf(context) : credentials.createInsecure()
-    this.clients = { small: new Client(address, chosen, options), large: new Client(address, chosen, options) }
+    this.clients = {
+      small: new Client(route.address, chosen, options),
+      large: new Client(route.address, chosen, options),
+    }
     this.instance = decodeURIComponent(url.pathname).replace(/^\/+|\/+$/g, '')
     if (url.username || url.password) {
       const basic = Buffer.from(decodeURIComponent(`${url.username}:${url.password}`))
@@ -120,13 +136,13 @@ export class Channel {
     )
   }
 
-  /** A server may drop a connection, and a load balancer may fail for a moment. */
+  /** A server may drop a connection, and a load balancer may fail for a moment. A reset stream is `internal` or `cancelled`. */
   async withRetries<T>(attempt: () => Promise<T>): Promise<T> {
     for (const pause of PAUSES_MS) {
       try {
         return await attempt()
       } catch (error) {
-        if (!hasCode(error, status.UNAVAILABLE, status.ABORTED)) throw error
+        if (!hasCode(error, status.UNAVAILABLE, status.ABORTED, status.INTERNAL, status.CANCELLED)) throw error
         await sleep(pause)
       }
     }
@@ -152,6 +168,20 @@ export class Channel {
   private limits(size: number | undefined): { deadline?: number } {
     return size === undefined ? {} : { deadline: Date.now() + this.patienceMs + Math.ceil((1000 * size) / SLOWEST) }
   }
+}
+
+/** Where to connect, and the options that make a tunnel from there if it is a proxy. */
+function routeTo(address: string, env: Env): { address: string; options: Record<string, string> } {
+  const named = proxyFor(new URL(`https://${address}`), env)
+  if (named === undefined) return { address, options: {} }
+  const { protocol, hostname, port, username, password } = new URL(named)
+  if (protocol !== 'http:') throw new BadProxy('gRPC cannot go through an https proxy')
+  const options = {
+    'grpc.default_authority': address,
+    'grpc.http_connect_target': `dns:${address}`,
+    ...(username && { 'grpc.http_connect_creds': decodeURIComponent(`${username}:${password}`) }),
+  }
+  return { address: `dns:${hostname}:${port || 80}`, options }
 }
 
 function wiring<M extends Method>(

@@ -52,7 +52,7 @@ export class Engine {
   private readonly stop = new AbortController()
   private readonly channel: Channel
   private readonly blobs: BlobStore
-  private readonly uploaded = new WeakMap<InputTree, Promise<Blob>>()
+  private uploaded = new WeakMap<InputTree, Promise<Blob>>()
   private readonly running = new Set<{ name?: string; stage?: number }>()
   private readonly cancelling: Promise<void>[] = []
   private readonly pulse: NodeJS.Timeout
@@ -80,31 +80,41 @@ export class Engine {
     return this.guarded(() => this.channel.call('getCapabilities', { name: this.channel.instance }))
   }
 
-  execute({ args, inputs, outputDirs }: Action): Promise<Executed> {
-    return this.guarded(async () => {
-      const properties = Object.entries(this.settings.platform)
-        .sort(([a], [b]) => compareText(a, b))
-        .map(([name, value]) => (value ? { name, value } : { name }))
-      const platform = properties.length > 0 ? { properties } : undefined
-      const sorted = outputDirs.toSorted(compareText)
-      const [command, inputRoot] = await Promise.all([
-        this.put('Command', { arguments: args, outputDirectories: sorted, outputPaths: sorted, platform }),
-        this.putTree(inputs),
-      ])
-      const action = await this.put('Action', {
-        command: toWire(command),
-        inputRoot: toWire(inputRoot),
-        doNotCache: true,
-        platform,
-      })
-      const result = await this.resultOf(action)
-      const [stdout, stderr, ...outputs] = await Promise.all([
-        this.bytesOf(result.stdoutDigest, result.stdout),
-        this.bytesOf(result.stderrDigest, result.stderr),
-        ...outputDirs.map((dir) => this.filesIn(result, dir)),
-      ])
-      return { code: result.exitCode ?? 0, stdout, stderr, outputs }
+  /** An engine may drop an input between its upload and the action. Then the inputs are offered again, once. */
+  execute(action: Action): Promise<Executed> {
+    return this.guarded(() =>
+      this.executeOnce(action).catch((error: unknown) => {
+        if (!hasCode(error, CODES.FAILED_PRECONDITION)) throw error
+        this.uploaded = new WeakMap()
+        this.blobs.forgetSent()
+        return this.executeOnce(action)
+      }),
+    )
+  }
+
+  private async executeOnce({ args, inputs, outputDirs }: Action): Promise<Executed> {
+    const properties = Object.entries(this.settings.platform)
+      .sort(([a], [b]) => compareText(a, b))
+      .map(([name, value]) => (value ? { name, value } : { name }))
+    const platform = properties.length > 0 ? { properties } : undefined
+    const sorted = outputDirs.toSorted(compareText)
+    const [command, inputRoot] = await Promise.all([
+      this.put('Command', { arguments: args, outputDirectories: sorted, outputPaths: sorted, platform }),
+      this.putTree(inputs),
+    ])
+    const action = await this.put('Action', {
+      command: toWire(command),
+      inputRoot: toWire(inputRoot),
+      doNotCache: true,
+      platform,
     })
+    const result = await this.resultOf(action)
+    const [stdout, stderr, ...outputs] = await Promise.all([
+      this.bytesOf(result.stdoutDigest, result.stdout),
+      this.bytesOf(result.stderrDigest, result.stderr),
+      ...outputDirs.map((dir) => this.filesIn(result, dir)),
+    ])
+    return { code: result.exitCode ?? 0, stdout, stderr, outputs }
   }
 
   read(blob: Blob): Promise<Buffer> {

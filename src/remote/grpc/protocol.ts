@@ -28,12 +28,13 @@ message ActionResult {
   bytes stdout = 5; Digest stdoutDigest = 6; bytes stderr = 7; Digest stderrDigest = 8;
 }
 
-message CacheCapabilities { int64 batchBytes = 4; }
+message CacheCapabilities { int64 batchBytes = 4; repeated int32 compressors = 6; repeated int32 batchCompressors = 7; }
 message Capabilities { CacheCapabilities cache = 1; }
 message Entry { string instance = 1; Digest action = 2; ActionResult result = 3; }
-message Digests { string instance = 1; repeated Digest digests = 2; }
-message Contents { Digest digest = 1; bytes data = 2; Status status = 3; }
-message BatchUpdate { string instance = 1; repeated Contents blobs = 2; }
+message Digests { string instance = 1; repeated Digest digests = 2; repeated int32 compressors = 3; }
+message Contents { Digest digest = 1; bytes data = 2; Status status = 3; int32 compressor = 4; }
+message Update { Digest digest = 1; bytes data = 2; int32 compressor = 3; }
+message BatchUpdate { string instance = 1; repeated Update blobs = 2; }
 message Updated { Digest digest = 1; Status status = 2; }
 message BatchUpdated { repeated Updated blobs = 1; }
 message BatchRead { repeated Contents blobs = 1; }
@@ -64,9 +65,10 @@ interface Directory {
   files?: Node[]
   directories?: Node[]
 }
-interface Contents {
+export interface Contents {
   digest?: WireDigest
   data?: Buffer
+  compressor?: number
   status?: Status
 }
 
@@ -88,9 +90,9 @@ export interface Messages {
   Command: { arguments: string[]; outputDirectories?: string[]; outputPaths?: string[]; platform?: Platform }
   Action: { command: WireDigest; inputRoot: WireDigest; doNotCache?: boolean; platform?: Platform }
   ActionResult: ActionResult
-  Capabilities: { cache?: { batchBytes?: number } }
+  Capabilities: { cache?: { batchBytes?: number; compressors?: number[]; batchCompressors?: number[] } }
   Entry: { instance: string; action: WireDigest; result?: ActionResult }
-  Digests: { instance?: string; digests?: WireDigest[] }
+  Digests: { instance?: string; digests?: WireDigest[]; compressors?: number[] }
   BatchUpdate: { instance: string; blobs: Contents[] }
   BatchUpdated: { blobs?: Contents[] }
   BatchRead: { blobs?: Contents[] }
@@ -106,6 +108,9 @@ export interface Messages {
     response?: { value?: Buffer }
   }
 }
+
+/** The number of Zstandard among the compressors. */
+export const ZSTD = 1
 
 const API = '/build.bazel.remote.execution.v2'
 
