@@ -75,7 +75,9 @@ static char **prepare(struct child *child, const char *path, char *const *env, c
   if (count) memcpy(copy, env, count * sizeof *env);
   if (follows) {
     char *rest = stpcpy(child->log, LOG_VARIABLE);
-    *rest++ = is_compiler(path) ? WRAPPER : actor == OWN_CODE ? CHILD : actor;
+    /* What rustdoc starts is a doc test, or a rustc, which then tells its own code from its macros'. */
+    int is_doc_test = is_rustc_itself(actor) && starts_with(self.name, "rustdoc");
+    *rest++ = is_doc_test ? OWN_CODE : is_compiler(path) ? WRAPPER : actor == OWN_CODE ? CHILD : actor;
     *rest++ = self.table_size;
     strcpy(rest, self.log);
     strcpy(stpcpy(child->preload, PRELOAD_VARIABLE), self.library);

@@ -58,7 +58,7 @@ export const CHECKOUT_MARKER = 'the checkout'
 export const QUICK_SCRIPT_MARKER = 'the checkout of a quick script'
 
 /** Part of every key, local and remote. Raise it when the rules for finding inputs change, so that no older result is used. */
-export const KEY_FORMAT = 6
+export const KEY_FORMAT = 7
 
 /** Where the present values of inputs come from. */
 export interface World {

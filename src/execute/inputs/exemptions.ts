@@ -35,7 +35,8 @@ export const EXEMPT_VARIABLES = {
   /** They change only how messages look. */
   messages: {
     readers: TOOLS,
-    names: words(`TERM TERM_URLS COLORTERM NO_COLOR CLICOLOR CLICOLOR_FORCE GCC_COLORS GCC_URLS PAGER GIT_PAGER
+    names:
+      words(`TERM TERMINFO TERMINFO_DIRS TERM_URLS COLORTERM NO_COLOR CLICOLOR CLICOLOR_FORCE GCC_COLORS GCC_URLS PAGER GIT_PAGER
       LANG LANGUAGE LC_ALL LC_COLLATE LC_CTYPE LC_MESSAGES LC_NUMERIC LC_TIME RUST_BACKTRACE RUST_LIB_BACKTRACE`),
   },
   /** git fits what it prints to these, and a script may keep that. */
@@ -78,6 +79,7 @@ const EXEMPT_PATHS: { readers: Actor[]; path: RegExp }[] = [
   // What `available_parallelism` reads to count processors.
   { readers: ANYONE, path: /^\/proc\/self\/(cgroup|mountinfo)$/ },
   { readers: ANYONE, path: /^\/sys\/fs\/cgroup(\/.*)?\/(cpu\.(max|cfs_quota_us|cfs_period_us)|cgroup\.controllers)$/ },
+  { readers: ANYONE, path: /^\/sys\/fs\/cgroup\/cpu(,cpuacct)?$/ },
   // What allocators read when they start.
   { readers: ANYONE, path: /^\/proc\/sys\/vm\/overcommit_memory$/ },
   { readers: ANYONE, path: /^\/sys\/(kernel\/mm\/transparent_hugepage\/\w+|devices\/system\/node\/node\d+)$/ },

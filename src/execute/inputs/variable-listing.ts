@@ -32,7 +32,12 @@ export function mayListVariables(
   const mayBeInlined = [...unit.codegen, ...unit.platform.rustflags].some((flag) =>
     /(^|-C)lto(?!=(off|n|false))/.test(flag),
   )
-  const texts = ['vars_os', ENVIRON, ...(symbols.length === 0 || mayBeInlined ? [VARS] : [])]
+  return librariesMayList(build, unit, symbols.length === 0 || mayBeInlined)
+}
+
+/** Whether the libraries that a unit links may list the variables. `byVars` counts those that refer to `vars` too. */
+export function librariesMayList(build: BuildContext, unit: CompileUnit, byVars = true): boolean {
+  const texts = ['vars_os', ENVIRON, ...(byVars ? [VARS] : [])]
   const needles = texts.map((path) => ({ path, besidesDebugInfo: true }))
   return linkedLibraries(build, unit).some((file) => {
     const stats = statOf(file)

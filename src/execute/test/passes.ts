@@ -1,10 +1,13 @@
 /** Caches a pass of a test program, or of a crate's doc tests, for as long as all that it was observed to read is the same. */
+import { readFileSync } from 'node:fs'
+import { attempt } from '../../base/attempt'
 import { hasStrayBytes } from '../../base/bytes'
 import { isText, shaped } from '../../base/shapes'
 import { sha256 } from '../../files/hash'
 import { isWithin } from '../../files/paths'
 import { os } from '../../os'
 import type { Env } from '../../os/operating-system'
+import type { Trace } from '../../toolchain/trace-log'
 import type { CompileUnit } from '../../unit/unit'
 import type { CopySource } from '../../workcache/restore'
 import { runWork, type Work } from '../../workcache/work'
@@ -15,8 +18,9 @@ import { declaredVariables, namesPathAbove, rootsOf } from '../inputs/portabilit
 import { recordTrace } from '../inputs/traced-paths'
 import { isRepeatedIn } from '../inputs/traced-variables'
 import { computedInputs, startRecording } from '../inputs/unobserved'
-import { mayListVariables } from '../inputs/variable-listing'
+import { librariesMayList, mayListVariables, namesListing } from '../inputs/variable-listing'
 import { historyKeysOf } from '../schedule/turn'
+import { forgetHarnessReads } from './harness-reads'
 
 export interface TestRun {
   unit: CompileUnit
@@ -55,6 +59,8 @@ const REASONS = {
 const ALL_VARIABLES = 'the environment'
 /** A pass that printed more than this many characters is not kept. */
 const MOST_PRINTED = 16 << 20
+/** The program that rustdoc makes of a doc test. One that holds several starts itself for each. */
+const DOC_TEST = /\/rustdoctest\w+\/rust_out$/
 const isPrinted = shaped<Printed>({ stdout: isText, stderr: isText })
 
 /** Returns the stored output of an earlier pass, or else what `start` returns. */
@@ -107,10 +113,12 @@ export async function runUnlessPassed(
     if (leftChild) trace.gap = 'it left a process running'
     // Any Rust program that starts another looks like a bulk reader. For the project's own, its code says whether it is one.
     for (const program of trace.bulkReaders)
-      if (isWithin(program, build.projectDir) && !listsVariables(program)) trace.bulkReaders.delete(program)
+      if (isWithin(program, build.projectDir) ? !listsVariables(program) : !run.program && DOC_TEST.test(program))
+        trace.bulkReaders.delete(program)
+    if (unit.harness !== 'own') forgetHarnessReads(trace, run.program ? 'program' : 'rustdoc', run.args)
     const accounted = new Set(Object.keys(run.env))
     const observation = recordTrace({ build, unit, ownCode: 'test', roots, recorder, accounted, ownDir: own }, trace)
-    const readsAll = run.program ? listsVariables(run.program.path) : run.namesListing
+    const readsAll = run.program ? listsVariables(run.program.path) : docTestsMayList(build, run, trace)
     if (readsAll || observation.bulkReader !== undefined) {
       recorder.computed(ALL_VARIABLES)
       recorder.machineOnly = true
@@ -128,6 +136,13 @@ export async function runUnlessPassed(
     return recorder.unstable ? { stdout: '', stderr: '' } : ran
   })
   return { ...(ran ?? value), exitCode, cached: from !== 'run', reason: reason || undefined, unobserved }
+}
+
+/** The programs of doc tests are gone, so the sources that rustdoc has read stand for them. */
+function docTestsMayList(build: BuildContext, { unit, namesListing: byMacros }: TestRun, { paths }: Trace): boolean {
+  const sources = [...paths.keys()].filter((path) => /\.(rs|md)$/.test(path) && isWithin(path, unit.pkg.anchor))
+  const inSources = (): boolean => sources.some((path) => namesListing(attempt(() => readFileSync(path, 'utf8')) ?? ''))
+  return byMacros || inSources() || librariesMayList(build, unit)
 }
 
 /** A digest of text takes all bytes that are not UTF-8 for the same. A pass depends on every word that has one. */

@@ -1,0 +1,23 @@
+// A pass serves another home, path and terminal, unless a test has looked at those itself.
+import { expect, test } from 'vitest'
+import { manifest, sandbox } from '../support/sandbox'
+
+const library = (line: string) => `/// \`\`\`\n/// ${line}\n/// \`\`\`\npub fn f() {}\n#[test] fn own() { ${line} }\n`
+
+test.each(['2021', '2024'])('in edition %s', async (edition) => {
+  const ws = sandbox()
+  let machines = 0
+  const cachedOn = async (line: string, more = {}) => {
+    const cwd = `checkout${machines++}`
+    ws.write({ [`${cwd}/Cargo.toml`]: manifest('app', '', { edition }), [`${cwd}/src/lib.rs`]: library(line) })
+    const env = { HOME: ws.path(`home${machines}`), CARGO_HOME: `${ws.env.HOME}/.cargo`, TERM: 'xterm', ...more }
+    return (await ws.tpkg('test --cached', { cwd, env })).stderr.match(/Cached/g)?.length ?? 0
+  }
+  await cachedOn('assert!(true);')
+  expect(await cachedOn('assert!(true);', { TERM: 'vt100', CI: 'true' })).toBe(2)
+
+  const reads = 'let _ = (std::env::var("HOME"), std::env::var("CI"));'
+  const HOME = ws.env.HOME
+  await cachedOn(reads, { HOME })
+  expect([await cachedOn(reads), await cachedOn(reads, { HOME, CI: 'true' })]).toEqual([0, 0])
+})
