@@ -12,6 +12,7 @@ const LAYERS = [
   'doctor',
   'pipeline',
   'snapshot',
+  'travel',
   'install',
   'plan',
   'execute',

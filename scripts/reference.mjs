@@ -7,6 +7,7 @@ const SETTINGS = [
   ['TPKG_EXPLAIN', '1 is the same as --explain, also for tpkg cargo'],
   ['TPKG_RELINK', '0 compiles all the dependents of an edited library, even if its interface is the same'],
   ['TPKG_TEST_CACHE', '1 is the same as test --cached, also for tpkg cargo test'],
+  ['TPKG_TEST_PARALLEL', '1 is the same as test --parallel, also for tpkg cargo test'],
   ['TPKG_TRACE', "0 turns observation off, so that results are reused by Cargo's rules"],
   [
     'TPKG_VERIFY',

@@ -6,6 +6,7 @@ import type { AddOptions, ImportsResult, RemoveOptions } from './operations/add'
 import { OPERATIONS } from './operations/all'
 import type { BuildOptions, CheckOptions, ClippyOptions } from './operations/build'
 import type { CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult } from './operations/cache'
+import type { CacheArchiveOptions, CacheExportResult, CacheImportResult } from './operations/cache-archive'
 import type { CleanOptions, CleanResult } from './operations/clean'
 import type { DoOptions } from './operations/do'
 import type { DocOptions, DocResult } from './operations/doc'
@@ -36,6 +37,7 @@ export { Workcache } from './api/workcache'
 export type { WorkcacheOptions, WorkJob, WorkOptions, WorkResult } from './api/workcache'
 export type { Origin } from './workspace/records'
 export type { BuildOptions, BuildResult, CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult }
+export type { CacheArchiveOptions, CacheExportResult, CacheImportResult }
 export type { CheckOptions, ClippyOptions, CleanOptions, CleanResult, CommonOptions, DocOptions, DocResult, DoOptions }
 export type { AddOptions, ExportOptions, ExportResult, FmtOptions, ImportsResult, RemoveOptions }
 export type { EnvOptions, EnvResult, IdeOptions, IdeResult, InfoOptions, InfoResult, InitOptions, InitResult }
@@ -113,3 +115,7 @@ export const cacheStats: Call<CommonOptions, CacheStatsResult> = offer(OPERATION
 export const cacheGc: Call<CacheGcOptions, CacheGcResult> = offer(OPERATIONS.cacheGc)
 /** Hashes the cache again, and drops what is damaged. */
 export const cacheVerify: Call<CommonOptions, CacheVerifyResult> = offer(OPERATIONS.cacheVerify)
+/** Writes what the latest commands of the project in `cwd` used to one file. */
+export const cacheExport: (options: CacheArchiveOptions) => Promise<CacheExportResult> = offer(OPERATIONS.cacheExport)
+/** Adds such a file to the cache. What is wrong with it is in `problem`, and is not thrown. */
+export const cacheImport: (options: CacheArchiveOptions) => Promise<CacheImportResult> = offer(OPERATIONS.cacheImport)

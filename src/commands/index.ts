@@ -2,7 +2,9 @@
 import Add from './add'
 import Bench from './bench'
 import Build from './build'
+import CacheExport from './cache/export'
 import CacheGc from './cache/gc'
+import CacheImport from './cache/import'
 import CacheStats from './cache/stats'
 import CacheVerify from './cache/verify'
 import Cargo from './cargo'
@@ -63,6 +65,8 @@ export const COMMANDS = {
   'cache:stats': CacheStats,
   'cache:gc': CacheGc,
   'cache:verify': CacheVerify,
+  'cache:export': CacheExport,
+  'cache:import': CacheImport,
 }
 
 // Gives each command its ID and a short usage line. oclif's default line lists every flag, which buries the arguments.

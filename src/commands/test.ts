@@ -10,6 +10,7 @@ export default class Test extends TpkgCommand {
   static override flags = {
     doc: toggle('Run only the doc tests'),
     cached: toggle('Do not run again what has passed, while all that it read is the same'),
+    parallel: toggle('Run test programs and doc tests side by side, each as soon as it is built'),
     ...WATCH_FLAG,
     ...TEST_FLAGS,
   }

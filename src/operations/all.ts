@@ -2,6 +2,7 @@
 import { add, removeImports } from './add'
 import { build, check, clippy } from './build'
 import { cacheGc, cacheStats, cacheVerify } from './cache'
+import { cacheExport, cacheImport } from './cache-archive'
 import { clean } from './clean'
 import { doCommand } from './do'
 import { doc } from './doc'
@@ -53,6 +54,8 @@ export const OPERATIONS = {
   cacheStats,
   cacheGc,
   cacheVerify,
+  cacheExport,
+  cacheImport,
 }
 
 export type OperationName = keyof typeof OPERATIONS

@@ -78,6 +78,7 @@ function compile(
   const request: BuildRequest = {
     intent,
     everywhere: true,
+    variation,
     plan: (planner) => planner.targets(variation),
   }
   return watching(outer, options, async (context) => {

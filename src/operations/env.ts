@@ -1,3 +1,4 @@
+import { appendFileSync } from 'node:fs'
 import { basename, delimiter } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { unique } from '../base/text'
@@ -51,6 +52,7 @@ export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
       .filter((workspace) => own.includes(workspace) || reader.isDir(binDir(workspace, triple)))
       .map((workspace) => binDir(workspace, triple))
     if (options.cargo) binDirs.unshift(shipped(SHIM_DIR))
+    if (options.cargo) addToWorkflowPath(session, shipped(SHIM_DIR))
     const rest = (reader.env('PATH') ?? '').split(delimiter).filter((dir) => dir !== '' && !binDirs.includes(dir))
     const dirs = [...binDirs, ...rest]
     const script =
@@ -60,4 +62,10 @@ export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
     const cache = cacheHome((name) => reader.env(name), session.cwd)
     return { path: dirs.join(delimiter), binDirs, searchPath, defaultWorkspace, triple, cache, script }
   })
+}
+
+/** Each step of a GitHub workflow is another shell, whose `PATH` gets the lines of a file. */
+function addToWorkflowPath({ reader }: Context, dir: string): void {
+  const file = reader.env('GITHUB_ACTIONS') === 'true' && reader.env('GITHUB_PATH')
+  if (file) appendFileSync(file, `${dir}\n`)
 }

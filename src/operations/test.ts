@@ -1,19 +1,15 @@
-import { dirname } from 'node:path'
 import { throwIfCancelled, TpkgError } from '../base/errors'
 import type { UnitKind } from '../base/events'
 import { compareText } from '../base/text'
 import type { FailedProcess, FailedTest } from '../base/unit-facts'
-import type { BuildContext } from '../execute/artifacts'
-import { runUnlessPassed, type Start } from '../execute/test/passes'
-import { makeDir, pruneEmpty } from '../files/write'
-import type { Env } from '../os/operating-system'
 import { runBuild } from '../pipeline/build'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
-import { isForProgram, runProgram, type ProgramResult } from '../pipeline/programs'
-import { inheritedJobserver } from '../process/make-flags'
-import type { BuildResult } from '../pipeline/request'
+import { isForProgram, type ProgramResult } from '../pipeline/programs'
+import type { Build, BuildResult } from '../pipeline/request'
 import { withCache, type OperationContext } from '../pipeline/session'
-import { suiteOf, type Suite } from '../pipeline/suites'
+import { durationNote, runSuite, type SuiteResult } from '../pipeline/tests/run-suite'
+import { SideBySide } from '../pipeline/tests/side-by-side'
+import { suiteOf, type Suite } from '../pipeline/tests/suites'
 import { watching } from '../pipeline/watch'
 import { programAmong } from '../unit/file-names'
 import type { CompileUnit } from '../unit/unit'
@@ -28,6 +24,8 @@ export interface TestOptions extends CompileOptions, ProgramOptions, WatchOption
   quiet?: boolean
   /** Do not run again what has passed, while all that it read is the same. Default: whether `TPKG_TEST_CACHE` is 1. */
   cached?: boolean
+  /** Run test programs and doc tests side by side, each as soon as it is built. Default: whether `TPKG_TEST_PARALLEL` is 1. */
+  parallel?: boolean
   /** @internal Is told of each test program, or crate's doc tests, as soon as it has failed. */
   onTestFailure?: (test: FailedTest) => void
 }
@@ -72,19 +70,24 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
       options.quiet && harness !== 'own' && !args.some((arg) => /^(-q|--quiet)$/.test(arg))
         ? [...args, '--quiet']
         : args
-    const { value, result } = await runBuild(
-      session,
-      options,
-      { intent, commandRun: context.commandRun },
-      async (build) => {
-        const units = build.targets
-          .map(({ unit }) => unit)
-          .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
-        const suites = await Promise.all(units.sort(inCargosOrder).map((unit) => suiteOf(build, unit, argsFor(unit))))
-        return { suites, build: build.scheduler.buildContext, log: build.log }
-      },
-    )
-    const { suites, build, log } = value
+    const isOn = (option: boolean | undefined, variable: string): boolean =>
+      intent === 'test' && !options.noRun && (option ?? session.reader.env(variable) === '1')
+    const running = { ...options, cached: isOn(options.cached, 'TPKG_TEST_CACHE') }
+    const unitsOf = ({ targets }: Build): CompileUnit[] =>
+      targets
+        .map(({ unit }) => unit)
+        .filter(({ harness, emit }) => harness !== undefined || emit === 'doctest')
+        .sort(inCargosOrder)
+    let sideBySide: SideBySide | undefined
+    const alongside = isOn(options.parallel, 'TPKG_TEST_PARALLEL')
+      ? (build: Build) => (sideBySide = new SideBySide(build, unitsOf(build), argsFor, running))
+      : undefined
+    const request = { intent, commandRun: context.commandRun, alongside }
+    const { value, result } = await runBuild(session, options, request, async (build) => {
+      const suites = await Promise.all(unitsOf(build).map((unit) => suiteOf(build, unit, argsFor(unit))))
+      return { suites, ...build }
+    })
+    const { suites, scheduler, log, usage } = value
     const total: TestResult = { ...result, runs: [], exitCode: 0, stdout: '', stderr: '' }
     if (suites.length === 0 && !options.asCargo) {
       session.emit({
@@ -100,27 +103,39 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
     }
 
     session.cache.db.flush()
-    const cached = intent === 'test' && (options.cached ?? session.reader.env('TPKG_TEST_CACHE') === '1')
-    for (const suite of suites) {
-      throwIfCancelled(session.signal)
-      const { pkg, harness, kind, name } = suite.unit
-      const placed = programAmong(log.entries.get(suite.unit.id)?.report.outputs ?? [])
-      const onFailure = (ended: FailedProcess, copy?: string): void =>
+    const onEnd = ({ unit }: Suite, { exitCode, stdout, stderr, cached, pass, failure }: SuiteResult): void => {
+      const { pkg, harness, kind, name } = unit
+      if (failure) {
+        const { copy, ...ended } = failure
+        const placed = programAmong(log.entries.get(unit.id)?.report.outputs ?? [])
         options.onTestFailure?.({
           ...ended,
-          ...selectionOf(suite.unit, suites, options),
+          ...selectionOf(unit, suites, options),
           command: ended.command.map((word) => (word === copy ? (placed ?? word) : word)),
           intent,
           noFailFast: options.noFailFast ?? false,
         })
-      const { exitCode, stdout, stderr, ...more } = await runSuite(build, suite, { ...options, cached }, onFailure)
-      if (!more.cached) session.reader.unrepeatable()
-      total.runs.push({ package: pkg.id, kind: harness ? kind : 'doc', name, exitCode, ...more })
+      }
+      if (!cached) session.reader.unrepeatable()
+      usage.addTests(unit, pass, durationNote(unit))
+      total.runs.push({
+        package: pkg.id,
+        kind: harness ? kind : 'doc',
+        name,
+        exitCode,
+        ...(running.cached && { cached }),
+      })
       total.exitCode ||= exitCode
       total.stdout += stdout
       total.stderr += stderr
-      if (exitCode !== 0 && !options.noFailFast) break
     }
+    if (sideBySide) await sideBySide.finish(onEnd)
+    for (const suite of sideBySide ? [] : suites) {
+      throwIfCancelled(session.signal)
+      onEnd(suite, await runSuite(scheduler.buildContext, suite, running))
+      if (total.exitCode !== 0 && !options.noFailFast) break
+    }
+    usage.save()
     return total
   })
 }
@@ -143,54 +158,6 @@ function selectionOf(
     packageArgs: asCargo ? member : cargoTarget ? [...path, ...member] : plain,
     targetArgs: !harness ? ['--doc'] : kind === 'lib' ? ['--lib'] : [`--${kind}`, name],
   }
-}
-
-/** `onFailure` also gets the path of the program, if that was a copy for this run alone. */
-async function runSuite(
-  build: BuildContext,
-  suite: Suite,
-  options: TestOptions,
-  onFailure: (ended: FailedProcess, copy?: string) => void,
-): Promise<ProgramResult & { cached?: boolean }> {
-  const { session } = build
-  const { unit, title } = suite
-  // What a test reads from an open descriptor cannot be observed, so one whose pass may be kept gets only the jobserver's.
-  const descriptors = inheritedJobserver(session.reader.environment)?.descriptors ?? []
-  const { inheritance } = session
-  const caller = options.cached && inheritance ? { ...session, inheritance: { ...inheritance, descriptors } } : session
-  const start = async (env: Env, stdio: ProgramOptions['stdio']): ReturnType<Start> => {
-    session.emit({ type: 'status', verb: unit.harness ? 'Running' : 'Doc-tests', subject: title })
-    const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
-    const ended = await suite.launch(async (command, own) => ({
-      ...(await runProgram(caller, { ...command, env: { ...command.env, ...env } }, { stdio }, ({ code, signal }) => {
-        if (code !== 0) onFailure({ command: [command.program, ...command.args], code, signal }, own)
-      })),
-      own,
-    }))
-    if (tmp && !options.targetDir) pruneEmpty(tmp, dirname(tmp))
-    return ended
-  }
-  if (!options.cached) {
-    const { exitCode, stdout, stderr } = await start({}, options.stdio)
-    return { exitCode, stdout, stderr }
-  }
-
-  const force = options.rebuildAll || (options.rebuild && unit.named) ? 'a rebuild was asked for' : undefined
-  const { unobserved, reason, ...ended } = await runUnlessPassed(build, suite, force, (env) => start(env, 'capture'))
-  if (reason && options.explain) session.emit({ type: 'status', verb: 'Ran', subject: `${title}, because ${reason}` })
-  if (unobserved && options.explain)
-    session.emit({ type: 'status', verb: 'Unobserved', subject: `${title}: ${unobserved}` })
-  if (ended.cached) {
-    session.emit({
-      type: 'status',
-      verb: 'Cached',
-      subject: unit.harness ? title : `doc tests of ${title}`,
-      lasting: true,
-    })
-    for (const stream of ['stdout', 'stderr'] as const)
-      session.emit({ type: 'output', stream, text: ended[stream], lasting: true })
-  }
-  return options.stdio === 'inherit' ? { ...ended, stdout: '', stderr: '' } : ended
 }
 
 function inCargosOrder(a: CompileUnit, b: CompileUnit): number {

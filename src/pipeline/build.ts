@@ -12,14 +12,25 @@ import { leaveNothing, type Target } from '../plan/identity'
 import { Planner } from '../plan/planner'
 import type { Project } from '../plan/project'
 import type { LastBuild } from '../snapshot/build'
+import { CommandUsage } from '../travel/usage'
 import type { Session } from '../workcache/cache'
 import { StoreMiss } from '../workcache/store'
 import { removeBuilt } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 import { choicesOf } from '../workspace/records'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
-import type { Build, BuildRequest, BuildResult } from './request'
-import { locate, makePlan, openRunner, report, runPlan, savingAfter, withoutRepeats, type Job } from './stages'
+import type { Build, BuildRequest, BuildResult, Companion } from './request'
+import {
+  locate,
+  makePlan,
+  openRunner,
+  placeAllButTests,
+  report,
+  runPlan,
+  savingAfter,
+  withoutRepeats,
+  type Job,
+} from './stages'
 import { checkWarnings } from './warnings/check'
 
 const ATTEMPTS = 6
@@ -64,30 +75,43 @@ async function runStages<T>(
   const { project, roots } = await locate(job, last)
   const runner = await openRunner(job, project, roots, last)
   const { scheduler, placer, run } = runner
+  const usage = new CommandUsage(scheduler, [request.intent, request.variation, job.stages.ids, planChoices(job)])
+  let companion: Companion | undefined
   try {
     const { planner, plan } = await makePlan(job, project, roots, runner, last)
     const { targets } = plan
     const requireNoneDenied = (): Promise<void> =>
       checkWarnings({ project, intent: request.intent, targets, log }, plan.events)
+    let placingOthers: Promise<void> | undefined
+    const othersPlaced = (): Promise<void> => (placingOthers ??= placeAllButTests(runner, targets, log))
+    const build = { project, roots, targets, planner, scheduler, log, run, usage, othersPlaced, requireNoneDenied }
     if (!request.planOnly) {
       await savingAfter(job, { plan, sources: project.sources, scheduler, last }, async () => {
-        await runPlan(job, plan, runner, last)
+        await runPlan(job, plan, runner, last, () => (companion = request.alongside?.(build)))
+        await companion?.built()
         if (request.intent !== 'install') await placer.complete(targets, scheduler, log)
       })
       if (request.intent !== 'doc') await requireNoneDenied()
     }
-    const value = await use({ project, roots, targets, planner, scheduler, log, run, requireNoneDenied })
+    const value = await use(build)
     return { value, result: await report(job, project, roots) }
   } catch (error) {
+    await companion?.abandon()
     if (error instanceof OutDirTaken) {
       job.hasLostOutDir = true
       job.session.reader.unrepeatable()
     }
     throw error
   } finally {
+    usage.save()
     placer.close()
     await scheduler.close()
   }
+}
+
+/** The options of planning that are plain data. The rest belong to one call, or are for the program. */
+function planChoices({ stages }: Job): unknown {
+  return { ...stages.plan, env: undefined, signal: undefined, args: undefined }
 }
 
 /** Builds packages and installs them. It is in this file because `runBuild` calls it for a script's `install_pkg`. */

@@ -8,6 +8,7 @@ import type { Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
 import type { Project } from '../plan/project'
 import type { CommandRun } from '../snapshot/run'
+import type { CommandUsage } from '../travel/usage'
 import type { Unit } from '../unit/unit'
 
 export interface BuildResult {
@@ -21,6 +22,10 @@ export interface BuildRequest {
   intent: Intent
   /** Chooses the targets. The default is all that the intent and the selection flags mean. */
   plan?: (planner: Planner, roots: Located[], project: Project) => Promise<Target[]>
+  /** What tells the command from others with the same intent and options, as `clippy` from `check`. */
+  variation?: unknown
+  /** Starts work that goes on beside the build. It is called again if the build starts again. */
+  alongside?: (build: Build) => Companion
   /** Plan the targets without building them. */
   planOnly?: boolean
   /** Take a package from every workspace that holds it. */
@@ -36,7 +41,13 @@ export interface BuildRequest {
   installing?: string[]
 }
 
-/** A build whose targets are done, as a command gets it. */
+/** Work that goes on beside a build. One of its two methods is called when that ends. */
+export interface Companion {
+  built: () => Promise<void>
+  abandon: () => Promise<void>
+}
+
+/** A build whose targets are done, as a command gets it, or are under way, as a companion does. */
 export interface Build {
   project: Project
   roots: Located[]
@@ -44,6 +55,9 @@ export interface Build {
   planner: Planner
   scheduler: Scheduler
   log: BuildLog
+  usage: CommandUsage
+  /** Resolves when all the targets but the tests are in their places. */
+  othersPlaced: () => Promise<void>
   /** Builds and places further units. */
   run: (units: Unit[]) => Promise<void>
   /** Reports the whole build's warnings, and fails if any is denied. Only `doc` must call it, once rustdoc has run. */

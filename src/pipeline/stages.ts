@@ -119,17 +119,32 @@ export async function makePlan(
   return { planner, plan: { toolchain, roots, targets, scripts, events: [...lastingEvents.values()], pins } }
 }
 
+/** `onScheduled` is called once the scheduler knows all the units. */
 export async function runPlan(
   { log, request: { intent }, stages, refusals }: Job,
   { scripts, targets }: Plan,
   { run, placer, scheduler }: Runner,
   last: LastBuild | undefined,
+  onScheduled: () => void,
 ): Promise<void> {
   await placer.open()
   const options = { intent, explain: stages.report.explain ?? false, refusals }
-  await sparingly(scheduler, targets, options, () => run([...scripts, ...unitsOf(targets)]))
+  await sparingly(scheduler, targets, options, () => {
+    const running = run([...scripts, ...unitsOf(targets)])
+    onScheduled()
+    return running
+  })
   // A script whose result was lost has run again, and may have chosen other crates than the last plan has.
   if (last && scripts.some(({ id }) => log.entries.get(id)?.report.status === 'compiled')) throw new StoreMiss()
+}
+
+/** Completes the targets that are no tests, with the links to sources that any test needs too. */
+export async function placeAllButTests({ scheduler, placer }: Runner, targets: Target[], log: BuildLog): Promise<void> {
+  const others = targets.filter(({ unit }) => !unit.harness && unit.emit !== 'doctest')
+  await Promise.all(others.map(({ unit }) => scheduler.resultOf(unit)))
+  await placer.complete(others, scheduler, log)
+  const packages = targets.map(({ unit }) => unit.pkg).filter(({ local }) => local)
+  await scheduler.buildContext.sourceLinks.make(packages, log.labels)
 }
 
 /** Runs `work` and saves the build for the snapshot. A failed compile is saved too, since an edit usually follows it. */

@@ -8,14 +8,13 @@ import { messageOf, redact } from '../base/errors'
 import { once, remembered } from '../base/memo'
 import { listOf, parseJson } from '../base/shapes'
 import { sha256, type Digest } from '../files/hash'
-import { isConfined, staysInside } from '../files/paths'
 import { remove } from '../files/write'
 import type { Context } from '../inputs/context'
 import type { ActionKey } from '../workcache/inputs'
 import type { CacheParts, RemoteTier } from '../workcache/parts'
-import { filesOf, isResult, serialise, type Result, type StoredResult } from '../workcache/results'
+import { filesOf, isResult, isWellFormed, serialise, type StoredResult } from '../workcache/results'
 import { StoreMiss, type Blob } from '../workcache/store'
-import { BadItem, DIGEST, getSmallBlob, uploadOf, type CacheClient, type Listing } from './client'
+import { BadItem, getSmallBlob, uploadOf, type CacheClient, type Listing } from './client'
 import { addressOf, type CacheSettings } from './settings'
 
 const SILENCE_MS = 3000
@@ -123,7 +122,8 @@ export class TeamCache implements RemoteTier {
     const blob = (await client.getEntry(key))?.get(INDEX)
     const bytes = blob && (await getSmallBlob(client, blob))
     const results = bytes ? parseJson(bytes.toString(), listOf(isResult)) : []
-    if (!results?.every((result) => isWellFormed(result, key))) throw new BadItem('an entry is malformed')
+    if (!results?.every((result) => result.key === key && isWellFormed(result) && !result.machineOnly))
+      throw new BadItem('an entry is malformed')
     return results.map((result) => ({ ...result, id: sha256(serialise(result)) }))
   }
 
@@ -213,15 +213,4 @@ export class TeamCache implements RemoteTier {
       ),
     )
   }
-}
-
-/** Whether a result from the server can be used without writing, or reading, anywhere that it should not. */
-function isWellFormed({ key, outputs, machineOnly }: Result, wanted: ActionKey): boolean {
-  const links = outputs.filter(({ type }) => type === 'link').map(({ name }) => `${name}/`)
-  const safeOutput = (output: Result['outputs'][number]): boolean =>
-    isConfined(output.name) &&
-    !links.some((link) => output.name.startsWith(link)) &&
-    (output.type === 'file' ? DIGEST.test(output.digest) && Number.isSafeInteger(output.size) : true) &&
-    (output.type === 'link' ? staysInside(output.name, output.target) : ['file', 'dir'].includes(output.type))
-  return key === wanted && !machineOnly && outputs.every(safeOutput)
 }

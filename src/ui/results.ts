@@ -96,6 +96,12 @@ const PRINTERS: Printers = {
       ]),
     ),
   cacheGc: ({ freed, size }, out) => out.status('Freed', `${bytes(freed)}; ${bytes(size)} remain`),
+  cacheExport: ({ file, size, results, withheld }, out, cwd) => {
+    const rest = withheld > 0 ? `; ${withheld} more may not leave this machine` : ''
+    out.status('Exported', `${plural(results, 'result')} to ${displayPath({ cwd }, file)} (${bytes(size)})${rest}`)
+  },
+  cacheImport: ({ results, problem }, out) =>
+    problem === undefined || results > 0 ? out.status('Imported', plural(results, 'result')) : undefined,
   cacheVerify: ({ checked, damaged }, out) =>
     out.status('Verified', `${plural(checked, 'item')}; ${damaged} damaged${damaged > 0 ? ' and dropped' : ''}`),
 }

@@ -1,6 +1,7 @@
 import { once } from '../base/memo'
 import { isFlag, isNumber, isText, listOf, oneOf, parseJson, shaped } from '../base/shapes'
 import { sha256, shortHash, type Digest } from '../files/hash'
+import { isConfined, staysInside } from '../files/paths'
 import type { Database } from './database'
 import { inputId, type ActionKey, type Declared, type DiscoveredInput } from './inputs'
 import type { Blob } from './store'
@@ -53,6 +54,17 @@ export const isResult = shaped<Result>({
   outputs: listOf((it): it is Output => isFileOutput(it) || isDirOutput(it) || isLinkOutput(it)),
   machineOnly: isFlag,
 })
+
+/** Whether a result from elsewhere can be used without writing, or reading, anywhere that it should not. */
+export function isWellFormed({ outputs }: Result): boolean {
+  const links = outputs.filter(({ type }) => type === 'link').map(({ name }) => `${name}/`)
+  const safeOutput = (output: Output): boolean =>
+    isConfined(output.name) &&
+    !links.some((link) => output.name.startsWith(link)) &&
+    (output.type === 'file' ? /^[0-9a-f]{64}$/.test(output.digest) && Number.isSafeInteger(output.size) : true) &&
+    (output.type === 'link' ? staysInside(output.name, output.target) : ['file', 'dir'].includes(output.type))
+  return outputs.every(safeOutput)
+}
 
 export function filesOf({ outputs }: { outputs: Output[] }): FileOutput[] {
   return outputs.filter((output) => output.type === 'file')
@@ -205,6 +217,12 @@ export class Results {
   /** A short text that was noted under a name. Notes are kept as history is, and may be lost. */
   recall(name: string): string | undefined {
     return this.history(`note ${name}`)?.result
+  }
+
+  /** The texts of all the notes whose names begin so. */
+  recallAll(prefix: string): string[] {
+    const sql = 'SELECT result FROM history WHERE slot >= ? AND slot < ? ORDER BY used'
+    return this.db.all<History>(sql, `note ${prefix}`, `note ${prefix}\uffff`).map(({ result }) => result)
   }
 
   note(name: string, text: string): void {

@@ -2,6 +2,7 @@
 import { isBuildFailure, throwIfCancelled, type TpkgError } from '../../base/errors'
 import { once } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
+import type { Release } from '../../files/lock'
 import { NativeTools } from '../../toolchain/native-tools'
 import { Tracer, whyNotTraced } from '../../toolchain/tracer'
 import {
@@ -174,6 +175,11 @@ export class Scheduler {
     ])
     const [ownResult, ...resolved] = await Promise.all([own && this.resultOf(own), ...deps])
     return { own: ownResult, deps: resolved }
+  }
+
+  /** Waits for a job slot that no unit wants. */
+  async idleSlot(): Promise<Release> {
+    return (await this.slots.acquire({ priority: -1, spreads: false, mayGoRemote: false })).release
   }
 
   async close(): Promise<void> {

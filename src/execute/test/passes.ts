@@ -46,6 +46,8 @@ export type Start = (env: Env) => Promise<Printed & { exitCode: number; own?: st
 export interface TestOutcome extends Printed {
   exitCode: number
   cached: boolean
+  /** The ID of the stored pass. */
+  pass?: string
   /** Why the tests ran, unless they were cached. */
   reason?: string
   /** Why a pass cannot be kept. */
@@ -103,7 +105,7 @@ export async function runUnlessPassed(
   let exitCode = 0
   let ran: Printed | undefined
   let unobserved: string | undefined
-  const { value, from, reason } = await runWork(session, work, async (recorder): Promise<Printed> => {
+  const { value, from, reason, id, stored } = await runWork(session, work, async (recorder): Promise<Printed> => {
     const recording = await startRecording(build, recorder, { program: run.program?.path })
     // A nested tpkg would answer from its cache, and the trace would not show what that answer depends on.
     const { stdout, stderr, own, ...ended } = await start({ ...recording.env, CARGO: build.ambient.CARGO })
@@ -135,7 +137,14 @@ export async function runUnlessPassed(
     ran = { stdout, stderr }
     return recorder.unstable ? { stdout: '', stderr: '' } : ran
   })
-  return { ...(ran ?? value), exitCode, cached: from !== 'run', reason: reason || undefined, unobserved }
+  return {
+    ...(ran ?? value),
+    exitCode,
+    cached: from !== 'run',
+    pass: stored ? id : undefined,
+    reason: reason || undefined,
+    unobserved,
+  }
 }
 
 /** The programs of doc tests are gone, so the sources that rustdoc has read stand for them. */

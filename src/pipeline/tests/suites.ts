@@ -1,23 +1,25 @@
 /** A suite is one test program, or the doc tests of one crate, ready to be started. */
 import { relative } from 'node:path'
-import { unique } from '../base/text'
-import { configuredFlags } from '../cargo/platforms'
-import { artifactsOf } from '../execute/artifacts'
-import { crateEnvironment, libraryPathEnvironment, linkerArguments } from '../execute/rustc/arguments'
-import { rustdocCommand } from '../execute/rustc/rustdoc'
-import type { TestRun } from '../execute/test/passes'
-import { displayPath } from '../files/paths'
-import type { Command } from '../os/operating-system'
-import type { Build } from '../pipeline/request'
-import { isAtLeast } from '../toolchain/rustc'
-import { programAmong } from '../unit/file-names'
-import { linkedCrates, type CompileUnit } from '../unit/unit'
-import { withOwnCopy } from '../workcache/restore'
-import { cargoForPrograms } from './cargo-variable'
-import { libraryDirsOf, programEnvironment, programOf, scriptLibraryDirs, through } from './programs'
+import { unique } from '../../base/text'
+import { configuredFlags } from '../../cargo/platforms'
+import { artifactsOf } from '../../execute/artifacts'
+import { crateEnvironment, libraryPathEnvironment, linkerArguments } from '../../execute/rustc/arguments'
+import { rustdocCommand } from '../../execute/rustc/rustdoc'
+import type { TestRun } from '../../execute/test/passes'
+import { displayPath } from '../../files/paths'
+import type { Command } from '../../os/operating-system'
+import type { Build } from '../request'
+import { isAtLeast } from '../../toolchain/rustc'
+import { programAmong } from '../../unit/file-names'
+import { linkedCrates, type CompileUnit } from '../../unit/unit'
+import { withOwnCopy } from '../../workcache/restore'
+import { cargoForPrograms } from '../cargo-variable'
+import { libraryDirsOf, programEnvironment, programOf, scriptLibraryDirs, through } from '../programs'
 
 export interface Suite extends TestRun {
   title: string
+  /** Other suites run at the same time, and so may be about to use its `CARGO_TARGET_TMPDIR`. */
+  sharesTemporaryDir?: boolean
   /** Calls `start` with the command, and with the path of the program if that is a copy for this run alone. */
   launch: <T>(start: (command: Command, own?: string) => Promise<T>) => Promise<T>
 }

@@ -1,0 +1,74 @@
+/** Runs one suite, or shows its stored pass. */
+import { dirname } from 'node:path'
+import type { FailedProcess } from '../../base/unit-facts'
+import type { BuildContext } from '../../execute/artifacts'
+import { historyKeyOf } from '../../execute/schedule/turn'
+import { runUnlessPassed, type Start } from '../../execute/test/passes'
+import { makeDir, pruneEmpty } from '../../files/write'
+import type { Env } from '../../os/operating-system'
+import { inheritedJobserver } from '../../process/make-flags'
+import type { Unit } from '../../unit/unit'
+import type { CompileOptions, ProgramOptions } from '../options'
+import { runProgram, type ProgramResult } from '../programs'
+import type { Suite } from './suites'
+
+export type SuiteOptions = Pick<CompileOptions, 'rebuild' | 'rebuildAll' | 'explain' | 'targetDir'> &
+  Pick<ProgramOptions, 'stdio'> & { cached: boolean }
+
+export interface SuiteResult extends ProgramResult {
+  cached?: boolean
+  /** The ID of its stored pass. */
+  pass?: string
+  /** How it failed. `copy` is the path of the program, if that was a copy for this run alone. */
+  failure?: FailedProcess & { copy?: string }
+}
+
+/** The name of the note that says how many milliseconds a unit's tests last took. */
+export function durationNote(unit: Unit): string {
+  return `duration ${historyKeyOf(unit)}`
+}
+
+export async function runSuite(build: BuildContext, suite: Suite, options: SuiteOptions): Promise<SuiteResult> {
+  const { session } = build
+  const { unit, title } = suite
+  let failure: SuiteResult['failure']
+  // What a test reads from an open descriptor cannot be observed, so one whose pass may be kept gets only the jobserver's.
+  const descriptors = inheritedJobserver(session.reader.environment)?.descriptors ?? []
+  const { inheritance } = session
+  const caller = options.cached && inheritance ? { ...session, inheritance: { ...inheritance, descriptors } } : session
+  const start = async (env: Env, stdio: ProgramOptions['stdio']): ReturnType<Start> => {
+    session.emit({ type: 'status', verb: unit.harness ? 'Running' : 'Doc-tests', subject: title })
+    const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
+    const began = Date.now()
+    const ended = await suite.launch(async (command, own) => ({
+      ...(await runProgram(caller, { ...command, env: { ...command.env, ...env } }, { stdio }, ({ code, signal }) => {
+        if (code !== 0) failure = { command: [command.program, ...command.args], code, signal, copy: own }
+      })),
+      own,
+    }))
+    session.cache.results.note(durationNote(unit), String(Date.now() - began))
+    if (tmp && !options.targetDir && !suite.sharesTemporaryDir) pruneEmpty(tmp, dirname(tmp))
+    return ended
+  }
+  if (!options.cached) {
+    const { exitCode, stdout, stderr } = await start({}, options.stdio)
+    return { exitCode, stdout, stderr, failure }
+  }
+
+  const force = options.rebuildAll || (options.rebuild && unit.named) ? 'a rebuild was asked for' : undefined
+  const { unobserved, reason, ...ended } = await runUnlessPassed(build, suite, force, (env) => start(env, 'capture'))
+  if (reason && options.explain) session.emit({ type: 'status', verb: 'Ran', subject: `${title}, because ${reason}` })
+  if (unobserved && options.explain)
+    session.emit({ type: 'status', verb: 'Unobserved', subject: `${title}: ${unobserved}` })
+  if (ended.cached) {
+    session.emit({
+      type: 'status',
+      verb: 'Cached',
+      subject: unit.harness ? title : `doc tests of ${title}`,
+      lasting: true,
+    })
+    for (const stream of ['stdout', 'stderr'] as const)
+      session.emit({ type: 'output', stream, text: ended[stream], lasting: true })
+  }
+  return { ...ended, failure, ...(options.stdio === 'inherit' && { stdout: '', stderr: '' }) }
+}
