@@ -1,7 +1,7 @@
 // Replays a repository's latest commits of Rust code under tpkg and under Cargo, and says how often dependents were spared.
 // It fails if the two differ in a diagnostic or in a test's result: npm run bench:history -- REPOSITORY [--count N] [--to COMMIT]
 import { execFile, execFileSync } from 'node:child_process'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { isDeepStrictEqual, parseArgs } from 'node:util'
@@ -11,7 +11,7 @@ const { values, positionals } = parseArgs({
   options: {
     count: { type: 'string', default: '100' },
     to: { type: 'string', default: 'HEAD' },
-    check: { type: 'string', default: 'check --workspace --all-targets --keep-going' },
+    check: { type: 'string', default: 'check --workspace --lib --bins --tests --keep-going' },
     test: { type: 'string', default: 'test --workspace --tests --no-fail-fast' },
   },
   allowPositionals: true,
@@ -30,7 +30,11 @@ const tools = {
 
 function run(name, line) {
   const [program, ...args] = [...tools[name].command, ...line.split(' '), '--message-format=json']
-  const options = { cwd: join(top, name), env: { ...BASE, ...tools[name].env }, maxBuffer: 1 << 28 }
+  const options = {
+    cwd: join(top, name),
+    env: { ...BASE, TMPDIR: join(top, `${name}-tmp`), ...tools[name].env },
+    maxBuffer: 1 << 28,
+  }
   return new Promise((done) =>
     execFile(program, args, options, (error, stdout, stderr) => done({ succeeds: !error, stdout, stderr })).stdin.end(),
   )
@@ -47,7 +51,10 @@ function gist({ succeeds, stdout }) {
 
 const counts = {}
 try {
-  for (const name of Object.keys(tools)) git(top, 'clone', '--quiet', '--no-checkout', repository, name)
+  for (const name of Object.keys(tools)) {
+    git(top, 'clone', '--quiet', '--no-checkout', repository, name)
+    mkdirSync(join(top, `${name}-tmp`))
+  }
   for (const [step, commit] of commits.split('\n').entries()) {
     for (const name of Object.keys(tools)) git(join(top, name), 'checkout', '--quiet', '--force', commit)
     for (const kind of ['check', 'test'].filter((it) => values[it] !== '')) {

@@ -151,3 +151,10 @@ export function refused(what: string): TpkgError {
 export function isBuildFailure(error: unknown): boolean {
   return error instanceof TpkgError && !error.isFromProbe && ['compile-failed', 'script-failed'].includes(error.code)
 }
+
+/** `TPKG_VERIFY` has found that a short way gives another answer than the long one. Cargo is not asked to take over. */
+export class Mismatch extends TpkgError {
+  constructor(message: string, details: string[]) {
+    super('internal', message, { details, hint: 'this is a fault in tpkg; please report it' })
+  }
+}

@@ -1,6 +1,6 @@
 /** Carries out one parsed command line: runs its operation, prints, and takes its snapshot. */
 import { constants } from 'node:os'
-import { toTpkgError, type TpkgError } from '../base/errors'
+import { Mismatch, toTpkgError, type TpkgError } from '../base/errors'
 import type { TpkgEvent } from '../base/events'
 import type { Inheritance } from '../inputs/context'
 import { OPERATIONS, type OperationName } from '../operations/all'
@@ -16,7 +16,6 @@ import { isTerminal } from '../process/terminal'
 import type { SnapshotFile } from '../snapshot/file'
 import { CommandRun } from '../snapshot/run'
 import { FIRST_RUN, type Answer, type Comparison } from '../snapshot/snapshot'
-import { SnapshotMismatch } from '../snapshot/verify'
 import { BLANKS, commandLine } from '../ui/cargo/blanks'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
@@ -115,7 +114,7 @@ export async function carryOut(
     return { code }
   } catch (caught) {
     const error = toTpkgError(caught)
-    if (!isBuilt && !(error instanceof SnapshotMismatch) && !isFinal(error)) throw error
+    if (!isBuilt && !(error instanceof Mismatch) && !isFinal(error)) throw error
     ending = undefined
     reporter.failure(error)
     if (error.code === 'internal' && presentation.verbose)

@@ -1,12 +1,14 @@
 import { throwIfCancelled, TpkgError } from '../base/errors'
 import type { UnitKind } from '../base/events'
+import { once } from '../base/memo'
 import { compareText } from '../base/text'
 import type { FailedProcess, FailedTest } from '../base/unit-facts'
 import { runBuild } from '../pipeline/build'
 import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
 import { isForProgram, type ProgramResult } from '../pipeline/programs'
-import type { Build, BuildResult } from '../pipeline/request'
+import type { Build, BuildRequest, BuildResult } from '../pipeline/request'
 import { withCache, type OperationContext } from '../pipeline/session'
+import { runHeld, type HeldRun } from '../pipeline/tests/held'
 import { durationNote, runSuite, type SuiteResult } from '../pipeline/tests/run-suite'
 import { SideBySide } from '../pipeline/tests/side-by-side'
 import { suiteOf, type Suite } from '../pipeline/tests/suites'
@@ -129,15 +131,46 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
       total.stdout += stdout
       total.stderr += stderr
     }
-    if (sideBySide) await sideBySide.finish(onEnd)
+    const suspects: Suite[] = []
+    const onHeldEnd = (run: HeldRun): void => {
+      if (run.isSuspect) return void suspects.push(run.suite)
+      run.show()
+      onEnd(run.suite, run.result)
+    }
+    const longWay = once(() => buildForDocTests(session, options))
+    const runSuspects = async (): Promise<void> => {
+      for (const suite of suspects.splice(0)) {
+        const build = await longWay()
+        const unit = unitsOf(build).find(({ id }) => id === suite.unit.id) ?? suite.unit
+        onEnd(
+          suite,
+          await runSuite(
+            { ...build.scheduler.buildContext, session },
+            await suiteOf(build, unit, argsFor(unit)),
+            running,
+          ),
+        )
+      }
+    }
+    await sideBySide?.finish(onHeldEnd).then(runSuspects)
     for (const suite of sideBySide ? [] : suites) {
       throwIfCancelled(session.signal)
-      onEnd(suite, await runSuite(scheduler.buildContext, suite, running))
+      if (!suite.compilesOnStandIns) onEnd(suite, await runSuite(scheduler.buildContext, suite, running))
+      else await runHeld(scheduler.buildContext, suite, running).then(onHeldEnd).then(runSuspects)
       if (total.exitCode !== 0 && !options.noFailFast) break
     }
     usage.save()
     return total
   })
+}
+
+/** Builds the libraries that doc tests need without stand-ins, and without a word. */
+async function buildForDocTests(session: Session, options: TestOptions): Promise<Build> {
+  const plan: BuildRequest['plan'] = async (planner) =>
+    (await planner.targets()).filter(({ unit }) => unit.emit === 'doctest')
+  const again = { ...options, rebuild: false, rebuildAll: false, timings: false }
+  const request: BuildRequest = { intent: 'test', variation: 'long way', takesLongWay: true, plan }
+  return (await runBuild({ ...session, emit: () => undefined }, again, request, (build) => build)).value
 }
 
 /** Names a suite, and gives the arguments that select it alone. */

@@ -33,6 +33,8 @@ export interface BuildRequest {
 
   /** For `update`: whether a pin of this name still counts. */
   keepPin?: (name: string) => boolean
+  /** Spare no dependent of an edited library. */
+  takesLongWay?: boolean
   /** Leave the summary out. */
   silent?: boolean
   /** Lets the build resume from the command's snapshot, in which case `plan` is not called, and saves it for the next run. */

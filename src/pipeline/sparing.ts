@@ -11,7 +11,7 @@ import { links, type Unit } from '../unit/unit'
 import type { BuildRequest } from './request'
 
 interface Options {
-  intent: BuildRequest['intent']
+  request: Pick<BuildRequest, 'intent' | 'takesLongWay'>
   explain: boolean
   refusals: Refusals
 }
@@ -20,12 +20,12 @@ interface Options {
 export async function sparingly(
   scheduler: Scheduler,
   targets: Target[],
-  { intent, explain, refusals }: Options,
+  { request: { intent, takesLongWay }, explain, refusals }: Options,
   run: () => Promise<void>,
 ): Promise<void> {
   const build = scheduler.buildContext
   // What is installed or documented leaves the checkout, and rustdoc reads its dependencies' doc comments.
-  if (intent === 'install' || intent === 'doc' || !isSparingOn(build)) return run()
+  if (intent === 'install' || intent === 'doc' || takesLongWay || !isSparingOn(build)) return run()
   const sparing = new Sparing(
     build,
     targets.map(({ unit }) => unit),
@@ -48,7 +48,10 @@ function report({ buildContext: { session }, finished, failed }: Scheduler, spar
     unit.type === 'compile' && !links(unit) && finished.has(unit) && !hasRun(unit)
   for (const library of sparing.standIns.keys()) {
     const names = unique([...sparing.dependentsOf(library)].filter(isSpared).map(({ name }) => name))
-    const subject = `${names.join(', ') || 'its dependents'}, because the interface of ${library.name} is the same`
+    const subject =
+      names.length > 0
+        ? `${names.join(', ')}, because the interface of ${library.name} is the same`
+        : `the dependents of ${library.name}, because its interface is the same`
     session.emit({ type: 'status', verb: 'Spared', subject })
   }
   for (const [library, reason] of sparing.reasons)

@@ -121,14 +121,14 @@ export async function makePlan(
 
 /** `onScheduled` is called once the scheduler knows all the units. */
 export async function runPlan(
-  { log, request: { intent }, stages, refusals }: Job,
+  { log, request, stages, refusals }: Job,
   { scripts, targets }: Plan,
   { run, placer, scheduler }: Runner,
   last: LastBuild | undefined,
   onScheduled: () => void,
 ): Promise<void> {
   await placer.open()
-  const options = { intent, explain: stages.report.explain ?? false, refusals }
+  const options = { request, explain: stages.report.explain ?? false, refusals }
   await sparingly(scheduler, targets, options, () => {
     const running = run([...scripts, ...unitsOf(targets)])
     onScheduled()

@@ -1,6 +1,6 @@
 /** For `TPKG_VERIFY`: compares what a snapshot would have answered with what a run that did without it came to. */
 import { isDeepStrictEqual } from 'node:util'
-import { toTpkgError, TpkgError } from '../base/errors'
+import { Mismatch, toTpkgError } from '../base/errors'
 import { dependenciesFirst } from '../base/order'
 import { isStandInRecord } from '../execute/edits/stand-in'
 import { prerequisites, type Unit } from '../unit/unit'
@@ -9,13 +9,8 @@ import { flattenPlan, type FlatPlan } from './plan'
 import type { Answer } from './snapshot'
 import { saveUnit, type SavedUnit } from './units'
 
-export class SnapshotMismatch extends TpkgError {
-  constructor(what: string, details: string[]) {
-    super('internal', `the snapshot of the last run would have given ${what}`, {
-      details,
-      hint: 'this is a fault in tpkg; please report it',
-    })
-  }
+function snapshotMismatch(what: string, details: string[]): Mismatch {
+  return new Mismatch(`the snapshot of the last run would have given ${what}`, details)
 }
 
 export function requireSameAnswer(saved: Answer, fresh: Answer): void {
@@ -37,7 +32,7 @@ export function asMismatch(error: unknown): unknown {
   const { code, message, details } = toTpkgError(error)
   // These come of the moment, and not of anything that a snapshot holds.
   if (['cancelled', 'io', 'internal'].includes(code)) return error
-  return new SnapshotMismatch('no error', [`afresh: ${message}`, ...details])
+  return snapshotMismatch('no error', [`afresh: ${message}`, ...details])
 }
 
 export function requireSameBuild(last: LastBuild, { plan, scheduler }: BuildToSave): void {
@@ -75,7 +70,7 @@ function differOnlyInBaseline(...results: ({ id: string; value: unknown } | unde
 function requireEqual(what: string, saved: unknown, fresh: unknown, reason = ''): void {
   const asJson = (value: unknown): unknown => JSON.parse(JSON.stringify(value))
   const found = differences(asJson(saved), asJson(fresh), '').slice(0, 10)
-  if (found.length > 0) throw new SnapshotMismatch(what, reason ? [`it ran because ${reason}`, ...found] : found)
+  if (found.length > 0) throw snapshotMismatch(what, reason ? [`it ran because ${reason}`, ...found] : found)
 }
 
 /** A line for each place at which two values differ. */

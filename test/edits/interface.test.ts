@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
+import { isOptimised } from '../../src/execute/edits/conditions'
 import { FileEdit } from '../../src/execute/edits/interface/file-edit'
 import { splitTokens } from '../../src/execute/edits/interface/lexer'
 import { Outline } from '../../src/execute/edits/interface/outline'
@@ -58,6 +59,7 @@ describe('an edit reaches', () => {
 
   test.each([
     'fn f(«|_: u8») {}',
+    '«|#[cfg(test)] pub fn helper() {}»',
     'struct S { private: «u8|u16» }',
     '«|#[doc(hidden)]» fn f() {}',
     'const fn f() { «1|2» }',
@@ -73,6 +75,25 @@ describe('an edit reaches', () => {
     'static S: u8 = «1|2»;',
   ])('every dependent: %j', (source) => expect(reached(source)).toBe('check clippy build'))
 })
+
+test('a macro that a macro has made keeps its doc comments', () => {
+  const textOf = (doc: string) =>
+    new Outline(`macro_rules! m { () => { /** ${doc} */ struct S; } }`, 'expanded', USES.build).items[0].text
+  expect(textOf('one')).not.toBe(textOf('two'))
+})
+
+test('derived code may not move where a constant asks for its line', () => {
+  const [before, after] = ['', '\n'].map((gap) => `fn f() {${gap}}\n#[derive(At)] struct S;`)
+  const edit = new FileEdit('lib.rs', { before, after }, 'source', USES.check)
+  expect([edit.move(), edit.move({ declaring: [], asksForCaller: true })]).toEqual([
+    undefined,
+    expect.stringContaining('`struct S`'),
+  ])
+})
+
+test.each(['-O', '-gO', '-Copt_level=1', 'opt-level=s', '--codegen=opt-level=2'])('%s optimises', (flag) =>
+  expect(isOptimised({ platform: { rustflags: [flag] }, flags: [], codegen: [] } as any)).toBe(true),
+)
 
 const TOKENS =
   String.raw`fn r#fn impl trait mod const macro_rules a é 'a 'a' '\'' '"' b'{' '😀' 1u8 "a\"}" br##"a"#"## c"//"

@@ -14,7 +14,8 @@ function layers(kind: 'plain' | 'cargo', base: string, more: { mid?: string; mac
   if (kind === 'cargo') {
     const library = '[lib]\npath = "lib.rs"\n[dependencies]\n'
     files['Cargo.toml'] = '[workspace]\nresolver = "2"\nmembers = ["src/*"]\n'
-    files['src/base/Cargo.toml'] = manifest('base', library)
+    files['src/base/Cargo.toml'] = manifest('base', library + (mac ? 'mac.path = "../mac"' : ''))
+    if (mac) files['src/mac/Cargo.toml'] = manifest('mac', '[lib]\npath = "lib.rs"\nproc-macro = true')
     files['src/mid/Cargo.toml'] = manifest('mid', `${library}base.path = "../base"`)
     files['src/app/Cargo.toml'] = manifest(
       'app',
@@ -88,11 +89,33 @@ test('a doc test links to an instance that only the earlier body made, and that 
   expect(stdout).toMatch(/lib.rs - n .* ok/)
 })
 
+test("a doc test's error gives today's line in the edited file, once", async () => {
+  const base = (lines: number) => `${body('\n'.repeat(lines) + 1)}pub fn takes(_: u8) {}\n`
+  const ws = layers('cargo', base(0), { mid: `/// \`\`\`\n/// base::takes();\n/// \`\`\`\n${MID}` })
+  await ws.try('test --doc -p mid')
+  for (const [lines, flag] of [
+    [2, ''],
+    [3, '--parallel'],
+  ] as const) {
+    ws.edit(base(lines))
+    const { stdout } = await ws.try(`test --doc -p mid ${flag}`)
+    expect(stdout.match(/base\/lib.rs:\d+/g)).toEqual([`base/lib.rs:${lines + 2}`])
+  }
+})
+
+test('a module above its crate is spared too', async () => {
+  const ws = layers('cargo', '#[path = "../own.rs"] mod own; pub use own::n;', { files: { 'src/own.rs': body(1) } })
+  await ws.tpkg('check')
+  ws.write({ 'src/own.rs': body(2) })
+  expect((await ws.tpkg('check')).compiled).toEqual(['base'])
+})
+
 test('derived code may move, unless the program can panic in it', async () => {
   const base = (lines: number, field: string) =>
     `${body('\n'.repeat(lines) + 1)}#[derive(Clone, Default)] pub struct Kept(pub ${field});`
   const mid = `pub fn n() -> u32 { let _ = base::Kept::default().clone(); base::n() }`
   const ws = layers('plain', base(0, 'u8'), { mid })
+  ws.env.RUSTFLAGS = '--remap-path-prefix=src/base=/elsewhere'
   await ws.tpkg('build app')
   ws.edit(base(1, 'u8'))
   expect((await ws.tpkg('build app')).compiled).toEqual(['app', 'base'])
@@ -168,13 +191,13 @@ test('TPKG_VERIFY=1 finds a spared crate whose diagnostics would differ', async 
     if is_expansion { T::new() } else { item.parse().unwrap() }
   }`
   const base = (note: string, n = 1) => `pub struct Outer;\n${body(`mac::hides!("${note}"); ${n}`)}`
-  const ws = layers('plain', base('one'), { mac, mid: body('base::Outer::old(); 1') })
+  const ws = layers('cargo', base('one'), { mac, mid: body('base::Outer::old(); 1') })
   const env = { TPKG_VERIFY: '1' }
-  await ws.tpkg('build app')
+  await ws.tpkg('cargo build')
   ws.edit(base('one', 2))
-  expect((await ws.tpkg('build app', { env })).compiled).toEqual(['app', 'base'])
+  expect((await ws.tpkg('cargo build', { env })).compiled).toEqual(['app', 'base'])
   ws.edit(base('two'))
-  const { code, stderr } = await ws.try('build app', { env })
+  const { code, stderr } = await ws.try('cargo build', { env })
   expect(code).not.toBe(0)
   expect(stderr).toMatch(/sparing has changed the result for `mid`[^]*only the long way: .*deprecated.*two/)
 })

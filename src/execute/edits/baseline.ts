@@ -22,15 +22,15 @@ function notesOf({ id, pkg, platform }: CompileUnit): string[] {
   return [`${name} ${pkg.dir}`, name]
 }
 
-/** A baseline that was compiled with the same flags and dependencies. For a check it may be a build's result. */
-export function findBaseline(compilation: Compilation): StoredResult | undefined {
+/** A baseline that was compiled with the same flags and dependencies. For a check it may be a build's result, and it may be another checkout's. */
+export function findBaseline(compilation: Compilation): (StoredResult & { isOwn: boolean }) | undefined {
   const { build, unit } = compilation
   const { results } = build.session.cache
   const [own = [], twins = []] = [unit, ...(unit.built ? [unit.built] : [])].map(notesOf)
   const keys = [compilation.key(), compilation.twin()?.key()]
-  for (const note of [own[0], twins[0], own[1], twins[1]]) {
+  for (const [i, note] of [own[0], twins[0], own[1], twins[1]].entries()) {
     const result = note === undefined ? undefined : results.get(results.recall(note) ?? '')
-    if (result && keys.includes(result.key)) return result
+    if (result && keys.includes(result.key)) return { ...result, isOwn: i < 2 }
   }
   return undefined
 }

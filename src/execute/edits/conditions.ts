@@ -8,10 +8,10 @@ import type { Prepared } from '../rustc/prepared'
 import { isCompilerItself } from '../source-paths/full-paths'
 
 /** Flags whose effect is unknown, or is not all in their text. */
-const UNKNOWN_FLAG = /^(-Z|@|--sysroot|--remap-path-scope)/
+const UNKNOWN_FLAG = /^(-[gvO]*Z|@|--sysroot|--remap-path-scope)/
 /** Flags under which the code of one crate reaches the objects of another, or code that nothing calls is kept. */
 const MIXING_FLAG =
-  /^(-C\s*|--codegen=)?(lto(?!=(off|n|no|false)$)|linker-plugin-lto|link-dead-code|profile-)|gc-sections/
+  /^(-[gvO]*C\s*|--codegen=)?(lto(?!=(off|n|no|false)$)|linker-plugin-lto|link-dead-code|profile-)|gc-sections/
 
 /** Without the tracer, a dependent's macro or diagnostic could read the edited file unseen. */
 export function isSparingOn({ session, observing }: BuildContext): boolean {
@@ -21,7 +21,7 @@ export function isSparingOn({ session, observing }: BuildContext): boolean {
 /** Why tpkg cannot tell all that a compile is given, if it cannot. */
 export function whyUnknown({ build, unit, command, keepsFullPaths }: Prepared): string | undefined {
   if (!isCompilerItself(build, unit.clippy ? command.slice(1) : command)) return 'rustc runs through a wrapper'
-  if (keepsFullPaths) return 'its outputs name its sources by their full paths'
+  if (keepsFullPaths) return 'coverage, or a remapping from above it, needs the full paths of its sources'
   if (unit.platform.target?.endsWith('.json')) return 'its target is described by a file'
   const flag = flagsOf(unit).find((it) => UNKNOWN_FLAG.test(it))
   return flag && `it is compiled with \`${flag}\``
@@ -59,9 +59,10 @@ export function canExpandAgain(trace: Trace, { written }: Observation, variables
 }
 
 export function isOptimised(unit: CompileUnit): boolean {
-  return flagsOf(unit).some((flag) => flag === '-O' || /opt-level=[^0]/.test(flag))
+  return flagsOf(unit).some((flag) => /^-[gv]*O|opt-level=[^0]|passes=/.test(flag))
 }
 
+/** rustc takes `_` for `-` in the name of an option. */
 function flagsOf({ platform, flags, codegen }: CompileUnit): string[] {
-  return [...platform.rustflags, ...flags, ...codegen]
+  return [...platform.rustflags, ...flags, ...codegen].map((flag) => flag.replaceAll('_', '-'))
 }

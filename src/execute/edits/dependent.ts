@@ -42,7 +42,11 @@ export function compileDependent(
         if (!isBuildFailure(error) && !(error instanceof StoreMiss)) throw error
         const errors = messages.map(messageIn).filter(({ level }) => level.startsWith('error'))
         const isInSource = isBuildFailure(error) && errors.length > 0 && !errors.some(isSuspect)
-        require((outdated) => (isInSource ? outdated.inMessages(unit, messages) : `\`${unit.name}\` failed on it`))
+        require((outdated) =>
+          isInSource
+            ? outdated.inMessages(unit, messages)
+            : `\`${unit.name}\` could not be built on its earlier metadata`,
+        )
         throw error
       })
     await result.ready

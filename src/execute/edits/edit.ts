@@ -78,7 +78,7 @@ export class Edit {
       earlier.status === 'fulfilled' && earlier.value,
       present.status === 'fulfilled' && present.value,
     ]
-    if (!before || !after) return 'its macros could not be expanded apart from a compile'
+    if (!before || !after) return 'rustc could not expand its earlier and its present sources'
     return describeDifference(before, after) ?? this.changes.map(({ edit }) => edit.move(after)).find(Boolean)
   }
 

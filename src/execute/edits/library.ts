@@ -68,10 +68,16 @@ export class LibraryReview {
 
   private async compare(): Promise<Edit | string | undefined> {
     const { compilation, stop } = this
-    const { signal } = compilation.build.session
     const baseline = stop.signal.aborted || compilation.jobSlot.force ? undefined : findBaseline(compilation)
     if (!baseline) return undefined
-    const edit = new Edit(compilation, baseline, this.use)
+    const found = await this.compareWith(new Edit(compilation, baseline, this.use))
+    // How another checkout differs is no edit of the user's.
+    return baseline.isOwn || found instanceof Edit ? found : undefined
+  }
+
+  private async compareWith(edit: Edit): Promise<Edit | string | undefined> {
+    const { stop } = this
+    const { signal } = this.compilation.build.session
     if (!edit.isAny()) return undefined
     const reason = this.whyRuledOut() ?? edit.compareSources() ?? this.objection(edit.files)
     if (reason !== undefined) return reason

@@ -1,5 +1,5 @@
 /** Tells whether a dependent has used the lines of an edited file, which its library's stand-in no longer gives rightly. */
-import { relative, resolve } from 'node:path'
+import { basename, relative, resolve } from 'node:path'
 import { displayPath } from '../../files/paths'
 import type { Trace } from '../../toolchain/trace-log'
 import type { CompileUnit, Unit } from '../../unit/unit'
@@ -7,6 +7,7 @@ import type { StoredResult } from '../../workcache/results'
 import type { BuildContext } from '../artifacts'
 import { rootsOf } from '../inputs/portability'
 import { isCompileRecord } from '../rustc/record'
+import { mappingsIn } from '../source-paths/mappings'
 import type { PanicLocation } from './objects/panic-locations'
 import type { EditedFile } from './stand-in'
 
@@ -21,12 +22,15 @@ export class OutdatedFiles {
   ) {
     const { anchor, label } = library.pkg
     const roots = rootsOf(build, library)
+    const mappings = mappingsIn(library.platform.rustflags)
     this.files = edited.map(({ name, formerPlaces }) => {
       const path = resolve(roots.path(name))
       // rustc keeps the `..` of a module's path. A name from the anchor must not be the end of another package's.
       const below = [relative(anchor, path), name.replace(/^@\w+\//, '')]
       const [short, long] = [below, below.flatMap((it) => [`${anchor}/${it}`, `${label}/${it}`])].map(anyOf)
-      const naming = new RegExp(`(?<![\\w-]/)(${short})|${long}`)
+      // After the user's own remapping, only the last part of a name is sure to stay, unless that is what it renames.
+      const remapped = mappings.map(([from, to]) => `|${anyOf([from.endsWith('.rs') ? to : basename(path)])}`)
+      const naming = new RegExp(`(?<![\\w-]/)(${short})|${long}${remapped.join('')}`)
       return { path, shown: displayPath(build.session, path), naming, formerPlaces: new Set(formerPlaces) }
     })
   }

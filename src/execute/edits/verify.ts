@@ -1,5 +1,5 @@
 /** For `TPKG_VERIFY`: compiles the dependents of stand-ins the long way too, and compares. */
-import { isBuildFailure, TpkgError } from '../../base/errors'
+import { isBuildFailure, Mismatch } from '../../base/errors'
 import { dependenciesFirst } from '../../base/order'
 import { unique } from '../../base/text'
 import { links, prerequisites, type Unit } from '../../unit/unit'
@@ -28,13 +28,9 @@ export async function requireSameAsLongWay(short: Scheduler, sparing: Sparing): 
         [...one].filter((it) => !other.has(it)).map((it) => `only the ${way} way: ${it}`)
       const details = [...only('short', got, wanted), ...only('long', wanted, got)].slice(0, 10)
       if (details.length === 0) continue
-      throw new TpkgError(
-        'internal',
+      throw new Mismatch(
         `sparing has changed the result for \`${unit.pkg.id}\` (${unit.kind} \`${unit.name}\`)`,
-        {
-          details,
-          hint: 'this is a fault in tpkg; please report it, and set TPKG_RELINK=0 meanwhile',
-        },
+        details,
       )
     }
   } finally {

@@ -7,16 +7,21 @@ import { os } from '../../os'
 
 /**
  * Mirrors the tree around `anchor` below `dir`, with links for all but the rewritten files, so that every relative
- * path in the sources means what it did. Returns the mirror of `anchor`.
+ * path in the sources means what it did. `realDirs` are made too, and not linked. Returns the mirror of `anchor`.
  */
-export function mirrorTree(dir: string, anchor: string, rewrites: Record<string, string>): string {
+export function mirrorTree(
+  dir: string,
+  anchor: string,
+  rewrites: Record<string, string>,
+  realDirs: string[] = [],
+): string {
   const files = Object.keys(rewrites)
   const above = ancestors(anchor)
   const common = above.findIndex((at) => files.every((file) => isWithin(file, at)))
   // One level more, for an `include!` that reaches just outside.
   const top = above[common + 1] ?? above.at(-1) ?? anchor
   const real = new Set(
-    [anchor, ...files.map((file) => dirname(file))].flatMap(ancestors).filter((at) => isWithin(at, top)),
+    [anchor, ...realDirs, ...files.map((file) => dirname(file))].flatMap(ancestors).filter((at) => isWithin(at, top)),
   )
   for (const at of real) {
     const mirror = makeDir(join(dir, at))

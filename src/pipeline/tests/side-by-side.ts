@@ -4,20 +4,14 @@
  */
 import { setMaxListeners } from 'node:events'
 import { cancelled } from '../../base/errors'
-import type { TpkgEvent } from '../../base/events'
 import { programFile } from '../../execute/artifacts'
 import type { Release } from '../../files/lock'
 import type { CompileUnit } from '../../unit/unit'
 import type { Build, Companion } from '../request'
+import { runHeld, type HeldRun } from './held'
 import { merged } from './merged'
-import { durationNote, runSuite, type SuiteOptions, type SuiteResult } from './run-suite'
+import { durationNote, type SuiteOptions } from './run-suite'
 import { suiteOf, type Suite } from './suites'
-
-interface Ended {
-  suite: Suite
-  result: SuiteResult
-  events: TpkgEvent[]
-}
 
 /** A guess at the milliseconds of suites that have never run. rustdoc compiles as it tests, so it is seldom the quicker. */
 const UNKNOWN_MS = { docTests: 2e9, program: 1e9 }
@@ -26,13 +20,13 @@ export class SideBySide implements Companion {
   private readonly stop = new AbortController()
   private readonly waiting: { suite: Suite; ms: number }[] = []
   private readonly running = new Set<Promise<void>>()
-  private readonly ended: Ended[] = []
+  private readonly ended: HeldRun[] = []
   private readonly slots = new Set<Release>()
   private readonly preparing: Promise<unknown>
   private isBuilt = false
   private hasFailed = false
   private error: unknown
-  private onEnd: ((suite: Suite, result: SuiteResult) => void) | undefined
+  private onEnd: ((run: HeldRun) => void) | undefined
 
   constructor(
     private readonly build: Build,
@@ -68,10 +62,10 @@ export class SideBySide implements Companion {
     await Promise.all(this.running)
   }
 
-  /** Runs the rest. Prints each suite's output, and then calls `onEnd`, in the order in which they end. */
-  async finish(onEnd: (suite: Suite, result: SuiteResult) => void): Promise<void> {
+  /** Runs the rest. Calls `onEnd` for each suite, in the order in which they end. */
+  async finish(onEnd: (run: HeldRun) => void): Promise<void> {
     this.onEnd = onEnd
-    this.print()
+    this.report()
     this.dispatch()
     while (this.running.size > 0) await Promise.all(this.running)
     if (this.stop.signal.aborted) throw cancelled()
@@ -113,7 +107,7 @@ export class SideBySide implements Companion {
       const ended = first?.result.exitCode === 0 ? first : await this.run(suite)
       this.hasFailed ||= ended.result.exitCode !== 0
       this.ended.push(ended)
-      this.print()
+      this.report()
     } finally {
       release()
     }
@@ -142,19 +136,12 @@ export class SideBySide implements Companion {
     for (const release of [...this.slots]) release()
   }
 
-  private async run(suite: Suite): Promise<Ended> {
-    const build = this.build.scheduler.buildContext
-    const events: TpkgEvent[] = []
-    const session = { ...build.session, signal: this.stop.signal, emit: (event: TpkgEvent) => void events.push(event) }
-    const result = await runSuite({ ...build, session }, suite, { ...this.options, stdio: 'capture' })
-    return { suite, events, result: this.options.stdio === 'inherit' ? { ...result, stdout: '', stderr: '' } : result }
+  private run(suite: Suite): Promise<HeldRun> {
+    return runHeld(this.build.scheduler.buildContext, suite, this.options, this.stop.signal)
   }
 
-  private print(): void {
+  private report(): void {
     const { onEnd } = this
-    for (const { suite, result, events } of onEnd ? this.ended.splice(0) : []) {
-      for (const event of events) this.build.scheduler.buildContext.session.emit(event)
-      onEnd?.(suite, result)
-    }
+    if (onEnd) for (const run of this.ended.splice(0)) onEnd(run)
   }
 }

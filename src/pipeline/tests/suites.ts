@@ -3,6 +3,7 @@ import { relative } from 'node:path'
 import { unique } from '../../base/text'
 import { configuredFlags } from '../../cargo/platforms'
 import { artifactsOf } from '../../execute/artifacts'
+import { isStandInRecord } from '../../execute/edits/stand-in'
 import { crateEnvironment, libraryPathEnvironment, linkerArguments } from '../../execute/rustc/arguments'
 import { rustdocCommand } from '../../execute/rustc/rustdoc'
 import type { TestRun } from '../../execute/test/passes'
@@ -18,6 +19,8 @@ import { libraryDirsOf, programEnvironment, programOf, scriptLibraryDirs, throug
 
 export interface Suite extends TestRun {
   title: string
+  /** It is doc tests, which rustdoc compiles against a library's earlier metadata. */
+  compilesOnStandIns: boolean
   /** Other suites run at the same time, and so may be about to use its `CARGO_TARGET_TMPDIR`. */
   sharesTemporaryDir?: boolean
   /** Calls `start` with the command, and with the path of the program if that is a copy for this run alone. */
@@ -64,6 +67,7 @@ async function programSuite(build: Build, unit: CompileUnit, args: string[]): Pr
     namesListing: [artifacts, ...deps.map(([, it]) => it)].some((it) => it.readsAllVariables),
     args,
     env: own,
+    compilesOnStandIns: false,
     title: `${what} (${displayPath(session, path)})`,
     // Runs a private copy, since another command in this checkout may replace the placed program at any moment.
     launch: (start) =>
@@ -87,6 +91,11 @@ async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, t
   ]
   const dependencyOutputs = await scheduler.dependencyOutputs(unit)
   const libraryDirs = unique(linkedCrates(unit).flatMap((it) => libraryDirsOf(project, it)))
+  const below = await Promise.all(
+    linkedCrates(unit)
+      .slice(0, -1)
+      .map((it) => scheduler.resultOf(it)),
+  )
   const command = rustdocCommand(scheduler.buildContext, unit, dependencyOutputs, args, libraryDirs)
   command.env = { ...command.env, CARGO: cargoForPrograms(scheduler.buildContext) }
   const artifacts = artifactsOf(unit, dependencyOutputs, {
@@ -99,6 +108,7 @@ async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, t
     args: [...args, ...linkerArguments(unit, dependencyOutputs.own?.script, artifacts)],
     env: crateEnvironment(unit, dependencyOutputs.own?.script),
     title: unit.crateName,
+    compilesOnStandIns: below.some(({ outcome }) => isStandInRecord(outcome?.value)),
     launch: (start) => start(command),
   }
 }

@@ -3,25 +3,16 @@ import { readFileSync } from 'node:fs'
 import { Readable, type Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
-import {
-  Client,
-  credentials,
-  logVerbosity,
-  Metadata,
-  setLogVerbosity,
-  status,
-  type ChannelCredentials,
-  type ServiceError,
-} from '@grpc/grpc-js'
+import { Client, credentials, Metadata, status, type ChannelCredentials, type ServiceError } from '@grpc/grpc-js'
 import { cancelled, throwIfCancelled, toTpkgError } from '../../base/errors'
+import { once } from '../../base/memo'
 import type { Context } from '../../inputs/context'
 import { userPath } from '../../inputs/lookup'
 import { trustedRoots } from '../../net/certificates'
-import { BadProxy, proxyFor } from '../../net/proxy'
-import type { Env } from '../../os/operating-system'
 import { PAUSES_MS, SLOWEST } from '../client'
 import type { Endpoint } from '../settings'
 import { decode, encode, METHODS, type Method, type Request, type Response, type Status } from './protocol'
+import { routeTo } from './route'
 
 export { status as CODES }
 
@@ -44,6 +35,7 @@ export class Channel {
   readonly instance: string
   /** Large files have a connection of their own, so that a lookup never waits behind them. */
   private readonly clients: Record<'small' | 'large', Client>
+  private readonly requireRoute: () => Promise<void>
   private readonly metadata = new Metadata()
 
   constructor(
@@ -52,11 +44,10 @@ export class Channel {
     /** How long any call may take, before the allowance for its size. */
     private readonly patienceMs: number,
   ) {
-    // It would print a proxy's refusal, which tpkg's own warning covers.
-    if (context.reader.environment.GRPC_VERBOSITY === undefined) setLogVerbosity(logVerbosity.NONE)
     const secure = url.protocol === 'grpcs:'
     const address = `${url.hostname}:${url.port || (secure ? 443 : 80)}`
     const route = routeTo(address, context.reader.environment)
+    this.requireRoute = once(() => route.check(AbortSignal.timeout(patienceMs)))
     const options = {
       'grpc.max_receive_message_length': 64 << 20,
       'grpc.use_local_subchannel_pool': 1,
@@ -138,6 +129,7 @@ export class Channel {
 
   /** A server may drop a connection, and a load balancer may fail for a moment. A reset stream is `internal` or `cancelled`. */
   async withRetries<T>(attempt: () => Promise<T>): Promise<T> {
+    await this.requireRoute()
     for (const pause of PAUSES_MS) {
       try {
         return await attempt()
@@ -168,20 +160,6 @@ export class Channel {
   private limits(size: number | undefined): { deadline?: number } {
     return size === undefined ? {} : { deadline: Date.now() + this.patienceMs + Math.ceil((1000 * size) / SLOWEST) }
   }
-}
-
-/** Where to connect, and the options that make a tunnel from there if it is a proxy. */
-function routeTo(address: string, env: Env): { address: string; options: Record<string, string> } {
-  const named = proxyFor(new URL(`https://${address}`), env)
-  if (named === undefined) return { address, options: {} }
-  const { protocol, hostname, port, username, password } = new URL(named)
-  if (protocol !== 'http:') throw new BadProxy('gRPC cannot go through an https proxy')
-  const options = {
-    'grpc.default_authority': address,
-    'grpc.http_connect_target': `dns:${address}`,
-    ...(username && { 'grpc.http_connect_creds': decodeURIComponent(`${username}:${password}`) }),
-  }
-  return { address: `dns:${hostname}:${port || 80}`, options }
 }
 
 function wiring<M extends Method>(

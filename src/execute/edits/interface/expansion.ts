@@ -10,7 +10,7 @@ import { parseDepInfo } from '../../rustc/dep-info'
 import { mirrorTree } from '../../rustc/mirror'
 import type { Prepared } from '../../rustc/prepared'
 import { withArgumentFile } from '../../rustc/process'
-import type { Expanded } from './file-edit'
+import { quotedTitle, type Expanded } from './file-edit'
 import { Outline, type Use } from './outline'
 
 export interface Interface extends Expanded {
@@ -44,7 +44,7 @@ export async function expand(
   const { build, unit } = prepared
   const { scratch } = build.session.cache
   const replaced = Object.keys(texts).map(realpathOf)
-  const anchor = replaced.length > 0 ? mirrorTree(scratch.next(), unit.pkg.anchor, texts) : unit.pkg.anchor
+  const anchor = replaced.length > 0 ? mirrorWith(scratch.next(), unit.pkg.anchor, texts) : unit.pkg.anchor
   const out = scratch.next()
   // Clippy adds `--cfg clippy`, and would only take longer to start.
   const flags = [
@@ -68,6 +68,15 @@ export async function expand(
   return { text: stdout, crates: unique(libraries.map((path) => basename(path).replace(/\.\w+$/, ''))) }
 }
 
+/** A directory that a path leaves again through `..` must be no link, or the path would lead out of the mirror. */
+function mirrorWith(dir: string, anchor: string, texts: Record<string, string>): string {
+  const left = Object.keys(texts).flatMap((path) =>
+    [...path.matchAll(/\/\.\.\//g)].map((it) => resolve(path.slice(0, it.index))),
+  )
+  const rewrites = Object.entries(texts).map(([path, text]) => [resolve(path), text] as const)
+  return mirrorTree(dir, anchor, Object.fromEntries(rewrites), left)
+}
+
 export function interfaceOf({ text, crates }: Expansion, use: Use): Interface {
   const { items } = new Outline(text, 'expanded', use)
   return {
@@ -83,7 +92,7 @@ export function interfaceOf({ text, crates }: Expansion, use: Use): Interface {
 export function describeDifference(before: Interface, after: Interface): string | undefined {
   const changed = after.texts.findIndex((text, i) => text !== before.texts[i])
   const title = changed < 0 ? before.titles[after.texts.length] : after.titles[changed]
-  if (title !== undefined) return `\`${title}\` has changed once macros are expanded`
+  if (title !== undefined) return `its macros now expand to something else, from ${quotedTitle(title)} on`
   if (before.crates.join() === after.crates.join()) return undefined
   const other = [...before.crates, ...after.crates].find(
     (it) => before.crates.includes(it) !== after.crates.includes(it),

@@ -38,7 +38,7 @@ export class FileEdit {
     const at = found < 0 ? this.pairs.length : found
     const [old, now] = [before[at], after[at]]
     if (old && (!now || (old.title !== now.title && before.length > after.length)))
-      return `\`${old.title}\` is gone from ${this.shown}`
+      return `${quotedTitle(old.title)} is gone from ${this.shown}`
     return now && this.describe(now, old?.title !== now.title && after.length > before.length ? 'is new' : 'changed')
   }
 
@@ -46,7 +46,7 @@ export class FileEdit {
   move({ declaring, asksForCaller }: Expanded = { declaring: [], asksForCaller: false }): string | undefined {
     const { compiles } = this.use
     const isUsed = ({ placeUse }: Item): boolean =>
-      placeUse === 'evaluated' ? compiles || asksForCaller : placeUse === 'compiled' && compiles
+      placeUse !== 'unused' && (asksForCaller || (compiles && placeUse !== 'derived'))
     const [, moved] =
       this.pairs.find(
         ([old, now]) =>
@@ -74,8 +74,12 @@ export class FileEdit {
   }
 
   private describe({ title, whole }: Item, what: string): string {
-    return `\`${title}\` at ${this.shown}:${this.after.syntax.place(whole[0]).line} ${what}`
+    return `${quotedTitle(title)} at ${this.shown}:${this.after.syntax.place(whole[0]).line} ${what}`
   }
+}
+
+export function quotedTitle(title: string): string {
+  return `\`${title.length > 60 ? `${title.slice(0, 59)}…` : title}\``
 }
 
 function indicesOf([from, to]: Range): number[] {

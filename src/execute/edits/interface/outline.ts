@@ -61,7 +61,7 @@ const TYPES = new Set(['struct', 'enum', 'union'])
 const ENDS_WITH_SEMICOLON = new Set(['const', 'static', 'type', 'use'])
 const DOC_COMMENT = /\/\/[/!].*|\/\*[*!][^]*?\*\//g
 
-/** `source`: a file as it is written. Its items for tests are left out unless it is `sourceOfTests`. */
+/** `source`: a file as it is written. Only the names of its items for tests count, unless it is `sourceOfTests`. */
 export type Stage = 'source' | 'sourceOfTests' | 'expanded'
 
 export class Outline {
@@ -78,7 +78,7 @@ export class Outline {
     this.readItems([0, this.syntax.length], {})
   }
 
-  /** Returns how many items it has added for the range's own. */
+  /** Returns how many items the range has, without those within them. */
   private readItems([from, to]: Range, scope: Scope): number {
     const { syntax } = this
     let count = 0
@@ -86,9 +86,9 @@ export class Outline {
       const head = syntax.head(at)
       const known = this.items.length
       at = Math.max(at + 1, this.readItem(at, head, to, scope))
-      if (!head.isForTests || this.stage !== 'source') continue
-      this.items.length = known
-      count--
+      // Its name stays, since rustc tells a dependent that asks for the item that it was configured out.
+      const item = head.isForTests && this.stage === 'source' ? this.items.splice(known).at(-1) : undefined
+      if (item) this.items.push({ ...item, text: `#[cfg(test)] ${item.title}`, placeUse: 'unused' })
     }
     return count
   }
@@ -232,7 +232,7 @@ export class Outline {
         const end = Math.min(syntax.after(macro), to)
         // A macro can tell what spaces and doc comments its tokens have. In an expansion, other comments stray in among them.
         if (this.stage !== 'expanded') parts.push(syntax.written([at, end]))
-        else for (; at < end; at++) parts.push(syntax.text(at))
+        else for (; at < end; at++) parts.push(...(syntax.before(at).match(DOC_COMMENT) ?? []), syntax.text(at))
         at = end
       } else if (attribute !== undefined && !use.readsDocs && this.isDoc(attribute)) at = syntax.after(attribute)
       else parts.push(syntax.text(at++))
@@ -256,6 +256,6 @@ export class Outline {
     const isShort = syntax.text(keyword) !== 'impl' && syntax.text(keyword) !== 'use' && syntax.isName(keyword)
     const macro = syntax.macroAt(keyword)
     const to = macro ?? (isShort ? keyword + 2 : Math.max(end, keyword + 1))
-    return syntax.written([keyword, to]).slice(0, 200).replace(/\s+/g, ' ').slice(0, 60)
+    return syntax.written([keyword, to]).slice(0, 1000).replace(/\s+/g, ' ')
   }
 }
