@@ -13,7 +13,7 @@ function states(cache: string) {
   return new Map(
     fs.readdirSync(top).map((name) => {
       const files = fs.readdirSync(join(top, name), { recursive: true }) as string[]
-      return [name, files.filter((it) => it.endsWith('.o')).map((it) => fs.statSync(join(top, name, it)).ino)]
+      return [name, files.filter((it) => /\/state\/.*\.o$/.test(it)).map((it) => fs.statSync(join(top, name, it)).ino)]
     }),
   )
 }
@@ -23,14 +23,18 @@ const hasReused = (inodes: number[]) => new Set(inodes).size < inodes.length
 
 test('its first edit reuses the code of the other, with which it shares no file', async () => {
   const env = { RUSTFLAGS: '-Coverflow-checks=off' }
-  const ws = sandbox({ 'one/app/main.rs': main(1), 'two/app/main.rs': main(2) })
+  const ws = sandbox({ 'one/app/main.rs': main('app::N'), 'one/app/lib.rs': 'pub const N: u8 = 1;' })
+  ws.copy('one', 'two')
+  ws.write({ 'two/app/main.rs': main('app::N + 1') })
   await ws.tpkg('run', { cwd: 'one/app', env })
-  const [[donor, before]] = states(ws.cache)
+  const before = states(ws.cache)
   expect(await ws.tpkg('run', { cwd: 'two/app', env })).toMatchObject({ stdout: '2 0\n', compiled: ['app'] })
 
   const after = states(ws.cache)
-  const [[, copy]] = [...after].filter(([name]) => name !== donor)
-  expect([hasReused(copy), copy.filter((it) => before.includes(it)), after.get(donor)]).toEqual([true, [], before])
+  const [[, copy]] = [...after].filter(([name]) => !before.has(name))
+  const donors = [...before.values()].flat()
+  expect([hasReused(copy), copy.filter((it) => donors.includes(it))]).toEqual([true, []])
+  expect([...before.keys()].map((name) => after.get(name))).toEqual([...before.values()])
 })
 
 test('a state that was made with other flags is not copied, also after a failed run with these', async () => {

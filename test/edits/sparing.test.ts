@@ -67,6 +67,9 @@ describe.each([
 
     ws.copy('.', '../other')
     expect(await ws.tpkg(run, { cwd: '../other' })).toMatchObject({ stdout: '40\n', compiled: [] })
+    ws.write({ '../other/src/base/lib.rs': body(5) })
+    const first = await ws.tpkg(run, { cwd: '../other', env })
+    expect(first).toMatchObject({ stdout: '50\n', stderr: expect.stringContaining('so it is only linked') })
     expect(await ws.tpkg(run, { env: { TPKG_RELINK: '0' } })).toMatchObject({
       stdout: '40\n',
       compiled: ['app', 'mid'],

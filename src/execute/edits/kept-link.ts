@@ -5,30 +5,34 @@
 import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { basename, delimiter, dirname, join } from 'node:path'
 import { isFlag, isText, isTexts, shaped } from '../../base/shapes'
+import { isWithin } from '../../files/paths'
 import { readJson, statOf } from '../../files/status'
 import { makeDir, remove } from '../../files/write'
 import { runProcess } from '../../process/run'
 import { isProgram } from '../../unit/unit'
 import type { DiscoveredInput } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
+import { Roots } from '../../workcache/roots'
 import { environmentOf } from '../rustc/command'
 import { IncrementalState } from '../rustc/incremental'
 import { Outputs } from '../rustc/outputs'
 import type { Prepared } from '../rustc/prepared'
 import { isCompileRecord, type CompileRecord } from '../rustc/record'
 import { isOwnLibrary, isSparingOn, whyUnknown } from './conditions'
+import { OWN_DEPS } from './own-deps'
+import { Seeding } from './seeding'
 
+export const LINK_INPUTS = 'link-inputs'
 /** If this file is in the output directory, the tracer writes the linker's arguments to it, and links the objects beside it. */
-const ARGUMENTS = 'link-inputs/arguments'
+const ARGUMENTS = `${LINK_INPUTS}/arguments`
 const RECIPE = 'recipe.json'
 const REASON = 'the code of a dependency changed, so it is only linked'
 
 interface Recipe {
   /** The compile's `keyBesidesCode`. */
   key: string
-  /** The linker and its arguments, and the output directory that they name. */
+  /** The linker and its arguments, with the roots encoded. Those are the roots of `withLinkDirs`. */
   command: string[]
-  out: string
   inputs: DiscoveredInput[]
   record: CompileRecord
   machineOnly: boolean
@@ -37,7 +41,6 @@ interface Recipe {
 const isRecipe = shaped<Recipe>({
   key: isText,
   command: isTexts,
-  out: isText,
   inputs: Array.isArray,
   record: isCompileRecord,
   machineOnly: isFlag,
@@ -50,7 +53,7 @@ export function keepLink(
   out: string,
 ): (recorder: Recorder, record: CompileRecord) => void {
   const { build, unit } = prepared
-  remove(state.linkDir)
+  remove(keptBeside(state))
   const isWanted = isProgram(unit) && unit.kind !== 'script' && unit.deps.some((dep) => isOwnLibrary(dep.unit))
   if (!isWanted || !isSparingOn(build) || whyUnknown(prepared) !== undefined) return () => undefined
   const list = join(out, ARGUMENTS)
@@ -59,19 +62,40 @@ export function keepLink(
   return (recorder, record) => {
     const { inputs, outputs } = recorder.finish()
     const command = readFileSync(list, 'utf8').split('\0').slice(0, -1)
-    // rustc's other temporary files are gone. The directory that it offers for import libraries is empty on Linux.
-    const isKept = (arg: string, i: number): boolean =>
-      !arg.includes(out) || ['-o', '-L'].includes(command[i - 1] ?? '') || !!statOf(join(dirname(list), basename(arg)))
-    const isWhole = command.includes('-o') && command.every(isKept) && outputs.length === 1
+    const portable = command.flatMap((arg, i) => portableArgument(prepared, out, arg, command[i - 1]))
+    const isWhole = command.includes('-o') && !portable.includes(undefined) && outputs.length === 1
     if (!isWhole || recorder.unstable || record.unobserved !== undefined) return
     const { machineOnly } = recorder
-    const recipe: Recipe = { key: prepared.keyBesidesCode(), command, out, inputs, record, machineOnly }
-    renameSync(dirname(list), state.linkDir)
-    writeFileSync(join(state.linkDir, RECIPE), JSON.stringify(recipe))
+    renameSync(dirname(list), keptBeside(state))
+    const recipe = { key: prepared.keyBesidesCode(), command: portable, inputs, record, machineOnly }
+    writeFileSync(join(keptBeside(state), RECIPE), JSON.stringify(recipe))
   }
 }
 
-/** Makes a program by the linker alone. Returns nothing if rustc has to run. */
+function keptBeside({ dir }: { dir: string }): string {
+  return join(dirname(dir), LINK_INPUTS)
+}
+
+/** The roots that stand for the directories of one link. */
+function withLinkDirs({ roots, build }: Prepared, out: string, objects: string): Roots {
+  return new Roots({ ...roots.dirs, out, objects, libraries: build.depsDir })
+}
+
+/** An argument in a form that serves any checkout, or `undefined` if it names a file of rustc's that has not been kept. */
+function portableArgument(prepared: Prepared, out: string, arg: string, previous = ''): string | undefined | [] {
+  const objects = join(out, LINK_INPUTS)
+  const roots = withLinkDirs(prepared, out, objects)
+  if (arg.startsWith('-Wl,--dependency-file=') && arg.includes(prepared.build.session.cache.dir)) return []
+  // The directory that rustc offers for import libraries is empty on Linux.
+  if (!arg.includes(out) || previous === '-o' || (previous === '-L' && arg.endsWith('/raw-dylibs')))
+    return roots.encode(arg)
+  const deps = join(out, OWN_DEPS)
+  if (isWithin(arg, deps)) return roots.encode(prepared.build.depsDir + arg.slice(deps.length))
+  const kept = join(objects, basename(arg))
+  return arg.endsWith('.o') && statOf(kept) ? roots.encode(kept) : undefined
+}
+
+/** Makes a program by the linker alone, from this checkout's objects or else the donor's. Returns nothing if rustc has to run. */
 export async function linkAgain(prepared: Prepared, recorder: Recorder): Promise<CompileRecord | undefined> {
   const { build, unit, roots, jobSlot } = prepared
   const state =
@@ -80,11 +104,13 @@ export async function linkAgain(prepared: Prepared, recorder: Recorder): Promise
   const out = state.takeOutDir()
   const outputs = new Outputs(prepared, recorder, out, true, () => undefined)
   try {
-    const recipe = readJson(join(state.linkDir, RECIPE))
+    const seeding = new Seeding(prepared, state)
+    const objects = keptBeside(seeding.donor ?? state)
+    const recipe = readJson(join(objects, RECIPE))
     if (!isRecipe(recipe) || recipe.key !== prepared.keyBesidesCode() || !recorder.areUnchanged(recipe.inputs))
       return undefined
-    const name = await runLinker(prepared, recipe, state.linkDir, out)
-    if (name === undefined) return undefined
+    const name = await runLinker(prepared, recipe, objects, out)
+    if (name === undefined || (seeding.donor && !seeding.isDonorUnchanged())) return undefined
     jobSlot.stop(false)
     recorder.adopt(recipe.inputs)
     recorder.machineOnly = recipe.machineOnly
@@ -106,9 +132,8 @@ async function runLinker(
 ): Promise<string | undefined> {
   const { build, unit, jobSlot } = prepared
   const { session, toolchain } = build
-  const [program = '', ...args] = recipe.command.map((arg, i) =>
-    arg.startsWith(`${recipe.out}/`) ? join(recipe.command[i - 1] === '-o' ? out : objects, basename(arg)) : arg,
-  )
+  const roots = withLinkDirs(prepared, out, objects)
+  const [program = '', ...args] = recipe.command.map((arg) => roots.decode(arg))
   const tools = join(toolchain.sysroot, 'lib', 'rustlib', toolchain.host, 'bin')
   const own = environmentOf(prepared)
   const { env, descriptors } = jobSlot.start(REASON)

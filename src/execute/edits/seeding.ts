@@ -46,7 +46,7 @@ export class Seeding {
     this.donor = found?.options === this.options ? found : undefined
   }
 
-  /** Returns whether the state is now a copy of the donor's. It shares no file with that, and takes no lock on it. */
+  /** Returns whether the state is now a copy of the donor's. It shares no file with that. */
   async copy(): Promise<boolean> {
     const { donor, state } = this
     if (!donor) return false
@@ -55,10 +55,16 @@ export class Seeding {
     const isSeeded =
       graph.status === 'fulfilled' &&
       header.status === 'fulfilled' &&
-      endedState(dirname(dirname(donor.dir)))?.endedAt === donor.endedAt &&
+      this.isDonorUnchanged() &&
       replaceHeader(graph.value, header.value)
     if (!isSeeded) remove(state.dir)
     return isSeeded
+  }
+
+  /** Call it after reading the donor, on which no lock is taken. */
+  isDonorUnchanged(): boolean {
+    const { donor } = this
+    return donor !== undefined && endedState(dirname(dirname(donor.dir)))?.endedAt === donor.endedAt
   }
 
   /** Closes the state, and offers a sound one to other checkouts. After a crash the next try gets no donor. */

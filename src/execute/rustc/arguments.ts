@@ -1,5 +1,5 @@
 /** The arguments and variables that rustc and rustdoc get for a unit. */
-import { delimiter, join, relative } from 'node:path'
+import { basename, delimiter, join, relative } from 'node:path'
 import { unique } from '../../base/text'
 import { isWithin } from '../../files/paths'
 import { homeDir } from '../../inputs/lookup'
@@ -140,8 +140,10 @@ function packedDebugInfo(flag: string): string {
   return flag === '-Csplit-debuginfo=unpacked' ? '-Csplit-debuginfo=packed' : flag
 }
 
-export function externArguments({ depsDir }: BuildContext, { deps }: DependencyOutputs): string[] {
-  const externs = deps.flatMap(([{ name }, { library }]) => (name && library ? ['--extern', `${name}=${library}`] : []))
+export function externArguments({ depsDir }: Pick<BuildContext, 'depsDir'>, { deps }: DependencyOutputs): string[] {
+  const externs = deps.flatMap(([{ name }, { library }]) =>
+    name && library ? ['--extern', `${name}=${join(depsDir, basename(library))}`] : [],
+  )
   return ['-L', `dependency=${depsDir}`, ...externs]
 }
 

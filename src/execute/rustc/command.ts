@@ -16,10 +16,10 @@ export function placeArguments(out: string, state?: string, linkerList?: string)
 /** `anchor` is where rustc runs: the package's anchor, or its mirror. `source` replaces the crate's root file. */
 export function commandOf(
   prepared: Prepared,
-  { anchor, source }: { anchor: string; source?: string },
+  { anchor, source, depsDir = prepared.build.depsDir }: { anchor: string; source?: string; depsDir?: string },
   places: string[],
 ): Command & { env: Env } {
-  const { build, unit, dependencyOutputs } = prepared
+  const { unit, dependencyOutputs } = prepared
   const args = [
     source ?? sourceArgument(unit, anchor),
     // These come first, so that the user's own remapping wins.
@@ -28,7 +28,7 @@ export function commandOf(
     ...[`-Cmetadata=${unit.id}`, `-Cextra-filename=-${unit.id}`],
     ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
     ...places,
-    ...externArguments(build, dependencyOutputs),
+    ...externArguments({ depsDir }, dependencyOutputs),
   ]
   const [program = '', ...before] = prepared.command
   return { program, args: [...before, ...spelledAsCargo(unit, args)], cwd: anchor, env: environmentOf(prepared) }

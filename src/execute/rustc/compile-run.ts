@@ -11,7 +11,8 @@ import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
 import { allReady } from '../artifacts'
 import { canExpandAgain } from '../edits/conditions'
-import { keepLink } from '../edits/kept-link'
+import { keepLink, LINK_INPUTS } from '../edits/kept-link'
+import { linkOwnDeps, OWN_DEPS } from '../edits/own-deps'
 import { Seeding } from '../edits/seeding'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
@@ -132,7 +133,8 @@ export class CompileRun {
     const { build, unit, command: leading } = this.prepared
     const covered = [...coveredDirs(build), places.out, ...(places.state ? [places.state.dir] : [])]
     const { state, linkerList } = places
-    const command = commandOf(this.prepared, places, placeArguments(places.out, state?.dir, linkerList))
+    const depsDir = state && linkOwnDeps(this.prepared, places.out)
+    const command = commandOf(this.prepared, { ...places, depsDir }, placeArguments(places.out, state?.dir, linkerList))
     Object.assign(command.env, places.view?.env)
     const own = command.args.splice(leading.length - 1)
     command.args.push(...withArgumentFile(own, build.session.cache.scratch.freePath()))
@@ -172,7 +174,7 @@ export class CompileRun {
   ): Promise<Pick<CompileRecord, 'unobserved' | 'readsAllVariables' | 'canExpandAgain'>> {
     const { build, unit, roots, inherited, args } = this.prepared
     const { out, anchor, mirror, view } = places
-    const names = [...walk(out)].flatMap(({ name, stats }) =>
+    const names = [...walk(out, (name) => name === OWN_DEPS || name === LINK_INPUTS)].flatMap(({ name, stats }) =>
       stats.isFile() && (!name.includes('/') || isInDebugBundle(name)) ? [name] : [],
     )
     const depFile = names.find((name) => name.endsWith('.d'))

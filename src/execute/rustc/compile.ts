@@ -144,8 +144,7 @@ export class Compilation {
 
   keyBesidesCode(): string {
     const own = Object.entries(this.declared()).filter(([label]) => !label.startsWith('dependency '))
-    const { depsDir, session } = this.build
-    const more = { metadata: this.inherited.metadataDigest, depsDir, epoch: session.cache.dependOnEpoch() }
+    const more = { metadata: this.inherited.metadataDigest, epoch: this.build.session.cache.dependOnEpoch() }
     return actionKey({ ...Object.fromEntries(own), ...more })
   }
 

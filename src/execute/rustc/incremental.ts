@@ -54,8 +54,6 @@ export class IncrementalState {
   readonly dir: string
   /** Where the linker may list what it read. */
   readonly linkerList: string
-  /** Where a program's objects are kept, so that it can be linked again without rustc. */
-  readonly linkDir: string
   /** The state that an earlier run has left, if it is usable. */
   readonly earlier: EndedState | undefined
   private out: string | undefined
@@ -75,7 +73,6 @@ export class IncrementalState {
     this.marker = join(base, ENDED)
     this.dir = join(base, 'state')
     this.linkerList = join(base, 'linker-inputs')
-    this.linkDir = join(base, 'link')
     if (this.earlier) for (const file of [this.marker, this.linkerList]) rmSync(file, { force: true })
   }
 
