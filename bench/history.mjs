@@ -1,26 +1,19 @@
 // Replays a repository's latest commits of Rust code under tpkg and under Cargo, and says how often dependents were spared.
 // It fails if the two differ in a diagnostic or in a test's result: npm run bench:history -- REPOSITORY [--count N] [--to COMMIT]
-import { execFile, execFileSync } from 'node:child_process'
+import { execFile } from 'node:child_process'
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
-import { isDeepStrictEqual, parseArgs } from 'node:util'
+import { join } from 'node:path'
+import { isDeepStrictEqual } from 'node:util'
+import { git, readHistory, verdictsIn } from './commits.mjs'
 import { BASE, BIN } from './tools.mjs'
 
-const { values, positionals } = parseArgs({
-  options: {
-    count: { type: 'string', default: '100' },
-    to: { type: 'string', default: 'HEAD' },
-    check: { type: 'string', default: 'check --workspace --lib --bins --tests --keep-going' },
-    test: { type: 'string', default: 'test --workspace --tests --no-fail-fast' },
-  },
-  allowPositionals: true,
-})
-if (positionals.length !== 1) throw new Error('name one repository')
-const repository = resolve(positionals[0])
-const git = (cwd, ...args) => execFileSync('git', args, { cwd, encoding: 'utf8' }).trim()
-const most = `--max-count=${Number(values.count) + 1}`
-const commits = git(repository, 'log', '--first-parent', '--reverse', '--format=%h', most, values.to, '--', '*.rs')
+const DEFAULTS = {
+  count: '100',
+  check: 'check --workspace --lib --bins --tests --keep-going',
+  test: 'test --workspace --tests --no-fail-fast',
+}
+const { values, repository, commits } = readHistory(DEFAULTS, ['*.rs'])
 
 const top = mkdtempSync(join(tmpdir(), 'tpkg-history-'))
 const tools = {
@@ -45,8 +38,7 @@ function gist({ succeeds, stdout }) {
   const lines = stdout.replaceAll(/\/tpkg-history-\w+\/(tpkg|cargo)\b/g, '').split('\n')
   const messages = lines.filter((line) => line.startsWith('{"reason":"compiler-message"')).map((it) => JSON.parse(it))
   const diagnostics = messages.filter((it) => it.message.spans.length > 0).map((it) => it.message.rendered)
-  const results = lines.filter((line) => /^test .* \.\.\. (ok|FAILED|ignored)/.test(line))
-  return { succeeds, diagnostics: [...new Set(diagnostics)].sort(), results: results.sort() }
+  return { succeeds, diagnostics: [...new Set(diagnostics)].sort(), results: verdictsIn(stdout) }
 }
 
 const counts = {}
@@ -55,7 +47,7 @@ try {
     git(top, 'clone', '--quiet', '--no-checkout', repository, name)
     mkdirSync(join(top, `${name}-tmp`))
   }
-  for (const [step, commit] of commits.split('\n').entries()) {
+  for (const [step, commit] of commits.entries()) {
     for (const name of Object.keys(tools)) git(join(top, name), 'checkout', '--quiet', '--force', commit)
     for (const kind of ['check', 'test'].filter((it) => values[it] !== '')) {
       const [ours, theirs] = await Promise.all(Object.keys(tools).map((name) => run(name, values[kind])))

@@ -66,6 +66,9 @@ if (!isInstalled()) {
   console.error("Installing tpkg's dependencies")
   npm(['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'])
 }
+// The tests run the Action, which has a dependency of its own.
+if (process.argv.includes('--action') && !existsSync(at('action/node_modules/@actions/cache')))
+  npm(['ci', '--prefix', 'action', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'])
 if (!isBuilt()) {
   console.error('Bundling tpkg')
   run(process.execPath, ['scripts/build.mjs'])

@@ -6,6 +6,7 @@ const SETTINGS = [
   ['TPKG_CACHE_MAX', 'The size that the cache trims itself to, such as 500M. Default: 20G'],
   ['TPKG_EXPLAIN', '1 is the same as --explain, also for tpkg cargo'],
   ['TPKG_RELINK', '0 compiles all the dependents of an edited library, even if its interface is the same'],
+  ['TPKG_SUMMARY', 'A file to which each build adds what it reused and why the rest ran, in Markdown'],
   ['TPKG_TEST_CACHE', '1 is the same as test --cached, also for tpkg cargo test'],
   ['TPKG_TEST_PARALLEL', '1 is the same as test --parallel, also for tpkg cargo test'],
   ['TPKG_TRACE', "0 turns observation off, so that results are reused by Cargo's rules"],

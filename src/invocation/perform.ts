@@ -1,7 +1,9 @@
 /** Carries out one parsed command line: runs its operation, prints, and takes its snapshot. */
+import { appendFileSync } from 'node:fs'
 import { constants } from 'node:os'
 import { Mismatch, toTpkgError, type TpkgError } from '../base/errors'
 import type { TpkgEvent } from '../base/events'
+import { succeeds } from '../files/write'
 import type { Inheritance } from '../inputs/context'
 import { OPERATIONS, type OperationName } from '../operations/all'
 import { knownIds } from '../operations/known-ids'
@@ -20,6 +22,7 @@ import { BLANKS, commandLine } from '../ui/cargo/blanks'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
+import { summaryOf } from '../ui/summary'
 
 export interface Call {
   operation: OperationName
@@ -105,6 +108,7 @@ export async function carryOut(
     const from = { reader, commandRun: snapshot && commandRun, inheritance }
     const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, from)
     conclude(reporter, call, result)
+    addToSummary(reader.env('TPKG_SUMMARY'), operation, result, reporter)
     if (snapshot && reader.isRepeatable && !(launch && (presentation.json || presentation.verbose))) {
       answer = { ...printedByRepeat(call, terminal, lasting, result as BuildResult, launch), launch, pins }
       commandRun.answered(answer)
@@ -153,6 +157,12 @@ function conclude(reporter: Reporter, { operation, presentation }: Call, result:
   if (presentation.json) reporter.document(result)
   else printResult(operation, result, reporter, process.cwd())
   reporter.finish()
+}
+
+function addToSummary(file: string | undefined, operation: string, result: object, reporter: Reporter): void {
+  const text = file && summaryOf(operation, result)
+  if (text && !succeeds(() => appendFileSync(file, text)))
+    reporter.event({ type: 'warning', message: `cannot write to \`${file}\`, which TPKG_SUMMARY names` })
 }
 
 /** What the command prints when it finds everything fresh. */

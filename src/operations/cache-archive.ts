@@ -39,7 +39,7 @@ export function cacheExport(context: Context, options: CacheArchiveOptions): Pro
     const used = await usedByProject(session)
     if (used.results.length + used.withheld === 0)
       session.emit({ type: 'warning', message: 'no command has built anything here with this cache' })
-    const results = await writeArchive(session, file, used.results, used.notes)
+    const results = await writeArchive(session, file, used)
     return { file, size: statOf(file)?.size ?? 0, results, withheld: used.withheld }
   })
 }

@@ -33,8 +33,8 @@ export interface TestOptions extends CompileOptions, ProgramOptions, WatchOption
 }
 
 export interface TestResult extends BuildResult, ProgramResult {
-  /** Each test program, or crate's doc tests, that ran. `exitCode` above is that of the first to fail. */
-  runs: { package: string; kind: UnitKind; name: string; exitCode: number; cached?: boolean }[]
+  /** Each test program, or crate's doc tests, that ran. `exitCode` above is that of the first to fail. `reason` says why no pass was used. */
+  runs: { package: string; kind: UnitKind; name: string; exitCode: number; cached?: boolean; reason?: string }[]
 }
 
 const ORDER = ['lib', 'bin', 'test', 'bench', 'example']
@@ -105,7 +105,7 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
     }
 
     session.cache.db.flush()
-    const onEnd = ({ unit }: Suite, { exitCode, stdout, stderr, cached, pass, failure }: SuiteResult): void => {
+    const onEnd = ({ unit }: Suite, { exitCode, stdout, stderr, cached, reason, pass, failure }: SuiteResult): void => {
       const { pkg, harness, kind, name } = unit
       if (failure) {
         const { copy, ...ended } = failure
@@ -126,6 +126,7 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
         name,
         exitCode,
         ...(running.cached && { cached }),
+        ...(reason && { reason }),
       })
       total.exitCode ||= exitCode
       total.stdout += stdout

@@ -128,6 +128,7 @@ export async function runPlan(
   onScheduled: () => void,
 ): Promise<void> {
   await placer.open()
+  if (!last) await placer.takeBack(scheduler.buildContext, unitsOf(targets))
   const options = { request, explain: stages.report.explain ?? false, refusals }
   await sparingly(scheduler, targets, options, () => {
     const running = run([...scripts, ...unitsOf(targets)])

@@ -9,15 +9,17 @@ import { pipeline } from 'node:stream/promises'
 import { constants, createBrotliCompress, createBrotliDecompress } from 'node:zlib'
 import { errno, messageOf, throwIfCancelled } from '../base/errors'
 import { isNumber, isText, isTexts, listOf, parseJson, shaped } from '../base/shapes'
+import { unique } from '../base/text'
 import { sha256 } from '../files/hash'
 import { statOf } from '../files/status'
 import { makeDir, temporaryBeside } from '../files/write'
 import { receive } from '../remote/client'
 import type { Session } from '../workcache/cache'
-import { KEY_FORMAT } from '../workcache/inputs'
-import { filesOf, isResult, isWellFormed, serialise, type Result, type StoredResult } from '../workcache/results'
+import { isDeclared, KEY_FORMAT } from '../workcache/inputs'
+import { filesOf, isResult, isWellFormed, serialise, type History, type Result } from '../workcache/results'
 import type { Blob } from '../workcache/store'
 import { ByteReader } from './byte-reader'
+import type { Used } from './usage'
 
 const HEADING = `tpkg cache 1, keys ${KEY_FORMAT}\n`
 const CHUNK = 1 << 20
@@ -29,12 +31,14 @@ const [SMALLEST_WINDOW, LARGEST_WINDOW] = [25, 29]
 interface Manifest {
   /** Each result as JSON, after the digest of that. */
   results: string[][]
+  histories: (History & { name: string })[]
   notes: string[][]
   blobs: Blob[]
 }
 
 const isManifest = shaped<Manifest>({
   results: listOf(isTexts),
+  histories: listOf(shaped({ name: isText, result: isText, declared: isText, ms: isNumber })),
   notes: listOf(isTexts),
   blobs: listOf(
     shaped<Blob>({ digest: (it): it is string => isText(it) && /^[0-9a-f]{64}$/.test(it), size: isNumber }),
@@ -42,21 +46,21 @@ const isManifest = shaped<Manifest>({
 })
 
 /** Returns how many results it has written. One whose files have been trimmed is left out. */
-export async function writeArchive(
-  { cache, signal }: Session,
-  file: string,
-  all: StoredResult[],
-  notes: string[],
-): Promise<number> {
+export async function writeArchive({ cache, signal }: Session, file: string, used: Used): Promise<number> {
   const { store, scratch } = cache
-  const results = all.filter((result) => filesOf(result).every((blob) => store.has(blob)))
+  const results = used.results.filter((result) => filesOf(result).every((blob) => store.has(blob)))
   const blobs = [...new Map(results.flatMap(filesOf).map(({ digest, size }) => [digest, { digest, size }])).values()]
   // The links keep a trim from taking a file away meanwhile.
   const held = scratch.next()
   for (const blob of blobs) store.link(blob, `${held}/${blob.digest}`)
+  const ids = new Set(results.map(({ id }) => id))
   const manifest: Manifest = {
     results: results.map((result) => [result.id, serialise(result)]),
-    notes: notes.map((name) => [name, cache.results.recall(name) ?? '']),
+    histories: unique(used.histories).flatMap((name) => {
+      const history = cache.results.history(name)
+      return history && ids.has(history.result) ? { name, ...history } : []
+    }),
+    notes: unique(used.notes).map((name) => [name, cache.results.recall(name) ?? '']),
     blobs,
   }
   const body = async function* (): AsyncGenerator<Buffer> {
@@ -129,7 +133,7 @@ export async function readArchive(session: Session, file: string): Promise<Impor
     found.problem = /^E[A-Z]+$/.test(errno(error) ?? '') ? messageOf(error) : 'it is damaged'
   })
 
-  const { results = [], notes = [] } = found.manifest ?? {}
+  const { results = [], histories = [], notes = [] } = found.manifest ?? {}
   const whole = results.flatMap(([id = '', text = '']) => {
     const result = sha256(text) === id ? parseJson<Result>(text, isResult) : undefined
     const isWhole =
@@ -137,6 +141,10 @@ export async function readArchive(session: Session, file: string): Promise<Impor
     return isWhole && serialise(result) === text ? { ...result, id } : []
   })
   for (const result of whole) cache.results.add(result)
+  for (const { name, result, declared, ms } of histories) {
+    if (cache.results.has(result) && !name.startsWith('note '))
+      cache.results.recordHistory(name, result, parseJson(declared, isDeclared) ?? {}, ms)
+  }
   for (const [name = '', text = ''] of notes) if (/^duration /.test(name)) cache.results.note(name, text)
   return {
     results: whole.length,

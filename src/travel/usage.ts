@@ -5,6 +5,8 @@ import { isStandInRecord } from '../execute/edits/stand-in'
 import { readsIgnoredFile } from '../execute/inputs/confidential'
 import { rootsOf } from '../execute/inputs/portability'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { historyKeyOf } from '../execute/schedule/turn'
+import { PASS_HISTORY } from '../execute/test/passes'
 import { shortHash } from '../files/hash'
 import { isWithin } from '../files/paths'
 import { isTable } from '../inputs/toml'
@@ -18,6 +20,8 @@ const PREFIX = 'usage '
 interface Entry {
   /** Absent for a unit that has no result of its own. */
   result?: string
+  /** The name of its history in any checkout. */
+  history: string
   /** For a local package, the index of the roots that its inputs are named by. */
   roots?: number
   /** The indices of the entries that it was built from. */
@@ -38,7 +42,9 @@ const isUsage = shaped<Usage>({
   cwd: isText,
   project: optional(isText),
   roots: listOf(isTable),
-  entries: listOf(shaped<Entry>({ result: optional(isText), roots: optional(isNumber), below: listOf(isNumber) })),
+  entries: listOf(
+    shaped<Entry>({ result: optional(isText), history: isText, roots: optional(isNumber), below: listOf(isNumber) }),
+  ),
   notes: isTexts,
 })
 
@@ -66,14 +72,19 @@ export class CommandUsage {
     if (units.length === 0) return
     const places = new Map(units.map((unit, i) => [unit, i]))
     const roots = new Map<string, [index: number, dirs: Record<string, string>]>()
-    const entryOf = (unit: Unit, result: string | undefined, below: Unit[]): Entry => {
+    const entryOf = (unit: Unit, result: string | undefined, below: Unit[], kind = ''): Entry => {
       const { local, dir } = unit.pkg
       if (local && !roots.has(dir)) roots.set(dir, [roots.size, rootsOf(build, unit).only(['root', 'package']).dirs])
-      return { result, roots: roots.get(dir)?.[0], below: below.flatMap((it) => places.get(it) ?? []) }
+      return {
+        result,
+        history: kind + historyKeyOf(unit),
+        roots: roots.get(dir)?.[0],
+        below: below.flatMap((it) => places.get(it) ?? []),
+      }
     }
     const entries = [
       ...units.map((unit) => entryOf(unit, finished.get(unit)?.result.outcome?.id, prerequisites(unit))),
-      ...[...this.passes].map(([unit, pass]) => entryOf(unit, pass, [unit])),
+      ...[...this.passes].map(([unit, pass]) => entryOf(unit, pass, [unit], PASS_HISTORY)),
     ]
     const project = roots.size > 0 ? projectDir : undefined
     const dirs = [...roots.values()].map((it) => it[1])
@@ -84,10 +95,15 @@ export class CommandUsage {
   }
 }
 
+export interface Used {
+  results: StoredResult[]
+  /** The names of histories, by which another machine can say why a unit runs, and how long it will take. */
+  histories: string[]
+  notes: string[]
+}
+
 /** What may leave this machine, of all that the latest commands in or around the current directory have used. */
-export async function usedByProject(
-  session: Session,
-): Promise<{ results: StoredResult[]; notes: string[]; withheld: number }> {
+export async function usedByProject(session: Session): Promise<Used & { withheld: number }> {
   const { cwd, cache } = session
   const usages = cache.results
     .recallAll(PREFIX)
@@ -110,5 +126,11 @@ export async function usedByProject(
     }
   }
   for (const id of withheld) results.delete(id)
-  return { results: [...results.values()], notes: usages.flatMap(({ notes }) => notes), withheld: withheld.size }
+  const histories = usages.flatMap(({ entries }) => entries.map(({ history }) => history))
+  return {
+    results: [...results.values()],
+    histories,
+    notes: usages.flatMap(({ notes }) => notes),
+    withheld: withheld.size,
+  }
 }

@@ -1,12 +1,14 @@
 import { accessSync, chmodSync, constants, mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { attempt } from '../base/attempt'
 import { messageOf, toTpkgError, TpkgError } from '../base/errors'
 import { entriesOf, realpathOf, statOf } from '../files/status'
 import { makeDir, randomName, remove, writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
 import { Database } from './database'
 import { DirectoryStore } from './directories'
+import { CACHE_TAG, homeInTarget } from './fallback'
 import type { CacheParts, RemoteTier } from './parts'
 import { Results } from './results'
 import { Scratch } from './scratch'
@@ -63,7 +65,7 @@ export class Cache implements CacheParts {
     if (this.db.created) {
       if (hadBlobs && entriesOf(blobs).length > 0)
         this.warn('damage', 'the cache database was missing and has been started afresh')
-      writeFileSync(join(dir, 'CACHEDIR.TAG'), 'Signature: 8a477f597d28d172789f06886806bc55\n')
+      writeFileSync(join(dir, 'CACHEDIR.TAG'), CACHE_TAG)
       adoptStrays(this)
     }
     context.reader.memory = {
@@ -74,22 +76,30 @@ export class Cache implements CacheParts {
     }
   }
 
-  /** Opens the cache that the environment names, or a temporary one if that cannot be written. */
+  /** Opens the cache that the environment names. If that cannot be written, it is one in `target/` or a temporary one. */
   static open(context: Context): Cache {
     const { reader } = context
     const home = cacheHome((name) => reader.env(name), context.cwd)
     const maxSize = parseSize(reader.env('TPKG_CACHE_MAX') || '20G', 'TPKG_CACHE_MAX')
-    try {
-      const dir = realpathOf(makeDir(versionedDir(home)))
+    const openIn = (top: string): Cache => {
+      const dir = realpathOf(makeDir(versionedDir(top)))
       accessSync(dir, constants.W_OK)
       makePrivate(dir)
       return new Cache(context, dir, maxSize, false)
+    }
+    try {
+      return openIn(home)
     } catch (error) {
       if (error instanceof TpkgError && error.code === 'tool-not-found') throw error
       const cause = (error as { syscall?: string }).syscall ? toTpkgError(error).message : messageOf(error)
-      context.emit({ type: 'warning', message: `going on without the cache at \`${home}\`: ${cause}` })
       reader.unrepeatable()
-      return new Cache(context, realpathOf(mkdtempSync(join(tmpdir(), 'tpkg-'))), Infinity, true)
+      const other = homeInTarget(context)
+      const cache = other === undefined ? undefined : attempt(() => openIn(other))
+      const message = cache
+        ? `keeping the cache in \`${other}\`, and not at \`${home}\`: ${cause}`
+        : `going on without the cache at \`${home}\`: ${cause}`
+      if (!cache || cache.db.created) context.emit({ type: 'warning', message })
+      return cache ?? new Cache(context, realpathOf(mkdtempSync(join(tmpdir(), 'tpkg-'))), Infinity, true)
     }
   }
 

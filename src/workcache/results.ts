@@ -112,6 +112,10 @@ export class Results {
     return this.db.all('SELECT id, shape, state FROM uses WHERE key = ? ORDER BY used DESC', key)
   }
 
+  has(id: Digest): boolean {
+    return this.db.get('SELECT 1 FROM uses WHERE id = ?', id) !== undefined
+  }
+
   get(id: Digest): StoredResult | undefined {
     const row = this.db.get<{ body: string }>('SELECT body FROM results WHERE id = ?', id)
     if (!row) return undefined

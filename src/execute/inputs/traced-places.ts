@@ -66,7 +66,9 @@ export class Places {
     if (this.build.outDirs.files.has(path)) return 'scriptOutput'
     if (isWithin(path, cache.dir)) {
       if (isWithin(path, `${cache.dir}/${CACHE_DIRS.out}`)) return 'scriptOutput'
-      const isCheckouts = isWithin(path, this.build.checkoutState.dir)
+      // A checkout's state may lie in the cache, and the cache may lie in a target directory.
+      const { dir: state } = this.build.checkoutState
+      const isCheckouts = isWithin(path, state) && isWithin(state, cache.dir)
       return !isCheckouts && BUILD_FILES.some((dir) => isWithin(path, `${cache.dir}/${dir}`)) ? 'covered' : 'ordinary'
     }
     // No listing shows `.rust`, which appears during a first build. git looks at it only to learn that it is ignored.

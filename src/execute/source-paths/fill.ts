@@ -14,7 +14,7 @@ import { mappingsIn } from './mappings'
 import { LONGEST_FILLING, PLACEHOLDER_LENGTH, PLACEHOLDER_START, placeholderOf } from './placeholder'
 import { outDirLabel } from './remap'
 
-interface Filling {
+export interface Filling {
   /** By placeholder, the directory that it stands for. */
   dirs: Record<string, string>
   /** The directory for any other placeholder. */
@@ -29,14 +29,18 @@ export async function filledForCheckout(
   unit: CompileUnit,
   source: CopySource,
 ): Promise<CopySource> {
-  if (!canFill(unit, source)) return source
+  return canFill(unit, source) ? withPatch(source, await fillingOf(build, unit)) : source
+}
+
+/** What a unit's linked files are given when they are placed in the checkout. */
+export async function fillingOf(build: BuildContext, unit: CompileUnit): Promise<Filling> {
   const { compiledAs: from, placedAs: to } = build.sourceLinks
   const crates = linkedCrates(unit)
   const labels = crates.flatMap(({ pkg, script }) => [
     ...(pkg.label === '.' ? [] : [pkg.label]),
     ...(script ? [outDirLabel(build, script)] : []),
   ])
-  return withPatch(unit, source, {
+  return remapped(unit, {
     dirs: anchorsOf(crates),
     otherwise: (await build.sourceLinks.baseOf(unit.pkg)) ?? '.',
     relabel: from === to || labels.length === 0 ? undefined : { from, to, labels: unique(labels) },
@@ -46,7 +50,7 @@ export async function filledForCheckout(
 /** `source` with the patch for a file that leaves the checkout, and so cannot count on its links. */
 export function filledForInstall(unit: CompileUnit, source: CopySource): CopySource {
   return canFill(unit, source)
-    ? withPatch(unit, source, { dirs: anchorsOf(linkedCrates(unit)), otherwise: '.' })
+    ? withPatch(source, remapped(unit, { dirs: anchorsOf(linkedCrates(unit)), otherwise: '.' }))
     : source
 }
 
@@ -59,44 +63,84 @@ function anchorsOf(crates: CompileUnit[]): Filling['dirs'] {
   return Object.fromEntries(packages.map((pkg) => [placeholderOf(pkg), pkg.anchor]))
 }
 
-function withPatch({ platform }: CompileUnit, source: CopySource, real: Filling): CopySource {
+/** A filling with the user's own `--remap-path-prefix` applied to its directories. */
+function remapped({ platform }: CompileUnit, real: Filling): Filling {
   const mappings = mappingsIn(platform.rustflags)
-  const remapped = (dir: string): string => {
+  const remap = (dir: string): string => {
     const [from, to = ''] = mappings.findLast(([prefix]) => isAbsolute(prefix) && isWithin(dir, resolve(prefix))) ?? []
     return from === undefined ? dir : join(to, relative(from, dir))
   }
-  const dirs = Object.fromEntries(Object.entries(real.dirs).map(([placeholder, dir]) => [placeholder, remapped(dir)]))
-  const filling = { ...real, dirs, otherwise: remapped(real.otherwise) }
+  const dirs = Object.fromEntries(Object.entries(real.dirs).map(([placeholder, dir]) => [placeholder, remap(dir)]))
+  return { ...real, dirs, otherwise: remap(real.otherwise) }
+}
+
+function withPatch(source: CopySource, filling: Filling): CopySource {
   return { ...source, patch: { id: shortHash(filling), apply: (path) => fill(path, filling) } }
 }
 
 function fill(path: string, { dirs, otherwise, relabel }: Filling): boolean {
+  return editing(path, (fd, sections) => {
+    const filled = overwrite(fd, sections(...STRINGS), PLACEHOLDER_START, (piece, at) => {
+      if (piece[at + PLACEHOLDER_LENGTH] !== 0) return 0
+      piece.write(filledText(dirs[piece.toString('latin1', at, at + PLACEHOLDER_LENGTH)] ?? otherwise), at)
+      return PLACEHOLDER_LENGTH
+    })
+    return (relabel !== undefined && replaceLabels(fd, sections, relabel)) || filled
+  })
+}
+
+/** Takes a filling out of a placed copy again. Only the digest can tell whether that has given the stored file. */
+export function unfill(path: string, { dirs, otherwise, relabel }: Filling): void {
+  editing(path, (fd, sections) => {
+    if (relabel) {
+      const labels = relabel.labels.map((label) => relabel.to + label.slice(relabel.from.length))
+      replaceLabels(fd, sections, { from: relabel.to, to: relabel.from, labels })
+    }
+    for (const text of unique([...Object.values(dirs), otherwise]).map(filledText)) {
+      const length = Buffer.byteLength(text)
+      const isFilled = (piece: Buffer, at: number): boolean =>
+        /^[./]+\0$/.test(piece.toString('latin1', at + length, at + PLACEHOLDER_LENGTH + 1))
+      overwrite(fd, sections(...STRINGS), text, (piece, at) =>
+        isFilled(piece, at) ? piece.write(PLACEHOLDER_START, at) : 0,
+      )
+    }
+  })
+}
+
+const STRINGS = ['.debug_str', '.debug_line_str']
+
+/** The ranges of the sections whose names begin so. For a file that is no ELF it is the whole, unless `exactly`. */
+type Sections = ((...prefixes: string[]) => Range[]) & { exactly: (...prefixes: string[]) => Range[] }
+
+function editing<T>(path: string, edit: (fd: number, sections: Sections) => T): T {
   const fd = openSync(path, 'r+')
   try {
     const { size } = fstatSync(fd)
     const read = readerOf(fd, size)
     const sections = (...prefixes: string[]): Range[] => sectionRanges(read, prefixes) ?? [[0, size]]
-    const filled = overwrite(fd, sections('.debug_str', '.debug_line_str'), PLACEHOLDER_START, (piece, at) => {
-      if (piece[at + PLACEHOLDER_LENGTH] !== 0) return 0
-      const dir = dirs[piece.toString('latin1', at, at + PLACEHOLDER_LENGTH)] ?? otherwise
-      piece.write(`${Buffer.byteLength(dir) > LONGEST_FILLING ? '.' : dir}\0`, at)
-      return PLACEHOLDER_LENGTH
-    })
-    if (!relabel) return filled
-    const labels = new Set(relabel.labels)
-    const [from, to] = [`${relabel.from}/`, Buffer.from(relabel.to)]
-    const inDebugInfo = sectionRanges(read, ['.debug_str', '.debug_line']) ?? []
-    // Outside debug info the text may be the program's own, so it has to be a whole label.
-    const isLabel = (piece: Buffer, at: number): boolean =>
-      labels.has(/^([^/]*\/){2}[\w.+-]*/.exec(piece.toString('latin1', at, at + LONGEST_MATCH))?.[0] ?? '')
-    return [
-      filled,
-      overwrite(fd, inDebugInfo, from, (piece, at) => to.copy(piece, at)),
-      overwrite(fd, sections('.rodata', '.data'), from, (piece, at) => (isLabel(piece, at) ? to.copy(piece, at) : 0)),
-    ].includes(true)
+    return edit(
+      fd,
+      Object.assign(sections, { exactly: (...prefixes: string[]) => sectionRanges(read, prefixes) ?? [] }),
+    )
   } finally {
     closeSync(fd)
   }
+}
+
+function filledText(dir: string): string {
+  return `${Buffer.byteLength(dir) > LONGEST_FILLING ? '.' : dir}\0`
+}
+
+function replaceLabels(fd: number, sections: Sections, relabel: NonNullable<Filling['relabel']>): boolean {
+  const labels = new Set(relabel.labels)
+  const [from, to] = [`${relabel.from}/`, Buffer.from(relabel.to)]
+  // Outside debug info the text may be the program's own, so it has to be a whole label.
+  const isLabel = (piece: Buffer, at: number): boolean =>
+    labels.has(/^([^/]*\/){2}[\w.+-]*/.exec(piece.toString('latin1', at, at + LONGEST_MATCH))?.[0] ?? '')
+  return [
+    overwrite(fd, sections.exactly('.debug_str', '.debug_line'), from, (piece, at) => to.copy(piece, at)),
+    overwrite(fd, sections('.rodata', '.data'), from, (piece, at) => (isLabel(piece, at) ? to.copy(piece, at) : 0)),
+  ].includes(true)
 }
 
 const PIECE = 1 << 18

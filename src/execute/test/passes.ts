@@ -54,6 +54,9 @@ export interface TestOutcome extends Printed {
   unobserved?: string
 }
 
+/** Begins the name of a pass's history, which is otherwise its unit's. */
+export const PASS_HISTORY = 'pass '
+
 const REASONS = {
   first: 'no pass of it has been kept yet',
   notKept: 'its last run failed or was not wholly observed, or its pass was trimmed',
@@ -77,7 +80,7 @@ export async function runUnlessPassed(
   const roots = rootsOf(build, unit)
   const work: Work = {
     title: `the ${unit.harness ? 'tests' : 'doc tests'} of \`${unit.name}\``,
-    historyKeys: historyKeysOf(build, unit).map((key) => `pass ${key}`),
+    historyKeys: historyKeysOf(build, unit).map((key) => PASS_HISTORY + key),
     reasons: REASONS,
     declared: {
       '(identity)': unit.id,

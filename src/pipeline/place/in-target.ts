@@ -1,5 +1,7 @@
 /** Cargo's layout: every compiled file in `deps/` or `build/`, and those that were asked for in the profile's directory, under plain names. */
 import { join } from 'node:path'
+import { dependenciesFirst } from '../../base/order'
+import { pool } from '../../base/pool'
 import { unique } from '../../base/text'
 import type { CargoConfig } from '../../cargo/config'
 import type { BuildContext, UnitResult } from '../../execute/artifacts'
@@ -11,8 +13,9 @@ import { filledForCheckout } from '../../execute/source-paths/fill'
 import type { Release } from '../../files/lock'
 import { makeDir } from '../../files/write'
 import type { Target } from '../../plan/identity'
+import { TargetRecords } from '../../travel/in-target'
 import { isIntermediate, isSharedLibrary } from '../../unit/file-names'
-import type { CompileUnit, ScriptUnit } from '../../unit/unit'
+import { prerequisites, type CompileUnit, type ScriptUnit, type Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { linkStored, restoreFile, restoreNames, type CopySource } from '../../workcache/restore'
 import { spoilFingerprints, type TargetDir } from '../../workspace/target-dir'
@@ -22,6 +25,7 @@ import type { Placer } from './placer'
 import { recordFeatures, targetPathsOf } from './target-paths'
 
 export class TargetPlacer implements Placer {
+  private readonly records: TargetRecords
   private unlock: Release | undefined
 
   constructor(
@@ -30,6 +34,7 @@ export class TargetPlacer implements Placer {
     private readonly config: CargoConfig,
   ) {
     targetDir.create(session)
+    this.records = new TargetRecords(targetDir, (unit, name) => targetPathsOf(targetDir, unit, name).inner)
   }
 
   async open(): Promise<void> {
@@ -40,9 +45,28 @@ export class TargetPlacer implements Placer {
     this.unlock?.()
   }
 
+  async takeBack(build: BuildContext, units: Unit[]): Promise<void> {
+    const withTwin = (unit: Unit): Unit[] => [
+      ...prerequisites(unit),
+      ...(unit.type === 'compile' && unit.built ? [unit.built] : []),
+    ]
+    const inTurn = pool(build.jobs)
+    const all = dependenciesFirst(units, withTwin).filter((unit) => unit.type !== 'prebuilt')
+    await Promise.all(all.map((unit) => inTurn(() => this.records.takeBack(build, unit))))
+  }
+
   readonly place: Placer['place'] = async (build, unit, result) => {
     await result.outcome?.ready
-    if (unit.type === 'script') return placeOutDir(build, unit, result)
+    const placed = await (unit.type === 'script'
+      ? placeOutDir(build, unit, result)
+      : this.placeFiles(build, unit, result))
+    // A check that a build's result has answered has only some of that result's files.
+    if (unit.type === 'script' || result.files.length === result.outcome?.outputs.length)
+      await this.records.write(build, unit, result, placed.written)
+    return placed
+  }
+
+  private async placeFiles(build: BuildContext, unit: CompileUnit, result: UnitResult): Promise<Placed> {
     const placed: Placed = { paths: [], written: false }
     for (const source of result.files) {
       const { inner, shown } = targetPathsOf(this.targetDir, unit, source.file.name)

@@ -35,6 +35,10 @@ export class WorkspacePlacer implements Placer {
     return Promise.resolve()
   }
 
+  takeBack(): Promise<void> {
+    return Promise.resolve()
+  }
+
   readonly place: Placer['place'] = async (build, unit, { files, outcome }, before) => {
     const result: Placed = { paths: [], written: false }
     if (unit.type !== 'compile') return result

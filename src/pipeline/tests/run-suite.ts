@@ -17,6 +17,8 @@ export type SuiteOptions = Pick<CompileOptions, 'rebuild' | 'rebuildAll' | 'expl
 
 export interface SuiteResult extends ProgramResult {
   cached?: boolean
+  /** Why it ran although passes are cached. */
+  reason?: string
   /** The ID of its stored pass. */
   pass?: string
   /** How it failed. `copy` is the path of the program, if that was a copy for this run alone. */
@@ -70,5 +72,5 @@ export async function runSuite(build: BuildContext, suite: Suite, options: Suite
     for (const stream of ['stdout', 'stderr'] as const)
       session.emit({ type: 'output', stream, text: ended[stream], lasting: true })
   }
-  return { ...ended, failure, ...(options.stdio === 'inherit' && { stdout: '', stderr: '' }) }
+  return { ...ended, failure, reason, ...(options.stdio === 'inherit' && { stdout: '', stderr: '' }) }
 }

@@ -1,0 +1,57 @@
+// A cache that travels as one file.
+import * as fs from 'node:fs'
+import { expect, test } from 'vitest'
+import { prints, returns, sandbox } from '../support/sandbox'
+
+const FILES = {
+  'src/dep/lib.rs': `${returns(1)}#[test] fn passes() {}`,
+  'src/app/main.rs': prints('dep::value()'),
+}
+const warnings = (stderr: string) => stderr.match(/^warning: .*/gm) ?? []
+
+test('it spares another machine every compile and run, and holds only what the latest commands used', async () => {
+  const [first, second] = [sandbox(FILES), sandbox(FILES)]
+  const file = first.path('../cache.tpkg')
+  const commands = async (ws) => [await ws.tpkg('build app'), await ws.tpkg('test dep --cached')]
+  await commands(first)
+  const before = await first.json(`cache export ${file}`)
+  first.write({ 'src/dep/lib.rs': `${FILES['src/dep/lib.rs']}\npub struct New;` })
+  second.write({ 'src/dep/lib.rs': first.read('src/dep/lib.rs') })
+  await commands(first)
+  expect(await first.json(`cache export ${file}`)).toMatchObject({ results: before.results, withheld: 0 })
+
+  expect(await second.json(`cache import ${file}`)).toEqual({ file, results: before.results })
+  const [built, tested] = await commands(second)
+  expect([built.compiled, tested.compiled, tested.stderr.match(/Cached/g)?.length]).toEqual([[], [], 1])
+  expect((await second.json(`cache export ${file}`)).results).toBe(before.results)
+})
+
+test('it leaves out what read an ignored file, and all that is built on that', async () => {
+  const ws = sandbox({ ...FILES, 'src/free/lib.rs': '', 'src/dep/lib.rs': returns('include!("secret")') })
+  ws.commit('.', { '.gitignore': 'secret\n' })
+  ws.write({ 'src/dep/secret': '7' })
+  await ws.tpkg('build app free')
+  expect(await ws.json('cache export ../cache.tpkg')).toMatchObject({ results: 1, withheld: 2 })
+})
+
+test('a damaged, foreign or missing archive costs one warning, and no other file is overwritten', async () => {
+  const ws = sandbox(FILES)
+  await ws.tpkg('build app')
+  await ws.tpkg('cache export ../whole')
+  const whole = fs.readFileSync(ws.path('../whole'))
+  const bad = {
+    cut: whole.subarray(0, whole.length >> 1),
+    flipped: Buffer.from(whole).fill(7, whole.length >> 1, (whole.length >> 1) + 64),
+    older: Buffer.from(whole).fill('0', 11, 12),
+    text: 'notes',
+    missing: null,
+  }
+  const other = sandbox({ ...FILES, ...bad })
+  for (const name of Object.keys(bad))
+    expect(warnings((await other.tpkg(`cache import ${name}`)).stderr), name).toEqual([
+      expect.stringContaining('cannot import'),
+    ])
+  expect(await other.tpkg('run app')).toMatchObject({ stdout: '1\n', compiled: ['app'] })
+  expect(await other.fails('cache export text', 2)).toContain('is no archive')
+  expect(other.read('text')).toBe('notes')
+})
