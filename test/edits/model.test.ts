@@ -104,6 +104,7 @@ test.each(Array.from({ length: SEEDS }, (_, i) => FIRST_SEED + i))('edits with s
     const message = `at step ${step}, after\n${history.slice(-8).join('\n')}\n${got.stderr}`
     expect(got.stderr, message).not.toMatch(/fault in tpkg|handing over/)
     const [own, cold] = [gist(got), gist(wanted)]
+    if (step === 0) expect(cold.succeeds, cold.diagnostics.join('')).toBe(true)
     // After a failure, how far the other targets have got depends on the order in which they ran.
     const isCutShort = !cold.succeeds && ['test', 'clippy'].includes(command[0])
     if (isCutShort) expect(own.succeeds, message).toBe(false)

@@ -204,3 +204,11 @@ test('TPKG_VERIFY=1 finds a spared crate whose diagnostics would differ', async 
   expect(code).not.toBe(0)
   expect(stderr).toMatch(/sparing has changed the result for `mid`[^]*only the long way: .*deprecated.*two/)
 })
+
+test("a dependent's diagnostic quotes a file in which only a word of a comment has changed", async () => {
+  const ws = layers('plain', `// one\n${body(1)}`)
+  await ws.tpkg('check app')
+  ws.edit(`// two\n${body(1)}`)
+  ws.write({ 'src/mid/lib.rs': body('base::n(1)') })
+  expect(await ws.fails('check app')).toContain(`2 | ${body(1)}`)
+})

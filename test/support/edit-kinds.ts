@@ -111,10 +111,10 @@ export const PIECES: Record<string, Piece> = {
     breaks: true,
   },
   implByMacro: {
-    base: ({ value, pad, on }) => `pub struct Given;
-      macro_rules! give { ($name:ident, $n:expr) => { impl Given { pub fn $name<T>() -> u8 { panic!("{}", $n) } } } }
+    base: ({ value, pad, on }) => `pub struct Receiver;
+      macro_rules! give { ($name:ident, $n:expr) => { impl Receiver { pub fn $name<T>() -> u8 { panic!("{}", $n) } } } }
       #[allow(non_local_definitions)] pub fn gives() {${pad} give!(${on ? 'other' : 'inner'}, ${value}); }`,
-    use: panics('m::Given::inner::<T>()'),
+    use: panics('m::Receiver::inner::<T>()'),
     breaks: true,
   },
   innerMacro: {

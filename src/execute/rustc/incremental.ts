@@ -126,6 +126,7 @@ export class IncrementalState {
       const { out, marker } = this
       if (out !== undefined) remove(out)
       if (!keep || out === undefined || !statOf(dirname(marker))) return this.directories.drop(this.cacheName)
+      dropMetadata(this.dir)
       writeFileSync(marker, JSON.stringify({ out: basename(out), options } satisfies Ending))
       // The size before this run serves as an estimate of the size afterwards.
       this.directories.measure(this.cacheName, this.earlier?.size)
@@ -133,6 +134,16 @@ export class IncrementalState {
       this.unlock()
     }
   }
+}
+
+/**
+ * rustc reuses the metadata in its state after an edit that changes no code and moves none, as of a word in a comment. That
+ * metadata has the file's earlier digest, so diagnostics in dependents would no longer quote the file.
+ */
+function dropMetadata(state: string): void {
+  for (const crate of entriesOf(state))
+    for (const { name, type } of entriesOf(join(state, crate.name)))
+      if (type === 'dir') rmSync(join(state, crate.name, name, 'metadata.rmeta'), { force: true })
 }
 
 /** The project's files that rustc itself read, other than libraries and Rust sources. */
