@@ -4,6 +4,7 @@ const SETTINGS = [
   ['RUST_PATH', 'Workspaces to search, separated as in PATH. The first is where packages are installed'],
   ['TPKG_CACHE_DIR', "The workcache. Default: tpkg in the platform's cache directory"],
   ['TPKG_CACHE_MAX', 'The size that the cache trims itself to, such as 500M. Default: 20G'],
+  ['TPKG_CONFINE', '1 is the same as --confine, also for tpkg cargo'],
   ['TPKG_EXPLAIN', '1 is the same as --explain, also for tpkg cargo'],
   ['TPKG_RELINK', '0 compiles all the dependents of an edited library, even if its interface is the same'],
   ['TPKG_SUMMARY', 'A file to which each build adds what it reused and why the rest ran, in Markdown'],

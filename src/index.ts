@@ -19,6 +19,13 @@ import type { InfoOptions, InfoResult } from './operations/info'
 import type { InitOptions, InitResult } from './operations/init'
 import type { InstallResult } from './operations/install'
 import type { ListOptions } from './operations/list'
+import type {
+  GrantOptions,
+  GrantResult,
+  PermissionsOptions,
+  PermissionsResult,
+  SeenAct,
+} from './operations/permissions'
 import type { PreferOptions } from './operations/prefer'
 import type { RunOptions, RunResult } from './operations/run'
 import type { RustcOptions } from './operations/rustc'
@@ -26,6 +33,7 @@ import type { TestOptions, TestResult } from './operations/test'
 import type { TreeNode, TreeOptions, TreeResult } from './operations/tree'
 import type { UninstallOptions } from './operations/uninstall'
 import type { UpdateOptions, UpdateResult } from './operations/update'
+import type { BuildCode } from './pipeline/build-code'
 import type { CommonOptions, InstallOptions } from './pipeline/options'
 import type { ProgramResult } from './pipeline/programs'
 import type { BuildResult } from './pipeline/request'
@@ -44,6 +52,7 @@ export type { EnvOptions, EnvResult, IdeOptions, IdeResult, InfoOptions, InfoRes
 export type { InstalledPackage, InstallOptions, InstallResult, ListOptions, PackagesResult, PreferOptions }
 export type { ProgramResult, RunOptions, RunResult, RustcOptions, TestOptions, TestResult }
 export type { TreeNode, TreeOptions, TreeResult, UninstallOptions, UpdateOptions, UpdateResult }
+export type { BuildCode, GrantOptions, GrantResult, PermissionsOptions, PermissionsResult, SeenAct }
 export type { DoctorResult, Finding, FindingName, FindingStatus }
 
 type Call<Options, Result> = (options?: Options) => Promise<Result>
@@ -103,6 +112,12 @@ export const info: Call<InfoOptions, InfoResult> = offer(OPERATIONS.info)
 export const tree: Call<TreeOptions, TreeResult> = offer(OPERATIONS.tree)
 /** Moves lock files. */
 export const update: Call<UpdateOptions, UpdateResult> = offer(OPERATIONS.update)
+/** Lists the dependencies that run code at build time, with what they did and what they are granted. */
+export const permissions: Call<PermissionsOptions, PermissionsResult> = offer(OPERATIONS.permissions)
+/** Grants rights to what a package runs at build time. */
+export const permissionsAllow: Call<GrantOptions, GrantResult> = offer(OPERATIONS.permissionsAllow)
+/** Takes such rights away. */
+export const permissionsRevoke: Call<GrantOptions, GrantResult> = offer(OPERATIONS.permissionsRevoke)
 /** Gives the `PATH` that holds the workspaces' programs. */
 export const env: Call<EnvOptions, EnvResult> = offer(OPERATIONS.env)
 /** Writes `rust-project.json`. */

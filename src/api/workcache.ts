@@ -2,7 +2,7 @@
 import { dirname, join, resolve } from 'node:path'
 import { toTpkgError, TpkgError } from '../base/errors'
 import { fileClockPast } from '../files/file-clock'
-import { isConfined } from '../files/paths'
+import { staysBelow } from '../files/paths'
 import { realpathOf } from '../files/status'
 import { makeDir, remove } from '../files/write'
 import { Reader } from '../inputs/reader'
@@ -139,7 +139,7 @@ export class Workcache {
 }
 
 function outputPath(dir: string, name: string): string {
-  if (!isConfined(name)) throw new TpkgError('usage', `\`${name}\` cannot name an output: it must be a relative path`)
+  if (!staysBelow(name)) throw new TpkgError('usage', `\`${name}\` cannot name an output: it must be a relative path`)
   makeDir(dirname(join(dir, name)))
   return join(dir, name)
 }

@@ -20,6 +20,7 @@ export type ErrorCode =
   | 'invalid-archive'
   | 'cargo-failed'
   | 'unsupported'
+  | 'cannot-confine'
   | 'compile-failed'
   | 'script-failed'
   | 'no-such-target'
@@ -118,6 +119,11 @@ export function withFacts(
 ): TpkgError {
   for (const [name, value] of Object.entries(facts)) Object.defineProperty(error, name, { value, configurable: true })
   return error
+}
+
+/** Gives an error another hint, if there is one to give. */
+export function withHint(error: TpkgError, hint: string | undefined): TpkgError {
+  return hint ? Object.assign(error, { hint }) : error
 }
 
 /** Turns anything thrown into the one error class. */

@@ -89,6 +89,8 @@ export type TpkgEvent =
       message: string
       /** @internal The warning is about the project and not this run, so a repeated command prints it too. */
       lasting?: boolean
+      /** @internal It is shown with `--quiet` too, in Cargo's voice as in tpkg's. */
+      isUrgent?: boolean
       /** @internal When Cargo gives it, if that is before it plans the build. */
       stage?: WarningStage
     }

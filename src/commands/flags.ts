@@ -84,6 +84,7 @@ export const COMPILE_FLAGS = {
   jobs: Flags.integer({ char: 'j', helpValue: 'N', description: 'Run this many processes at once', ...compile }),
   'keep-going': toggle('After a failure, still build what does not depend on it', compile),
   explain: toggle('Say why each unit runs', compile),
+  confine: toggle('Confine what dependencies run at build time', compile),
   rebuild: toggle('Ignore stored results for the named packages', compile),
   'rebuild-all': toggle('Ignore all stored results', compile),
   'target-dir': value('DIR', "Leave a Cargo package's files here, laid out as Cargo's are", compile),

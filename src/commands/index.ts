@@ -1,4 +1,4 @@
-/** The commands, as oclif finds them. */
+/** The commands, as oclif finds them. One of two words comes before the one that is its first word alone. */
 import Add from './add'
 import Bench from './bench'
 import Build from './build'
@@ -23,6 +23,9 @@ import Init from './init'
 import Install from './install'
 import List from './list'
 import New from './new'
+import PermissionsAllow from './permissions/allow'
+import Permissions from './permissions/list'
+import PermissionsRevoke from './permissions/revoke'
 import Prefer from './prefer'
 import Remove from './remove'
 import Run from './run'
@@ -59,6 +62,9 @@ export const COMMANDS = {
   info: Info,
   tree: Tree,
   update: Update,
+  'permissions:allow': PermissionsAllow,
+  'permissions:revoke': PermissionsRevoke,
+  permissions: Permissions,
   env: Env,
   ide: Ide,
   doctor: Doctor,

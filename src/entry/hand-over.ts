@@ -1,7 +1,7 @@
 /** Gives a command line to the real Cargo, or to one of its plug-ins. */
 import { closeSync, openSync, readSync } from 'node:fs'
 import { homedir } from 'node:os'
-import { delimiter, join, resolve } from 'node:path'
+import { delimiter, dirname, join, resolve } from 'node:path'
 import { isText, isTexts, parseJson, shaped } from '../base/shapes'
 import { isShim } from '../files/paths'
 import { usableShim } from '../files/shim'
@@ -11,6 +11,7 @@ import type { HandOver } from '../invocation/cargo/stand-in'
 import type { Command } from '../os/operating-system'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER } from './arguments'
+import { buildsNothing, confinedBy } from './confined-hand-over'
 
 /** A command line's fingerprint, and the `cargo` scripts that it has been handed to. */
 interface Trail {
@@ -26,7 +27,7 @@ export function hasComeBack(args: string[]): boolean {
 }
 
 /** Returns the command that takes the line over, or an exit code if there is none. */
-export function handOver(args: string[], { plugIn }: HandOver): Command | number {
+export function handOver(args: string[], { plugIn, reason, note }: HandOver): Command | number {
   const tried = triedFor(args)
   const searchPath = (process.env.PATH ?? '').split(delimiter).filter(Boolean)
   const homeBin = join(process.env.CARGO_HOME || join(homedir(), '.cargo'), 'bin')
@@ -42,7 +43,18 @@ export function handOver(args: string[], { plugIn }: HandOver): Command | number
     )
   const [own] =
     shim && plugIn ? find(plugIn.name, searchPath.includes(homeBin) ? searchPath : [homeBin, ...searchPath]) : []
-  if (own && plugIn) return { program: own, args: plugIn.args, cwd: process.cwd(), env: { CARGO: shim } }
+  const confiner = confinedBy(args)
+  if (shim && own && plugIn) {
+    // A confined plug-in's builds must come back to tpkg even if it looks for `cargo` by name.
+    const path = confiner && { PATH: [dirname(shim), ...searchPath].join(delimiter) }
+    return { program: own, args: plugIn.args, cwd: process.cwd(), env: { CARGO: shim, ...path } }
+  }
+  if (confiner && !buildsNothing(args)) {
+    const rule = `${confiner} confines builds here, so this line is not handed over to Cargo`
+    PROCESS_STREAMS.stderr(`error: ${reason ?? 'tpkg does not carry this command out'}\nnote: ${rule}\n`)
+    return 101
+  }
+  if (note) PROCESS_STREAMS.stderr(note)
 
   const isReal = (path: string): boolean => !isShim(realpathOf(path)) && !tried.includes(realpathOf(path))
   const cargo = find('cargo', [...searchPath, homeBin]).find(isReal)

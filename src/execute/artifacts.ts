@@ -14,6 +14,7 @@ import type { Session } from '../workcache/cache'
 import type { CopySource } from '../workcache/restore'
 import type { FileOutput } from '../workcache/results'
 import type { Outcome } from '../workcache/work'
+import type { Sandbox } from './confine/sandbox'
 import type { CheckoutState } from './inputs/checkout-state'
 import { searchDir, type ScriptOutput } from './script/directives'
 import type { OutDirs } from './script/out-dirs'
@@ -99,6 +100,7 @@ export interface BuildContext {
   /** Whether the unit's own files count as sources, so that a build can resume from its snapshot after they are edited. */
   tracksSources: (unit: Unit) => boolean
   nativeTools: NativeTools
+  sandboxOf: (unit: Unit, dependencyOutputs: DependencyOutputs) => Sandbox
 }
 
 /** What a local process is started with, so that it shares the jobserver. */

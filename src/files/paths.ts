@@ -29,7 +29,7 @@ export function ancestors(dir: string): string[] {
 }
 
 /** Whether a `/`-separated name from an untrusted source stays below the directory that it is joined to. */
-export function isConfined(name: string): boolean {
+export function staysBelow(name: string): boolean {
   return (
     !isAbsolute(name) && name.split(/[\\/]/).every((part) => !['', '.', '..'].includes(part) && !part.includes('\0'))
   )

@@ -13,7 +13,11 @@ export async function parseToml(text: string, shownAs: string, hint?: string): P
   try {
     return parse(withoutBom(text), { integersAsBigInt: 'asNeeded' })
   } catch (error) {
-    throw new TpkgError('invalid-file', `cannot parse \`${shownAs}\``, { details: outputLines(messageOf(error)), hint })
+    throw new TpkgError('invalid-file', `cannot parse \`${shownAs}\``, {
+      details: outputLines(messageOf(error)),
+      hint,
+      cause: error,
+    })
   }
 }
 

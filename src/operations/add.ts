@@ -15,6 +15,7 @@ import type { Located } from '../packages/located'
 import { noPins, type Pins } from '../packages/lock'
 import { findRoots } from '../packages/roots'
 import { runBuild } from '../pipeline/build'
+import { noticingNewCode, type BuildCode } from '../pipeline/build-code'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { guessName } from '../plan/plain/imports'
@@ -38,40 +39,46 @@ export interface ImportsResult {
   /** The source file or manifest that was changed. */
   file: string
   imports: string[]
+  /** The packages that now run code at build time and did not before, if there are any. */
+  newBuildCode?: BuildCode[]
 }
 
 export function add(context: Context, options: AddOptions): Promise<ImportsResult> {
-  return editing(context, options, async (project, root, ids) => {
-    const features = namedFeatures(options)
-    if (root.kind === 'cargo') {
-      const flags = [
-        ...features.map((it) => `--features=${it}`),
-        ...(options.noDefaultFeatures ? ['--no-default-features'] : []),
-      ]
-      return inCargo(project, root, 'add', ids, options, (id) => [...flags, ...cargoSource(project, id)])
-    }
-    const file = fileFor(project, root, options)
-    const suffix = [...(options.noDefaultFeatures ? ['no-default-features'] : []), ...features.map((it) => `+${it}`)]
-    const wanted: string[] = []
-    for (const id of ids) wanted.push(await asDirective(project, id, file))
-    const write = async (all: string[]): Promise<Pins> => {
-      const lines = all.map((id) => ['// tpkg:', id, ...suffix].join(' '))
-      return rewrite(project, root, file, (text) =>
-        withDirectives(withoutDirectives(text, all.map(nameOfImport)), lines),
-      )
-    }
-    // As `cargo add` does, the directive then requires a version compatible with the one that was found.
-    const { crate } = await write(wanted)
-    const imports = wanted.map((id) => {
-      const locked = highest(
-        crate.filter(({ name }) => `crate:${crateNameOf(name)}` === crateNameOf(id)),
-        ({ version }) => version,
-      )
-      return locked ? `crate:${locked.name}#${locked.version.replace(/\+.*/, '')}` : id
-    })
-    if (imports.join() !== wanted.join()) await write(imports)
-    return { file, imports }
+  return editing(context, options, (project, root, ids) =>
+    noticingNewCode(project.session, { offline: options.offline, packages: [root.file ?? root.dir] }, {}, () =>
+      addImports(project, root, ids, options),
+    ),
+  )
+}
+
+async function addImports(project: Project, root: Located, ids: string[], options: AddOptions): Promise<ImportsResult> {
+  const features = namedFeatures(options)
+  if (root.kind === 'cargo') {
+    const flags = [
+      ...features.map((it) => `--features=${it}`),
+      ...(options.noDefaultFeatures ? ['--no-default-features'] : []),
+    ]
+    return inCargo(project, root, 'add', ids, options, (id) => [...flags, ...cargoSource(project, id)])
+  }
+  const file = fileFor(project, root, options)
+  const suffix = [...(options.noDefaultFeatures ? ['no-default-features'] : []), ...features.map((it) => `+${it}`)]
+  const wanted: string[] = []
+  for (const id of ids) wanted.push(await asDirective(project, id, file))
+  const write = async (all: string[]): Promise<Pins> => {
+    const lines = all.map((id) => ['// tpkg:', id, ...suffix].join(' '))
+    return rewrite(project, root, file, (text) => withDirectives(withoutDirectives(text, all.map(nameOfImport)), lines))
+  }
+  // As `cargo add` does, the directive then requires a version compatible with the one that was found.
+  const { crate } = await write(wanted)
+  const imports = wanted.map((id) => {
+    const locked = highest(
+      crate.filter(({ name }) => `crate:${crateNameOf(name)}` === crateNameOf(id)),
+      ({ version }) => version,
+    )
+    return locked ? `crate:${locked.name}#${locked.version.replace(/\+.*/, '')}` : id
   })
+  if (imports.join() !== wanted.join()) await write(imports)
+  return { file, imports }
 }
 
 export function removeImports(context: Context, options: RemoveOptions): Promise<ImportsResult> {

@@ -15,6 +15,7 @@ import { info } from './info'
 import { init, newPackage } from './init'
 import { install } from './install'
 import { list } from './list'
+import { permissions, permissionsAllow, permissionsRevoke } from './permissions'
 import { prefer, unprefer } from './prefer'
 import { run } from './run'
 import { rustc } from './rustc'
@@ -48,6 +49,9 @@ export const OPERATIONS = {
   info,
   tree,
   update,
+  permissions,
+  permissionsAllow,
+  permissionsRevoke,
   env,
   ide,
   doctor,

@@ -8,7 +8,7 @@ import { directiveLines, parseScriptOutput } from '../execute/script/directives'
 import type { Context } from '../inputs/context'
 import { scriptOf } from '../packages/crates'
 import type { Located } from '../packages/located'
-import { installForScript, runBuild } from '../pipeline/build'
+import { installForScript, mayNotInstall, runBuild } from '../pipeline/build'
 import { stageOptions, type CompileOptions, type ProgramOptions } from '../pipeline/options'
 import { runProgram } from '../pipeline/programs'
 import { withCache } from '../pipeline/session'
@@ -35,25 +35,27 @@ export function doCommand(context: Context, options: DoOptions): Promise<RunResu
         const unit = await planner.plain().script(root)
         if (!unit?.program) throw new Error('the script has gone')
         await run([unit.program])
-        const command = scriptCommand(
-          scheduler.buildContext,
-          unit,
-          await scheduler.dependencyOutputs(unit),
-          session.cache.scratch.next(),
-        )
-        return { root, command, workspace: buildWorkspace(project, root) }
+        const dependencyOutputs = await scheduler.dependencyOutputs(unit)
+        const outDir = session.cache.scratch.next()
+        const command = scriptCommand(scheduler.buildContext, unit, dependencyOutputs, outDir)
+        const sandbox = scheduler.buildContext.sandboxOf(unit, dependencyOutputs)
+        return { root, command, sandbox, outDir, workspace: buildWorkspace(project, root) }
       },
     )
 
     // The command's stdout is the user's, so what it asks of tpkg goes to a file.
-    const { root, command, workspace } = value
+    const { root, command, sandbox, outDir, workspace } = value
     const asked = join(session.cache.scratch.next(), 'directives')
     writeFileSync(asked, '')
     const env = { ...command.env, TPKG_DO: options.command, TPKG_DIRECTIVES: asked }
-    const ended = await runProgram(session, { ...command, args: options.args ?? [], env }, options)
+    const ended = await sandbox.run({ ...command, args: options.args ?? [], env }, { writes: [outDir, asked] }, (it) =>
+      runProgram(session, it, options),
+    )
+    if (sandbox.rights) sandbox.report(sandbox.acts())
     const { requests } = parseScriptOutput(ended.exitCode === 0 ? directiveLines(readFileSync(asked, 'utf8')) : [], '')
     for (const { name, value: id } of requests) {
       if (name === 'clean') await removeBuilt(session, buildTree(workspace), (file) => file.package === root.id)
+      else if (name === 'install' && sandbox.rights) throw mayNotInstall(root, id)
       else if (name === 'install') await installForScript(session, id, root, stageOptions(options).scriptInstalls)
       else result.units.push(...(await buildPackages(context, options)).units)
     }

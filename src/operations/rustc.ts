@@ -1,8 +1,10 @@
 import { basename, dirname, join, resolve } from 'node:path'
+import { TpkgError } from '../base/errors'
 import { unique } from '../base/text'
 import { externArguments } from '../execute/rustc/arguments'
 import { mirrorTree } from '../execute/rustc/mirror'
 import type { Context } from '../inputs/context'
+import { permissionsFor } from '../pipeline/build-settings'
 import { runBuild } from '../pipeline/build'
 import type { CommonOptions, ProgramOptions } from '../pipeline/options'
 import { runProgram, type ProgramResult } from '../pipeline/programs'
@@ -46,6 +48,10 @@ export function rustc(context: Context, options: RustcOptions): Promise<ProgramR
     const added = externs
       .filter((extern) => !taken.has(nameIn(extern)) && taken.add(nameIn(extern)))
       .map((extern) => `--extern=${extern}`)
+    if (args.length > 0 && added.length > 0 && (await permissionsFor(project, [])))
+      throw new TpkgError('cannot-confine', '`tpkg rustc` cannot confine the macros of the libraries that it offers', {
+        hint: 'use `tpkg build` or `tpkg run`',
+      })
     // rustc gets a rewritten copy of sources that say `extern mod`, under their own names.
     const file = resolve(session.cwd, input ?? '')
     const rewrites = input === undefined ? {} : project.sources.crate(file).rewrites

@@ -12,6 +12,7 @@ import { lockedUrl, noPins, type Pins } from '../packages/lock'
 import { findRoots } from '../packages/roots'
 import { configDirFor } from '../packages/source-flags'
 import { buildAndInstall, runBuild } from '../pipeline/build'
+import { noticingNewCode, type BuildCode } from '../pipeline/build-code'
 import type { PackageOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { findUpgrades } from '../pipeline/upgrades'
@@ -32,6 +33,8 @@ export interface UpdateOptions
 export interface UpdateResult {
   /** `from` and `to` are versions, commits or checksums; `null` where a dependency is new or gone. */
   changes: { package: string; dependency: string; from: string | null; to: string | null }[]
+  /** The packages that now run code at build time and did not before, if there are any. */
+  newBuildCode?: BuildCode[]
 }
 
 /** An ID is a local package, whose whole lock moves, or else a dependency in the current package's lock. */
@@ -59,17 +62,23 @@ export function update(context: Context, options: UpdateOptions): Promise<Update
     const changes: UpdateResult['changes'] = []
     const known: string[] = []
     const roots = (await findRoots(project, local)).filter((root) => !isFetched(root))
-    for (const root of roots) {
-      const named = dependencies.filter((name) => name !== root.id)
-      for (const { before, after } of await (root.kind === 'cargo'
-        ? updateCargo(project, root, named)
-        : updatePlain(session, root, named, options))) {
-        changes.push(...differences(root.id, before, after))
-        known.push(root.id, ...pinsOf(before).keys(), ...pinsOf(after).keys())
+    const { offline, rustPathHack, config } = options
+    const survey = { offline, rustPathHack, config, packages: roots.map((root) => root.file ?? root.dir) }
+    const updateAll = async (): Promise<UpdateResult> => {
+      for (const root of roots) {
+        const named = dependencies.filter((name) => name !== root.id)
+        for (const { before, after } of await (root.kind === 'cargo'
+          ? updateCargo(project, root, named)
+          : updatePlain(session, root, named, options))) {
+          changes.push(...differences(root.id, before, after))
+          known.push(root.id, ...pinsOf(before).keys(), ...pinsOf(after).keys())
+        }
       }
+      return { changes }
     }
+    const result = roots.length > 0 ? await noticingNewCode(session, survey, { locked: true }, updateAll) : { changes }
     const unknown = dependencies.find((name) => !known.some((pin) => means(name, pin)))
-    if (unknown === undefined) return { changes }
+    if (unknown === undefined) return result
     throw new TpkgError('package-not-found', `\`${unknown}\` is neither a package here nor a locked dependency`, {
       hint: `${didYouMean(
         unknown,

@@ -18,6 +18,28 @@ function childrenOf(pid: number): number[] {
 export const linux: OperatingSystem = {
   ...unix,
   hasTracer: true,
+  confinement: {
+    reads: [
+      ...[
+        '/usr',
+        '/bin',
+        '/sbin',
+        '/lib',
+        '/lib32',
+        '/lib64',
+        '/etc',
+        '/opt',
+        '/proc',
+        '/sys',
+        '/snap',
+        '/nix/store',
+        '/gnu/store',
+      ],
+      // The first is often a link that leads out of `/etc`.
+      ...['/etc/resolv.conf', '/home/linuxbrew/.linuxbrew'],
+    ],
+    devices: ['null', 'zero', 'full', 'random', 'urandom'].map((name) => `/dev/${name}`),
+  },
   ...killingThrough({ childrenOf, directoryOf: (pid) => targetOf(`/proc/${pid}/cwd`) }),
   ownCommandLine: () => attempt(() => decodeList(readFileSync('/proc/self/cmdline'))),
   isStopped: (pid) => /^State:\s*T/im.test(textOf(`/proc/${pid}/status`)),

@@ -29,6 +29,8 @@ export interface OperatingSystem {
   refusal?: string
   /** Whether the library in `runtime/tracer` can be preloaded here. */
   hasTracer: boolean
+  /** Where `runtime/confiner` works: the system's directories that any build may read, and the devices that it may use. */
+  confinement?: { reads: string[]; devices: string[] }
 
   /** Starts a process with exactly the command's variables. No shell sees its arguments. */
   spawn(command: Command, stdio: StdioOptions, options?: { detached?: boolean }): ChildProcess

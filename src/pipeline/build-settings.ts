@@ -4,6 +4,7 @@ import { basename, dirname } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { once } from '../base/memo'
 import { variableName, type CargoConfig } from '../cargo/config'
+import { findPermissions, type Permissions } from '../execute/confine/permissions'
 import { CheckoutState } from '../execute/inputs/checkout-state'
 import type { BuildSettings } from '../execute/schedule/scheduler'
 import { SourceLinks } from '../execute/source-paths/links'
@@ -18,6 +19,7 @@ import { requireStandardLibrary } from '../toolchain/platform'
 import { findTool, type Toolchain } from '../toolchain/rustc'
 import type { Session } from '../workcache/cache'
 import { DOT_RUST } from '../workspace/layout'
+import { ownProjectDir } from '../workspace/search-path'
 
 export async function buildSettings(
   project: Project,
@@ -48,6 +50,7 @@ export async function buildSettings(
     checkoutState,
     checkout: targetDir?.dir ?? workspace,
     projectDir: targetDir?.project ?? (basename(workspace) === DOT_RUST ? dirname(workspace) : workspace),
+    permissions: await permissionsFor(project, roots),
     sourceLinks: new SourceLinks(session, sourceLinksOf(project, platforms), checkoutState),
     ambient: {
       ...config.environment({ paths: true }),
@@ -57,6 +60,16 @@ export async function buildSettings(
     openCluster: await clusterOpener(project),
     jobs: jobCount(jobs ?? config.get('build', 'jobs')),
   }
+}
+
+/** Returns nothing if a build of these packages is not confined. */
+export async function permissionsFor(
+  { session, options, locator }: Project,
+  roots: Located[],
+): Promise<Permissions | undefined> {
+  const dirs = roots.filter((root) => !isFetched(root)).map(({ dir }) => dir)
+  const projectDir = (): Promise<string> => ownProjectDir(session, locator.workspaces, dirs[0])
+  return findPermissions(session, { dirs, projectDir, confine: options.confine })
 }
 
 /** What rustup's `cargo` sets for all that it starts. */

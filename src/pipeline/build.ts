@@ -1,6 +1,7 @@
 /** The way through every command that compiles: locate the packages, plan, run the units, place their files, report. */
 import { isBuildFailure, TpkgError } from '../base/errors'
 import type { UnitResult } from '../execute/artifacts'
+import { printable } from '../execute/confine/denials'
 import { Refusals } from '../execute/edits/sparing'
 import { BuildLog } from '../execute/report/build-log'
 import type { ScriptOutput } from '../execute/script/directives'
@@ -18,6 +19,7 @@ import { StoreMiss } from '../workcache/store'
 import { removeBuilt } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 import { choicesOf } from '../workspace/records'
+import { permissionsFor } from './build-settings'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
 import type { Build, BuildRequest, BuildResult, Companion } from './request'
 import {
@@ -148,9 +150,21 @@ export async function installForScript(
   await buildAndInstall(session, { ...options, packages: [id.startsWith('.') ? `${asker.dir}/${id}` : id] }, chain)
 }
 
+/** For a confined script, which could otherwise put a program on the user's `PATH`. */
+export function mayNotInstall(asker: Located, id: string): TpkgError {
+  return new TpkgError(
+    'cannot-confine',
+    `the script of \`${asker.id}\` was refused the install of \`${printable(id)}\``,
+    {
+      hint: 'if you trust that package, install it yourself',
+    },
+  )
+}
+
 async function obeyScript(
   { stages, request }: Job,
   project: Project,
+  roots: Located[],
   { script, outcome }: UnitResult,
   pkg: Located,
 ): Promise<ScriptOutput> {
@@ -161,8 +175,9 @@ async function obeyScript(
   for (const { name, value } of script.requests) {
     if (name === 'clean' && hasRun)
       await removeBuilt(session, buildTree(buildWorkspace(project, pkg)), (it) => it.package === pkg.id)
-    if (name === 'install' && !locator.isInstalled(value))
-      await installForScript(session, value, pkg, stages.scriptInstalls, request.installing)
+    if (name !== 'install' || locator.isInstalled(value)) continue
+    if (isFetched(pkg) && (await permissionsFor(project, roots))) throw mayNotInstall(pkg, value)
+    await installForScript(session, value, pkg, stages.scriptInstalls, request.installing)
   }
   return script
 }

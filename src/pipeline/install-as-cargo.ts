@@ -19,7 +19,7 @@ import type { Scheduler } from '../execute/schedule/scheduler'
 import { filledForInstall } from '../execute/source-paths/fill'
 import { shortHash } from '../files/hash'
 import { withLock } from '../files/lock'
-import { isConfined } from '../files/paths'
+import { staysBelow } from '../files/paths'
 import { textOf } from '../inputs/toml'
 import { CargoRecords, type CargoInstall } from '../install/cargo-records'
 import { isFetched, type Located } from '../packages/located'
@@ -237,7 +237,7 @@ async function putInPlace(
         await restoreFile(session, source, path)
       }
       for (const [name, owner] of options.noTrack ? [] : records.add(id, details, allPrograms)) {
-        if (!isConfined(name)) continue
+        if (!staysBelow(name)) continue
         say('Removing', `executable \`${join(dir, name)}\` from previous version ${titleOfRecord(cargo, owner)}`)
         rmSync(join(dir, name), { force: true })
       }

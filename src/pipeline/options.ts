@@ -61,7 +61,7 @@ export interface StageOptions {
   run: SchedulerOptions & Pick<CompileOptions, 'jobs'>
   report: Pick<CompileOptions, 'explain' | 'timings'> & { format: MessageFormat }
   /** What an install that a package script asks for takes over from the command. */
-  scriptInstalls: Pick<InstallOptions, 'offline' | 'target' | 'jobs' | 'root' | 'global'>
+  scriptInstalls: Pick<InstallOptions, 'offline' | 'target' | 'jobs' | 'root' | 'global' | 'confine'>
 }
 
 export function stageOptions(options: InstallOptions): StageOptions {
@@ -91,6 +91,7 @@ export function stageOptions(options: InstallOptions): StageOptions {
       jobs,
       root,
       global,
+      confine: plan.confine,
     },
   }
 }

@@ -42,7 +42,7 @@ export interface Job {
   hasLostOutDir?: boolean
   refusals: Refusals
   /** Carries out a package script's requests, such as `install_pkg`, which may take another build. */
-  obeyScript: (project: Project, result: UnitResult, pkg: Located) => Promise<ScriptOutput>
+  obeyScript: (project: Project, roots: Located[], result: UnitResult, pkg: Located) => Promise<ScriptOutput>
 }
 
 /** The job's session, changed to emit each lasting event only once, however often planning raises it. */
@@ -92,6 +92,11 @@ export async function openRunner(
   const depsDir = session.cache.scratch.stableDir(`${settings.checkout} ${request.intent === 'check'}`, !!last)
   const outDirs = new OutDirs(session, settings.checkoutState.kind !== 'temporary' && !job.hasLostOutDir)
   const scheduler = new Scheduler({ ...settings, depsDir, outDirs }, log, stages.run, placer.place, last)
+  if (settings.permissions && !request.planOnly)
+    await scheduler.confinement.confiner().catch(async (error: unknown) => {
+      await scheduler.close()
+      throw error
+    })
   return { scheduler, placer, run: (units) => scheduler.run(units).finally(() => placer.afterRun()) }
 }
 
@@ -108,7 +113,7 @@ export async function makePlan(
     scripts.push(unit)
     scheduler.planRestsOn(unit)
     await run([unit])
-    return obeyScript(project, await scheduler.resultOf(unit), pkg)
+    return obeyScript(project, roots, await scheduler.resultOf(unit), pkg)
   }
   const planner = await Planner.create(project, roots, request.intent, { runScript, keepPin: request.keepPin })
   if (last) return { planner, plan: last.plan }

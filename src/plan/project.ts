@@ -49,6 +49,8 @@ export interface PlanOptions extends LookupOptions, PlatformOptions, FeatureOpti
   /** Leave the files in this directory, laid out as Cargo's `target/` is. */
   targetDir?: string
   ignoreRustVersion?: boolean
+  /** Confine what dependencies run at build time, as a `tpkg-permissions.toml` does. */
+  confine?: boolean
 
   /** @internal `-r` was typed, which means `--release` wherever the path hack can have no effect. */
   shortR?: boolean

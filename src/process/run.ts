@@ -66,7 +66,7 @@ export async function tryToStart<T>(command: Command, start: () => T | Promise<T
   }
 }
 
-function cannotStart({ program }: Command, error: unknown): TpkgError {
+export function cannotStart({ program }: Pick<Command, 'program'>, error: unknown): TpkgError {
   const missing = errno(error) === 'ENOENT'
   const cause = missing ? 'no such program' : errno(error) === 'EACCES' ? 'permission denied' : messageOf(error)
   return new TpkgError(missing ? 'tool-not-found' : 'io', `cannot run \`${program}\`: ${cause}`, { cause: error })

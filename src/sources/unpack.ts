@@ -6,7 +6,7 @@ import { createGunzip } from 'node:zlib'
 import { Parser, UnpackSync, type ReadEntry } from 'tar'
 import { messageOf, throwIfCancelled, TpkgError } from '../base/errors'
 import { chunksOf } from '../files/hash'
-import { isConfined, staysInside } from '../files/paths'
+import { staysBelow, staysInside } from '../files/paths'
 import { withoutSparseEntries } from './sparse'
 
 export const MOST_BYTES = 1 << 30
@@ -72,13 +72,13 @@ async function inspect(file: string, signal?: AbortSignal): Promise<{ top: strin
     if ((seen.bytes += size) > MOST_BYTES) throw new Error('it unpacks to more than 1 GiB')
     if (isAppleMetadata(path)) return
     if (name === '' && type === 'Directory' && !path.startsWith('/')) return
-    if (!isConfined(name)) throw new Error(`the entry \`${path}\` leaves its directory`)
+    if (!staysBelow(name)) throw new Error(`the entry \`${path}\` leaves its directory`)
     if (![...FILES, 'Directory', 'SymbolicLink', 'Link'].includes(type))
       throw new Error(`the entry \`${path}\` is a device or pipe`)
     for (let at = posix.dirname(name); at !== '.'; at = posix.dirname(at)) {
       if (links.has(at)) throw new Error(`the entry \`${path}\` lies behind a link`)
     }
-    if (type === 'Link' && (!isConfined(nameOf(linkpath)) || links.has(nameOf(linkpath)))) throw escapes(path)
+    if (type === 'Link' && (!staysBelow(nameOf(linkpath)) || links.has(nameOf(linkpath)))) throw escapes(path)
     if (type === 'SymbolicLink') links.set(name, linkpath)
     tops.add(name.split('/')[0] ?? '')
     seen.looseFile ||= type !== 'Directory' && !name.includes('/')

@@ -2,7 +2,7 @@
 import { remembered } from '../base/memo'
 import type { Session } from '../workcache/cache'
 import { identifyTool, type NativeTool } from './native'
-import { buildTracer, type TracerLibrary } from './tracer-library'
+import { buildPart, type RuntimePart } from './runtime-parts'
 
 export class NativeTools {
   private readonly tools = new Map<string, Promise<NativeTool>>()
@@ -14,7 +14,11 @@ export class NativeTools {
   }
 
   /** The compiled tracer, or why it cannot be had. Each call looks it up again. */
-  async tracerLibrary(): Promise<TracerLibrary | string> {
-    return buildTracer(this.session, await this.identify('linker', ['cc']))
+  async tracerLibrary(): Promise<RuntimePart | string> {
+    return buildPart(this.session, 'tracer', await this.identify('linker', ['cc']))
+  }
+
+  async confiner(): Promise<RuntimePart | string> {
+    return buildPart(this.session, 'confiner', await this.identify('linker', ['cc']))
   }
 }

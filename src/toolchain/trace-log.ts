@@ -67,7 +67,9 @@ export interface Trace {
   wrapperVariables: VariableRead[]
   /** The programs that ran. */
   programs: Set<string>
-  /** Those of them that can read every variable at once, unseen. */
+  /** The programs that a script, a macro or one of their children tried to start, as they named them. */
+  launched: Set<string>
+  /** The programs that ran and can read every variable at once, unseen. */
   bulkReaders: Set<string>
   /** The file names that the loader looked for in some directory, in vain, for a running program. */
   soughtLibraries: Set<string>
@@ -100,6 +102,7 @@ export function parseTrace(bytes: Buffer): Trace {
     variables: [],
     wrapperVariables: [],
     programs: new Set(),
+    launched: new Set(),
     bulkReaders: new Set(),
     soughtLibraries: new Set(),
     gap: undefined,
@@ -116,8 +119,10 @@ export function parseTrace(bytes: Buffer): Trace {
     else if (event === 'V') trace.variables.push({ ...splitVariable(text), actor })
     else if (event === 'B') trace.bulkReaders.add(text)
     else if (event === 'Q') trace.soughtLibraries.add(text)
-    else if (event === 'E') awaited++
-    else if (event === 'e') awaited--
+    else if (event === 'E') {
+      if (actor !== 'toolchain') trace.launched.add(text)
+      awaited++
+    } else if (event === 'e') awaited--
     else if (event === 'S') {
       trace.programs.add(text)
       awaited--

@@ -7,7 +7,7 @@ import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
 import type { Toolchain } from './rustc'
 import { ACTORS, readTrace, type Trace } from './trace-log'
-import type { TracerLibrary } from './tracer-library'
+import type { RuntimePart } from './runtime-parts'
 
 /** The size of the hash table with which the tracer skips repeated events. A script may start thousands of C compilers. */
 const TABLE_BITS = { compiler: 9, script: 15 }
@@ -17,6 +17,9 @@ const COVERED_BYTES = 2048
 /** One process tree under the tracer: the variables to start it with, and what it did once it has ended. */
 export interface Recording {
   env: Env
+  /** The two files that its processes must be able to open. */
+  library?: string
+  log?: string
   finish: () => Trace
 }
 
@@ -45,7 +48,7 @@ export class Tracer {
 
   private constructor(
     private readonly session: Session,
-    readonly built: TracerLibrary,
+    readonly built: RuntimePart,
   ) {
     // `LD_PRELOAD` cannot hold a space or a colon, so such a path is named through a descriptor of this process.
     const { file } = built
@@ -53,7 +56,7 @@ export class Tracer {
   }
 
   /** The tracer, or why there is none for this compiler. */
-  static async open(session: Session, toolchain: Toolchain, built: TracerLibrary | string): Promise<Tracer | string> {
+  static async open(session: Session, toolchain: Toolchain, built: RuntimePart | string): Promise<Tracer | string> {
     if (typeof built === 'string') return built
     const tracer = new Tracer(session, built)
     const declared = { probe: 'traced rustc', tools: [built.stored.digest, toolchain.identity] }
@@ -78,6 +81,8 @@ export class Tracer {
 
     return {
       env: { LD_PRELOAD: this.library, TPKG_TRACE_LOG: prefix + log },
+      library: this.built.file,
+      log,
       finish: () => readTrace(log, header.length),
     }
   }

@@ -6,6 +6,7 @@ import type { OperationName, ResultOf } from '../operations/all'
 import type { DoctorResult } from '../operations/doctor'
 import type { TreeResult } from '../operations/tree'
 import type { Origin } from '../workspace/records'
+import { printPermissions } from './permissions'
 import type { Reporter } from './reporter'
 import { bytes, table } from './style'
 
@@ -81,6 +82,13 @@ const PRINTERS: Printers = {
     }
     if (changes.length === 0) out.status('Unchanged', 'every dependency is at its latest')
   },
+  permissions: printPermissions,
+  permissionsAllow: ({ file, name, changed }, out, cwd) =>
+    changed.length > 0
+      ? out.status('Granted', `${changed.join(', ')} to ${name}, in ${displayPath({ cwd }, file)}`)
+      : out.status('Unchanged', `${name} has that already`),
+  permissionsRevoke: ({ file, name, changed }, out, cwd) =>
+    out.status('Revoked', `${changed.join(', ')} from ${name}, in ${displayPath({ cwd }, file)}`),
   env: ({ script }, out) => out.data(`${script}\n`),
   ide: ({ file, crates }, out, cwd) =>
     out.status('Wrote', `${displayPath({ cwd }, file)} (${plural(crates, 'crate')})`),

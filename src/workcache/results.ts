@@ -1,7 +1,7 @@
 import { once } from '../base/memo'
 import { isFlag, isNumber, isText, listOf, oneOf, parseJson, shaped } from '../base/shapes'
 import { sha256, shortHash, type Digest } from '../files/hash'
-import { isConfined, staysInside } from '../files/paths'
+import { staysBelow, staysInside } from '../files/paths'
 import type { Database } from './database'
 import { inputId, type ActionKey, type Declared, type DiscoveredInput } from './inputs'
 import type { Blob } from './store'
@@ -59,7 +59,7 @@ export const isResult = shaped<Result>({
 export function isWellFormed({ outputs }: Result): boolean {
   const links = outputs.filter(({ type }) => type === 'link').map(({ name }) => `${name}/`)
   const safeOutput = (output: Output): boolean =>
-    isConfined(output.name) &&
+    staysBelow(output.name) &&
     !links.some((link) => output.name.startsWith(link)) &&
     (output.type === 'file' ? /^[0-9a-f]{64}$/.test(output.digest) && Number.isSafeInteger(output.size) : true) &&
     (output.type === 'link' ? staysInside(output.name, output.target) : ['file', 'dir'].includes(output.type))

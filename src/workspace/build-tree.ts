@@ -5,7 +5,7 @@ import { isText, shaped } from '../base/shapes'
 import { unique } from '../base/text'
 import { sha256, shortHash } from '../files/hash'
 import { withLock } from '../files/lock'
-import { isConfined } from '../files/paths'
+import { staysBelow } from '../files/paths'
 import { readJson, statOf } from '../files/status'
 import { pruneEmpty, sweepTemporaries, writeAtomically } from '../files/write'
 import { isTable } from '../inputs/toml'
@@ -33,7 +33,7 @@ function read(top: string): Inventory {
   const found = readJson(inventoryFile(top))
   const entries = Object.entries(isTable(found) ? found : {})
   return Object.fromEntries(
-    entries.flatMap(([path, file]) => (isConfined(path) && isBuiltFile(file) ? [[path, file]] : [])),
+    entries.flatMap(([path, file]) => (staysBelow(path) && isBuiltFile(file) ? [[path, file]] : [])),
   )
 }
 

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { isFlag, isNumber, isText, isTexts, listOf, oneOf, optional, parseJson, shaped } from '../base/shapes'
 import { compareText, withoutBom } from '../base/text'
-import { displayPath, isConfined } from '../files/paths'
+import { displayPath, staysBelow } from '../files/paths'
 import { writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
 import { compareVersions } from './versions'
@@ -114,7 +114,7 @@ export function readRecords(context: Context, workspace: string): Records {
       hint: 'upgrade tpkg',
     })
   const records = format === FORMAT ? parseJson(withoutBom(text), isRecords) : undefined
-  if (!records || ![...records.pending, ...records.packages.flatMap(pathsOf)].every(isConfined)) throw damaged
+  if (!records || ![...records.pending, ...records.packages.flatMap(pathsOf)].every(staysBelow)) throw damaged
   return { packages: records.packages, pending: records.pending }
 }
 

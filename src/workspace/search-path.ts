@@ -1,7 +1,7 @@
 import { basename, delimiter, dirname, join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { unique } from '../base/text'
-import { ancestors } from '../files/paths'
+import { ancestors, isWithin } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { homeDir, userPath } from '../inputs/lookup'
 import type { Reader } from '../inputs/reader'
@@ -62,6 +62,11 @@ export function workspaceHolding(reader: Reader, known: string[], dir: string): 
         (known.includes(at) || reader.isDir(join(at, 'build')) || isMadeByInit(reader, at)) &&
         looksLikeWorkspace(reader, at),
     )
+}
+
+/** The top of the project that a command is for: a workspace, or else a package's directory, or else the current one. */
+export function ownProjectDir(context: Context, { current }: Workspaces, start?: string): Promise<string> {
+  return current && isWithin(start ?? current, current) ? Promise.resolve(current) : projectRoot(context, start)
 }
 
 async function projectRoot(context: Context, start: string | undefined): Promise<string> {

@@ -1,4 +1,4 @@
-// Users' compilers build the tracer with warnings off, so its warnings are caught here.
+// Users' compilers build the tracer and the confiner with warnings off, so their warnings are caught here.
 import { spawnSync } from 'node:child_process'
 import { readdirSync, readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
@@ -26,6 +26,11 @@ for (const cc of ['gcc', 'clang']) {
 
     test.each(['-O0', '-O2'])('the tracer compiles without a warning at %s', (level) => {
       expect(complaints(SOURCE, level)).toBe(0)
+    })
+
+    test('the confiner compiles without a warning', () => {
+      const source = readFileSync(`${PROJECT}/runtime/confiner/confiner.c`, 'utf8')
+      expect(complaints(source, `-iquote${PROJECT}/runtime/confiner`, '-O1', '-Wno-unused-parameter')).toBe(0)
     })
 
     test('each header needs only those before it', () => {

@@ -27,6 +27,11 @@ export function whyUnknown({ build, unit, command, keepsFullPaths }: Prepared): 
   return flag && `it is compiled with \`${flag}\``
 }
 
+/** Whether a compile's state may be copied, and its link kept. Both would put files within reach of a confined macro. */
+export function mayShareState(prepared: Prepared): boolean {
+  return whyUnknown(prepared) === undefined && !prepared.sandbox.rights
+}
+
 /** Whether a unit is the user's own library, or its check, in an incremental profile. */
 export function isOwnLibrary(unit: Unit): unit is CompileUnit {
   if (unit.type !== 'compile' || !unit.pkg.local || !unit.incremental || unit.rewrites) return false

@@ -18,7 +18,7 @@ import { IncrementalState } from '../rustc/incremental'
 import { Outputs } from '../rustc/outputs'
 import type { Prepared } from '../rustc/prepared'
 import { isCompileRecord, type CompileRecord } from '../rustc/record'
-import { isOwnLibrary, isSparingOn, whyUnknown } from './conditions'
+import { isOwnLibrary, isSparingOn, mayShareState } from './conditions'
 import { OWN_DEPS } from './own-deps'
 import { Seeding } from './seeding'
 
@@ -55,7 +55,7 @@ export function keepLink(
   const { build, unit } = prepared
   remove(keptBeside(state))
   const isWanted = isProgram(unit) && unit.kind !== 'script' && unit.deps.some((dep) => isOwnLibrary(dep.unit))
-  if (!isWanted || !isSparingOn(build) || whyUnknown(prepared) !== undefined) return () => undefined
+  if (!isWanted || !isSparingOn(build) || !mayShareState(prepared)) return () => undefined
   const list = join(out, ARGUMENTS)
   makeDir(dirname(list))
   writeFileSync(list, '')
@@ -99,7 +99,9 @@ function portableArgument(prepared: Prepared, out: string, arg: string, previous
 export async function linkAgain(prepared: Prepared, recorder: Recorder): Promise<CompileRecord | undefined> {
   const { build, unit, roots, jobSlot } = prepared
   const state =
-    isProgram(unit) && !jobSlot.force ? IncrementalState.open(build.session.cache.directories, unit) : undefined
+    isProgram(unit) && !jobSlot.force && !prepared.sandbox.rights
+      ? IncrementalState.open(build.session.cache.directories, unit, prepared.sandbox)
+      : undefined
   if (!state) return undefined
   const out = state.takeOutDir()
   const outputs = new Outputs(prepared, recorder, out, true, () => undefined)

@@ -9,7 +9,7 @@ import { isSharedLibrary } from '../../unit/file-names'
 import { isMacro, links, type Unit } from '../../unit/unit'
 import { linkFile } from '../../workcache/store'
 import type { Prepared } from '../rustc/prepared'
-import { whyUnknown } from './conditions'
+import { mayShareState } from './conditions'
 
 /** The name of that directory of links. */
 export const OWN_DEPS = 'deps'
@@ -17,7 +17,7 @@ export const OWN_DEPS = 'deps'
 /** Makes the links and returns their directory, if the compile is such a program's. */
 export function linkOwnDeps(prepared: Prepared, out: string): string | undefined {
   const { build, unit } = prepared
-  if (!links(unit) || unit.kind === 'script' || whyUnknown(prepared) !== undefined) return undefined
+  if (!links(unit) || unit.kind === 'script' || !mayShareState(prepared)) return undefined
   const imports = (it: Unit): Unit[] =>
     it !== unit && isMacro(it) ? [] : it.deps.flatMap((dep) => (dep.name ? dep.unit : []))
   const crates = dependenciesFirst<Unit>([unit], imports).slice(0, -1)

@@ -18,7 +18,7 @@ import { toolVariables } from '../rustc/arguments'
 import { commandOf, placeArguments } from '../rustc/command'
 import { endedState, type EndedState, type IncrementalState } from '../rustc/incremental'
 import type { Prepared } from '../rustc/prepared'
-import { whyUnknown } from './conditions'
+import { mayShareState } from './conditions'
 
 const GRAPH = 'dep-graph.bin'
 /** The graph begins with these bytes, then the length and the text of rustc's version, then the digest of the options. */
@@ -37,7 +37,7 @@ export class Seeding {
     private readonly prepared: Prepared,
     private readonly state: IncrementalState,
   ) {
-    this.options = whyUnknown(prepared) === undefined ? portableOptions(prepared) : undefined
+    this.options = mayShareState(prepared) ? portableOptions(prepared) : undefined
     if (state.earlier && state.earlier.options !== this.options) this.otherSession = latestSession(state.dir)
     if (state.earlier || this.options === undefined) return
     const { directories, results } = prepared.build.session.cache

@@ -1,6 +1,6 @@
 /**
  * The rules for work that the tracer did not wholly observe. They follow Cargo's, so such a result is never staler than
- * Cargo's would be, and they confine to its checkout any result that could be wrong in another.
+ * Cargo's would be, and they bind to its checkout any result that could be wrong in another.
  */
 import { isAbsolute, join, resolve } from 'node:path'
 import { fileClockPast } from '../../files/file-clock'

@@ -10,6 +10,7 @@ import { isMacro, isProgram, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
 import { allReady } from '../artifacts'
+import { keepDenialsHere } from '../confine/act'
 import { canExpandAgain } from '../edits/conditions'
 import { keepLink, LINK_INPUTS } from '../edits/kept-link'
 import { linkOwnDeps, OWN_DEPS } from '../edits/own-deps'
@@ -59,12 +60,12 @@ export class CompileRun {
 
   /** Returns nothing if rustc failed for want of a `Cargo.toml`, and should run again with a manifest view. */
   private async attempt(recorder: Recorder, view: ManifestView | undefined): Promise<CompileRecord | undefined> {
-    const { build, unit, jobSlot, inherited, isCompilerItself } = this.prepared
+    const { build, unit, jobSlot, sandbox, inherited, isCompilerItself } = this.prepared
     const mayNeedView = !view && unit.manifest !== undefined && !unit.rewrites && inherited.reachesMacro
     const { directories, scratch } = build.session.cache
 
     // A mirror has a new path each time, which would make rustc discard incremental state anyway.
-    const state = unit.incremental && !unit.rewrites ? IncrementalState.open(directories, unit) : undefined
+    const state = unit.incremental && !unit.rewrites ? IncrementalState.open(directories, unit, sandbox) : undefined
     const seeding = state && new Seeding(this.prepared, state)
     const canList =
       this.prepared.linker?.listsInputs && !scratch.dir.includes(',') && unit.platform.triple.includes('-linux-')
@@ -79,7 +80,7 @@ export class CompileRun {
     }
     const outputs = new Outputs(this.prepared, recorder, places.out, state !== undefined, this.onMetadata)
 
-    const rustc = new RustcRun(build, unit, jobSlot, {
+    const rustc = new RustcRun(build, unit, jobSlot, sandbox, {
       holdsErrors: mayNeedView,
       endsWithRlib: isCompilerItself && isRustLibrary(unit),
     })
@@ -94,14 +95,16 @@ export class CompileRun {
       this.prepared.trace = trace
       if (unit.pkg.local) build.outDirs.requireUnchanged()
       view?.forget(trace)
+      const acts = sandbox.acts(trace)
+      keepDenialsHere(recorder, acts)
       if (exit.code !== 0) {
         if (mayNeedView && ManifestView.isMissed(build, unit, trace, rustc.messages)) return undefined
         await watchAfterFailure(build, unit, recorder)
-        throw rustc.failure(exit, isSeeded || state?.earlier !== undefined)
+        throw rustc.failure(exit, isSeeded || state?.earlier !== undefined, acts)
       }
       const found = await this.collect(recorder, places, trace, outputs)
       const messages = rustc.messages.map(({ line }) => this.portable(line, recorder))
-      const record = { messages, stdout: exit.stdout, ...found, isIncremental: state ? true : undefined }
+      const record = { messages, stdout: exit.stdout, ...found, acts, isIncremental: state ? true : undefined }
       saveLink?.(recorder, record)
       return record
     } finally {
@@ -137,10 +140,13 @@ export class CompileRun {
     const command = commandOf(this.prepared, { ...places, depsDir }, placeArguments(places.out, state?.dir, linkerList))
     Object.assign(command.env, places.view?.env)
     const own = command.args.splice(leading.length - 1)
-    command.args.push(...withArgumentFile(own, build.session.cache.scratch.freePath()))
+    const argumentFile = build.session.cache.scratch.freePath()
+    command.args.push(...withArgumentFile(own, argumentFile))
     const recording = await startRecording(build, recorder, 'compiler', covered)
     const traced = { ...command, env: { ...command.env, ...recording.env } }
-    const running = rustc.run(traced, recorder.reason, (name) => outputs.announce(name))
+    const reads = [recording.library, argumentFile, places.mirror]
+    const writes = [places.out, state && `${state.dir}/`, linkerList, recording.log]
+    const running = rustc.run(traced, { reads, writes }, recorder.reason, (name) => outputs.announce(name))
     await running.catch(() => undefined)
     const trace = recording.finish()
     if (unit.emit !== 'metadata') places.state?.dropUnsafeCode(trace, places.anchor)
@@ -178,7 +184,7 @@ export class CompileRun {
       stats.isFile() && (!name.includes('/') || isInDebugBundle(name)) ? [name] : [],
     )
     const depFile = names.find((name) => name.endsWith('.d'))
-    const made = names.filter((name) => name !== depFile)
+    const made = names.filter((name) => name !== depFile && outputs.accepts(name))
     const storing = allReady(made.map((name) => outputs.store(name)))
     const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
     if (!depFile) recorder.unstable = true

@@ -26,6 +26,7 @@ import {
   type JobSlot,
   type UnitResult,
 } from '../artifacts'
+import type { Sandbox } from '../confine/sandbox'
 import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
@@ -85,6 +86,7 @@ export class Compilation {
   readonly dependencyOutputs: DependencyOutputs
   readonly jobSlot: JobSlot
   readonly remote: RemoteExecutor | undefined
+  readonly sandbox: Sandbox
   readonly roots: Roots
   readonly inherited: Artifacts
   readonly args: string[]
@@ -105,7 +107,9 @@ export class Compilation {
     this.unit = unit
     this.dependencyOutputs = dependencyOutputs
     this.jobSlot = request.jobSlot
-    this.remote = request.remote
+    this.sandbox = build.sandboxOf(unit, dependencyOutputs)
+    // An engine's workers enforce no permissions.
+    this.remote = this.sandbox.rights ? undefined : request.remote
     this.copies = request.copies
     const { session, toolchain, wrapper } = build
     this.roots = rootsOf(build, unit)
@@ -184,7 +188,7 @@ export class Compilation {
       title: `\`${unit.pkg.id}\` (${unit.kind} ${unit.name})`,
       source: unit.source,
       roots,
-      env: (name) => this.env[name] ?? (name in this.ambient ? this.ambient[name] : build.session.reader.env(name)),
+      env: (name) => this.env[name] ?? (name in this.ambient ? this.ambient[name] : this.sandbox.inherited(name)),
       computed: computedInputs(build, unit, this.inherited.watched),
       force: jobSlot.force,
       historyKeys: jobSlot.historyKeys,
@@ -275,6 +279,7 @@ export class Compilation {
       '(identity)': [unit.id, unit.pkg.label, unit.script ? build.sourceLinks.compiledAs : ''],
       'the naming of sources': this.keepsFullPaths ? 'in full' : undefined,
       tracing: String(build.observing),
+      permissions: this.sandbox.rights,
       linker: linker?.identity,
       processor: cpu,
       'script output': dependencyOutputs.own?.digest,

@@ -4,7 +4,8 @@ import { TpkgError } from '../../base/errors'
 import { pool } from '../../base/pool'
 import { isTexts, listOf } from '../../base/shapes'
 import { sha256, shortHash } from '../../files/hash'
-import { makeDir } from '../../files/write'
+import { walk } from '../../files/status'
+import { makeDir, remove } from '../../files/write'
 import { runProcess } from '../../process/run'
 import type { CompileUnit } from '../../unit/unit'
 import type { Declared } from '../../workcache/inputs'
@@ -14,6 +15,7 @@ import type { StoredResult } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { runWork, type Outcome } from '../../workcache/work'
 import { artifactsOf } from '../artifacts'
+import { grantHint } from '../confine/act'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { computedInputs, limitSharing, packageFiles, startRecording, whyUnobserved } from '../inputs/unobserved'
@@ -58,7 +60,8 @@ export async function document(scheduler: Scheduler, log: BuildLog, group: DocGr
     tracing: String(build.observing),
   }
   for (const [unit, flags] of group.crates) {
-    const { digest } = artifactsOf(unit, await scheduler.dependencyOutputs(unit), { digests: [] })
+    const dependencyOutputs = await scheduler.dependencyOutputs(unit)
+    const { digest } = artifactsOf(unit, dependencyOutputs, { digests: [] })
     const rewritten = Object.values(unit.rewrites ?? {}).map((text) => sha256(text))
     declared[`crate ${unit.crateName}`] = [
       unit.id,
@@ -67,6 +70,7 @@ export async function document(scheduler: Scheduler, log: BuildLog, group: DocGr
       unit.edition,
       ...flags,
       ...rewritten,
+      ...(build.sandboxOf(unit, dependencyOutputs).rights ?? []),
       JSON.stringify(declaredVariables(unit.env, roots)),
     ]
   }
@@ -89,10 +93,12 @@ export async function document(scheduler: Scheduler, log: BuildLog, group: DocGr
 
     const inTurn = pool(build.jobs)
     const runs = group.crates.map(([unit, flags]) =>
-      inTurn(() => runRustdoc({ scheduler, log, recorder, roots }, unit, ['-o', dir, ...flags], first)),
+      inTurn(() => runRustdoc({ scheduler, log, recorder, roots, dir }, unit, flags, first)),
     )
     await Promise.allSettled(runs)
     const messages = await Promise.all(runs)
+    // rustdoc makes no links, and a macro's would lead out of the pages.
+    for (const { name, stats } of walk(dir)) if (stats.isSymbolicLink()) remove(join(dir, name))
     await recorder.outputTree(dir)
     return messages
   })
@@ -106,7 +112,13 @@ function sharedFilesOf({ outcome, crateNames }: Documented): StoredResult {
 
 /** Returns the crate's messages. `first` is the unit whose marker stands for the group's. */
 async function runRustdoc(
-  { scheduler, log, recorder, roots }: { scheduler: Scheduler; log: BuildLog; recorder: Recorder; roots: Roots },
+  {
+    scheduler,
+    log,
+    recorder,
+    roots,
+    dir,
+  }: { scheduler: Scheduler; log: BuildLog; recorder: Recorder; roots: Roots; dir: string },
   unit: CompileUnit,
   flags: string[],
   first: CompileUnit,
@@ -124,24 +136,26 @@ async function runRustdoc(
     ? []
     : [`--crate-version=${unit.pkg.version}`]
   const own = [...version, '--error-format=json', '--json=diagnostic-rendered-ansi']
-  const command = rustdocCommand(build, unit, dependencyOutputs, [...own, ...flags])
+  const command = rustdocCommand(build, unit, dependencyOutputs, [...own, '-o', dir, ...flags])
 
   log.started(asReported(unit), recorder.reason)
   const recording = await startRecording(build, recorder, 'compiler')
-  const { code } = await runProcess(
-    build.session,
+  const sandbox = build.sandboxOf(unit, dependencyOutputs)
+  const { code } = await sandbox.run(
     { ...command, env: { ...command.env, ...recording.env } },
-    compilerPrinting(onLine).listeners,
+    { reads: [...command.reads, recording.library], writes: [dir, recording.log] },
+    (it) => runProcess(build.session, it, compilerPrinting(onLine).listeners),
   )
+  const trace = recording.finish()
+  const grants = sandbox.report(sandbox.acts(trace))
+  // The pages are not kept, so that the next run says again what was denied.
+  recorder.unstable ||= grants.length > 0
   const accounted = new Set(Object.keys(crateEnvironment(unit, dependencyOutputs.own?.script)))
   const mirror = unit.rewrites && command.cwd.slice(0, -unit.pkg.anchor.length)
-  const observation = recordTrace(
-    { build, unit, ownCode: 'macro', roots, recorder, accounted, mirror },
-    recording.finish(),
-  )
+  const observation = recordTrace({ build, unit, ownCode: 'macro', roots, recorder, accounted, mirror }, trace)
   log.stopped(asReported(unit))
   if (code !== 0) {
-    const error = new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``)
+    const error = new TpkgError('compile-failed', `cannot document \`${unit.pkg.id}\``, { hint: grantHint(grants) })
     log.failed(unit, dependencyOutputs.own?.script, error)
     throw error
   }

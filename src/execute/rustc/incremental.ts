@@ -12,6 +12,7 @@ import type { CompileUnit } from '../../unit/unit'
 import type { DirectoryStore } from '../../workcache/directories'
 import { KEY_FORMAT } from '../../workcache/inputs'
 import { CACHE_DIRS } from '../../workcache/settings'
+import type { Sandbox } from '../confine/sandbox'
 import { parseDepInfo } from './dep-info'
 
 const ENDED = 'ended'
@@ -77,9 +78,13 @@ export class IncrementalState {
   }
 
   /** `undefined` if another build is using it. */
-  static open(directories: DirectoryStore, { pkg, id }: CompileUnit): IncrementalState | undefined {
+  static open(
+    directories: DirectoryStore,
+    { pkg, id }: CompileUnit,
+    { rights = [] }: Sandbox,
+  ): IncrementalState | undefined {
     // State that was kept under older rules may hold code which these would have dropped.
-    const cacheName = `${CACHE_DIRS.incremental}/${shortHash([KEY_FORMAT, pkg.anchor, id])}`
+    const cacheName = `${CACHE_DIRS.incremental}/${shortHash([KEY_FORMAT, pkg.anchor, id, ...rights])}`
     const unlock = directories.tryLock(cacheName)
     try {
       return unlock && new IncrementalState(directories, cacheName, unlock)

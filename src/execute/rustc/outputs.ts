@@ -1,5 +1,6 @@
 /** Stores the files of one run of rustc, each as soon as it is finished. */
-import { rmSync } from 'node:fs'
+import { constants, rmSync } from 'node:fs'
+import { readFile, writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { remembered } from '../../base/memo'
 import { LARGE_FILE, statOf } from '../../files/status'
@@ -22,20 +23,35 @@ export class Outputs {
 
   /** Starts storing a file that rustc has reported as finished, while rustc is still running. */
   announce(name: string): void {
-    const { unit, isCompilerItself } = this.prepared
-    if (unit.emit !== 'link' || name.endsWith('.d')) return
+    const { unit, isCompilerItself, sandbox } = this.prepared
+    if (unit.emit !== 'link' || name.endsWith('.d') || !this.accepts(name)) return
     if (name.endsWith('.rmeta') && isRustLibrary(unit))
-      this.store(name)
-        .then(this.onMetadata)
-        .catch(() => undefined)
-    else if (isCompilerItself) this.store(name).catch(() => undefined)
+      (sandbox.rights ? this.storeCopy(name) : this.store(name)).then(this.onMetadata).catch(() => undefined)
+    else if (isCompilerItself && !sandbox.rights) this.store(name).catch(() => undefined)
+  }
+
+  /** Outputs go where other processes look for libraries, so a confined macro must not be able to choose their names. */
+  accepts(name: string): boolean {
+    const { unit, sandbox } = this.prepared
+    return !sandbox.rights || name.includes(`-${unit.id}`)
+  }
+
+  /** For a file that a confined process can still change, or replace with a link to what it may not read. */
+  private storeCopy(name: string): Promise<FileOutput> {
+    return remembered(this.stored, name, async () => {
+      const copy = this.prepared.build.session.cache.scratch.freePath()
+      const flag = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
+      await writeFile(copy, await readFile(join(this.dir, name), { flag }))
+      return this.recorder.output(name, copy)
+    })
   }
 
   store(name: string): Promise<FileOutput> {
     return remembered(this.stored, name, async () => {
       const path = join(this.dir, name)
       // rustc links the metadata into its incremental state, which must share nothing with the store.
-      const storing = this.recorder.output(name, path, this.isIncremental && name.endsWith('.rmeta'))
+      const isShared = this.isIncremental && (name.endsWith('.rmeta') || (statOf(path)?.nlink ?? 0) > 1)
+      const storing = this.recorder.output(name, path, isShared)
       await Promise.allSettled([storing, this.copyAhead(name)])
       return storing
     })

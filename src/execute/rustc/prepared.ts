@@ -5,6 +5,7 @@ import type { Trace } from '../../toolchain/trace-log'
 import type { CompileUnit } from '../../unit/unit'
 import type { Roots } from '../../workcache/roots'
 import type { Artifacts, BuildContext, DependencyOutputs, JobSlot } from '../artifacts'
+import type { Sandbox } from '../confine/sandbox'
 
 /** What was worked out for a compile's key, and is needed to run it too. */
 export interface Prepared {
@@ -12,6 +13,7 @@ export interface Prepared {
   unit: CompileUnit
   dependencyOutputs: DependencyOutputs
   jobSlot: JobSlot
+  sandbox: Sandbox
   roots: Roots
   inherited: Artifacts
   /** rustc with its wrappers before it. */

@@ -11,6 +11,8 @@ import { describeExit, runProcess, type Exit } from '../../process/run'
 import type { CompileUnit } from '../../unit/unit'
 import { StoreMiss } from '../../workcache/store'
 import type { BuildContext, JobSlot } from '../artifacts'
+import { grantHint, type Act } from '../confine/act'
+import type { OwnPlaces, Sandbox } from '../confine/sandbox'
 import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
 import { compilerPrinting } from './printing'
 
@@ -41,18 +43,17 @@ export class RustcRun {
     private readonly build: BuildContext,
     private readonly unit: CompileUnit,
     private readonly jobSlot: JobSlot,
+    private readonly sandbox: Sandbox,
     private readonly behaviour: Behaviour,
   ) {}
 
   /** `onArtifact` gets the name of each output as soon as it is finished. */
-  async run(rustc: Command, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
+  async run(rustc: Command, own: OwnPlaces, reason: string, onArtifact: (name: string) => void): Promise<Exit> {
     const { build, jobSlot } = this
     const { listeners, stdout } = compilerPrinting((line) => this.take(line, onArtifact), this.unit.emit === 'pretty')
     const { env, descriptors } = jobSlot.start(reason)
-    const exit = await runProcess(
-      build.session,
-      { ...rustc, env: { ...rustc.env, ...env } },
-      { descriptors, ...listeners },
+    const exit = await this.sandbox.run({ ...rustc, env: { ...rustc.env, ...env } }, own, (command) =>
+      runProcess(build.session, command, { descriptors, ...listeners }),
     )
     jobSlot.stop(exit.code !== 0)
     // Yield, so that the next unit starts its process before this one's result is recorded.
@@ -69,7 +70,7 @@ export class RustcRun {
   }
 
   /** The error for a failed run. It is a `StoreMiss`, which retries, if a file was damaged or `reused` incremental state may be. */
-  failure(exit: Exit, reused: boolean): Error {
+  failure(exit: Exit, reused: boolean, acts: Act[] | undefined): Error {
     const { build, unit, jobSlot, messages } = this
     const missing = messages.map((message) => this.missingImport(message)).find(Boolean)
     if (missing) return missing()
@@ -82,9 +83,10 @@ export class RustcRun {
     const errors = messages.filter(({ level }) => level.startsWith('error')).length
     const cause = errors > 0 ? plural(errors, 'error') : `rustc ended with ${describeExit(exit)}`
     const message = `cannot compile \`${unit.pkg.id}\` (${unit.kind} \`${unit.name}\`): ${cause}`
-    const hint = unit.pkg.local
+    const usual = unit.pkg.local
       ? 'fix what rustc reports, and build again'
       : 'another version of the package, or of Rust, may work'
+    const hint = grantHint(this.sandbox.report(acts)) ?? usual
     return new TpkgError('compile-failed', message, { details: outputLines(exit.stdout), hint })
   }
 

@@ -1,4 +1,5 @@
 import { isText, isTexts, optional, shaped } from '../../base/shapes'
+import type { Act } from '../confine/act'
 
 /** What is stored with a compile's output files. */
 export interface CompileRecord {
@@ -10,6 +11,7 @@ export interface CompileRecord {
   canExpandAgain?: boolean
   /** rustc then infers nothing from a function's body for other crates, even if it optimises. */
   isIncremental?: boolean
+  acts?: Act[]
 }
 
 export const isCompileRecord = shaped<CompileRecord>({

@@ -1,5 +1,6 @@
 /** Runs rustdoc on a crate whose dependencies have been built. */
 
+import { makeDir } from '../../files/write'
 import type { Command } from '../../os/operating-system'
 import type { CompileUnit } from '../../unit/unit'
 import { artifactsOf, type BuildContext, type DependencyOutputs } from '../artifacts'
@@ -14,6 +15,7 @@ import {
 import { mirrorTree } from './mirror'
 import { withArgumentFile } from './process'
 
+/** `reads` are the files that are made for this run. */
 export function rustdocCommand(
   build: BuildContext,
   unit: CompileUnit,
@@ -21,12 +23,13 @@ export function rustdocCommand(
   more: string[],
   /** Further directories in which a doc test finds shared libraries. */
   libraryDirs: string[] = [],
-): Command {
+): Command & { reads: string[] } {
   const { session, depsDir } = build
   const { pkg, platform } = unit
   const inherited = artifactsOf(unit, dependencyOutputs, { digests: [] })
   const script = dependencyOutputs.own?.script
-  const cwd = unit.rewrites ? mirrorTree(session.cache.scratch.next(), pkg.anchor, unit.rewrites) : pkg.anchor
+  const [mirror, argumentFile] = [session.cache.scratch.freePath(), session.cache.scratch.freePath()]
+  const cwd = unit.rewrites ? mirrorTree(makeDir(mirror), pkg.anchor, unit.rewrites) : pkg.anchor
   const type = ['proc-macro', 'bin'].find((it) => unit.crateTypes.includes(it)) ?? 'lib'
   const testing =
     unit.emit === 'doctest'
@@ -43,8 +46,9 @@ export function rustdocCommand(
   ]
   return {
     program: build.rustdoc(),
-    args: withArgumentFile(args, session.cache.scratch.freePath()),
+    args: withArgumentFile(args, argumentFile),
     cwd,
+    reads: [build.rustdoc(), mirror, argumentFile],
     env: {
       ...build.ambient,
       ...libraryPathEnvironment(build, [depsDir, ...libraryDirs, ...inherited.runtimePaths, platform.libDir]),

@@ -22,6 +22,8 @@ import {
   type JobSlot,
   type UnitResult,
 } from '../artifacts'
+import { Confinement } from '../confine/confinement'
+import type { Permissions } from '../confine/permissions'
 import type { Cluster } from '../remote/cluster'
 import type { BuildLog, Placed } from '../report/build-log'
 import { dropCopies, metadataOnly, PLAIN_COMPILER, type Compiler } from '../rustc/compile'
@@ -45,8 +47,10 @@ export interface SchedulerOptions {
 /** What a scheduler is given. It adds the rest of the build's context itself. */
 export type BuildSettings = Omit<
   BuildContext,
-  'nativeTools' | 'linkedFiles' | 'systemValues' | 'observing' | 'tracer' | 'tracksSources'
+  'nativeTools' | 'linkedFiles' | 'systemValues' | 'observing' | 'tracer' | 'tracksSources' | 'sandboxOf'
 > & {
+  /** Given if the build is confined. */
+  permissions?: Permissions
   /** Given if units may run on an engine. */
   openCluster?: (build: BuildContext) => Cluster
 }
@@ -78,6 +82,7 @@ export interface EarlierUnits {
 
 export class Scheduler {
   readonly buildContext: BuildContext
+  readonly confinement: Confinement
   compiler: Compiler = PLAIN_COMPILER
   private readonly tasks = new Map<string, Task>()
   /** The units that have been looked up or run. */
@@ -123,7 +128,9 @@ export class Scheduler {
       observing: whyNot === undefined,
       tracer,
       tracksSources: ({ id, pkg }) => pkg.local && !this.planning.has(id),
+      sandboxOf: (unit, outputs) => this.confinement.sandboxOf(unit, outputs),
     }
+    this.confinement = new Confinement(this.buildContext, build.permissions)
     this.cluster = build.openCluster?.(this.buildContext)
     this.slots = new JobSlots(this.buildContext, this.cluster)
   }
@@ -300,8 +307,10 @@ export class Scheduler {
     }
   }
 
-  private takeIn(unit: Unit, { script, files, stdout }: UnitResult): void {
+  private takeIn(unit: Unit, result: UnitResult): void {
     const { buildContext: build, log } = this
+    const { script, files, stdout } = result
+    this.confinement.takeIn(unit, result)
     if (unit.type === 'script') log.labels.set(outDirLabel(build, unit), script?.outDir ?? '')
     for (const { file } of files) build.linkedFiles.set(file.name, file)
     if (unit.type !== 'compile' || !stdout) return

@@ -1,6 +1,6 @@
 /** One run of a script, with its `OUT_DIR` in the cache or in the checkout. */
 import { isAbsolute, join, relative } from 'node:path'
-import { outputLines, TpkgError, withFacts } from '../../base/errors'
+import { outputLines, TpkgError, withFacts, withHint } from '../../base/errors'
 import { isText, isTexts, optional, shaped } from '../../base/shapes'
 import { shortHash } from '../../files/hash'
 import { isWithin, staysInside } from '../../files/paths'
@@ -14,6 +14,8 @@ import { filesOf, type Output } from '../../workcache/results'
 import type { Roots } from '../../workcache/roots'
 import { CACHE_DIRS } from '../../workcache/settings'
 import type { BuildContext, DependencyOutputs, JobserverAccess, JobSlot } from '../artifacts'
+import { grantHint, keepDenialsHere, type Act } from '../confine/act'
+import type { Sandbox } from '../confine/sandbox'
 import { dependOnEmbeddedPaths, isForeign, namesPathAbove, portableText } from '../inputs/portability'
 import { recordTrace, type Observation } from '../inputs/traced-paths'
 import { isRepeatedIn } from '../inputs/traced-variables'
@@ -38,6 +40,7 @@ export interface ScriptRecord {
   isLasting?: true
   /** Why the tracer did not see all that the script read, if it did not. */
   unobserved?: string
+  acts?: Act[]
 }
 
 export const isScriptRecord = shaped<ScriptRecord>({
@@ -69,6 +72,7 @@ export class ScriptRun {
     private readonly unit: ScriptUnit,
     private readonly dependencyOutputs: DependencyOutputs,
     private readonly jobSlot: JobSlot,
+    private readonly sandbox: Sandbox,
     private readonly roots: Roots,
     private readonly recorder: Recorder,
   ) {}
@@ -91,13 +95,13 @@ export class ScriptRun {
     return build.outDirs.change(outDir, async () => {
       build.checkoutState.create()
       const ended = await this.execute(build.outDirs.empty(outDir))
-      const { unobserved, written } = await this.conclude(ended, outDir)
+      const { unobserved, acts, written } = await this.conclude(ended, outDir)
       const outputs = await recorder.outputTree(outDir)
       if (this.embedsOwnPath(outDir, outputs, written)) recorder.dependOnPathOf('build')
       const contents = shortHash(outputs)
       for (const { name, digest } of filesOf({ outputs })) build.session.reader.wrote(join(outDir, name), digest)
       build.outDirs.record(outDir, contents)
-      return { lines: this.portable(ended.lines), contents, unobserved }
+      return { lines: this.portable(ended.lines), contents, unobserved, acts }
     })
   }
 
@@ -108,10 +112,11 @@ export class ScriptRun {
     const outDir = checkoutOutDir(build, unit)
     return build.outDirs.change(outDir, async () => {
       build.checkoutState.create()
-      const ended = await this.execute(build.outDirs.disown(outDir), true)
+      // A confined script must not find what a run with more rights has left.
+      const ended = await this.execute(build.outDirs[this.sandbox.rights ? 'empty' : 'disown'](outDir), outDir, true)
       // With files left from its last run, the script may skip work, so its trace may lack reads.
       ended.trace.gap ??= "it needs Cargo's layout around `OUT_DIR`"
-      const { unobserved } = await this.conclude(ended, outDir)
+      const { unobserved, acts } = await this.conclude(ended, outDir)
       build.checkoutState.bind(unit, recorder)
       recorder.path('fileType', outDir, true)
       const contents = [...walk(outDir)].map(({ name, stats }) => {
@@ -120,7 +125,7 @@ export class ScriptRun {
         recorder.content(path, true)
         return [name, reader.digest(path)]
       })
-      return { lines: this.portable(ended.lines), contents: shortHash(contents), unobserved, isLasting: true }
+      return { lines: this.portable(ended.lines), contents: shortHash(contents), unobserved, acts, isLasting: true }
     })
   }
 
@@ -132,12 +137,12 @@ export class ScriptRun {
     const dir = directories.claim(trial)
     let cacheName: string | undefined
     try {
-      const ended = await this.execute(makeDir(outDirIn(dir, build, unit)))
+      const ended = await this.execute(makeDir(outDirIn(dir, build, unit)), dir)
       if (looksAbove(ended.trace, dir, ended.output.outDir)) {
         build.checkoutState.runHereFromNowOn(unit)
         return undefined
       }
-      const { unobserved, gap, written } = await this.conclude(ended, dir)
+      const { unobserved, acts, gap, written } = await this.conclude(ended, dir)
       const outputs = await recorder.outputTree(dir)
       // An unobserved local script may have written this directory's path anywhere, so the directory must not move.
       const pinned =
@@ -150,13 +155,13 @@ export class ScriptRun {
         Promise.resolve(directories.find(name) ?? directories.seal(name, dir)),
       )
       const lines = this.portable(ended.lines.map((line) => line.replaceAll(dir, () => home)))
-      return { cacheName, contents: cacheName, lines, unobserved }
+      return { cacheName, contents: cacheName, lines, unobserved, acts }
     } finally {
       if (cacheName !== trial) directories.drop(trial)
     }
   }
 
-  private async execute(outDir: string, isLasting = false): Promise<Ended> {
+  private async execute(outDir: string, ownDir = outDir, isLasting = false): Promise<Ended> {
     const { build, unit, dependencyOutputs, jobSlot, roots, recorder } = this
     const command = scriptCommand(build, unit, dependencyOutputs, outDir)
     const inputs = await ScriptInputs.open(build, unit, roots, recorder, isLasting)
@@ -165,7 +170,10 @@ export class ScriptRun {
     const traced = { ...command, env: { ...command.env, ...env, ...recording.env } }
     const startedAt = Date.now()
     const printed = new ScriptPrinting(unit)
-    const ending = await runProcess(build.session, traced, { descriptors, ...printed.listeners })
+    const reads = [recording.library, isLasting ? build.checkoutState.tree.dir : undefined]
+    const ending = await this.sandbox.run(traced, { reads, writes: [ownDir, recording.log] }, (it) =>
+      runProcess(build.session, it, { descriptors, ...printed.listeners }),
+    )
     const ms = Date.now() - startedAt
     if (unit.pkg.local) build.outDirs.requireUnchanged()
     const { lines, ...excerpts } = printed.finish()
@@ -182,16 +190,21 @@ export class ScriptRun {
   }
 
   /** Fails if the script did, and otherwise records all that it depends on. */
-  private async conclude(ended: Ended, ownDir: string): Promise<Observation & { unobserved: string | undefined }> {
+  private async conclude(
+    ended: Ended,
+    ownDir: string,
+  ): Promise<Observation & Pick<ScriptRecord, 'unobserved' | 'acts'>> {
     const { build, unit, dependencyOutputs, jobSlot, roots, recorder } = this
     const { exit, lines, output, trace } = ended
     jobSlot.stop(exit.code !== 0)
     const accounted = new Set(Object.keys({ ...unit.env, ...dependencyVariables(dependencyOutputs) }))
     const observation = recordTrace({ build, unit, ownCode: 'script', roots, recorder, accounted, ownDir }, trace)
+    const acts = this.sandbox.acts(trace, output.watchedVariables)
+    keepDenialsHere(recorder, acts)
     if (exit.code !== 0 || output.errors.length > 0) {
       await watchAfterFailure(build, unit, recorder)
       for (const text of output.warnings) jobSlot.message(scriptWarning(unit, text))
-      throw failure(unit, ended)
+      throw withHint(failure(unit, ended), grantHint(this.sandbox.report(acts)))
     }
     const unobserved = whyUnobserved(observation, dependencyOutputs.own?.readsAllVariables ?? false)
     await ended.inputs.record(output, trace, observation, unobserved !== undefined)
@@ -202,14 +215,14 @@ export class ScriptRun {
     } else if (unit.pkg.local && ended.ms < QUICK_MS) build.checkoutState.bindQuickScript(unit, recorder)
     const directives = lines.filter((line) => !/^cargo::?rerun-if-env-changed=/.test(line)).join('\n')
     const repeats = (name: string): boolean =>
-      !accounted.has(name) && isRepeatedIn(directives, build.ambient[name] ?? build.session.reader.env(name))
+      !accounted.has(name) && isRepeatedIn(directives, build.ambient[name] ?? this.sandbox.inherited(name))
     recorder.machineOnly ||= [...observation.variables, ...output.watchedVariables].some(repeats)
     const isOutside = (path: string): boolean => isForeign(roots, searchDir(path))
     if (unit.pkg.local && (namesPathAbove(directives, roots) || output.searchPaths.some(isOutside)))
       recorder.dependOnPathOf('root')
     // If the script repeats `PATH` in a directive, the whole value becomes an input.
     if (repeats('PATH')) recorder.env('PATH')
-    return { ...observation, unobserved }
+    return { ...observation, unobserved, acts }
   }
 
   /** Encodes the roots in directives that take a path. A root in any other text stays, and the result then depends on its path. */

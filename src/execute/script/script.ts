@@ -64,6 +64,7 @@ export async function runScript(
 ): Promise<UnitResult> {
   const { session, checkoutState } = build
   const roots = rootsOf(build, unit)
+  const sandbox = build.sandboxOf(unit, dependencyOutputs)
   const env = { ...unit.env, ...dependencyVariables(dependencyOutputs) }
   const inherited = anyConfidential([dependencyOutputs.own, ...dependencyOutputs.deps.map(([, dep]) => dep)])
   const isConfidential = async (inputs: DiscoveredInput[]): Promise<boolean> =>
@@ -79,17 +80,18 @@ export async function runScript(
     declared: {
       layout: [unit.layout, writesToCheckout(build, unit) ? 'in the checkout' : 'in the cache'],
       profile: checkoutState.tree.profile,
+      permissions: sandbox.rights,
       ...(await scriptKeyInputs(build, unit, dependencyOutputs, roots)),
       ...declaredVariables(env, roots),
     },
-    env: (name: string) => env[name] ?? build.ambient[name] ?? session.reader.env(name),
+    env: (name: string) => env[name] ?? build.ambient[name] ?? sandbox.inherited(name),
     computed: computedInputs(build, unit, dependencyOutputs.own?.watched ?? ''),
     systemValues: build.systemValues,
     tracksSources: build.tracksSources(unit),
     isConfidential,
   }
   const outcome = await runWork(session, work, (recorder) =>
-    new ScriptRun(build, unit, dependencyOutputs, jobSlot, roots, recorder).run(),
+    new ScriptRun(build, unit, dependencyOutputs, jobSlot, sandbox, roots, recorder).run(),
   )
   const { lines, contents } = outcome.value
   const { outDir, restored } = await provideOutDir(build, unit, outcome)

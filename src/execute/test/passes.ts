@@ -8,6 +8,7 @@ import { isWithin } from '../../files/paths'
 import { os } from '../../os'
 import type { Env } from '../../os/operating-system'
 import type { Trace } from '../../toolchain/trace-log'
+import type { Recording } from '../../toolchain/tracer'
 import type { CompileUnit } from '../../unit/unit'
 import type { CopySource } from '../../workcache/restore'
 import { runWork, type Work } from '../../workcache/work'
@@ -24,6 +25,8 @@ import { forgetHarnessReads } from './harness-reads'
 
 export interface TestRun {
   unit: CompileUnit
+  /** What doc tests may do, if they are confined along with rustdoc. */
+  rights?: string[]
   /** What is run: the test program, or the libraries that doc tests are compiled against. */
   artifacts: Artifacts
   /** The program's file, unless rustdoc makes the programs. */
@@ -40,8 +43,8 @@ export interface Printed {
   stderr: string
 }
 
-/** Starts the tests with further variables. `own` is a file that exists only for this run. */
-export type Start = (env: Env) => Promise<Printed & { exitCode: number; own?: string }>
+/** Starts the tests under a recording, with further variables. `own` is a file that exists only for this run. */
+export type Start = (recording: Omit<Recording, 'finish'>) => Promise<Printed & { exitCode: number; own?: string }>
 
 export interface TestOutcome extends Printed {
   exitCode: number
@@ -90,6 +93,7 @@ export async function runUnlessPassed(
         ...Object.values(unit.rewrites ?? {}).map((text) => sha256(text)),
       ].join(),
       arguments: [...unit.platform.runner, ...run.args].map((arg) => roots.encode(arg)),
+      permissions: run.rights,
       ...declaredVariables(run.env, roots),
       ...strayBytes(session.reader.environment, run.args),
     },
@@ -111,7 +115,10 @@ export async function runUnlessPassed(
   const { value, from, reason, id, stored } = await runWork(session, work, async (recorder): Promise<Printed> => {
     const recording = await startRecording(build, recorder, { program: run.program?.path })
     // A nested tpkg would answer from its cache, and the trace would not show what that answer depends on.
-    const { stdout, stderr, own, ...ended } = await start({ ...recording.env, CARGO: build.ambient.CARGO })
+    const { stdout, stderr, own, ...ended } = await start({
+      ...recording,
+      env: { ...recording.env, CARGO: build.ambient.CARGO },
+    })
     exitCode = ended.exitCode
     const leftChild = isStillTraced(recording.env)
     const trace = recording.finish()

@@ -11,6 +11,10 @@ import { translate } from './translate'
 /** The line goes to Cargo as it was typed, or to a plug-in, with the arguments that Cargo would give it. */
 export interface HandOver {
   plugIn?: { name: string; args: string[] }
+  /** tpkg's own error, for where Cargo may not take over. */
+  reason?: string
+  /** What to say if it does. */
+  note?: string
 }
 
 /** Cargo's exit code for every failure of its own. */
@@ -30,9 +34,11 @@ export async function standInForCargo(
   let quiet = args.includes('-q') || args.includes('--quiet')
   const report = reader.env('TPKG_REPORT') === '1'
   const handOver = (error: TpkgError): HandOver => {
-    if (!quiet && !isQuestion(args) && (report || SHORTCOMINGS.includes(error.code)))
-      PROCESS_STREAMS.stderr(`note: handing over to Cargo: ${error.message.split('\n')[0]}\n`)
-    return {}
+    const isTold = !quiet && !isQuestion(args) && (report || SHORTCOMINGS.includes(error.code))
+    return {
+      reason: [error.message, ...error.details, ...(error.hint ? [`hint: ${error.hint}`] : [])].join('\n  '),
+      note: isTold ? `note: handing over to Cargo: ${error.message.split('\n')[0]}\n` : undefined,
+    }
   }
 
   try {

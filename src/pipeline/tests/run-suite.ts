@@ -5,7 +5,7 @@ import type { BuildContext } from '../../execute/artifacts'
 import { historyKeyOf } from '../../execute/schedule/turn'
 import { runUnlessPassed, type Start } from '../../execute/test/passes'
 import { makeDir, pruneEmpty } from '../../files/write'
-import type { Env } from '../../os/operating-system'
+import type { Command } from '../../os/operating-system'
 import { inheritedJobserver } from '../../process/make-flags'
 import type { Unit } from '../../unit/unit'
 import type { CompileOptions, ProgramOptions } from '../options'
@@ -35,30 +35,41 @@ export async function runSuite(build: BuildContext, suite: Suite, options: Suite
   const { unit, title } = suite
   let failure: SuiteResult['failure']
   // What a test reads from an open descriptor cannot be observed, so one whose pass may be kept gets only the jobserver's.
+  // So does a confined one.
   const descriptors = inheritedJobserver(session.reader.environment)?.descriptors ?? []
   const { inheritance } = session
-  const caller = options.cached && inheritance ? { ...session, inheritance: { ...inheritance, descriptors } } : session
-  const start = async (env: Env, stdio: ProgramOptions['stdio']): ReturnType<Start> => {
+  const caller =
+    (options.cached || suite.confine) && inheritance
+      ? { ...session, inheritance: { ...inheritance, descriptors } }
+      : session
+  const start = async (
+    { env, library, log }: Parameters<Start>[0],
+    stdio: ProgramOptions['stdio'],
+  ): ReturnType<Start> => {
     session.emit({ type: 'status', verb: unit.harness ? 'Running' : 'Doc-tests', subject: title })
     const tmp = unit.env.CARGO_TARGET_TMPDIR && makeDir(unit.env.CARGO_TARGET_TMPDIR)
     const began = Date.now()
-    const ended = await suite.launch(async (command, own) => ({
-      ...(await runProgram(caller, { ...command, env: { ...command.env, ...env } }, { stdio }, ({ code, signal }) => {
-        if (code !== 0) failure = { command: [command.program, ...command.args], code, signal, copy: own }
-      })),
-      own,
-    }))
+    const ended = await suite.launch(async (command, own) => {
+      const run = (it: Command): Promise<ProgramResult> =>
+        runProgram(caller, it, { stdio }, ({ code, signal }) => {
+          if (code !== 0) failure = { command: [command.program, ...command.args], code, signal, copy: own }
+        })
+      const whole = { ...command, env: { ...command.env, ...env } }
+      return { ...(await (suite.confine?.(whole, { reads: [library], writes: [log] }, run) ?? run(whole))), own }
+    })
     session.cache.results.note(durationNote(unit), String(Date.now() - began))
     if (tmp && !options.targetDir && !suite.sharesTemporaryDir) pruneEmpty(tmp, dirname(tmp))
     return ended
   }
   if (!options.cached) {
-    const { exitCode, stdout, stderr } = await start({}, options.stdio)
+    const { exitCode, stdout, stderr } = await start({ env: {} }, options.stdio)
     return { exitCode, stdout, stderr, failure }
   }
 
   const force = options.rebuildAll || (options.rebuild && unit.named) ? 'a rebuild was asked for' : undefined
-  const { unobserved, reason, ...ended } = await runUnlessPassed(build, suite, force, (env) => start(env, 'capture'))
+  const { unobserved, reason, ...ended } = await runUnlessPassed(build, suite, force, (recording) =>
+    start(recording, 'capture'),
+  )
   if (reason && options.explain) session.emit({ type: 'status', verb: 'Ran', subject: `${title}, because ${reason}` })
   if (unobserved && options.explain)
     session.emit({ type: 'status', verb: 'Unobserved', subject: `${title}: ${unobserved}` })

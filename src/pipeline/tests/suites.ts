@@ -3,6 +3,7 @@ import { relative } from 'node:path'
 import { unique } from '../../base/text'
 import { configuredFlags } from '../../cargo/platforms'
 import { artifactsOf } from '../../execute/artifacts'
+import type { OwnPlaces } from '../../execute/confine/sandbox'
 import { isStandInRecord } from '../../execute/edits/stand-in'
 import { crateEnvironment, libraryPathEnvironment, linkerArguments } from '../../execute/rustc/arguments'
 import { rustdocCommand } from '../../execute/rustc/rustdoc'
@@ -25,6 +26,8 @@ export interface Suite extends TestRun {
   sharesTemporaryDir?: boolean
   /** Calls `start` with the command, and with the path of the program if that is a copy for this run alone. */
   launch: <T>(start: (command: Command, own?: string) => Promise<T>) => Promise<T>
+  /** For rustdoc, in which macros run. It gets the command with the files that a recording needs. */
+  confine?: <T>(command: Command, own: OwnPlaces, start: (command: Command) => Promise<T>) => Promise<T>
 }
 
 export function suiteOf(build: Build, unit: CompileUnit, args: string[]): Promise<Suite> {
@@ -101,8 +104,16 @@ async function docSuite({ scheduler, project, log }: Build, unit: CompileUnit, t
   const artifacts = artifactsOf(unit, dependencyOutputs, {
     digests: [project.session.reader.digest(command.program)],
   })
+  const sandbox = scheduler.buildContext.sandboxOf(unit, dependencyOutputs)
+  const confine: Suite['confine'] = async (it, { reads = [], writes }, start) => {
+    const ended = await sandbox.run(it, { reads: [...reads, ...command.reads], writes }, start)
+    sandbox.report(sandbox.acts())
+    return ended
+  }
   return {
     unit,
+    rights: sandbox.rights,
+    confine: sandbox.rights && confine,
     artifacts,
     namesListing: artifacts.readsAllVariables,
     args: [...args, ...linkerArguments(unit, dependencyOutputs.own?.script, artifacts)],

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { once } from '../../base/memo'
 import type { ScriptOutput } from '../../execute/script/directives'
-import { displayPath, isConfined } from '../../files/paths'
+import { displayPath, staysBelow } from '../../files/paths'
 import { plainCrateName } from '../../packages/catalog'
 import { cargoStyleCrates, mainCrates, scriptOf, testCrates, type Crate } from '../../packages/crates'
 import type { Located } from '../../packages/located'
@@ -43,7 +43,7 @@ function requested(session: Session, pkg: Located, { requests }: ScriptOutput): 
     const problem = !session.reader.isFile(source)
       ? `\`${displayPath(session, source)}\`, which does not exist`
       : request === 'build-exe' &&
-        (!isConfined(name) || name.includes('/')) &&
+        (!staysBelow(name) || name.includes('/')) &&
         `a program called \`${name}\`, which is no file name`
     if (problem) throw new TpkgError('script-failed', `the script of \`${pkg.id}\` asks to build ${problem}`)
     return [

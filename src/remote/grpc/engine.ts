@@ -2,7 +2,7 @@
 import { setMaxListeners } from 'node:events'
 import { createWriteStream } from 'node:fs'
 import { compareText } from '../../base/text'
-import { isConfined } from '../../files/paths'
+import { staysBelow } from '../../files/paths'
 import type { Context } from '../../inputs/context'
 import type { Blob } from '../../workcache/store'
 import { BadItem, getSmallBlob, uploadOf } from '../client'
@@ -238,7 +238,7 @@ export class Engine {
   private async filesIn({ directories = [] }: ActionResult, dir: string): Promise<Map<string, OutputFile>> {
     const { root } = decode('Tree', await this.bytesOf(directories.find(({ name }) => name === dir)?.tree))
     const files = root?.files ?? []
-    if (!files.every(({ name = '' }) => isConfined(name) && !name.includes('/')))
+    if (!files.every(({ name = '' }) => staysBelow(name) && !name.includes('/')))
       throw new BadItem('an answer is malformed')
     return new Map(files.map(({ name, digest, executable = false }) => [name, { ...fromWire(digest), executable }]))
   }

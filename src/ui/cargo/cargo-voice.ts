@@ -60,7 +60,9 @@ export class CargoVoice implements Voice {
         if (namesUnits || event.restored + event.compiledRemotely > 0) out.status('Units', summary(event))
         return out.status('Finished', `${this.profile} target(s) in ${this.elapsed()}`)
       case 'warning':
-        return this.warn(event.message)
+        return event.isUrgent
+          ? out.error(`${out.paint('yellow', 'warning')}: ${event.message}\n`)
+          : this.warn(event.message)
     }
   }
 

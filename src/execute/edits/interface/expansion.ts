@@ -44,7 +44,8 @@ export async function expand(
   const { build, unit } = prepared
   const { scratch } = build.session.cache
   const replaced = Object.keys(texts).map(realpathOf)
-  const anchor = replaced.length > 0 ? mirrorWith(scratch.next(), unit.pkg.anchor, texts) : unit.pkg.anchor
+  const mirror = replaced.length > 0 ? scratch.next() : undefined
+  const anchor = mirror ? mirrorWith(mirror, unit.pkg.anchor, texts) : unit.pkg.anchor
   const out = scratch.next()
   // Clippy adds `--cfg clippy`, and would only take longer to start.
   const flags = [
@@ -55,9 +56,12 @@ export async function expand(
   ]
   const plain = { ...prepared, command: prepared.command.slice(-1) }
   const command = commandOf(plain, { anchor }, [...placeArguments(out), ...flags])
-  command.args = withArgumentFile(command.args, scratch.freePath())
+  const argumentFile = scratch.freePath()
+  command.args = withArgumentFile(command.args, argumentFile)
   command.env.RUSTC_BOOTSTRAP = build.session.reader.env('RUSTC_BOOTSTRAP') === '1' ? '1' : unit.crateName
-  const { code, stdout } = await runProbe({ ...build.session, signal }, command, { onStderr: () => undefined })
+  const { code, stdout } = await prepared.sandbox.run(command, { reads: [argumentFile, mirror], writes: [out] }, (it) =>
+    runProbe({ ...build.session, signal }, it, { onStderr: () => undefined }),
+  )
   const depFile = entriesOf(out).find(({ name }) => name.endsWith('.d'))
   if (code !== 0 || !depFile) return undefined
   const { files } = parseDepInfo(readFileSync(join(out, depFile.name), 'utf8'))

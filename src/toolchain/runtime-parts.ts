@@ -1,4 +1,4 @@
-/** Compiles `runtime/tracer` with the user's C compiler, and keeps the library in the workcache. */
+/** Compiles the tracer and the confiner with the user's C compiler, and keeps them in the workcache. */
 import { join } from 'node:path'
 import { outputLines } from '../base/errors'
 import { shipped } from '../files/shipped'
@@ -10,24 +10,30 @@ import { StoreMiss, type Blob, type Store } from '../workcache/store'
 import { runWork } from '../workcache/work'
 import type { NativeTool } from './native'
 
-const FLAGS = ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl']
+/** By the name of a part's folder in `runtime`. */
+const FLAGS = {
+  tracer: ['-shared', '-fPIC', '-fvisibility=hidden', '-U_FORTIFY_SOURCE', '-Wl,-z,now', '-ldl'],
+  confiner: ['-O1'],
+}
 
-/** The compiled tracer, at a path that lasts as long as the session. */
-export interface TracerLibrary {
+export type PartName = keyof typeof FLAGS
+
+/** A compiled part, at a path that lasts as long as the session. */
+export interface RuntimePart {
   file: string
   stored: Blob
 }
 
-/** Returns the library, or why it cannot be had. `linker` identifies `cc` and its C library. */
-export async function buildTracer(session: Session, linker: NativeTool): Promise<TracerLibrary | string> {
+/** Returns the part, or why it cannot be had. `linker` identifies `cc` and its C library. */
+export async function buildPart(session: Session, part: PartName, linker: NativeTool): Promise<RuntimePart | string> {
   const { cache, reader } = session
-  const dir = shipped('runtime/tracer')
+  const dir = shipped(`runtime/${part}`)
   const sources = reader.list(dir).map(({ name }) => reader.digest(join(dir, name)))
-  const declared = { probe: 'tracer', sources, tools: [linker.identity, ...FLAGS] }
-  const file = `${cache.scratch.freePath()}-tpkg-tracer`
+  const declared = { probe: part, sources, tools: [linker.identity, ...FLAGS[part]] }
+  const file = `${cache.scratch.freePath()}-tpkg-${part}`
   const outcome = await runWork(session, { declared }, async (recorder) => {
-    const problem = await compile(session, dir, file)
-    if (problem === undefined) await recorder.output('tracer', file)
+    const problem = await compile(session, part, dir, file)
+    if (problem === undefined) await recorder.output(part, file)
     else recorder.unstable = true
     return problem ?? ''
   })
@@ -37,10 +43,10 @@ export async function buildTracer(session: Session, linker: NativeTool): Promise
   // If the result has gone too, this was trimming and not damage.
   if (cache.results.get(outcome.id)) cache.damaged()
   cache.results.remove([outcome.id])
-  return buildTracer(session, linker)
+  return buildPart(session, part, linker)
 }
 
-/** Hashes the stored library before linking to it, since a damaged one would crash every process that loads it. */
+/** Hashes the stored file before linking to it, since a damaged one would crash every process that loads it. */
 function linkIfWhole(store: Store, stored: Blob, file: string): boolean {
   try {
     if (!store.has(stored, true)) return false
@@ -53,11 +59,11 @@ function linkIfWhole(store: Store, stored: Blob, file: string): boolean {
 }
 
 /** Returns what went wrong, if anything did. */
-async function compile(session: Session, cwd: string, file: string): Promise<string | undefined> {
+async function compile(session: Session, part: PartName, cwd: string, file: string): Promise<string | undefined> {
   const program = which(session, 'cc')
-  if (!program) return 'there is no `cc` to build the tracer with'
-  const args = ['-pipe', '-w', 'tracer.c', '-o', file, ...FLAGS]
+  if (!program) return `there is no \`cc\` to build the ${part} with`
+  const args = ['-pipe', '-w', `${part}.c`, '-o', file, ...FLAGS[part]]
   const { code, stderr } = await runProbe(session, { program, args, cwd })
   const error = outputLines(stderr).find((line) => line.includes('error')) ?? ''
-  return code === 0 ? undefined : `\`cc\` cannot build the tracer: ${error}`
+  return code === 0 ? undefined : `\`cc\` cannot build the ${part}: ${error}`
 }

@@ -1,0 +1,48 @@
+/** Words what code was denied, and the commands that would grant it. */
+import { shellWord, unique } from '../../base/text'
+import type { Act } from './act'
+import { NETWORK, portablePath, type PathStarts } from './rights'
+
+const MOST_SHOWN = 8
+
+/** The right that would allow an act, if there is one. */
+export function rightFor({ kind, subject, needs }: Act, starts: PathStarts): string | undefined {
+  if (kind === 'read' || kind === 'write') return `${kind}:${portablePath(needs ?? subject, starts)}`
+  return kind === 'env' ? `env:${subject}` : kind === 'network' ? NETWORK : undefined
+}
+
+export function grantCommand(name: string, right: string): string {
+  const quote = (word: string): string => (/^\w+:~(\/[\w./-]*)?$/.test(word) ? word : shellWord(printable(word)))
+  return `tpkg permissions allow ${quote(name)} ${quote(right)}`
+}
+
+/** The denied code has chosen this text, so it must not be able to act on the terminal or to start a line. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '?')
+}
+
+const PHRASES: Record<Act['kind'], (subject: string) => string> = {
+  run: (it) => `running ${it}`,
+  read: (it) => `reading ${it}`,
+  write: (it) => `writing to ${it}`,
+  env: (it) => `the variable ${it}`,
+  network: (it) => `the network, at ${it}${it.endsWith(':53') ? ', to look up a name' : ''}`,
+  process: (it) => `${it}, which no grant opens`,
+}
+
+export function phraseFor({ kind, subject }: Pick<Act, 'kind' | 'subject'>): string {
+  return PHRASES[kind](printable(subject))
+}
+
+/** `actor` begins the sentence. Each act comes with the command that grants it. */
+export function describeDenials(actor: string, denials: [act: Act, command: string | undefined][]): string {
+  const shown = denials.slice(0, MOST_SHOWN)
+  const rest = denials.length - shown.length
+  const commands = unique(shown.flatMap(([, command]) => command ?? []))
+  return [
+    `${actor} was refused:`,
+    ...shown.map(([act]) => `    ${phraseFor(act)}`),
+    ...(rest > 0 ? [`    and ${rest} more`] : []),
+    ...(commands.length > 0 ? ['  if you trust it with that:', ...commands.map((it) => `    ${it}`)] : []),
+  ].join('\n')
+}
