@@ -34,10 +34,11 @@ const SETTINGS = [
 
 const EXIT_CODES = [
   ['0', 'Success'],
+  ['1', 'audit has found a vulnerability'],
   ['2', 'A wrong command, flag or ID'],
   ['65', 'The work failed'],
   ['130', 'Interrupted. tpkg dies of the signal, so this is what a shell shows for Ctrl-C'],
-  ['any', 'run, test, bench, do and rustc pass on the code of their program'],
+  ['any', 'run, test, bench, do, rustc and tool run pass on the code of their program'],
 ]
 
 const nameOf = ({ id }) => id.replace(':', ' ')

@@ -1,18 +1,28 @@
 /** The public API. Every export here is a promise to keep. */
+import type { Advisory } from './audit/advisory'
+import type { AuditFinding } from './audit/audit'
+import type { FeatureCause } from './dependencies/features'
+import type { Dependency } from './dependencies/fetch'
+import type { OutdatedDependency, OutdatedResult } from './dependencies/outdated'
+import type { SearchHit } from './dependencies/search'
+import type { WhyPackage, WhyResult } from './dependencies/why'
 import type { Finding, FindingName, FindingStatus } from './doctor/finding'
 import type { InstalledPackage, PackagesResult } from './install/lookup'
 import { resuming } from './invocation/resume'
 import type { AddOptions, ImportsResult, RemoveOptions } from './operations/add'
 import { OPERATIONS } from './operations/all'
+import type { AuditOptions, AuditResult } from './operations/audit'
 import type { BuildOptions, CheckOptions, ClippyOptions } from './operations/build'
 import type { CacheGcOptions, CacheGcResult, CacheStatsResult, CacheVerifyResult } from './operations/cache'
 import type { CacheArchiveOptions, CacheExportResult, CacheImportResult } from './operations/cache-archive'
 import type { CleanOptions, CleanResult } from './operations/clean'
+import type { OutdatedOptions, SearchOptions, SearchResult, WhyOptions } from './operations/dependencies'
 import type { DoOptions } from './operations/do'
 import type { DocOptions, DocResult } from './operations/doc'
 import type { DoctorResult } from './operations/doctor'
 import type { EnvOptions, EnvResult } from './operations/env'
 import type { ExportOptions, ExportResult } from './operations/export'
+import type { FetchOptions, FetchResult, VendorOptions, VendorResult } from './operations/fetch'
 import type { FmtOptions } from './operations/fmt'
 import type { IdeOptions, IdeResult } from './operations/ide'
 import type { InfoOptions, InfoResult } from './operations/info'
@@ -27,9 +37,18 @@ import type {
   SeenAct,
 } from './operations/permissions'
 import type { PreferOptions } from './operations/prefer'
+import type { PublishOptions, PublishResult } from './operations/publish'
 import type { RunOptions, RunResult } from './operations/run'
 import type { RustcOptions } from './operations/rustc'
 import type { TestOptions, TestResult } from './operations/test'
+import type {
+  PinnedTool,
+  ToolAddOptions,
+  ToolOptions,
+  ToolRunOptions,
+  ToolsResult,
+  ToolUpdateResult,
+} from './operations/tool'
 import type { TreeNode, TreeOptions, TreeResult } from './operations/tree'
 import type { UninstallOptions } from './operations/uninstall'
 import type { UpdateOptions, UpdateResult } from './operations/update'
@@ -53,6 +72,10 @@ export type { InstalledPackage, InstallOptions, InstallResult, ListOptions, Pack
 export type { ProgramResult, RunOptions, RunResult, RustcOptions, TestOptions, TestResult }
 export type { TreeNode, TreeOptions, TreeResult, UninstallOptions, UpdateOptions, UpdateResult }
 export type { BuildCode, GrantOptions, GrantResult, PermissionsOptions, PermissionsResult, SeenAct }
+export type { FeatureCause, OutdatedDependency, OutdatedOptions, OutdatedResult, WhyOptions, WhyPackage, WhyResult }
+export type { Advisory, AuditFinding, AuditOptions, AuditResult, SearchHit, SearchOptions, SearchResult }
+export type { Dependency, FetchOptions, FetchResult, PublishOptions, PublishResult, VendorOptions, VendorResult }
+export type { PinnedTool, ToolAddOptions, ToolOptions, ToolRunOptions, ToolsResult, ToolUpdateResult }
 export type { DoctorResult, Finding, FindingName, FindingStatus }
 
 type Call<Options, Result> = (options?: Options) => Promise<Result>
@@ -112,6 +135,33 @@ export const info: Call<InfoOptions, InfoResult> = offer(OPERATIONS.info)
 export const tree: Call<TreeOptions, TreeResult> = offer(OPERATIONS.tree)
 /** Moves lock files. */
 export const update: Call<UpdateOptions, UpdateResult> = offer(OPERATIONS.update)
+/** Gives each way to a dependency, and who turned its features on. */
+export const why: (options: WhyOptions & { name: string }) => Promise<WhyResult> = offer(OPERATIONS.why)
+/** Gives the dependencies that have newer versions. */
+export const outdated: Call<OutdatedOptions, OutdatedResult> = offer(OPERATIONS.outdated)
+/** Checks crates against RustSec's advisories. What it finds is in `findings`, and is not thrown. */
+export const audit: Call<AuditOptions, AuditResult> = offer(OPERATIONS.audit)
+/** Gets all that later calls with `frozen` need. To keep Node's own `fetch` in sight: `import { fetch as fetchAll }`. */
+const fetchAll: Call<FetchOptions, FetchResult> = offer(OPERATIONS.fetch)
+export { fetchAll as fetch }
+/** Copies the dependencies into the project. */
+export const vendor: Call<VendorOptions, VendorResult> = offer(OPERATIONS.vendor)
+/** Looks for packages along the search path and in the registry. */
+export const search: (options: SearchOptions & { words: string[] }) => Promise<SearchResult> = offer(OPERATIONS.search)
+/** Sends packages to a registry. */
+export const publish: Call<PublishOptions, PublishResult> = offer(OPERATIONS.publish)
+/** Pins tools for the project. */
+export const toolAdd: Call<ToolAddOptions, ToolsResult> = offer(OPERATIONS.toolAdd)
+/** Runs a pinned tool. Its failure is in `exitCode`, and is not thrown. */
+export const toolRun: (options: ToolRunOptions & { name: string }) => Promise<RunResult> = offer(
+  resuming('tool run', OPERATIONS.toolRun),
+)
+/** Lists the pinned tools. */
+export const toolList: Call<CommonOptions, ToolsResult> = offer(OPERATIONS.toolList)
+/** Moves pinned tools to their latest. */
+export const toolUpdate: Call<ToolOptions, ToolUpdateResult> = offer(OPERATIONS.toolUpdate)
+/** Stops pinning tools. */
+export const toolRemove: Call<ToolOptions, ToolsResult> = offer(OPERATIONS.toolRemove)
 /** Lists the dependencies that run code at build time, with what they did and what they are granted. */
 export const permissions: Call<PermissionsOptions, PermissionsResult> = offer(OPERATIONS.permissions)
 /** Grants rights to what a package runs at build time. */

@@ -58,3 +58,16 @@ export function shellWord(word: string): string {
 export function camelCase(flag: string): string {
   return flag.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase())
 }
+
+/** For text that a stranger has chosen, which must not be able to act on the terminal or to start a line. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '?')
+}
+
+/** Gives a file's new text the byte-order mark and the line ends that its `original` text had. */
+export function savedLike(original: string | undefined, text: string): string {
+  return (
+    (original?.startsWith('\uFEFF') ? '\uFEFF' : '') +
+    (original?.includes('\r\n') ? text.replaceAll('\n', '\r\n') : text)
+  )
+}

@@ -57,12 +57,14 @@ function programOf({ session, toolchain }: Cargo): string {
   return requireTool(session, toolchain, 'cargo', hint, 'CARGO')
 }
 
-/** How much of Cargo's progress is reported: all, all but the versions that it chooses, or only its downloads. */
-export type Telling = 'all' | 'sources' | 'downloads'
+/** How much of Cargo's progress in resolving is reported: all, all but the versions that it chooses, or only its downloads. `everything` adds its other work, and its warnings. */
+export type Telling = 'all' | 'sources' | 'downloads' | 'everything'
 
 const PROGRESS =
   /^ +(Updating|Skipping|Locking|Downloading|Downloaded|Unpacking|Adding|Removing|Downgrading|Blocking) (.*)/
+const ANY_PROGRESS = /^(?=.{12} \S) +([A-Z][a-z]+) (.*)/
 const TOLD: Record<Telling, RegExp> = {
+  everything: /./,
   all: /./,
   sources: /^(?!Locking|Adding|Removing|Downgrading)/,
   downloads: /^(Download|Unpacking)/,
@@ -77,6 +79,9 @@ export async function runCargo(
   verb = 'resolve',
 ): Promise<string> {
   const { exit, lines } = await askCargo(cargo, args, telling)
+  if (exit.code === 0 && telling === 'everything')
+    for (const [, message = ''] of lines.join('\n').matchAll(/^warning: (.*(\n(?!warning: |note: ).+)*)/gm))
+      cargo.session.emit({ type: 'warning', message: redact(message) })
   if (exit.code === 0) return exit.stdout
   throw new TpkgError('cargo-failed', `cannot ${verb} ${subject}`, { details: outputLines(lines.join('\n')) })
 }
@@ -96,7 +101,7 @@ export async function askCargo(
     if (message && network.asCargo) session.emit({ type: 'warning', message, stage: 'fetching' })
   }
   const onLine = (line: string): void => {
-    const [, verb, rest] = PROGRESS.exec(line) ?? []
+    const [, verb, rest] = (telling === 'everything' ? ANY_PROGRESS : PROGRESS).exec(line) ?? []
     if (verb ?? /^(warning|error): /.test(line)) endRetry()
     if (retry.length > 0 || line.startsWith('warning: spurious network error')) retry.push(line)
     if (!verb || !rest) lines.push(line)
@@ -146,4 +151,11 @@ export function cargoInputs(cargo: Cargo): Declared {
 
 export function isCargoFailure(error: unknown): boolean {
   return error instanceof TpkgError && error.code === 'cargo-failed'
+}
+
+/** Cargo's flags for the options that are on. */
+export function toggles(options: Record<string, boolean | undefined>): string[] {
+  return Object.entries(options).flatMap(([name, isOn]) =>
+    isOn ? `--${name.replace(/[A-Z]/g, (it) => `-${it.toLowerCase()}`)}` : [],
+  )
 }

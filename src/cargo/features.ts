@@ -129,6 +129,13 @@ export class Features {
     return !dependency.optional || this.state(pkg, forHost).dependencies.has(aliasOf(dependency))
   }
 
+  /** The dependencies that are on in a package, each with the package that it means. */
+  edgesOn(pkg: CargoPackage, forHost: boolean): { dependency: CargoDependency; to: CargoPackage }[] {
+    return this.edges(pkg, forHost).flatMap(({ dependency, to }) =>
+      to && this.isOn(pkg, forHost, dependency) ? { dependency, to } : [],
+    )
+  }
+
   /** Whether a `required-features` entry, `f` or `dep/f`, is met. */
   meets(pkg: CargoPackage, value: string, withDev: boolean): boolean {
     if (/^dep:|\?\//.test(value))

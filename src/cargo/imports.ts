@@ -1,10 +1,10 @@
 /** Resolves, in one go, all the Cargo packages that the plain packages below one root import. */
 import { TpkgError } from '../base/errors'
 import { compareText } from '../base/text'
-import { formatToml, type Table } from '../inputs/toml'
+import type { Table } from '../inputs/toml'
 import { memoise } from '../workcache/work'
 import { cargoInputs, type Cargo } from './client'
-import { crateKey, type LockedCrate } from './lock-file'
+import { crateKey, lockPreferring, writtenLockText, type LockedCrate } from './lock-file'
 import { standInMetadata } from './metadata'
 import type { Metadata } from './model'
 import { inStandInWorkspace, type StandInWorkspace } from './stand-in'
@@ -26,6 +26,10 @@ export interface ResolvedImports {
   added: LockedCrate[]
   /** Every version that the imports need, on any platform. */
   locked: LockedCrate[]
+  /** The imports as Cargo was asked for them. */
+  imports: CargoImport[]
+  /** The text of the `Cargo.lock` that it wrote, which alone has the edges of every platform. */
+  lock: string
 }
 
 /** Versions in `locked` are kept wherever they fit. `args` go to `cargo metadata`. */
@@ -40,22 +44,21 @@ export async function resolveImports(
   locked = locked.toSorted((a, b) => compareText(crateKey(a), crateKey(b)))
   const manifests = manifestsFor(imports)
   const declared = {
-    probe: 'metadata of imports',
+    probe: 'metadata and lock of imports',
     imports: JSON.stringify(imports),
     locked: locked.map((crate) => `${crateKey(crate)} ${crate.checksum}`),
     args,
     ...cargoInputs(cargo),
   }
   const resolved = await memoise(session, declared, async (recorder) => {
-    const lock = locked.length > 0 ? await formatToml({ version: 4, package: locked }) : undefined
-    return inStandInWorkspace(cargo, manifests, lock, async (standIn) => {
+    return inStandInWorkspace(cargo, manifests, await lockPreferring(locked), async (standIn) => {
       const answer = await standInMetadata(standIn, recorder, `the imports of ${subject}`, args)
       const { metadata } = answer
       const proxies = metadata.members.map((id) => metadata.packages[id])
       const ids = imports.map(
         (_, i) => proxies.find((pkg) => pkg?.name === proxyName(i))?.dependencies[0]?.resolved ?? null,
       )
-      return { ...answer, ids }
+      return { ...answer, ids, imports, lock: writtenLockText(standIn.cargo, standIn.root) }
     })
   })
   // An answer in which Cargo chose versions is not cached. Asking again with those locked caches one for later builds.
@@ -79,12 +82,13 @@ export function explainFailure({ code, message, details }: TpkgError, place: str
   return new TpkgError(code, message, { details: [...(place ? [`--> ${place}`] : []), ...own] })
 }
 
-function proxyName(index: number): string {
+/** The package of the stand-in that asks for one import. */
+export function proxyName(index: number): string {
   return `tpkg-import-${index}`
 }
 
 /** One manifest cannot ask for a package twice, so each import gets a package of its own that asks for it. */
-function manifestsFor(imports: CargoImport[]): StandInWorkspace {
+export function manifestsFor(imports: CargoImport[]): StandInWorkspace {
   const header = (name: string): Table => ({ package: { name, version: '0.0.0', edition: '2021' } })
   const sections = { dependencies: {} as Table, 'build-dependencies': {} as Table }
   const manifests: StandInWorkspace = { '.': { ...header('tpkg-imports'), workspace: { resolver: '3' }, ...sections } }

@@ -8,18 +8,24 @@ import { TpkgError } from '../base/errors'
 import { displayPath } from '../files/paths'
 import type { Table } from '../inputs/toml'
 import type { Cargo } from './client'
-import { CARGO_LOCK } from './lock-file'
+import { CARGO_LOCK, lockPreferring, type LockedCrate } from './lock-file'
 import { resolveStandIn } from './metadata'
 import { aliasOf, packageIn, type CargoPackage, type Metadata } from './model'
 import { dependencyTables, workspaceTables } from './stand-in-tables'
 
-/** `outline` is the workspace's metadata without dependencies; `args` go to `cargo metadata`. */
-export async function installMetadata(cargo: Cargo, outline: Metadata, id: string, args: string[]): Promise<Metadata> {
+/** `outline` is the workspace's metadata without dependencies; `args` go to `cargo metadata`. `pinned` stands in for a lock that is missing. */
+export async function installMetadata(
+  cargo: Cargo,
+  outline: Metadata,
+  id: string,
+  args: string[],
+  pinned: LockedCrate[],
+): Promise<Metadata> {
   const { session } = cargo
   const pkg = packageIn(outline, id)
   // As in Cargo, an install does not go by `resolver.lockfile-path`.
   const lockFile = join(outline.root, CARGO_LOCK)
-  const lock = cargo.network.ignoreLock ? undefined : session.reader.text(lockFile)
+  const lock = cargo.network.ignoreLock ? undefined : (session.reader.text(lockFile) ?? (await lockPreferring(pinned)))
   const manifest = { ...standIn(pkg), ...(await workspaceTables(session, outline)) }
   const subject = `\`${pkg.name}\` ${pkg.version}`
   const telling = cargo.network.asCargo ? 'all' : 'downloads'

@@ -2,13 +2,14 @@
 import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { shortHash } from '../files/hash'
-import { tableAt } from '../inputs/toml'
+import { tableAt, type Table } from '../inputs/toml'
 import { fetchArchive, findUnpacked } from '../sources/archive'
 import { CACHE_DIRS } from '../workcache/settings'
 import { listTree } from '../workcache/tree'
 import { anyPublishAge, isCargoFailure, runCargo, type Cargo } from './client'
-import { lockFileOf, parseCargoLock, type LockedCrate } from './lock-file'
-import { inStandInWorkspace, type StandIn } from './stand-in'
+import { lockPreferring, parseCargoLock, writtenLockText, type LockedCrate } from './lock-file'
+import { otherIndexOf, registryNameOf } from './registry-name'
+import { inStandInWorkspace, type StandIn, type StandInWorkspace } from './stand-in'
 import { findVendored, requireChecksums } from './vendored'
 
 export interface RegistryCrate extends LockedCrate {
@@ -17,13 +18,8 @@ export interface RegistryCrate extends LockedCrate {
 
 export function fetchCrate(cargo: Cargo, name: string, requirement: string, registry?: string): Promise<RegistryCrate> {
   const subject = `\`crate:${name}\``
-  const root = {
-    package: { name: 'tpkg-fetch', version: '0.0.0', edition: '2021' },
-    workspace: { resolver: '3' },
-    dependencies: { [name]: { version: requirement, 'default-features': false, ...(registry ? { registry } : {}) } },
-  }
   cargo.session.reader.unrepeatable()
-  return inStandInWorkspace(cargo, { '.': root }, undefined, async (standIn) => {
+  return inStandInWorkspace(cargo, askingFor(name, { version: requirement, registry }), undefined, async (standIn) => {
     try {
       // As in Cargo, a minimum age holds for dependencies and not for a crate that is asked for by name.
       const args = ['generate-lockfile', '--manifest-path', standIn.manifest, ...anyPublishAge(cargo)]
@@ -35,18 +31,39 @@ export function fetchCrate(cargo: Cargo, name: string, requirement: string, regi
     }
     const crate = await directDependency(standIn, name)
     if (!crate) throw new TpkgError('package-not-found', `Cargo did not resolve ${subject} to a registry`)
-    const vendored = await findVendored(cargo, crate, registry ?? 'crates-io')
-    if (vendored) return { ...crate, dir: await copyOfVendored(cargo, vendored) }
-    return {
-      ...crate,
-      dir: (await fromDownload(cargo, crate, registry)) ?? (await fromVendoring(standIn, crate, subject)),
-    }
+    return { ...crate, dir: (await sourcesOf(cargo, crate, registry)) ?? (await fromVendoring(standIn, crate)) }
   })
+}
+
+/** As `fetchCrate`, for a version that is known. Cargo is not started if the sources are on this machine. */
+export async function fetchLockedCrate(cargo: Cargo, crate: LockedCrate): Promise<RegistryCrate> {
+  const dir =
+    (await sourcesOf(cargo, crate, registryNameOf(cargo, crate.source))) ??
+    (await inStandInWorkspace(cargo, askingForLocked(crate), await lockPreferring([crate]), (standIn) =>
+      fromVendoring(standIn, crate),
+    ))
+  return { ...crate, dir }
+}
+
+/** A stand-in that depends on one version of a registry's crate. */
+export function askingForLocked({ name, version, source }: LockedCrate): StandInWorkspace {
+  return askingFor(name, { version: `=${version.replace(/\+.*/, '')}`, 'registry-index': otherIndexOf(source) })
+}
+
+function askingFor(name: string, spec: Table): StandInWorkspace {
+  const dependencies = { [name]: { ...spec, 'default-features': false } }
+  const header = { name: 'tpkg-fetch', version: '0.0.0', edition: '2021' }
+  return { '.': { package: header, workspace: { resolver: '3' }, dependencies } }
+}
+
+async function sourcesOf(cargo: Cargo, crate: LockedCrate, registry: string | undefined): Promise<string | undefined> {
+  const vendored = await findVendored(cargo, crate, registry ?? 'crates-io')
+  return vendored ? copyOfVendored(cargo, vendored) : fromDownload(cargo, crate, registry)
 }
 
 /** The version that the stand-in depends on directly. The lock may hold others, as a crate can depend on its own older self. */
 async function directDependency({ cargo, root }: StandIn, name: string): Promise<LockedCrate | undefined> {
-  const lock = cargo.session.reader.bystander().text(lockFileOf(cargo, root)) ?? ''
+  const lock = writtenLockText(cargo, root)
   const version = /name = "tpkg-fetch"[^[]*\[\s*"\S+ ([^\s"]+)/.exec(lock)?.[1]
   return (await parseCargoLock(lock)).crates.find(
     (crate) => crate.name === name && (version ?? crate.version) === crate.version,
@@ -118,14 +135,14 @@ function copyOfVendored({ session }: Cargo, vendored: string): Promise<string> {
 }
 
 /** Gets a crate through `cargo vendor`. That works for every kind of registry, but downloads all its dependencies too. */
-function fromVendoring({ cargo, manifest }: StandIn, crate: LockedCrate, subject: string): Promise<string> {
+function fromVendoring({ cargo, manifest }: StandIn, crate: LockedCrate): Promise<string> {
   const { directories, scratch } = cargo.session.cache
   const cacheName = `${CACHE_DIRS.sources}/crate-${shortHash([crate, cargo.config.values.source])}`
   return directories.provide(cacheName, async (dir) => {
     const vendor = scratch.next()
     await runCargo(
       cargo,
-      subject,
+      `\`crate:${crate.name}\``,
       ['vendor', '--respect-source-config', '--versioned-dirs', '--manifest-path', manifest, vendor],
       'downloads',
     )

@@ -3,6 +3,7 @@ import { join, resolve } from 'node:path'
 import { isTable, readToml, tableAt, type Table } from '../inputs/toml'
 import type { Session } from '../workcache/cache'
 import { MANIFEST } from '../workspace/shape'
+import { gitTableOf } from './lock-file'
 import { aliasOf, type CargoDependency, type Metadata } from './model'
 
 const SECTIONS = { normal: 'dependencies', build: 'build-dependencies', dev: 'dev-dependencies' }
@@ -24,9 +25,7 @@ function specOf(dependency: CargoDependency): Table {
   if (rename) spec.package = name
   if (req !== '*' || !(path || source?.startsWith('git+'))) spec.version = req
   if (path) return { ...spec, path }
-  if (!source?.startsWith('git+')) return registry ? { ...spec, 'registry-index': registry } : spec
-  const [git, query] = source.slice('git+'.length).replace(/#.*/, '').split('?')
-  return { ...spec, git, ...Object.fromEntries(new URLSearchParams(query)) }
+  return { ...spec, ...(gitTableOf(source ?? '') ?? (registry ? { 'registry-index': registry } : {})) }
 }
 
 /** What makes a root manifest resolve as this workspace does: its resolver, and its `[patch]` and `[replace]`. */

@@ -20,6 +20,13 @@ function directoryOf({ config }: Cargo, source: string): string | undefined {
   return dir === undefined ? undefined : resolve(config.dir, dir)
 }
 
+/** The directory source that replaces a registry, if one does. Replacements that run in a circle are for Cargo to report. */
+export function replacingDirectory(cargo: Cargo, registry: string): string | undefined {
+  const chain = new Set([registry])
+  for (const source of chain) chain.add(textOf(cargo.config.get('source', source, 'replace-with')) ?? source)
+  return directoryOf(cargo, [...chain].at(-1) ?? registry)
+}
+
 /** The directories of all the directory sources in the configuration. */
 export function vendorDirs(cargo: Cargo): string[] {
   return Object.keys(tableAt(cargo.config.values, 'source')).flatMap((source) => directoryOf(cargo, source) ?? [])
@@ -64,12 +71,9 @@ export function requireChecksums(session: Session, dir: string): void {
 
 /** The directory of a registry's crate, if a directory source replaces that registry. */
 export async function findVendored(cargo: Cargo, crate: LockedCrate, registry: string): Promise<string | undefined> {
-  const { session, config } = cargo
+  const { session } = cargo
   const { name, version } = crate
-  // Cargo has resolved through these replacements, so they do not run in a circle.
-  const replacement = textOf(config.get('source', registry, 'replace-with'))
-  if (replacement !== undefined) return findVendored(cargo, crate, replacement)
-  const vendor = directoryOf(cargo, registry)
+  const vendor = replacingDirectory(cargo, registry)
   if (vendor === undefined) return undefined
   // A crate's directory may have any name, so the two usual ones are tried first and then all others.
   const others = session.reader.list(vendor).filter((it) => it.type === 'dir' && !it.name.startsWith('.'))

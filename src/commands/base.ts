@@ -74,3 +74,6 @@ export abstract class TpkgCommand extends Command {
     return { operation: this.operation, options, presentation: { json, quiet, verbose, color, explain: rest.explain } }
   }
 }
+
+/** What oclif and tpkg's own parser need of a command. */
+export type CommandClass = Pick<typeof Command, 'id' | 'usage' | 'args'> & { run: (args: string[]) => Promise<Call> }

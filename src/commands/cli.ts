@@ -6,6 +6,7 @@ import { shipped } from '../files/shipped'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HELP_FLAGS, parseCommandLine, withoutProgramArguments } from './parse'
 
+export { GroupedHelp as default } from './help'
 export { COMMANDS } from './index'
 
 /** `passed` is what followed `--`. Returns the exit code. */

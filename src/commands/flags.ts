@@ -32,15 +32,26 @@ export const LOOKUP_FLAGS = {
   ),
 }
 
+const { offline, locked, frozen, config } = LOOKUP_FLAGS
+export const LOCK_FLAGS = { offline, locked, frozen }
+export const PROJECT_FLAGS = {
+  'manifest-path': LOOKUP_FLAGS['manifest-path'],
+  config,
+  'rust-path-hack': LOOKUP_FLAGS['rust-path-hack'],
+}
+
 const cargo = { helpGroup: 'Cargo package' }
+export const FEATURE_FLAGS = {
+  features: values('LIST', 'Turn features on', { char: 'F', ...cargo }),
+  'all-features': toggle('Turn every feature on', cargo),
+  'no-default-features': toggle('Leave the default features off', cargo),
+}
 export const PACKAGE_FLAGS = {
   package: values('NAME', 'Choose a member of the Cargo workspace', { char: 'p', ...cargo }),
   workspace: toggle('Choose every member of the Cargo workspace', cargo),
   all: toggle('The same as --workspace', cargo),
   exclude: values('NAME', 'With --workspace, leave a member out', cargo),
-  features: values('LIST', 'Turn features on', { char: 'F', ...cargo }),
-  'all-features': toggle('Turn every feature on', cargo),
-  'no-default-features': toggle('Leave the default features off', cargo),
+  ...FEATURE_FLAGS,
   'ignore-rust-version': toggle('Build packages that ask for a newer compiler', cargo),
 }
 

@@ -4,12 +4,7 @@ import type { Call } from '../invocation/perform'
 import { COMMANDS } from './index'
 import { programArgumentsAt } from './run'
 
-interface Parser {
-  id: string
-  run: (args: string[]) => Promise<Call>
-}
-
-const TAKE_ARGUMENTS = ['run', 'check', 'clippy', 'test', 'bench', 'do', 'rustc', 'fmt']
+const TAKE_ARGUMENTS = ['run', 'check', 'clippy', 'test', 'bench', 'do', 'rustc', 'fmt', 'toolRun']
 export const HELP_FLAGS = ['--help', '-h']
 
 /** Cuts a `run` line where the program's own arguments begin, since tpkg must not parse those. */
@@ -20,7 +15,7 @@ export function withoutProgramArguments(line: string[]): string[] {
 /** `passed` is what followed `--`. Returns nothing for a line that asks for help, or that names no command of tpkg's own. */
 export async function parseCommandLine(line: string[], passed: string[]): Promise<Call | undefined> {
   const args = withoutProgramArguments(line)
-  const command = Object.values<Parser>(COMMANDS).find(({ id }) => id.split(':').every((word, i) => word === args[i]))
+  const command = Object.values(COMMANDS).find(({ id }) => id.split(':').every((word, i) => word === args[i]))
   if (!command || args.some((arg) => HELP_FLAGS.includes(arg))) return undefined
   const call = await command.run(args.slice(command.id.split(':').length))
   if (call.operation === 'run') call.options.args = line.slice(args.length)

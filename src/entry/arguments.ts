@@ -1,7 +1,11 @@
 import { statOf } from '../files/status'
 
-const GLOBAL_FLAG = /^(-q|-v|--(quiet|verbose|json|offline|locked|frozen)|--(color|config)=.*)$/s
-const TAKES_VALUE = ['--color', '--config']
+/** The flags whose value may be the next word. A test compares these with the commands' own. */
+export const TAKES_VALUE =
+  /^(-[cFjmpZ]|--(bench|bin|branch|cfg|color|config|db|example|exclude|features|git|ignore|jobs|limit|link-args|linker|manifest-path|max|message-format|opt-level|package|path|profile|registry|rev|root|sha256|shell|sync|sysroot|tag|target|target-cpu|target-dir|test|unstable))$/
+
+/** These mean something without a command. */
+const STANDS_ALONE = /^(--|-h|--help|-V|--version)$/
 
 /** Moves the command to the front, and separates tpkg's own arguments from those for a program. */
 export function splitArguments(argv: string[]): { own: string[]; passed: string[] } {
@@ -13,20 +17,25 @@ export function splitArguments(argv: string[]): { own: string[]; passed: string[
       passed: rest,
     }
   }
-  const flags: string[] = []
-  const command = [...argv]
-  while (command.length > 1) {
-    if (TAKES_VALUE.includes(command[0] ?? '')) command.splice(0, 2, `${command[0]}=${command[1]}`)
-    if (command.length === 1 || !GLOBAL_FLAG.test(command[0] ?? '')) break
-    flags.push(...command.splice(0, 1))
-  }
-  if (command[0] === 'rustc' && command[1] !== '--help') {
-    return { own: ['rustc', ...flags], passed: command.slice(command[1] === '--' ? 2 : 1) }
+  const start = afterFlags(argv, 0)
+  if (start >= argv.length) return { own: argv, passed: [] }
+  const [flags, command] = [argv.slice(0, start), argv.slice(start)]
+  const from = (at: number): string[] => command.slice(command[at] === '--' ? at + 1 : at)
+  if (command[0] === 'rustc' && command[1] !== '--help') return { own: ['rustc', ...flags], passed: from(1) }
+  if (command[0] === 'tool' && command[1] === 'run') {
+    const end = afterFlags(command, 2) + 1
+    return { own: ['tool', 'run', ...flags, ...command.slice(2, end)], passed: from(end) }
   }
   const end = command.includes('--') ? command.indexOf('--') : command.length
   // What follows a program's first argument is the program's, so for `run` the flags go before that.
   const own = command[0] === 'run' ? ['run', ...flags, ...command.slice(1, end)] : [...command.slice(0, end), ...flags]
   return { own, passed: command.slice(end + 1) }
+}
+
+/** Where the flags that begin at `at` end, with their values. */
+function afterFlags(args: string[], at: number): number {
+  const arg = args[at] ?? ''
+  return arg.startsWith('-') && !STANDS_ALONE.test(arg) ? afterFlags(args, at + (TAKES_VALUE.test(arg) ? 2 : 1)) : at
 }
 
 /** A variable that is set when a line is handed to a `cargo` script, to detect a script that runs `tpkg cargo` again. */

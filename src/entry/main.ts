@@ -26,9 +26,9 @@ async function dispatch(argv: string[], self: OwnProcess): Promise<number> {
   if (argv[0] === 'cargo') return asCargo(self, argv.slice(1))
   if (argv[0]?.startsWith('+')) return withToolchain(argv, (rest) => dispatch(rest, self))
   const { own, passed } = splitArguments(argv)
-  const [command = ''] = own
+  const command = own.slice(0, own[0] === 'tool' ? 2 : 1).join(' ')
   // A program's arguments change nothing that is built. Clippy's do.
-  const line = command === 'run' ? own : [...own, '--', ...passed]
+  const line = command.endsWith('run') ? own : [...own, '--', ...passed]
   if (!SNAPSHOT_COMMANDS.includes(command)) return parseAndPerform(own, { ...self.forInvocation, passed })
   return throughSnapshot(self, line, passed, (invocation) => {
     const call = isVerifying(process.env) ? undefined : (invocation.snapshot?.last.snapshot.call as Call | undefined)

@@ -44,3 +44,22 @@ export function tablesIn(value: unknown): Table[] {
 export function textOf(value: unknown): string | undefined {
   return typeof value === 'string' ? value : undefined
 }
+
+/** Parses a file of tpkg's that states its `format`. `damaged` makes the error for anything else that is wrong in it. */
+export async function parseVersioned(
+  text: string,
+  shownAs: string,
+  format: number,
+  hint: string,
+): Promise<{ table: Table; damaged: (why: string) => TpkgError }> {
+  const table = await parseToml(text, shownAs, hint)
+  if (typeof table.format === 'number' && table.format > format) {
+    throw new TpkgError('invalid-file', `\`${shownAs}\` has format ${table.format}, from a newer tpkg`, {
+      hint: 'upgrade tpkg',
+    })
+  }
+  const damaged = (why: string): TpkgError =>
+    new TpkgError('invalid-file', `\`${shownAs}\` is damaged: ${why}`, { hint })
+  if (table.format !== format) throw damaged('it states no format')
+  return { table, damaged }
+}

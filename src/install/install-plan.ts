@@ -13,12 +13,14 @@ import { stage, type CopySource } from '../workcache/restore'
 import { binDir, libDir, libraryStem } from '../workspace/layout'
 import { isSameInstall, type InstallChoices, type InstallRecord } from '../workspace/records'
 import type { Change } from '../workspace/transaction'
+import { ingredientsOf } from './ingredients'
 
 type Library = CompileUnit | PrebuiltUnit
 
 export class InstallPlan {
   private readonly records = new Map<string, InstallRecord>()
   private readonly wanted = new Set<InstallRecord>()
+  private readonly programs = new Map<InstallRecord, CompileUnit[]>()
   private readonly sources = new Map<string, CopySource>()
 
   constructor(
@@ -74,6 +76,7 @@ export class InstallPlan {
       ...record,
       preference,
       programs: [...record.programs, ...programs],
+      ingredients: programs.length > 0 ? old?.ingredients : ingredientsOf(this.programs.get(record) ?? []),
       library: record.library ?? library,
       files: unique([...record.files, ...kept]),
     }
@@ -108,6 +111,7 @@ export class InstallPlan {
   private async addProgram(unit: CompileUnit, record: InstallRecord): Promise<void> {
     const source = programFile(await this.scheduler.resultOf(unit))
     if (!source) return
+    remembered(this.programs, record, () => []).push(unit)
     const named = (name: string): string => `${binDir('', this.triple)}/${publicName(unit, source.file.name, name)}`
     record.programs.push({
       link: named(unit.name),

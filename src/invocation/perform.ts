@@ -45,7 +45,7 @@ export interface Invocation {
   activities?: Set<string>
 }
 
-const RUNS_ONE_PROGRAM: OperationName[] = ['run', 'do', 'rustc']
+const RUNS_ONE_PROGRAM: OperationName[] = ['run', 'do', 'rustc', 'toolRun']
 
 /** Returns the exit code. */
 export async function perform(invocation: Invocation): Promise<number> {

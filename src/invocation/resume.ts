@@ -14,7 +14,7 @@ export function resuming<Options extends CommonOptions, Result>(
 ): Operation<Options, Result> {
   return async (context, options) => {
     // A program's arguments change nothing that is built. Clippy's do.
-    const ignored = ['run', 'test', 'bench'].includes(name) ? [...NOT_IN_NAME, 'args'] : NOT_IN_NAME
+    const ignored = ['run', 'test', 'bench', 'tool run'].includes(name) ? [...NOT_IN_NAME, 'args'] : NOT_IN_NAME
     const named = JSON.stringify(Object.entries(options).filter(([option]) => !ignored.includes(option)))
     const env = context.reader.environment
     const file = new SnapshotFile(['(api)', name, named], context.cwd, env)

@@ -15,6 +15,7 @@ import type { PackageOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { describeAsManifest } from '../plan/plain/manifest'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
+import { Vendor } from '../vendor/vendor'
 import { MANIFEST } from '../workspace/shape'
 
 export interface ExportOptions extends PackageOptions, Pick<LookupOptions, 'offline'> {}
@@ -43,9 +44,10 @@ export function exportManifests(context: Context, options: ExportOptions): Promi
     const manifests = new Map<string, Table>()
     const crates: LockedCrate[] = []
     const lost: string[] = []
+    const vendor = await Vendor.open(session, top, {})
     for (const pkg of pending) {
       if (manifests.has(pkg.dir)) continue
-      const lock = await Lock.open(session, join(pkg.dir, LOCK_FILE), { writable: false, frozen: false })
+      const lock = await Lock.open(session, join(pkg.dir, LOCK_FILE), { writable: false, frozen: false, vendor })
       const described = await describeAsManifest(project, pkg, lock)
       manifests.set(pkg.dir, described.manifest)
       crates.push(...lock.pins.crate)

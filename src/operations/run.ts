@@ -1,20 +1,15 @@
-import { dirname, join, relative } from 'node:path'
 import { cancelled, TpkgError } from '../base/errors'
 import { quoted, unique } from '../base/text'
 import { libraryPathEnvironment } from '../execute/rustc/arguments'
-import { shortHash } from '../files/hash'
-import { isWithin } from '../files/paths'
-import type { Command } from '../os/operating-system'
 import { isFetched, type Located } from '../packages/located'
 import { runBuild } from '../pipeline/build'
 import { cargoForPrograms } from '../pipeline/cargo-variable'
-import type { CompileOptions, ProgramOptions, WatchOptions } from '../pipeline/options'
+import { launch, pathToStart, type Launchable, type LaunchOptions } from '../pipeline/launch'
+import type { CompileOptions, WatchOptions } from '../pipeline/options'
 import {
   isForProgram,
   libraryDirsOf,
   programEnvironment,
-  programOf,
-  runProgram,
   scriptLibraryDirs,
   through,
   type ProgramResult,
@@ -24,19 +19,9 @@ import { withCache, type OperationContext } from '../pipeline/session'
 import { watching } from '../pipeline/watch'
 import { leaveNothing, type Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
-import { publicName } from '../unit/file-names'
 import { isDylib, isProgram, linkedCrates } from '../unit/unit'
-import { restoreFile } from '../workcache/restore'
-import { CACHE_DIRS } from '../workcache/settings'
 
-export interface RunOptions extends CompileOptions, ProgramOptions, WatchOptions {
-  /** @internal Gets the program's command, less its arguments, so that the snapshot can start it again. */
-  onLaunch?: (command: Command, pins: string[]) => void
-  /** @internal Gets the whole command in place of its being run, if it can be started after the operation has ended. */
-  startLater?: (command: Command, pins: string[]) => void
-  /** @internal Gets the signal that ended the program. */
-  onSignal?: (signal: NodeJS.Signals) => void
-}
+export interface RunOptions extends CompileOptions, LaunchOptions, WatchOptions {}
 
 export interface RunResult extends BuildResult, ProgramResult {}
 
@@ -71,23 +56,8 @@ function runOnce(context: OperationContext, options: RunOptions): Promise<RunRes
       { intent: 'run', commandRun: context.commandRun, plan: planProgram },
       commandFor,
     )
-    const { loadsDependencies } = value
     const command = { ...value.command, args: [...value.command.args, ...leading] }
-    // The program may run for long, so the database is flushed and the stable directories are released first.
-    session.cache.db.flush()
-    if (loadsDependencies) session.reader.unrepeatable()
-    else session.cache.scratch.releaseStableDirs()
-    const pins = [...session.cache.directories.pinned]
-    options.onLaunch?.(command, pins)
-    const whole = { ...command, args: [...command.args, ...(options.args ?? [])] }
-    // The directory of dependencies and a temporary cache last only as long as the session.
-    if (options.startLater && !loadsDependencies && !session.cache.temporary) {
-      session.emit({ type: 'command', program: whole.program, args: whole.args, cwd: whole.cwd })
-      options.startLater(whole, pins)
-      return { ...result, exitCode: 0, stdout: '', stderr: '' }
-    }
-    const ended = await runProgram(session, whole, options, ({ signal }) => signal && options.onSignal?.(signal))
-    return { ...result, ...ended }
+    return { ...result, ...(await launch(session, { ...value, command }, options)) }
   })
 }
 
@@ -125,7 +95,7 @@ function onlyProgram(roots: Located[], targets: Target[]): Target {
   )
 }
 
-async function commandFor(build: Build): Promise<{ command: Command; loadsDependencies: boolean }> {
+async function commandFor(build: Build): Promise<Launchable> {
   const { project, targets, scheduler } = build
   const { unit } = targets[0] as Target
   const { buildContext } = scheduler
@@ -134,16 +104,7 @@ async function commandFor(build: Build): Promise<{ command: Command; loadsDepend
   const arePlaced = unit.place !== undefined && ['target', 'workspace'].includes(checkoutState.kind)
   const loadsDependencies = dylibs.length > 0 && !arePlaced
   const result = await scheduler.resultOf(unit)
-  const { source, placed } = (await programOf(build, unit)) ?? {}
-  const name = (source && publicName(unit, source.file.name, unit.name)) ?? unit.name
-  let program = placed
-  if (program && project.targetDir && isWithin(dirname(dirname(program)), session.cwd))
-    program = relative(session.cwd, program)
-  if (program === undefined && source) {
-    const cacheName = `${CACHE_DIRS.out}/program-${shortHash([source.file.digest, source.patch?.id])}`
-    program = join(session.cache.directories.claim(cacheName), name)
-    if (await restoreFile(session, source, program)) session.cache.directories.measure(cacheName)
-  }
+  const program = await pathToStart(build, unit)
   const dynamic = dylibs.length > 0 || unit.platform.rustflags.some((flag) => flag.includes('prefer-dynamic'))
   const dirs = [
     ...scriptLibraryDirs(build, result),
@@ -161,7 +122,7 @@ async function commandFor(build: Build): Promise<{ command: Command; loadsDepend
   }
   if (dirs.length > 0) Object.assign(env, libraryPathEnvironment(buildContext, dirs))
   return {
-    command: { ...through(unit.platform.runner, program ?? name, []), cwd: session.cwd, env },
+    command: { ...through(unit.platform.runner, program, []), cwd: session.cwd, env },
     loadsDependencies,
   }
 }

@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { didYouMean, unique } from '../base/text'
 import { runCargo } from '../cargo/client'
-import { lockFileOf, parseCargoLock } from '../cargo/lock-file'
+import { writtenLock } from '../cargo/lock-file'
 import { displayPath } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { findAll, workspacesFor } from '../install/lookup'
@@ -17,6 +17,7 @@ import type { PackageOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { findUpgrades } from '../pipeline/upgrades'
 import { outlineOf } from '../plan/cargo/front-end'
+import { openLock } from '../plan/plain/root-lock'
 import { openProject, type LookupOptions, type Project } from '../plan/project'
 import type { Session } from '../workcache/cache'
 import { choicesOf, installedIn, shortName } from '../workspace/records'
@@ -61,7 +62,8 @@ export function update(context: Context, options: UpdateOptions): Promise<Update
     }
     const changes: UpdateResult['changes'] = []
     const known: string[] = []
-    const roots = (await findRoots(project, local)).filter((root) => !isFetched(root))
+    const here = (await findRoots(project, local)).filter((root) => !isFetched(root))
+    const roots = local.length === 0 && dependencies.length > 0 ? await holdersOf(project, here, dependencies) : here
     const { offline, rustPathHack, config } = options
     const survey = { offline, rustPathHack, config, packages: roots.map((root) => root.file ?? root.dir) }
     const updateAll = async (): Promise<UpdateResult> => {
@@ -86,6 +88,22 @@ export function update(context: Context, options: UpdateOptions): Promise<Update
       )}\`tpkg tree\` shows the dependencies`,
     })
   })
+}
+
+/** The packages of the workspace whose locks hold one of these dependencies. If none does, those that are `here`. */
+async function holdersOf(project: Project, here: Located[], names: string[]): Promise<Located[]> {
+  const [{ workspace, file } = {}] = here
+  if (workspace === undefined || file !== undefined || project.manifestDir !== undefined) return here
+  const holders: Located[] = []
+  for (const pkg of project.locator.below(workspace, '')) {
+    const pins = pkg.kind === 'cargo' ? await cargoPins(project, pkg) : (await openLock(project, pkg)).pins
+    if (namesHeld(pins, names).length > 0) holders.push(pkg)
+  }
+  return holders.length > 0 ? holders : here
+}
+
+function namesHeld(pins: Pins, names: string[]): string[] {
+  return names.filter((name) => [...pinsOf(pins).keys()].some((pin) => means(name, pin)))
 }
 
 async function upgradeTools(session: Session, options: UpdateOptions): Promise<UpdateResult> {
@@ -145,21 +163,23 @@ async function updatePlain(
 async function updateCargo(project: Project, root: Located, named: string[]): Promise<{ before: Pins; after: Pins }[]> {
   const { session } = project
   const cargo = await project.cargo()
-  const lockFile = lockFileOf(cargo, (await outlineOf(project, root)).root)
-  const pins = async (): Promise<Pins> => ({
-    ...noPins(),
-    crate: (await parseCargoLock(session.reader.text(lockFile) ?? '')).crates,
-  })
-  const before = await pins()
+  const before = await cargoPins(project, root)
+  // Another package of the workspace may hold the rest. If this one holds none, Cargo says so.
+  const held = namesHeld(before, named)
   const manifest = join(root.dir, MANIFEST)
-  const specs = named.map((name) => shortName(name).replace(/^crate:/, ''))
+  const specs = (held.length > 0 ? held : named).map((name) => shortName(name).replace(/^crate:/, ''))
   await runCargo(
     cargo,
     `\`${displayPath(session, manifest)}\``,
     ['update', '--manifest-path', manifest, ...specs],
     'downloads',
   )
-  return [{ before, after: await pins() }]
+  return [{ before, after: await cargoPins(project, root) }]
+}
+
+async function cargoPins(project: Project, root: Located): Promise<Pins> {
+  const { crates } = await writtenLock(await project.cargo(), (await outlineOf(project, root)).root)
+  return { ...noPins(), crate: crates }
 }
 
 function pinsOf({ git, archive, crate }: Pins): Map<string, string> {

@@ -4,7 +4,7 @@ import { remembered } from '../base/memo'
 import { crateNameOf } from '../cargo/model'
 import type { Reader } from '../inputs/reader'
 import { shortName } from '../workspace/records'
-import { crateFile, isPackage, MANIFEST, standsAlone } from '../workspace/shape'
+import { crateFile, isPackage, isVendorDir, MANIFEST, standsAlone } from '../workspace/shape'
 import { splitVersion, versionOfTag } from '../workspace/versions'
 import { joinId, type Scope } from './located'
 
@@ -47,7 +47,7 @@ export class Catalog {
         if (here) found.push(this.entryAt(scope, dir))
         if (depth === DEEPEST || entries.some(({ name }) => name === MANIFEST)) return
         for (const { name, type, linked } of entries) {
-          if (type !== 'dir' || SKIPPED.test(name)) continue
+          if (type !== 'dir' || SKIPPED.test(name) || isVendorDir(this.reader, dir, name)) continue
           // A link may be a package; it is searched no further, as it could lead in a circle.
           visit(join(dir, name), withinPackage || here, linked ? DEEPEST : depth + 1)
         }

@@ -3,7 +3,7 @@ import { basename, dirname, join, relative } from 'node:path'
 import { remembered } from '../base/memo'
 import type { Reader } from '../inputs/reader'
 import { shortName } from '../workspace/records'
-import { crateFile, SCRIPT_FILE, standsAlone, TEST_CRATE_FILES } from '../workspace/shape'
+import { crateFile, isVendorDir, SCRIPT_FILE, standsAlone, TEST_CRATE_FILES } from '../workspace/shape'
 import { plainCrateName } from './catalog'
 import { joinId, type Located } from './located'
 import type { CrateScan, Sources } from './modules'
@@ -92,7 +92,7 @@ function testFiles(reader: Reader, dir: string, depth: number): string[] {
     const path = join(dir, name)
     if (type === 'file') return TEST_CRATE_FILES.includes(name) ? [path] : []
     if (type !== 'dir' || linked || /^(\.|target$|node_modules$)/.test(name)) return []
-    if (reader.listSources(path).length === 0) return []
+    if (isVendorDir(reader, dir, name) || reader.listSources(path).length === 0) return []
     return (depth === 0 && name === 'src') || !standsAlone(reader, path) ? testFiles(reader, path, depth + 1) : []
   })
 }

@@ -42,6 +42,12 @@ export function parseDirective(text: string, place: string): Directive {
   }
 
   const [, rename, body = ''] = /^(?:([\p{ID_Start}_]\p{ID_Continue}*)\s*=\s*)?(.*)$/su.exec(text.trim()) ?? []
+  const inCargosWords = /^(\{.*\bversion\s*=\s*)?"([\^~=<>\s]*(\*|\d+(\.\d[\w.+-]*)?)(,[^"]*)?)"/.exec(body)?.[2]
+  if (rename && inCargosWords)
+    throw invalid(
+      `\`${text.trim()}\` is a line of a Cargo.toml, and no directive`,
+      `write \`// tpkg: crate:${rename}#${inCargosWords}\`, and after it any features as \`+NAME\``,
+    )
   const parts = body.match(/"[^"]*"|\S+/g) ?? []
   const firstOption = parts.findIndex((part, i) => i > 0 && (part.startsWith('+') || part === 'no-default-features'))
   const [idParts, options] = firstOption < 0 ? [parts, []] : [parts.slice(0, firstOption), parts.slice(firstOption)]

@@ -4,7 +4,7 @@ import { redact, TpkgError, withoutCredentials } from '../base/errors'
 import { remembered } from '../base/memo'
 import { didYouMean } from '../base/text'
 import type { Cargo } from '../cargo/client'
-import { fetchCrate } from '../cargo/registry'
+import { fetchCrate, type RegistryCrate } from '../cargo/registry'
 import { displayPath } from '../files/paths'
 import { fetchArchive, isUrl } from '../sources/archive'
 import { GitSource, type Checkout } from '../sources/git'
@@ -12,12 +12,10 @@ import type { Session } from '../workcache/cache'
 import { shortName, type Origin } from '../workspace/records'
 import { isPackage, MANIFEST } from '../workspace/shape'
 import { splitVersion } from '../workspace/versions'
-import { ARCHIVE, type PackageId } from './id'
+import { ARCHIVE, type GitId } from './id'
 import { joinId, type Located } from './located'
 import type { Locator } from './locator'
 import { lockedUrl, type Lock, type LockedGit } from './lock'
-
-type GitId = Extract<PackageId, { form: 'git' }>
 
 export class Fetcher {
   private readonly source: GitSource
@@ -33,23 +31,27 @@ export class Fetcher {
 
   /** Fetches a git package at the commit that `lock` pins. If it pins none, takes the latest and pins that. */
   async git(id: GitId, lock?: Lock): Promise<Located> {
+    const { id: repository, url, commit, version, dir } = await this.checkout(id, lock)
+    return this.within(dir, repository, id.id, version, { type: 'git', id: repository, url, commit })
+  }
+
+  async checkout(id: GitId, lock?: Lock): Promise<Checkout> {
     const ref = id.version
     const matches = (it: LockedGit): boolean =>
       it.ref === ref && id.candidates.some((candidate) => candidate.id === it.id)
     const own = lock?.pins.git.find(matches)
     const pin = own ?? (await lock?.neighbours())?.git.find(matches)
     if (!own) lock?.requireOpen(ref === undefined ? id.id : `${id.id}#${ref}`)
-    const checkout = await remembered(this.checkouts, `${id.id}#${ref} ${pin?.commit}`, () =>
-      pin
-        ? this.source.pinned(
-            id.candidates.filter((it) => it.id === pin.id),
-            { commit: pin.commit, version: pin.version },
-          )
-        : this.source.latest(id.candidates, ref),
-    )
-    const { id: repository, url, commit, version, dir } = checkout
-    if (!own) lock?.pins.git.push({ id: repository, ref, commit, version })
-    return this.within(dir, repository, id.id, version, { type: 'git', id: repository, url, commit })
+    const vendored = await lock?.vendor?.copyOf(pin?.commit, pin?.id ?? id.id)
+    const checkout = await remembered(this.checkouts, `${id.id}#${ref} ${pin?.commit} ${vendored?.dir}`, async () => {
+      if (!pin) return this.source.latest(id.candidates, ref)
+      const spellings = id.candidates.filter((it) => it.id === pin.id)
+      const at = { commit: pin.commit, version: pin.version }
+      if (!vendored) return this.source.pinned(spellings, at)
+      return { id: pin.id, url: redact(spellings[0]?.url ?? ''), ...at, dir: vendored.dir }
+    })
+    if (!own) lock?.pins.git.push({ id: checkout.id, ref, commit: checkout.commit, version: checkout.version })
+    return checkout
   }
 
   /** Fetches an archive. A relative path starts at `base`. Only URLs are locked. */
@@ -60,10 +62,11 @@ export class Fetcher {
       ? lock?.pins.archive.find(({ url }) => [lockedUrl(where), withoutCredentials(where)].includes(url))
       : undefined
     if (remote && !pin) lock?.requireOpen(where)
-    const { dir, checksum, top } = await fetchArchive(this.session, where, {
-      expected: sha256 ?? pin?.checksum,
-      offline: this.offline,
-    })
+    const vendored = remote ? await lock?.vendor?.copyOf(pin?.checksum, redact(where)) : undefined
+    const { dir, checksum, top } =
+      pin && vendored
+        ? { ...vendored, checksum: pin.checksum }
+        : await fetchArchive(this.session, where, { expected: sha256 ?? pin?.checksum, offline: this.offline })
     if (remote && !pin) lock?.pins.archive.push({ url: lockedUrl(where), checksum })
     const named = splitVersion(basename(where.replace(/\?.*/, '')).replace(ARCHIVE, ''))
     const { name, version = named.version } = top === undefined || top === 'src' ? named : splitVersion(top)
@@ -71,7 +74,10 @@ export class Fetcher {
   }
 
   async crate(cargo: Cargo, name: string, requirement: string, registry?: string): Promise<Located> {
-    const { dir, version, source, checksum = '' } = await fetchCrate(cargo, name, requirement, registry)
+    return this.ofCrate(await fetchCrate(cargo, name, requirement, registry))
+  }
+
+  ofCrate({ dir, name, version, source, checksum = '' }: RegistryCrate): Located {
     return { ...this.within(dir, name, name, version, { type: 'crate', checksum }), registry: source }
   }
 

@@ -8,10 +8,18 @@ export interface Found {
   cfgs: Cfg[]
 }
 
+export interface Declaration extends Found {
+  name: string
+  /** It is the alias of an `extern crate`, which counts in every module. */
+  everywhere?: boolean
+  /** It is brought in by a `use` from outside the standard library, and so may be a function, beside which a crate keeps its name. */
+  isImported?: boolean
+}
+
 /** A module or a block, which is where Rust's names are declared. A module sees nothing of what is around it. */
 export interface Block {
   outer?: Block
-  declared: (Found & { name: string })[]
+  declared: Declaration[]
   /** Whether a glob import or `include!` may bring in names that the scanner cannot see. */
   isOpen: boolean
 }
@@ -42,8 +50,10 @@ export interface Edit {
 
 export interface FileScan {
   mentions: Mention[]
-  /** Every name that it declares, in any block. `everywhere` marks the alias of an `extern crate`. */
-  declared: (Found & { name: string; everywhere?: boolean })[]
+  /** Every name that it declares, in any block. */
+  declared: Declaration[]
+  /** The names that it defines as functions, or calls as functions or macros, or passes as a lone argument. */
+  functions: Set<string>
   /** Its doc comments, without their marks. */
   docs: string[]
   modules: ModuleDeclaration[]

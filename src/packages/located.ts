@@ -1,4 +1,5 @@
 import type { Origin } from '../workspace/records'
+import type { Pins } from './lock'
 
 /** A package whose sources are on this machine. */
 export interface Located {
@@ -23,6 +24,8 @@ export interface Located {
   origin: Origin
   /** The registry that a `crate:` package came from. */
   registry?: string
+  /** For a pinned tool, the versions to keep if it has no lock of its own. */
+  pins?: Pins
 }
 
 export interface Scope {

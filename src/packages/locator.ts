@@ -12,7 +12,7 @@ import { workspaceHolding, type Workspaces } from '../workspace/search-path'
 import { isPackage, MANIFEST } from '../workspace/shape'
 import { DEFAULT_VERSION, highest, sameVersion, splitVersion } from '../workspace/versions'
 import { Catalog, plainCrateName, type CatalogEntry } from './catalog'
-import type { PackageId } from './id'
+import type { GitId } from './id'
 import { isFetched, joinId, type Located, type Scope } from './located'
 
 export interface Installed {
@@ -88,6 +88,8 @@ export class Locator {
     ) {
       groups.push([this.loose({ id, dir: here, version: undefined })])
     }
+    // A name of one part finds the package in the current directory without the hack.
+    if (groups.every((it) => it.length === 0) && id.includes('/')) groups.push(this.hacked(cwd, id, [cwd]))
     const found: Located[] = []
     const otherVersions: string[] = []
     for (const group of groups) {
@@ -105,7 +107,7 @@ export class Locator {
   }
 
   /** A version of a repository at `./<id>` that is not the one checked out is fetched from that repository. */
-  repositoryAt({ id, version }: { id: string; version?: string }): Extract<PackageId, { form: 'git' }> | undefined {
+  repositoryAt({ id, version }: { id: string; version?: string }): GitId | undefined {
     const dir = join(this.session.cwd, id)
     if (version === undefined || this.session.reader.fileType(join(dir, '.git')) === 'none') return undefined
     return { form: 'git', id, version, candidates: [{ id, url: `file://${dir}` }] }
@@ -194,9 +196,9 @@ export class Locator {
     return preferred(entries)
   }
 
-  /** With `--rust-path-hack`, an entry of `RUST_PATH` may itself be the package, or hold it as a sub-package. */
-  private hacked(entry: string, id: string): Located[] {
-    if (!this.rustPathHack || !this.workspaces.rustPath.includes(entry)) return []
+  /** With `--rust-path-hack`, one of the `entries` may itself be the package, or hold it as a sub-package. */
+  private hacked(entry: string, id: string, entries = this.workspaces.rustPath): Located[] {
+    if (!this.rustPathHack || !entries.includes(entry)) return []
     const { name, version } = splitVersion(entry)
     const parts = id.split('/')
     const own = parts.findLastIndex((_, i) => name.endsWith(`/${parts.slice(0, i + 1).join('/')}`)) + 1

@@ -2,13 +2,14 @@
 import { isUtf8 } from 'node:buffer'
 import { TpkgError, withoutCredentials } from '../base/errors'
 import { once } from '../base/memo'
-import { compareText } from '../base/text'
+import { compareText, savedLike } from '../base/text'
 import { crateKey, type LockedCrate } from '../cargo/lock-file'
 import { sha256, shortHash } from '../files/hash'
 import { displayPath } from '../files/paths'
 import { throughLinks, writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
-import { formatToml, parseToml, type Table } from '../inputs/toml'
+import { formatToml, parseVersioned, type Table } from '../inputs/toml'
+import type { Vendor } from '../vendor/vendor'
 
 export const LOCK_FILE = 'tpkg.lock'
 const FORMAT = 1
@@ -69,13 +70,30 @@ export class Lock {
     private readonly frozen: boolean,
     /** The pins of the workspace's other packages, which this lock adopts where it has none of its own. */
     readonly neighbours: () => Promise<Pins>,
+    /** The project's own copies of what it pins. */
+    readonly vendor?: Vendor,
   ) {}
+
+  /** A lock that has no file. It adds to `pins`. */
+  static of(context: Context, pins: Pins): Lock {
+    return new Lock(context, undefined, undefined, pins, pins, false, () => Promise.resolve(noPins()))
+  }
+
+  get exists(): boolean {
+    return this.original !== undefined
+  }
 
   /** A `frozen` lock fails rather than change. `keep` chooses the pins that still count; the rest are resolved anew. */
   static async open(
     context: Context,
     path: string,
-    options: { writable: boolean; frozen: boolean; keep?: (name: string) => boolean; neighbours?: () => Promise<Pins> },
+    options: {
+      writable: boolean
+      frozen: boolean
+      keep?: (name: string) => boolean
+      neighbours?: () => Promise<Pins>
+      vendor?: Vendor
+    },
   ): Promise<Lock> {
     const bytes = context.reader.bytes(path)
     if (bytes && (!isUtf8(bytes) || bytes.includes(0)))
@@ -99,6 +117,7 @@ export class Lock {
       kept(before),
       options.frozen,
       neighbours,
+      options.vendor,
     )
   }
 
@@ -128,19 +147,16 @@ export class Lock {
 
   /** Writes it if it has changed, with the byte-order mark and line endings that it had. */
   async save(): Promise<void> {
-    if (this.path === undefined || JSON.stringify(sorted(this.pins)) === JSON.stringify(sorted(this.before))) return
-    const clean = await formatPins(this.pins)
-    const { original = '' } = this
-    const text =
-      (original.startsWith('\uFEFF') ? '\uFEFF' : '') +
-      (original.includes('\r\n') ? clean.replaceAll('\n', '\r\n') : clean)
+    if (this.path === undefined || JSON.stringify(sortedPins(this.pins)) === JSON.stringify(sortedPins(this.before)))
+      return
+    const text = savedLike(this.original, await formatPins(this.pins))
     writeAtomically(throughLinks(this.path), text, true)
     this.context.reader.wrote(this.path, sha256(text))
     this.context.reader.unrepeatable()
   }
 }
 
-function sorted(pins: Pins): Partial<Pins> {
+export function sortedPins(pins: Pins): Partial<Pins> {
   const section = <Kind extends keyof Pins>(kind: Kind): [Kind, Table[]] => {
     const key = KEYS[kind] as (pin: unknown) => string
     const ordered = pins[kind].toSorted((a, b) => compareText(key(a), key(b))) as unknown as Table[]
@@ -154,27 +170,22 @@ function sorted(pins: Pins): Partial<Pins> {
 }
 
 export async function formatPins(pins: Pins): Promise<string> {
-  return HEADER + (await formatToml({ format: FORMAT, ...sorted(pins) }))
+  return HEADER + (await formatToml({ format: FORMAT, ...sortedPins(pins) }))
 }
 
 export async function parsePins(text: string, shownAs: string): Promise<Pins> {
-  const hint = RESTORE
-  const table = await parseToml(text, shownAs, hint)
-  if (typeof table.format === 'number' && table.format > FORMAT) {
-    throw new TpkgError('invalid-file', `\`${shownAs}\` has format ${table.format}, from a newer tpkg`, {
-      hint: 'upgrade tpkg',
-    })
-  }
-  const invalid = (why: string): TpkgError =>
-    new TpkgError('invalid-file', `\`${shownAs}\` is damaged: ${why}`, { hint })
-  if (table.format !== FORMAT) throw invalid('it states no format')
+  const { table, damaged } = await parseVersioned(text, shownAs, FORMAT, RESTORE)
+  return pinsIn(table, damaged)
+}
+
+export function pinsIn(table: Table, damaged: (why: string) => TpkgError): Pins {
   for (const [kind, fields] of Object.entries(FIELDS)) {
     const pins = table[kind] ?? []
-    if (!Array.isArray(pins)) throw invalid(`\`${kind}\` is not a list`)
+    if (!Array.isArray(pins)) throw damaged(`\`${kind}\` is not a list`)
     for (const [field, pattern] of Object.entries(fields)) {
       const values = (pins as Table[]).map((pin) => pin[field] ?? '')
       if (!values.every((it) => typeof it === 'string' && pattern.test(it)))
-        throw invalid(`a \`${kind}\` entry has a bad \`${field}\``)
+        throw damaged(`a \`${kind}\` entry has a bad \`${field}\``)
     }
   }
   const { git = [], archive = [], crate = [] } = table as Partial<Pins>

@@ -146,6 +146,7 @@ export class Sources {
       hasTests: false,
     }
     const declared = new Map<string, boolean>()
+    const scans: FileScan[] = []
     const mentions: (Mention & { file: string; included?: boolean })[] = []
     const pending: { file: string; childDir: string; included?: boolean }[] = [{ file: root, childDir: dirname(root) }]
     const seen = new Set<string>()
@@ -155,6 +156,7 @@ export class Sources {
       if (!source) continue
       const { scan } = source
       crate.files.push(file)
+      scans.push(scan)
       crate.hasTests ||= scan.hasTests
       crate.hasExamples ||= source.hasExamples
       crate.namesPrograms ||= source.namesPrograms
@@ -172,6 +174,8 @@ export class Sources {
       for (const module of scan.modules.filter(active))
         pending.push(...moduleFiles(module, file, childDir, active, typeof cfgs !== 'object'))
     }
+    const verdicts = new Map<string, boolean>()
+    const isFunction = (name: string): boolean => remembered(verdicts, name, () => isOnlyFunction(name, scans))
     for (const { name, file, line, explicit, external, block, macro, included } of mentions) {
       const blocks = enclosing(block)
       // In edition 2015 a path in `use`, and `::name`, start at the crate's root.
@@ -179,8 +183,9 @@ export class Sources {
         macro === 'definition' || included === true || crate.edition === '2015' || blocks.some((it) => it.isOpen)
       const isCrate = external === 'item' || (external === 'path' && crate.edition !== '2015')
       const inScope = blocks.some((it) => it.declared.some((own) => own.name === name && active(own)))
-      if (!isCrate && (inScope || declared.get(name) || (isOpen && declared.has(name)))) continue
-      const guess = macro !== undefined || (isOpen && !isCrate)
+      const isDeclared = !isCrate && (inScope || declared.get(name) || (isOpen && declared.has(name)))
+      if (isDeclared && !isFunction(name)) continue
+      const guess = macro !== undefined || ((isOpen || inScope) && !isCrate)
       if (!crate.names.has(name) || (crate.names.get(name)?.guess && !guess))
         crate.names.set(name, { file, line, explicit, guess })
     }
@@ -222,6 +227,15 @@ export class Sources {
 function gistOf({ names, imports, manifest, ...rest }: CrateScan): string {
   const named = [...names].map(([name, { explicit, guess }]) => [name, explicit, guess])
   return shortHash([rest, named, manifest, imports.map((it) => ({ ...it, line: 0 }))])
+}
+
+/** Whether a crate only ever imports a name, and uses it as a function. Such a name does not hide a crate. */
+function isOnlyFunction(name: string, scans: FileScan[]): boolean {
+  return (
+    !/^\p{Lu}/u.test(name) &&
+    scans.some(({ functions }) => functions.has(name)) &&
+    scans.every(({ declared }) => declared.every((it) => it.name !== name || it.isImported))
+  )
 }
 
 function enclosing(block: Block): Block[] {

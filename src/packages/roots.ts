@@ -11,7 +11,7 @@ import { enclosingPackage, isPackage, looksLikeWorkspace, MANIFEST } from '../wo
 import { sameVersion } from '../workspace/versions'
 import type { Fetcher } from './fetcher'
 import { ARCHIVE, parseId, type PackageId } from './id'
-import { keyOf, type Located } from './located'
+import { isFetched, keyOf, type Located } from './located'
 import type { Locator } from './locator'
 
 export interface Finder {
@@ -41,6 +41,14 @@ export async function findRoots(finder: Finder, ids: string[], options: RootOpti
   const found = ids.length === 0 ? implied(finder) : []
   for (const id of parsed) found.push(...(await find(finder, id, { ...options, sha256 })))
   return [...new Map(found.map((pkg) => [keyOf(pkg), pkg])).values()]
+}
+
+/** The packages that the IDs mean, which must be the user's own. */
+export async function ownRoots(finder: Finder, ids: string[] = []): Promise<Located[]> {
+  const roots = await findRoots(finder, ids)
+  const fetched = roots.find(isFetched)
+  if (!fetched) return roots
+  throw new TpkgError('usage', `\`${fetched.id}\` is not a package of yours`, { hint: 'run this in a checkout of it' })
 }
 
 /** A `#` or `@` may be part of a path that exists, and a source file needs no `./`. */
@@ -148,7 +156,9 @@ async function unlisted(
 }
 
 export function notFound({ locator }: Pick<Finder, 'locator'>, id: string, members: string[] = []): TpkgError {
-  const registry = id.includes('/') ? 'Check RUST_PATH' : `For a registry crate, write \`crate:${id}\``
+  const parts = id.split('/').length
+  const hosted = parts === 2 ? `For a repository, write its host too, as in \`github.com/${id}\`; or check` : 'Check'
+  const registry = parts > 1 ? `${hosted} RUST_PATH` : `For a registry crate, write \`crate:${id}\``
   return new TpkgError('package-not-found', `cannot find package \`${id}\``, {
     details: [locator.searched()],
     hint: (didYouMean(id, members) || locator.suggestion(id, String)) + registry,

@@ -1,6 +1,6 @@
 /** Reads one source file for the names that it imports and declares, and the files that it reaches. */
 import type { Cfg } from '../toolchain/cfg'
-import type { Block, FileScan, Found, Mention, ModuleDeclaration } from './file-scan'
+import type { Block, Declaration, FileScan, Found, Mention, ModuleDeclaration } from './file-scan'
 import { TokenReader } from './token-reader'
 import type { Token } from './tokens'
 
@@ -33,6 +33,7 @@ class Scanner extends TokenReader {
   private readonly found: FileScan = {
     mentions: [],
     declared: [],
+    functions: new Set(),
     docs: [],
     modules: [],
     includes: [],
@@ -112,7 +113,7 @@ class Scanner extends TokenReader {
     if (macro !== 'quoted') this.found.mentions.push({ ...mention, block, macro })
   }
 
-  private declare(declaration: FileScan['declared'][number]): void {
+  private declare(declaration: Declaration): void {
     if (this.scope.macro === 'quoted') return
     this.found.declared.push(declaration)
     this.scope.block.declared.push(declaration)
@@ -123,6 +124,7 @@ class Scanner extends TokenReader {
     const next = this.nameAt(at + 1)
     const here = (): Found => ({ line: token.line, cfgs: this.cfgs() })
     if (ITEMS.has(token.text)) scope.item.declares = true
+    if (this.isFunction(at)) found.functions.add(token.text)
     if (token.text === 'use' && !this.is(at + 1, '<')) return this.useTree(at + 1, [], here())
     if (token.text === 'extern' && (next === 'crate' || next === 'mod')) return this.extern(at, here())
     if (next !== undefined && (TYPES.has(token.text) || token.text === 'mod')) this.declare({ name: next, ...here() })
@@ -138,6 +140,12 @@ class Scanner extends TokenReader {
       found.includes.push({ path: this.tokens[at + 3]?.text ?? '', ...here() })
     } else this.pathHead(at, here)
     return at + 1
+  }
+
+  private isFunction(at: number): boolean {
+    if (this.is(at - 1, '.') || this.is(at - 1, '::')) return false
+    const isArgument = this.is(at - 1, '(') && this.is(at + 1, ')')
+    return isArgument || this.is(at + 1, '(') || this.is(at + 1, '!') || this.nameAt(at - 1) === 'fn'
   }
 
   private pathHead(at: number, here: () => Found): void {
@@ -170,7 +178,12 @@ class Scanner extends TokenReader {
     if (this.is(at - 1, '*')) this.scope.block.isOpen = true
     const renamed = this.nameAt(at) === 'as'
     const bound = renamed ? this.nameAt(at + 1) : own.findLast((name) => name !== 'self')
-    if (bound !== undefined && bound !== head && !this.is(at - 1, '*')) this.declare({ name: bound, ...where })
+    if (bound !== undefined && bound !== head && !this.is(at - 1, '*'))
+      this.declare({
+        name: bound,
+        isImported: !/^(std|core|alloc)$/.test(head ?? '') && own.at(-1) !== 'self',
+        ...where,
+      })
     return renamed ? at + 2 : at
   }
 

@@ -1,7 +1,7 @@
 /** The way through every command that compiles: locate the packages, plan, run the units, place their files, report. */
 import { isBuildFailure, TpkgError } from '../base/errors'
+import { printable } from '../base/text'
 import type { UnitResult } from '../execute/artifacts'
-import { printable } from '../execute/confine/denials'
 import { Refusals } from '../execute/edits/sparing'
 import { BuildLog } from '../execute/report/build-log'
 import type { ScriptOutput } from '../execute/script/directives'
@@ -20,6 +20,7 @@ import { removeBuilt } from '../workspace/build-tree'
 import { buildTree } from '../workspace/layout'
 import { choicesOf } from '../workspace/records'
 import { permissionsFor } from './build-settings'
+import { findNamedIn } from './repository'
 import { stageOptions, type CompileOptions, type InstallOptions, type StageOptions } from './options'
 import type { Build, BuildRequest, BuildResult, Companion } from './request'
 import {
@@ -129,7 +130,10 @@ export async function buildAndInstall(
       targets.filter((target) => target.root.workspace === undefined && isFetched(target.root)).forEach(leaveNothing)
     return targets
   }
-  const { value, result } = await runBuild(session, options, { intent: 'install', plan, installing }, (build) =>
+  const [id, another] = options.packages ?? []
+  const isNamedInSource = id !== undefined && !another && options.package?.length && !options.asCargo
+  const locate = isNamedInSource ? (project: Project) => findNamedIn(project, id) : undefined
+  const { value, result } = await runBuild(session, options, { intent: 'install', locate, plan, installing }, (build) =>
     installTargets(build.project, build.scheduler, build.targets, { root, global, force }, choicesOf(options)),
   )
   return { ...result, installed: value }

@@ -20,6 +20,8 @@ export interface BuildResult {
 /** What a command wants built. */
 export interface BuildRequest {
   intent: Intent
+  /** Finds the packages. The default is those that the IDs mean. */
+  locate?: (project: Project) => Promise<Located[]>
   /** Chooses the targets. The default is all that the intent and the selection flags mean. */
   plan?: (planner: Planner, roots: Located[], project: Project) => Promise<Target[]>
   /** What tells the command from others with the same intent and options, as `clippy` from `check`. */

@@ -7,10 +7,13 @@ import type { Context } from '../inputs/context'
 import { Reader } from '../inputs/reader'
 import { os } from '../os'
 import { requireBinding } from '../binding/binding'
+import type { Located } from '../packages/located'
+import { ownRoots } from '../packages/roots'
+import { openProject, type PlanOptions, type Project } from '../plan/project'
 import { cacheSettings } from '../remote/settings'
 import type { CommandRun } from '../snapshot/run'
 import { Cache, type Session } from '../workcache/cache'
-import type { CommonOptions } from './options'
+import type { CommonOptions, PackageOptions } from './options'
 
 export interface OperationContext extends Context {
   /** The run that takes the command's snapshot; absent for a command that has none. */
@@ -67,4 +70,16 @@ export async function withCache<T>(
   } finally {
     await cache.close()
   }
+}
+
+/** For a command that works on the user's own packages, and has no build of its own. */
+export function withOwnPackages<T>(
+  context: Context,
+  options: PackageOptions & PlanOptions,
+  body: (project: Project, roots: Located[]) => Promise<T>,
+): Promise<T> {
+  return withCache(context, options, async (session) => {
+    const project = await openProject(session, options)
+    return body(project, await ownRoots(project, options.packages))
+  })
 }

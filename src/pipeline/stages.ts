@@ -65,6 +65,7 @@ export async function locate(job: Job, last: LastBuild | undefined): Promise<{ p
   }
   const roots =
     last?.plan.roots ??
+    (await request.locate?.(project)) ??
     (await findRoots(project, stages.ids, { everywhere: request.everywhere, sha256: stages.plan.sha256 }))
   await fitToRoots(project, roots, request.intent)
   return { project, roots }

@@ -2,13 +2,13 @@
 import { TpkgError } from '../base/errors'
 import { isSibling } from '../install/lookup'
 import { revisionOf } from '../packages/located'
-import { findRoots } from '../packages/roots'
 import { configDirFor } from '../packages/source-flags'
 import { outlineOf } from '../plan/cargo/front-end'
 import { openProject } from '../plan/project'
 import type { Session } from '../workcache/cache'
 import type { InstallRecord } from '../workspace/records'
 import { compareVersions, highest } from '../workspace/versions'
+import { findNamedIn } from './repository'
 
 export interface Upgrade {
   record: InstallRecord
@@ -39,8 +39,10 @@ async function upgradeOf(session: Session, record: InstallRecord): Promise<Upgra
   const project = await openProject(session, {
     registry: record.choices?.registry,
     configFrom: configDirFor(session, id),
+    // A plain package's ID says where it is in its repository, and a Cargo package's is its name.
+    package: record.origin.type === 'git' && !record.id.includes('/') ? [record.id] : undefined,
   })
-  const [root] = await findRoots(project, [id])
+  const [root] = await findNamedIn(project, id)
   if (!root) return undefined
   const members = root.kind === 'cargo' ? Object.values((await outlineOf(project, root)).packages) : undefined
   const version = members

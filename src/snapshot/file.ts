@@ -12,7 +12,7 @@ import { Bucket, cacheHome, versionedDir } from '../workcache/settings'
 import { compare, FIRST_RUN, type Comparison, type Snapshot } from './snapshot'
 
 /** The commands that have snapshots. `test` and `bench` have an answer only if they start no program. */
-export const SNAPSHOT_COMMANDS = ['build', 'check', 'clippy', 'doc', 'run', 'test', 'bench']
+export const SNAPSHOT_COMMANDS = ['build', 'check', 'clippy', 'doc', 'run', 'test', 'bench', 'tool run']
 
 /** Whether the environment stands for `--explain`. */
 export function asksToExplain(env: Env): boolean {

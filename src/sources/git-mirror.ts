@@ -71,7 +71,7 @@ export class Mirror {
 
   /** The commit and version that `#asked` means: a tag, with or without `v`; a branch; or a commit. */
   async resolve(asked: string | undefined): Promise<{ commit: string; version: string | undefined }> {
-    const refs = (await this.git('for-each-ref', '--format=%(refname)')).split('\n')
+    const refs = await this.refs()
     const tags = asked === undefined ? [] : [asked, `v${asked}`, versionOfTag(asked) ?? asked]
     const tag = tags.find((name) => refs.includes(`refs/tags/${name}`))
     const branches =
@@ -82,13 +82,19 @@ export class Mirror {
     if (commit)
       return { commit, version: (tag && versionOfTag(tag)) || (await versionAt(this.session, this.dir, commit, true)) }
 
-    const known = refs.filter((ref) => ref.startsWith('refs/tags/')).map((ref) => ref.slice('refs/tags/'.length))
+    const known = await this.tags()
     known.sort((a, b) => compareVersions(versionOfTag(a) ?? '0', versionOfTag(b) ?? '0'))
     const wanted = asked === undefined ? 'default branch' : `tag, branch or commit \`${asked}\``
     throw new TpkgError('version-not-found', `\`${this.id}\` has no ${wanted}`, {
       details: [known.length > 0 ? `tags: ${known.join(', ')}` : 'it has no tags'],
       hint: 'name a tag, a branch or a commit after `#`',
     })
+  }
+
+  async tags(): Promise<string[]> {
+    return (await this.refs())
+      .filter((ref) => ref.startsWith('refs/tags/'))
+      .map((ref) => ref.slice('refs/tags/'.length))
   }
 
   /** Fills an empty directory with a commit and its submodules, with line endings as they were committed. */
@@ -104,6 +110,10 @@ export class Mirror {
     // Submodules may be named relative to their parent's URL. It is not kept, as it may hold a password.
     await inDir('remote', 'add', '--', 'origin', withoutCredentials(this.url))
     await git(this.session, dir, ['submodule', 'update', '--init', '--recursive'])
+  }
+
+  private async refs(): Promise<string[]> {
+    return (await this.git('for-each-ref', '--format=%(refname)')).split('\n')
   }
 
   private async clone(objectFormat: ObjectFormat, quiet: boolean): Promise<string> {

@@ -33,7 +33,23 @@ export class GitSource {
   ) {}
 
   /** The first candidate that exists, at the tag, branch or commit asked for, as it is now. */
-  async latest(candidates: GitCandidate[], asked: string | undefined): Promise<Checkout> {
+  latest(candidates: GitCandidate[], asked: string | undefined): Promise<Checkout> {
+    return this.resolve(candidates, asked, (mirror, pin) => this.pinned([mirror], pin))
+  }
+
+  /** What `latest` would check out, and all the repository's tags. */
+  versions(candidates: GitCandidate[], asked: string | undefined): Promise<GitPin & { tags: string[] }> {
+    return this.resolve(candidates, asked, async (mirror, pin) => ({
+      ...pin,
+      tags: await mirror.exclusively(() => mirror.tags()),
+    }))
+  }
+
+  private async resolve<T>(
+    candidates: GitCandidate[],
+    asked: string | undefined,
+    use: (mirror: Mirror, pin: GitPin) => Promise<T>,
+  ): Promise<T> {
     this.session.reader.unrepeatable()
     const mirrors = candidates.map(({ id, url }) => new Mirror(this.session, id, url))
     const known = mirrors.find((mirror) => mirror.exists())
@@ -53,7 +69,7 @@ export class GitSource {
           if (!this.offline && /^([0-9a-f]{40}|[0-9a-f]{64})$/.test(asked ?? '')) await this.ensure(mirror, asked ?? '')
           return mirror.resolve(asked)
         })
-        return await this.pinned([mirror], pin)
+        return await use(mirror, pin)
       } catch (error) {
         if (!(error instanceof GitFailure)) throw error
         failure ??= fetchFailed(mirror.id, error)

@@ -1,6 +1,6 @@
 /** Prints the result of `tpkg permissions`. */
-import { unique } from '../base/text'
-import { grantCommand, phraseFor, printable } from '../execute/confine/denials'
+import { printable, unique } from '../base/text'
+import { grantCommand, phraseFor } from '../execute/confine/denials'
 import { displayPath } from '../files/paths'
 import type { PermissionsResult, SeenAct } from '../operations/permissions'
 import type { Reporter } from './reporter'

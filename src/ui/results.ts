@@ -4,11 +4,14 @@ import { plural } from '../base/text'
 import { displayPath, isWithin } from '../files/paths'
 import type { OperationName, ResultOf } from '../operations/all'
 import type { DoctorResult } from '../operations/doctor'
-import type { TreeResult } from '../operations/tree'
+import type { PinnedTool } from '../operations/tool'
+import type { TreeNode, TreeResult } from '../operations/tree'
 import type { Origin } from '../workspace/records'
+import { dependenciesText, printAudit, printOutdated, printSearch, printWhy } from './dependencies'
 import { printPermissions } from './permissions'
 import type { Reporter } from './reporter'
 import { bytes, table } from './style'
+import { drawTree, type Branch } from './tree'
 
 type Printers = { [Name in OperationName]?: (result: ResultOf<Name>, out: Reporter, cwd: string) => void }
 
@@ -82,6 +85,46 @@ const PRINTERS: Printers = {
     }
     if (changes.length === 0) out.status('Unchanged', 'every dependency is at its latest')
   },
+  why: printWhy,
+  outdated: printOutdated,
+  audit: printAudit,
+  search: printSearch,
+  fetch: ({ dependencies, tools }, out) =>
+    out.status(
+      'Fetched',
+      dependenciesText(dependencies.length) + (tools.length > 0 ? ` and ${plural(tools.length, 'tool')}` : ''),
+    ),
+  vendor: ({ dir, dependencies, config }, out, cwd) => {
+    out.status('Vendored', `${dependenciesText(dependencies.length)} in ${displayPath({ cwd }, dir)}`)
+    if (!config) return
+    out.note('To use them, add this to .cargo/config.toml:\n')
+    out.data(config)
+  },
+  publish: ({ crates, published }, out) => {
+    // Cargo has said what it published.
+    for (const { name, version, files } of published ? [] : crates)
+      out.note(`A dry run, so ${name} v${version} was not sent${files ? `. It would have ${files.join(', ')}` : ''}\n`)
+  },
+  toolAdd: ({ file, tools }, out, cwd) => {
+    for (const tool of tools) out.status('Pinned', `${toolText(tool)} in ${displayPath({ cwd }, file)}`)
+    out.event({ type: 'hint', message: `try \`tpkg tool run ${tools[0]?.programs[0]}\`` })
+  },
+  toolList: ({ tools }, out) => {
+    out.data(table(tools.map((tool) => [tool.programs.join(', '), toolText(tool)])))
+    if (tools.length === 0) out.note('This project pins no tool; `tpkg tool add ID` pins one\n')
+  },
+  toolUpdate: ({ changes }, out) => {
+    for (const { from, to } of changes) {
+      const [before, after] = [from, to].map(toolText) as [string, string]
+      out.status(
+        'Updated',
+        before === after ? `the dependencies of ${after}` : `${before} ->${after.slice(to.id.length)}`,
+      )
+    }
+    if (changes.length === 0) out.status('Unchanged', 'every tool is at the latest that its ID allows')
+  },
+  toolRemove: ({ file, tools }, out, cwd) =>
+    tools.forEach(({ id }) => out.status('Removed', `${id} from ${displayPath({ cwd }, file)}`)),
   permissions: printPermissions,
   permissionsAllow: ({ file, name, changed }, out, cwd) =>
     changed.length > 0
@@ -129,39 +172,19 @@ function printFindings({ findings }: DoctorResult, out: Reporter): void {
 }
 
 function printTree({ packages, roots }: TreeResult, out: Reporter, cwd: string): void {
-  const expanded = new Set<number>()
-  const lines: string[] = []
-  const pending = roots.map((index) => ({ index, lead: '', indent: '', forScript: false })).reverse()
-  for (let next; (next = pending.pop());) {
-    const { index, lead, indent, forScript } = next
-    const node = packages[index]
-    if (!node) continue
-    const children = [
-      ...node.dependencies.map((it) => [it, false] as const),
-      ...node.buildDependencies.map((it) => [it, true] as const),
-    ]
-    const repeated = expanded.has(index) && children.length > 0
-    const notes = [
-      node.features.length > 0 && `[${node.features.join(', ')}]`,
-      forScript && '(for the script)',
-      repeated && '(*)',
-    ]
-    lines.push(
-      [`${lead}${node.id} v${node.version}`, `(${originText(node.origin, cwd)})`, ...notes].filter(Boolean).join(' '),
-    )
-    expanded.add(index)
-    const below = (repeated ? [] : children).map(([child, script], i, all) => {
-      const last = i === all.length - 1
-      return {
-        index: child,
-        forScript: script,
-        lead: indent + (last ? '└── ' : '├── '),
-        indent: indent + (last ? '    ' : '│   '),
-      }
-    })
-    pending.push(...below.reverse())
-  }
-  out.data(lines.map((line) => `${line}\n`).join(''))
+  const branches = (indexes: number[], notes = ''): Branch[] => indexes.map((index) => ({ index, notes }))
+  const text = drawTree(branches(roots), (index) => {
+    const { id, version, origin, features, dependencies, buildDependencies } = packages[index] as TreeNode
+    return {
+      label: `${id} v${version} (${originText(origin, cwd)})${features.length > 0 ? ` [${features.join(', ')}]` : ''}`,
+      children: [...branches(dependencies), ...branches(buildDependencies, '(for the script)')],
+    }
+  })
+  out.data(text)
+}
+
+function toolText({ id, version, commit }: PinnedTool): string {
+  return `${id} v${version}${commit ? ` (${commit.slice(0, 8)})` : ''}`
 }
 
 function originText(origin: Origin, cwd: string): string {

@@ -32,6 +32,19 @@ export interface InstallRecord {
   preference: 'chosen' | 'linked' | 'none'
   /** Absent if it was installed in the usual way. */
   choices?: InstallChoices
+  /** The packages that went into its programs, its own first. Absent if an earlier tpkg installed it. */
+  ingredients?: Ingredient[]
+}
+
+export interface Ingredient {
+  id: string
+  version: string
+  /** `installed` is a library that was compiled earlier, from packages that are not listed here. */
+  origin: Origin['type'] | 'installed'
+  /** Set for a Cargo package. */
+  isCrate?: boolean
+  /** Indexes into the same list. */
+  dependencies: number[]
 }
 
 /** The options of an install that an upgrade repeats. */
@@ -89,6 +102,9 @@ const isRecord = shaped<InstallRecord>({
   dependencies: listOf(shaped({ id: isText, version: isText })),
   preference: oneOf('chosen', 'linked', 'none'),
   choices: optional(shaped<InstallChoices>(CHOICES)),
+  ingredients: optional(
+    listOf(shaped({ id: isText, version: isText, origin: isText, dependencies: listOf(isNumber) })),
+  ),
 })
 const isRecords = shaped<Records>({ packages: listOf(isRecord), pending: isTexts })
 

@@ -11,6 +11,13 @@ export const MANIFEST = 'Cargo.toml'
 const MAIN_CRATE_FILES = ['lib.rs', 'main.rs']
 export const TEST_CRATE_FILES = ['test.rs', 'bench.rs']
 export const SCRIPT_FILE = 'pkg.rs'
+export const VENDOR_DIR = 'vendor'
+export const VENDOR_INDEX = 'tpkg-vendor.toml'
+
+/** Whether `tpkg vendor` made this entry of `dir`, so that the packages in it are not the project's own. */
+export function isVendorDir(reader: Reader, dir: string, name = VENDOR_DIR): boolean {
+  return name === VENDOR_DIR && reader.isFile(join(dir, name, VENDOR_INDEX))
+}
 
 /** The path of a crate file, in a package's directory or else in its `src/`. */
 export function crateFile(reader: Reader, dir: string, name: string): string | undefined {

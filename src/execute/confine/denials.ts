@@ -1,5 +1,5 @@
 /** Words what code was denied, and the commands that would grant it. */
-import { shellWord, unique } from '../../base/text'
+import { printable, shellWord, unique } from '../../base/text'
 import type { Act } from './act'
 import { NETWORK, portablePath, type PathStarts } from './rights'
 
@@ -14,11 +14,6 @@ export function rightFor({ kind, subject, needs }: Act, starts: PathStarts): str
 export function grantCommand(name: string, right: string): string {
   const quote = (word: string): string => (/^\w+:~(\/[\w./-]*)?$/.test(word) ? word : shellWord(printable(word)))
   return `tpkg permissions allow ${quote(name)} ${quote(right)}`
-}
-
-/** The denied code has chosen this text, so it must not be able to act on the terminal or to start a line. */
-export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '?')
 }
 
 const PHRASES: Record<Act['kind'], (subject: string) => string> = {

@@ -126,7 +126,7 @@ async function planAlone(context: PlanContext, root: Located, filter: string[]):
     if (!selected.includes(outlined)) continue
     const features = values.filter((value) => value !== 'default' || 'default' in outlined.features)
     const args = [...filter, ...latest, '--no-default-features', `--features=${features.join()}`]
-    const metadata = await installMetadata(cargo, outline, outlined.id, args)
+    const metadata = await installMetadata(cargo, outline, outlined.id, args, root.pins?.crate ?? [])
     const pkg = packageIn(metadata, outlined.id)
     if (options.asCargo && namesDevDependency(pkg, values))
       throw unsupported('a feature of a dev-dependency in an install')
@@ -146,7 +146,7 @@ function namesDevDependency({ mergedFeatures = [], features, dependencies }: Car
 }
 
 /** `top` is the root of the workspace that `dir` is in. */
-async function wholeWorkspace(
+export async function wholeWorkspace(
   { options, session }: Project,
   cargo: Cargo,
   dir: string,

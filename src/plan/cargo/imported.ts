@@ -1,7 +1,7 @@
 /** Plans the Cargo packages that plain ones import. */
 import { TpkgError } from '../../base/errors'
 import { compareText } from '../../base/text'
-import { isCargoFailure } from '../../cargo/client'
+import { isCargoFailure, type Cargo } from '../../cargo/client'
 import { platformFilter, withPlatformFilter } from '../../cargo/edges'
 import { Features } from '../../cargo/features'
 import type { Mode } from '../../cargo/graph'
@@ -84,7 +84,7 @@ async function planUses(
 
 /** Resolves imports at the locked versions, and locks the rest. `placeOf` gives the file and line of each, for errors. */
 export async function resolveWithLock(
-  { cargo, platforms }: PlanContext,
+  { cargo, platforms }: Pick<PlanContext, 'cargo' | 'platforms'>,
   root: Located,
   lock: Lock,
   imports: CargoImport[],
@@ -92,6 +92,10 @@ export async function resolveWithLock(
   filter = platformFilter(platforms),
 ): Promise<ResolvedImports> {
   const known = await lock.cratesToPrefer()
+  const resolve = (wanted: CargoImport[]): Promise<ResolvedImports> => {
+    const ask = (it: Cargo): Promise<ResolvedImports> => resolveImports(it, filter, `\`${root.id}\``, wanted, known)
+    return lock.vendor?.resolve(cargo, lock.pins.crate, ask) ?? ask(cargo)
+  }
   // Code spells `-` as `_`, and the registry may have either. If the crate is locked, its spelling there is used.
   const spelled = imports.map((it) =>
     'version' in it.from
@@ -100,7 +104,7 @@ export async function resolveWithLock(
   )
   for (const first = new Map<number, TpkgError>(); ;) {
     try {
-      const resolved = await resolveImports(cargo, filter, `\`${root.id}\``, spelled, known)
+      const resolved = await resolve(spelled)
       lock.addCrates(resolved.locked)
       return resolved
     } catch (error) {

@@ -1,12 +1,10 @@
 /** The front end for plain packages: follows imports from each root, and makes units from the bottom up. */
-import { join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { once, remembered } from '../../base/memo'
 import { isImportable } from '../../cargo/model'
-import { shortHash } from '../../files/hash'
 import { scriptOf, type Crate } from '../../packages/crates'
 import { isFetched, keyOf, type Located } from '../../packages/located'
-import { Lock, LOCK_FILE, type Pins } from '../../packages/lock'
+import type { Lock, Pins } from '../../packages/lock'
 import { cfgOption } from '../../toolchain/cfg'
 import type { CompileUnit, Dependency, PackageInfo, ScriptUnit, Unit } from '../../unit/unit'
 import { planCargoImports, type CargoUse } from '../cargo/imported'
@@ -16,9 +14,10 @@ import { profilesFor } from '../project'
 import { contentsOf, startsPrograms, warnOfBuildScript, type Contents } from './contents'
 import { cycle, nameClash, type Trail } from './errors'
 import { ImportResolver, noLibrary, type Import } from './imports'
+import { openLock } from './root-lock'
 import { selectCrates } from './selection'
 import { FOR_SCRIPTS, PlainUnits, type CompileMode, type PlainCrate } from './units'
-import { completeLock, mayImportMore, neighbourLocks } from './whole-lock'
+import { completeLock, mayImportMore } from './whole-lock'
 
 /** A crate whose imports have been followed. */
 interface Node extends PlainCrate {
@@ -100,20 +99,8 @@ export class PlainPlanner {
 
   private async below<T>(root: Located, body: (rootPlan: RootPlan) => Promise<T>): Promise<T> {
     const { project, keepPin } = this.context
-    const { session, options } = project
-    const path = root.file
-      ? join(session.cache.dir, 'script-locks', `${shortHash(root.file)}.lock`)
-      : join(root.dir, LOCK_FILE)
     let opened: Lock | undefined
-    const lock = once(
-      async () =>
-        (opened = await Lock.open(session, path, {
-          writable: !isFetched(root),
-          frozen: !!options.locked,
-          keep: keepPin,
-          neighbours: neighbourLocks(project, root),
-        })),
-    )
+    const lock = once(async () => (opened = await openLock(project, root, { keep: keepPin })))
     if (keepPin) await lock()
     const result = await body({
       root,

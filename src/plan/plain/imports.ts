@@ -20,8 +20,8 @@ import { sameVersion } from '../../workspace/versions'
 import { outlineOf, selectedIn } from '../cargo/front-end'
 import type { Project } from '../project'
 
-/** `name` is what the importer calls it; a registry crate that is not renamed keeps its library's own. */
-export type Import = { name: string | undefined; place: string; locked: boolean; guess?: boolean } & (
+/** `name` is what the importer calls it; a registry crate that is not renamed keeps its library's own. `id` is a directive's. */
+export type Import = { name: string | undefined; place: string; locked: boolean; guess?: boolean; id?: PackageId } & (
   | { type: 'plain'; pkg: Located }
   | { type: 'installed'; installed: Installed }
   | { type: 'cargo'; request: Omit<CargoImport, 'forHost'>; pkg?: Located }
@@ -94,7 +94,7 @@ export class ImportResolver {
     }
     const library = await this.find(id, directive)
     const locked = 'origin' in library && isFetched(library) && library.anchor !== this.importer.anchor
-    return this.toImport(library, directive, locked)
+    return { ...(await this.toImport(library, directive, locked)), id }
   }
 
   private parse(directive: Directive): Exclude<PackageId, { form: 'pattern' }> {

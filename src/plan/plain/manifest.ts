@@ -22,6 +22,8 @@ export interface Described {
   imports: Located[]
   /** What a manifest cannot say, each as a sentence. */
   lost: string[]
+  /** The sentences among those that concern only its tests, examples and benchmarks. */
+  lostInTests: string[]
 }
 
 export async function describeAsManifest(project: Project, pkg: Located, lock: Lock): Promise<Described> {
@@ -30,7 +32,7 @@ export async function describeAsManifest(project: Project, pkg: Located, lock: L
   const scans = crates.map(({ source }) => sources.crate(source))
   const [lead] = scans
   const edition = lead?.edition ?? '2024'
-  const described: Described = { manifest: {}, imports: [], lost: [] }
+  const described: Described = { manifest: {}, imports: [], lost: [], lostInTests: [] }
   const { manifest, lost } = described
 
   const { description, license } = lead?.about ?? {}
@@ -58,10 +60,6 @@ export async function describeAsManifest(project: Project, pkg: Located, lock: L
   if (script) lost.push(`the package script \`${displayPath(session, script.source)}\` has to become a \`build.rs\``)
   for (const file of scans.flatMap(({ rewrites }) => Object.keys(rewrites)))
     lost.push(`\`${displayPath(session, file)}\` has syntax that only tpkg reads`)
-  for (const { kind, source } of crates) {
-    if (kind === 'bench' && sources.crate(source).hasTests)
-      lost.push(`the \`#[bench]\` in \`${displayPath(session, source)}\` needs a nightly Cargo`)
-  }
 
   const { triple } = (await project.platforms()).target
   const resolver = new ImportResolver(project, () => Promise.resolve(lock), pkg, triple)
@@ -88,9 +86,14 @@ export async function describeAsManifest(project: Project, pkg: Located, lock: L
   }
   for (const { source } of crates.filter(({ kind }) => kind === 'lib' || kind === 'bin'))
     await declare(sources.crate(source, 'untested'), 'dependencies')
+  const lostAlways = [...lost]
+  for (const { kind, source } of crates) {
+    if (kind === 'bench' && sources.crate(source).hasTests)
+      lost.push(`the \`#[bench]\` in \`${displayPath(session, source)}\` needs a nightly Cargo`)
+  }
   for (const [i, scan] of scans.entries())
     await declare(crates[i]?.kind === 'lib' ? sources.withDocTests(scan) : scan, 'dev-dependencies')
-  return described
+  return { ...described, lostInTests: lost.filter((it) => !lostAlways.includes(it)) }
 }
 
 /** Whether the library of `from` surely imports `to`, directly or not. A guessed import the other way would be a cycle. */

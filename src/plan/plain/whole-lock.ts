@@ -1,12 +1,11 @@
 /** Makes a lock cover all of a package's crates under every `cfg`, whichever command writes it. */
-import { join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { compareText } from '../../base/text'
 import type { CargoImport } from '../../cargo/imports'
 import { plainCrateName } from '../../packages/catalog'
 import { mainCrates, type Crate } from '../../packages/crates'
 import { isFetched, keyOf, type Located } from '../../packages/located'
-import { LOCK_FILE, noPins, parsePins, type Lock, type Pins } from '../../packages/lock'
+import { LOCK_FILE, type Lock } from '../../packages/lock'
 import type { CrateScan } from '../../packages/modules'
 import { resolveWithLock } from '../cargo/imported'
 import type { PlanContext } from '../context'
@@ -61,18 +60,4 @@ export async function completeLock(
   }
   const imports = [...requests].sort(([a], [b]) => compareText(a, b)).map(([, request]) => request)
   if (imports.length > 0) await resolveWithLock(context, root, await lock(), imports, () => '').catch(orElse)
-}
-
-/** Reads the locks of the other packages in a root's workspace. One that is damaged is for its own package to report. */
-export function neighbourLocks({ session, locator }: Project, root: Located): () => Promise<Pins> {
-  return async () => {
-    const all = noPins()
-    for (const { dir } of root.workspace === undefined || root.file ? [] : locator.below(root.workspace, '')) {
-      const text = dir === root.dir ? undefined : session.reader.looseText(join(dir, LOCK_FILE))
-      const { git, crate } = text === undefined ? noPins() : await parsePins(text, LOCK_FILE).catch(noPins)
-      all.git.push(...git)
-      all.crate.push(...crate)
-    }
-    return all
-  }
 }
