@@ -162,7 +162,7 @@ async function addResolution(
 
 async function plainNode({ locator }: Project, graph: DependencyGraph, pkg: Located): Promise<GraphNode> {
   const version = await locator.versionOf(pkg)
-  return graph.node(keyOf(pkg), { id: pkg.id, version, origin: pkg.origin.type, located: pkg })
+  return graph.node(`${keyOf(pkg)} ${pkg.id}`, { id: pkg.id, version, origin: pkg.origin.type, located: pkg })
 }
 
 function installedNode(graph: DependencyGraph, { id, version }: { id: string; version: string }): GraphNode {

@@ -20,7 +20,7 @@ export function printWhy({ packages, matches }: WhyResult, out: Reporter): void 
     const tree = drawTree([{ index: top, notes: '' }], (index) => ({
       label: `${packages[index]?.id} v${packages[index]?.version}`,
       children: (packages[index]?.importers ?? []).map(({ package: importer, place, kind, isOn }) => {
-        const notes = [place, KINDS[kind ?? 'normal'], !isOn && 'not in this build'].filter(Boolean)
+        const notes = [place, KINDS[kind ?? 'normal'], !isOn && 'off in this build'].filter(Boolean)
         return { index: importer, notes: notes.length > 0 ? `(${notes.join(', ')})` : '' }
       }),
     }))
