@@ -1,7 +1,21 @@
 // The Action's first step. It installs tpkg, puts its `cargo` on PATH, and restores the archive and Cargo's downloads.
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { ARCHIVE, digest, DOWNLOADS, input, output, restore, ROOT, run, save, SUMMARY, tell, tpkg } from './job.mjs'
+import {
+  ARCHIVE,
+  digest,
+  DOWNLOADS,
+  input,
+  output,
+  PROJECT,
+  restore,
+  ROOT,
+  run,
+  save,
+  SUMMARY,
+  tell,
+  tpkg,
+} from './job.mjs'
 
 const { env } = process
 const machine = [env.RUNNER_OS, env.RUNNER_ARCH].join('-')
@@ -21,13 +35,16 @@ async function install() {
   await save(built, key)
 }
 
+if (!existsSync(PROJECT)) {
+  console.log(`::error::there is no directory \`${input('working-directory')}\`, which working-directory names`)
+  process.exit(1)
+}
 await install()
-// The programs on PATH name the runner's own Node, so that the job needs none.
+// tpkg runs on the runner's own Node, so the job may have any or none.
+tell('GITHUB_ENV', 'TPKG_NODE', process.execPath)
 const bin = join(dirname(ARCHIVE), 'bin')
 mkdirSync(bin, { recursive: true })
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`
-if (output('node', ['--version']) === undefined)
-  writeFileSync(join(bin, 'node'), `#!/bin/sh\nexec ${quoted(process.execPath)} "$@"\n`, { mode: 0o755 })
 writeFileSync(join(bin, 'tpkg'), `#!/bin/sh\nexec ${quoted(join(ROOT, 'bin/run.js'))} "$@"\n`, { mode: 0o755 })
 writeFileSync(env.GITHUB_PATH, `${bin}\n`, { flag: 'a' })
 tpkg('env', '--cargo')

@@ -5,7 +5,7 @@
 # open files, hides which descriptors it was given and decodes variables, all before any script runs. So the shell writes
 # those down, for src/os/launch-record.ts to read.
 set +aefu
-tpkg_node=node
+tpkg_node=${TPKG_NODE:-node}
 IFS='
 '
 

@@ -1,7 +1,7 @@
 /** Carries out one parsed command line: runs its operation, prints, and takes its snapshot. */
 import { appendFileSync } from 'node:fs'
 import { constants } from 'node:os'
-import { Mismatch, toTpkgError, type TpkgError } from '../base/errors'
+import { isBuildFailure, Mismatch, toTpkgError, type TpkgError } from '../base/errors'
 import type { TpkgEvent } from '../base/events'
 import { succeeds } from '../files/write'
 import type { Inheritance } from '../inputs/context'
@@ -22,7 +22,7 @@ import { BLANKS, commandLine } from '../ui/cargo/blanks'
 import { Reporter, type Presentation, type Terminal } from '../ui/reporter'
 import { printResult } from '../ui/results'
 import { PROCESS_STREAMS } from '../ui/streams'
-import { summaryOf } from '../ui/summary'
+import { summaryOf, summaryOfFailure } from '../ui/summary'
 
 export interface Call {
   operation: OperationName
@@ -108,7 +108,7 @@ export async function carryOut(
     const from = { reader, commandRun: snapshot && commandRun, inheritance }
     const result = await operate(OPERATIONS[operation] as Operation<CommonOptions, object>, options, from)
     conclude(reporter, call, result)
-    addToSummary(reader.env('TPKG_SUMMARY'), operation, result, reporter)
+    addToSummary(reader.env('TPKG_SUMMARY'), summaryOf(operation, result), reporter)
     if (snapshot && reader.isRepeatable && !(launch && (presentation.json || presentation.verbose))) {
       answer = { ...printedByRepeat(call, terminal, lasting, result as BuildResult, launch), launch, pins }
       commandRun.answered(answer)
@@ -120,6 +120,7 @@ export async function carryOut(
     const error = toTpkgError(caught)
     if (!isBuilt && !(error instanceof Mismatch) && !isFinal(error)) throw error
     ending = undefined
+    if (isBuildFailure(error)) addToSummary(reader.env('TPKG_SUMMARY'), summaryOfFailure(operation, error), reporter)
     reporter.failure(error)
     if (error.code === 'internal' && presentation.verbose)
       reporter.error(`${(error.cause as Error | undefined)?.stack}\n`)
@@ -159,9 +160,8 @@ function conclude(reporter: Reporter, { operation, presentation }: Call, result:
   reporter.finish()
 }
 
-function addToSummary(file: string | undefined, operation: string, result: object, reporter: Reporter): void {
-  const text = file && summaryOf(operation, result)
-  if (text && !succeeds(() => appendFileSync(file, text)))
+function addToSummary(file: string | undefined, text: string | undefined, reporter: Reporter): void {
+  if (file && text && !succeeds(() => appendFileSync(file, text)))
     reporter.event({ type: 'warning', message: `cannot write to \`${file}\`, which TPKG_SUMMARY names` })
 }
 

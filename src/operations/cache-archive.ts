@@ -37,9 +37,11 @@ export function cacheExport(context: Context, options: CacheArchiveOptions): Pro
         hint: 'name another file, or remove this one',
       })
     const used = await usedByProject(session)
-    if (used.results.length + used.withheld === 0)
-      session.emit({ type: 'warning', message: 'no command has built anything here with this cache' })
-    const results = await writeArchive(session, file, used)
+    const isEmpty = used.results.length + used.withheld === 0
+    const isKept = isEmpty && Boolean(statOf(file)?.size)
+    const message = `no command has built anything here with this cache${isKept ? ', so the archive is left as it is' : ''}`
+    if (isEmpty) session.emit({ type: 'warning', message })
+    const results = isKept ? 0 : await writeArchive(session, file, used)
     return { file, size: statOf(file)?.size ?? 0, results, withheld: used.withheld }
   })
 }

@@ -9,6 +9,7 @@ import { isForProgram, type ProgramResult } from '../pipeline/programs'
 import type { Build, BuildRequest, BuildResult } from '../pipeline/request'
 import { withCache, type OperationContext } from '../pipeline/session'
 import { runHeld, type HeldRun } from '../pipeline/tests/held'
+import { apartNote } from '../pipeline/tests/merged'
 import { durationNote, runSuite, type SuiteResult } from '../pipeline/tests/run-suite'
 import { SideBySide } from '../pipeline/tests/side-by-side'
 import { suiteOf, type Suite } from '../pipeline/tests/suites'
@@ -119,7 +120,7 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
         })
       }
       if (!cached) session.reader.unrepeatable()
-      usage.addTests(unit, pass, durationNote(unit))
+      usage.addTests(unit, pass, [durationNote(unit), ...(unit.harness ? [] : [apartNote(unit)])])
       total.runs.push({
         package: pkg.id,
         kind: harness ? kind : 'doc',
@@ -160,7 +161,7 @@ function testing(context: OperationContext, given: TestOptions, intent: 'test' |
       else await runHeld(scheduler.buildContext, suite, running).then(onHeldEnd).then(runSuspects)
       if (total.exitCode !== 0 && !options.noFailFast) break
     }
-    usage.save()
+    usage.save(false)
     return total
   })
 }

@@ -80,6 +80,7 @@ async function runStages<T>(
   const { scheduler, placer, run } = runner
   const usage = new CommandUsage(scheduler, [request.intent, request.variation, job.stages.ids, planChoices(job)])
   let companion: Companion | undefined
+  let hasFailed = false
   try {
     const { planner, plan } = await makePlan(job, project, roots, runner, last)
     const { targets } = plan
@@ -99,6 +100,7 @@ async function runStages<T>(
     const value = await use(build)
     return { value, result: await report(job, project, roots) }
   } catch (error) {
+    hasFailed = true
     await companion?.abandon()
     if (error instanceof OutDirTaken) {
       job.hasLostOutDir = true
@@ -106,7 +108,7 @@ async function runStages<T>(
     }
     throw error
   } finally {
-    usage.save()
+    usage.save(hasFailed && !request.planOnly)
     placer.close()
     await scheduler.close()
   }

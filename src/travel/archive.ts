@@ -19,7 +19,7 @@ import { isDeclared, KEY_FORMAT } from '../workcache/inputs'
 import { filesOf, isResult, isWellFormed, serialise, type History, type Result } from '../workcache/results'
 import type { Blob } from '../workcache/store'
 import { ByteReader } from './byte-reader'
-import type { Used } from './usage'
+import { noteImported, type Used } from './usage'
 
 const HEADING = `tpkg cache 1, keys ${KEY_FORMAT}\n`
 const CHUNK = 1 << 20
@@ -145,7 +145,11 @@ export async function readArchive(session: Session, file: string): Promise<Impor
     if (cache.results.has(result) && !name.startsWith('note '))
       cache.results.recordHistory(name, result, parseJson(declared, isDeclared) ?? {}, ms)
   }
-  for (const [name = '', text = ''] of notes) if (/^duration /.test(name)) cache.results.note(name, text)
+  const ofTests = notes.filter(([name = '']) => /^(duration|apart) /.test(name))
+  for (const [name = '', text = ''] of ofTests) cache.results.note(name, text)
+  const names = ofTests.map(([name = '']) => name)
+  if (whole.length > 0)
+    noteImported(session, { results: whole, histories: histories.map(({ name }) => name), notes: names })
   return {
     results: whole.length,
     problem: found.problem ?? (whole.length < results.length ? 'it is damaged' : undefined),

@@ -16,6 +16,7 @@ import type { StoredResult } from '../workcache/results'
 import { Roots } from '../workcache/roots'
 
 const PREFIX = 'usage '
+const IMPORTED = 'imported '
 
 interface Entry {
   /** Absent for a unit that has no result of its own. */
@@ -36,7 +37,12 @@ interface Usage {
   entries: Entry[]
   /** The names of notes that save time and may travel too. */
   notes: string[]
+  hasFailed?: boolean
 }
+
+type Imported = Record<keyof Used, string[]> & { cwd: string }
+
+const isImported = shaped<Imported>({ cwd: isText, results: isTexts, histories: isTexts, notes: isTexts })
 
 const isUsage = shaped<Usage>({
   cwd: isText,
@@ -59,17 +65,18 @@ export class CommandUsage {
     private readonly command: unknown,
   ) {}
 
-  /** The tests of a unit have this stored pass, or none, and this note of their duration. */
-  addTests(unit: Unit, pass: string | undefined, note: string): void {
+  /** The tests of a unit have this stored pass, or none, and these notes. */
+  addTests(unit: Unit, pass: string | undefined, notes: string[]): void {
     if (pass !== undefined) this.passes.set(unit, pass)
-    this.notes.push(note)
+    this.notes.push(...notes)
   }
 
-  save(): void {
+  /** A build that has failed has not got to all that it needs, so what it used before still counts. */
+  save(hasFailed: boolean): void {
     const { buildContext: build, finished } = this.scheduler
     const { session, projectDir, toolchain } = build
     const units = dependenciesFirst([...finished.keys(), ...this.passes.keys()], prerequisites)
-    if (units.length === 0) return
+    if (units.length === 0 && !hasFailed) return
     const places = new Map(units.map((unit, i) => [unit, i]))
     const roots = new Map<string, [index: number, dirs: Record<string, string>]>()
     const entryOf = (unit: Unit, result: string | undefined, below: Unit[], kind = ''): Entry => {
@@ -88,11 +95,20 @@ export class CommandUsage {
     ]
     const project = roots.size > 0 ? projectDir : undefined
     const dirs = [...roots.values()].map((it) => it[1])
-    const usage: Usage = { cwd: session.cwd, project, roots: dirs, entries, notes: this.notes }
+    const usage: Usage = { cwd: session.cwd, project, roots: dirs, entries, notes: this.notes, hasFailed }
     const flags = [...new Set(units.flatMap(({ platform }) => platform.rustflags))]
-    const name = shortHash([session.cwd, this.command, toolchain.sysroot, flags])
-    session.cache.results.note(PREFIX + name, JSON.stringify(usage))
+    const command = [session.cwd, this.command, toolchain.sysroot]
+    const [name, failed] = [PREFIX + shortHash([command, flags]), PREFIX + shortHash(command)]
+    const { results } = session.cache
+    results.note(hasFailed ? failed : name, JSON.stringify(usage))
+    if (!hasFailed && results.recall(failed)) results.note(failed, '')
   }
+}
+
+/** Notes what an archive has brought, for an export that comes before any whole build. */
+export function noteImported({ cwd, cache }: Session, { results, histories, notes }: Used): void {
+  const imported: Imported = { cwd, results: results.map(({ id }) => id), histories, notes }
+  cache.results.note(IMPORTED + shortHash(cwd), JSON.stringify(imported))
 }
 
 export interface Used {
@@ -125,12 +141,22 @@ export async function usedByProject(session: Session): Promise<Used & { withheld
       else if (result) results.set(result.id, result)
     }
   }
+  const imports = (
+    usages.length === 0 || usages.some(({ hasFailed }) => hasFailed) ? cache.results.recallAll(IMPORTED) : []
+  )
+    .flatMap((text) => parseJson(text, isImported) ?? [])
+    .filter((it) => isWithin(it.cwd, cwd))
+  for (const result of imports.flatMap((it) => it.results).flatMap((id) => cache.results.get(id) ?? []))
+    results.set(result.id, result)
   for (const id of withheld) results.delete(id)
-  const histories = usages.flatMap(({ entries }) => entries.map(({ history }) => history))
+  const histories = [
+    ...usages.flatMap(({ entries }) => entries.map(({ history }) => history)),
+    ...imports.flatMap((it) => it.histories),
+  ]
   return {
     results: [...results.values()],
     histories,
-    notes: usages.flatMap(({ notes }) => notes),
+    notes: [...usages, ...imports].flatMap(({ notes }) => notes),
     withheld: withheld.size,
   }
 }

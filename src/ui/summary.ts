@@ -12,12 +12,16 @@ export function summaryOf(command: string, { units, runs = [] }: Partial<TestRes
     ...(runs.length > 0 ? [`${runs.length - ran.length} of ${runs.length} passes`] : []),
   ]
   const rows = [
-    ...compiled.map((it) => [it.package, `${it.kind} ${it.name}`, it.reason]),
+    ...compiled.map((it) => [it.package, it.kind === 'script-run' ? 'script' : `${it.kind} ${it.name}`, it.reason]),
     ...ran.map((it) => [it.package, `tests of ${it.kind} ${it.name}`, it.reason ?? 'passes are not cached']),
   ].map((cells) => `| ${cells.map(escaped).join(' | ')} |\n`)
   const rest = rows.length > MOST_ROWS ? `\nAnd ${rows.length - MOST_ROWS} more.\n` : ''
   const table = `| Package | Ran | Because |\n| --- | --- | --- |\n${rows.slice(0, MOST_ROWS).join('')}${rest}\n`
   return `**${command}** reused ${counts.join(' and ')}.\n\n${rows.length > 0 ? table : ''}`
+}
+
+export function summaryOfFailure(command: string, { message }: Error): string {
+  return `**${command}** failed: ${escaped(message)}.\n\n`
 }
 
 function escaped(text: string): string {

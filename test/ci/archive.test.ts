@@ -55,3 +55,20 @@ test('a damaged, foreign or missing archive costs one warning, and no other file
   expect(await other.fails('cache export text', 2)).toContain('is no archive')
   expect(other.read('text')).toBe('notes')
 })
+
+test('an export keeps what was imported until a build has succeeded', async () => {
+  const files = { 'src/app/main.rs': prints('dep::value()'), 'src/dep/lib.rs': 'pub fn value() -> u8 { 1 }' }
+  const [first, second] = [sandbox(files), sandbox({ ...files, 'src/dep/lib.rs': 'broken' })]
+  const [file, summary] = [first.path('../cache.tpkg'), second.path('../summary.md')]
+  await first.tpkg('build app')
+  const { results, size } = await first.json(`cache export ${file}`)
+  expect(await second.json(`cache export ${file}`)).toMatchObject({ size })
+
+  await second.tpkg(`cache import ${file}`)
+  await second.fails('build app', 65, { env: { TPKG_SUMMARY: summary } })
+  expect(second.read(summary)).toContain('**build** failed')
+  expect(await second.json(`cache export ${file}`)).toMatchObject({ results })
+  second.write({ 'src/dep/lib.rs': 'pub fn value() -> u8 { 2 }' })
+  await second.tpkg('build app')
+  expect(await second.json(`cache export ${file}`)).toMatchObject({ results })
+})

@@ -43,7 +43,12 @@ test('doc tests of an older edition are merged, unless that changes their verdic
     return ws.try('test --doc --parallel')
   }
   expect(await run('assert_ne!(module_path!(), "rust_out");')).toMatchObject({ code: 0 })
+  expect((await run('#![feature(never_type)]')).stdout).toContain('E0554')
+  ws.write({ 'src/lib.rs': '/// ```ignore\n/// panic!();\n/// ```\npub fn f() {}\n' })
+  expect((await ws.try('test --doc --parallel -- --include-ignored')).code).toBe(101)
+
   const apart = await run('assert_eq!(module_path!(), "rust_out");')
   expect([apart.code, apart.stdout.includes('FAILED')]).toEqual([0, false])
-  expect((await run('#![feature(never_type)]')).stdout).toContain('E0554')
+  expect(apart.stderr).toMatch(/failed when merged.*\n +src\/lib.rs - f \(line 1\)/)
+  expect((await ws.tpkg('test --doc --parallel')).stderr).not.toContain('merged')
 })

@@ -7,6 +7,8 @@ import type { Suite } from './suites'
 export interface HeldRun {
   suite: Suite
   result: SuiteResult
+  /** Its standard output. */
+  output: string
   /** Emits what it has printed. */
   show: () => void
   /** It may have shown the earlier lines of an edited file, and has to run again without stand-ins. */
@@ -25,6 +27,7 @@ export async function runHeld(
   return {
     suite,
     result: options.stdio === 'inherit' ? { ...result, stdout: '', stderr: '' } : result,
+    output: result.stdout,
     show: () => events.forEach((event) => build.session.emit(event)),
     isSuspect:
       suite.compilesOnStandIns && (result.exitCode !== 0 || /\.rs:\d+:\d+/.test(result.stdout + result.stderr)),

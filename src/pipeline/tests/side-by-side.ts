@@ -9,7 +9,7 @@ import type { Release } from '../../files/lock'
 import type { CompileUnit } from '../../unit/unit'
 import type { Build, Companion } from '../request'
 import { runHeld, type HeldRun } from './held'
-import { merged } from './merged'
+import { keepApart, merged } from './merged'
 import { durationNote, type SuiteOptions } from './run-suite'
 import { suiteOf, type Suite } from './suites'
 
@@ -104,7 +104,12 @@ export class SideBySide implements Companion {
     try {
       const quick = await merged(this.build, suite)
       const first = quick && (await this.run(quick))
-      const ended = first?.result.exitCode === 0 ? first : await this.run(suite)
+      // No stored pass may answer for tests that have just failed.
+      const ended = first?.result.exitCode === 0 ? first : await this.run(suite, first && { rebuildAll: true })
+      if (first && ended !== first) {
+        ended.result.reason = first.result.reason
+        if (ended.result.exitCode === 0) keepApart(this.build, suite, first.output)
+      }
       this.hasFailed ||= ended.result.exitCode !== 0
       this.ended.push(ended)
       this.report()
@@ -136,8 +141,8 @@ export class SideBySide implements Companion {
     for (const release of [...this.slots]) release()
   }
 
-  private run(suite: Suite): Promise<HeldRun> {
-    return runHeld(this.build.scheduler.buildContext, suite, this.options, this.stop.signal)
+  private run(suite: Suite, more?: Partial<SuiteOptions>): Promise<HeldRun> {
+    return runHeld(this.build.scheduler.buildContext, suite, { ...this.options, ...more }, this.stop.signal)
   }
 
   private report(): void {
