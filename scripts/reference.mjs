@@ -27,6 +27,7 @@ const SETTINGS = [
   ['TPKG_REMOTE_EXEC_TIMEOUT', 'How many seconds it may go without finishing a unit. Default: 300'],
   ['TPKG_REMOTE_EXEC_TOKEN, TPKG_REMOTE_EXEC_HEADERS', 'As for the remote cache'],
   ['TPKG_REMOTE_CLIENT_CERT, TPKG_REMOTE_CLIENT_KEY', 'PEM files of a client certificate for grpcs'],
+  ['TPKG_NODE', 'The Node that runs tpkg, unless that came with its own. Default: node on PATH'],
   ['TPKG_HTTP_TIMEOUT', 'How many seconds the download of an archive may stay silent. Default: 20'],
   ['RUSTC, RUSTFLAGS, RUSTC_WRAPPER', 'As in Cargo, for both kinds of package'],
   ['NO_COLOR', 'Turns colour off'],

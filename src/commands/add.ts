@@ -1,6 +1,6 @@
 import * as Args from '@oclif/core/args'
 import { TpkgCommand } from './base'
-import { LOOKUP_FLAGS, PACKAGE_FLAGS, toggle } from './flags'
+import { COMPILE_FLAGS, LOOKUP_FLAGS, PACKAGE_FLAGS, toggle } from './flags'
 
 export default class Add extends TpkgCommand {
   static override summary = 'Import packages into the package you are in'
@@ -12,6 +12,7 @@ export default class Add extends TpkgCommand {
     dev: toggle('Import it for the tests only'),
     features: PACKAGE_FLAGS.features,
     'no-default-features': PACKAGE_FLAGS['no-default-features'],
+    confine: COMPILE_FLAGS.confine,
     offline: LOOKUP_FLAGS.offline,
   }
   protected readonly operation = 'add'

@@ -1,5 +1,5 @@
 import { PACKAGES_ARG, TpkgCommand } from './base'
-import { LOOKUP_FLAGS, PROJECT_FLAGS, toggle, values } from './flags'
+import { COMPILE_FLAGS, LOOKUP_FLAGS, PROJECT_FLAGS, toggle, values } from './flags'
 
 export default class Update extends TpkgCommand {
   static override summary = 'Move locked dependencies to their latest'
@@ -10,6 +10,7 @@ export default class Update extends TpkgCommand {
   static override flags = {
     global: toggle('Upgrade the named programs in ~/.rust, or all, from where they came'),
     package: values('ID', 'The same as naming the ID', { char: 'p' }),
+    confine: COMPILE_FLAGS.confine,
     offline: LOOKUP_FLAGS.offline,
     ...PROJECT_FLAGS,
   }

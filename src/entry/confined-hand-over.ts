@@ -2,7 +2,7 @@
 import { resolve } from 'node:path'
 import { asksToConfine, findPermissionsFile } from '../execute/confine/setting'
 import { displayPath } from '../files/paths'
-import { realpathOf, statOf } from '../files/status'
+import { lstatOf, realpathOf } from '../files/status'
 
 const BUILD_NOTHING =
   `add clean config fetch fmt generate-lockfile help info init locate-project login logout metadata new owner
@@ -16,7 +16,7 @@ export function confinedBy(args: string[]): string | undefined {
     const [, flag, attached] = /^(--manifest-path|--path|-m|-C)=?(.*)/s.exec(arg) ?? []
     return flag ? realpathOf(resolve(attached || (args[i + 1] ?? ''))) : []
   })
-  const file = findPermissionsFile([...named, cwd], (path) => statOf(path) !== undefined)
+  const file = findPermissionsFile([...named, cwd], (path) => lstatOf(path) !== undefined)
   if (file !== undefined) return `\`${displayPath({ cwd }, file)}\``
   return asksToConfine((name) => process.env[name]) ? 'TPKG_CONFINE' : undefined
 }

@@ -45,15 +45,19 @@ export function handOver(args: string[], { plugIn, reason, note }: HandOver): Co
     shim && plugIn ? find(plugIn.name, searchPath.includes(homeBin) ? searchPath : [homeBin, ...searchPath]) : []
   const confiner = confinedBy(args)
   if (shim && own && plugIn) {
-    // A confined plug-in's builds must come back to tpkg even if it looks for `cargo` by name.
-    const path = confiner && { PATH: [dirname(shim), ...searchPath].join(delimiter) }
+    // A confined plug-in's builds must come back to tpkg even if it looks for `cargo` by name, and be confined in any directory.
+    const path = confiner && { PATH: [dirname(shim), ...searchPath].join(delimiter), TPKG_CONFINE: '1' }
     return { program: own, args: plugIn.args, cwd: process.cwd(), env: { CARGO: shim, ...path } }
   }
   if (confiner && !buildsNothing(args)) {
     const rule = `${confiner} confines builds here, so this line is not handed over to Cargo`
-    PROCESS_STREAMS.stderr(`error: ${reason ?? 'tpkg does not carry this command out'}\nnote: ${rule}\n`)
+    const hint = 'if you trust its dependencies, run it with Cargo itself'
+    const problem = reason ?? `tpkg does not carry out \`cargo ${args.join(' ')}\``
+    PROCESS_STREAMS.stderr(`error: ${problem}\nnote: ${rule}\nhint: ${hint}\n`)
     return 101
   }
+  if (args.slice(0, args.includes('--') ? args.indexOf('--') : undefined).includes('--confine'))
+    PROCESS_STREAMS.stderr('note: under `tpkg cargo`, set TPKG_CONFINE=1 in place of --confine\n')
   if (note) PROCESS_STREAMS.stderr(note)
 
   const isReal = (path: string): boolean => !isShim(realpathOf(path)) && !tried.includes(realpathOf(path))

@@ -100,6 +100,8 @@ export interface BuildContext {
   /** Whether the unit's own files count as sources, so that a build can resume from its snapshot after they are edited. */
   tracksSources: (unit: Unit) => boolean
   nativeTools: NativeTools
+  /** Whether any of its units may be confined. */
+  isConfined: boolean
   sandboxOf: (unit: Unit, dependencyOutputs: DependencyOutputs) => Sandbox
 }
 

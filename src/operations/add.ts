@@ -19,12 +19,12 @@ import { noticingNewCode, type BuildCode } from '../pipeline/build-code'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { guessName } from '../plan/plain/imports'
-import { openProject, type LookupOptions, type Project } from '../plan/project'
+import { openProject, type PlanOptions, type Project } from '../plan/project'
 import { isUrl } from '../sources/archive'
 import { MANIFEST } from '../workspace/shape'
 import { highest } from '../workspace/versions'
 
-export interface AddOptions extends CommonOptions, Pick<LookupOptions, 'offline'> {
+export interface AddOptions extends CommonOptions, Pick<PlanOptions, 'offline' | 'confine'> {
   /** What to import. A bare name is a package on the search path, or else a registry crate. */
   packages?: string[]
   features?: string[]
@@ -45,7 +45,7 @@ export interface ImportsResult {
 
 export function add(context: Context, options: AddOptions): Promise<ImportsResult> {
   return editing(context, options, (project, root, ids) =>
-    noticingNewCode(project.session, { offline: options.offline, packages: [root.file ?? root.dir] }, {}, () =>
+    noticingNewCode(project.session, { ...project.options, packages: [root.file ?? root.dir] }, {}, () =>
       addImports(project, root, ids, options),
     ),
   )
@@ -118,7 +118,7 @@ function editing(
   return withCache(context, options, async (session) => {
     const { packages: ids = [] } = options
     if (ids.length === 0) throw new TpkgError('usage', 'name a package')
-    const project = await openProject(session, { offline: options.offline })
+    const project = await openProject(session, { offline: options.offline, confine: options.confine })
     const [root, another] = await findRoots(project, [])
     if (root && !another) return edit(project, root, ids)
     throw new TpkgError('ambiguous-package', 'this workspace has several packages', {
@@ -194,7 +194,7 @@ async function rewrite(
   writeFileSync(file, change(before))
   try {
     const request = { intent: 'build', planOnly: true, silent: true, keepPin } as const
-    const own = { offline: options.offline, packages: [root.dir], allTargets: true, ignoreChecksums: true }
+    const own = { ...options, packages: [root.dir], allTargets: true, ignoreChecksums: true }
     const { value } = await runBuild(
       { ...session, reader: session.reader.bystander() },
       own,

@@ -21,6 +21,7 @@ import { realpathOf } from '../files/status'
 import { throughLinks, writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
 import { homeDir } from '../inputs/lookup'
+import { parseId } from '../packages/id'
 import { permissionsFor } from '../pipeline/build-settings'
 import { withBuildCode, type BuildCode } from '../pipeline/build-code'
 import type { CommonOptions, PackageOptions } from '../pipeline/options'
@@ -102,7 +103,7 @@ export function permissionsRevoke(context: Context, options: GrantOptions): Prom
       'usage',
       `\`${options.name}\` has ${missing ? `not been granted \`${missing}\`` : 'no grant'}`,
       {
-        hint: '`tpkg permissions` lists the grants',
+        hint: "`tpkg permissions` lists the grants; one to all packages is revoked from '*'",
       },
     )
   })
@@ -110,11 +111,11 @@ export function permissionsRevoke(context: Context, options: GrantOptions): Prom
 
 async function changeGrants(
   context: Context,
-  { name = '', rights = [] }: GrantOptions,
+  { name: typed = '', rights = [] }: GrantOptions,
   change: (held: string[], named: string[]) => string[],
 ): Promise<GrantResult> {
   const { reader, cwd } = context
-  if (!isGrantee(name)) throw new TpkgError('usage', 'name a package', { hint: '`tpkg permissions` lists them' })
+  if (!isGrantee(typed)) throw new TpkgError('usage', 'name a package', { hint: '`tpkg permissions` lists them' })
   const wrong = rights.find((right) => !isRight(right))
   if (wrong !== undefined) throw new TpkgError('usage', `\`${wrong}\` is no right`, { hint: RIGHTS_HINT })
   const file =
@@ -123,6 +124,7 @@ async function changeGrants(
   const text = reader.text(file)
   const grants = await parsePermissions(text ?? '', displayPath(context, file))
   const starts = { home: realpathOf(homeDir(context)), project: parentOf(file) }
+  const name = grants.has(typed) ? typed : granteeOf(typed)
   const held = grants.get(name) ?? []
   const named = rights.map((right) => (held.includes(right) ? right : asWritten(right, starts, cwd)))
   const now = change(held, named)
@@ -131,8 +133,18 @@ async function changeGrants(
   return { file, name, changed }
 }
 
+/** A grant is to every version of a package, by the name that a build knows it by. */
+function granteeOf(text: string): string {
+  const id = parseId(text)
+  return id.form === 'crate' ? id.name : 'id' in id ? id.id : text
+}
+
 /** A typed path starts at the current directory, unless it begins with a name in braces. */
 function asWritten(right: string, starts: PathStarts, cwd: string): string {
   const [, kind, path] = /^(read|write):(?!\{package\})(.*)/.exec(right) ?? []
+  if (/^(\$|~[^/])|\*/.test(path ?? ''))
+    throw new TpkgError('usage', `\`${path}\` would not be expanded`, {
+      hint: 'a right covers all below a directory, and its path may begin with `~/`',
+    })
   return path === undefined ? right : `${kind}:${portablePath(absolutePath(path, { ...starts, project: cwd }), starts)}`
 }

@@ -18,13 +18,13 @@ import { withCache } from '../pipeline/session'
 import { findUpgrades } from '../pipeline/upgrades'
 import { outlineOf } from '../plan/cargo/front-end'
 import { openLock } from '../plan/plain/root-lock'
-import { openProject, type LookupOptions, type Project } from '../plan/project'
+import { openProject, type PlanOptions, type Project } from '../plan/project'
 import type { Session } from '../workcache/cache'
 import { choicesOf, installedIn, shortName } from '../workspace/records'
 import { MANIFEST } from '../workspace/shape'
 
 export interface UpdateOptions
-  extends PackageOptions, Pick<LookupOptions, 'offline' | 'rustPathHack' | 'manifestPath' | 'config'> {
+  extends PackageOptions, Pick<PlanOptions, 'offline' | 'rustPathHack' | 'manifestPath' | 'config' | 'confine'> {
   /** The same as `packages`, as Cargo spells it. */
   package?: string[]
   /** Upgrade the programs in `~/.rust` instead: the named ones, or all. */
@@ -64,8 +64,8 @@ export function update(context: Context, options: UpdateOptions): Promise<Update
     const known: string[] = []
     const here = (await findRoots(project, local)).filter((root) => !isFetched(root))
     const roots = local.length === 0 && dependencies.length > 0 ? await holdersOf(project, here, dependencies) : here
-    const { offline, rustPathHack, config } = options
-    const survey = { offline, rustPathHack, config, packages: roots.map((root) => root.file ?? root.dir) }
+    const { offline, rustPathHack, config, confine } = options
+    const survey = { offline, rustPathHack, config, confine, packages: roots.map((root) => root.file ?? root.dir) }
     const updateAll = async (): Promise<UpdateResult> => {
       for (const root of roots) {
         const named = dependencies.filter((name) => name !== root.id)
@@ -123,6 +123,7 @@ async function upgradeTools(session: Session, options: UpdateOptions): Promise<U
       ...choicesOf(record.choices ?? {}),
       ...source,
       config: options.config,
+      confine: options.confine,
       configFrom,
       target,
       global: true,
@@ -198,6 +199,13 @@ function pinsOf({ git, archive, crate }: Pins): Map<string, string> {
 
 function differences(id: string, before: Pins, after: Pins): UpdateResult['changes'] {
   const [old, now] = [pinsOf(before), pinsOf(after)]
+  // A crate from a repository can move without a new version.
+  for (const { name, version, source } of before.crate.filter((it) => it.source.startsWith('git+'))) {
+    const moved = after.crate.find((it) => it.name === name && it.version === version)?.source ?? source
+    if (moved === source || old.get(`crate:${name}`) !== now.get(`crate:${name}`)) continue
+    old.set(`crate:${name}`, source.replace(/.*#/, ''))
+    now.set(`crate:${name}`, moved.replace(/.*#/, ''))
+  }
   return unique([...old.keys(), ...now.keys()])
     .sort()
     .map((dependency) => ({

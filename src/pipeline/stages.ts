@@ -1,9 +1,10 @@
 /** The stages of a build. A build that resumes the `last` one takes its roots and plan from there. */
 import { isBuildFailure } from '../base/errors'
 import type { TpkgEvent } from '../base/events'
-import { plural } from '../base/text'
+import { plural, unique } from '../base/text'
 import { warningLevel } from '../cargo/warning-level'
 import type { UnitResult } from '../execute/artifacts'
+import { requireNoOtherFile } from '../execute/confine/permissions'
 import type { Refusals } from '../execute/edits/sparing'
 import type { BuildLog } from '../execute/report/build-log'
 import { Scheduler } from '../execute/schedule/scheduler'
@@ -119,6 +120,8 @@ export async function makePlan(
   const planner = await Planner.create(project, roots, request.intent, { runScript, keepPin: request.keepPin })
   if (last) return { planner, plan: last.plan }
   const targets = await (request.plan ? request.plan(planner, roots, project) : planner.targets())
+  const own = targets.flatMap(({ unit: { pkg } }) => (pkg.local ? pkg.dir : []))
+  if (!request.planOnly) requireNoOtherFile(session, scheduler.confinement.permissions, unique(own))
   const { toolchain, version } = await project.cargo()
   askForUnusedExterns(version, targets)
   const pins = [...session.cache.directories.pinned]

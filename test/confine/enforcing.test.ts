@@ -192,3 +192,23 @@ test('`install` and a single file are confined, and a package grants itself noth
   const { stdout, stderr } = await ws.tpkg('./one.rs', { cwd, env: { TPKG_CONFINE: '1' } })
   expect([stdout, stderr.includes('.ssh/key')]).toEqual(['None\n', true])
 })
+
+test('a script that takes the empty file of its grant for its own work is reported', async () => {
+  const body =
+    'let p = format!("{home}/data"); if fs::metadata(&p).is_err() { fs::write(&p, "x").unwrap() } fs::read(&p).unwrap()'
+  const ws = withDependency('script', body)
+  await ws.tpkg('permissions allow dep write:~/data')
+  expect((await ws.tpkg('run')).stderr).toMatch(/making .*data itself.*\n.*\n.* write:~\n +beware/)
+  expect(ws.exists(join(ws.home, 'data'))).toBe(false)
+})
+
+test("a hidden variable that Cargo's `[env]` comes to set is noticed, and rustc's look at the terminal is not reported", async () => {
+  const ws = withDependency('macro', 'env::var("MODE").ok()')
+  ws.write({
+    '.cargo/config.toml': '[env]\nMODE = "table"',
+    'src/main.rs': `fn unused() {}\n${prints('dep::seen!()')}`,
+  })
+  expect((await ws.tpkg('run', { env: { MODE: 'shell' } })).stdout).toBe('None\n')
+  const { stdout, stderr } = await ws.tpkg('run')
+  expect([stdout, stderr.includes('never used'), stderr.includes('refused')]).toEqual(['Some("table")\n', true, false])
+})

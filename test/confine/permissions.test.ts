@@ -132,3 +132,23 @@ test('where the kernel cannot enforce, nothing is built', async () => {
     )
   expect(ws.exists(join(ws.home, 'mark'))).toBe(false)
 })
+
+test("a file that cannot count stops the build: a member's, or a link that leads nowhere", async () => {
+  const ws = sandbox({
+    'Cargo.toml': '[workspace]\nmembers = ["a"]',
+    'a/Cargo.toml': manifest('a'),
+    'a/src/lib.rs': '',
+    [`a/${PERMISSIONS}`]: '',
+  })
+  expect(await ws.fails('check')).toContain('is for one package')
+  expect(await ws.fails('cargo check', 101)).toContain('is for one package')
+  ws.write({ [`a/${PERMISSIONS}`]: null })
+  ws.exec('ln', ['-s', 'nowhere', PERMISSIONS])
+  expect(await ws.fails('check')).toContain('leads nowhere')
+})
+
+test('`allow` takes any spelling of a package, and no pattern', async () => {
+  const ws = sandbox({ 'main.rs': '' })
+  expect(await ws.json('permissions allow crate:dep@1.0 network')).toMatchObject({ name: 'dep' })
+  expect(await ws.fails('permissions allow dep read:~/sdk/*', 2)).toContain('would not be expanded')
+})

@@ -11,7 +11,7 @@ export default class PermissionsAllow extends TpkgCommand {
     "tpkg permissions allow '*' read:~/sdk",
   ]
   static override args = {
-    name: Args.string({ description: "A package's name or ID, or * for all" }),
+    name: Args.string({ description: 'A package, as tpkg permissions lists it, or * for all' }),
     right: Args.string({ description: 'network, read:PATH, write:PATH or env:NAME; one or more' }),
   }
 

@@ -12,6 +12,8 @@ export interface Act {
   isDenied?: true
   /** The path that must be granted for a denied write, if that is not the subject. */
   needs?: string
+  /** It looked at a path that tpkg had made only to grant it, and wrote nothing there, as if its work were done. */
+  isMisled?: true
   /** The names of the macros' packages that may have done it. Without any, it is an act of the unit's own package. */
   macros?: string[]
 }

@@ -1,15 +1,15 @@
 /** Decides which units of a build are confined, and with what rights. docs/permissions.md has the rules. */
-import { writeFileSync } from 'node:fs'
-import { dirname, isAbsolute, join } from 'node:path'
+import { rmdirSync, rmSync, writeFileSync } from 'node:fs'
+import { dirname, isAbsolute, join, resolve } from 'node:path'
 import { once } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
 import { isTable } from '../../base/shapes'
 import { unique } from '../../base/text'
-import { isSystemPath, isWithin } from '../../files/paths'
-import { statOf } from '../../files/status'
+import { displayPath, isSystemPath, isWithin } from '../../files/paths'
+import { entriesOf, statOf } from '../../files/status'
 import { makeDir, remove, succeeds } from '../../files/write'
 import type { Command, Env } from '../../os/operating-system'
-import { parseTrace } from '../../toolchain/trace-log'
+import { isChange, parseTrace } from '../../toolchain/trace-log'
 import { prerequisites, type PackageInfo, type Unit } from '../../unit/unit'
 import { artifactsOf, type BuildContext, type DependencyOutputs, type UnitResult } from '../artifacts'
 import { isExemptPath } from '../inputs/exemptions'
@@ -22,6 +22,7 @@ import { DefaultPlaces } from './places'
 import { Reach } from './reach'
 import { absolutePath, grantedTo, grantsVariable, NETWORK, subjectsOf, type PathStarts } from './rights'
 import type { OwnPlaces, Sandbox } from './sandbox'
+import { findPermissionsFile } from './setting'
 import { isNeededByBuilds, isNeededByNetwork } from './variables'
 import { actsIn } from './witness'
 
@@ -67,7 +68,7 @@ export class Confinement {
   }
 
   tell(unit: Unit, acts: Act[]): string[] {
-    return this.permissions ? this.ledger.tell(unit, acts, this.startsFor(unit.pkg)) : []
+    return this.permissions ? this.ledger.tell(unit, acts, this.startsFor(unit.pkg), this.elsewhere()) : []
   }
 
   macrosOf(unit: Unit): Unit[] {
@@ -76,6 +77,14 @@ export class Confinement {
 
   startsFor(pkg: PackageInfo): PathStarts {
     return { home: this.places().home, project: this.permissions?.dir ?? this.build.projectDir, package: pkg.dir }
+  }
+
+  /** The directory of the permissions file, if `tpkg permissions allow` would not find that from the current one. */
+  private elsewhere(): string | undefined {
+    const { session } = this.build
+    const { file, dir = '' } = this.permissions ?? {}
+    const here = findPermissionsFile([session.cwd], (path) => statOf(path) !== undefined)
+    return file !== undefined && file !== here ? displayPath(session, dir) : undefined
   }
 
   private confines(unit: Unit, dependencyOutputs: DependencyOutputs): boolean {
@@ -103,6 +112,8 @@ class UnitSandbox implements Sandbox {
   private readonly found: Act[] = []
   /** The variables that tpkg has set for the unit's processes. */
   private readonly given = new Set<string>()
+  /** The granted paths that had to be made for a run, and that it has left empty. */
+  private readonly unused = new Set<string>()
 
   constructor(
     private readonly confinement: Confinement,
@@ -140,7 +151,11 @@ class UnitSandbox implements Sandbox {
       this.found.push(...acts)
       return ended
     } finally {
-      for (const path of placeholders) if (writes.includes(path) && statOf(path)?.size === 0) remove(path)
+      for (const path of placeholders.filter(isEmpty)) {
+        const isOwn = writes.includes(path)
+        if (!isOwn) this.unused.add(resolve(path))
+        if (!isOwn || !path.endsWith('/')) succeeds(() => (path.endsWith('/') ? rmdirSync : rmSync)(path))
+      }
       remove(temporary)
     }
   }
@@ -163,7 +178,13 @@ class UnitSandbox implements Sandbox {
       isOrdinaryVariable: (name: string) => this.given.has(name) || name === 'TMPDIR' || isNeededByBuilds(name),
       hides: (name: string) => this.hides(name),
     }
-    const acts = actsIn(scene, trace, this.found, asked)
+    const misled = [...this.unused]
+      .filter((path) => [...(trace.paths.get(path)?.events.keys() ?? [])].some((event) => !isChange(event)))
+      .filter(
+        (path) => ![...trace.paths].some(([it, { events }]) => isWithin(it, path) && [...events.keys()].some(isChange)),
+      )
+      .map((subject): Act => ({ kind: 'write', subject, isDenied: true, needs: dirname(subject), isMisled: true }))
+    const acts = actsIn(scene, trace, [...this.found, ...misled], asked)
     return acts.length > 0 ? acts : undefined
   }
 
@@ -206,9 +227,13 @@ class UnitSandbox implements Sandbox {
   }
 }
 
-/** The kernel gives rights only to what is there. Returns whether a file was made. */
+/** The kernel gives rights only to what is there. Returns whether it had to be made. */
 function makeIfMissing([right, path]: Place): boolean {
   if (right !== 'write' || statOf(path)) return false
   succeeds(() => makeDir(path.endsWith('/') ? path : dirname(path)))
-  return !path.endsWith('/') && succeeds(() => writeFileSync(path, '', { flag: 'wx' }))
+  return path.endsWith('/') || succeeds(() => writeFileSync(path, '', { flag: 'wx' }))
+}
+
+function isEmpty(path: string): boolean {
+  return path.endsWith('/') ? entriesOf(path).length === 0 : statOf(path)?.size === 0
 }

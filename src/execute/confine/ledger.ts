@@ -1,7 +1,10 @@
 /** Keeps what each fetched package's code was last seen to do in a checkout, and tells the user what it was denied. */
+import { resolve } from 'node:path'
 import { remembered } from '../../base/memo'
 import { parseJson } from '../../base/shapes'
 import { quoted, unique } from '../../base/text'
+import { cargoHome } from '../../cargo/config'
+import { isWithin } from '../../files/paths'
 import type { PackageInfo, Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { isActs, type Act } from './act'
@@ -47,7 +50,7 @@ export class Ledger {
   }
 
   /** Returns the commands that would grant the denials. */
-  tell(unit: Unit, acts: Act[], starts: PathStarts): string[] {
+  tell(unit: Unit, acts: Act[], starts: PathStarts, elsewhere: string | undefined): string[] {
     const { pkg } = unit
     const byActor = new Map<string, [Act, string | undefined][]>()
     for (const act of acts.filter((it) => this.isDenial(it))) {
@@ -57,7 +60,12 @@ export class Ledger {
       remembered(byActor, actorOf(unit, act), () => []).push([act, right && grantCommand(name, right)])
     }
     for (const [actor, denials] of byActor) {
-      const message = describeDenials(actor, denials)
+      const guarded = [starts.home, this.session.cache.dir, cargoHome(this.session)]
+      const isWide = denials.some(
+        ([{ kind, subject, needs = subject }]) =>
+          /^(read|write)$/.test(kind) && guarded.some((dir) => isWithin(dir, resolve(needs))),
+      )
+      const message = describeDenials(actor, denials, { elsewhere, isWide })
       if (!this.told.has(message)) this.session.emit({ type: 'warning', message, lasting: true, isUrgent: true })
       this.told.add(message)
     }

@@ -23,14 +23,17 @@ export interface Scene {
 
 /** The C library asks these services about users and hosts, and reads the system's files if it cannot. */
 const NAME_SERVICES = /^(\/var)?\/run\/(nscd\/socket|systemd\/userdb\/)|^\/var\/lib\/sss\//
+/** rustc asks this for its width, and every shell opens it. So only a script's or a macro's own attempt is worth a report. */
+const TERMINAL = '/dev/tty'
 const MOST_OF_A_KIND = 100
 const STARTS_PROGRAMS = '\0execvp\0'
 
 /** `found` comes from the confiner. */
 export function actsIn(scene: Scene, trace: Trace, found: Act[], asked: string[]): Act[] {
   const denied = new Set(found.map(({ subject }) => subject))
+  const opensTerminal = trace.paths.get(TERMINAL)?.actors.has('ownCode')
   const acts = [
-    ...found.filter(({ subject }) => !NAME_SERVICES.test(subject)),
+    ...found.filter(({ subject }) => !NAME_SERVICES.test(subject) && (subject !== TERMINAL || opensTerminal)),
     ...[...trace.launched].map((path): Act => ({ kind: 'run', subject: basename(path) })),
     ...variableActs(scene, trace, asked),
     ...pathActs(scene, trace).filter(({ subject }) => !denied.has(subject)),
@@ -40,7 +43,8 @@ export function actsIn(scene: Scene, trace: Trace, found: Act[], asked: string[]
     counts.set(kind, (counts.get(kind) ?? 0) + 1)
     return (counts.get(kind) ?? 0) <= MOST_OF_A_KIND
   })
-  if (scene.unit.type === 'script' || scene.macros.length === 0) return distinct
+  // What is denied under a doc test is nearly always the test's own doing.
+  if (scene.unit.type !== 'compile' || scene.unit.emit === 'doctest' || scene.macros.length === 0) return distinct
   const files = new Map<Unit, Buffer>()
   return distinct.map((act) => (isByCompiler(act, trace) ? act : { ...act, macros: suspects(scene, act, files) }))
 }

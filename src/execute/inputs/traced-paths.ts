@@ -70,7 +70,9 @@ class TraceRecorder {
     this.realDir = realpathOf(unit.pkg.dir)
     this.above = ancestors(dirname(unit.pkg.anchor)).map((dir) => join(dir, '/'))
     const variables = new TracedVariables(trace, work.ownCode, (program) => this.places.isHomeMade(program))
-    this.variables = variables.inputs((name) => (accounted.has(name) ? undefined : { value: this.valueOf(name) }))
+    const given = (name: string): { value: string | undefined } | undefined =>
+      accounted.has(name) ? undefined : { value: this.valueOf(name) }
+    this.variables = variables.inputs(given, build.isConfined)
     this.bulkReader = variables.bulkReader
     this.searchesItself = trace.variables.some(({ name, actor }) => name === 'PATH' && actor === 'ownCode')
     this.searchPath = (this.valueOf('PATH') ?? '').split(delimiter).filter(isAbsolute).map(withoutEndSlash)

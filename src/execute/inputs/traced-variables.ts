@@ -26,11 +26,15 @@ export class TracedVariables {
     return !isExemptVariable(read.name, this.readerOf(read))
   }
 
-  /** The names that are inputs. `inherited` gives the value that the work started with, or nothing if its key has that. */
-  inputs(inherited: (name: string) => { value: string | undefined } | undefined): string[] {
+  /**
+   * The names that are inputs. `inherited` gives the value that the work started with, or nothing if its key has that. With
+   * `mayBeHidden`, confinement may have taken that value away.
+   */
+  inputs(inherited: (name: string) => { value: string | undefined } | undefined, mayBeHidden: boolean): string[] {
     const libraryPath = os.libraryPath.variable
     const counted = this.trace.variables.filter((read) => {
       const given = this.counts(read) ? inherited(read.name) : undefined
+      if (given && mayBeHidden && read.value === undefined) return true
       // tpkg puts its own directories before those in the library path. Any other value that differs from the inherited one
       // was set by a parent, whose own reads are in the trace too.
       return given && (given.value === read.value || (read.name === libraryPath && read.actor !== 'toolchain'))

@@ -47,7 +47,7 @@ export interface SchedulerOptions {
 /** What a scheduler is given. It adds the rest of the build's context itself. */
 export type BuildSettings = Omit<
   BuildContext,
-  'nativeTools' | 'linkedFiles' | 'systemValues' | 'observing' | 'tracer' | 'tracksSources' | 'sandboxOf'
+  'nativeTools' | 'linkedFiles' | 'systemValues' | 'observing' | 'tracer' | 'tracksSources' | 'isConfined' | 'sandboxOf'
 > & {
   /** Given if the build is confined. */
   permissions?: Permissions
@@ -128,6 +128,7 @@ export class Scheduler {
       observing: whyNot === undefined,
       tracer,
       tracksSources: ({ id, pkg }) => pkg.local && !this.planning.has(id),
+      isConfined: build.permissions !== undefined,
       sandboxOf: (unit, outputs) => this.confinement.sandboxOf(unit, outputs),
     }
     this.confinement = new Confinement(this.buildContext, build.permissions)

@@ -53,7 +53,8 @@ export async function standInForCargo(
     const call = await translate(context, command, parseCommand(command, rest, flags))
     Object.assign(call.presentation, { asCargo: true, report })
     quiet = call.presentation.quiet ?? false
-    const isFinal = (error: TpkgError): boolean => isBuildFailure(error) || error.code === 'cancelled'
+    const isFinal = (error: TpkgError): boolean =>
+      isBuildFailure(error) || ['cancelled', 'cannot-confine'].includes(error.code)
     const { code, error } = await carryOut(
       { ...invocation, call, snapshot: SNAPSHOT_COMMANDS.includes(call.operation) ? invocation.snapshot : undefined },
       commandRun,

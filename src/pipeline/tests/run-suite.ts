@@ -57,6 +57,10 @@ export async function runSuite(build: BuildContext, suite: Suite, options: Suite
       const whole = { ...command, env: { ...command.env, ...env } }
       return { ...(await (suite.confine?.(whole, { reads: [library], writes: [log] }, run) ?? run(whole))), own }
     })
+    if (suite.confine && ended.exitCode !== 0) {
+      const message = `the doc tests of \`${title}\` are confined, so they lack your variables; \`tpkg permissions allow ${unit.pkg.id} env:NAME\` grants one`
+      session.emit({ type: 'warning', message })
+    }
     session.cache.results.note(durationNote(unit), String(Date.now() - began))
     if (tmp && !options.targetDir && !suite.sharesTemporaryDir) pruneEmpty(tmp, dirname(tmp))
     return ended
