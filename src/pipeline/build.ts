@@ -100,7 +100,7 @@ async function runStages<T>(
     const value = await use(build)
     return { value, result: await report(job, project, roots) }
   } catch (error) {
-    hasFailed = true
+    hasFailed = isBuildFailure(error)
     await companion?.abandon()
     if (error instanceof OutDirTaken) {
       job.hasLostOutDir = true
@@ -108,7 +108,7 @@ async function runStages<T>(
     }
     throw error
   } finally {
-    usage.save(hasFailed && !request.planOnly)
+    usage.save(hasFailed)
     placer.close()
     await scheduler.close()
   }

@@ -210,5 +210,6 @@ test("a dependent's diagnostic quotes a file in which only a word of a comment h
   await ws.tpkg('check app')
   ws.edit(`// two\n${body(1)}`)
   ws.write({ 'src/mid/lib.rs': body('base::n(1)') })
-  expect(await ws.fails('check app')).toContain(`2 | ${body(1)}`)
+  const said = await ws.fails('check app')
+  expect([said.includes(`2 | ${body(1)}`), said.includes('warning')], said).toEqual([true, false])
 })

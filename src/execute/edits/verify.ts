@@ -65,7 +65,8 @@ function longWay(short: Scheduler, sparing: Sparing): Scheduler {
   }
   const log = new BuildLog(session, parseMessageFormat(undefined), false, false)
   const place = (): Promise<{ paths: []; written: false }> => Promise.resolve({ paths: [], written: false })
-  return new Scheduler({ ...short.buildContext, session, depsDir }, log, { keepGoing: true }, place, earlier)
+  const { permissions } = short.confinement
+  return new Scheduler({ ...short.buildContext, session, depsDir, permissions }, log, { keepGoing: true }, place, earlier)
 }
 
 /** All that is compared, as lines. */

@@ -13,9 +13,11 @@ import type { DirectoryStore } from '../../workcache/directories'
 import { KEY_FORMAT } from '../../workcache/inputs'
 import { CACHE_DIRS } from '../../workcache/settings'
 import type { Sandbox } from '../confine/sandbox'
+import type { Message } from '../report/diagnostics'
 import { parseDepInfo } from './dep-info'
 
 const ENDED = 'ended'
+const METADATA = 'metadata.rmeta'
 
 /** What the marker of an ended run says. `options` is the digest from `portableOptions`, if the state may be copied. */
 interface Ending {
@@ -148,7 +150,12 @@ export class IncrementalState {
 function dropMetadata(state: string): void {
   for (const crate of entriesOf(state))
     for (const { name, type } of entriesOf(join(state, crate.name)))
-      if (type === 'dir') rmSync(join(state, crate.name, name, 'metadata.rmeta'), { force: true })
+      if (type === 'dir') rmSync(join(state, crate.name, name, METADATA), { force: true })
+}
+
+/** Whether a message is rustc's warning that it cannot delete what `dropMetadata` has deleted already. */
+export function missesMetadata({ level, located, line }: Message): boolean {
+  return level === 'warning' && !located && line.includes('-working') && line.includes(METADATA)
 }
 
 /** The project's files that rustc itself read, other than libraries and Rust sources. */

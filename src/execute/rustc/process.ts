@@ -14,6 +14,7 @@ import type { BuildContext, JobSlot } from '../artifacts'
 import { grantHint, type Act } from '../confine/act'
 import type { OwnPlaces, Sandbox } from '../confine/sandbox'
 import { isSummary, messageIn, unresolvedName, type Message } from '../report/diagnostics'
+import { missesMetadata } from './incremental'
 import { compilerPrinting } from './printing'
 
 const LONGEST_COMMAND = 30_000
@@ -97,7 +98,7 @@ export class RustcRun {
       if (this.behaviour.endsWithRlib && message.artifact.endsWith('.rlib')) this.jobSlot.free()
       return onArtifact(basename(message.artifact))
     }
-    if (isSummary(message)) return
+    if (isSummary(message) || missesMetadata(message)) return
     this.messages.push(message)
     // An error waits until rustc has ended if tpkg may replace it with its own, or retry.
     const waits =
