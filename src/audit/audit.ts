@@ -4,14 +4,16 @@ import { TpkgError } from '../base/errors'
 import { isTexts } from '../base/shapes'
 import { compareText } from '../base/text'
 import { cargoHome } from '../cargo/config'
+import type { LockedCrate } from '../cargo/lock-file'
 import { DependencyGraph, type GraphNode, type Step } from '../dependencies/graph'
-import { survey } from '../dependencies/survey'
+import { survey, type RootSurvey } from '../dependencies/survey'
 import { ancestors, displayPath } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { readToml, tableAt } from '../inputs/toml'
 import type { Located } from '../packages/located'
 import type { Project } from '../plan/project'
 import type { InstallRecord } from '../workspace/records'
+import { compareVersions } from '../workspace/versions'
 import type { Advisory, Entry } from './advisory'
 
 export interface AuditFinding extends Pick<GraphNode, 'id' | 'version' | 'origin'> {
@@ -36,11 +38,23 @@ export async function lockedSubjects(project: Project, roots: Located[]): Promis
   const graphs: DependencyGraph[] = []
   for (const root of roots) {
     const { graph, roots: surveyed } = await survey(project, [root], { lock: 'read' })
-    // A lock also holds what only the crates that a script chooses import.
-    for (const crate of surveyed.flatMap(({ locked }) => locked)) graph.crate(crate)
+    for (const crate of surveyed.flatMap((it) => (mayBuildAll(graph, it) ? it.locked : []))) graph.crate(crate)
     graphs.push(graph)
   }
   return { graphs, unchecked: graphs.flatMap(installedLibrariesIn) }
+}
+
+/**
+ * Whether a build may use locked crates that no import leads to. A script may generate an import, and a build of only some
+ * imports takes the highest locked version that fits those. Otherwise such crates are only left over.
+ */
+function mayBuildAll({ nodes }: DependencyGraph, surveyed: RootSurvey): boolean {
+  if (surveyed.kind === 'cargo' || surveyed.hasScript) return true
+  const isUsed = ({ name, version }: LockedCrate): boolean =>
+    nodes.some((it) => it.id === name && it.version === version)
+  const outranks = ({ name, version }: LockedCrate): boolean =>
+    nodes.some((it) => it.id === name && compareVersions(version, it.version) > 0)
+  return surveyed.locked.some((crate) => !isUsed(crate) && outranks(crate))
 }
 
 export function installedSubjects(records: InstallRecord[]): Subjects {
@@ -51,10 +65,8 @@ export function installedSubjects(records: InstallRecord[]): Subjects {
       continue
     }
     const graph = new DependencyGraph()
-    const nodes = ingredients.map((facts, i) => graph.node(String(i), facts))
-    for (const [i, node] of nodes.entries())
-      for (const to of ingredients[i]?.dependencies.flatMap((at) => nodes[at] ?? []) ?? []) graph.link(node, { to })
-    if (nodes[0]) graph.tops.add(nodes[0])
+    const top = graph.addIngredients(id, ingredients)
+    if (top) graph.tops.add(top)
     subjects.graphs.push(graph)
     subjects.unchecked.push(...installedLibrariesIn(graph))
   }
@@ -62,7 +74,7 @@ export function installedSubjects(records: InstallRecord[]): Subjects {
 }
 
 function installedLibrariesIn({ nodes }: DependencyGraph): Unchecked[] {
-  const reason = 'it is imported as an installed library, and what went into that is not recorded'
+  const reason = 'it is an installed library whose record does not say; install it again, by its own ID'
   return nodes.filter(({ origin }) => origin === 'installed').map(({ id, version }) => ({ id, version, reason }))
 }
 

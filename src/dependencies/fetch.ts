@@ -41,8 +41,12 @@ export async function vendorPlain(
   const { session } = project
   const found = await surveyWithScripts(project, roots, 'refetch')
   const trees = new Map<string, Wanted<TreeCopy>>()
-  for (const { id, origin, located } of found.graph.nodes) {
-    const outside = origin === 'installed' ? 'is only installed' : located && placeOutside(project, top, located)
+  const imported = found.roots.flatMap((it) => (it.kind === 'plain' ? it.imports : []))
+  const installed = imported.flatMap(({ found: it }) => (it.type === 'installed' ? it.installed.record.id : []))
+  for (const { id, isCompiled, located } of found.graph.nodes) {
+    const outside = isCompiled
+      ? installed.includes(id) && 'is only installed'
+      : located && placeOutside(project, top, located)
     if (outside) session.emit({ type: 'warning', message: `\`${id}\` is not vendored, since it ${outside}` })
     if (!located || !isFetched(located) || (located.origin.type === 'archive' && !isUrl(located.origin.location)))
       continue
@@ -85,7 +89,7 @@ function placeOutside({ session }: Project, top: string, { origin }: Located): s
 }
 
 function fetchedIn({ graph }: Survey): Dependency[] {
-  const fetched = graph.nodes.filter(({ origin }) => origin !== 'local' && origin !== 'installed')
+  const fetched = graph.nodes.filter(({ origin, isCompiled }) => origin !== 'local' && !isCompiled)
   return fetched.map(({ id, version, origin }) => ({ id, version, origin }))
 }
 

@@ -13,6 +13,8 @@ export interface GraphNode extends Omit<Ingredient, 'dependencies'> {
   source?: string
   /** Set if tpkg found or fetched it, and Cargo did not. */
   located?: Located
+  /** It is an installed library, or went into one. Nothing has to be fetched for it. */
+  isCompiled?: boolean
   imports: Edge[]
 }
 
@@ -79,6 +81,14 @@ export class DependencyGraph {
       }
     }
     return this.crate(top, origin)
+  }
+
+  /** Adds what an install record lists, and returns its own package. */
+  addIngredients(key: string, ingredients: Ingredient[]): GraphNode | undefined {
+    const nodes = ingredients.map((facts, i) => this.node(`${key} ${i}`, { ...facts, isCompiled: true }))
+    for (const [i, node] of nodes.entries())
+      for (const to of ingredients[i]?.dependencies.flatMap((at) => nodes[at] ?? []) ?? []) this.link(node, { to })
+    return nodes[0]
   }
 
   /** The shortest way from one of the tops to a package, which is its last step. It is empty if there is none. */

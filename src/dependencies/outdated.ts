@@ -49,7 +49,7 @@ export async function findOutdated(project: Project, roots: Located[], all: bool
   for (const root of roots) {
     const { graph, roots: surveyed } = await survey(project, [root], { lock: 'read' })
     const anew = surveyed[0] ? await resolvedAnew(cargo, surveyed[0]) : []
-    for (const { origin, imports } of graph.nodes.filter((it) => all || it.origin === 'local'))
+    for (const { origin, imports } of graph.nodes.filter((it) => !it.isCompiled && (all || it.origin === 'local')))
       wanted.push(...imports.map((edge) => ({ edge, isOwn: origin === 'local', anew })))
   }
   const crates = wanted.flatMap(({ edge: { to } }) =>
@@ -60,8 +60,8 @@ export async function findOutdated(project: Project, roots: Located[], all: bool
 
   for (const { edge, isOwn, anew } of wanted) {
     const { to, place } = edge
-    if (to.origin === 'archive' || to.origin === 'installed') unchecked.push(to.id)
-    if (to.origin !== 'crate' && to.origin !== 'git') continue
+    if (to.origin === 'archive' || to.isCompiled) unchecked.push(to.id)
+    if (to.isCompiled || (to.origin !== 'crate' && to.origin !== 'git')) continue
     const versions = to.origin === 'git' ? await ofRepository(git, edge) : ofCrate(edge, anew, newest)
     if (!versions) continue
     const key = JSON.stringify(versions)

@@ -1,10 +1,12 @@
 /** Follows every import of a plain package, under every `cfg`, without running anything. */
+import { join } from 'node:path'
 import { plainCrateName } from '../packages/catalog'
 import { inferredCrates, mainCrates, scriptOf, type Crate } from '../packages/crates'
 import { keyOf, type Located } from '../packages/located'
 import type { Lock } from '../packages/lock'
 import type { CrateScan } from '../packages/modules'
 import { guessName, ImportResolver, type Import } from '../plan/plain/imports'
+import { ownFiles } from '../plan/plain/own-files'
 import type { Project } from '../plan/project'
 import type { ImportKind } from './graph'
 
@@ -44,7 +46,9 @@ export async function importsBelow(
       }
     }
     const inferred = pkg === root ? inferredCrates(session.reader, sources, pkg) : mainCrates(session.reader, pkg)
-    const crates = [...inferred, ...(chosen.get(pkg.dir) ?? [])].filter(({ kind }) => pkg === root || kind === 'lib')
+    const script = scriptOf(session.reader, pkg)
+    const others = [...(script ? choosable(project, pkg, script) : []), ...(chosen.get(pkg.dir) ?? [])]
+    const crates = [...inferred, ...others].filter(({ kind }) => pkg === root || kind === 'lib')
     const library = crates.find(({ kind }) => kind === 'lib')
     const taken = [plainCrateName(pkg.id), ...(library ? sources.crate(library.source).imports.map(guessName) : [])]
     for (const { source } of crates.filter(({ kind }) => kind === 'lib' || kind === 'bin'))
@@ -56,9 +60,20 @@ export async function importsBelow(
         group,
         taken,
       )
-    const script = scriptOf(session.reader, pkg)
     if (script) await follow(sources.crate(script.source, 'untested'), 'build', script.source, ['tpkg', 'rustpkg'])
     hasScript ||= script !== undefined
   }
   return { imports, hasScript }
+}
+
+/** The files of a package that are part of none of its usual crates. Its script may choose any of them as a crate. */
+function choosable(project: Project, pkg: Located, script: Crate): Pick<Crate, 'kind' | 'source'>[] {
+  const { session, sources } = project
+  const known = [script, ...inferredCrates(session.reader, sources, pkg)].flatMap(
+    ({ source }) => sources.crate(source).files,
+  )
+  const files = ownFiles(project, pkg).map((name) => join(pkg.dir, name))
+  return files
+    .filter((path) => path.endsWith('.rs') && !known.includes(path))
+    .map((source) => ({ kind: 'lib', source }))
 }

@@ -9,11 +9,13 @@ import { proxyName, type CargoImport, type ResolvedImports } from '../cargo/impo
 import { lockFileOf, parseCargoLock, parseLockEntries, writtenLockText, type LockedCrate } from '../cargo/lock-file'
 import { packageIn, type Metadata } from '../cargo/model'
 import { displayPath } from '../files/paths'
-import { keyOf, type Located } from '../packages/located'
+import { isFetched, keyOf, type Located } from '../packages/located'
 import { outlineOf, wholeWorkspace } from '../plan/cargo/front-end'
 import { resolveWithLock } from '../plan/cargo/imported'
+import type { Import } from '../plan/plain/imports'
 import { lockPathOf, openLock } from '../plan/plain/root-lock'
 import type { Project } from '../plan/project'
+import type { InstallRecord } from '../workspace/records'
 import { MANIFEST } from '../workspace/shape'
 import { declarationsIn } from './declarations'
 import { DependencyGraph, type GraphNode } from './graph'
@@ -112,7 +114,12 @@ async function surveyPlain(
       const to = await (found.type === 'plain'
         ? plainNode(project, graph, found.pkg)
         : installedNode(graph, found.installed.record))
-      graph.link(await plainNode(project, graph, importer), { to, kind, place: found.place, id: found.id })
+      graph.link(await plainNode(project, graph, importer), {
+        to,
+        kind,
+        place: placeOf(project, importer, found),
+        id: found.id,
+      })
     }
     const resolutions: Resolution[] = []
     for (const requests of groups.values()) {
@@ -136,7 +143,12 @@ async function surveyPlain(
   } catch (error) {
     if (!isRead || !(error instanceof TpkgError) || error.code !== 'locked') throw error
     const lacked = /does not hold (`[^`]*`)/.exec(error.message)?.[1]
-    throw unusableLock(project, lockPathOf(project, root), lock.exists ? `does not hold ${lacked}` : 'is missing')
+    throw unusableLock(
+      project,
+      lockPathOf(project, root),
+      lock.exists ? `does not hold ${lacked}` : 'is missing',
+      root.file,
+    )
   }
 }
 
@@ -155,9 +167,20 @@ async function addResolution(
       const to = graph.addLocked(entry, origin, declarationsIn(project.session, origin === 'local' ? own : []))
       to.located ??= found.pkg
       const requirement = 'version' in found.request.from ? found.request.from.version : undefined
-      graph.link(await plainNode(project, graph, importer), { to, kind, place: found.place, id: found.id, requirement })
+      graph.link(await plainNode(project, graph, importer), {
+        to,
+        kind,
+        place: placeOf(project, importer, found),
+        id: found.id,
+        requirement,
+      })
     }
   }
+}
+
+/** A fetched package's file is named from its own top, and not by its place in the cache. */
+function placeOf({ session }: Project, importer: Located, { place }: Import): string {
+  return isFetched(importer) ? place.replace(`${displayPath(session, importer.anchor)}/`, '') : place
 }
 
 async function plainNode({ locator }: Project, graph: DependencyGraph, pkg: Located): Promise<GraphNode> {
@@ -165,12 +188,18 @@ async function plainNode({ locator }: Project, graph: DependencyGraph, pkg: Loca
   return graph.node(`${keyOf(pkg)} ${pkg.id}`, { id: pkg.id, version, origin: pkg.origin.type, located: pkg })
 }
 
-function installedNode(graph: DependencyGraph, { id, version }: { id: string; version: string }): GraphNode {
-  return graph.node(`installed ${id} ${version}`, { id, version, origin: 'installed' })
+function installedNode(graph: DependencyGraph, { id, version, ingredients }: InstallRecord): GraphNode {
+  const key = `installed ${id} ${version}`
+  return (
+    graph.addIngredients(key, ingredients ?? []) ??
+    graph.node(key, { id, version, origin: 'installed', isCompiled: true })
+  )
 }
 
-function unusableLock({ session }: Project, path: string, problem: string): TpkgError {
-  return new TpkgError('locked', `\`${displayPath(session, path)}\` ${problem}, so the versions in use are not known`, {
-    hint: '`tpkg fetch` brings it up to date',
+function unusableLock({ session }: Project, path: string, problem: string, file?: string): TpkgError {
+  const single = file && displayPath(session, file)
+  const lock = single ? `the lock of \`${single}\`` : `\`${displayPath(session, path)}\``
+  return new TpkgError('locked', `${lock} ${problem}, so the versions in use are not known`, {
+    hint: `\`tpkg fetch${single ? ` ${single}` : ''}\` brings it up to date`,
   })
 }

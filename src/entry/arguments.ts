@@ -20,6 +20,9 @@ export function splitArguments(argv: string[]): { own: string[]; passed: string[
   const start = afterFlags(argv, 0)
   if (start >= argv.length) return { own: argv, passed: [] }
   const [flags, command] = [argv.slice(0, start), argv.slice(start)]
+  // These two are no commands by themselves, so flags may also stand before their second word.
+  if (/^(tool|cache)$/.test(command[0] ?? '') && afterFlags(command, 1) < command.length)
+    flags.push(...command.splice(1, afterFlags(command, 1) - 1))
   const from = (at: number): string[] => command.slice(command[at] === '--' ? at + 1 : at)
   if (command[0] === 'rustc' && command[1] !== '--help') return { own: ['rustc', ...flags], passed: from(1) }
   if (command[0] === 'tool' && command[1] === 'run') {

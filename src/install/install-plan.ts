@@ -19,8 +19,8 @@ type Library = CompileUnit | PrebuiltUnit
 
 export class InstallPlan {
   private readonly records = new Map<string, InstallRecord>()
-  private readonly wanted = new Set<InstallRecord>()
-  private readonly programs = new Map<InstallRecord, CompileUnit[]>()
+  /** The records that were asked for, each with its units that were. */
+  private readonly wanted = new Map<InstallRecord, CompileUnit[]>()
   private readonly sources = new Map<string, CopySource>()
 
   constructor(
@@ -32,7 +32,7 @@ export class InstallPlan {
 
   async add(unit: CompileUnit): Promise<void> {
     const record = this.recordOf(unit)
-    this.wanted.add(record)
+    remembered(this.wanted, record, () => []).push(unit)
     if (this.choices) record.choices = this.choices
     if (isProgram(unit)) return this.addProgram(unit, record)
     // A `cdylib` or `staticlib` is self-contained, so its dependencies are not installed.
@@ -42,7 +42,7 @@ export class InstallPlan {
 
   /** The records of the packages that were asked for. */
   asked(): InstallRecord[] {
-    return [...this.wanted]
+    return [...this.wanted.keys()]
   }
 
   change(before: InstallRecord[]): Change {
@@ -76,7 +76,10 @@ export class InstallPlan {
       ...record,
       preference,
       programs: [...record.programs, ...programs],
-      ingredients: programs.length > 0 ? old?.ingredients : ingredientsOf(this.programs.get(record) ?? []),
+      ingredients:
+        programs.length > 0
+          ? old?.ingredients
+          : ingredientsOf(this.scheduler.buildContext.session, this.wanted.get(record) ?? []),
       library: record.library ?? library,
       files: unique([...record.files, ...kept]),
     }
@@ -111,7 +114,6 @@ export class InstallPlan {
   private async addProgram(unit: CompileUnit, record: InstallRecord): Promise<void> {
     const source = programFile(await this.scheduler.resultOf(unit))
     if (!source) return
-    remembered(this.programs, record, () => []).push(unit)
     const named = (name: string): string => `${binDir('', this.triple)}/${publicName(unit, source.file.name, name)}`
     record.programs.push({
       link: named(unit.name),

@@ -1,5 +1,6 @@
 import type { AuditFinding, Unchecked } from '../audit/audit'
 import type { DatabaseFacts } from '../audit/database'
+import { TpkgError } from '../base/errors'
 import type { Context } from '../inputs/context'
 import { findAll, workspacesFor } from '../install/lookup'
 import { ownRoots } from '../packages/roots'
@@ -42,6 +43,8 @@ export function audit(context: Context, options: AuditOptions): Promise<AuditRes
     const { packages = [], global, root, db } = options
     const project = await openProject(session, options)
     const workspaces = global || root !== undefined ? await workspacesFor(session, options) : undefined
+    if (root !== undefined && !session.reader.isDir(workspaces?.[0] ?? ''))
+      throw new TpkgError('usage', `there is no directory \`${root}\``)
     const { graphs, unchecked } = !workspaces
       ? await lockedSubjects(project, await ownRoots(project, packages))
       : installedSubjects(

@@ -79,7 +79,14 @@ export function withOwnPackages<T>(
   body: (project: Project, roots: Located[]) => Promise<T>,
 ): Promise<T> {
   return withCache(context, options, async (session) => {
-    const project = await openProject(session, options)
+    // Each package of a workspace may fetch the same repository, or have the same to say.
+    const said = new Set<string>()
+    const emit: Session['emit'] = (event) => {
+      const text = (event.type === 'warning' || event.type === 'status') && JSON.stringify(event)
+      if (!text || !said.has(text)) session.emit(event)
+      if (text) said.add(text)
+    }
+    const project = await openProject({ ...session, emit }, options)
     return body(project, await ownRoots(project, options.packages))
   })
 }

@@ -35,6 +35,8 @@ export interface LookupOptions extends NetworkOptions, ConfigOptions {
   rustPathHack?: boolean
   /** The checksum of the one archive that is named. */
   sha256?: string
+  /** @internal Take no package from this machine's workspaces or the current directory, as a pinned tool must not. */
+  isolated?: boolean
 }
 
 export interface PlanOptions extends LookupOptions, PlatformOptions, FeatureOptions, PackageSelection, TargetSelection {
@@ -80,7 +82,9 @@ export async function openProject(session: Session, given: PlanOptions, known?: 
   const workspaces = await findWorkspaces(session, manifestDir)
   const options = withoutSynonyms(given)
   checkOptions(options)
-  const locator = new Locator(session, workspaces, options.rustPathHack ?? false)
+  const locator = options.isolated
+    ? new Locator({ ...session, cwd: session.cache.dir }, { ...workspaces, searchPath: [] }, false)
+    : new Locator(session, workspaces, options.rustPathHack ?? false)
   const cargo = once(async (): Promise<Cargo> => {
     const files = await CargoConfig.load(session, options)
     const toolchain = known ?? (await findToolchain(session, files.program('build', 'rustc')))

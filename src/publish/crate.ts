@@ -6,13 +6,11 @@ import { displayPath, isWithin } from '../files/paths'
 import { tableAt, textOf, type Table } from '../inputs/toml'
 import { inferredCrates } from '../packages/crates'
 import type { Located } from '../packages/located'
-import { LOCK_FILE } from '../packages/lock'
 import { outlineOf } from '../plan/cargo/front-end'
 import { describeAsManifest } from '../plan/plain/manifest'
+import { ownFiles } from '../plan/plain/own-files'
 import { openLock } from '../plan/plain/root-lock'
 import type { Project } from '../plan/project'
-import { listTree } from '../workcache/tree'
-import { isVendorDir, VENDOR_DIR } from '../workspace/shape'
 
 export interface CrateToPublish {
   pkg: Located
@@ -94,21 +92,11 @@ async function fromRegistry(
   if (!together.some((it) => it.dir === dir)) delete spec.path
 }
 
-/** All that git would keep, but for hidden files, tpkg's own and other packages. A module counts wherever in the package it is. */
-function filesOf({ session, sources, locator }: Project, pkg: Located): { files: string[]; outside: string[] } {
+/** A module counts wherever in the package it is. */
+function filesOf(project: Project, pkg: Located): { files: string[]; outside: string[] } {
+  const { session, sources } = project
   const { reader } = session
-  const nested = locator.catalog.all({ dir: pkg.dir, id: pkg.id }).filter(({ dir }) => dir !== pkg.dir)
-  const exclude = [
-    '.*',
-    '/target/',
-    LOCK_FILE,
-    'tpkg-*.toml',
-    '/rust-project.json',
-    ...(isVendorDir(reader, pkg.dir) ? [`/${VENDOR_DIR}/`] : []),
-  ]
-  const listed = listTree(reader, pkg.dir, { gitignore: true, exclude }).filter(
-    (name) => !nested.some(({ dir }) => isWithin(resolve(pkg.dir, name), dir)),
-  )
+  const listed = ownFiles(project, pkg)
   const modules = inferredCrates(reader, sources, pkg).flatMap(({ source }) => sources.crate(source).files)
   const own = modules.filter((file) => isWithin(file, pkg.dir))
   return {

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
 import { copy } from 'fs-extra'
-import { TpkgError } from '../base/errors'
+import { TpkgError, withHint } from '../base/errors'
 import { quoted } from '../base/text'
 import { runCargo, toggles, type Cargo } from '../cargo/client'
 import { namedFeatures } from '../cargo/features'
@@ -96,7 +96,13 @@ export async function publishPlain(
     session.emit(event.type === 'status' ? { ...event, subject: event.subject.replace(/ \(\/.*\)$/, '') } : event)
   }
   const own = { ...withLockIn(cargo, top), session: { ...session, emit } }
-  await runCargo(own, quoted(roots.map(({ id }) => id)), args, 'everything', 'publish')
+  await runCargo(own, quoted(roots.map(({ id }) => id)), args, 'everything', 'publish').catch((error: unknown) => {
+    const lacksOne =
+      error instanceof TpkgError && /no matching package|failed to select a version/.test(error.details.join())
+    throw lacksOne
+      ? withHint(error, 'a package of yours that it imports must be published first, or be named with it')
+      : error
+  })
   return crates.map(({ name, version, files }) => ({ name, version, files }))
 }
 
@@ -110,7 +116,7 @@ async function requirePublishable(
   if (unfit.length > 0)
     throw new TpkgError('unsupported', `a registry cannot take ${quoted(unfit.map(({ pkg }) => pkg.id))}`, {
       details: unfit.flatMap(({ obstacles }) => obstacles),
-      hint: 'import what it needs as crates; others can also import it from git as it is',
+      hint: 'a published crate can import only crates of a registry; others can also import it from git as it is',
     })
   for (const { pkg, files, warnings } of crates) {
     const fault = await releaseFault(project, pkg, files)

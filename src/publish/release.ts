@@ -3,17 +3,20 @@ import { relative } from 'node:path'
 import { quoted } from '../base/text'
 import { repositoryOf } from '../inputs/git-repository'
 import type { Located } from '../packages/located'
+import { ownFileTest } from '../plan/plain/own-files'
 import type { Project } from '../plan/project'
 import { git } from '../sources/git-client'
 import { taggedVersion } from '../sources/git-version'
+import { VENDOR_DIR } from '../workspace/shape'
 import { versionOfTag } from '../workspace/versions'
 
 /** What is wrong with sending these files as the package's version, if anything. `isDirty` is what `--allow-dirty` allows. */
 export async function releaseFault(
-  { session }: Project,
+  project: Project,
   pkg: Located,
   files: string[],
 ): Promise<{ message: string; hint: string; isDirty: boolean } | undefined> {
+  const { session } = project
   const repository = repositoryOf(session.reader, pkg.dir)
   const tagged = repository && pkg.version === undefined ? await taggedVersion(session, repository) : undefined
   if (pkg.version === undefined && tagged === undefined)
@@ -30,9 +33,24 @@ export async function releaseFault(
   const tracked = await ask('ls-files', '-z')
   const changed =
     tracked.length > 0
-      ? await ask('diff', '-z', '--name-only', '--relative', tag ? `refs/tags/${tag}` : 'HEAD', '--', '.')
+      ? await ask(
+          'diff',
+          '-z',
+          '--name-only',
+          '--no-renames',
+          '--relative',
+          tag ? `refs/tags/${tag}` : 'HEAD',
+          '--',
+          '.',
+        )
       : []
-  const differing = files.filter((file) => changed.includes(file) || !tracked.includes(file))
+  const gone = changed.filter(
+    (file) => !session.reader.isFile(`${pkg.dir}/${file}`) && !file.startsWith(`${VENDOR_DIR}/`),
+  )
+  const differing = [
+    ...files.filter((file) => changed.includes(file) || !tracked.includes(file)),
+    ...gone.filter(ownFileTest(project, pkg)),
+  ]
   if (differing.length === 0) return undefined
   const shown = differing.slice(0, 5).map((file) => relative(session.cwd, `${pkg.dir}/${file}`))
   return {

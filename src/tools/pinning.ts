@@ -153,12 +153,22 @@ function build<T>(
     )
     if (targets.length === 0)
       throw new TpkgError('no-such-target', `\`${root?.id}\` has no program${program ? ` \`${program}\`` : ''}`, {
-        hint: root?.kind === 'cargo' ? 'its programs may need --features' : 'a program is a `main.rs`',
+        hint: root?.kind === 'cargo' ? 'if it has one, that needs --features' : 'a program is a `main.rs`',
       })
     targets.forEach(leaveNothing)
     return targets
   }
   const chosen = { package: member === undefined ? undefined : [member], features, noDefaultFeatures }
-  const options = { offline, locked, frozen, jobs, explain, confine, ...chosen, configFrom: cargoHome(session) }
+  const options = {
+    offline,
+    locked,
+    frozen,
+    jobs,
+    explain,
+    confine,
+    ...chosen,
+    configFrom: cargoHome(session),
+    isolated: true,
+  }
   return runBuild(session, options, { ...request, intent: 'install', variation: ['tool', program], plan }, use)
 }

@@ -74,7 +74,7 @@ export function printAudit(
         'crate:',
         `${id} v${version}${origin === 'crate' ? '' : `, from ${origin === 'git' ? 'a repository' : 'an archive'}`}`,
       ],
-      ['way:', steps.join(' -> ') || 'no import shows one; `tpkg update` drops what is no longer needed'],
+      ['way:', steps.join(' -> ') || `no import shows one; if it is left over, \`tpkg update ${id}\` drops it`],
       ['patched:', advisory.patched.join(' or ') || 'no version'],
       ['only on:', advisory.platforms.join(', ')],
       ['more:', advisory.url ?? ''],

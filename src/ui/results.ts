@@ -77,7 +77,8 @@ const PRINTERS: Printers = {
   tree: printTree,
   update: ({ changes }, out) => {
     const short = (pin: string | null): string => (pin && /^[0-9a-f]{40,}$/.test(pin) ? pin.slice(0, 12) : (pin ?? ''))
-    for (const { dependency, from, to } of changes) {
+    const distinct = new Map(changes.map((it) => [[it.dependency, it.from, it.to].join(' '), it]))
+    for (const { dependency, from, to } of distinct.values()) {
       out.status(
         from === null ? 'Added' : to === null ? 'Removed' : 'Updated',
         `${dependency} ${[from, to].filter(Boolean).map(short).join(' -> ')}`,
@@ -116,10 +117,7 @@ const PRINTERS: Printers = {
   toolUpdate: ({ changes }, out) => {
     for (const { from, to } of changes) {
       const [before, after] = [from, to].map(toolText) as [string, string]
-      out.status(
-        'Updated',
-        before === after ? `the dependencies of ${after}` : `${before} ->${after.slice(to.id.length)}`,
-      )
+      out.status('Updated', before === after ? `the pins of ${after}` : `${before} ->${after.slice(to.id.length)}`)
     }
     if (changes.length === 0) out.status('Unchanged', 'every tool is at the latest that its ID allows')
   },

@@ -32,14 +32,14 @@ export interface InstallRecord {
   preference: 'chosen' | 'linked' | 'none'
   /** Absent if it was installed in the usual way. */
   choices?: InstallChoices
-  /** The packages that went into its programs, its own first. Absent if an earlier tpkg installed it. */
+  /** The packages that went into it, its own first. Absent if an earlier tpkg installed it, or it came only as a dependency. */
   ingredients?: Ingredient[]
 }
 
 export interface Ingredient {
   id: string
   version: string
-  /** `installed` is a library that was compiled earlier, from packages that are not listed here. */
+  /** `installed` is a library that was compiled earlier, from packages that its record does not list. */
   origin: Origin['type'] | 'installed'
   /** Set for a Cargo package. */
   isCrate?: boolean

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest'
 import { parseAdvisory } from '../../src/audit/advisory'
 import { TpkgError } from '../../src/base/errors'
 import { advisoryRange } from '../../src/dependencies/requirements'
+import { prints } from '../support/sandbox'
 import { advisory, withImports } from './project'
 
 const DATABASE = 'github.com/rustsec/advisory-db'
@@ -50,6 +51,26 @@ test('`audit --global` checks what went into a program, and says when its record
     [file]: JSON.stringify(JSON.parse(ws.read(file)), (key, value) => (key === 'ingredients' ? undefined : value)),
   })
   expect((await ws.tpkg('audit --global')).stdout).toContain('cannot tell what went into app v0.1')
+})
+
+test('`audit` sees through installed libraries and scripts, and passes over a version that is left over', async () => {
+  const ws = withImports()
+  ws.commit(DATABASE, advisory('A-1', 'leaf', 'patched = [">= 2"]'))
+  const foundIn = async (cwd: string, flags = '') =>
+    JSON.parse((await ws.try(`audit --json ${flags}`, { cwd })).stdout).findings.map(({ version }: any) => version)
+  await ws.tpkg('install util --global --debug')
+  ws.write({ '../user/main.rs': prints('util::value()') })
+  await ws.tpkg('install --global --debug', { cwd: '../user' })
+  expect([await foundIn('../user'), await foundIn('../user', '--global')]).toEqual([['1.0.0'], ['1.0.0']])
+
+  ws.write({ '../own/pkg.rs': 'fn main() {}', '../own/other.rs': '// tpkg: crate:leaf#1' })
+  expect(await ws.fails('audit', 65, { cwd: '../own' })).toContain('is missing')
+  await ws.fails('audit --root nowhere', 2)
+
+  ws.publish('leaf', '2.0.0', { 'src/lib.rs': '' })
+  ws.write({ 'src/util/lib.rs': '// tpkg: crate:leaf#2' })
+  await ws.tpkg('fetch util')
+  expect(await foundIn('src/util')).toEqual([])
 })
 
 test.each([

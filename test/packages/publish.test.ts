@@ -22,6 +22,8 @@ test('plain packages are published at their tag, and Cargo, `search`, `outdated`
   })
   expect(registry.crates).toEqual([])
 
+  ws.write({ 'src/base/n.txt': null })
+  expect(await ws.fails('publish base --registry team --no-verify')).toContain('n.txt` differs')
   ws.write({ 'src/base/n.txt': '4' })
   await ws.tpkg('publish --registry team')
   expect(registry.crates.map(({ about }) => `${about.name} ${about.vers}`)).toEqual(['base 1.2.0', 'top 1.2.0'])

@@ -36,16 +36,22 @@ test.each(['github.com/x/gen', 'gen'])('every clone runs %s as it was pinned, an
   expect(await ws.fails('tool run gen')).toContain('pins no tool `gen`')
 })
 
-test('a tool is fetched with the project, and its file opens as people save it', async () => {
+test('a tool is fetched with the project and from nowhere else, and its file opens as people save it', async () => {
   const ws = sandbox({ 'main.rs': '' })
-  ws.commit('github.com/x/gen', { 'main.rs': 'fn main() { std::process::exit(3) }' }, 'v1.0')
+  ws.commit('github.com/x/dep', { 'lib.rs': returns(3) })
+  ws.commit(
+    'github.com/x/gen',
+    { 'main.rs': '// tpkg: github.com/x/dep\nfn main() { std::process::exit(dep::value() as _) }' },
+    'v1.0',
+  )
+  ws.write({ '../home/.rust/src/github.com/x/dep/lib.rs': returns(4) })
   expect(await ws.fails('tool add ./', 2)).toContain('not every clone')
   await ws.tpkg('tool add github.com/x/gen#1.0')
   const text = ws.read('tpkg-tools.toml')
   ws.withoutCache().write({ 'tpkg-tools.toml': `\uFEFF${text.replaceAll('\n', '\r\n')}` })
   expect((await ws.json('fetch')).tools).toEqual(['github.com/x/gen#1.0'])
   ws.write({ '../hosts': null })
-  expect((await ws.try('--frozen tool run gen')).code).toBe(3)
+  expect((await ws.try('-q tool --frozen run gen')).code).toBe(3)
   ws.write({ 'tpkg-tools.toml': text.replace('format = 1', 'format = 2') })
   expect(await ws.fails('tool list')).toContain('from a newer tpkg')
 })
