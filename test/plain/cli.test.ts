@@ -56,7 +56,7 @@ test('version, help and completion', async () => {
   for (const flag of ['--version', '-v']) expect((await ws.tpkg(flag)).stdout).toMatch(/^tpkg \d+\.\d+\.\d+\n$/)
   for (const command of ['build --help', 'help cache gc', 'run -h'])
     expect((await ws.tpkg(command)).stdout).toContain('EXAMPLES')
-  expect((await ws.tpkg('')).stdout).toContain('COMMANDS')
+  expect((await ws.tpkg('')).stdout).toContain('BUILDING')
   await ws.tpkg('autocomplete bash')
   const setup = (await ws.tpkg('autocomplete script bash')).stdout
   const complete =

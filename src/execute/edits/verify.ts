@@ -66,7 +66,13 @@ function longWay(short: Scheduler, sparing: Sparing): Scheduler {
   const log = new BuildLog(session, parseMessageFormat(undefined), false, false)
   const place = (): Promise<{ paths: []; written: false }> => Promise.resolve({ paths: [], written: false })
   const { permissions } = short.confinement
-  return new Scheduler({ ...short.buildContext, session, depsDir, permissions }, log, { keepGoing: true }, place, earlier)
+  return new Scheduler(
+    { ...short.buildContext, session, depsDir, permissions },
+    log,
+    { keepGoing: true },
+    place,
+    earlier,
+  )
 }
 
 /** All that is compared, as lines. */
