@@ -16,6 +16,9 @@ static long opened(char actor, int dir, const char *path, int flags, int existed
 }
 
 static long open_at(char actor, int dir, const char *path, int flags, long mode) {
+  /* The confiner is woken for each open, and most of a C compiler's find nothing. It is not woken for a look. */
+  if (self.is_confined && !(flags & (O_CREAT | O_NOFOLLOW)) && SYSCALL(faccessat, dir, path, F_OK) == -ENOENT)
+    return with_errno(opened(actor, dir, path, flags, 0, -ENOENT));
   int existed = keeps_content(flags) && exists(dir, path);
   return with_errno(opened(actor, dir, path, flags, existed, SYSCALL(openat, dir, path, flags, mode)));
 }

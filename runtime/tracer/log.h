@@ -109,6 +109,7 @@ static struct {
   const char *loader;
   int is_go;
   int is_debugger;
+  int is_confined; /* Or under another seccomp filter, which does no harm. */
   /* Whether the kernel has reported every call that went round the C library. */
   int is_vouched;
   /* Where rustc's own code is. A call from anywhere else in that process comes from a macro. */

@@ -65,6 +65,7 @@ static void introduce_process(void) {
   strcpy(self.log, log + 2);
   map_table();
   strcpy(self.library, library);
+  self.is_confined = SYSCALL(prctl, PR_GET_NO_NEW_PRIVS) > 0 && SYSCALL(prctl, PR_GET_SECCOMP) > 0;
 
   int has_driver = 0;
   dl_iterate_phdr(inspect_object, &has_driver);

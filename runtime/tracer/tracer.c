@@ -11,6 +11,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <link.h>
+#include <linux/prctl.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stddef.h>
