@@ -73,6 +73,8 @@ function parseEntries(bytes: Buffer, version: number, hashBytes: number): string
     names.push(previous.toString())
     at = version === 4 ? end + 1 : start + ((end - start + 8) & ~7)
   }
-  // A split index keeps most of its names in another file.
-  return bytes.includes('link', at) ? undefined : names
+  // Each extension has a name and a length. With `link`, the index is split, and keeps most of its names in another file.
+  for (; at + 8 <= bytes.length - hashBytes; at += 8 + bytes.readUInt32BE(at + 4))
+    if (bytes.toString('latin1', at, at + 4) === 'link') return undefined
+  return names
 }

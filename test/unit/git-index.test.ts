@@ -24,6 +24,12 @@ test('a split index is not mistaken for a whole one', () => {
   expect(parseIndex(indexOf('sha1', '--split-index'))).toBeUndefined()
 })
 
+test('nor is a whole one taken for split, for the name of a directory in its cached tree', () => {
+  const ws = sandbox()
+  ws.commit('.', { 'symlink/a': '' })
+  expect(parseIndex(readFileSync(ws.path('.git/index')))).toEqual(['symlink/a'])
+})
+
 test('a damaged index never throws, and never gains a name', () => {
   const whole = indexOf('sha1', '--index-version', '4')
   const damage = fc.tuple(fc.nat(whole.length - 1), fc.nat(255), fc.nat(whole.length))
