@@ -21,3 +21,12 @@ test.each(['2021', '2024'])('in edition %s', async (edition) => {
   await cachedOn(reads, { HOME })
   expect([await cachedOn(reads), await cachedOn(reads, { HOME, CI: 'true' })]).toEqual([0, 0])
 })
+
+test('a test that starts its own program does not count as listing its variables', async () => {
+  const body = `if std::env::var("CHILD").is_err() {
+    assert!(std::process::Command::new(std::env::current_exe().unwrap()).env("CHILD", "1").status().unwrap().success());
+  }`
+  const ws = sandbox({ 'src/app/lib.rs': `#[test] fn again() { ${body} }` })
+  await ws.tpkg('test --cached')
+  expect((await ws.tpkg('test --cached', { env: { OTHER: '1' } })).stderr).toContain('Cached unittests')
+})

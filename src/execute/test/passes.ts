@@ -124,9 +124,11 @@ export async function runUnlessPassed(
     const trace = recording.finish()
     if (leftChild) trace.gap = 'it left a process running'
     // Any Rust program that starts another looks like a bulk reader. For the project's own, its code says whether it is one.
-    for (const program of trace.bulkReaders)
-      if (isWithin(program, build.projectDir) ? !listsVariables(program) : !run.program && DOC_TEST.test(program))
-        trace.bulkReaders.delete(program)
+    const isHarmless = (program: string): boolean => {
+      if (run.program && program === own) return !listsVariables(run.program.path)
+      return isWithin(program, build.projectDir) ? !listsVariables(program) : !run.program && DOC_TEST.test(program)
+    }
+    for (const program of trace.bulkReaders) if (isHarmless(program)) trace.bulkReaders.delete(program)
     if (unit.harness !== 'own') forgetHarnessReads(trace, run.program ? 'program' : 'rustdoc', run.args)
     const accounted = new Set(Object.keys(run.env))
     const observation = recordTrace({ build, unit, ownCode: 'test', roots, recorder, accounted, ownDir: own }, trace)
