@@ -1,7 +1,7 @@
 // A cache that travels as one file.
 import * as fs from 'node:fs'
 import { expect, test } from 'vitest'
-import { prints, returns, sandbox } from '../support/sandbox'
+import { manifest, prints, returns, sandbox } from '../support/sandbox'
 
 const FILES = {
   'src/dep/lib.rs': `${returns(1)}#[test] fn passes() {}`,
@@ -24,6 +24,38 @@ test('it spares another machine every compile and run, and holds only what the l
   const [built, tested] = await commands(second)
   expect([built.compiled, tested.compiled, tested.stderr.match(/Cached/g)?.length]).toEqual([[], [], 1])
   expect((await second.json(`cache export ${file}`)).results).toBe(before.results)
+})
+
+test('a program travels as its objects, and is linked where its sources are the same', async () => {
+  const files = {
+    'Cargo.toml': manifest('app'),
+    'src/main.rs': `${prints(1)}#[test] fn passes() {}`,
+  }
+  const [first, second, third] = [sandbox(files), sandbox(files), sandbox(files)]
+  const [file, env] = [first.path('../cache.tpkg'), { CARGO_INCREMENTAL: '0', TPKG_TEST_CACHE: '1' }]
+  await first.tpkg('cargo test', { env })
+  const { size, results } = await first.json(`cache export ${file}`)
+  expect(size).toBeLessThan(100_000)
+
+  await second.tpkg(`cache import ${file}`)
+  const { compiled, stderr } = await second.tpkg('cargo test', { env })
+  expect([compiled, stderr.includes('Cached')]).toEqual([[], true])
+  expect(await second.json(`cache export ${file}`)).toMatchObject({ results })
+
+  await third.tpkg(`cache import ${file}`)
+  third.write({ 'src/main.rs': `${prints(2)}#[test] fn passes() {}` })
+  expect((await third.tpkg('cargo test', { env })).compiled).toEqual(['app'])
+})
+
+test('a part is copied from the earlier archive only if it is whole', async () => {
+  const ws = sandbox({ 'src/big/lib.rs': 'pub static BIG: [u8; 5 << 20] = [1; 5 << 20];' })
+  await ws.tpkg('build')
+  await ws.tpkg('cache export ../file')
+  const whole = fs.readFileSync(ws.path('../file'))
+  ws.write({ '../file': Buffer.from(whole).fill(7, whole.length - 64) })
+  await ws.tpkg('cache export ../file')
+  await ws.tpkg('cache export ../file')
+  expect(await sandbox().json(`cache import ${ws.path('../file')}`)).toEqual({ file: ws.path('../file'), results: 1 })
 })
 
 test('it leaves out what read an ignored file, and all that is built on that', async () => {
@@ -51,7 +83,7 @@ test('a damaged, foreign or missing archive costs one warning, and no other file
     expect(warnings((await other.tpkg(`cache import ${name}`)).stderr), name).toEqual([
       expect.stringContaining('cannot import'),
     ])
-  expect(await other.tpkg('run app')).toMatchObject({ stdout: '1\n', compiled: ['app'] })
+  expect(await other.tpkg('run app')).toMatchObject({ stdout: '1\n', compiled: ['app', 'dep'] })
   expect(await other.fails('cache export text', 2)).toContain('is no archive')
   expect(other.read('text')).toBe('notes')
 })

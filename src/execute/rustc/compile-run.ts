@@ -12,13 +12,15 @@ import type { FileOutput } from '../../workcache/results'
 import { allReady } from '../artifacts'
 import { keepDenialsHere } from '../confine/act'
 import { canExpandAgain } from '../edits/conditions'
-import { keepLink, LINK_INPUTS } from '../edits/kept-link'
+import { keepLink } from '../edits/kept-link'
 import { linkOwnDeps, OWN_DEPS } from '../edits/own-deps'
 import { Seeding } from '../edits/seeding'
 import { dependOnEmbeddedPaths, portableText } from '../inputs/portability'
 import { recordTrace } from '../inputs/traced-paths'
 import { coveredDirs, startRecording, watchAfterFailure, whyUnobserved } from '../inputs/unobserved'
 import { mayListVariables, namesListing } from '../inputs/variable-listing'
+import { keepCommand, LINK_INPUTS } from '../linking/kept-command'
+import { hasUnlinkedForm } from '../linking/unlinked'
 import { isInstrumentedByWrapper, requireNoRemappedCoverage } from '../source-paths/full-paths'
 import { commandOf, placeArguments } from './command'
 import { parseDepInfo } from './dep-info'
@@ -87,6 +89,7 @@ export class CompileRun {
     try {
       const isSeeded = seeding?.donor !== undefined && (await seeding.copy())
       const saveLink = state && keepLink(this.prepared, state, places.out)
+      const keptCommand = hasUnlinkedForm(this.prepared) ? keepCommand(this.prepared, places.out) : undefined
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
       rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
@@ -106,6 +109,7 @@ export class CompileRun {
       const messages = rustc.messages.map(({ line }) => this.portable(line, recorder))
       const record = { messages, stdout: exit.stdout, ...found, acts, isIncremental: state ? true : undefined }
       saveLink?.(recorder, record)
+      this.prepared.link = keptCommand?.()
       return record
     } finally {
       await outputs.settled()

@@ -30,6 +30,8 @@ import type { Sandbox } from '../confine/sandbox'
 import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
+import type { KeptCommand } from '../linking/kept-command'
+import { hasUnlinkedForm, linkIfUnlinked, storeUnlinked } from '../linking/unlinked'
 import { historyKeysOf } from '../schedule/turn'
 import { isCompilerItself, needsFullPaths } from '../source-paths/full-paths'
 import {
@@ -97,6 +99,7 @@ export class Compilation {
   readonly keepsFullPaths: boolean
   linker: NativeTool | undefined
   trace: Trace | undefined
+  link: KeptCommand | undefined
   readonly copies: Map<string, string>
   private readonly inputs: Promise<DiscoveredInput[]>
   private inputsFound: (inputs: DiscoveredInput[]) => void = () => undefined
@@ -135,11 +138,15 @@ export class Compilation {
     if (links(unit)) this.linker = await build.nativeTools.identify('linker', [linkerIn(this.args)])
     const compile = (recorder: Recorder): Promise<CompileRecord> =>
       new CompileRun(this, (metadata) => this.announce(metadata)).run(recorder)
-    const running = runWork(build.session, this.work(), (recorder) =>
+    const work = this.work()
+    if (hasUnlinkedForm(this)) await linkIfUnlinked(this, work)
+    const running = runWork(build.session, work, (recorder) =>
       shortcut ? shortcut(recorder).then((record) => record ?? compile(recorder)) : compile(recorder),
     )
     running.catch(() => this.inputsFound([]))
-    return this.replayed(await running)
+    const outcome = await running
+    if (this.link) await storeUnlinked(build.session, work, outcome, this.link)
+    return this.replayed(outcome)
   }
 
   key(): ActionKey {

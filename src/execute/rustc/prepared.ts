@@ -6,6 +6,7 @@ import type { CompileUnit } from '../../unit/unit'
 import type { Roots } from '../../workcache/roots'
 import type { Artifacts, BuildContext, DependencyOutputs, JobSlot } from '../artifacts'
 import type { Sandbox } from '../confine/sandbox'
+import type { KeptCommand } from '../linking/kept-command'
 
 /** What was worked out for a compile's key, and is needed to run it too. */
 export interface Prepared {
@@ -32,6 +33,8 @@ export interface Prepared {
   copies: Map<string, string>
   /** What rustc did in its latest run. */
   trace: Trace | undefined
+  /** How it linked the program in that run, if the program is to have an unlinked form. */
+  link: KeptCommand | undefined
   /** The key that it would have if only the metadata of its libraries counted. */
   keyBesidesCode(): string
 }
