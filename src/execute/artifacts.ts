@@ -134,7 +134,7 @@ export interface JobSlot {
 
 /** The program among a unit's files. One for another kind of machine may not be marked executable. */
 export function programFile({ files }: UnitResult): CopySource | undefined {
-  return files.find(({ file }) => file.executable) ?? files[0]
+  return files.find(({ file }) => file.executable || file.name.endsWith('.exe')) ?? files[0]
 }
 
 export function readinessOf({ deps, own }: DependencyOutputs): Promise<unknown> {

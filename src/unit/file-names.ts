@@ -5,9 +5,11 @@ import { isDylib, isMacro, isProgram, links, type CompileUnit, type Placement } 
 /** The name under which an output is placed; `undefined` for one of no use to users. `program` is the name for a program. */
 export function publicName(unit: CompileUnit, file: string, program: string): string | undefined {
   if (isInDebugBundle(file)) return besideOwner(file, (owner) => publicName(unit, owner, program))
+  if (isWindowsCompanion(file)) return linksWithoutHash(unit) ? file.replace(`-${unit.id}`, '') : file
   const extension = file.slice(file.lastIndexOf(unit.id) + unit.id.length)
-  if (extension === '.rmeta') return undefined
-  if (extension.lastIndexOf('.') > 0 && extension !== '.dll.a') return file
+  // A Windows program that exports a symbol gets an import library, which Cargo leaves in `deps/`.
+  if (extension === '.rmeta' || (isProgram(unit) && /^\.(lib|exp)$/.test(extension))) return undefined
+  if (extension.lastIndexOf('.') > 0) return file
   if (unit.emit !== 'link' || isProgram(unit)) return program + extension
   if (extension === '.rlib' || isMacro(unit))
     return libraryStem(unit.crateName, unit.pkg.id, unit.pkg.version) + extension
@@ -26,6 +28,27 @@ export function cargoName(unit: CompileUnit, file: string): string | undefined {
 export function sharedLibraryName(unit: CompileUnit, file: string): string {
   const keepsHash = isDylib(unit) && !/\.(a|rlib)$/.test(file) && !unit.codegen.includes(plainSoname(unit.crateName))
   return keepsHash ? file : file.replace(`-${unit.id}`, '')
+}
+
+/**
+ * Whether rustc is to name the files without the unit's ID, as under Cargo. A Windows program holds the name of its `.pdb`, and
+ * an import library that of its DLL, so those must be the names under which they are placed.
+ */
+export function linksWithoutHash(unit: CompileUnit): boolean {
+  const { platform, harness, kind, crateTypes } = unit
+  if (!platform.triple.includes('-windows-') || !links(unit) || harness || kind === 'script' || isDylib(unit))
+    return false
+  return crateTypes.includes('cdylib') || (isProgram(unit) && platform.triple.endsWith('-msvc'))
+}
+
+/** The name under which a file that rustc has written is stored, which always has the unit's ID. */
+export function storedName(unit: CompileUnit, file: string): string {
+  return linksWithoutHash(unit) ? file.replace(/^[^.]*/, (stem) => `${stem}-${unit.id}`) : file
+}
+
+/** Debug info, an import library or a list of exports, which a linker for Windows writes beside a program or DLL. */
+export function isWindowsCompanion(file: string): boolean {
+  return /\.(pdb|dll\.(a|lib|exp))$/.test(file)
 }
 
 export function plainSoname(crateName: string): string {
@@ -56,7 +79,7 @@ function besideOwner(file: string, rename: (owner: string) => string | undefined
 
 /** The program among the files that were placed for a unit, which may also have debug info and intermediate ones. */
 export function programAmong(paths: string[]): string | undefined {
-  return paths.find((path) => !/\.(pdb|dwp|dwo|o|bc|s|ll)$/.test(path) && !isInDebugBundle(path))
+  return paths.find((path) => !/\.(pdb|lib|exp|dwp|dwo|o|bc|s|ll)$/.test(path) && !isInDebugBundle(path))
 }
 
 /** The directory of a package's programs, which is one above an example's. */

@@ -1,5 +1,6 @@
 /** The whole command line of a run of rustc. */
 import type { Command, Env } from '../../os/operating-system'
+import { linksWithoutHash } from '../../unit/file-names'
 import { remapArguments } from '../source-paths/remap'
 import { externArguments, libraryPathEnvironment, sourceArgument, spelledAsCargo } from './arguments'
 import type { Prepared } from './prepared'
@@ -25,7 +26,8 @@ export function commandOf(
     // These come first, so that the user's own remapping wins.
     ...remapArguments(prepared, anchor),
     ...prepared.args,
-    ...[`-Cmetadata=${unit.id}`, `-Cextra-filename=-${unit.id}`],
+    `-Cmetadata=${unit.id}`,
+    ...(linksWithoutHash(unit) ? [] : [`-Cextra-filename=-${unit.id}`]),
     ...['--error-format=json', '--json=diagnostic-rendered-ansi,artifacts'],
     ...places,
     ...externArguments({ depsDir }, dependencyOutputs),

@@ -10,7 +10,7 @@ import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
 import type { Trace } from '../../toolchain/trace-log'
-import { isSharedLibrary } from '../../unit/file-names'
+import { isSharedLibrary, linksWithoutHash } from '../../unit/file-names'
 import { isMacro, isRustLibrary, links, type CompileUnit, type Unit } from '../../unit/unit'
 import { actionKey, type ActionKey, type Declared, type DiscoveredInput, type World } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
@@ -285,6 +285,7 @@ export class Compilation {
       flags: [sourceArgument(unit), ...this.args].map((arg) => (isCfgArgument(arg) ? arg : roots.encode(arg))),
       '(identity)': [unit.id, unit.pkg.label, unit.script ? build.sourceLinks.compiledAs : ''],
       'the naming of sources': this.keepsFullPaths ? 'in full' : undefined,
+      'the naming of outputs': linksWithoutHash(unit) ? 'without a hash' : undefined,
       tracing: String(build.observing),
       permissions: this.sandbox.rights,
       linker: linker?.identity,

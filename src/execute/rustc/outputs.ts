@@ -5,6 +5,7 @@ import { basename, join } from 'node:path'
 import { remembered } from '../../base/memo'
 import { LARGE_FILE, statOf } from '../../files/status'
 import { cloneFile, sweepTemporaries, temporaryBeside } from '../../files/write'
+import { storedName } from '../../unit/file-names'
 import { isRustLibrary } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
@@ -33,7 +34,7 @@ export class Outputs {
   /** Outputs go where other processes look for libraries, so a confined macro must not be able to choose their names. */
   accepts(name: string): boolean {
     const { unit, sandbox } = this.prepared
-    return !sandbox.rights || name.includes(`-${unit.id}`)
+    return !sandbox.rights || storedName(unit, name).includes(`-${unit.id}`)
   }
 
   /** For a file that a confined process can still change, or replace with a link to what it may not read. */
@@ -42,7 +43,7 @@ export class Outputs {
       const copy = this.prepared.build.session.cache.scratch.freePath()
       const flag = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
       await writeFile(copy, await readFile(join(this.dir, name), { flag }))
-      return this.recorder.output(name, copy)
+      return this.recorder.output(storedName(this.prepared.unit, name), copy)
     })
   }
 
@@ -51,7 +52,7 @@ export class Outputs {
       const path = join(this.dir, name)
       // rustc links the metadata into its incremental state, which must share nothing with the store.
       const isShared = this.isIncremental && (name.endsWith('.rmeta') || (statOf(path)?.nlink ?? 0) > 1)
-      const storing = this.recorder.output(name, path, isShared)
+      const storing = this.recorder.output(storedName(this.prepared.unit, name), path, isShared)
       await Promise.allSettled([storing, this.copyAhead(name)])
       return storing
     })
@@ -70,7 +71,7 @@ export class Outputs {
       return
     sweepTemporaries(unit.place.dir)
     const copy = temporaryBeside(join(unit.place.dir, basename(name)))
-    copies.set(name, copy)
+    copies.set(storedName(unit, name), copy)
     await cloneFile(path, copy).catch(() => rmSync(copy, { force: true }))
   }
 }

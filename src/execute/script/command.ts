@@ -4,7 +4,7 @@ import { shortHash } from '../../files/hash'
 import type { Command } from '../../os/operating-system'
 import type { ScriptUnit } from '../../unit/unit'
 import { unitDir } from '../../workspace/build-layout'
-import type { BuildContext, DependencyOutputs, UnitResult } from '../artifacts'
+import { programFile, type BuildContext, type DependencyOutputs, type UnitResult } from '../artifacts'
 import { libraryPathEnvironment } from '../rustc/arguments'
 
 /** An `OUT_DIR` below `top`. Some scripts look at the names of the directories above it, so those are as under Cargo. */
@@ -69,7 +69,7 @@ export function scriptCommand(
     ...dependencyVariables(dependencyOutputs),
   }
   return {
-    program: dependencyOutputs.own?.files.find(({ file }) => file.executable)?.path ?? '',
+    program: (dependencyOutputs.own && programFile(dependencyOutputs.own)?.path) ?? '',
     args: [],
     cwd: unit.pkg.dir,
     env,

@@ -9,7 +9,7 @@ import { Scheduler } from '../../execute/schedule/scheduler'
 import { ancestors, isWithin } from '../../files/paths'
 import { textOf } from '../../inputs/toml'
 import type { Target } from '../../plan/identity'
-import { isInDebugBundle } from '../../unit/file-names'
+import { isInDebugBundle, isWindowsCompanion } from '../../unit/file-names'
 import { prerequisites, type CompileUnit, type Unit } from '../../unit/unit'
 import { sourceFiles } from '../../workcache/inputs'
 import { writeIfChanged } from '../../workcache/restore'
@@ -32,7 +32,7 @@ export async function writeDepFiles(
     const { files } = await scheduler.resultOf(unit)
     const names = files
       .map(({ file }) => file.name)
-      .filter((name) => !name.endsWith('.rmeta') && !isInDebugBundle(name))
+      .filter((name) => !name.endsWith('.rmeta') && !isInDebugBundle(name) && !isWindowsCompanion(name))
     const outputs = new Map(names.flatMap((name) => depFilesOf(unit, targetPathsOf(targetDir, unit, name))))
     const local = dependenciesFirst<Unit>([unit], prerequisites).filter(({ pkg }) => pkg.local)
     const lists = await Promise.all(local.map((it) => remembered(known, it, () => sourcesOf(scheduler, it))))

@@ -1,7 +1,7 @@
 /** Where a unit's files are in a directory with Cargo's layout. */
 import { join } from 'node:path'
-import { cargoName, isSharedLibrary, publicName } from '../../unit/file-names'
-import { isMacro, type CompileUnit } from '../../unit/unit'
+import { cargoName, isSharedLibrary, isWindowsCompanion, publicName } from '../../unit/file-names'
+import { isMacro, isProgram, type CompileUnit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { writeIfChanged } from '../../workcache/restore'
 import { TargetDir } from '../../workspace/target-dir'
@@ -22,7 +22,7 @@ export function targetPathsOf(
   }
   const shown = unit.place && !unit.harness && plain !== undefined && plain !== file ? join(dir, plain) : undefined
   // Cargo leaves the hash out of a local shared library's name, so that a test can load it by name.
-  const isLoaded = isSharedLibrary(file) && !isMacro(unit)
+  const isLoaded = (isSharedLibrary(file) || (isWindowsCompanion(file) && !isProgram(unit))) && !isMacro(unit)
   const name = isLoaded && unit.pkg.local && !unit.onHost && unit.kind !== 'example' ? (plain ?? file) : file
   // A program looks for shared libraries in `deps/` under either layout.
   if (isNested && !isLoaded) return { inner: join(own, 'out', name), shown }
