@@ -44,7 +44,13 @@ const layerRules = LAYERS.map((layer, index) => ({
     'no-restricted-imports': [
       'error',
       {
-        paths: layer === 'os' ? [] : [{ name: 'node:child_process', message: 'Start processes through process/run.' }],
+        paths:
+          layer === 'os'
+            ? []
+            : [
+                { name: 'node:child_process', message: 'Start processes through process/run.' },
+                { name: 'node:path', message: 'Use os/path, which keeps paths in one form.' },
+              ],
         patterns: LAYERS.slice(0, index).map((above) => ({
           regex: `^(\\.\\./)+${above}/`,
           message: `${layer} lies below ${above}.`,

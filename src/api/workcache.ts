@@ -1,11 +1,11 @@
 /** The public `Workcache` class, which caches any work, and not only compiles. */
-import { dirname, join, resolve } from 'node:path'
 import { toTpkgError, TpkgError } from '../base/errors'
 import { fileClockPast } from '../files/file-clock'
 import { staysBelow } from '../files/paths'
 import { realpathOf } from '../files/status'
 import { makeDir, remove } from '../files/write'
 import { Reader } from '../inputs/reader'
+import { dirname, join, resolve } from '../os/path'
 import { openCache } from '../pipeline/session'
 import type { Session } from '../workcache/cache'
 import { restoreFile } from '../workcache/restore'

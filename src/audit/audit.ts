@@ -1,5 +1,4 @@
 /** Checks locked crates, and those that went into installed programs, against advisories. */
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { isTexts } from '../base/shapes'
 import { compareText } from '../base/text'
@@ -10,6 +9,7 @@ import { survey, type RootSurvey } from '../dependencies/survey'
 import { ancestors, displayPath } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { readToml, tableAt } from '../inputs/toml'
+import { join } from '../os/path'
 import type { Located } from '../packages/located'
 import type { Project } from '../plan/project'
 import type { InstallRecord } from '../workspace/records'

@@ -1,8 +1,8 @@
 /** RustSec's database of advisories, from its repository or from a directory. */
-import { join } from 'node:path'
 import { TpkgError, withHint } from '../base/errors'
 import { displayPath } from '../files/paths'
 import { userPath } from '../inputs/lookup'
+import { join } from '../os/path'
 import { parseId, type GitId } from '../packages/id'
 import { GitSource } from '../sources/git'
 import { git } from '../sources/git-client'

@@ -1,11 +1,11 @@
 /** Finds or compiles SQLite's binding where no installed one loads: on Node 20, and on systems without a prebuilt one. */
 import { accessSync, constants, mkdirSync } from 'node:fs'
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { unique } from '../base/text'
 import { bindingInUse, compiledBindingName, loadBinding } from '../files/sqlite'
 import { succeeds } from '../files/write'
 import type { Context } from '../inputs/context'
+import { join } from '../os/path'
 import { cacheHome, versionedDir } from '../workcache/settings'
 import { compileBinding } from './compile'
 

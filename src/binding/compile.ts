@@ -1,6 +1,5 @@
 /** Compiles SQLite's binding from the sources that come with better-sqlite3. It needs no download, Python or make. */
 import { readFileSync } from 'node:fs'
-import { basename, dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { outputLines, throwIfCancelled, TpkgError } from '../base/errors'
 import { libraryDir, loadBinding, PREBUILT_NODE_API, prebuiltBinding } from '../files/sqlite'
@@ -9,6 +8,7 @@ import { makeDir, remove, sweepTemporaries, temporaryBeside, writeAtomically } f
 import type { Context } from '../inputs/context'
 import { which } from '../inputs/lookup'
 import { os } from '../os'
+import { basename, dirname, join } from '../os/path'
 import { runProcess } from '../process/run'
 
 /** How long to wait for another process that began compiling first, and may since have been suspended. */
@@ -58,6 +58,8 @@ interface Tools {
 const GET_COMPILER = 'install a compiler for C and C++20, as with `apt install g++`'
 
 function findTools(context: Context): Tools {
+  if (os.sdk === 'msvc')
+    throw new TpkgError('unsupported', `on Windows tpkg needs Node 22 or later, and this is ${process.version}`)
   const [cc, cxx] = ['cc', 'c++'].map((name) => which(context, name))
   const needs = `SQLite's binding has to be compiled for Node ${process.version} on this system, and`
   if (!cc || !cxx) throw failure(`${needs} there is no \`${cc ? 'c++' : 'cc'}\``, { remedy: GET_COMPILER })

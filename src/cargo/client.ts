@@ -1,7 +1,7 @@
 /** Runs Cargo, which tpkg asks only to resolve and to download. */
-import { resolve } from 'node:path'
 import { outputLines, redact, TpkgError } from '../base/errors'
 import { textOf } from '../inputs/toml'
+import { resolve } from '../os/path'
 import { runProbe } from '../process/probe'
 import { byLine, type Exit } from '../process/run'
 import { requireTool, type Toolchain } from '../toolchain/rustc'

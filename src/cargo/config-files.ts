@@ -1,9 +1,9 @@
 /** Finds and reads the files of Cargo's configuration, with `--config` and `include`. */
-import { dirname, isAbsolute, join, resolve, sep } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { ancestors, displayPath } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { isTable, parseToml, readToml, tableAt, textOf, type Table } from '../inputs/toml'
+import { dirname, isAbsolute, join, resolve } from '../os/path'
 
 /** One file, or one setting of the command line. */
 export interface ConfigLayer {
@@ -173,7 +173,7 @@ function anchored(table: Table, base: string): Table {
   for (const setting of tablesUnder(table.env)) {
     // Not normalised: an empty value gives a trailing slash, which crates rely on.
     if (setting.relative === true && typeof setting.value === 'string' && !isAbsolute(setting.value))
-      setting.value = `${base}${sep}${setting.value}`
+      setting.value = `${base}/${setting.value}`
   }
   return table
 }

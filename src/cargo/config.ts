@@ -1,5 +1,4 @@
 /** Cargo's configuration: its files, and the variables and `--config` settings that override them. */
-import { join, resolve } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { once } from '../base/memo'
 import { unique, words } from '../base/text'
@@ -7,6 +6,7 @@ import { ancestors } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { homeDir } from '../inputs/lookup'
 import { isTable, tableAt, textOf, type Table } from '../inputs/toml'
+import { join, resolve } from '../os/path'
 import { programPath, readConfigFiles, type ConfigFiles, type ConfigLayer } from './config-files'
 import { isLaterThan } from './settings/lookup'
 import { NEWEST_KNOWN, SINCE } from './settings/table'

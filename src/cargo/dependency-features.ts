@@ -3,10 +3,10 @@
  * those crates anew in each build, and does not lock them. `cargo metadata` would give the flag to every member that has a
  * dependency of that name. So a stand-in workspace asks for just what the build does, beside a copy of the lock.
  */
-import { dirname } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { quoted, unique } from '../base/text'
 import type { Table } from '../inputs/toml'
+import { dirname } from '../os/path'
 import { isCargoFailure, type Cargo } from './client'
 import type { FeatureRequests } from './feature-requests'
 import { lockFileOf } from './lock-file'

@@ -2,10 +2,10 @@
  * Matches declared dependencies with the edges of `cargo metadata`. That leaves an edge out for one of three reasons: the
  * version solver did not turn it on, `--filter-platform` excludes it, or its package has no library.
  */
-import { dirname } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { dependenciesFirst } from '../base/order'
 import { unique } from '../base/text'
+import { dirname } from '../os/path'
 import { platformMatches } from '../toolchain/cfg'
 import type { CargoLock } from './lock-file'
 import {

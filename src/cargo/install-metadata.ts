@@ -3,10 +3,10 @@
  * write a lock file into sources that are not the user's. So Cargo is given stand-ins: private manifests with the same
  * names, features, patches and other dependencies, beside a copy of the real lock.
  */
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { displayPath } from '../files/paths'
 import type { Table } from '../inputs/toml'
+import { join } from '../os/path'
 import type { Cargo } from './client'
 import { CARGO_LOCK, lockPreferring, type LockedCrate } from './lock-file'
 import { resolveStandIn } from './metadata'

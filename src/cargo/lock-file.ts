@@ -1,7 +1,7 @@
 /** Where a workspace's `Cargo.lock` is, and what it holds. */
-import { join } from 'node:path'
 import { isTexts } from '../base/shapes'
 import { formatToml, parseToml, tablesIn, textOf } from '../inputs/toml'
+import { join } from '../os/path'
 import { lockElsewhere, type Cargo } from './client'
 
 export const CARGO_LOCK = 'Cargo.lock'

@@ -1,10 +1,10 @@
 /** Asks Cargo what it has to say about a workspace's manifests. */
-import { join } from 'node:path'
 import { outputLines, redact, TpkgError } from '../base/errors'
 import type { WarningStage } from '../base/events'
 import { unique } from '../base/text'
 import { isWithin } from '../files/paths'
 import { readToml, tableAt } from '../inputs/toml'
+import { join } from '../os/path'
 import type { Recorder } from '../workcache/recorder'
 import { MANIFEST } from '../workspace/shape'
 import { askCargo, type Cargo } from './client'

@@ -1,7 +1,7 @@
 /** Records all that Cargo read to answer `cargo metadata`, so that its answer is kept for exactly as long as it holds. */
-import { dirname, join, resolve } from 'node:path'
 import { ancestors, isWithin } from '../files/paths'
 import { isTable, readToml, tableAt, type Table } from '../inputs/toml'
+import { dirname, join, resolve } from '../os/path'
 import type { Session } from '../workcache/cache'
 import type { Recorder } from '../workcache/recorder'
 import { MANIFEST } from '../workspace/shape'

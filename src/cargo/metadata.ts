@@ -1,9 +1,9 @@
 /** Calls `cargo metadata`, as cached work, and keeps what planning needs. */
-import { dirname, join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { parseJson } from '../base/shapes'
 import { displayPath } from '../files/paths'
 import { readToml, tableAt, type Table } from '../inputs/toml'
+import { dirname, join } from '../os/path'
 import type { Recorder } from '../workcache/recorder'
 import { memoise } from '../workcache/work'
 import { cargoWorkspaceRoot, MANIFEST } from '../workspace/shape'
@@ -14,7 +14,7 @@ import { lintFlags, resolverOf, targetSettings } from './manifest'
 import { manifestWarnings } from './manifest-warnings'
 import { recordManifests, recordUnlisted, recordWritten } from './metadata-inputs'
 import type { Metadata } from './model'
-import { ABOUT, isRawMetadata, type RawMetadata } from './raw-metadata'
+import { ABOUT, isRawMetadata, withOwnPaths, type RawMetadata } from './raw-metadata'
 import { inStandInWorkspace, type StandIn, type StandInWorkspace } from './stand-in'
 
 /** The metadata of a real workspace, resolved with its own lock. `args` go to `cargo metadata`. */
@@ -84,7 +84,7 @@ async function rawMetadata(
   const all = ['metadata', '--format-version=1', '--manifest-path', manifest, ...args]
   const raw = parseJson(await runCargo(cargo, subject, all, telling), isRawMetadata)
   if (!raw) throw new TpkgError('cargo-failed', `cannot read what \`cargo metadata\` says of ${subject}`)
-  return raw
+  return withOwnPaths(raw)
 }
 
 async function condense(

@@ -1,6 +1,6 @@
 /** Warnings about dependencies that have no library. Cargo builds without them. */
-import { dirname } from 'node:path'
 import { unique } from '../base/text'
+import { dirname } from '../os/path'
 import { lacksLibrary } from './edges'
 import type { Features } from './features'
 import { aliasOf, type CargoDependency, type CargoPackage, type Metadata } from './model'

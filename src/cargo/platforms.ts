@@ -1,9 +1,9 @@
 /** Works out the host and target platforms of a build from flags, variables and Cargo's configuration. */
-import { resolve } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { unique } from '../base/text'
 import { userPath } from '../inputs/lookup'
 import { tableAt, textOf } from '../inputs/toml'
+import { resolve } from '../os/path'
 import { platformMatches, type CfgSet } from '../toolchain/cfg'
 import { describeTarget, tripleOf, type Platform } from '../toolchain/platform'
 import type { Toolchain } from '../toolchain/rustc'

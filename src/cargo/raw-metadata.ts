@@ -1,5 +1,6 @@
 /** The answer of `cargo metadata`, as far as tpkg reads it. */
 import { isTable, isText, isTexts, listOf, shaped } from '../base/shapes'
+import { ownForm } from '../os/path'
 import type { CargoDependency, CargoPackage } from './model'
 
 export interface RawPackage extends CargoPackage, Record<(typeof ABOUT)[number], string | null> {
@@ -45,4 +46,15 @@ export interface RawNode {
   id: string
   features: string[]
   deps: { name: string; pkg: string; dep_kinds: Pick<CargoDependency, 'kind' | 'target'>[] }[]
+}
+
+/** Changes the paths in Cargo's answer to tpkg's own form. */
+export function withOwnPaths(raw: RawMetadata): RawMetadata {
+  raw.workspace_root = ownForm(raw.workspace_root)
+  for (const pkg of raw.packages) {
+    pkg.manifest_path = ownForm(pkg.manifest_path)
+    for (const target of pkg.targets) target.src_path = ownForm(target.src_path)
+    for (const dependency of pkg.dependencies) dependency.path &&= ownForm(dependency.path)
+  }
+  return raw
 }

@@ -1,8 +1,8 @@
 /** Gets the sources of one registry crate, which may have no library, through Cargo. */
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { shortHash } from '../files/hash'
 import { tableAt, type Table } from '../inputs/toml'
+import { join } from '../os/path'
 import { fetchArchive, findUnpacked } from '../sources/archive'
 import { CACHE_DIRS } from '../workcache/settings'
 import { listTree } from '../workcache/tree'

@@ -1,6 +1,6 @@
 /** Writes parts of a real manifest again, for a stand-in that lies elsewhere. */
-import { join, resolve } from 'node:path'
 import { isTable, readToml, tableAt, type Table } from '../inputs/toml'
+import { join, resolve } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { MANIFEST } from '../workspace/shape'
 import { gitTableOf } from './lock-file'

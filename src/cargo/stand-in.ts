@@ -1,9 +1,9 @@
 /** Manifests that tpkg writes in its cache, to have Cargo resolve what no manifest of the user's describes. */
 import { writeFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { shortHash } from '../files/hash'
 import { makeDir } from '../files/write'
 import { formatToml, type Table } from '../inputs/toml'
+import { join } from '../os/path'
 import { CACHE_DIRS } from '../workcache/settings'
 import { MANIFEST } from '../workspace/shape'
 import type { Cargo } from './client'

@@ -1,10 +1,10 @@
 /** Crates in a directory source, such as `cargo vendor` makes. Each lists the checksums of its files. */
-import { dirname, join, resolve } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { isTable, parseJson, shaped } from '../base/shapes'
 import { displayPath } from '../files/paths'
 import { readToml, tableAt, textOf, type Table } from '../inputs/toml'
+import { dirname, join, resolve } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { MANIFEST } from '../workspace/shape'
 import type { Cargo } from './client'

@@ -1,5 +1,4 @@
 /** Gets all that plain packages need on any platform, into the caches or into `vendor/`. */
-import { basename, dirname, join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { dependenciesFirst } from '../base/order'
@@ -9,6 +8,7 @@ import { crateKey, lockPreferring, writtenLock, type LockedCrate } from '../carg
 import { askingForLocked } from '../cargo/registry'
 import { inStandInWorkspace, type StandInWorkspace } from '../cargo/stand-in'
 import { displayPath, isWithin } from '../files/paths'
+import { basename, dirname, join } from '../os/path'
 import { isFetched, revisionOf, type Located } from '../packages/located'
 import { runBuild } from '../pipeline/build'
 import { linkLabel } from '../plan/identity'

@@ -1,5 +1,5 @@
 /** Follows every import of a plain package, under every `cfg`, without running anything. */
-import { join } from 'node:path'
+import { join } from '../os/path'
 import { plainCrateName } from '../packages/catalog'
 import { inferredCrates, mainCrates, scriptOf, type Crate } from '../packages/crates'
 import { keyOf, type Located } from '../packages/located'

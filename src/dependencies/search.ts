@@ -1,10 +1,10 @@
 /** Looks for packages by words, along the search path and in a registry. */
-import { join } from 'node:path'
 import { TpkgError, withHint } from '../base/errors'
 import { runCargo, type Cargo } from '../cargo/client'
 import { replacingDirectory } from '../cargo/vendored'
 import type { Context } from '../inputs/context'
 import { readToml, tableAt, textOf } from '../inputs/toml'
+import { join } from '../os/path'
 import { mainCrates } from '../packages/crates'
 import type { Located } from '../packages/located'
 import type { Project } from '../plan/project'

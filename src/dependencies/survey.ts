@@ -1,5 +1,4 @@
 /** Works out all that some packages depend on. It compiles and runs nothing. */
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { compareText } from '../base/text'
@@ -9,6 +8,7 @@ import { proxyName, type CargoImport, type ResolvedImports } from '../cargo/impo
 import { lockFileOf, parseCargoLock, parseLockEntries, writtenLockText, type LockedCrate } from '../cargo/lock-file'
 import { packageIn, type Metadata } from '../cargo/model'
 import { displayPath } from '../files/paths'
+import { join } from '../os/path'
 import { isFetched, keyOf, type Located } from '../packages/located'
 import { outlineOf, wholeWorkspace } from '../plan/cargo/front-end'
 import { resolveWithLock } from '../plan/cargo/imported'

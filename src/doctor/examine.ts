@@ -23,7 +23,7 @@ export async function examine(context: Context): Promise<Finding[]> {
     checkRemoteCache(context),
     checkEngine(context),
   ])
-  const canBuild = hasBinding && rustc.status === 'ok' && cc.status === 'ok'
+  const canBuild = hasBinding && rustc.status === 'ok' && cc.status !== 'problem'
   const build = canBuild ? await checkBuild(context) : skipped('not checked, because of the problems above')
   const results: Record<FindingName, CheckResult> = {
     ...{ node: checkNode(), sqlite, rustc, cargo, cc, git, build, cache, observation },

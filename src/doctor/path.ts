@@ -1,27 +1,28 @@
 /** Says what typing `cargo` would run. */
-import { delimiter, join, resolve } from 'node:path'
 import { shellWord } from '../base/text'
 import { isShim, SHIM_DIR } from '../files/paths'
 import { shipped } from '../files/shipped'
 import type { Context } from '../inputs/context'
-import { which } from '../inputs/lookup'
+import { os } from '../os'
+import { delimiter, resolve } from '../os/path'
+import { usersShell, usingEnv } from '../workspace/shells'
 import { ok, skipped, warning, type CheckResult } from './finding'
-
-const PUT_FIRST = 'run `eval "$(tpkg env --cargo)"`, and put that line last in your shell\'s start-up file'
 
 export function checkPath(context: Context): CheckResult {
   const { reader, cwd } = context
-  const own = reader.realpath(shipped(`${SHIM_DIR}/cargo`))
-  const first = which(context, 'cargo')
+  const putFirst = `run \`${usingEnv(usersShell(reader), '--cargo')}\`, and put that line last in your shell's start-up file`
+  const dirs = (reader.env('PATH') ?? '').split(delimiter).filter(Boolean)
+  const paths = dirs.flatMap((dir) => os.commandFiles('cargo').map((name) => resolve(cwd, dir, name)))
+  const own = reader.realpath(shipped(`${SHIM_DIR}/${os.commandFiles('cargo').at(-1)}`))
+  const first = paths.find((path) => reader.isRunnable(path))
   const real = first && reader.realpath(first)
   if (real === own) return ok("the first `cargo` is tpkg's", first)
-  if (real && isShim(real)) return warning('the first `cargo` belongs to another copy of tpkg', PUT_FIRST, first)
+  if (real && isShim(real)) return warning('the first `cargo` belongs to another copy of tpkg', putFirst, first)
 
-  const dirs = (reader.env('PATH') ?? '').split(delimiter).filter(Boolean)
-  const shims = dirs.map((dir) => reader.realpath(join(resolve(cwd, dir), 'cargo'))).filter(isShim)
+  const shims = paths.map((path) => reader.realpath(path)).filter(isShim)
   if (shims.includes(own) && !reader.isRunnable(own))
     return warning("tpkg's `cargo` is on PATH, but is not executable", `run \`chmod +x ${shellWord(own)}\``, own)
-  if (shims.length > 0) return warning("tpkg's `cargo` was put on PATH, but is not the first there", PUT_FIRST, first)
+  if (shims.length > 0) return warning("tpkg's `cargo` was put on PATH, but is not the first there", putFirst, first)
   return first
     ? ok("the first `cargo` is not tpkg's; `tpkg env --cargo` changes that", first)
     : skipped('it has no `cargo`')

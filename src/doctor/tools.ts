@@ -1,7 +1,6 @@
 /** Finds the programs that a build would use here, and runs each of them. Nothing comes from the cache. */
 import { mkdtempSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { outputLines, toTpkgError, TpkgError } from '../base/errors'
 import { CargoConfig } from '../cargo/config'
 import { isShim } from '../files/paths'
@@ -11,9 +10,10 @@ import type { Context } from '../inputs/context'
 import { which } from '../inputs/lookup'
 import { os } from '../os'
 import type { Env } from '../os/operating-system'
+import { join } from '../os/path'
 import { describeExit, runProcess } from '../process/run'
 import { askToolchain, findTool, requireSupported, type Toolchain } from '../toolchain/rustc'
-import { ok, problem, problemOf, warning, type CheckResult } from './finding'
+import { ok, problem, problemOf, skipped, warning, type CheckResult } from './finding'
 
 const GET_RUST = 'install Rust with rustup, run `rustup default stable`, and put `~/.cargo/bin` on PATH'
 
@@ -52,6 +52,7 @@ export async function checkCargo(context: Context, toolchain: Toolchain | undefi
 
 export async function checkCc(context: Context): Promise<CheckResult> {
   const program = which(context, 'cc')
+  if (!program && os.sdk === 'msvc') return skipped('not needed, since rustc finds the linker of Visual Studio')
   if (!program) return problem('there is no `cc`, with which rustc links programs', os.getCompiler)
   if (!statOf(tmpdir())?.isDirectory())
     return problem(

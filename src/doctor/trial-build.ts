@@ -1,12 +1,12 @@
 /** Builds an empty package with the wrapper, flags, linker and target that a build in this directory would have. */
 import { mkdtempSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import { isBuildFailure, outputLines } from '../base/errors'
 import { remove, writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
 import { Reader } from '../inputs/reader'
+import { join } from '../os/path'
 import { runBuild } from '../pipeline/build'
 import { withCache } from '../pipeline/session'
 import { openProject } from '../plan/project'

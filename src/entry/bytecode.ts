@@ -1,13 +1,13 @@
 /** Loads a bundle with V8's cached bytecode, which takes a tenth of the time of compiling it. */
 import { isAscii } from 'node:buffer'
 import { readFileSync } from 'node:fs'
-import { dirname } from 'node:path'
 import { Script } from 'node:vm'
 import { attempt } from '../base/attempt'
 import { sha256 } from '../files/hash'
 import { stampOf } from '../files/stamps'
 import { statOf } from '../files/status'
 import { writeQuietly } from '../files/write'
+import { dirname } from '../os/path'
 
 export interface Loaded<Exports> {
   exports: Exports

@@ -1,8 +1,8 @@
 /** Cargo confines nothing. So where confinement is on, it gets only the lines that build nothing. */
-import { resolve } from 'node:path'
 import { asksToConfine, findPermissionsFile } from '../execute/confine/setting'
 import { displayPath } from '../files/paths'
 import { lstatOf, realpathOf } from '../files/status'
+import { resolve } from '../os/path'
 
 const BUILD_NOTHING =
   `add clean config fetch fmt generate-lockfile help info init locate-project login logout metadata new owner

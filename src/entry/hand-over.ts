@@ -1,14 +1,15 @@
 /** Gives a command line to the real Cargo, or to one of its plug-ins. */
 import { closeSync, openSync, readSync } from 'node:fs'
 import { homedir } from 'node:os'
-import { delimiter, dirname, join, resolve } from 'node:path'
 import { isText, isTexts, parseJson, shaped } from '../base/shapes'
 import { isShim } from '../files/paths'
 import { usableShim } from '../files/shim'
 import { fingerprint } from '../files/stamps'
 import { isRunnable, realpathOf, statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
+import { os } from '../os'
 import type { Command } from '../os/operating-system'
+import { delimiter, dirname, join, resolve } from '../os/path'
 import { PROCESS_STREAMS } from '../ui/streams'
 import { HANDED_OVER } from './arguments'
 import { buildsNothing, confinedBy } from './confined-hand-over'
@@ -32,11 +33,13 @@ export function handOver(args: string[], { plugIn, reason, note }: HandOver): Co
   const searchPath = (process.env.PATH ?? '').split(delimiter).filter(Boolean)
   const homeBin = join(process.env.CARGO_HOME || join(homedir(), '.cargo'), 'bin')
   const find = (name: string, dirs: string[]): string[] =>
-    dirs.map((dir) => resolve(dir, name)).filter((path) => isRunnable(statOf(path)))
+    dirs.map((dir) => resolve(dir, os.programFile(name))).filter((path) => isRunnable(statOf(path)))
 
   // A plug-in is started directly. Cargo would set `CARGO` to itself, and the plug-in's builds would bypass tpkg.
   const shim =
-    [process.argv[1] ?? '', ...find('cargo', searchPath).slice(0, 1)].map(realpathOf).find(isShim) ??
+    [...(os.hasExec ? [process.argv[1] ?? ''] : []), ...find('cargo', searchPath).slice(0, 1)]
+      .map(realpathOf)
+      .find(isShim) ??
     usableShim(
       (path) => statOf(path) !== undefined,
       (program) => find(program, searchPath).length > 0,

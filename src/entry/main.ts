@@ -1,9 +1,9 @@
 /** The program's entry. It answers a repeated command from its snapshot, and loads the rest of tpkg only if it must. */
-import { delimiter, join } from 'node:path'
 import { statOf } from '../files/status'
 import type { HandOver } from '../invocation/cargo/stand-in'
 import type { Call, Invocation } from '../invocation/perform'
 import { os } from '../os'
+import { delimiter, join } from '../os/path'
 import { SNAPSHOT_COMMANDS, SnapshotFile, snapshotsDir } from '../snapshot/file'
 import { isVerifying, type Answer } from '../snapshot/snapshot'
 import { fillBlanks } from '../ui/cargo/blanks'
@@ -17,7 +17,6 @@ const FAILURE = 65
 const CARGOS_FAILURE = 101
 
 export async function main(argv: string[]): Promise<number> {
-  if (os.refusal) return refuse(os.refusal)
   const self = new OwnProcess(argv[0] === 'cargo' ? CARGOS_FAILURE : FAILURE)
   return self.end(await dispatch(withOwnBytes(argv), self))
 }
@@ -91,7 +90,7 @@ async function withToolchain(
   proceed: (args: string[]) => Promise<number>,
   otherwise = () => refuse('`+` takes the name of one toolchain, and needs rustup on PATH'),
 ): Promise<number> {
-  const hasRustup = (process.env.PATH ?? '').split(delimiter).some((dir) => statOf(join(dir, 'rustup')))
+  const hasRustup = (process.env.PATH ?? '').split(delimiter).some((dir) => statOf(join(dir, os.programFile('rustup'))))
   if (!hasRustup || choice === '+' || rest[0]?.startsWith('+')) return otherwise()
   process.env.RUSTUP_TOOLCHAIN = choice.slice(1)
   delete process.env.CARGO

@@ -1,11 +1,11 @@
 /** The process of a command line: what it was started with, and how it ends. */
-import { join } from 'node:path'
 import { messageOf } from '../base/errors'
 import type { Inheritance } from '../inputs/context'
 import type { Ending, Invocation } from '../invocation/perform'
 import { os } from '../os'
 import { takeLaunchRecord } from '../os/launch-record'
 import type { Command, ProcessState } from '../os/operating-system'
+import { join } from '../os/path'
 import type { Launcher } from '../process/launcher'
 import { inheritedJobserver } from '../process/make-flags'
 import { ignoredEndings } from '../process/signals'

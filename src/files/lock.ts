@@ -1,10 +1,10 @@
 import { rmSync } from 'node:fs'
-import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type Sqlite from 'better-sqlite3'
 import { errno, messageOf, throwIfCancelled, TpkgError } from '../base/errors'
 import type { TpkgEvent } from '../base/events'
 import { os } from '../os'
+import { dirname } from '../os/path'
 import { ownerOf, signAsOwner, type Owner } from './lock-owner'
 import { openSqlite } from './sqlite'
 import { makeDir, randomName } from './write'
@@ -41,6 +41,8 @@ export function tryLock(path: string, disposable = false): Release | undefined {
     db?.close()
     const code = errno(error) ?? ''
     if (/^SQLITE_(BUSY|READONLY_DBMOVED|IOERR_FSTAT)/.test(code)) return undefined
+    // On Windows, Cargo's lock keeps others from reading the file too.
+    if (!os.tryFlock && code === 'SQLITE_IOERR_READ') return undefined
     if (!code.startsWith('SQLITE_')) throw error
     if (code !== 'SQLITE_NOTADB') throw new TpkgError('io', `cannot write \`${path}\`: ${messageOf(error)}`)
     rmSync(path, { force: true })

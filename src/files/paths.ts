@@ -1,14 +1,19 @@
-import { basename, dirname, isAbsolute, relative, sep } from 'node:path'
+import { os } from '../os'
+import { basename, dirname, folded, isAbsolute, ownForm, relative, spellingsOf, systemForm } from '../os/path'
 
 /** Whether `path` is `dir` or lies below it. Both are absolute. */
 export function isWithin(path: string, dir: string): boolean {
-  return path.startsWith(dir) && (path.length === dir.length || path[dir.length] === sep || dir.endsWith(sep))
+  return (
+    (path.length === dir.length || path[dir.length] === '/' || dir.endsWith('/')) &&
+    folded(path).startsWith(folded(dir))
+  )
 }
 
 /** Like `dirname`, but quicker in a short run: Node's scans the path letter by letter, which is slow until V8 optimises it. */
 export function parentOf(path: string): string {
   const end = path.lastIndexOf('/')
-  return end > 1 && end < path.length - 1 ? path.slice(0, end) : dirname(path)
+  // The root of a drive keeps its slash, and that of a share has two names.
+  return end > 2 && path[1] !== '/' && end < path.length - 1 ? path.slice(0, end) : dirname(path)
 }
 
 /** Like `normalize` for an absolute path, but quicker in a short run, and without a trailing slash. */
@@ -30,22 +35,35 @@ export function ancestors(dir: string): string[] {
 
 /** Whether a `/`-separated name from an untrusted source stays below the directory that it is joined to. */
 export function staysBelow(name: string): boolean {
-  return (
-    !isAbsolute(name) && name.split(/[\\/]/).every((part) => !['', '.', '..'].includes(part) && !part.includes('\0'))
-  )
+  const isName = (part: string): boolean =>
+    !['', '.', '..'].includes(part) && !part.includes('\0') && !os.whyForbidden(part)
+  return !isAbsolute(name) && name.split(/[\\/]/).every(isName)
 }
 
 /** Whether a link at `name` points into its own tree. A `..` after a name could follow another link out, so none may. */
 export function staysInside(name: string, target: string): boolean {
-  const parts = target.split('/').filter((part) => part !== '' && part !== '.')
+  const parts = ownForm(target)
+    .split('/')
+    .filter((part) => part !== '' && part !== '.')
   const up = parts.lastIndexOf('..') + 1
   return !isAbsolute(target) && up < name.split('/').length && parts.slice(0, up).every((part) => part === '..')
+}
+
+/** Whether a path stands anywhere in some text, in any of its spellings. */
+export function holdsPath(text: string, path: string): boolean {
+  return spellingsOf(path).some((it) => text.includes(it))
+}
+
+/** Puts one path in place of another throughout some text, in the same spelling. */
+export function replacePath(text: string, from: string, to: string): string {
+  const others = spellingsOf(to)
+  return spellingsOf(from).reduce((now, spelling, i) => now.replaceAll(spelling, () => others[i] ?? to), text)
 }
 
 /** A path for a message: relative where that is short, and always one that opens from the current directory. */
 export function displayPath({ cwd }: { cwd: string }, path: string): string {
   const near = relative(cwd, path)
-  return near.length <= path.length ? near || '.' : path
+  return systemForm(near.length <= path.length ? near || '.' : path)
 }
 
 const SYSTEM =

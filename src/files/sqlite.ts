@@ -1,9 +1,9 @@
 /** Loads the native binding of better-sqlite3, once for the whole process, and opens databases with it. */
-import { dirname, join } from 'node:path'
 import Sqlite from 'better-sqlite3'
 import { messageOf, TpkgError } from '../base/errors'
 import { once } from '../base/memo'
 import { os } from '../os'
+import { dirname, join } from '../os/path'
 import { shipped } from './shipped'
 import { statOf } from './status'
 

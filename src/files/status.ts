@@ -3,6 +3,7 @@ import { lstatSync, readdirSync, readFileSync, readlinkSync, realpathSync, statS
 import { attempt } from '../base/attempt'
 import { decodeBytes, nativePath } from '../base/bytes'
 import { os } from '../os'
+import { ownForm } from '../os/path'
 
 export type FileType = 'file' | 'dir' | 'none'
 
@@ -33,11 +34,11 @@ export function isRunnable(stats: Stats | undefined): boolean {
 
 /** What a link points to; empty for anything else. */
 export function targetOf(path: string): string {
-  return attempt(() => decodeBytes(readlinkSync(nativePath(path), 'buffer'))) ?? ''
+  return ownForm(attempt(() => decodeBytes(readlinkSync(nativePath(path), 'buffer'))) ?? '')
 }
 
 export function realpathOf(path: string): string {
-  return attempt(() => decodeBytes(realpathSync.native(nativePath(path), 'buffer'))) ?? path
+  return ownForm(attempt(() => decodeBytes(realpathSync.native(nativePath(path), 'buffer'))) ?? path)
 }
 
 /** Reads a directory. Node garbles a name that is not UTF-8, so one that has any is read again as bytes. */

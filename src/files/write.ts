@@ -14,13 +14,13 @@ import {
   utimesSync,
   writeFileSync,
 } from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
 import { errno } from '../base/errors'
 import { os } from '../os'
+import { dirname, join, resolve } from '../os/path'
 import { isWithin } from './paths'
-import { entriesOf, LARGE_FILE, realpathOf, statOf, targetOf, walk } from './status'
+import { entriesOf, LARGE_FILE, lstatOf, realpathOf, statOf, targetOf, walk } from './status'
 
-const TEMPORARY = /\.tpkg-tmp-(\d+)(-[0-9a-f]{16})+$/
+const TEMPORARY = /\.tpkg-tmp-(\d+)(-[0-9a-f]{16})+(\.exe)?$/
 
 export function randomName(): string {
   return randomUUID().replaceAll('-', '').slice(-16)
@@ -77,7 +77,7 @@ export function writeQuietly(path: string, data: string | Uint8Array): void {
 }
 
 export function linkAtomically(path: string, target: string): void {
-  replace(path, (temporary) => os.symlink(target, temporary))
+  replace(path, (temporary) => os.link(target, temporary))
 }
 
 export function hardLinkAtomically(path: string, file: string): void {
@@ -109,13 +109,26 @@ export function succeeds(action: () => void): boolean {
   }
 }
 
-/** Removes a file or tree of tpkg's own, even one in which a script left read-only directories. */
+/**
+ * Removes a file or tree of tpkg's own, even one in which a script left read-only directories. On Windows, what is open or running
+ * stays for a later command to remove.
+ */
 export function remove(path: string): void {
   try {
     rmSync(path, { recursive: true, force: true, maxRetries: 3, retryDelay: 10 })
-  } catch {
+  } catch (error) {
+    if (os.isInUse(error)) return removeUnused(path)
     for (const { name, stats } of walk(path)) if (stats.isDirectory()) chmodSync(join(path, name), 0o700)
     rmSync(path, { recursive: true, force: true })
+  }
+}
+
+/** A file that is in use goes to a temporary name, so that nobody takes it for a part of what is made there next. */
+function removeUnused(path: string): void {
+  const entries = [...walk(path)].reverse().map(({ name, stats }) => [join(path, name), stats] as const)
+  for (const [at, stats] of [...entries, [path, lstatOf(path)] as const]) {
+    if (stats?.isDirectory() || isTemporary(at)) succeeds(() => (stats?.isDirectory() ? rmdirSync : rmSync)(at))
+    else succeeds(() => os.removeFile(at))
   }
 }
 

@@ -1,7 +1,7 @@
 /** Reads a git repository's own files, so that a build in which nothing changed starts no git. */
-import { join, resolve } from 'node:path'
 import { remembered } from '../base/memo'
 import { ancestors } from '../files/paths'
+import { join, resolve } from '../os/path'
 import type { Reader } from './reader'
 
 export interface Repository {

@@ -1,12 +1,12 @@
 /** Finds the home directory and programs, by the variables and files that an operation sees. */
 import { homedir } from 'node:os'
-import { delimiter, join, resolve } from 'node:path'
 import { os } from '../os'
+import { delimiter, join, ownForm, resolve } from '../os/path'
 import type { Context } from './context'
 import type { Reader } from './reader'
 
 export function homeDir({ reader }: Context): string {
-  return reader.env('HOME') || reader.env('USERPROFILE') || homedir()
+  return ownForm(reader.env(os.homeVariable) || reader.env('USERPROFILE') || homedir())
 }
 
 /** A path as the user typed it, made absolute; a leading `~` is the home directory. */

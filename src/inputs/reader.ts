@@ -6,6 +6,7 @@ import { decodeText } from '../base/text'
 import { isDigest, sha256, type Digest } from '../files/hash'
 import { fingerprint, ownStampOf, stampOf, trustedStampOf, UNTRUSTED, type Stamp } from '../files/stamps'
 import { entriesOf, fileTypeOf, statOf, type DirEntry, type FileType } from '../files/status'
+import { os } from '../os'
 import type { Env } from '../os/operating-system'
 import { listingOf, PATH_INPUTS, withPrefix, type PathKind, type ReadInput } from './kinds'
 
@@ -48,12 +49,16 @@ export class Reader {
   private repeatable = true
   private overtaken = false
 
+  /** The whole environment, for child processes. Using it records nothing, so read single variables with `env`. */
+  readonly environment: Env
+
   constructor(
-    /** The whole environment, for child processes. Using it records nothing, so read single variables with `env`. */
-    readonly environment: Env,
+    environment: Env,
     /** A file's digest at a stamp, from the last snapshot. `false` forces hashing, whatever else remembers the digest. */
     private readonly known: (path: string, stamp: Stamp) => Digest | false | undefined = () => undefined,
-  ) {}
+  ) {
+    this.environment = os.variablesOf(environment)
+  }
 
   /** Whether repeated reads all agreed, and no input changed while it was being used. */
   get isConsistent(): boolean {
@@ -78,12 +83,12 @@ export class Reader {
 
   env(name: string): string | undefined {
     this.variables.add(name)
-    return this.environment[name]
+    return this.environment[os.variableName(name)]
   }
 
   envWithPrefix(prefix: string): [name: string, value: string][] {
     this.variables.add(`${prefix}*`)
-    return withPrefix(this.environment, prefix)
+    return withPrefix(this.environment, os.variableName(prefix))
   }
 
   /** Reads and records an input, and returns its present value. */

@@ -1,11 +1,11 @@
 /** The two files in which Cargo records its installs. Where they disagree, `.crates.toml` wins. */
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { isTable, isTexts, parseJson, shaped } from '../base/shapes'
 import { compareText } from '../base/text'
 import { writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
 import { readToml, tableAt, type Table } from '../inputs/toml'
+import { join } from '../os/path'
 
 export interface CargoInstall {
   version_req: string | null

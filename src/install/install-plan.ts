@@ -1,5 +1,4 @@
 /** Works out the files and records that installing some built units into one workspace needs. */
-import { extname } from 'node:path'
 import { remembered } from '../base/memo'
 import { dependenciesFirst } from '../base/order'
 import { unique } from '../base/text'
@@ -7,6 +6,7 @@ import { programFile } from '../execute/artifacts'
 import { contentName } from '../execute/rustc/prebuilt'
 import type { Scheduler } from '../execute/schedule/scheduler'
 import { filledForInstall } from '../execute/source-paths/fill'
+import { extname } from '../os/path'
 import { publicName } from '../unit/file-names'
 import { isMacro, isProgram, type CompileUnit, type PrebuiltUnit, type Unit } from '../unit/unit'
 import { stage, type CopySource } from '../workcache/restore'

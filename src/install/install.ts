@@ -1,15 +1,16 @@
 /** Puts built targets into the workspaces where they are to be installed. */
-import { delimiter, join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { quoted, unique } from '../base/text'
 import type { Scheduler } from '../execute/schedule/scheduler'
+import { delimiter, join, systemForm } from '../os/path'
 import type { Located } from '../packages/located'
 import type { Target } from '../plan/identity'
 import type { Project } from '../plan/project'
 import { binDir } from '../workspace/layout'
 import type { InstallChoices, InstallRecord } from '../workspace/records'
 import { chosenWorkspace, type WorkspaceOptions } from '../workspace/search-path'
+import { usersShell, usingEnv } from '../workspace/shells'
 import { changeInstalls } from '../workspace/transaction'
 import { InstallPlan } from './install-plan'
 
@@ -61,6 +62,6 @@ function hintAtPath({ session, locator }: Project, workspace: string, triple: st
   const dir = binDir(workspace, triple)
   if ((reader.env('PATH') ?? '').split(delimiter).some((it) => reader.realpath(it) === dir)) return
   const isSearched = [...locator.workspaces.searchPath, locator.workspaces.global].includes(workspace)
-  const how = isSearched ? '; `eval "$(tpkg env)"` adds it' : ''
-  session.emit({ type: 'hint', message: `\`${dir}\` is not on PATH${how}` })
+  const how = isSearched ? `; \`${usingEnv(usersShell(reader))}\` adds it` : ''
+  session.emit({ type: 'hint', message: `\`${systemForm(dir)}\` is not on PATH${how}` })
 }

@@ -1,9 +1,9 @@
 /** Finds installed packages by their records, which takes neither sources nor a compiler. */
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { didYouMean, quoted, unique } from '../base/text'
 import { displayPath } from '../files/paths'
 import type { Context } from '../inputs/context'
+import { join } from '../os/path'
 import { parseId } from '../packages/id'
 import { answersTo, installedIn, shortName, type InstallRecord, type Origin } from '../workspace/records'
 import { chosenWorkspace, findWorkspaces, type WorkspaceOptions } from '../workspace/search-path'

@@ -1,11 +1,11 @@
 /** The certificates that TLS trusts: Node's own, and those of the system, which Node does not read by itself. */
 import { readFileSync } from 'node:fs'
-import { delimiter, join } from 'node:path'
 import { rootCertificates } from 'node:tls'
 import { attempt } from '../base/attempt'
 import { unique } from '../base/text'
 import { entriesOf, statOf } from '../files/status'
 import type { Env } from '../os/operating-system'
+import { delimiter, join } from '../os/path'
 
 /** Where Debian, Red Hat, SUSE, and Alpine or macOS keep their bundles. */
 const BUNDLES = [

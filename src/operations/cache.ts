@@ -1,5 +1,5 @@
-import { dirname } from 'node:path'
 import type { Context } from '../inputs/context'
+import { dirname } from '../os/path'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { parseSize } from '../workcache/cache'

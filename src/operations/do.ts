@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { didYouMean, quoted } from '../base/text'
+import { join } from '../os/path'
 import type { Build } from '../pipeline/request'
 import { scriptCommand } from '../execute/script/command'
 import { directiveLines, parseScriptOutput } from '../execute/script/directives'

@@ -1,4 +1,3 @@
-import { dirname, join } from 'node:path'
 import { messageOf, refused, throwIfCancelled, TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { pool } from '../base/pool'
@@ -9,6 +8,7 @@ import { hasTargetFlags } from '../cargo/selection'
 import { asReported, document, ownerOf, type DocGroup, type Documented } from '../execute/rustc/document'
 import { displayPath } from '../files/paths'
 import { os } from '../os'
+import { dirname, join, systemForm } from '../os/path'
 import { runBuild } from '../pipeline/build'
 import type { CompileOptions } from '../pipeline/options'
 import type { Build, BuildResult } from '../pipeline/request'
@@ -164,10 +164,12 @@ async function openPage({ session, config }: Cargo, page: string | undefined): P
   const [configured, ...args] = config.list('doc', 'browser')
   const program = configured ?? session.reader.env('BROWSER') ?? os.browser
   session.emit({ type: 'status', verb: 'Opening', subject: displayPath(session, page) })
-  await runProcess(session, { program, args: [...args, page], cwd: session.cwd }, { mode: 'foreground' }).catch(
-    (error: unknown) => {
-      throwIfCancelled(session.signal)
-      session.emit({ type: 'warning', message: `cannot open the documentation: ${messageOf(error)}` })
-    },
-  )
+  await runProcess(
+    session,
+    { program, args: [...args, systemForm(page)], cwd: session.cwd },
+    { mode: 'foreground' },
+  ).catch((error: unknown) => {
+    throwIfCancelled(session.signal)
+    session.emit({ type: 'warning', message: `cannot open the documentation: ${messageOf(error)}` })
+  })
 }

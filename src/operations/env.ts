@@ -1,21 +1,22 @@
 import { appendFileSync } from 'node:fs'
-import { basename, delimiter } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { unique } from '../base/text'
 import { CargoConfig } from '../cargo/config'
 import { SHIM_DIR } from '../files/paths'
 import { shipped } from '../files/shipped'
 import type { Context } from '../inputs/context'
+import { delimiter, ownForm, systemForm } from '../os/path'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { openProject } from '../plan/project'
 import { findAnyToolchain } from '../toolchain/rustc'
 import { cacheHome } from '../workcache/settings'
 import { binDir } from '../workspace/layout'
+import { settingPath, SHELLS, usersShell } from '../workspace/shells'
 
 export interface EnvOptions extends CommonOptions {
-  /** Default: the one that `SHELL` names. */
-  shell?: 'bash' | 'zsh' | 'fish'
+  /** Default: the one that `SHELL` names, or on Windows else PowerShell. */
+  shell?: 'bash' | 'zsh' | 'fish' | 'powershell' | 'cmd'
   /** Also put a `cargo` on `PATH` that runs `tpkg cargo`. */
   cargo?: boolean
 }
@@ -36,9 +37,8 @@ export interface EnvResult {
 export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
   return withCache(context, { offline: true }, async (session) => {
     const { reader } = session
-    const shell = options.shell ?? basename(reader.env('SHELL') ?? 'bash')
-    if (options.shell && !['bash', 'zsh', 'fish'].includes(shell))
-      throw new TpkgError('usage', '--shell takes bash, zsh or fish')
+    const shell = options.shell ?? usersShell(reader)
+    if (!SHELLS.includes(shell)) throw new TpkgError('usage', '--shell takes bash, zsh, fish, powershell or cmd')
     const project = await openProject(session, {})
     // Any compiler will do here, since tpkg's `cargo` hands a build to Cargo if the compiler is too old.
     const { host: triple } = await findAnyToolchain(
@@ -53,19 +53,19 @@ export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
       .map((workspace) => binDir(workspace, triple))
     if (options.cargo) binDirs.unshift(shipped(SHIM_DIR))
     if (options.cargo) addToWorkflowPath(session, shipped(SHIM_DIR))
-    const rest = (reader.env('PATH') ?? '').split(delimiter).filter((dir) => dir !== '' && !binDirs.includes(dir))
+    const rest = (reader.env('PATH') ?? '')
+      .split(delimiter)
+      .map(ownForm)
+      .filter((dir) => dir !== '' && !binDirs.includes(dir))
     const dirs = [...binDirs, ...rest]
-    const script =
-      shell === 'fish'
-        ? `set -gx PATH ${dirs.map((dir) => `'${dir.replace(/['\\]/g, '\\$&')}'`).join(' ')}`
-        : `export PATH='${dirs.join(delimiter).replaceAll("'", "'\\''")}'`
+    const script = settingPath(shell, dirs)
     const cache = cacheHome((name) => reader.env(name), session.cwd)
-    return { path: dirs.join(delimiter), binDirs, searchPath, defaultWorkspace, triple, cache, script }
+    return { path: dirs.map(systemForm).join(delimiter), binDirs, searchPath, defaultWorkspace, triple, cache, script }
   })
 }
 
 /** Each step of a GitHub workflow is another shell, whose `PATH` gets the lines of a file. */
 function addToWorkflowPath({ reader }: Context, dir: string): void {
   const file = reader.env('GITHUB_ACTIONS') === 'true' && reader.env('GITHUB_PATH')
-  if (file) appendFileSync(file, `${dir}\n`)
+  if (file) appendFileSync(file, `${systemForm(dir)}\n`)
 }

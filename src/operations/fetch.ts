@@ -1,5 +1,4 @@
 /** `fetch` and `vendor`, which get dependencies before a build needs them. Cargo does that for a Cargo package. */
-import { join, resolve } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { quoted, unique } from '../base/text'
 import { runCargo, toggles } from '../cargo/client'
@@ -8,6 +7,7 @@ import { CHECKSUMS } from '../cargo/vendored'
 import type { Dependency } from '../dependencies/fetch'
 import { displayPath } from '../files/paths'
 import type { Context } from '../inputs/context'
+import { join, resolve } from '../os/path'
 import type { Located } from '../packages/located'
 import type { PackageOptions } from '../pipeline/options'
 import { withOwnPackages } from '../pipeline/session'

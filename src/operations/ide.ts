@@ -1,8 +1,8 @@
 /** Describes the packages to rust-analyzer. */
-import { dirname, join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { dependenciesFirst } from '../base/order'
+import { dirname, join } from '../os/path'
 import type { Build } from '../pipeline/request'
 import { crateEnvironment } from '../execute/rustc/arguments'
 import { displayPath } from '../files/paths'

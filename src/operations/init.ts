@@ -1,10 +1,11 @@
-import { join, resolve } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { runCargo } from '../cargo/client'
 import { displayPath } from '../files/paths'
 import { shipped } from '../files/shipped'
 import type { Context } from '../inputs/context'
 import { homeDir } from '../inputs/lookup'
+import { os } from '../os'
+import { join, resolve } from '../os/path'
 import { Catalog, plainCrateName } from '../packages/catalog'
 import { parseId } from '../packages/id'
 import type { CommonOptions } from '../pipeline/options'
@@ -124,6 +125,8 @@ function checkedName(text: string, lib = false): string {
       hint: 'use letters, digits, `-` and `_`, start with a letter, and avoid the words that Rust reserves',
     })
   }
+  const forbidden = id.id.split('/').map(os.whyForbidden).find(Boolean)
+  if (forbidden) throw new TpkgError('invalid-id', `\`${text}\` cannot name a new package: ${forbidden}`)
   return id.id
 }
 

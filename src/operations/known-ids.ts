@@ -1,6 +1,6 @@
-import { join } from 'node:path'
 import { unique } from '../base/text'
 import type { Context } from '../inputs/context'
+import { join } from '../os/path'
 import { Catalog } from '../packages/catalog'
 import { installedIn } from '../workspace/records'
 import { findWorkspaces } from '../workspace/search-path'

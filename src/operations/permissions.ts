@@ -1,5 +1,4 @@
 /** `permissions`, which lists what runs at build time, and the two commands that change what is granted. */
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { compareText, unique } from '../base/text'
 import type { ActKind } from '../execute/confine/act'
@@ -21,6 +20,7 @@ import { realpathOf } from '../files/status'
 import { throughLinks, writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
 import { homeDir } from '../inputs/lookup'
+import { join } from '../os/path'
 import { parseId } from '../packages/id'
 import { permissionsFor } from '../pipeline/build-settings'
 import { withBuildCode, type BuildCode } from '../pipeline/build-code'

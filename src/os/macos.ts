@@ -1,13 +1,14 @@
 import { closeSync, constants, openSync } from 'node:fs'
-import { join } from 'node:path'
 import { errno } from '../base/errors'
 import type { OperatingSystem } from './operating-system'
+import { join } from './path'
 import { unix } from './unix'
 
 const O_EXLOCK = 0x20
 
 export const macos: OperatingSystem = {
   ...unix,
+  sdk: 'xcode',
   tryFlock(path) {
     try {
       const descriptor = openSync(path, constants.O_CREAT | constants.O_RDWR | constants.O_NONBLOCK | O_EXLOCK)

@@ -7,6 +7,7 @@ import {
   linkSync,
   lstatSync,
   openSync,
+  readlinkSync,
   realpathSync,
   renameSync,
   rmSync,
@@ -14,9 +15,10 @@ import {
   symlinkSync,
 } from 'node:fs'
 import { cpus } from 'node:os'
-import { resolve } from 'node:path'
 import { attempt } from '../base/attempt'
+import { decodeBytes, nativePath } from '../base/bytes'
 import type { OperatingSystem } from './operating-system'
+import { resolve } from './path'
 
 /** The ways to ask the system about other processes. */
 export interface ProcessTable {
@@ -49,8 +51,14 @@ export function killingThrough(table: ProcessTable): Pick<OperatingSystem, 'kill
 export const unix: OperatingSystem = {
   name: process.platform,
   hasTracer: false,
+  hasExec: true,
+  shell: 'bash',
 
   spawn: ({ program, args, cwd, env }, stdio, options) => spawn(program, args, { cwd, env, stdio, ...options }),
+  longestCommand: () => 30_000,
+  variableName: (name) => name,
+  variablesOf: (env) => env,
+  homeVariable: 'HOME',
   ownCommandLine: () => undefined,
   dieOf(signal) {
     // Node ignores or handles some signals. Removing a signal's last listener gives it the system's default.
@@ -69,6 +77,8 @@ export const unix: OperatingSystem = {
   anyProcessHasVariable: () => false,
   openFileLimit: () => Number(outputOf('/bin/sh', '-c', 'ulimit -n')) || Infinity,
 
+  isInUse: () => false,
+  move: renameSync,
   replaceFile(from, to) {
     // Freeing a large file is slow. Holding the old one open moves that work to `close`, which runs on another thread.
     const old = attempt(() => (lstatSync(to, { throwIfNoEntry: false })?.isFile() ? openSync(to, 'r') : undefined))
@@ -78,7 +88,11 @@ export const unix: OperatingSystem = {
       if (old !== undefined) close(old, () => undefined)
     }
   },
-  symlink: symlinkSync,
+  removeFile: (path) => rmSync(path, { force: true }),
+  hasSymlinks: true,
+  link: symlinkSync,
+  isLinkTo: (path, target) => attempt(() => decodeBytes(readlinkSync(nativePath(path), 'buffer'))) === target,
+  whyForbidden: () => undefined,
   hardLink: linkSync,
   tryFlock(path) {
     const descriptor = openSync(path, 'a')
@@ -91,6 +105,7 @@ export const unix: OperatingSystem = {
     closeLock()
   },
 
+  jobserver: 'pipe',
   async makePipe(path) {
     const isPipe = (): boolean => statSync(path, { throwIfNoEntry: false })?.isFIFO() ?? false
     if (isPipe()) {
@@ -108,8 +123,10 @@ export const unix: OperatingSystem = {
 
   isRunnable: (stats) => stats.isFile() && (stats.mode & 0o111) !== 0,
   programFile: (name) => name,
+  commandFiles: (name) => [name],
   libraryFiles: (name) => [`lib${name}.a`, `lib${name}.so`],
   libraryPath: { variable: 'LD_LIBRARY_PATH', defaults: () => [] },
+  sharedLibraryDir: 'lib',
   cacheDir: (env, home) => resolve(home, env('XDG_CACHE_HOME') || '.cache'),
   getCompiler:
     'install a C compiler and its library, as with `apt install gcc libc6-dev`, so that it is the first `cc` on PATH',

@@ -1,8 +1,8 @@
 /** Finds the packages in a directory tree. */
-import { basename, dirname, join, relative } from 'node:path'
 import { remembered } from '../base/memo'
 import { crateNameOf } from '../cargo/model'
 import type { Reader } from '../inputs/reader'
+import { basename, dirname, join, relative } from '../os/path'
 import { shortName } from '../workspace/records'
 import { crateFile, isPackage, isVendorDir, MANIFEST, standsAlone } from '../workspace/shape'
 import { splitVersion, versionOfTag } from '../workspace/versions'

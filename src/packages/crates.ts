@@ -1,7 +1,7 @@
 /** Infers the crates of a plain package from its files. */
-import { basename, dirname, join, relative } from 'node:path'
 import { remembered } from '../base/memo'
 import type { Reader } from '../inputs/reader'
+import { basename, dirname, join, relative } from '../os/path'
 import { shortName } from '../workspace/records'
 import { crateFile, isVendorDir, SCRIPT_FILE, standsAlone, TEST_CRATE_FILES } from '../workspace/shape'
 import { plainCrateName } from './catalog'

@@ -1,11 +1,11 @@
 /** Gets the packages that are not on this machine yet. */
-import { basename, join, resolve } from 'node:path'
 import { redact, TpkgError, withoutCredentials } from '../base/errors'
 import { remembered } from '../base/memo'
 import { didYouMean } from '../base/text'
 import type { Cargo } from '../cargo/client'
 import { fetchCrate, type RegistryCrate } from '../cargo/registry'
 import { displayPath } from '../files/paths'
+import { basename, join, resolve } from '../os/path'
 import { fetchArchive, isUrl } from '../sources/archive'
 import { GitSource, type Checkout } from '../sources/git'
 import type { Session } from '../workcache/cache'

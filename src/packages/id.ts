@@ -14,7 +14,7 @@ export type PackageId = { version?: string } & (
 export type GitId = Extract<PackageId, { form: 'git' }>
 
 export const ARCHIVE = /\.(tar(\.(gz|xz|bz2|zst))?|tgz|txz|tbz2|zip|crate)$/i
-const PATH = /^(\.{1,2}($|[\\/])|[\\/]|~\/|[A-Za-z]:[\\/])/
+const PATH = /^(\.{1,2}($|[\\/])|[\\/]|~[\\/]|[A-Za-z]:[\\/])/
 const URL_FORM = /^([a-z][a-z0-9+.-]*):\/\/([^/]*)\/?(.*)$/i
 const SCP_FORM = /^([^/@:]+@[^/@:]+):(.*)$/
 

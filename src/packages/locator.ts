@@ -1,10 +1,10 @@
 /** Finds the packages that are already on this machine. */
-import { basename, dirname, join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { didYouMean, unique } from '../base/text'
 import { displayPath, isWithin } from '../files/paths'
 import { repositoryOf } from '../inputs/git-repository'
+import { basename, dirname, isAbsolute, join, systemForm } from '../os/path'
 import { taggedVersion } from '../sources/git-version'
 import type { Session } from '../workcache/cache'
 import { answersTo, installedIn, type InstallRecord } from '../workspace/records'
@@ -172,7 +172,7 @@ export class Locator {
   searched(first?: string): string {
     const shown = (dir: string): string => {
       const path = displayPath(this.session, dir)
-      return /^(\.{1,2}($|\/)|\/)/.test(path) ? path : `./${path}`
+      return isAbsolute(path) || /^\.{1,2}($|[\\/])/.test(path) ? path : systemForm(`./${path}`)
     }
     const places = this.searchOrder(first).map((dir) =>
       this.session.reader.isDir(join(dir, 'src')) ? join(dir, 'src') : dir,

@@ -1,10 +1,10 @@
 /** Follows `mod` and `include!` from a crate's root, and gathers what its files say. */
-import { dirname, isAbsolute, join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { remembered } from '../base/memo'
 import { shortHash } from '../files/hash'
 import { displayPath } from '../files/paths'
 import type { Context } from '../inputs/context'
+import { dirname, isAbsolute, join } from '../os/path'
 import { holds, withoutTests, type CfgSet } from '../toolchain/cfg'
 import { parseDirective, type ImportDirective } from './directives'
 import { embeddedManifest, type EmbeddedManifest } from './embedded-manifest'

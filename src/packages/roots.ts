@@ -1,10 +1,10 @@
 /** Turns the IDs on a command line into packages. */
-import { join, relative } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { didYouMean } from '../base/text'
 import type { Cargo } from '../cargo/client'
 import { displayPath, isWithin } from '../files/paths'
 import { userPath } from '../inputs/lookup'
+import { join, relative } from '../os/path'
 import { isUrl } from '../sources/archive'
 import type { Session } from '../workcache/cache'
 import { enclosingPackage, isPackage, looksLikeWorkspace, MANIFEST } from '../workspace/shape'

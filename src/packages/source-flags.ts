@@ -1,9 +1,9 @@
 /** Turns Cargo's flags for what to install, such as `--git` and `--path`, into IDs. */
-import { resolve } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { cargoHome } from '../cargo/config'
 import type { Context } from '../inputs/context'
 import { userPath } from '../inputs/lookup'
+import { resolve } from '../os/path'
 import { parseId } from './id'
 
 export interface SourceOptions {

@@ -1,7 +1,7 @@
 /** Tells a package ID from a word that Cargo's command line would have in its place: a filter, or a program's argument. */
-import { basename } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { userPath } from '../inputs/lookup'
+import { basename } from '../os/path'
 import { shortName } from '../workspace/records'
 import { MANIFEST } from '../workspace/shape'
 import { parseId } from './id'

@@ -1,6 +1,4 @@
 /** `tpkg cargo install`, which puts programs in Cargo's `bin/` and enters them in Cargo's records. */
-import { rmSync } from 'node:fs'
-import { basename, isAbsolute, join, resolve } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { isBuildFailure, redact, refused, TpkgError, unsupported, withFacts, withoutCredentials } from '../base/errors'
 import type { TpkgEvent } from '../base/events'
@@ -22,6 +20,8 @@ import { withLock } from '../files/lock'
 import { staysBelow } from '../files/paths'
 import { textOf } from '../inputs/toml'
 import { CargoRecords, type CargoInstall } from '../install/cargo-records'
+import { os } from '../os'
+import { basename, isAbsolute, join, resolve } from '../os/path'
 import { isFetched, type Located } from '../packages/located'
 import { outlineOf } from '../plan/cargo/front-end'
 import { withRemarks } from '../plan/checks/wording'
@@ -29,6 +29,7 @@ import type { Target } from '../plan/identity'
 import type { Planner } from '../plan/planner'
 import { profileName, type Project } from '../plan/project'
 import { runProbe } from '../process/probe'
+import { programSuffix } from '../toolchain/platform'
 import { publicName } from '../unit/file-names'
 import { isProgram, type CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
@@ -115,7 +116,6 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
   if (options.git !== undefined && !options.package && manifestsIn(session, root.anchor) > 1)
     throw unsupported('a repository of several packages unless one is named')
 
-  const suffix = unit.platform.cfgs.has('windows') ? '.exe' : ''
   const { stdout: rustc } = await runProbe(session, {
     program: toolchain.rustc,
     args: ['-vV'],
@@ -132,10 +132,10 @@ async function describe(project: Project, targets: Target[], options: InstallOpt
     id,
     title: titleOfRecord(cargo, id),
     root: chosenRoot === undefined ? config.home : resolve(session.cwd, chosenRoot),
-    allPrograms: programs.map(({ name }) => name + suffix),
+    allPrograms: programs.map(({ name }) => name + programSuffix(unit.platform)),
     details: {
       version_req: options.version?.replace(/^\d+\.\d+\.\d+/, '=$&') ?? null,
-      bins: targets.map((it) => it.unit.name + suffix).sort(),
+      bins: targets.map((it) => it.unit.name + programSuffix(unit.platform)).sort(),
       features: unique(namedFeatures(options)).sort(),
       all_features: options.allFeatures ?? false,
       no_default_features: options.noDefaultFeatures ?? false,
@@ -239,7 +239,7 @@ async function putInPlace(
       for (const [name, owner] of options.noTrack ? [] : records.add(id, details, allPrograms)) {
         if (!staysBelow(name)) continue
         say('Removing', `executable \`${join(dir, name)}\` from previous version ${titleOfRecord(cargo, owner)}`)
-        rmSync(join(dir, name), { force: true })
+        os.removeFile(join(dir, name))
       }
     },
   )

@@ -1,6 +1,6 @@
 /** Installs the packages of one `tpkg cargo install`. As under Cargo, one that fails does not stop the others. */
-import { delimiter } from 'node:path'
 import { isBuildFailure, toTpkgError, TpkgError } from '../base/errors'
+import { delimiter } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { installAsCargo } from './install-as-cargo'
 import type { InstallOptions } from './options'

@@ -1,8 +1,8 @@
 /** Starts the one program that a command has built, or leaves that to the process once the operation has ended. */
-import { dirname, join, relative } from 'node:path'
 import { shortHash } from '../files/hash'
 import { isWithin } from '../files/paths'
 import type { Command } from '../os/operating-system'
+import { dirname, join, relative, systemForm } from '../os/path'
 import { publicName } from '../unit/file-names'
 import type { CompileUnit } from '../unit/unit'
 import type { Session } from '../workcache/cache'
@@ -54,7 +54,7 @@ export async function pathToStart(build: Build, unit: CompileUnit): Promise<stri
   const { source, placed } = (await programOf(build, unit)) ?? {}
   if (placed !== undefined)
     return build.project.targetDir && isWithin(dirname(dirname(placed)), session.cwd)
-      ? relative(session.cwd, placed)
+      ? systemForm(relative(session.cwd, placed))
       : placed
   if (!source) return unit.name
   const cacheName = `${CACHE_DIRS.out}/program-${shortHash([source.file.digest, source.patch?.id])}`

@@ -1,5 +1,4 @@
 /** Runs the user's programs, for `run`, `test`, `bench`, `do` and `rustc`. */
-import { join } from 'node:path'
 import { Excerpt } from '../base/excerpt'
 import { programFile, type Artifacts } from '../execute/artifacts'
 import { crateEnvironment } from '../execute/rustc/arguments'
@@ -7,6 +6,7 @@ import type { ScriptOutput } from '../execute/script/directives'
 import { filledForCheckout } from '../execute/source-paths/fill'
 import type { Context } from '../inputs/context'
 import type { Command } from '../os/operating-system'
+import { join } from '../os/path'
 import type { Located } from '../packages/located'
 import { namesPackage } from '../packages/words'
 import { outlineOf } from '../plan/cargo/front-end'

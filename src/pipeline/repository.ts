@@ -1,9 +1,9 @@
 /** Finds packages by name anywhere in a repository, as `install --git URL NAME` asks. */
-import { dirname, join, relative } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { didYouMean, quoted, unique } from '../base/text'
 import { isMeantBy } from '../cargo/selection'
 import { readToml, tableAt, textOf } from '../inputs/toml'
+import { dirname, join, relative } from '../os/path'
 import { parseId } from '../packages/id'
 import type { Located } from '../packages/located'
 import { findRoots } from '../packages/roots'

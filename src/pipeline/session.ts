@@ -1,12 +1,11 @@
 /** Opens what an operation needs, and closes it afterwards. */
 import { setMaxListeners } from 'node:events'
-import { resolve } from 'node:path'
 import { cancelled, throwIfCancelled, toTpkgError, TpkgError } from '../base/errors'
 import { realpathOf, statOf } from '../files/status'
 import type { Context } from '../inputs/context'
 import { Reader } from '../inputs/reader'
-import { os } from '../os'
 import { requireBinding } from '../binding/binding'
+import { resolve } from '../os/path'
 import type { Located } from '../packages/located'
 import { ownRoots } from '../packages/roots'
 import { openProject, type PlanOptions, type Project } from '../plan/project'
@@ -37,7 +36,6 @@ export async function operate<Options extends CommonOptions, Result>(
   options.signal?.addEventListener('abort', abort)
   try {
     throwIfCancelled(options.signal)
-    if (os.refusal) throw new TpkgError('unsupported', os.refusal)
     const cwd = realpathOf(resolve(options.cwd ?? '.'))
     if (!statOf(cwd)?.isDirectory()) throw new TpkgError('usage', `\`${cwd}\` is not a directory`)
     return await operation({ ...from, cwd, signal: own.signal, emit: options.onEvent ?? (() => undefined) }, options)

@@ -1,10 +1,10 @@
 /** Draws a build as one self-contained HTML page. */
-import { join } from 'node:path'
 import { dependenciesFirst } from '../base/order'
 import type { BuildLog, UnitRecord } from '../execute/report/build-log'
 import { displayPath } from '../files/paths'
 import { shipped } from '../files/shipped'
 import { writeAtomically } from '../files/write'
+import { join } from '../os/path'
 import { prerequisites } from '../unit/unit'
 import type { Session } from '../workcache/cache'
 import { recordBuilt } from '../workspace/build-tree'

@@ -1,9 +1,9 @@
 /** The variables that crates and scripts are given, under Cargo's names, which crates of either kind expect. */
-import { join } from 'node:path'
 import { remembered } from '../base/memo'
 import { variableName } from '../cargo/config'
 import type { Profile } from '../cargo/profiles'
 import type { Context } from '../inputs/context'
+import { join } from '../os/path'
 import type { Platform } from '../toolchain/platform'
 import type { PackageInfo } from '../unit/unit'
 import { shortName } from '../workspace/records'

@@ -1,10 +1,10 @@
 /** Gives packages and units their identities, and makes sure that each unit exists only once. */
-import { relative } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { remembered } from '../base/memo'
 import { dependenciesFirst } from '../base/order'
 import { shortHash } from '../files/hash'
 import { isWithin } from '../files/paths'
+import { relative } from '../os/path'
 import { isFetched, revisionOf, type Located } from '../packages/located'
 import { prerequisites, type CompileUnit, type PackageInfo, type Placement, type Unit } from '../unit/unit'
 import { buildDir } from '../workspace/layout'

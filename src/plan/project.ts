@@ -1,5 +1,4 @@
 /** What planning starts from: where packages are found, and what they are compiled with. */
-import { basename, dirname, resolve } from 'node:path'
 import { refused, TpkgError } from '../base/errors'
 import { once } from '../base/memo'
 import { ANY_RUST_VERSION, type Cargo, type NetworkOptions } from '../cargo/client'
@@ -11,6 +10,7 @@ import type { Intent, PackageSelection, TargetSelection } from '../cargo/selecti
 import { SINCE } from '../cargo/settings/table'
 import { findCargoVersion, type CargoVersion } from '../cargo/version'
 import type { Table } from '../inputs/toml'
+import { basename, dirname, resolve } from '../os/path'
 import { Fetcher } from '../packages/fetcher'
 import { isFetched, type Located } from '../packages/located'
 import { Locator } from '../packages/locator'

@@ -1,5 +1,4 @@
 /** Makes sure that every setting of Cargo's is carried out, warned of or handed to Cargo. */
-import { join } from 'node:path'
 import { dependenciesFirst } from '../base/order'
 import { unique } from '../base/text'
 import type { Intent } from '../cargo/selection'
@@ -9,6 +8,7 @@ import { reviewManifests } from '../cargo/settings/manifest-review'
 import { reviewOverrides, reviewProfiles } from '../cargo/settings/profile-review'
 import { isWithin } from '../files/paths'
 import { tableAt } from '../inputs/toml'
+import { join } from '../os/path'
 import { isFetched, type Located } from '../packages/located'
 import { prerequisites, type Unit } from '../unit/unit'
 import { cargoWorkspaceRoot, MANIFEST, manifestMentioning } from '../workspace/shape'

@@ -1,6 +1,7 @@
 /** Replaces this process with a program, which so keeps its process ID, its parent and its place at the terminal. */
 import { attempt } from '../base/attempt'
 import type { Inheritance } from '../inputs/context'
+import { os } from '../os'
 import type { Command, Env } from '../os/operating-system'
 import { launcherError, launcherInput, type Launcher } from './launcher'
 import { plainCaller, runProcess, tryToStart, type Exit } from './run'
@@ -30,7 +31,7 @@ export async function become(
   }
   // Node's own way closes descriptors, and aborts if it fails, which starting the shell does not.
   const { execve } = process as { execve?: Execve }
-  const shell = inheritance.descriptors.length === 0 && throughShell(whole, inheritance)
+  const shell = os.hasExec && inheritance.descriptors.length === 0 && throughShell(whole, inheritance)
   if (execve && shell) {
     launcher.close()
     execve(shell.program, [shell.program, ...shell.args], shell.env ?? {})

@@ -1,7 +1,6 @@
 /** Compiles `runtime/launcher` with the user's C compiler on first use, keeps it in the cache, and writes its input. */
 import { accessSync, chmodSync, constants, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { getSystemErrorMap } from 'node:util'
 import { attempt } from '../base/attempt'
 import { replaceStrayBytes } from '../base/bytes'
@@ -11,6 +10,7 @@ import { statOf } from '../files/status'
 import { sweepTemporaries, temporaryBeside, writeQuietly } from '../files/write'
 import { os } from '../os'
 import type { Command, Env, ProcessState } from '../os/operating-system'
+import { join } from '../os/path'
 
 /** The `addon` makes this process become a program. The `program` is a child that does. */
 type Form = 'addon' | 'program'
@@ -28,6 +28,7 @@ export class Launcher {
 
   /** The compiled file, or `undefined` if there is no compiler that works. */
   async file(form: Form): Promise<string | undefined> {
+    if (!os.hasExec) return undefined
     const found = (this.files[form] ??= this.find(form).catch(() => undefined))
     const file = await found
     if (file === undefined || statOf(file)) return file

@@ -11,11 +11,19 @@ export interface InheritedJobserver {
   descriptors: number[]
 }
 
+function addressIn(env: Env): string | undefined {
+  const flags = VARIABLES.map((name) => env[name]).find((it) => it !== undefined) ?? ''
+  return [...flags.matchAll(/--jobserver-(?:auth|fds)=(\S+)/g)].at(-1)?.[1]
+}
+
+/** On Windows, the name of the semaphore of a make or Cargo that started this process. */
+export function inheritedSemaphore(env: Env): string | undefined {
+  return /^[\w.-]{1,200}$/.exec(addressIn(env) ?? '')?.[0]
+}
+
 /** The jobserver of a make or Cargo that started this process, if it really passed one down. */
 export function inheritedJobserver(env: Env): InheritedJobserver | undefined {
-  const flags = VARIABLES.map((name) => env[name]).find((it) => it !== undefined) ?? ''
-  const [, named, read, write] =
-    [...flags.matchAll(/--jobserver-(?:auth|fds)=(?:fifo:(\S+)|(\d+),(\d+)|\S+)/g)].at(-1) ?? []
+  const [, named, read, write] = /^(?:fifo:(\S+)|(\d+),(\d+))/.exec(addressIn(env) ?? '') ?? []
   if (named !== undefined) return statOf(named)?.isFIFO() ? { pipe: named, descriptors: [] } : undefined
   const pipe = read && os.inheritedPipe(Number(read), Number(write))
   return pipe ? { pipe, descriptors: [Number(read), Number(write)] } : undefined

@@ -94,9 +94,10 @@ async function start(caller: Caller, command: Command, streams: ProcessOptions):
     child.stdout?.destroy()
     child.stderr?.destroy()
   }
-  // The terminal sends Ctrl-C to the child by itself; sending it again would look like a second press.
+  // The terminal sends Ctrl-C to the child by itself; sending it again would look like a second press. On Windows every signal
+  // comes from the console, and one that Node sends kills outright.
   const forward = (name: NodeJS.Signals): unknown =>
-    (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || child.kill(name)
+    !os.hasExec || (name === 'SIGINT' && [0, 1, 2].some(isTerminal)) || child.kill(name)
   const forwarded = mode === 'foreground' ? stopSignals(inheritance) : []
   signal?.addEventListener('abort', stop)
   for (const name of forwarded) process.on(name, forward)

@@ -1,9 +1,9 @@
 /** Describes a plain package as the crate that a registry gets: its files, its manifest, and what stands in the way. */
-import { relative, resolve } from 'node:path'
 import { unique } from '../base/text'
 import type { LockedCrate } from '../cargo/lock-file'
 import { displayPath, isWithin } from '../files/paths'
 import { tableAt, textOf, type Table } from '../inputs/toml'
+import { relative, resolve } from '../os/path'
 import { inferredCrates } from '../packages/crates'
 import type { Located } from '../packages/located'
 import { outlineOf } from '../plan/cargo/front-end'

@@ -1,6 +1,5 @@
 /** Has Cargo pack, build and send crates. A plain package is laid out for it in the cache, so nothing is left in the sources. */
 import { writeFileSync } from 'node:fs'
-import { dirname, join, relative } from 'node:path'
 import { copy } from 'fs-extra'
 import { TpkgError, withHint } from '../base/errors'
 import { quoted } from '../base/text'
@@ -10,6 +9,7 @@ import { CARGO_LOCK, crateKey, lockPreferring, withLockIn } from '../cargo/lock-
 import { ancestors, isWithin } from '../files/paths'
 import { makeDir } from '../files/write'
 import { formatToml, textOf, type Table } from '../inputs/toml'
+import { dirname, join, relative } from '../os/path'
 import type { Located } from '../packages/located'
 import { outlineOf, selectedIn } from '../plan/cargo/front-end'
 import type { Project } from '../plan/project'

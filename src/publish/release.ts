@@ -1,7 +1,7 @@
 /** Checks that a plain package's files are those of a version. */
-import { relative } from 'node:path'
 import { quoted } from '../base/text'
 import { repositoryOf } from '../inputs/git-repository'
+import { relative } from '../os/path'
 import type { Located } from '../packages/located'
 import { ownFileTest } from '../plan/plain/own-files'
 import type { Project } from '../plan/project'

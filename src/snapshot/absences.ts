@@ -1,10 +1,10 @@
 /** Folds the many inputs that say a path is absent into one for each directory, which one `stat` can check. */
-import { basename } from 'node:path'
 import { remembered } from '../base/memo'
 import { parentOf } from '../files/paths'
 import { trustedStampOf, UNTRUSTED, type Stamp } from '../files/stamps'
 import { lstatOf, statOf } from '../files/status'
 import type { ReadInput } from '../inputs/kinds'
+import { basename } from '../os/path'
 import type { Snapshot } from './snapshot'
 
 interface Holder {

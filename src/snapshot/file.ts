@@ -1,12 +1,12 @@
 /** Keeps the snapshot of one command in the cache: a line of JSON, a line with its checksum, and the build. */
 import { readFileSync, rmSync } from 'node:fs'
-import { dirname, join } from 'node:path'
 import { attempt } from '../base/attempt'
 import { checksum, fingerprint, stampOf } from '../files/stamps'
 import { entriesOf, statOf } from '../files/status'
 import { writeQuietly } from '../files/write'
 import { os } from '../os'
 import type { Env } from '../os/operating-system'
+import { dirname, join } from '../os/path'
 import { isDevice } from '../process/terminal'
 import { Bucket, cacheHome, versionedDir } from '../workcache/settings'
 import { compare, FIRST_RUN, type Comparison, type Snapshot } from './snapshot'

@@ -8,6 +8,7 @@ import { isDigest } from '../files/hash'
 import { fingerprint, stampOf, trustedStampOf } from '../files/stamps'
 import { fileTypeOf, statOf } from '../files/status'
 import { PATH_INPUTS, withPrefix, type ReadInput } from '../inputs/kinds'
+import { os } from '../os'
 import type { Command, Env } from '../os/operating-system'
 
 export interface Snapshot {
@@ -55,8 +56,11 @@ export function isVerifying(env: Env): boolean {
   return env.TPKG_VERIFY === '1'
 }
 
-export function fingerprintVariables(env: Env, names: string[]): string {
-  const values = names.map((name) => (name.endsWith('*') ? withPrefix(env, name.slice(0, -1)) : (env[name] ?? null)))
+export function fingerprintVariables(given: Env, names: string[]): string {
+  const env = os.variablesOf(given)
+  const values = names
+    .map((name) => os.variableName(name))
+    .map((name) => (name.endsWith('*') ? withPrefix(env, name.slice(0, -1)) : (env[name] ?? null)))
   return fingerprint(JSON.stringify(values))
 }
 

@@ -1,10 +1,10 @@
 /** Turns an archive, at a path or a URL, into a directory in the cache. */
 import { readFileSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { redact, TpkgError } from '../base/errors'
 import { digestLargeFile, type Digest } from '../files/hash'
 import { displayPath } from '../files/paths'
 import { makeDir } from '../files/write'
+import { join } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { CACHE_DIRS } from '../workcache/settings'
 

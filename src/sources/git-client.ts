@@ -15,6 +15,7 @@ const REPOSITORY_VARIABLES =
 const SETTINGS = [
   'core.autocrlf=false',
   'core.eol=lf',
+  'core.longpaths=true',
   'core.hooksPath=/dev/null',
   'core.fsmonitor=false',
   'maintenance.auto=false',

@@ -1,9 +1,10 @@
-import { renameSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { writeFileSync } from 'node:fs'
 import { outputLines, TpkgError, withoutCredentials } from '../base/errors'
 import { shortHash } from '../files/hash'
 import { statOf } from '../files/status'
 import { makeDir } from '../files/write'
+import { os } from '../os'
+import { dirname, join } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { CACHE_DIRS } from '../workcache/settings'
 import { compareVersions, versionOfTag } from '../workspace/versions'
@@ -48,7 +49,7 @@ export class Mirror {
       })
       directories.discard(this.cacheName)
       makeDir(dirname(directories.claim(this.cacheName)))
-      renameSync(fresh, this.dir)
+      os.move(fresh, this.dir)
     }
     directories.measure(this.cacheName)
   }

@@ -1,10 +1,10 @@
 /** Finds the version of a local git checkout. Its files are read directly, so that an unchanged build starts no git. */
-import { join } from 'node:path'
 import { outputLines, TpkgError } from '../base/errors'
 import { displayPath } from '../files/paths'
 import { statOf } from '../files/status'
 import type { Repository } from '../inputs/git-repository'
 import type { Reader } from '../inputs/reader'
+import { join } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { listTree } from '../workcache/tree'
 import { memoise } from '../workcache/work'

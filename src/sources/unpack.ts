@@ -1,12 +1,14 @@
 /** Unpacks a tar archive, after reading it once to see that all of it is safe. Load it only when it is needed. */
-import { createReadStream } from 'node:fs'
-import { posix } from 'node:path'
+import { cpSync, createReadStream } from 'node:fs'
 import type { Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { Parser, UnpackSync, type ReadEntry } from 'tar'
 import { messageOf, throwIfCancelled, TpkgError } from '../base/errors'
 import { chunksOf } from '../files/hash'
-import { staysBelow, staysInside } from '../files/paths'
+import { isWithin, staysBelow, staysInside } from '../files/paths'
+import { sizeOfTree, statOf } from '../files/status'
+import { os } from '../os'
+import { dirname, isAbsolute, join, posix, resolve } from '../os/path'
 import { withoutSparseEntries } from './sparse'
 
 export const MOST_BYTES = 1 << 30
@@ -28,6 +30,7 @@ export async function unpack(
     const { top, dotted } = await inspect(file, signal)
     const now = new Date()
     const strip = Number(top !== undefined)
+    const links = new Map<string, string>()
     const filter = (_: string, entry: unknown): boolean => {
       const it = entry as ReadEntry
       if (dotted) it.path = nameOf(it.path)
@@ -35,15 +38,36 @@ export async function unpack(
       // make compares mtimes, so they are kept. One in the future would look like a change during every build.
       if (it.mtime && it.mtime > now) it.mtime = now
       it.mode = (it.mode ?? 0) & 0o100 || it.type === 'Directory' ? 0o755 : 0o644
-      return !isAppleMetadata(it.path) && it.path.split('/').filter(Boolean).length > strip
+      const parts = it.path.split('/').filter(Boolean).slice(strip)
+      if (isAppleMetadata(it.path) || parts.length === 0) return false
+      if (it.type !== 'SymbolicLink' || os.hasSymlinks) return true
+      links.set(join(dir, ...parts), it.linkpath ?? '')
+      return false
     }
     await feed(file, new UnpackSync({ cwd: dir, strip, filter, strict: true, preserveOwner: false }), signal)
+    copyLinked(links)
     return top
   } catch (error) {
     if (error instanceof TpkgError || (error as { syscall?: string }).syscall) throw error
     throw new TpkgError('invalid-archive', `cannot unpack \`${shownAs}\`: ${messageOf(error)}`, {
       hint: 'nothing was unpacked; get the archive again, or ask its author for a sound one',
     })
+  }
+}
+
+/** Where there are no symbolic links, each becomes a copy of the file or directory that it leads to, within the limit on size. */
+function copyLinked(links: Map<string, string>): void {
+  let bytes = 0
+  for (let before; before !== links.size;) {
+    before = links.size
+    for (const [path, target] of links) {
+      const from = resolve(dirname(path), target)
+      if (!statOf(from) || [...links.keys()].some((other) => isWithin(other, from))) continue
+      if ((bytes += sizeOfTree(from) + (statOf(from)?.size ?? 0)) > MOST_BYTES)
+        throw new Error('it unpacks to more than 1 GiB')
+      cpSync(from, path, { recursive: true })
+      links.delete(path)
+    }
   }
 }
 
@@ -72,6 +96,8 @@ async function inspect(file: string, signal?: AbortSignal): Promise<{ top: strin
     if ((seen.bytes += size) > MOST_BYTES) throw new Error('it unpacks to more than 1 GiB')
     if (isAppleMetadata(path)) return
     if (name === '' && type === 'Directory' && !path.startsWith('/')) return
+    const forbidden = isAbsolute(name) ? undefined : name.split('/').map(os.whyForbidden).find(Boolean)
+    if (forbidden) throw new Error(`the entry \`${path}\` cannot be made: ${forbidden}`)
     if (!staysBelow(name)) throw new Error(`the entry \`${path}\` leaves its directory`)
     if (![...FILES, 'Directory', 'SymbolicLink', 'Link'].includes(type))
       throw new Error(`the entry \`${path}\` is a device or pipe`)

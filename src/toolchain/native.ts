@@ -1,14 +1,15 @@
 /** Identifies the linker and the C compiler, which rustc's dep-info leaves out. */
-import { isAbsolute } from 'node:path'
 import { throwIfCancelled } from '../base/errors'
 import { sha256 } from '../files/hash'
 import { which } from '../inputs/lookup'
+import { isAbsolute } from '../os/path'
 import { runProbe } from '../process/probe'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
+import { sdkIdentity } from './sdk'
 
 export interface NativeTool {
-  /** Covers the program, its version, the programs that it drives and its C library; not where they are. */
+  /** Covers the program, its version, the programs that it drives and its C library or SDK; not where they are. */
   identity: string
   /** Whether it can be told to list the files that a link reads. */
   listsInputs: boolean
@@ -31,10 +32,11 @@ export async function identifyTool(
   const { reader } = session
   const paths = command.map((word) => (word.startsWith('-') ? undefined : which(session, word)))
   const [program] = paths
-  if (!program) return { identity: 'none', listsInputs: false }
+  const sdk = sdkIdentity(session)
+  if (!program) return { identity: sdk ?? 'none', listsInputs: false }
   const words = command.map((word, i) => (paths[i] ? reader.digest(paths[i]) : word))
 
-  return memoise(session, { probe: role, program, words }, async (recorder) => {
+  return memoise(session, { probe: role, program, words, sdk }, async (recorder) => {
     const ask = async (question: string): Promise<string> => {
       const answer = await answerOf(session, program, [...command.slice(1), question])
       if (answer !== undefined) return answer
@@ -51,7 +53,7 @@ export async function identifyTool(
     const files = answers.map((name) => (isAbsolute(name) ? name : /^[\w.-]+$/.test(name) && which(session, name)))
     const digests = files.map((path) => path && (recorder.content(path), reader.digest(path)))
     return {
-      identity: sha256(JSON.stringify([words, version, digests])),
+      identity: sha256(JSON.stringify([words, version, digests]) + (sdk ?? '')),
       listsInputs: help.includes('--dependency-file'),
     }
   })

@@ -1,7 +1,7 @@
-import { basename } from 'node:path'
 import { outputLines, TpkgError, withFacts } from '../base/errors'
 import { sha256 } from '../files/hash'
 import { os } from '../os'
+import { basename, ownForm } from '../os/path'
 import { runProbe } from '../process/probe'
 import type { Session } from '../workcache/cache'
 import { memoise } from '../workcache/work'
@@ -55,7 +55,7 @@ export async function describeTarget(
       isFromProbe: true,
     })
   })
-  return { cfgs: new Set(cfgs), libDir }
+  return { cfgs: new Set(cfgs), libDir: ownForm(libDir) }
 }
 
 export function requireStandardLibrary({ reader }: Session, { triple, target, libDir }: Platform): void {
@@ -76,6 +76,11 @@ export function nativeCpu({ reader }: Session, flags: string[]): string | undefi
 /** Whether a linked file may be changed. Apple's are signed, and MSVC's debug info has checksums. */
 export function canPatchPrograms(platform: Platform): boolean {
   return !isApple(platform) && !platform.triple.endsWith('-msvc')
+}
+
+/** How the names of its programs end. */
+export function programSuffix({ cfgs }: Platform): string {
+  return cfgs.has('windows') ? '.exe' : ''
 }
 
 export function isApple({ triple }: Pick<Platform, 'triple'>): boolean {

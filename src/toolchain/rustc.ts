@@ -1,5 +1,4 @@
 /** Finds the compiler, and asks it about itself once. */
-import { basename, dirname, join } from 'node:path'
 import { outputLines, TpkgError } from '../base/errors'
 import { sha256 } from '../files/hash'
 import { ancestors, isShim } from '../files/paths'
@@ -7,6 +6,7 @@ import type { Context } from '../inputs/context'
 import { homeDir, which } from '../inputs/lookup'
 import { os } from '../os'
 import type { Env } from '../os/operating-system'
+import { basename, dirname, join, ownForm } from '../os/path'
 import { runProbe } from '../process/probe'
 import type { Session } from '../workcache/cache'
 import type { Declared } from '../workcache/inputs'
@@ -28,6 +28,7 @@ export interface Toolchain {
 
 /** Files by which a directory chooses its toolchain. */
 const SELECTORS = ['rust-toolchain', 'rust-toolchain.toml']
+const RUSTUP = os.programFile('rustup')
 /** The first with edition 2024, which plain packages have. */
 const OLDEST_RUST = '1.85'
 
@@ -104,7 +105,8 @@ async function identify(session: Context, found: string, recorder?: Recorder): P
   const first = answer('-vV')
   if (isRustupProxy(session, found)) await first
   const [verbose, printed] = await Promise.all([first, answer('--print', 'sysroot', '--print', 'cfg')])
-  const [sysroot = '', ...cfgs] = outputLines(printed, Infinity)
+  const [sysrootLine = '', ...cfgs] = outputLines(printed, Infinity)
+  const sysroot = ownForm(sysrootLine)
   const host = /^host: (.+)$/m.exec(verbose)?.[1]?.trim()
   if (!host)
     throw new TpkgError('tool-not-found', `\`${found}\` does not answer as rustc does`, {
@@ -138,11 +140,11 @@ async function chosenByRustup(context: Context, found: string): Promise<string |
   const selectors = ancestors(cwd).flatMap((dir) => SELECTORS.map((file) => reader.looseText(join(dir, file))))
   const mayBeCustom =
     reader.list(join(rustupHome(context), 'toolchains')).some(({ linked }) => linked) ||
-    [reader.env('RUSTUP_TOOLCHAIN'), ...selectors].some((choice) => choice?.includes('/'))
+    [reader.env('RUSTUP_TOOLCHAIN'), ...selectors].some((choice) => /[\\/]/.test(choice ?? ''))
   const real = reader.realpath(found)
-  const program = basename(real) === 'rustup' ? real : join(dirname(found), 'rustup')
+  const program = basename(real) === RUSTUP ? real : join(dirname(found), RUSTUP)
   const exit = mayBeCustom ? await runProbe(context, { program, args: ['which', 'rustc'], cwd }) : undefined
-  return exit?.code === 0 ? exit.stdout.trim() : undefined
+  return exit?.code === 0 ? ownForm(exit.stdout.trim()) : undefined
 }
 
 /** What rustup calls the toolchain in `sysroot`, if it is one of rustup's: installed, linked, or chosen by its path. */
@@ -172,10 +174,13 @@ function compilerFiles(
   recorder?: Recorder,
 ): string[] {
   const isRelease = /^commit-hash: [0-9a-f]+/m.test(verbose) && !/^release: .*-dev/m.test(verbose)
-  const dirs = [join(sysroot, 'lib'), ...(isRelease ? [] : [join(sysroot, 'lib', 'rustlib', host, 'lib')])]
+  const dirs = [
+    join(sysroot, os.sharedLibraryDir),
+    ...(isRelease ? [] : [join(sysroot, 'lib', 'rustlib', host, 'lib')]),
+  ]
   return dirs.flatMap((dir) => {
     recorder?.listing(dir, true)
-    const files = reader.list(dir).filter(({ name }) => /^lib(rustc_driver|std|core|alloc)-/.test(name))
+    const files = reader.list(dir).filter(({ name }) => /^(lib)?(rustc_driver|std|core|alloc)-/.test(name))
     return files.map(({ name }) => {
       const path = join(dir, name)
       if (isRelease) recorder?.path('size', path)
@@ -191,9 +196,7 @@ function isCompilerItself({ reader }: Session, path: string): boolean {
 
 /** Whether a program is a link to rustup or a copy of it. Calling the real tool instead saves a process each time. */
 function isRustupProxy({ reader }: Context, path: string): boolean {
-  return (
-    basename(reader.realpath(path)) === 'rustup' || reader.size(join(dirname(path), 'rustup')) === reader.size(path)
-  )
+  return basename(reader.realpath(path)) === RUSTUP || reader.size(join(dirname(path), RUSTUP)) === reader.size(path)
 }
 
 /** Another program of the toolchain, such as `rustdoc`: the one that `variable` names, else the compiler's own. */

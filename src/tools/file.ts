@@ -1,11 +1,11 @@
 /** `tpkg-tools.toml`. Users keep this file across releases: see docs/formats.md before changing it. */
-import { join } from 'node:path'
 import { isFlag, isText, isTexts, listOf, optional, shaped } from '../base/shapes'
 import { compareText, savedLike } from '../base/text'
 import { ancestors, displayPath } from '../files/paths'
 import { throughLinks, writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
 import { formatToml, parseVersioned, type Table } from '../inputs/toml'
+import { join } from '../os/path'
 import { pinsIn, sortedPins, type Pins } from '../packages/lock'
 import { findWorkspaces, ownProjectDir } from '../workspace/search-path'
 

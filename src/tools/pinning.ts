@@ -1,5 +1,4 @@
 /** Pins a tool, and builds it from its pins. No setting of the project's bears on it, so all projects share one result. */
-import { dirname, join } from 'node:path'
 import { TpkgError, withoutCredentials } from '../base/errors'
 import { unique } from '../base/text'
 import { cargoHome } from '../cargo/config'
@@ -7,6 +6,7 @@ import { platformFilter } from '../cargo/edges'
 import { resolveImports } from '../cargo/imports'
 import { CARGO_LOCK, type LockedCrate } from '../cargo/lock-file'
 import { fetchLockedCrate } from '../cargo/registry'
+import { dirname, join } from '../os/path'
 import { parseId, type PackageId } from '../packages/id'
 import type { Located } from '../packages/located'
 import { Lock, noPins, type Pins } from '../packages/lock'

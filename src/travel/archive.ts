@@ -2,9 +2,8 @@
  * Results as one file. It has a line that names the format, the length of the manifest in four bytes, the manifest as JSON in a
  * Brotli stream, and then each part that the manifest lists.
  */
-import { createReadStream, createWriteStream, renameSync, rmSync } from 'node:fs'
+import { createReadStream, createWriteStream, rmSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
-import { dirname } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib'
 import { errno, messageOf, throwIfCancelled } from '../base/errors'
@@ -15,6 +14,8 @@ import { unlinkedFormOf } from '../execute/linking/unlinked'
 import { sha256 } from '../files/hash'
 import { statOf } from '../files/status'
 import { makeDir, temporaryBeside } from '../files/write'
+import { os } from '../os'
+import { dirname } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { isDeclared, KEY_FORMAT } from '../workcache/inputs'
 import { filesOf, isResult, isWellFormed, serialise, type History, type Result } from '../workcache/results'
@@ -75,7 +76,7 @@ export async function writeArchive(session: Session, file: string, used: Used): 
   const temporary = temporaryBeside(file)
   try {
     await pipeline(whole, createWriteStream(temporary), { signal })
-    renameSync(temporary, file)
+    os.replaceFile(temporary, file)
   } finally {
     rmSync(temporary, { force: true })
   }

@@ -3,7 +3,6 @@
  * unit's result is written where Cargo has its fingerprint, so a tool that prunes by package keeps both or neither.
  */
 import { rmSync } from 'node:fs'
-import { join } from 'node:path'
 import { isText, oneOf, parseJson, shaped } from '../base/shapes'
 import type { BuildContext, UnitResult } from '../execute/artifacts'
 import { isStandInRecord } from '../execute/edits/stand-in'
@@ -13,6 +12,7 @@ import { fillingOf, unfill, type Filling } from '../execute/source-paths/fill'
 import { digestLargeFile, sha256 } from '../files/hash'
 import { readJson, statOf } from '../files/status'
 import { cloneFile, writeAtomically } from '../files/write'
+import { join } from '../os/path'
 import { isIntermediate } from '../unit/file-names'
 import { links, type CompileUnit, type ScriptUnit } from '../unit/unit'
 import { KEY_FORMAT } from '../workcache/inputs'

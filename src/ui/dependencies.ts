@@ -7,6 +7,7 @@ import type { WhyResult } from '../dependencies/why'
 import { displayPath } from '../files/paths'
 import type { AuditResult } from '../operations/audit'
 import type { SearchResult } from '../operations/dependencies'
+import { isAbsolute } from '../os/path'
 import type { Reporter } from './reporter'
 import { table } from './style'
 import { drawTree } from './tree'
@@ -94,7 +95,7 @@ export function printAudit(
     ...(ignored.length > 0 ? [`${ignored.length} ignored`] : []),
   ]
   const { location, advisories, updated, ageDays } = database
-  const shown = location.startsWith('/') ? displayPath({ cwd }, location) : location
+  const shown = isAbsolute(location) ? displayPath({ cwd }, location) : location
   const rest = unchecked.length > 0 ? `; ${plural(unchecked.length, 'package')} could not be checked` : ''
   out.data(`${counts.join(', ')} in ${plural(checked, 'crate')}${rest}\n`)
   out.data(

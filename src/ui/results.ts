@@ -1,11 +1,11 @@
 /** Prints each operation's result for people. */
-import { relative } from 'node:path'
 import { plural } from '../base/text'
 import { displayPath, isWithin } from '../files/paths'
 import type { OperationName, ResultOf } from '../operations/all'
 import type { DoctorResult } from '../operations/doctor'
 import type { PinnedTool } from '../operations/tool'
 import type { TreeNode, TreeResult } from '../operations/tree'
+import { relative } from '../os/path'
 import type { Origin } from '../workspace/records'
 import { dependenciesText, printAudit, printOutdated, printSearch, printWhy } from './dependencies'
 import { printPermissions } from './permissions'

@@ -1,4 +1,4 @@
-import { dirname } from 'node:path'
+import { dirname } from '../os/path'
 import { libraryStem } from '../workspace/layout'
 import { isDylib, isMacro, isProgram, links, type CompileUnit, type Placement } from './unit'
 

@@ -1,5 +1,4 @@
-import { readlinkSync, renameSync, type Stats } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { readlinkSync, type Stats } from 'node:fs'
 import { isText, listOf } from '../base/shapes'
 import { digestFile, shortHash } from '../files/hash'
 import { tryLock, withLock, WorkLock, type Release } from '../files/lock'
@@ -7,6 +6,8 @@ import { stampOf, trustedStampOf } from '../files/stamps'
 import { lstatOf, readJson, sizeOfTree, statOf, walk } from '../files/status'
 import { makeDir, remove, writeAtomically, writeQuietly } from '../files/write'
 import type { Context } from '../inputs/context'
+import { os } from '../os'
+import { dirname, join } from '../os/path'
 import type { Database } from './database'
 import type { Scratch } from './scratch'
 import { Bucket } from './settings'
@@ -103,7 +104,7 @@ export class DirectoryStore {
     if (dir !== path) {
       this.discard(name)
       makeDir(dirname(path))
-      renameSync(dir, path)
+      os.move(dir, path)
     }
     const contents: Contents = []
     for (const { name: file, stats } of walk(path, (base) => base === '.git')) {
@@ -143,7 +144,7 @@ export class DirectoryStore {
     remove(`${path}.json`)
     if (!lstatOf(path)) return
     const away = this.scratch.freePath()
-    renameSync(path, away)
+    os.move(path, away)
     remove(away)
   }
 

@@ -1,9 +1,9 @@
 /** Where the cache goes if the user's home cannot hold it, as in a container that runs as a user who has none. */
-import { join, resolve } from 'node:path'
 import { ancestors } from '../files/paths'
 import { statOf } from '../files/status'
 import { writeQuietly } from '../files/write'
 import type { Context } from '../inputs/context'
+import { join, resolve } from '../os/path'
 
 export const CACHE_TAG = 'Signature: 8a477f597d28d172789f06886806bc55\n'
 

@@ -1,5 +1,4 @@
 /** The one description of what work depends on. Keys, lookups and explanations all read it, so they cannot disagree. */
-import { delimiter, dirname, isAbsolute, join } from 'node:path'
 import { isText, isTexts } from '../base/shapes'
 import { compareText } from '../base/text'
 import { sha256 } from '../files/hash'
@@ -8,6 +7,7 @@ import { PATH_INPUTS, type Input, type PathKind } from '../inputs/kinds'
 import { findProgram } from '../inputs/lookup'
 import type { Reader } from '../inputs/reader'
 import { isTable } from '../inputs/toml'
+import { delimiter, dirname, isAbsolute, join } from '../os/path'
 import { withoutPatch } from './patch'
 import type { Roots } from './roots'
 import { listTree, type TreeFilter } from './tree'

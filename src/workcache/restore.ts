@@ -1,15 +1,15 @@
 /** Puts stored outputs where users and scripts can reach them: as copies, so that no write harms the store. */
 import { chmodSync, renameSync, rmSync, statSync } from 'node:fs'
-import { basename, dirname, join } from 'node:path'
 import { errno } from '../base/errors'
 import { digestLargeFile, sha256, type Digest } from '../files/hash'
-import { statOf, targetOf } from '../files/status'
+import { statOf } from '../files/status'
 import {
   cloneFile,
   hardLinkAtomically,
   linkAtomically,
   makeDir,
   moveIntoPlace,
+  remove,
   succeeds,
   sweepTemporaries,
   temporaryBeside,
@@ -18,6 +18,7 @@ import {
 import { PATH_INPUTS } from '../inputs/kinds'
 import { Reader } from '../inputs/reader'
 import { os } from '../os'
+import { basename, dirname, join } from '../os/path'
 import type { Session } from './cache'
 import { isPatched, patchedDigest, type Patch } from './patch'
 import { filesOf, type FileOutput, type StoredResult } from './results'
@@ -162,7 +163,7 @@ export async function withOwnCopy<T>(
 ): Promise<T> {
   const { reader } = session
   sweepTemporaries(dirname(path))
-  const own = `${temporaryBeside(path, basename(path))}-${id}`
+  const own = `${temporaryBeside(path, basename(path))}-${id}${path.endsWith('.exe') ? '.exe' : ''}`
   const identity = (file: string): string => [statOf(file)].map((it) => `${it?.ino} ${it?.size} ${it?.mtimeMs}`).join()
   const before = identity(path)
   const digest = reader.digest(path)
@@ -174,7 +175,7 @@ export async function withOwnCopy<T>(
     }
     return await body(own)
   } finally {
-    rmSync(own, { force: true })
+    remove(own)
     // Linking changed the file's ctime, so its new stamp is recorded, or the next build would hash it again.
     if (isRight && identity(path) === before) reader.wrote(path, digest)
   }
@@ -205,7 +206,7 @@ export async function restoreOutputs(
     throw error
   }
   for (const link of result.outputs.filter((output) => output.type === 'link'))
-    if (targetOf(join(dir, link.name)) !== link.target) linkAtomically(join(dir, link.name), link.target)
+    if (!os.isLinkTo(join(dir, link.name), link.target)) linkAtomically(join(dir, link.name), link.target)
 }
 
 /** Writes a small file of tpkg's own making, unless it holds this text already. */

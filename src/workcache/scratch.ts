@@ -1,11 +1,11 @@
 import { accessSync, appendFileSync, chmodSync, closeSync, constants, openSync, readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { shortHash } from '../files/hash'
 import { NO_LOCKS, tryLock, type Release } from '../files/lock'
 import { entriesOf, statOf } from '../files/status'
 import { makeDir, randomName, remove } from '../files/write'
 import { os } from '../os'
+import { join } from '../os/path'
 import { Bucket } from './settings'
 
 const DAY_MS = 24 * 3600 * 1000

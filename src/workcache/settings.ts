@@ -1,19 +1,19 @@
 /** Where the cache is. The entry needs this to find a snapshot, so it imports little. */
 import { homedir } from 'node:os'
-import { join, resolve } from 'node:path'
 import { statOf } from '../files/status'
 import { os } from '../os'
+import { join, resolve } from '../os/path'
 
 /** Raise it when anything stored changes its meaning; the cache then starts afresh beside the old one. */
 const FORMAT = 'v1'
 
 export function cacheHome(env: (name: string) => string | undefined, cwd: string): string {
-  const home = env('HOME') || homedir()
+  const home = env(os.homeVariable) || homedir()
   const chosen = env('TPKG_CACHE_DIR')
   if (chosen)
     return resolve(
       cwd,
-      chosen.replace(/^~(?=$|\/)/, () => home),
+      chosen.replace(/^~(?=$|[\\/])/, () => home),
     )
   return join(os.cacheDir(env, home), 'tpkg')
 }

@@ -1,10 +1,10 @@
 import { chmodSync, copyFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync, type Stats } from 'node:fs'
-import { dirname } from 'node:path'
 import { errno } from '../base/errors'
 import { digestFile, digestLargeFile, sha256, type Digest } from '../files/hash'
 import { statOf } from '../files/status'
-import { CLONE, cloneFile, makeDir, succeeds } from '../files/write'
+import { CLONE, cloneFile, makeDir, remove, succeeds } from '../files/write'
 import { os } from '../os'
+import { dirname } from '../os/path'
 
 export interface Blob {
   digest: Digest
@@ -59,7 +59,7 @@ export class Store {
     seal(temporary)
     if (succeeds(() => renameSync(temporary, this.path(digest)))) return
     makeDir(dirname(this.path(digest)))
-    renameSync(temporary, this.path(digest))
+    os.replaceFile(temporary, this.path(digest))
   }
 
   /** Whether a blob is present and undamaged; a damaged one is removed. `thorough` hashes it even if it is sealed. */
@@ -95,7 +95,7 @@ export class Store {
   }
 
   remove(digest: Digest): void {
-    rmSync(this.path(digest), { force: true, recursive: true })
+    remove(this.path(digest))
   }
 }
 
@@ -112,7 +112,7 @@ export function linkFile(file: string, path: string): void {
   try {
     linkOrCopy(file, path)
   } catch (error) {
-    if (errno(error) === 'EEXIST') rmSync(path)
+    if (errno(error) === 'EEXIST') os.removeFile(path)
     else if (errno(error) === 'ENOENT' && statOf(file)) makeDir(dirname(path))
     else throw errno(error) === 'ENOENT' ? new StoreMiss() : error
     linkFile(file, path)

@@ -1,9 +1,9 @@
-import { join } from 'node:path'
 import type { default as ignoreFactory, Ignore } from 'ignore'
 import { remembered } from '../base/memo'
 import { ancestors, isWithin } from '../files/paths'
 import { repositoryOf, trackedPaths } from '../inputs/git-repository'
 import type { Reader } from '../inputs/reader'
+import { join } from '../os/path'
 
 /** Which files below a directory count. With no filter, all do. */
 export interface TreeFilter {

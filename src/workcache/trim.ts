@@ -1,9 +1,9 @@
 /** Keeps the cache within its size, and checks it. All of it is safe beside running builds. */
-import { join } from 'node:path'
 import type { Digest } from '../files/hash'
 import { tryLock } from '../files/lock'
 import { entriesOf, sizeOfTree, statOf, walk } from '../files/status'
 import { isFull, remove } from '../files/write'
+import { join } from '../os/path'
 import type { CacheParts } from './parts'
 import { Bucket, CACHE_DIRS } from './settings'
 import type { Blob } from './store'

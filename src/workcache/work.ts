@@ -1,11 +1,11 @@
 /** Runs a piece of work, unless a stored result for it still holds. */
-import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { remembered } from '../base/memo'
 import { parseJson, type Guard } from '../base/shapes'
 import { sha256 } from '../files/hash'
 import { WorkLock, type Release } from '../files/lock'
 import { displayPath } from '../files/paths'
+import { join } from '../os/path'
 import type { Session } from './cache'
 import {
   actionKey,

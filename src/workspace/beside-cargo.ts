@@ -1,8 +1,8 @@
 /** Keeps `.rust` from disturbing Cargo in the same project. */
-import { basename, join } from 'node:path'
 import { shortHash } from '../files/hash'
 import type { Context } from '../inputs/context'
 import { tableAt } from '../inputs/toml'
+import { basename, join } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { writeIfChanged } from '../workcache/restore'
 import { DOT_RUST } from './layout'

@@ -1,5 +1,5 @@
 /** How Cargo arranges intermediate files below a profile's directory. */
-import { join } from 'node:path'
+import { join } from '../os/path'
 
 /**
  * `flat` has `deps/`, `.fingerprint/<package>-<hash>` and, for scripts, `build/<package>-<hash>`. `nested`, which Cargo has

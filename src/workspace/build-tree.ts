@@ -1,6 +1,5 @@
 /** Keeps track of the files that tpkg put below `top`, such as a workspace's `build/`, so that it removes those and no others. */
 import { rmSync } from 'node:fs'
-import { dirname, join, relative } from 'node:path'
 import { isText, shaped } from '../base/shapes'
 import { unique } from '../base/text'
 import { sha256, shortHash } from '../files/hash'
@@ -9,6 +8,8 @@ import { staysBelow } from '../files/paths'
 import { readJson, statOf } from '../files/status'
 import { pruneEmpty, sweepTemporaries, writeAtomically } from '../files/write'
 import { isTable } from '../inputs/toml'
+import { os } from '../os'
+import { dirname, join, relative } from '../os/path'
 import type { Session } from '../workcache/cache'
 import { Bucket } from '../workcache/settings'
 
@@ -45,7 +46,7 @@ function update(session: Session, top: string, change: (before: Inventory) => In
     const after = change(before)
     const gone = Object.keys(before).filter((path) => !Object.hasOwn(after, path))
     const paths = gone.map((path) => join(top, path))
-    for (const path of paths) if (!statOf(path)?.isDirectory()) rmSync(path, { force: true })
+    for (const path of paths) if (!statOf(path)?.isDirectory()) os.removeFile(path)
     for (const dir of unique(paths.map((path) => dirname(path)))) {
       sweepTemporaries(dir)
       pruneEmpty(dir, top)
@@ -83,6 +84,10 @@ export async function removeBuilt(
 
 export function builtFiles(top: string): BuiltFile[] {
   return Object.values(read(top))
+}
+
+export function builtFileAt(top: string, path: string): BuiltFile | undefined {
+  return read(top)[relative(top, path)]
 }
 
 export function builtPaths(top: string): string[] {

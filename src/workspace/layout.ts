@@ -1,9 +1,9 @@
 /** The names of things in a workspace. They are public and do not change. */
 import { writeFileSync } from 'node:fs'
-import { basename, join } from 'node:path'
 import { shortHash } from '../files/hash'
 import { statOf } from '../files/status'
 import { makeDir } from '../files/write'
+import { basename, join } from '../os/path'
 
 export const DOT_RUST = '.rust'
 

@@ -1,11 +1,11 @@
 /** What is installed in a workspace. Users keep this file across releases: see docs/formats.md before changing it. */
-import { join } from 'node:path'
 import { TpkgError } from '../base/errors'
 import { isFlag, isNumber, isText, isTexts, listOf, oneOf, optional, parseJson, shaped } from '../base/shapes'
 import { compareText, withoutBom } from '../base/text'
 import { displayPath, staysBelow } from '../files/paths'
 import { writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
+import { join } from '../os/path'
 import { compareVersions } from './versions'
 
 const FORMAT = 1

@@ -1,11 +1,11 @@
 /** Tells from its files what a directory is. */
-import { basename, join, relative, resolve } from 'node:path'
 import { remembered } from '../base/memo'
 import { isTexts } from '../base/shapes'
 import { ancestors, isWithin } from '../files/paths'
 import type { Context } from '../inputs/context'
 import type { Reader } from '../inputs/reader'
 import { readToml, tableAt, textOf, type Table } from '../inputs/toml'
+import { basename, join, relative, resolve } from '../os/path'
 
 export const MANIFEST = 'Cargo.toml'
 const MAIN_CRATE_FILES = ['lib.rs', 'main.rs']

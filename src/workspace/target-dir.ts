@@ -1,8 +1,8 @@
 /** A directory with Cargo's layout: that of `tpkg cargo` and `--target-dir`, or one that tpkg's own commands keep out of sight. */
-import { join } from 'node:path'
 import { entriesOf } from '../files/status'
 import { writeAtomically } from '../files/write'
 import type { Context } from '../inputs/context'
+import { join } from '../os/path'
 import { fingerprintDir, unitDir, type BuildLayout } from './build-layout'
 import { checkoutStateDir } from './layout'
 

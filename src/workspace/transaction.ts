@@ -1,14 +1,14 @@
 /** Changes what is installed in a workspace, so that a failure or a kill at any moment leaves every install usable. */
-import { rmSync } from 'node:fs'
-import { basename, dirname, join } from 'node:path'
 import { throwIfCancelled, TpkgError } from '../base/errors'
 import { unique } from '../base/text'
 import { requireBinding } from '../binding/binding'
 import { withLock } from '../files/lock'
 import { displayPath } from '../files/paths'
-import { lstatOf, targetOf } from '../files/status'
+import { lstatOf } from '../files/status'
 import { linkAtomically, pruneEmpty, sweepTemporaries } from '../files/write'
 import type { Context } from '../inputs/context'
+import { os } from '../os'
+import { basename, dirname, join } from '../os/path'
 import type { Staged } from '../workcache/restore'
 import { ensureWorkspace } from './layout'
 import { readRecords, recordsDir, writeRecords, type InstallRecord, type Records } from './records'
@@ -53,10 +53,10 @@ export async function changeInstalls(
       throw error
     }
     for (const [link, file] of links) {
-      if (targetOf(join(workspace, link)) !== basename(file)) linkAtomically(join(workspace, link), basename(file))
+      if (!os.isLinkTo(join(workspace, link), basename(file))) linkAtomically(join(workspace, link), basename(file))
     }
     writeRecords(workspace, { packages: after, pending: obsolete })
-    for (const path of obsolete) if (isAsRecorded(workspace, before, path)) removeFile(workspace, path)
+    for (const path of obsolete.filter((it) => isAsRecorded(workspace, before, it))) removeFile(workspace, path)
     if (obsolete.length > 0) writeRecords(workspace, { packages: after, pending: [] })
   })
 }
@@ -73,12 +73,13 @@ function ownedBy(record: InstallRecord): string[] {
 /** Whether a path still has the type that was recorded. If not, someone else put it there, and it must not be removed. */
 function isAsRecorded(workspace: string, records: Records, path: string): boolean {
   const stats = lstatOf(join(workspace, path))
-  const isLink = linksOf(records.packages).has(path)
-  return !stats || (!stats.isDirectory() && (!isLink || stats.isSymbolicLink()))
+  const file = linksOf(records.packages).get(path)
+  if (file !== undefined && !os.hasSymlinks) return !stats || os.isLinkTo(join(workspace, path), basename(file))
+  return !stats || (!stats.isDirectory() && (file === undefined || stats.isSymbolicLink()))
 }
 
 function removeFile(workspace: string, path: string): void {
-  rmSync(join(workspace, path), { force: true })
+  os.removeFile(join(workspace, path))
   pruneEmpty(dirname(join(workspace, path)), join(workspace, ...path.split('/').slice(0, 2)))
 }
 

@@ -1,8 +1,8 @@
 /** Asks the running Cargo which settings it ignores. `cargo fetch --frozen` warns of them, and changes nothing. */
-import { join } from 'node:path'
 import { redact } from '../../base/errors'
 import { writeAtomically } from '../../files/write'
 import { formatToml, type Table } from '../../inputs/toml'
+import { join } from '../../os/path'
 import { findTool } from '../../toolchain/rustc'
 import { concealed, type Declared } from '../../workcache/inputs'
 import { memoise } from '../../workcache/work'

@@ -1,12 +1,12 @@
 /** Starts processes through the program in `runtime/confiner`. The letters here are those of its `policy.h` and `report.h`. */
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { dirname, join } from 'node:path'
 import { attempt } from '../../base/attempt'
 import { TpkgError } from '../../base/errors'
 import { realpathOf } from '../../files/status'
 import { os } from '../../os'
 import type { Command, Env } from '../../os/operating-system'
+import { dirname, join } from '../../os/path'
 import { launcherError } from '../../process/launcher'
 import { runProbe } from '../../process/probe'
 import { cannotStart, describeExit } from '../../process/run'
@@ -87,7 +87,7 @@ export class Confiner {
 function linkToTracer(preloaded = ''): string | undefined {
   if (dirname(preloaded) !== dirname(os.pathOfDescriptor(0) ?? '/')) return undefined
   const link = join(mkdtempSync(join(tmpdir(), 'tpkg-')), 'tracer.so')
-  os.symlink(realpathOf(preloaded), link)
+  os.link(realpathOf(preloaded), link)
   return link
 }
 

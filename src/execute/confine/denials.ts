@@ -1,6 +1,6 @@
 /** Words what code was denied, and the commands that would grant it. */
-import { dirname } from 'node:path'
 import { printable, shellWord, unique } from '../../base/text'
+import { dirname } from '../../os/path'
 import type { Act } from './act'
 import { NETWORK, portablePath, type PathStarts } from './rights'
 

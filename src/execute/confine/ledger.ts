@@ -1,10 +1,10 @@
 /** Keeps what each fetched package's code was last seen to do in a checkout, and tells the user what it was denied. */
-import { resolve } from 'node:path'
 import { remembered } from '../../base/memo'
 import { parseJson } from '../../base/shapes'
 import { quoted, unique } from '../../base/text'
 import { cargoHome } from '../../cargo/config'
 import { isWithin } from '../../files/paths'
+import { resolve } from '../../os/path'
 import type { PackageInfo, Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { isActs, type Act } from './act'

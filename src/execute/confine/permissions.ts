@@ -1,8 +1,8 @@
 /** Finds the permissions under which a command builds. */
-import { dirname, join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { displayPath } from '../../files/paths'
 import type { Context } from '../../inputs/context'
+import { dirname, join } from '../../os/path'
 import type { Grants } from './rights'
 import { asksToConfine, findPermissionsFile, PERMISSIONS_FILE } from './setting'
 

@@ -1,10 +1,10 @@
 /** The places that confined code may use with no grant. */
-import { dirname, join, relative, sep } from 'node:path'
 import { once, remembered } from '../../base/memo'
 import { isWithin } from '../../files/paths'
 import { entriesOf, realpathOf, statOf } from '../../files/status'
 import { homeDir } from '../../inputs/lookup'
 import { os } from '../../os'
+import { dirname, join, relative } from '../../os/path'
 import type { PackageInfo, Unit } from '../../unit/unit'
 import { MANIFEST } from '../../workspace/shape'
 import type { BuildContext } from '../artifacts'
@@ -57,7 +57,7 @@ export class DefaultPlaces {
   /** A package in one of Cargo's git checkouts may use any file of that. */
   private repositoryOf(anchor: string): string {
     const checkouts = join(this.build.cargoHome, 'git', 'checkouts')
-    return isWithin(anchor, checkouts) ? join(checkouts, ...relative(checkouts, anchor).split(sep).slice(0, 2)) : anchor
+    return isWithin(anchor, checkouts) ? join(checkouts, ...relative(checkouts, anchor).split('/').slice(0, 2)) : anchor
   }
 
   /** Landlock has no exceptions, so a directory that holds something closed is opened entry by entry. */

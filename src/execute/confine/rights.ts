@@ -1,6 +1,6 @@
 /** A right is text, as a user types it: `network`, `read:PATH`, `write:PATH` or `env:NAME`. */
-import { relative, resolve } from 'node:path'
 import { isWithin } from '../../files/paths'
+import { relative, resolve } from '../../os/path'
 
 /** By a package's name, the rights that it is granted. */
 export type Grants = Map<string, string[]>

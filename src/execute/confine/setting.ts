@@ -1,6 +1,6 @@
 /** Says whether confinement is asked for. The entry needs this before it hands a line to Cargo, so it imports little. */
-import { join } from 'node:path'
 import { ancestors } from '../../files/paths'
+import { join } from '../../os/path'
 
 export const PERMISSIONS_FILE = 'tpkg-permissions.toml'
 

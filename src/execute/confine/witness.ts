@@ -1,9 +1,9 @@
 /** Turns a trace and the confiner's findings into acts, and says which macro did each. */
 import { readFileSync } from 'node:fs'
-import { basename, join } from 'node:path'
 import { attempt } from '../../base/attempt'
 import { remembered } from '../../base/memo'
 import { unique } from '../../base/text'
+import { basename, join } from '../../os/path'
 import { isByToolchain, isChange, type Trace } from '../../toolchain/trace-log'
 import type { Unit } from '../../unit/unit'
 import type { BuildContext } from '../artifacts'

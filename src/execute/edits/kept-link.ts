@@ -3,10 +3,10 @@
  * is the same, rustc would make the same objects, so the linker alone can make the program.
  */
 import { renameSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
 import { isFlag, isText, isTexts, shaped } from '../../base/shapes'
 import { readJson } from '../../files/status'
 import { remove } from '../../files/write'
+import { dirname, join } from '../../os/path'
 import { isProgram } from '../../unit/unit'
 import type { DiscoveredInput } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'

@@ -1,6 +1,6 @@
 /** Tells whether a dependent has used the lines of an edited file, which its library's stand-in no longer gives rightly. */
-import { basename, relative, resolve } from 'node:path'
 import { displayPath } from '../../files/paths'
+import { basename, relative, resolve } from '../../os/path'
 import type { Trace } from '../../toolchain/trace-log'
 import type { CompileUnit, Unit } from '../../unit/unit'
 import type { StoredResult } from '../../workcache/results'

@@ -2,9 +2,9 @@
  * rustc generates all of a program's code again if the real path of a dependency changes. So a program whose state may be
  * copied gets links to its dependencies inside its output directory, whose path the copy shares.
  */
-import { join } from 'node:path'
 import { dependenciesFirst } from '../../base/order'
 import { makeDir } from '../../files/write'
+import { join } from '../../os/path'
 import { isSharedLibrary } from '../../unit/file-names'
 import { isMacro, links, type Unit } from '../../unit/unit'
 import { linkFile } from '../../workcache/store'

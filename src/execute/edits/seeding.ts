@@ -6,12 +6,12 @@
  * tpkg's own digest of all the other options says whether that is right.
  */
 import { closeSync, openSync, readSync, writeFileSync, writeSync } from 'node:fs'
-import { basename, dirname, join } from 'node:path'
 import { throwIfCancelled } from '../../base/errors'
 import { compareText } from '../../base/text'
 import { shortHash } from '../../files/hash'
 import { entriesOf, statOf } from '../../files/status'
 import { cloneFile, makeDir, remove } from '../../files/write'
+import { basename, dirname, join } from '../../os/path'
 import { runProbe } from '../../process/probe'
 import { KEY_FORMAT } from '../../workcache/inputs'
 import { toolVariables } from '../rustc/arguments'

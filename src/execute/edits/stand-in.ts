@@ -3,9 +3,9 @@
  * the same, and the present code, diagnostics and inputs. It is stored as a result, for this machine alone.
  */
 import { rmSync } from 'node:fs'
-import { join } from 'node:path'
 import { isText, isTexts, listOf, shaped } from '../../base/shapes'
 import { sha256 } from '../../files/hash'
+import { join } from '../../os/path'
 import { actionKey } from '../../workcache/inputs'
 import { filesOf, serialise, type FileOutput, type StoredResult } from '../../workcache/results'
 import { dropResults } from '../../workcache/trim'

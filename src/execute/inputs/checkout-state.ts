@@ -3,11 +3,11 @@
  * a marker file here. So no other checkout uses that result, and `clean` or a later run of its unit invalidates it.
  */
 import { accessSync, constants, rmSync } from 'node:fs'
-import { join } from 'node:path'
 import { sha256, shortHash } from '../../files/hash'
 import { ancestors } from '../../files/paths'
 import { statOf } from '../../files/status'
 import { makeDir, randomName, succeeds, writeAtomically } from '../../files/write'
+import { join } from '../../os/path'
 import type { Unit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { CHECKOUT_MARKER, QUICK_SCRIPT_MARKER } from '../../workcache/inputs'

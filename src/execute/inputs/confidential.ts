@@ -1,15 +1,16 @@
 /** Keeps results that were made from a git-ignored file off the remote cache, since such files often hold secrets. */
-import { dirname, normalize } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { remembered } from '../../base/memo'
 import { repositoryOf, trackedPaths } from '../../inputs/git-repository'
 import type { Reader } from '../../inputs/reader'
+import { dirname, normalize } from '../../os/path'
 import { git, GitFailure } from '../../sources/git-client'
 import type { Session } from '../../workcache/cache'
 import type { DiscoveredInput } from '../../workcache/inputs'
 import type { Roots } from '../../workcache/roots'
 
-const PATHS_AT_ONCE = 500
+/** So many fit in a command line on Windows too. */
+const PATHS_AT_ONCE = 100
 
 /** Whether git ignores any file of the checkout that is among these inputs. If git cannot say, the answer is yes. */
 export async function readsIgnoredFile(session: Session, roots: Roots, inputs: DiscoveredInput[]): Promise<boolean> {

@@ -1,7 +1,7 @@
 /** Decides when a result that was made in one place would be wrong in another. */
-import { dirname, isAbsolute } from 'node:path'
-import { ancestors, isSystemPath, isWithin } from '../../files/paths'
+import { ancestors, holdsPath, isSystemPath, isWithin } from '../../files/paths'
 import type { Env } from '../../os/operating-system'
+import { dirname, isAbsolute, spellingsOf } from '../../os/path'
 import type { PackageInfo, Unit } from '../../unit/unit'
 import { concealed, type Declared } from '../../workcache/inputs'
 import type { Recorder } from '../../workcache/recorder'
@@ -53,7 +53,7 @@ export function startOfPathsAbove({ dirs: { root = '/' } }: Roots): string | und
 /** Whether text names a path above the checkout that is in none of the roots. */
 export function namesPathAbove(text: string, roots: Roots): boolean {
   const start = startOfPathsAbove(roots)
-  return start !== undefined && roots.encode(text).includes(start)
+  return start !== undefined && holdsPath(roots.encode(text), start)
 }
 
 interface Search {
@@ -80,14 +80,12 @@ export function dependOnEmbeddedPaths(
     return path ? [{ root, path, besidesDebugInfo: !strict.includes(root) }] : []
   })
   const start = above ? startOfPathsAbove(roots) : undefined
-  const except = Object.values(roots.dirs)
+  const except = Object.values(roots.dirs).flatMap(spellingsOf)
   if (start !== undefined)
     needles.push({ root: 'root', path: start, except, besidesDebugInfo: !strict.includes('root') })
-  const embedded = embeddedPaths(
-    file.path,
-    file.size,
-    other ? [...needles, { path: other, besidesDebugInfo: true }] : needles,
-  )
+  if (other) needles.push({ path: other, besidesDebugInfo: true })
+  const spelt = needles.flatMap((needle) => spellingsOf(needle.path).map((path) => ({ ...needle, path })))
+  const embedded = embeddedPaths(file.path, file.size, spelt)
   for (const { root } of embedded) if (root) recorder.dependOnPathOf(root)
   return embedded.some(({ root }) => !root)
 }

@@ -1,12 +1,12 @@
 /** Turns the trace of a run of rustc, rustdoc or a script into the inputs of its result. */
 import type { Stats } from 'node:fs'
-import { basename, delimiter, dirname, isAbsolute, join, normalize } from 'node:path'
 import { remembered } from '../../base/memo'
 import { ancestors, isSystemPath, isWithin, parentOf } from '../../files/paths'
 import { isRunnable, lstatOf, realpathOf, statOf } from '../../files/status'
 import { findProgram } from '../../inputs/lookup'
 import type { Reader } from '../../inputs/reader'
 import { os } from '../../os'
+import { basename, delimiter, dirname, isAbsolute, join, normalize } from '../../os/path'
 import { isByToolchain, type Access, type Trace } from '../../toolchain/trace-log'
 import { isBuiltIntoClang } from './exemptions'
 import { dependOnEmbeddedPaths, isForeign } from './portability'

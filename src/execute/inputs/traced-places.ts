@@ -1,8 +1,8 @@
 /** Tells what kind of place a traced path is in, which decides what an access to it means. */
 import { tmpdir } from 'node:os'
-import { basename, dirname, join } from 'node:path'
 import { ancestors, isWithin } from '../../files/paths'
 import { homeDir } from '../../inputs/lookup'
+import { basename, dirname, join } from '../../os/path'
 import { isByToolchain, type Access } from '../../toolchain/trace-log'
 import type { Roots } from '../../workcache/roots'
 import { Bucket, CACHE_DIRS } from '../../workcache/settings'

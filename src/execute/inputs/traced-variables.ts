@@ -1,6 +1,6 @@
 /** Decides which of the variables that traced work read are inputs of it. */
-import { basename } from 'node:path'
 import { os } from '../../os'
+import { basename } from '../../os/path'
 import type { Trace, VariableRead } from '../../toolchain/trace-log'
 import { isExemptVariable, namesBuildTool, type OwnCode, type VariableReader } from './exemptions'
 

@@ -2,10 +2,10 @@
  * The rules for work that the tracer did not wholly observe. They follow Cargo's, so such a result is never staler than
  * Cargo's would be, and they bind to its checkout any result that could be wrong in another.
  */
-import { isAbsolute, join, resolve } from 'node:path'
 import { fileClockPast } from '../../files/file-clock'
 import { sha256 } from '../../files/hash'
 import { readToml, tableAt } from '../../inputs/toml'
+import { isAbsolute, join, resolve } from '../../os/path'
 import { parseTrace } from '../../toolchain/trace-log'
 import type { Recording } from '../../toolchain/tracer'
 import type { PackageInfo, Unit } from '../../unit/unit'

@@ -1,7 +1,7 @@
 /** Finds out whether a Rust program or macro can list its variables, which no hook sees. */
-import { join } from 'node:path'
 import { dependenciesFirst } from '../../base/order'
 import { statOf } from '../../files/status'
+import { join } from '../../os/path'
 import { isMacro, type CompileUnit, type Unit } from '../../unit/unit'
 import type { BuildContext } from '../artifacts'
 import { embeddedPaths, textsInSection } from './embedded-paths'

@@ -1,9 +1,9 @@
 /** The command with which rustc has linked a program, in a form that makes the program again in any checkout. */
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { basename, delimiter, dirname, join } from 'node:path'
 import { isWithin } from '../../files/paths'
 import { statOf } from '../../files/status'
 import { makeDir } from '../../files/write'
+import { basename, delimiter, dirname, join } from '../../os/path'
 import { runProcess } from '../../process/run'
 import { Roots } from '../../workcache/roots'
 import type { JobserverAccess } from '../artifacts'

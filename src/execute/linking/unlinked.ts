@@ -2,11 +2,11 @@
  * A program in the form of its own objects and the linker's command. Most of a program is its libraries' code and debug info,
  * so this form is a small part of its size, and is what an archive holds. Linking it counts only if that gives the same bytes.
  */
-import { join } from 'node:path'
 import { isText, isTexts, parseJson, shaped } from '../../base/shapes'
 import { sha256 } from '../../files/hash'
 import { entriesOf, statOf } from '../../files/status'
 import { remove } from '../../files/write'
+import { join } from '../../os/path'
 import { isProgram } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { actionKey, type ActionKey, type Declared } from '../../workcache/inputs'

@@ -1,8 +1,8 @@
 /** Converts a worker's run into a local one, if a local run would have given the same result. */
 import { readFileSync, writeFileSync } from 'node:fs'
-import { join, resolve } from 'node:path'
 import { once } from '../../base/memo'
 import type { Reader } from '../../inputs/reader'
+import { join, resolve } from '../../os/path'
 import type { Executed } from '../../remote/grpc/engine'
 import { parseTrace, simplified } from '../../toolchain/trace-log'
 import { traceSettings } from '../../toolchain/tracer'

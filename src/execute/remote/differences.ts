@@ -1,10 +1,10 @@
 /** Compares all that a run on a worker looked at with what it would have found on this machine. */
-import { basename, delimiter, dirname, isAbsolute, normalize } from 'node:path'
 import { isSystemPath, isWithin } from '../../files/paths'
 import { entriesOf, realpathOf, statOf } from '../../files/status'
 import { findProgram } from '../../inputs/lookup'
 import type { Reader } from '../../inputs/reader'
 import type { Command, Env } from '../../os/operating-system'
+import { basename, delimiter, dirname, isAbsolute, normalize } from '../../os/path'
 import { InputTree } from '../../remote/input-tree'
 import { CHANGES, isByToolchain, type Access, type Trace } from '../../toolchain/trace-log'
 import { isExemptPath } from '../inputs/exemptions'

@@ -1,12 +1,12 @@
 /** Chooses the files that go to the engine with a unit. A wrong choice costs only time: the trace shows it, and the unit runs here. */
 import { createReadStream } from 'node:fs'
-import { dirname, join, relative } from 'node:path'
 import { remembered } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
 import { isSystemPath, isWithin } from '../../files/paths'
 import { entriesOf, lstatOf, realpathOf, statOf, walk } from '../../files/status'
 import { repositoryOf } from '../../inputs/git-repository'
 import type { Reader } from '../../inputs/reader'
+import { dirname, join, relative } from '../../os/path'
 import { DIGEST } from '../../remote/client'
 import { InputTree, type InputFile } from '../../remote/input-tree'
 import { git } from '../../sources/git-client'

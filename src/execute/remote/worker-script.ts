@@ -2,9 +2,9 @@
  * The shell script that runs rustc on a worker. An engine does not say where an action's files will be, so the script finds
  * its own directory, below which this machine's paths are mirrored. `bring-home.ts` strips that prefix from the results.
  */
-import { join } from 'node:path'
 import { shellWord } from '../../base/text'
 import type { Command } from '../../os/operating-system'
+import { join } from '../../os/path'
 import { traceSettings } from '../../toolchain/tracer'
 import { isCfgArgument } from '../rustc/arguments'
 

@@ -1,11 +1,11 @@
 /** Keeps a record of one operation's units, and tells the caller what happens to them. */
-import { resolve } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import { isBuildFailure, withFacts, type TpkgError } from '../../base/errors'
 import type { Executor, UnitReport } from '../../base/events'
 import { remembered } from '../../base/memo'
-import { displayPath } from '../../files/paths'
+import { displayPath, replacePath } from '../../files/paths'
 import type { Context } from '../../inputs/context'
+import { resolve, systemForm } from '../../os/path'
 import { nameOf, type Unit } from '../../unit/unit'
 import { SOURCE_LINKS, TARGET_SOURCE_LINKS } from '../../workspace/layout'
 import type { UnitResult } from '../artifacts'
@@ -190,7 +190,7 @@ export class BuildLog {
 
   /** `text` with each `OUT_DIR` in the cache replaced by its copy in the checkout. */
   withPlacedOutDirs(text: string): string {
-    return [...this.placedOutDirs].reduce((now, [cached, placed]) => now.replaceAll(cached, () => placed), text)
+    return [...this.placedOutDirs].reduce((now, [cached, placed]) => replacePath(now, cached, placed), text)
   }
 
   /** In the order of planning, which does not vary from run to run. */
@@ -220,12 +220,12 @@ export class BuildLog {
 
   /** Cargo names a file of the workspace relative to its root, and any other by its full path. */
   private cargosPath({ pkg }: Unit, file: string): string {
-    return pkg.label === '.' && !file.startsWith(PLACEHOLDER_START) ? file : resolve(pkg.anchor, file)
+    return pkg.label === '.' && !file.startsWith(PLACEHOLDER_START) ? file : systemForm(resolve(pkg.anchor, file))
   }
 
   /** A line of rustc's JSON, with the real directories in place of their labels. */
   private withRealPaths(line: string): string {
-    return line.replace(LABEL, (label) => JSON.stringify(this.labels.get(label) ?? label).slice(1, -1))
+    return line.replace(LABEL, (label) => JSON.stringify(systemForm(this.labels.get(label) ?? label)).slice(1, -1))
   }
 }
 

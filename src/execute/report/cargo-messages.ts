@@ -1,6 +1,6 @@
 /** The messages of `cargo build --message-format json`, which editors read. */
-import { join } from 'node:path'
 import type { UnitReport } from '../../base/events'
+import { join, systemForm } from '../../os/path'
 import { programAmong } from '../../unit/file-names'
 import { isProgram, type CompileUnit, type Unit } from '../../unit/unit'
 import type { ScriptOutput } from '../script/directives'
@@ -12,16 +12,16 @@ function about({ pkg, kind, name, crateName, crateTypes, source, edition, cargoT
     kind: kind === 'lib' ? crateTypes : [kind === 'script' ? 'custom-build' : kind],
     crate_types: crateTypes,
     name: kind === 'lib' ? crateName : name,
-    src_path: source,
     edition,
     doc: kind === 'lib' || kind === 'bin',
     doctest: kind === 'lib',
     test: ['lib', 'bin', 'test'].includes(kind),
     ...cargoTarget,
+    src_path: systemForm(cargoTarget?.src_path ?? source),
     bench: undefined,
     harness: undefined,
   }
-  return { package_id: pkg.spec, manifest_path: join(pkg.dir, 'Cargo.toml'), target }
+  return { package_id: pkg.spec, manifest_path: systemForm(join(pkg.dir, 'Cargo.toml')), target }
 }
 
 export function cargoDiagnostic(
@@ -51,13 +51,14 @@ export function cargoArtifact(unit: CompileUnit, { outputs, status }: UnitReport
     overflow_checks: (setting('overflow-checks') ?? assertions) === 'on',
     test: unit.harness !== undefined,
   }
-  const executable = (isProgram(unit) && unit.kind !== 'script' && programAmong(outputs)) || null
+  const filenames = outputs.map(systemForm)
+  const executable = (isProgram(unit) && unit.kind !== 'script' && programAmong(filenames)) || null
   return {
     reason: 'compiler-artifact',
     ...about(unit),
     profile,
     features: unit.features,
-    filenames: outputs,
+    filenames,
     executable,
     fresh: status === 'fresh',
   }
@@ -76,6 +77,6 @@ export function cargoScriptRun(
     linked_paths: searchPaths.map(placed),
     cfgs,
     env: Object.entries(env).map(([name, value]) => [name, placed(value)]),
-    out_dir: placed(outDir),
+    out_dir: systemForm(placed(outDir)),
   }
 }

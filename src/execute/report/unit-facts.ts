@@ -1,5 +1,6 @@
 import { withoutCredentials } from '../../base/errors'
 import type { UnitFacts } from '../../base/unit-facts'
+import { systemForm } from '../../os/path'
 import type { PackageInfo, Unit } from '../../unit/unit'
 
 export function factsOf(unit: Unit): UnitFacts {
@@ -17,7 +18,7 @@ export function factsOf(unit: Unit): UnitFacts {
 
 /** What Cargo puts in brackets after a package's version. */
 function sourceOf({ origin, dir, spec, registry }: PackageInfo): string | undefined {
-  if (origin.type === 'local') return dir
+  if (origin.type === 'local') return systemForm(dir)
   if (origin.type !== 'git') return registry && `registry \`${registry}\``
   const url = /^git\+([^#]*)/.exec(spec)?.[1] ?? origin.url
   return `${withoutCredentials(url)}#${origin.commit.slice(0, 8)}`

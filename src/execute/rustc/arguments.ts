@@ -1,11 +1,11 @@
 /** The arguments and variables that rustc and rustdoc get for a unit. */
-import { basename, delimiter, join, relative } from 'node:path'
 import { unique } from '../../base/text'
 import { isWithin } from '../../files/paths'
 import { homeDir } from '../../inputs/lookup'
 import { os } from '../../os'
 import type { Env } from '../../os/operating-system'
-import { isApple, isElf } from '../../toolchain/platform'
+import { basename, delimiter, join, relative, systemForm } from '../../os/path'
+import { isApple, isElf, type Platform } from '../../toolchain/platform'
 import { sharedLibraryName } from '../../unit/file-names'
 import { isProgram, isRustLibrary, links, type CompileUnit } from '../../unit/unit'
 import type { Artifacts, BuildContext, DependencyOutputs } from '../artifacts'
@@ -28,11 +28,11 @@ export function toolVariables({ session }: BuildContext, withLinker: boolean): E
 /** The crate's root file, as seen from `anchor`: its package's own, or the mirror of that. */
 export function sourceArgument({ pkg, source }: CompileUnit, anchor = pkg.anchor): string {
   // A manifest may give a full path, as trybuild's do, and rustc's messages then have to show that.
-  if (!isWithin(source, pkg.anchor)) return source
+  if (!isWithin(source, pkg.anchor)) return systemForm(source)
   const path = relative(pkg.anchor, source)
   // Only an absolute path is remapped to the package's label.
-  if (pkg.label !== '.') return join(anchor, path)
-  return /^[-@]/.test(path) ? `./${path}` : path
+  if (pkg.label !== '.') return systemForm(join(anchor, path))
+  return systemForm(/^[-@]/.test(path) ? `./${path}` : path)
 }
 
 export function isCfgArgument(arg: string): boolean {
@@ -110,12 +110,13 @@ export function linkerArguments(
   return [...(linker ? [`-Clinker=${linker}`] : []), ...args.map((arg) => `-Clink-arg=${arg}`), ...linkFlags]
 }
 
-/** The program that rustc links with, given these arguments. A flavour that needs no C compiler is its linker's name. */
-export function linkerIn(args: string[]): string {
+/** The program that rustc links with, given these arguments. A flavour that needs no C compiler is its linker's name. For MSVC there is none unless one is named, since rustc finds that in the SDK. */
+export function linkerIn(args: string[], { triple }: Platform): string[] {
   const last = (option: string): string | undefined =>
     args.map((arg) => new RegExp(`^(?:-C\\s*|--codegen=)?${option}=(.*)`).exec(arg)?.[1]).findLast(Boolean)
-  const flavour = last('linker-flavor') ?? 'gcc'
-  return last('linker') ?? (flavour.endsWith('cc') ? 'cc' : flavour)
+  const flavour = last('linker-flavor') ?? (triple.endsWith('-msvc') ? 'msvc' : 'gcc')
+  const linker = last('linker') ?? (flavour.endsWith('cc') ? 'cc' : flavour)
+  return linker === 'msvc' ? [] : [linker]
 }
 
 /** The run path for `rpath = true`. rustc's own points into tpkg's private directories, and this to where libraries are placed. */
@@ -165,7 +166,7 @@ export function libraryPathEnvironment(
   // An empty entry would mean the current directory, and the variable has no way to name one whose path holds the delimiter.
   const all = [
     ...dirs.filter((dir) => !dir.includes(delimiter)),
-    toolchain.env.RUSTUP_TOOLCHAIN && join(toolchain.sysroot, 'lib'),
+    toolchain.env.RUSTUP_TOOLCHAIN && join(toolchain.sysroot, os.sharedLibraryDir),
     ...(inherited ? [inherited] : defaults(() => homeDir(session))),
   ].filter(Boolean)
   return { [variable]: all.join(delimiter) }

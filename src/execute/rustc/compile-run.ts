@@ -1,8 +1,8 @@
 /** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
 import { readFileSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
 import { isWithin } from '../../files/paths'
 import { statOf, walk } from '../../files/status'
+import { fromSubpath, join } from '../../os/path'
 import type { Exit } from '../../process/run'
 import type { Trace } from '../../toolchain/trace-log'
 import { isInDebugBundle } from '../../unit/file-names'
@@ -145,7 +145,7 @@ export class CompileRun {
     Object.assign(command.env, places.view?.env)
     const own = command.args.splice(leading.length - 1)
     const argumentFile = build.session.cache.scratch.freePath()
-    command.args.push(...withArgumentFile(own, argumentFile))
+    command.args.push(...withArgumentFile(command.program, own, argumentFile))
     const recording = await startRecording(build, recorder, 'compiler', covered)
     const traced = { ...command, env: { ...command.env, ...recording.env } }
     const reads = [recording.library, argumentFile, places.mirror]
@@ -193,7 +193,7 @@ export class CompileRun {
     const read = parseDepInfo(depFile ? readFileSync(join(out, depFile), 'utf8') : '')
     if (!depFile) recorder.unstable = true
     const files = read.files.map((path) => {
-      if (view && isWithin(path, view.top)) return path.slice(view.top.length)
+      if (view && isWithin(path, view.top)) return fromSubpath(path.slice(view.top.length))
       return path.startsWith(anchor) ? unit.pkg.anchor + path.slice(anchor.length) : path
     })
     // The program may hold the view's path, which only this checkout has.

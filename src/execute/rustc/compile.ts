@@ -1,11 +1,11 @@
 /** Runs rustc for one unit, unless the workcache has the result. */
 import { rmSync } from 'node:fs'
-import { join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { once } from '../../base/memo'
 import { quoted } from '../../base/text'
 import { sha256 } from '../../files/hash'
 import type { Env } from '../../os/operating-system'
+import { join } from '../../os/path'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
 import { requireTool } from '../../toolchain/rustc'
@@ -135,7 +135,7 @@ export class Compilation {
     const { build, unit } = this
     const fromBuild = this.fromBuild()
     if (fromBuild) return fromBuild
-    if (links(unit)) this.linker = await build.nativeTools.identify('linker', [linkerIn(this.args)])
+    if (links(unit)) this.linker = await build.nativeTools.identify('linker', linkerIn(this.args, unit.platform))
     const compile = (recorder: Recorder): Promise<CompileRecord> =>
       new CompileRun(this, (metadata) => this.announce(metadata)).run(recorder)
     const work = this.work()

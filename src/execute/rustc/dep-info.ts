@@ -1,4 +1,6 @@
 /** Reads the lists of inputs that rustc and linkers write. They look like Makefiles, but are not quite. */
+import { ownForm } from '../../os/path'
+
 export interface DepInfo {
   files: string[]
   variables: string[]
@@ -17,7 +19,7 @@ function loneTargets(text: string): string[] {
 /** In a file name only the space is escaped. Variables' values are skipped, since tpkg reads those itself. */
 export function parseDepInfo(text: string): DepInfo {
   return {
-    files: loneTargets(text).map((path) => path.replaceAll('\\ ', ' ')),
+    files: loneTargets(text).map((path) => ownForm(path.replaceAll('\\ ', ' '))),
     variables: [...text.matchAll(/^# env-dep:([^=\r\n]*)/gm)].map(([, name = '']) =>
       name.replace(/\\(.)/g, (_, escaped: string) => ESCAPES[escaped] ?? escaped),
     ),

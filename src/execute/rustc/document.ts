@@ -1,11 +1,11 @@
 /** Runs rustdoc on a group of crates, unless the workcache has their pages. They share a search index, and so one result. */
-import { join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { pool } from '../../base/pool'
 import { isTexts, listOf } from '../../base/shapes'
 import { sha256, shortHash } from '../../files/hash'
 import { walk } from '../../files/status'
 import { makeDir, remove } from '../../files/write'
+import { join } from '../../os/path'
 import { runProcess } from '../../process/run'
 import type { CompileUnit } from '../../unit/unit'
 import type { Declared } from '../../workcache/inputs'

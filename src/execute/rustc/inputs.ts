@@ -1,10 +1,10 @@
 /** After rustc has run, tells the workcache everything that the result depends on. */
 import { readFileSync } from 'node:fs'
-import { dirname, isAbsolute, join, normalize, resolve } from 'node:path'
 import { once } from '../../base/memo'
-import { ancestors, isWithin } from '../../files/paths'
+import { ancestors, holdsPath, isWithin } from '../../files/paths'
 import { statOf } from '../../files/status'
 import type { Env } from '../../os/operating-system'
+import { dirname, isAbsolute, join, normalize, resolve } from '../../os/path'
 import { links, type CompileUnit } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { Roots } from '../../workcache/roots'
@@ -64,9 +64,9 @@ export function discoverInputs(
     }
   }
   for (const name of depInfo.variables) {
-    const holdsPath = env[name] !== undefined && roots.encode(env[name]) !== env[name]
-    if (holdsPath && onlyLocatesIncludes(name, sources())) continue
-    recorder.machineOnly ||= holdsPath
+    const hasRoot = env[name] !== undefined && roots.encode(env[name]) !== env[name]
+    if (hasRoot && onlyLocatesIncludes(name, sources())) continue
+    recorder.machineOnly ||= hasRoot
     recorder.env(name)
   }
   if (pkg.local) {
@@ -76,7 +76,7 @@ export function discoverInputs(
       .map((name) => env[name] ?? build.session.reader.env(name) ?? '')
     if (
       (includesByPath || compiled.inherited.reachesMacro) &&
-      [...sources(), ...outside].some((text) => text.includes(pkg.anchor))
+      [...sources(), ...outside].some((text) => holdsPath(text, pkg.anchor))
     )
       recorder.dependOnPathOf('root')
     sources().forEach((text, i) =>

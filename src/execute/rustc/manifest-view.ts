@@ -2,10 +2,10 @@
  * Some macros look their own crate up in `Cargo.toml`, which a plain package does not have. After one has failed for that
  * reason, the crate is compiled with a view of its package: links to all its files, beside a generated manifest.
  */
-import { join } from 'node:path'
 import { isWithin } from '../../files/paths'
 import { remove } from '../../files/write'
 import type { Env } from '../../os/operating-system'
+import { join } from '../../os/path'
 import type { Trace } from '../../toolchain/trace-log'
 import type { CompileUnit } from '../../unit/unit'
 import { MANIFEST } from '../../workspace/shape'

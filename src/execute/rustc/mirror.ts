@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
 import { ancestors, isWithin } from '../../files/paths'
-import { entriesOf } from '../../files/status'
+import { entriesOf, LARGE_FILE, lstatOf, statOf } from '../../files/status'
 import { makeDir } from '../../files/write'
 import { os } from '../../os'
+import { asSubpath, basename, dirname, join } from '../../os/path'
 
 /**
  * Mirrors the tree around `anchor` below `dir`, with links for all but the rewritten files, so that every relative
@@ -24,12 +24,25 @@ export function mirrorTree(
     [anchor, ...realDirs, ...files.map((file) => dirname(file))].flatMap(ancestors).filter((at) => isWithin(at, top)),
   )
   for (const at of real) {
-    const mirror = makeDir(join(dir, at))
+    const mirror = makeDir(join(dir, asSubpath(at)))
     for (const { name } of entriesOf(at)) {
       const path = join(at, name)
-      if (!real.has(path) && !(path in rewrites)) os.symlink(path, join(mirror, name))
+      if (!real.has(path) && !(path in rewrites)) linkOrCopy(path, join(mirror, name), isWithin(path, anchor))
     }
   }
-  for (const [file, text] of Object.entries(rewrites)) writeFileSync(join(dir, file), text)
-  return join(dir, anchor)
+  for (const [file, text] of Object.entries(rewrites)) writeFileSync(join(dir, asSubpath(file)), text)
+  return join(dir, asSubpath(anchor))
+}
+
+/** Where a directory cannot be linked, its files are, if it is one of the package's `own` and no place for built files. */
+function linkOrCopy(path: string, link: string, isOwn: boolean): void {
+  try {
+    // A file outside the package could be large, and on another drive it would have to be copied.
+    if (os.hasSymlinks || isOwn || (statOf(path)?.size ?? 0) < LARGE_FILE) os.link(path, link)
+  } catch (error) {
+    if (os.hasSymlinks) throw error
+    if (!isOwn || !lstatOf(path)?.isDirectory() || ['build', 'target'].includes(basename(path))) return
+    makeDir(link)
+    for (const { name } of entriesOf(path)) linkOrCopy(join(path, name), join(link, name), isOwn)
+  }
 }

@@ -1,10 +1,10 @@
 /** Stores the files of one run of rustc, each as soon as it is finished. */
 import { constants, rmSync } from 'node:fs'
 import { readFile, writeFile } from 'node:fs/promises'
-import { basename, join } from 'node:path'
 import { remembered } from '../../base/memo'
 import { LARGE_FILE, statOf } from '../../files/status'
 import { cloneFile, sweepTemporaries, temporaryBeside } from '../../files/write'
+import { basename, join } from '../../os/path'
 import { storedName } from '../../unit/file-names'
 import { isRustLibrary } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'

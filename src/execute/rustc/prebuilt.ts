@@ -1,10 +1,10 @@
 /** Makes an installed library, and those that it was compiled against, available to a build. */
 import { copyFileSync, rmSync } from 'node:fs'
-import { basename, extname, join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { displayPath } from '../../files/paths'
 import { statOf } from '../../files/status'
 import { CLONE } from '../../files/write'
+import { basename, extname, join } from '../../os/path'
 import type { PrebuiltUnit } from '../../unit/unit'
 import type { CopySource } from '../../workcache/restore'
 import { isSealed, seal } from '../../workcache/store'

@@ -1,12 +1,13 @@
 /** One run of rustc: passes its messages on as they come, and makes sense of a failure. */
 import { writeFileSync } from 'node:fs'
-import { basename, join } from 'node:path'
 import { outputLines, TpkgError } from '../../base/errors'
 import { plural } from '../../base/text'
 import { digestFile } from '../../files/hash'
 import { statOf } from '../../files/status'
 import { requireRoom } from '../../files/write'
+import { os } from '../../os'
 import type { Command } from '../../os/operating-system'
+import { basename, join } from '../../os/path'
 import { describeExit, runProcess, type Exit } from '../../process/run'
 import type { CompileUnit } from '../../unit/unit'
 import { StoreMiss } from '../../workcache/store'
@@ -17,12 +18,12 @@ import { isSummary, messageIn, unresolvedName, type Message } from '../report/di
 import { missesMetadata } from './incremental'
 import { compilerPrinting } from './printing'
 
-const LONGEST_COMMAND = 30_000
 const UNREADABLE_CRATE = ['E0460', 'E0463', 'E0514', 'E0786']
 
-/** `args`, or if they are too many for a command line, a `file` that holds them. */
-export function withArgumentFile(args: string[], file: string): string[] {
-  if (args.join(' ').length <= LONGEST_COMMAND || args.some((arg) => /^@|\n/.test(arg))) return args
+/** `args`, or if they are too many for the command line of `program`, a `file` that holds them. */
+export function withArgumentFile(program: string, args: string[], file: string): string[] {
+  // Windows takes one line, in which the arguments are quoted much as in JSON.
+  if (JSON.stringify(args).length <= os.longestCommand(program) || args.some((arg) => /^@|\n/.test(arg))) return args
   writeFileSync(file, args.join('\n'))
   return [`@${file}`]
 }

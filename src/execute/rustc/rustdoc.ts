@@ -46,7 +46,7 @@ export function rustdocCommand(
   ]
   return {
     program: build.rustdoc(),
-    args: withArgumentFile(args, argumentFile),
+    args: withArgumentFile(build.rustdoc(), args, argumentFile),
     cwd,
     reads: [build.rustdoc(), mirror, argumentFile],
     env: {

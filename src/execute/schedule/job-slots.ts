@@ -56,8 +56,7 @@ export class JobSlots {
   }
 
   private openJobserver(): Promise<Jobserver> {
-    const { session, jobs, depsDir } = this.build
-    return (this.jobserver ??= Jobserver.open(session, jobs, depsDir))
+    return (this.jobserver ??= Jobserver.open(this.build))
   }
 
   private choose(priority: number): Promise<Executor> {

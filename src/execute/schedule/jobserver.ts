@@ -1,12 +1,8 @@
-/** Shares out job slots among tpkg, rustc and scripts, in make's way: one byte in a pipe for each free slot. */
-
-import { closeSync, constants, openSync, writeSync } from 'node:fs'
-import { Socket, type SocketConstructorOpts } from 'node:net'
+/** Shares out job slots among tpkg, rustc and scripts, in make's way: one token for each free slot. */
 import type { Release } from '../../files/lock'
 import { os } from '../../os'
-import type { Env } from '../../os/operating-system'
-import { inheritedJobserver } from '../../process/make-flags'
-import type { Session } from '../../workcache/cache'
+import type { BuildContext, JobserverAccess } from '../artifacts'
+import { openTokens, type Tokens } from './tokens'
 
 interface WaitingJob {
   priority: number
@@ -20,46 +16,32 @@ const OFFER_MS = 3
 const FILES_PER_JOB = 6
 const OTHER_FILES = 64
 
-export class Jobserver {
-  /** For a child that is given `descriptors` as 3 and 4. */
-  readonly env: Env = {}
-  readonly descriptors: number[] = []
+export class Jobserver implements JobserverAccess {
+  readonly env
+  readonly descriptors
   private readonly waiting: WaitingJob[] = []
   private readonly tokens: number[] = []
-  private socket: Socket | undefined
   private readonly running = new Set<WaitingJob>()
   private offering: NodeJS.Timeout | undefined
   private closed = false
   /** How many jobs fit in the limit on open files. Further slots are left to the children. */
   private readonly most = Math.max(1, Math.floor((os.openFileLimit() - OTHER_FILES) / FILES_PER_JOB))
 
-  /** `own` slots need no token: one with a jobserver, and all of them without a `pipe`, when children share no limit. */
+  /** `own` slots need no token: one with a jobserver, and all of them without a `pool`, when children share no limit. */
   private constructor(
     private readonly own: number,
-    private readonly pipe?: string,
-    isInherited = false,
+    private readonly pool: Tokens | undefined,
   ) {
-    if (pipe === undefined) return
-    const shared = openSync(pipe, constants.O_RDWR)
-    this.descriptors = [shared, shared]
-    const flags = '-j --jobserver-fds=3,4 --jobserver-auth=3,4'
-    this.env = isInherited
-      ? { CARGO_MAKEFLAGS: flags, MAKEFLAGS: flags, MFLAGS: undefined }
-      : { CARGO_MAKEFLAGS: flags }
+    this.env = pool?.env ?? {}
+    this.descriptors = pool?.descriptors ?? []
   }
 
-  /** `dir` must not be in use by another build. A pipe that an earlier build made there is reused, unless it is still open. */
-  static async open(session: Session, jobs: number, dir: string): Promise<Jobserver> {
-    const pipe = `${dir}/.jobserver`
-    const inherited = inheritedJobserver(session.reader.environment)
-    if (inherited) return new Jobserver(1, inherited.pipe, true)
-    if (!(await os.makePipe(pipe))) return new Jobserver(jobs)
-    const server = new Jobserver(1, pipe)
-    for (let i = 1; i < jobs; i++) server.put(0x7c)
-    return server
+  static async open(build: BuildContext): Promise<Jobserver> {
+    const pool = await openTokens(build)
+    return new Jobserver(pool ? 1 : build.jobs, pool)
   }
 
-  /** Waits for a slot; the highest priority goes first. A job that `spreads` may take further tokens from the pipe. */
+  /** Waits for a slot; the highest priority goes first. A job that `spreads` may take further tokens from the pool. */
   async acquire(priority: number, spreads: boolean): Promise<Release> {
     const job = { priority, spreads, wake: (): void => undefined }
     await new Promise<void>((wake) => {
@@ -73,25 +55,18 @@ export class Jobserver {
 
   close(): void {
     this.closed = true
-    for (const token of this.tokens.splice(0)) this.put(token)
-    this.socket?.destroy()
-    if (this.descriptors[0] !== undefined) closeSync(this.descriptors[0])
+    for (const token of this.tokens.splice(0)) this.pool?.put(token)
+    this.pool?.close()
   }
 
   private release(job: WaitingJob): void {
     if (this.running.delete(job)) setImmediate(() => (this.isOutranked() ? this.offerFirst() : this.dispatch()))
   }
 
-  /** Children need a blocking descriptor and Node a non-blocking one, so the pipe is opened a second time. */
-  private openSocket(pipe: string): Socket {
-    const fd = openSync(pipe, constants.O_RDWR | constants.O_NONBLOCK)
-    const buffer = Buffer.alloc(1)
-    const callback = (): boolean => {
-      this.tokens.push(buffer[0] ?? 0)
-      this.dispatch()
-      return this.wantsToken()
-    }
-    return new Socket({ fd, writable: false, onread: { buffer, callback } } as SocketConstructorOpts)
+  private readonly take = (token: number): boolean => {
+    this.tokens.push(token)
+    this.dispatch()
+    return this.wantsToken()
   }
 
   private dispatch(): void {
@@ -102,8 +77,8 @@ export class Jobserver {
       job.wake()
     }
     this.returnSpareTokens()
-    if (this.wantsToken() && this.pipe !== undefined) (this.socket ??= this.openSocket(this.pipe)).resume()
-    else this.socket?.pause()
+    if (this.wantsToken()) this.pool?.listen(this.take)
+    else this.pool?.pause()
   }
 
   private wantsToken(): boolean {
@@ -112,13 +87,13 @@ export class Jobserver {
 
   private isOutranked(): boolean {
     const next = this.waiting[0]?.priority ?? Infinity
-    return this.pipe !== undefined && [...this.running].some(({ spreads, priority }) => spreads && priority > next)
+    return this.pool !== undefined && [...this.running].some(({ spreads, priority }) => spreads && priority > next)
   }
 
-  /** Leaves a freed token in the pipe for a moment, so that a running C build on the critical path can take it first. */
+  /** Leaves a freed token in the pool for a moment, so that a running C build on the critical path can take it first. */
   private offerFirst(): void {
     if (this.closed) return
-    this.socket?.pause()
+    this.pool?.pause()
     this.returnSpareTokens()
     this.offering ??= setTimeout(() => {
       this.offering = undefined
@@ -127,10 +102,6 @@ export class Jobserver {
   }
 
   private returnSpareTokens(): void {
-    while (this.tokens.length > Math.max(0, this.running.size - this.own)) this.put(this.tokens.pop() ?? 0)
-  }
-
-  private put(token: number): void {
-    if (this.descriptors[0] !== undefined) writeSync(this.descriptors[0], Buffer.of(token))
+    while (this.tokens.length > Math.max(0, this.running.size - this.own)) this.pool?.put(this.tokens.pop() ?? 0)
   }
 }

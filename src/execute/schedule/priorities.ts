@@ -1,6 +1,6 @@
-import { dirname } from 'node:path'
 import { remembered } from '../../base/memo'
 import { statOf, walk } from '../../files/status'
+import { dirname } from '../../os/path'
 import { isRustLibrary, prerequisites, type Unit } from '../../unit/unit'
 
 /**

@@ -1,7 +1,8 @@
 /** How a script is started: its program, its variables and its `OUT_DIR`. */
-import { join, relative } from 'node:path'
 import { shortHash } from '../../files/hash'
+import { os } from '../../os'
 import type { Command } from '../../os/operating-system'
+import { join, relative } from '../../os/path'
 import type { ScriptUnit } from '../../unit/unit'
 import { unitDir } from '../../workspace/build-layout'
 import { programFile, type BuildContext, type DependencyOutputs, type UnitResult } from '../artifacts'
@@ -57,7 +58,7 @@ export function scriptCommand(
       (unit.program ?? unit).platform.libDir,
     ]),
     RUSTC: toolchain.rustc,
-    RUSTDOC: build.session.reader.env('RUSTDOC') ?? join(toolchain.sysroot, 'bin', 'rustdoc'),
+    RUSTDOC: build.session.reader.env('RUSTDOC') ?? join(toolchain.sysroot, 'bin', os.programFile('rustdoc')),
     RUSTC_WRAPPER: wrapper,
     RUSTC_WORKSPACE_WRAPPER: unit.pkg.member ? build.workspaceWrapper : undefined,
     RUSTFLAGS: undefined,

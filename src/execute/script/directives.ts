@@ -1,4 +1,5 @@
 import { os } from '../../os'
+import { ownForm } from '../../os/path'
 import type { ScriptLimits } from '../../unit/unit'
 
 /** Reads what a build script or package script prints. */
@@ -113,7 +114,7 @@ function obeyFlags(output: ScriptOutput, flags: string): string | undefined {
 
 /** The directory of `-L [KIND=]PATH`. */
 export function searchDir(searchPath: string): string {
-  return searchPath.replace(/^(native|crate|dependency|framework|all)=/, '')
+  return ownForm(searchPath.replace(/^(native|crate|dependency|framework|all)=/, ''))
 }
 
 /** The files that `-l [KIND[:MODIFIERS]=]NAME[:RENAME]` may mean. */

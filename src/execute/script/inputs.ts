@@ -1,11 +1,11 @@
 /** Works out what a script's run depends on from what it is given and what it says that it watches. */
-import { isAbsolute, join, resolve } from 'node:path'
 import { words } from '../../base/text'
-import { ancestors, isWithin } from '../../files/paths'
+import { ancestors, holdsPath, isWithin } from '../../files/paths'
 import { clockSlack } from '../../files/stamps'
 import { statOf, walk } from '../../files/status'
 import type { Reader } from '../../inputs/reader'
 import type { Env } from '../../os/operating-system'
+import { isAbsolute, join, ownForm, resolve } from '../../os/path'
 import type { NativeTool } from '../../toolchain/native'
 import { nativeCpu } from '../../toolchain/platform'
 import type { Trace } from '../../toolchain/trace-log'
@@ -50,7 +50,10 @@ export async function scriptKeyInputs(
   )
   const compilerFor = (name: string, usual: string): Promise<NativeTool> => {
     const chosen = forms(name).find((form) => native[form])
-    return build.nativeTools.identify('compiler', words(chosen ? native[chosen] : usual))
+    return build.nativeTools.identify(
+      'compiler',
+      words(chosen ? native[chosen] : triple.endsWith('-msvc') ? '' : usual),
+    )
   }
   const [c, cxx] = await Promise.all([compilerFor('CC', 'cc'), compilerFor('CXX', 'c++')])
   const cpu = nativeCpu(session, [...unit.platform.rustflags, ...Object.values(native).map(String)])
@@ -121,13 +124,13 @@ export class ScriptInputs {
     // Whenever Cargo runs a script again it reads its variables afresh, so one that may read any must run as often.
     const runsAsUnderCargo = gap !== undefined || (local && isUnobserved)
     for (const named of output.watchedPaths) {
-      const path = (isAbsolute(named) ? named : `${dir}/${named}`).replace(/(?<=.)\/+$/, '')
+      const path = ownForm(isAbsolute(named) ? named : `${dir}/${named}`).replace(/(?<=.)\/+$/, '')
       if (this.asksToRunAlways(resolve(path), output.outDir, trace, !runsAsUnderCargo)) recorder.unstable = true
       if (!isWithin(path, output.outDir)) recordPath(recorder, roots, path, wrote)
     }
     for (const name of output.watchedVariables) {
       recorder.env(name)
-      if (build.session.reader.env(name)?.includes(anchor)) recorder.dependOnPathOf('root')
+      if (holdsPath(build.session.reader.env(name) ?? '', anchor)) recorder.dependOnPathOf('root')
     }
     const watchesNothing =
       output.watchedPaths.length === 0 && (gap !== undefined || output.watchedVariables.length === 0)

@@ -3,13 +3,13 @@
  * not run. A fetched script's is in the cache, so that every checkout shares the crates that hold its path.
  */
 import { readFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
 import { attempt } from '../../base/attempt'
 import { sha256, shortHash } from '../../files/hash'
 import { withLock } from '../../files/lock'
 import { stampOf, type Stamp } from '../../files/stamps'
 import { statOf, walk } from '../../files/status'
 import { makeDir, remove } from '../../files/write'
+import { dirname, join } from '../../os/path'
 import type { Session } from '../../workcache/cache'
 import { linkStored, restoreFile, restoreOutputs, writeIfChanged } from '../../workcache/restore'
 import { filesOf, type Output, type StoredResult } from '../../workcache/results'

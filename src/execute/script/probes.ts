@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs'
-import { join } from 'node:path'
 import { chunksOf } from '../../files/hash'
 import { walk } from '../../files/status'
+import { join } from '../../os/path'
 import type { ScriptOutput } from './directives'
 
 const METADATA_MAGIC = 'rust\0\0\0'

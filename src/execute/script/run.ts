@@ -1,11 +1,11 @@
 /** One run of a script, with its `OUT_DIR` in the cache or in the checkout. */
-import { isAbsolute, join, relative } from 'node:path'
 import { outputLines, TpkgError, withFacts, withHint } from '../../base/errors'
 import { isText, isTexts, optional, shaped } from '../../base/shapes'
 import { shortHash } from '../../files/hash'
-import { isWithin, staysInside } from '../../files/paths'
+import { isWithin, replacePath, staysInside } from '../../files/paths'
 import { lstatOf, targetOf, walk } from '../../files/status'
 import { makeDir, randomName } from '../../files/write'
+import { isAbsolute, join, relative } from '../../os/path'
 import { describeExit, runProcess, type Exit } from '../../process/run'
 import type { Trace } from '../../toolchain/trace-log'
 import type { ScriptUnit } from '../../unit/unit'
@@ -154,7 +154,7 @@ export class ScriptRun {
       const home = await directories.exclusively(name, () =>
         Promise.resolve(directories.find(name) ?? directories.seal(name, dir)),
       )
-      const lines = this.portable(ended.lines.map((line) => line.replaceAll(dir, () => home)))
+      const lines = this.portable(ended.lines.map((line) => replacePath(line, dir, home)))
       return { cacheName, contents: cacheName, lines, unobserved, acts }
     } finally {
       if (cacheName !== trial) directories.drop(trial)

@@ -1,9 +1,9 @@
 /** Gives a placed copy of a linked file the paths of its checkout, so that a debugger finds the sources from anywhere. */
 import { closeSync, fstatSync, openSync, readSync, writeSync } from 'node:fs'
-import { isAbsolute, join, relative, resolve } from 'node:path'
 import { unique } from '../../base/text'
 import { shortHash } from '../../files/hash'
 import { isWithin } from '../../files/paths'
+import { isAbsolute, join, relative, resolve } from '../../os/path'
 import { canPatchPrograms } from '../../toolchain/platform'
 import { isInDebugBundle, isIntermediate } from '../../unit/file-names'
 import { linkedCrates, type CompileUnit } from '../../unit/unit'

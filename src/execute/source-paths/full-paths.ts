@@ -2,10 +2,11 @@
  * Says which crates are compiled with the full paths of their sources, as under Cargo, and so serve only while those stay
  * where they are. A coverage map needs that: its names are compressed, and cannot be filled in afterwards.
  */
-import { join } from 'node:path'
 import { shortHash } from '../../files/hash'
 import { statOf } from '../../files/status'
 import { writeAtomically } from '../../files/write'
+import { os } from '../../os'
+import { join } from '../../os/path'
 import type { CompileUnit } from '../../unit/unit'
 import { Bucket } from '../../workcache/settings'
 import { StoreMiss } from '../../workcache/store'
@@ -34,7 +35,7 @@ export function isInstrumentedByWrapper(build: BuildContext, unit: CompileUnit, 
 }
 
 export function isCompilerItself({ toolchain }: BuildContext, command: string[]): boolean {
-  return command.join() === join(toolchain.sysroot, 'bin', 'rustc')
+  return command.join() === join(toolchain.sysroot, 'bin', os.programFile('rustc'))
 }
 
 /** If a wrapper has added coverage to remapped outputs, notes that and restarts the build, which then keeps full paths. */

@@ -1,11 +1,12 @@
 /** The links by which the labels in compiled code lead to the sources of dependencies. */
-import { basename, dirname, join } from 'node:path'
 import { errno } from '../../base/errors'
 import { remembered } from '../../base/memo'
 import { unique } from '../../base/text'
 import { isWithin } from '../../files/paths'
 import { lstatOf, targetOf } from '../../files/status'
 import { linkAtomically } from '../../files/write'
+import { os } from '../../os'
+import { basename, dirname, join } from '../../os/path'
 import type { PackageInfo } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'
 import { wouldBeMember } from '../../workspace/beside-cargo'
@@ -59,7 +60,7 @@ export class SourceLinks {
     for (const [label, sources] of labels) {
       const link = join(dir, basename(label))
       const target = targetOf(link)
-      if (target === '' ? !lstatOf(link) : target !== sources) linkAtomically(link, sources)
+      if (target === '' ? !lstatOf(link) : !os.isLinkTo(link, sources)) linkAtomically(link, sources)
     }
     reader.forget(dir)
     reader.list(dir)

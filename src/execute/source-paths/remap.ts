@@ -1,9 +1,9 @@
 /** The flags that keep absolute paths out of what rustc writes, so that a result serves any checkout. */
-import { relative } from 'node:path'
 import { dependenciesFirst } from '../../base/order'
 import { unique } from '../../base/text'
 import { isWithin } from '../../files/paths'
 import { entriesOf } from '../../files/status'
+import { relative } from '../../os/path'
 import { isProgram, type CompileUnit, type ScriptUnit, type Unit } from '../../unit/unit'
 import type { BuildContext } from '../artifacts'
 import type { Prepared } from '../rustc/prepared'

@@ -1,5 +1,4 @@
 /** The `.d` files by which make and other build tools learn which of the user's files went into an output. */
-import { basename, dirname, extname, join, relative, resolve } from 'node:path'
 import { remembered } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
 import { unique } from '../../base/text'
@@ -8,6 +7,7 @@ import { rootsOf } from '../../execute/inputs/portability'
 import { Scheduler } from '../../execute/schedule/scheduler'
 import { ancestors, isWithin } from '../../files/paths'
 import { textOf } from '../../inputs/toml'
+import { basename, dirname, extname, join, relative, resolve, systemForm } from '../../os/path'
 import type { Target } from '../../plan/identity'
 import { isInDebugBundle, isWindowsCompanion } from '../../unit/file-names'
 import { prerequisites, type CompileUnit, type Unit } from '../../unit/unit'
@@ -26,7 +26,7 @@ export async function writeDepFiles(
   const base = textOf(config.get('build', 'dep-info-basedir'))
   const top = base === undefined ? undefined : resolve(session.cwd, base)
   const forMake = (path: string): string =>
-    (top !== undefined && isWithin(path, top) ? relative(top, path) : path).replaceAll(' ', '\\ ')
+    systemForm(top !== undefined && isWithin(path, top) ? relative(top, path) : path).replaceAll(' ', '\\ ')
   const known = new Map<Unit, Promise<string[]>>()
   for (const { unit } of targets.filter((target) => target.unit.place && !target.unit.emit.startsWith('doc'))) {
     const { files } = await scheduler.resultOf(unit)

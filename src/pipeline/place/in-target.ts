@@ -1,5 +1,4 @@
 /** Cargo's layout: every compiled file in `deps/` or `build/`, and those that were asked for in the profile's directory, under plain names. */
-import { join } from 'node:path'
 import { dependenciesFirst } from '../../base/order'
 import { pool } from '../../base/pool'
 import { unique } from '../../base/text'
@@ -12,6 +11,7 @@ import { isScriptRecord } from '../../execute/script/run'
 import { filledForCheckout } from '../../execute/source-paths/fill'
 import type { Release } from '../../files/lock'
 import { makeDir } from '../../files/write'
+import { join } from '../../os/path'
 import type { Target } from '../../plan/identity'
 import { TargetRecords } from '../../travel/in-target'
 import { isIntermediate, isSharedLibrary } from '../../unit/file-names'

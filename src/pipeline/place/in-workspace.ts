@@ -2,13 +2,13 @@
  * tpkg's own layout, with one directory for each package under `build/`. That shows the latest build whatever its profile,
  * so what is started or loaded is also in the run directory, which has a directory for each profile.
  */
-import { join } from 'node:path'
 import { errno } from '../../base/errors'
 import { remembered } from '../../base/memo'
 import { unique } from '../../base/text'
 import { BuildLog, type Placed } from '../../execute/report/build-log'
 import { Scheduler } from '../../execute/schedule/scheduler'
 import { filledForCheckout } from '../../execute/source-paths/fill'
+import { join } from '../../os/path'
 import type { Target } from '../../plan/identity'
 import { isIntermediate, publicName } from '../../unit/file-names'
 import { isDylib, links, type CompileUnit } from '../../unit/unit'

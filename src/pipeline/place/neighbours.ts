@@ -2,7 +2,6 @@
  * Under Cargo a workspace's programs share one directory, and some rely on what they find beside them there. In tpkg's own
  * layout each package has a directory, which therefore gets links to those neighbours.
  */
-import { basename, dirname, join, relative } from 'node:path'
 import { remembered } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
 import { unique } from '../../base/text'
@@ -10,7 +9,10 @@ import type { Scheduler } from '../../execute/schedule/scheduler'
 import { filledForCheckout } from '../../execute/source-paths/fill'
 import { isWithin } from '../../files/paths'
 import { isTemporary, linkAtomically } from '../../files/write'
+import { os } from '../../os'
+import { basename, dirname, join, relative } from '../../os/path'
 import type { Target } from '../../plan/identity'
+import { programSuffix } from '../../toolchain/platform'
 import { isSharedLibrary, programsDirOf, publicName } from '../../unit/file-names'
 import {
   isDylib,
@@ -24,11 +26,12 @@ import {
 import type { Session } from '../../workcache/cache'
 import { restoreFile } from '../../workcache/restore'
 import { profileDirAbove } from '../../workspace/build-layout'
-import { builtPaths, recordBuilt, type BuiltFile } from '../../workspace/build-tree'
+import { builtFileAt, builtPaths, recordBuilt, type BuiltFile } from '../../workspace/build-tree'
 import { buildTree } from '../../workspace/layout'
 
 /** Cargo's own directories in a profile's directory, which no script has put there. */
 const NOT_FROM_SCRIPTS = ['build', 'deps', 'examples', 'packages', '.fingerprint']
+const ROLE = 'neighbour '
 
 export async function placeNeighbours(targets: Target[], scheduler: Scheduler): Promise<void> {
   const { session } = scheduler.buildContext
@@ -48,16 +51,16 @@ export async function placeNeighbours(targets: Target[], scheduler: Scheduler): 
     const [{ place, pkg, source, platform }] = units as [(typeof placed)[number]]
     const files = remembered(inventories, place.workspace, () => new Map<string, BuiltFile>())
     const add = (path: string): unknown =>
-      files.set(path, { package: pkg.id, role: `neighbour ${relative(place.workspace, path)}`, source })
+      files.set(path, { package: pkg.id, role: `${ROLE}${relative(place.workspace, path)}`, source })
     const members = programs.filter(
       (it) => it.platform === platform && it.place.workspace === place.workspace && it.pkg.anchor === pkg.anchor,
     )
     const others = [
-      ...members.map((it) => join(it.place.dir, it.place.name)),
+      ...members.map((it) => join(it.place.dir, it.place.name + programSuffix(it.platform))),
       ...(await filesFromScripts(scheduler, units)),
     ]
     for (const path of others.filter((it) => dirname(it) !== dir))
-      if (linkBeside(session, dir, path)) add(join(dir, basename(path)))
+      if (linkBeside(session, dir, path, place.workspace)) add(join(dir, basename(path)))
 
     for (const library of unique(units.flatMap(linkedCrates)).filter((it) => isDylib(it) && it.place?.dir !== dir)) {
       const result = await scheduler.resultOf(library)
@@ -93,12 +96,18 @@ async function filesFromScripts(scheduler: Scheduler, programs: Unit[]): Promise
 }
 
 /** Links `path` into `dir`, and returns whether the link is there. A package's own file of that name is left alone. */
-function linkBeside({ reader }: Session, dir: string, path: string): boolean {
+function linkBeside({ reader }: Session, dir: string, path: string, workspace: string): boolean {
   const link = join(dir, basename(path))
   const target = relative(dir, path)
   const bystander = reader.bystander()
-  if (bystander.link(link) === '' && bystander.fileType(link) !== 'none') return false
-  if (bystander.link(link) !== target) linkAtomically(link, target)
+  const isLink = (): boolean =>
+    os.hasSymlinks
+      ? bystander.link(link) !== ''
+      : builtFileAt(buildTree(workspace), link)?.role.startsWith(ROLE) === true
+  if (bystander.fileType(link) !== 'none' && !isLink()) return false
+  if (!os.hasSymlinks && !bystander.isFile(path)) return false
+  if (!os.isLinkTo(link, target)) linkAtomically(link, target)
   reader.forget(link)
-  return reader.link(link) === target
+  reader.value(os.hasSymlinks ? 'link' : 'inode', link)
+  return true
 }

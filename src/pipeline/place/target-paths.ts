@@ -1,5 +1,5 @@
 /** Where a unit's files are in a directory with Cargo's layout. */
-import { join } from 'node:path'
+import { join } from '../../os/path'
 import { cargoName, isSharedLibrary, isWindowsCompanion, publicName } from '../../unit/file-names'
 import { isMacro, isProgram, type CompileUnit } from '../../unit/unit'
 import type { Session } from '../../workcache/cache'

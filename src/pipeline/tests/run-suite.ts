@@ -1,11 +1,11 @@
 /** Runs one suite, or shows its stored pass. */
-import { dirname } from 'node:path'
 import type { FailedProcess } from '../../base/unit-facts'
 import type { BuildContext } from '../../execute/artifacts'
 import { historyKeyOf } from '../../execute/schedule/turn'
 import { runUnlessPassed, type Start } from '../../execute/test/passes'
 import { makeDir, pruneEmpty } from '../../files/write'
 import type { Command } from '../../os/operating-system'
+import { dirname } from '../../os/path'
 import { inheritedJobserver } from '../../process/make-flags'
 import type { Unit } from '../../unit/unit'
 import type { CompileOptions, ProgramOptions } from '../options'

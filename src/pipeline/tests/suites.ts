@@ -1,5 +1,4 @@
 /** A suite is one test program, or the doc tests of one crate, ready to be started. */
-import { relative } from 'node:path'
 import { unique } from '../../base/text'
 import { configuredFlags } from '../../cargo/platforms'
 import { artifactsOf } from '../../execute/artifacts'
@@ -10,6 +9,7 @@ import { rustdocCommand } from '../../execute/rustc/rustdoc'
 import type { TestRun } from '../../execute/test/passes'
 import { displayPath } from '../../files/paths'
 import type { Command } from '../../os/operating-system'
+import { relative, systemForm } from '../../os/path'
 import type { Build } from '../request'
 import { isAtLeast } from '../../toolchain/rustc'
 import { programAmong } from '../../unit/file-names'
@@ -62,7 +62,7 @@ async function programSuite(build: Build, unit: CompileUnit, args: string[]): Pr
     cwd: unit.pkg.dir,
     env,
   })
-  const what = `${unit.kind === 'lib' || unit.kind === 'bin' ? 'unittests ' : ''}${relative(unit.pkg.dir, unit.source)}`
+  const what = `${unit.kind === 'lib' || unit.kind === 'bin' ? 'unittests ' : ''}${systemForm(relative(unit.pkg.dir, unit.source))}`
   return {
     unit,
     artifacts,

@@ -1,5 +1,4 @@
 /** Cargo's lint `unused_dependencies`. rustc names what each crate left unused, and all crates of a package must agree. */
-import { join } from 'node:path'
 import { dependenciesFirst } from '../../base/order'
 import { unique } from '../../base/text'
 import { hasCargoLints, unusedDependenciesLevel } from '../../cargo/lints'
@@ -9,6 +8,7 @@ import type { CargoVersion } from '../../cargo/version'
 import type { BuildLog } from '../../execute/report/build-log'
 import { displayPath } from '../../files/paths'
 import { readToml, tableAt, type Table } from '../../inputs/toml'
+import { join } from '../../os/path'
 import type { Target } from '../../plan/identity'
 import type { Project } from '../../plan/project'
 import { prerequisites, type CompileUnit, type Dependency, type Unit } from '../../unit/unit'

@@ -1,5 +1,4 @@
 /** The front end for Cargo packages. */
-import { join } from 'node:path'
 import { TpkgError, unsupported } from '../../base/errors'
 import { didYouMean, quoted, unique } from '../../base/text'
 import { ANY_RUST_VERSION, anyPublishAge, isCargoFailure, type Cargo } from '../../cargo/client'
@@ -28,6 +27,7 @@ import { requireRustVersion } from '../../cargo/rust-version'
 import { hasTargetFlags, needsDevDependencies, selectPackages, selectTargets, type Choice } from '../../cargo/selection'
 import { finishGraph } from '../../cargo/unit-graph'
 import { readToml } from '../../inputs/toml'
+import { join } from '../../os/path'
 import { isFetched, type Located } from '../../packages/located'
 import { notFound, wrongVersion } from '../../packages/roots'
 import type { CompileUnit } from '../../unit/unit'

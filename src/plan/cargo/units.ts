@@ -1,5 +1,4 @@
 /** Turns a finished Cargo unit graph into units. */
-import { dirname, join } from 'node:path'
 import { remembered } from '../../base/memo'
 import type { Cargo } from '../../cargo/client'
 import type { Features } from '../../cargo/features'
@@ -14,9 +13,10 @@ import type { UnitGraph } from '../../cargo/unit-graph'
 import { shortHash } from '../../files/hash'
 import { isWithin } from '../../files/paths'
 import type { Table } from '../../inputs/toml'
+import { dirname, join } from '../../os/path'
 import { isFetched, type Located } from '../../packages/located'
 import { cfgOption } from '../../toolchain/cfg'
-import { isElf } from '../../toolchain/platform'
+import { isElf, programSuffix } from '../../toolchain/platform'
 import { isNightly } from '../../toolchain/rustc'
 import { plainSoname } from '../../unit/file-names'
 import type { CompileUnit, PackageInfo, Placement, ScriptLimits, ScriptUnit, Unit } from '../../unit/unit'
@@ -230,9 +230,11 @@ function targetEnvironment(context: PlanContext, node: Node, { selected }: Graph
   if (kind === 'bin' || (kind === 'example' && target.crate_types.includes('bin'))) env.CARGO_BIN_NAME = target.name
   if (selected && (kind === 'test' || kind === 'bench')) {
     const dir = programsDir(context, node, selected.workspace)
-    const suffix = platforms.target.cfgs.has('windows') ? '.exe' : ''
     for (const bin of targetsOf(pkg, 'bin'))
-      env[`CARGO_BIN_EXE_${bin.name}`] = join(project.runDir.profileDir(node.platform), bin.name + suffix)
+      env[`CARGO_BIN_EXE_${bin.name}`] = join(
+        project.runDir.profileDir(node.platform),
+        bin.name + programSuffix(platforms.target),
+      )
     env.CARGO_TARGET_TMPDIR = join(project.targetDir?.platformDir(node.platform) ?? dir, 'tmp')
   }
   if (kind === 'bench' && !project.options.asCargo)

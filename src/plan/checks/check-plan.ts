@@ -1,9 +1,9 @@
 /** Refuses the plans that Cargo refuses, and warns of what Cargo warns of before it compiles. */
-import { join } from 'node:path'
 import { requireAccepted, stageOf } from '../../cargo/manifest-warnings'
 import type { Metadata } from '../../cargo/model'
 import { SINCE } from '../../cargo/settings/table'
 import { displayPath } from '../../files/paths'
+import { join } from '../../os/path'
 import { MANIFEST } from '../../workspace/shape'
 import { requireSupport } from '../cargo/support'
 import type { PlanContext } from '../context'

@@ -1,9 +1,9 @@
 /** Finds the targets whose files have the same path in Cargo's layout, where one writes over the other. */
-import { join } from 'node:path'
 import { unique } from '../../base/text'
 import type { Node } from '../../cargo/graph'
 import { crateNameOf, kindOfTarget } from '../../cargo/model'
 import { displayPath } from '../../files/paths'
+import { join } from '../../os/path'
 import { isApple } from '../../toolchain/platform'
 import type { PlanContext } from '../context'
 import type { Planned } from './planned'

@@ -1,11 +1,11 @@
 /** Chooses the crates to document. Those of one name would have the same pages, so only one of them can have any. */
-import { join } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { remembered } from '../../base/memo'
 import { dependenciesFirst } from '../../base/order'
 import { packageTitle } from '../../base/unit-facts'
 import { hasTargetFlags } from '../../cargo/selection'
 import { factsOf } from '../../execute/report/unit-facts'
+import { join } from '../../os/path'
 import type { CompileUnit, Unit } from '../../unit/unit'
 import { highest } from '../../workspace/versions'
 import type { Target } from '../identity'

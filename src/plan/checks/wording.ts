@@ -1,6 +1,6 @@
 /** A warning of the plan has two wordings: tpkg's own, and Cargo's for `tpkg cargo`. */
-import { dirname } from 'node:path'
 import type { CargoPackage } from '../../cargo/model'
+import { dirname } from '../../os/path'
 import type { Project } from '../project'
 
 export interface Warning {

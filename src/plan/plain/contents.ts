@@ -1,9 +1,9 @@
 /** Which crates a plain package has: those that its files imply, or those that its script asks for. */
-import { join, resolve } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { once } from '../../base/memo'
 import type { ScriptOutput } from '../../execute/script/directives'
 import { displayPath, staysBelow } from '../../files/paths'
+import { join, resolve } from '../../os/path'
 import { plainCrateName } from '../../packages/catalog'
 import { cargoStyleCrates, mainCrates, scriptOf, testCrates, type Crate } from '../../packages/crates'
 import type { Located } from '../../packages/located'

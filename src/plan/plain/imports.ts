@@ -1,10 +1,10 @@
 /** Decides which package each import of a plain crate means. */
-import { dirname, resolve } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import type { CargoImport } from '../../cargo/imports'
 import { crateNameOf, targetsOf } from '../../cargo/model'
 import { displayPath, isWithin } from '../../files/paths'
 import { userPath } from '../../inputs/lookup'
+import { dirname, resolve } from '../../os/path'
 import { plainCrateName } from '../../packages/catalog'
 import type { ImportDirective } from '../../packages/directives'
 import { nameOfImport } from '../../packages/edit-directives'

@@ -1,9 +1,9 @@
 /** Describes a plain package as a Cargo manifest. */
-import { join, relative } from 'node:path'
 import { unique } from '../../base/text'
 import { crateNameOf } from '../../cargo/model'
 import { displayPath } from '../../files/paths'
 import { tableAt, tablesIn, type Table } from '../../inputs/toml'
+import { join, relative } from '../../os/path'
 import { plainCrateName } from '../../packages/catalog'
 import { hasOwnMain, inferredCrates, scriptOf, type Crate } from '../../packages/crates'
 import type { Located } from '../../packages/located'

@@ -1,6 +1,6 @@
 /** Which files belong to a plain package. */
-import { resolve } from 'node:path'
 import { isWithin } from '../../files/paths'
+import { resolve } from '../../os/path'
 import type { Located } from '../../packages/located'
 import { listTree } from '../../workcache/tree'
 import { isVendorDir, VENDOR_DIR } from '../../workspace/shape'

@@ -1,6 +1,6 @@
 /** Opens the lock of a plain root, with all that bears on it. */
-import { join } from 'node:path'
 import { shortHash } from '../../files/hash'
+import { join } from '../../os/path'
 import { isFetched, type Located } from '../../packages/located'
 import { Lock, LOCK_FILE, noPins, parsePins, type Pins } from '../../packages/lock'
 import { Vendor } from '../../vendor/vendor'

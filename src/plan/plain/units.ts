@@ -1,5 +1,4 @@
 /** Turns one crate of a plain package, whose imports are resolved, into a unit. */
-import { join, relative } from 'node:path'
 import { TpkgError } from '../../base/errors'
 import { dependenciesFirst } from '../../base/order'
 import { unique } from '../../base/text'
@@ -8,6 +7,7 @@ import { crateNameOf } from '../../cargo/model'
 import { profileFlags, type Profile, type Profiles } from '../../cargo/profiles'
 import { ABOUT } from '../../cargo/raw-metadata'
 import { shipped } from '../../files/shipped'
+import { join, relative } from '../../os/path'
 import { plainCrateName } from '../../packages/catalog'
 import { hasOwnMain, type Crate } from '../../packages/crates'
 import type { FileScan } from '../../packages/file-scan'
@@ -17,6 +17,7 @@ import type { CrateScan } from '../../packages/modules'
 import { withDispatch } from '../../packages/script-main'
 import { cfgOption } from '../../toolchain/cfg'
 import type { Platform } from '../../toolchain/platform'
+import { programSuffix } from '../../toolchain/platform'
 import {
   prerequisites,
   type CompileUnit,
@@ -105,7 +106,8 @@ export class PlainUnits {
     } as Record<string, string>
     if (crate.kind === 'bin' || crate.kind === 'example') env.CARGO_BIN_NAME = crate.name
     const programsDir = project.runDir.packageDir({ pkg: info, platform: this.platform(node) })
-    for (const program of node.programs) env[`CARGO_BIN_EXE_${program}`] = join(programsDir, program)
+    for (const program of node.programs)
+      env[`CARGO_BIN_EXE_${program}`] = join(programsDir, program + programSuffix(this.platform(node)))
     if (crate.asInCargo && (crate.kind === 'test' || crate.kind === 'bench'))
       env.CARGO_TARGET_TMPDIR = join(place.dir, 'tmp')
 

@@ -1,5 +1,4 @@
 /** The wording of `tpkg cargo`: Cargo's lines, with whatever tpkg adds on lines of its own. */
-import { resolve } from 'node:path'
 import { redact, type TpkgError } from '../../base/errors'
 import { plural } from '../../base/text'
 import {
@@ -9,6 +8,7 @@ import {
   type MessageCount,
   type UnitFacts,
 } from '../../base/unit-facts'
+import { resolve } from '../../os/path'
 import { announceRestored, announceUnit } from '../own-voice'
 import { errorText, summary } from '../style'
 import type { Output, Presentation, SpokenEvent, Voice } from '../voice'

@@ -1,9 +1,9 @@
 /** The interface of a whole crate, from the text that rustc prints once it has expanded the macros. */
 import { readFileSync } from 'node:fs'
-import { basename, join, resolve } from 'node:path'
 import { isFlag, isTexts, shaped } from '../../../base/shapes'
 import { unique } from '../../../base/text'
 import { entriesOf, realpathOf } from '../../../files/status'
+import { basename, join, resolve } from '../../../os/path'
 import { runProbe } from '../../../process/probe'
 import { commandOf, placeArguments } from '../../rustc/command'
 import { parseDepInfo } from '../../rustc/dep-info'
@@ -57,7 +57,7 @@ export async function expand(
   const plain = { ...prepared, command: prepared.command.slice(-1) }
   const command = commandOf(plain, { anchor }, [...placeArguments(out), ...flags])
   const argumentFile = scratch.freePath()
-  command.args = withArgumentFile(command.args, argumentFile)
+  command.args = withArgumentFile(command.program, command.args, argumentFile)
   command.env.RUSTC_BOOTSTRAP = build.session.reader.env('RUSTC_BOOTSTRAP') === '1' ? '1' : unit.crateName
   const { code, stdout } = await prepared.sandbox.run(command, { reads: [argumentFile, mirror], writes: [out] }, (it) =>
     runProbe({ ...build.session, signal }, it, { onStderr: () => undefined }),

@@ -1,0 +1,48 @@
+/** The jobserver of Windows, whose tokens are the count of a named semaphore. `runtime/semaphore` works it, and has the protocol. */
+import { randomName } from '../../files/write'
+import { os } from '../../os'
+import { inheritedSemaphore } from '../../process/make-flags'
+import { buildSemaphore } from '../../toolchain/runtime-parts'
+import type { BuildContext } from '../artifacts'
+import type { Tokens } from './tokens'
+
+/** Returns nothing if the program cannot be had. Each child then has the whole limit to itself. */
+export async function openSemaphore({ session, toolchain, jobs }: BuildContext): Promise<Tokens | undefined> {
+  const part = await buildSemaphore(session, toolchain)
+  if (typeof part === 'string') return undefined
+  const inherited = inheritedSemaphore(session.reader.environment)
+  const shared = inherited === undefined ? undefined : await start(part.file, '-', inherited)
+  return shared ?? start(part.file, String(jobs - 1), `tpkg_jobserver_${randomName()}`)
+}
+
+async function start(program: string, count: string, name: string): Promise<Tokens | undefined> {
+  const child = os.spawn({ program, args: [], cwd: '.' }, ['pipe', 'pipe', 'ignore'])
+  const { stdin, stdout } = child
+  if (!stdin || !stdout) return undefined
+  stdin.on('error', () => undefined).write(`${count} ${name}\n`)
+  const isOpen = await new Promise<boolean>((resolve) => {
+    stdout.once('data', () => resolve(true))
+    for (const event of ['error', 'close']) child.on(event, () => resolve(false))
+  })
+  if (!isOpen) return undefined
+
+  let take: ((token: number) => boolean) | undefined
+  let isAsking = false
+  const ask = (): void => {
+    if (!isAsking) stdin.write('-')
+    isAsking = true
+  }
+  stdout.on('data', () => {
+    isAsking = false
+    if (take) void (take(0) && ask())
+    else stdin.write('+')
+  })
+  return {
+    env: { CARGO_MAKEFLAGS: `-j --jobserver-fds=${name} --jobserver-auth=${name}` },
+    descriptors: [],
+    listen: (taker) => ((take = taker), ask()),
+    pause: () => (take = undefined),
+    put: () => void stdin.write('+'),
+    close: () => ((take = undefined), void stdin.end()),
+  }
+}

@@ -1,0 +1,51 @@
+/** Processes on Windows, which has no signals, and one name for a variable whatever its case. */
+import { spawn as spawnProgram, spawnSync, type ChildProcess, type StdioOptions } from 'node:child_process'
+import { toNamespacedPath } from 'node:path'
+import { attempt } from '../../base/attempt'
+import type { Command, Env } from '../operating-system'
+import { join, systemForm } from '../path'
+
+/** The variables in which tpkg gives paths to compilers, scripts and programs. */
+const HOLDS_PATHS =
+  /^(PATH|OUT_DIR|CARGO(_MANIFEST_(DIR|PATH)|_TARGET_TMPDIR|_BIN_EXE_.*)?|RUSTDOC|RUSTC(_LINKER|(_WORKSPACE)?_WRAPPER)?)$/
+const LONGEST_PLAIN_PATH = 259
+/** The exit code of a process that Ctrl-C has ended, as a signed number. */
+const STATUS_CONTROL_C_EXIT = 0xc000013a | 0
+
+export function variablesOf(env: Env): Env {
+  return Object.fromEntries(Object.entries(env).map(([name, value]) => [name.toUpperCase(), value]))
+}
+
+/** Of two spellings of a name, the later has the value. A name that this process was given keeps its case. */
+function variablesForChild(env: Env): Env {
+  const spelling = new Map(Object.keys(process.env).map((name) => [name.toUpperCase(), name]))
+  const entries = Object.entries(env).map(([name, value]): [string, [string, string | undefined]] => {
+    const key = name.toUpperCase()
+    const isOwn = value !== undefined && HOLDS_PATHS.test(key) && value !== process.env[name]
+    return [key, [spelling.get(key) ?? name, isOwn ? systemForm(value) : value]]
+  })
+  return Object.fromEntries(new Map(entries).values())
+}
+
+export function isBatchFile(program: string): boolean {
+  return /\.(cmd|bat)$/i.test(program)
+}
+
+export function spawn({ program, args, cwd, env }: Command, stdio: StdioOptions): ChildProcess {
+  const file = program.length > LONGEST_PLAIN_PATH ? toNamespacedPath(program) : systemForm(program)
+  const options = { cwd: systemForm(cwd), env: env && variablesForChild(env), stdio }
+  if (!isBatchFile(program)) return spawnProgram(file, args, options)
+  // Only cmd.exe can run a batch file. This library escapes the arguments, so that they stay text.
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- Few commands need it.
+  return (require('cross-spawn') as typeof spawnProgram)(file, args, options)
+}
+
+export function killTree(pid: number): void {
+  const taskkill = join(process.env.SystemRoot ?? 'C:/Windows', 'System32', 'taskkill.exe')
+  spawnSync(taskkill, ['/F', '/T', '/PID', String(pid)], { stdio: 'ignore', windowsHide: true })
+  attempt(() => process.kill(pid))
+}
+
+export function dieOf(): void {
+  process.exit(STATUS_CONTROL_C_EXIT)
+}
