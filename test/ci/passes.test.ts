@@ -30,3 +30,17 @@ test('a test that starts its own program does not count as listing its variables
   await ws.tpkg('test --cached')
   expect((await ws.tpkg('test --cached', { env: { OTHER: '1' } })).stderr).toContain('Cached unittests')
 })
+
+test('a doc test with a harness of its own, which asks only for the name of the terminal, serves another home', async () => {
+  const ws = sandbox({
+    'src/app/lib.rs':
+      '// tpkg: edition 2021\n//! ```test_harness\n//! #[test] fn t() { let _ = std::env::var("TERM"); }\n//! ```',
+  })
+  const isCached = async (home: string, TERM: string) =>
+    (await ws.tpkg('test --cached', { env: { HOME: ws.path(home), TERM } })).stderr.includes('Cached doc tests')
+  expect([await isCached('a', 'xterm'), await isCached('b', 'xterm'), await isCached('b', 'vt100')]).toEqual([
+    false,
+    true,
+    false,
+  ])
+})

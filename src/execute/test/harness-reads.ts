@@ -6,21 +6,31 @@ import type { Trace, VariableRead } from '../../toolchain/trace-log'
 
 /** A directory of terminals' descriptions, the subdirectory for a letter, or a description in that. */
 const TERMINFO = /^(.*\/\.|(\/etc|\/lib|\/usr\/share)\/)terminfo(\/\w\w?(\/[^/]+)?)?$/
-/** Only the program into which rustdoc has merged doc tests reads this. */
-const MERGED_RUNNER = 'RUSTDOC_DOCTEST_BIN_PATH'
+/** A doc test's program reads one of these only if it has a harness: rustdoc has merged it, or it is marked `test_harness`. */
+const OF_HARNESSES = ['RUSTDOC_DOCTEST_BIN_PATH', 'RUST_TEST_NOCAPTURE']
 
-/** `kind` says whose harness has run: a test program's, or rustdoc's with that of its merged doc tests. */
+/** `kind` says whose harness has run: a test program's, or rustdoc's with that of one doc test. */
 export function forgetHarnessReads(trace: Trace, kind: 'program' | 'rustdoc', args: string[]): void {
   if (/--color[ =](--test-args=)?always/.test(args.join(' '))) return
-  const isOwn = ({ actor }: VariableRead): boolean => actor === 'ownCode'
-  if (kind === 'program' || trace.variables.some((read) => isOwn(read) && read.name === MERGED_RUNNER)) {
-    const at = trace.variables.findIndex((read) => isOwn(read) && read.name === 'TERM')
-    const [term, , dirs] = trace.variables.slice(at)
-    const expected = !term?.value ? ['TERM'] : ['TERM', 'TERMINFO', 'TERMINFO_DIRS', ...(dirs?.value ? [] : ['HOME'])]
-    const reads = trace.variables.slice(at, at + expected.length)
-    if (at >= 0 && reads.every(isOwn) && reads.map(({ name }) => name).join() === expected.join())
-      trace.variables.splice(at, expected.length)
+  const own = trace.variables.filter(({ actor }) => actor === 'ownCode')
+  if (kind === 'program' || own.some(({ name }) => OF_HARNESSES.includes(name))) {
+    const reads = lookupAmong(own)
+    trace.variables = trace.variables.filter((read) => !reads.includes(read))
   }
-  if (trace.variables.some(({ actor, name }) => actor !== 'toolchain' && name.startsWith('TERM'))) return
-  for (const path of trace.paths.keys()) if (TERMINFO.test(path)) trace.paths.delete(path)
+  const hasRead = (names: RegExp): boolean =>
+    trace.variables.some(({ actor, name }) => actor !== 'toolchain' && names.test(name))
+  const [inSystem, inHome] = [hasRead(/^TERM/), hasRead(/^TERM/) && hasRead(/^(TERMINFO|HOME$)/)]
+  for (const path of trace.paths.keys())
+    if (TERMINFO.test(path) && !(path.includes('/.terminfo') ? inHome : inSystem)) trace.paths.delete(path)
+}
+
+/** The reads of the first lookup of the terminal, if there is one. */
+function lookupAmong(all: VariableRead[]): VariableRead[] {
+  for (const [at, { name, value }] of all.entries()) {
+    if (name !== 'TERM') continue
+    const expected = !value ? [name] : [name, 'TERMINFO', 'TERMINFO_DIRS', ...(all[at + 2]?.value ? [] : ['HOME'])]
+    const reads = all.slice(at, at + expected.length)
+    if (reads.map((read) => read.name).join() === expected.join()) return reads
+  }
+  return []
 }
