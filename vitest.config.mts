@@ -8,11 +8,22 @@ const SLOW = [
   'test/edits/model.test.ts',
   'test/packaging/*.test.ts',
 ]
+/** These rest on observation, confinement, `/proc` or GNU's tools. */
+const LINUX_ONLY = [
+  'test/{confine,edits,remote,corpus,packaging}/**',
+  'test/cache/{allocator,exemptions,faults,hidden-inputs,kills,never-stale,never-twice,observation,other-machines}.test.ts',
+  'test/cache/{own-answers,quick-scripts,remote,waits,whole-traces,working-day}.test.ts',
+  'test/cargo/{processes,source-paths}.test.ts',
+  'test/ci/{action,passes}.test.ts',
+  'test/unit/{tracer-*,macos}.test.ts',
+]
+const notHere = process.platform === 'linux' ? [] : LINUX_ONLY
+
 const project = (name: string, include: string[], testTimeout: number, exclude: string[] = []) => ({
   test: {
     name,
     include,
-    exclude,
+    exclude: [...exclude, ...notHere],
     testTimeout,
     hookTimeout: testTimeout,
     globalSetup: 'test/support/warm-cache.ts',

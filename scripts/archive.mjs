@@ -6,17 +6,18 @@ import { tmpdir } from 'node:os'
 import { basename, dirname, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { create } from 'tar'
-import { binding } from './binding.mjs'
+import { binding as bindingFile } from './binding.mjs'
 
 const root = join(dirname(fileURLToPath(import.meta.url)), '..')
 const readJson = (name) => JSON.parse(readFileSync(join(root, name), 'utf8'))
-const nodePrefix = join(process.execPath, '../..')
+const binding = resolve(bindingFile)
+const isWindows = process.platform === 'win32'
+const nodePrefix = join(process.execPath, isWindows ? '..' : '../..')
 
 /** The libraries that every system has. */
 const SYSTEM_LIBRARY =
-  process.platform === 'darwin'
-    ? /^\/(usr\/lib|System)\//
-    : /^linux-|^(\/usr)?\/lib[^/]*\/([^/]+\/)?(ld-|lib(c|m|dl|rt|pthread|atomic|gcc_s|stdc\+\+|resolv|nss_\w+)[.-])/
+  { darwin: /^\/(usr\/lib|System)\//, win32: /^[a-z]:\\windows\\/i }[process.platform] ??
+  /^linux-|^(\/usr)?\/lib[^/]*\/([^/]+\/)?(ld-|lib(c|m|dl|rt|pthread|atomic|gcc_s|stdc\+\+|resolv|nss_\w+)[.-])/
 
 function refuse(problem) {
   console.error(`error: cannot pack \`${process.execPath}\`: ${problem}`)
@@ -34,7 +35,9 @@ function nodeLicence() {
 
 function requireWholeNode() {
   const { sharedObjects } = process.report.getReport()
-  const needed = sharedObjects.filter((it) => !SYSTEM_LIBRARY.test(it) && it !== process.execPath && it !== binding)
+  const needed = sharedObjects.filter(
+    (it) => !SYSTEM_LIBRARY.test(it) && ![process.execPath, binding].includes(resolve(it.replace('\\\\?\\', ''))),
+  )
   if (needed.length > 0)
     refuse(`it needs libraries that other machines lack: ${needed.map((it) => basename(it)).join(', ')}`)
 }
@@ -55,13 +58,14 @@ function gather(top, licence) {
     copy(name, name)
 
   // Each package holds its own licence. Those inside it are entries of the lock file too.
-  const isWanted = (path) => basename(path) !== 'node_modules' && (!path.endsWith('.node') || path === binding)
+  const isWanted = (path) =>
+    basename(path) !== 'node_modules' && (!path.endsWith('.node') || basename(path) === basename(binding))
   for (const [dir, { dev, optional }] of Object.entries(readJson('package-lock.json').packages)) {
     if (dir !== '' && !dev && !(optional && !existsSync(join(root, dir)))) copy(dir, dir, isWanted)
   }
-  if (!binding.includes('/prebuilds/')) copy(binding, `node_modules/.cache/tpkg/${basename(binding)}`)
+  if (basename(dirname(binding)) !== 'prebuilds') copy(binding, `node_modules/.cache/tpkg/${basename(binding)}`)
 
-  copy(process.execPath, 'node/bin/node')
+  copy(process.execPath, isWindows ? 'node/bin/node.exe' : 'node/bin/node')
   copy(licence, 'node/LICENSE')
   // With these a system that is too old for the binding can compile its own.
   for (const name of ['node_api.h', 'node_api_types.h', 'js_native_api.h', 'js_native_api_types.h']) {
@@ -85,5 +89,5 @@ try {
   rmSync(staging, { recursive: true, force: true })
 }
 writeFileSync(`${file}.sha256`, `${createHash('sha256').update(readFileSync(file)).digest('hex')}  ${name}\n`)
-cpSync(join(root, 'install.sh'), join(out, 'install.sh'))
+if (!isWindows) cpSync(join(root, 'install.sh'), join(out, 'install.sh'))
 console.log(file)

@@ -110,7 +110,7 @@ const withParser = {
       setup(builder) {
         builder.onResolve({ filter: /^@oclif\/core\// }, ({ path }) => ({ path: require.resolve(path) }))
         builder.onResolve({ filter: /^\./ }, ({ path, resolveDir }) =>
-          resolveDir.startsWith(oclif) && LEFT_OUT.test(resolve(resolveDir, path))
+          resolveDir.startsWith(oclif) && LEFT_OUT.test(resolve(resolveDir, path).replaceAll('\\', '/'))
             ? { path: 'oclif', namespace: 'left-out' }
             : undefined,
         )

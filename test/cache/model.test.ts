@@ -2,18 +2,24 @@
 // what Cargo does for a copy of the checkout that it builds from nothing, and must do no work that its cache holds.
 import { execFile } from 'node:child_process'
 import * as fs from 'node:fs'
-import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
+import { dirname, join } from '../../src/os/path'
 import { KINDS, MACRO, project } from '../support/kinds'
 import { Ledger, type Needs } from '../support/ledger'
 import { seeded, writeFiles } from '../support/sandbox'
 import { serveCache } from '../support/server'
+import { IS_LINUX } from '../support/systems'
 
 const LONG = Boolean(process.env.TPKG_TEST_LONG)
 const FIRST_SEED = Number(process.env.TPKG_TEST_SEED ?? 1)
-const [SEEDS, STEPS] = LONG ? [10, 250] : [1, 20]
+const SEEDS = LONG ? 10 : 1
+const STEPS = Number(process.env.TPKG_TEST_STEPS ?? (LONG ? 250 : 20))
+/** Without observation Cargo's rules apply. The script then has to declare all that it and the macro read. */
+const IS_OBSERVED = IS_LINUX
+const DECLARATIONS = `for name in ["habits", "asset", "../../undeclared", "../../.env"] { println!("cargo:rerun-if-changed={name}") }
+  for name in ["FOR_SCRIPT", "FOR_MACRO"] { println!("cargo:rerun-if-env-changed={name}") }`
 
 /** Each is used for a few steps in a row, since it goes on from its own last run. */
 const COMMANDS = {
@@ -30,7 +36,7 @@ const shown = ({ stdout, stderr }) => ({
 })
 
 // Only `table` is declared. The file `habits` switches on the asking of git and the writing among the sources.
-const SCRIPT = `use std::fs::*; println!("cargo:rerun-if-changed=table");
+const SCRIPT = `use std::fs::*; println!("cargo:rerun-if-changed=table"); ${IS_OBSERVED ? '' : DECLARATIONS}
   let sum: i64 = read_dir("table").unwrap().map(|e| read_to_string(e.unwrap().path()).unwrap().parse::<i64>().unwrap()).sum();
   let (habits, undeclared) = (read_to_string("habits").unwrap(), read_to_string("../../undeclared").unwrap());
   let git = || std::process::Command::new("git").args(["describe", "--tags", "--abbrev=0", "--dirty"]).output().unwrap().stdout;
@@ -60,6 +66,7 @@ const FIRST: Files = {
   habits: '',
   'table/a': '0',
   '../../undeclared': '0',
+  ...(!IS_OBSERVED && { '../../.env': '0' }),
   '../../.gitignore': '.env\nmade\n/build\n/target\n',
 }
 const PARTS = { dep: returns(0), mac: READS, script: SCRIPT, files: FIRST }
@@ -76,9 +83,9 @@ const unscripted = Array.from(
   (_, i) => ['plain', FIRST_SEED + 2 * SEEDS + 4 + i, 'no script'] as const,
 )
 
-const HISTORIES = [...shared, ...alone, ...unscripted]
+const HISTORIES = [...shared, ...alone, ...(IS_OBSERVED ? unscripted : [])]
 // The histories share the processors, so each takes as long as all of them.
-const LIMIT = LONG ? {} : { timeout: 6 * 60_000 }
+const LIMIT = LONG ? {} : { timeout: STEPS * (IS_LINUX ? 18_000 : 60_000) }
 
 test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, shape], { onTestFinished }) => {
   const [inTeam, scripted] = [shape !== 'alone', shape !== 'no script']
@@ -166,7 +173,7 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, sha
     'edit a source': () => become({ [pick([moduleFile(), '../dep/lib.rs'])]: returns(below(3)) }),
     'edit data': () => become({ [pick(['text', 'asset', '../../undeclared', 'table/a', 'table/b'])]: `${below(3)}` }),
     'edit an ignored file': () => become({ '../../.env': pick([null, null, '1', '2']) }),
-    'change habits': () => become({ habits: pick(['', '', 'git', 'write', 'git write']) }),
+    'change habits': () => become({ habits: pick(IS_OBSERVED ? ['', '', 'git', 'write', 'git write'] : ['', ' ']) }),
     'delete data': () => become({ [pick(['asset', 'table/b'])]: null }),
     'delete what was generated': () => fs.rmSync(path('made'), { recursive: true, force: true }),
     'move the module': () =>
@@ -238,7 +245,9 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, sha
           },
         }),
     }
-    return Object.fromEntries(Object.entries(needs).map(([name, inputs]) => [name, JSON.stringify(inputs)]))
+    // An unobserved script or macro ties its result to the checkout, which keeps only the latest.
+    const kept = Object.entries(needs).filter(([name]) => IS_OBSERVED || !['app', 'ran app'].includes(name))
+    return Object.fromEntries(kept.map(([name, inputs]) => [name, JSON.stringify(inputs)]))
   }
 
   /** The same situation is built only once. */
@@ -247,7 +256,10 @@ test.concurrent.for(HISTORIES)('%s, seed %i, %s', LIMIT, async ([kind, seed, sha
     const key = JSON.stringify(situation(cwd))
     if (answers.has(key)) return answers.get(key)!
     ws.write({ cold: null })
-    fs.cpSync(ws.path(cwd), ws.path('cold'), { recursive: true, filter: (it) => !/\/(\.rust|build|target)$/.test(it) })
+    fs.cpSync(ws.path(cwd), ws.path('cold'), {
+      recursive: true,
+      filter: (it) => !/[\\/](\.rust|build|target)$/.test(it),
+    })
     const cargoFiles = [
       'Cargo.toml',
       ...(scripted ? ['src/app/build.rs'] : []),

@@ -2,11 +2,13 @@
 import { execFile, execFileSync, spawn } from 'node:child_process'
 import * as fs from 'node:fs'
 import { constants, tmpdir } from 'node:os'
-import { dirname, join, resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { expect, inject, onTestFinished } from 'vitest'
-import { BIN, PATH, RUSTC, TRIPLE } from './programs'
+import { delimiter, dirname, join, ownForm, resolve } from '../../src/os/path'
+import { BIN, PATH, RUSTC, TRIPLE, variablesFor } from './programs'
 import { compilesIn, scriptsIn, whyNoReport } from './report'
+import { IS_WINDOWS, requireUnix } from './systems'
 
 export { BIN, PROJECT, SYSROOT, TRIPLE } from './programs'
 
@@ -47,18 +49,20 @@ export function writeFiles(dir: string, files: Files) {
     else {
       fs.mkdirSync(dirname(path), { recursive: true })
       fs.writeFileSync(path, content)
-      if (typeof content === 'string' && content.startsWith('#!/')) fs.chmodSync(path, 0o755)
+      if (typeof content !== 'string' || !content.startsWith('#!/')) continue
+      if (!name.endsWith('.rs')) requireUnix()
+      fs.chmodSync(path, 0o755)
     }
   }
 }
 
 export class Sandbox {
-  readonly top = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'tpkg-test-')))
+  readonly top = ownForm(fs.realpathSync.native(fs.mkdtempSync(join(tmpdir(), 'tpkg-test-'))))
   readonly dir: string
   readonly cache = join(this.top, 'cache')
   readonly env: Env = {
-    PATH: `${join(this.top, 'tools')}:${PATH}`,
-    HOME: join(this.top, 'home'),
+    PATH: join(this.top, 'tools') + delimiter + PATH,
+    ...variablesFor(join(this.top, 'home')),
     TPKG_CACHE_DIR: this.cache,
     REAL_RUSTC: RUSTC,
     GIT_CONFIG_NOSYSTEM: '1',
@@ -77,7 +81,7 @@ export class Sandbox {
     writeFiles(this.top, {
       'home/.cargo/config.toml': `[source.crates-io]\nreplace-with = "test"\n[source.test]\ndirectory = "${this.top}/registry"\n`,
       'home/.gitconfig': `[user]\nname = Test\nemail = test@example.invalid\n[init]\ndefaultBranch = main\n[protocol]\nallow = never
-[protocol "file"]\nallow = always\n[url "file://${this.top}/hosts/"]\ninsteadOf = https://\n`,
+[protocol "file"]\nallow = always\n[url "${pathToFileURL(this.top)}/hosts/"]\ninsteadOf = https://\n`,
     })
   }
 
@@ -90,7 +94,7 @@ export class Sandbox {
   exists = (name: string) => fs.existsSync(this.path(name))
   list = (dir: string) => (this.exists(dir) ? fs.readdirSync(this.path(dir)).sort() : [])
   copy = (from: string, to: string) =>
-    fs.cpSync(this.path(from), this.path(to), { recursive: true, filter: (it) => !/\/\.rust$/.test(it) })
+    fs.cpSync(this.path(from), this.path(to), { recursive: true, filter: (it) => !/[\\/]\.rust$/.test(it) })
 
   /** Puts a shim before rustc on PATH. That is another compiler to tpkg, and turns some of its fast paths off. */
   withShim() {
@@ -122,7 +126,7 @@ export class Sandbox {
   private envWith(env: Env = {}) {
     if ((env.BEFORE_RUSTC || env.AFTER_RUSTC) && !this.exists(join(this.top, 'tools/rustc')))
       throw new Error('BEFORE_RUSTC and AFTER_RUSTC need `withShim`')
-    return { ...this.env, ...env }
+    return { ...this.env, ...(IS_WINDOWS && env.HOME && variablesFor(env.HOME)), ...env }
   }
 
   /** A file that is run without a command is built quietly, and `tpkg cargo` obeys Cargo's `term.quiet`. */
@@ -160,6 +164,8 @@ export class Sandbox {
       const result = {
         code,
         ...text,
+        // Tests write the paths that they expect in messages as on Unix.
+        ...(IS_WINDOWS && { stderr: text.stderr.replace(/(?<=[\w.:])\\(?=[\w.])/g, '/') }),
         /** The crates that tpkg says it compiled. */
         compiled: compilesIn(text.stderr),
         /** The packages whose scripts it says it ran, and the stand-ins that wrote down that they did. */

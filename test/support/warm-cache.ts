@@ -5,14 +5,14 @@ import * as fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import type { TestProject } from 'vitest/node'
-import { BIN, PATH } from './programs'
+import { BIN, PATH, variablesFor } from './programs'
 
 export default function setup({ provide }: TestProject) {
   const top = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'tpkg-warm-')))
   const cwd = join(top, 'warm')
   const tpkg = (cache: string, command: string, main: string, code: number) => {
     fs.writeFileSync(join(cwd, 'src/main.rs'), main)
-    const env = { PATH, HOME: top, TPKG_CACHE_DIR: join(top, cache) }
+    const env = { PATH, ...variablesFor(top), TPKG_CACHE_DIR: join(top, cache) }
     const { status, stderr } = spawnSync(process.execPath, [BIN, ...command.split(' ')], { cwd, env })
     if (status !== code) throw new Error(`tpkg ${command} ended with ${status}\n${stderr}`)
   }
@@ -26,7 +26,7 @@ export default function setup({ provide }: TestProject) {
     'failed/v1/workcache.db',
     'failed/v1/blobs',
     'failed/v1/CACHEDIR.TAG',
-    'used/v1/launcher',
+    ...(process.platform === 'win32' ? [] : ['used/v1/launcher']),
     'used/v1/snapshots/bytecode',
   ])
     fs.cpSync(join(top, name), join(top, name.replace(/^\w+/, 'cache')), { recursive: true, preserveTimestamps: true })
