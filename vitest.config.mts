@@ -15,9 +15,12 @@ const LINUX_ONLY = [
   'test/cache/{own-answers,quick-scripts,remote,waits,whole-traces,working-day}.test.ts',
   'test/cargo/{processes,source-paths}.test.ts',
   'test/ci/{action,passes}.test.ts',
-  'test/unit/{tracer-*,macos}.test.ts',
+  'test/plain/doctor.test.ts',
+  'test/unit/{macos,sparse,tracer-*}.test.ts',
 ]
-const notHere = process.platform === 'linux' ? [] : LINUX_ONLY
+/** These drive tpkg through a shell, a terminal or signals. */
+const UNIX_ONLY = ['test/plain/cli.test.ts', 'test/unit/process.test.ts']
+const notHere = { linux: [], win32: [...LINUX_ONLY, ...UNIX_ONLY] }[process.platform as string] ?? LINUX_ONLY
 
 const project = (name: string, include: string[], testTimeout: number, exclude: string[] = []) => ({
   test: {

@@ -34,6 +34,6 @@ test.each([
   for (const dir of [`ours/target/${TARGET}/debug`, `ours/.rust/build/${TARGET}/my-app`])
     for (const [holder, named] of Object.entries(mentions)) {
       expect(readFileSync(ws.path(dir, holder), 'latin1')).toContain(`${named}\0`)
-      expect(ws.list(dir)).toContain(named)
+      expect(ws.exists(`${dir}/${named}`)).toBe(true)
     }
 })

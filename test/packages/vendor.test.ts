@@ -1,3 +1,5 @@
+import { pathToFileURL } from 'node:url'
+import { create } from 'tar'
 import { expect, test } from 'vitest'
 import { manifest, returns, script } from '../support/sandbox'
 import { serve } from '../support/server'
@@ -6,11 +8,11 @@ import { withImports } from './project'
 test('a clone of a vendored workspace builds with no source and no cache, until a copy is edited', async () => {
   const ws = withImports()
   ws.commit('github.com/x/low', { 'Cargo.toml': manifest('low'), 'src/lib.rs': '' })
-  const low = `[dependencies]\nlow = { git = "file://${ws.host('github.com/x/low')}" }`
+  const low = `[dependencies]\nlow = { git = "${pathToFileURL(ws.host('github.com/x/low'))}" }`
   ws.commit('github.com/x/kit', { 'Cargo.toml': manifest('kit', low), 'src/lib.rs': 'pub use low;' })
   ws.write({ '../arc-1.0/lib.rs': returns(0) })
-  const archive = await ws.exec('sh', ['-c', 'tar czf - arc-1.0 | base64'], { cwd: '..' })
-  const server = await serve((_, response) => response.end(Buffer.from(archive, 'base64')))
+  const archive = await create({ cwd: ws.top, gzip: true }, ['arc-1.0']).concat()
+  const server = await serve((_, response) => response.end(archive))
   ws.write({
     'src/util/test.rs': `// tpkg: github.com/x/kit\n// tpkg: ${server.url}/arc.tgz\n#[test] fn t() { arc::value(); }`,
   })

@@ -1,12 +1,14 @@
 import { chmodSync, symlinkSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { prints, PROJECT, returns, sandbox, TRIPLE } from '../support/sandbox'
+import { EXE, IS_WINDOWS, pathList, requireUnix } from '../support/systems'
 
 const APP = {
   'src/app/main.rs': prints('util::value()'),
   'src/util/lib.rs': 'mod inner;\npub use inner::value;\n',
   'src/util/inner.rs': returns(1),
 }
+const filesOf = (program: string) => [program + EXE, ...(IS_WINDOWS ? [expect.stringMatching(/\.pdb$/)] : [])]
 
 test('init, build, install and clean leave a program that runs', async () => {
   const ws = sandbox()
@@ -73,7 +75,7 @@ test('build leaves all four crates under their public names, and --json describe
     status: 'compiled',
     executor: 'local',
     reason: 'never built before',
-    outputs: [ws.built('tools/my-pkg/my-pkg')],
+    outputs: filesOf(ws.built('tools/my-pkg/my-pkg')),
   })
   for (let i = 0; i < 2; i++)
     expect((await ws.json('build tools/my-pkg')).units.map((it) => it.status)).toEqual(Array(4).fill('fresh'))
@@ -116,24 +118,25 @@ test('the search path: RUST_PATH in any spelling, then here, .rust above, and ~/
   expect(await run()).toBe('3\n')
   ws.write({ '.rust/src/dep/lib.rs': returns(2), '../home/other/src/dep/lib.rs': returns(1) })
   expect(await run()).toBe('2\n')
-  for (const path of ['~/other', ':/missing::../../home/other/:~/other']) expect(await run(path)).toBe('1\n')
+  for (const path of ['~/other', pathList('', '/missing', '', '../../home/other/', '~/other')])
+    expect(await run(path)).toBe('1\n')
   expect(ws.list(ws.built('dep', '../home/other'))).toHaveLength(1)
 
-  const { searchPath } = await ws.json('env', { cwd: 'w', env: { RUST_PATH: '~/other:~/other/' } })
+  const { searchPath } = await ws.json('env', { cwd: 'w', env: { RUST_PATH: pathList('~/other', '~/other/') } })
   const relevant = searchPath.filter((dir) => dir.startsWith(ws.top) || dir === '/usr/local')
   expect(relevant).toEqual([
     ws.path('../home/other'),
     ws.path('w'),
     ws.path('w/.rust'),
     ws.path('.rust'),
-    '/usr/local',
+    ...(IS_WINDOWS ? [] : ['/usr/local']),
     ws.path('../home/.rust'),
   ])
 })
 
 test('a package is built in every workspace that holds it, and installed in the first RUST_PATH entry', async () => {
   const ws = sandbox({ 'a/src/p/main.rs': prints(1), 'b/src/p/main.rs': prints(2) })
-  const env = { RUST_PATH: `${ws.path('first')}:${ws.path('a')}:${ws.path('b')}` }
+  const env = { RUST_PATH: pathList(ws.path('first'), ws.path('a'), ws.path('b')) }
   await ws.tpkg('build p', { env })
   expect([ws.exec(ws.built('p/p', 'a')), ws.exec(ws.built('p/p', 'b'))]).toEqual(['1\n', '2\n'])
   await ws.tpkg('install p --debug', { env })
@@ -146,7 +149,7 @@ test('a loose package under some src/ is built in its own .rust, which ignores i
   ws.commit('./src/project', {})
   expect((await ws.json('build', { cwd: 'src/project' })).units[0]).toMatchObject({
     version: '2.5',
-    outputs: [ws.built('project/project', 'src/project/.rust')],
+    outputs: filesOf(ws.built('project/project', 'src/project/.rust')),
   })
   expect(ws.exec('git', ['status', '--porcelain'], { cwd: 'src/project' })).toBe('')
   expect(ws.list('.')).toEqual(['src'])
@@ -157,7 +160,7 @@ test('a loose package under some src/ is built in its own .rust, which ignores i
 
 test('--rust-path-hack lets an entry of RUST_PATH be the package', async () => {
   const ws = sandbox({ 'x/app/main.rs': prints('dep::value()'), 'y/dep/lib.rs': returns(4) })
-  const env = { RUST_PATH: ['out', 'x/app', 'y/dep'].map((it) => ws.path(it)).join(':') }
+  const env = { RUST_PATH: pathList(ws.path('out'), ws.path('x/app'), ws.path('y/dep')) }
   await ws.fails('build app', 65, { env })
   await ws.tpkg('build -r app', { env })
   expect(ws.exec(ws.built('app/app', 'out'))).toBe('4\n')
@@ -176,8 +179,8 @@ test('odd paths, a linked workspace, a byte-order mark and CRLF change nothing',
   const main =
     '\uFEFF// tpkg: u = util\r\n#[path = "a b/é#$.rs"]\r\nmod m;\r\nfn main() { println!("{}", u::value() + m::value()); }\r\n'
   const ws = sandbox({ ...APP, 'src/app/main.rs': main, 'src/app/a b/é#$.rs': returns(10) }, 'wörk #1 $HOME = x')
-  symlinkSync(ws.dir, ws.path('../link'))
-  expect(await ws.tpkg('run app', { cwd: '../link' })).toMatchObject({ stdout: '11\n' })
+  if (!IS_WINDOWS) symlinkSync(ws.dir, ws.path('../link'))
+  expect(await ws.tpkg('run app', { cwd: IS_WINDOWS ? '.' : '../link' })).toMatchObject({ stdout: '11\n' })
   expect(await ws.tpkg(['run', ws.path('src/app')])).toMatchObject({ compiled: [] })
   ws.write({ 'src/app/a b/é#$.rs': returns(20) })
   expect(await ws.tpkg('run app')).toMatchObject({ stdout: '21\n', compiled: ['app'] })
@@ -189,7 +192,7 @@ test('run passes on arguments, the exit code and a signal, also when a snapshot 
   const ws = sandbox({ 'src/app/main.rs': main })
   for (const arg of ['--json', '$(x) y'])
     expect(await ws.try(['run', 'app', '--', arg])).toMatchObject({ code: 7, stdout: `["${arg}"]\n` })
-  expect((await ws.try('run app')).code).toBe(134)
+  expect((await ws.try('run app')).code).toBe(IS_WINDOWS ? 0xc0000409 : 134)
   expect(JSON.parse((await ws.try('run app --json one')).stdout)).toMatchObject({ exitCode: 7, stdout: '["one"]\n' })
 })
 
@@ -199,9 +202,10 @@ test('a single file runs with its imports, also by its #! line, and leaves nothi
       '#!/usr/bin/env tpkg\n// tpkg: ../util\nfn main() { println!("{} {:?}", util::value(), std::env::args().nth(1)); }',
     'util/lib.rs': returns(3),
   })
+  expect((await ws.tpkg('run s.rs', { cwd: 'd' })).stdout).toBe('3 None\n')
+  requireUnix()
   symlinkSync(`${PROJECT}/bin/run.js`, ws.path('../tools/tpkg'))
   chmodSync(ws.path('d/s.rs'), 0o755)
-  expect((await ws.tpkg('run s.rs', { cwd: 'd' })).stdout).toBe('3 None\n')
   expect(ws.exec('./s.rs', ['--help'], { cwd: 'd' })).toBe('3 Some("--help")\n')
   expect(ws.list('d')).toEqual(['s.rs'])
 })

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { prints, returns, sandbox, SYSROOT, TRIPLE } from '../support/sandbox'
+import { IS_LINUX, requireUnix } from '../support/systems'
 
 const APP = {
   'src/app/main.rs': prints('format!("{} {} {}", cfg!(x), cfg!(y = "1"), dep::X)'),
@@ -24,6 +25,7 @@ test.each([
   [`--sysroot ${SYSROOT}`, `--sysroot ${SYSROOT}`],
   ['-Z verbose-internals', '-Zverbose-internals'],
 ])('%s reaches rustc and makes another key', async (flag, argument) => {
+  if (flag.startsWith('--link')) requireUnix()
   const ws = sandbox(ONE)
   const env = { RUSTC_BOOTSTRAP: '1' }
   await ws.tpkg('build', { env })
@@ -33,7 +35,7 @@ test.each([
 })
 
 test.each([
-  ['--no-link', ['app.o', 'libapp.o'], '\x7fELF'],
+  ['--no-link', ['app.o', 'libapp.o'], IS_LINUX ? '\x7fELF' : 'text'],
   ['-S', ['app.s', 'libapp.s'], '.section'],
   ['--emit-llvm', ['app.bc', 'libapp.bc'], 'BC'],
   ['--emit-llvm --assembly', ['app.ll', 'libapp.ll'], 'ModuleID'],
@@ -106,7 +108,7 @@ test('a missing compiler, target or standard library is named', async () => {
   expect(await ws.fails('build --target s390x-unknown-linux-gnu')).toMatch(
     /standard library for `s390x.*not installed[^]*rustup target add/,
   )
-  expect(await ws.fails('build --linker /no/linker')).toContain('linker `/no/linker` not found')
+  expect(await ws.fails('build --linker /no/linker')).toMatch(/linker `.no.linker` not found/)
 })
 
 test('tpkg rustc builds what its input imports, and passes on the exit code', async () => {

@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { prints, returns, sandbox } from '../support/sandbox'
+import { onUnix } from '../support/systems'
 
 const ID = 'github.com/x/dep'
 const importing = (id: string) => ({ 'src/app/main.rs': `// tpkg: ${id}\n${prints('dep::value()')}` })
@@ -33,7 +34,7 @@ test('every spelling of an ID is the same package, and a version is a tag, a bra
   expect(ws.list('.')).toEqual([])
 })
 
-test('sub-directories, repositories laid out as workspaces, submodules and line endings', async () => {
+onUnix('sub-directories, repositories laid out as workspaces, submodules and line endings', async () => {
   const ws = sandbox()
   ws.commit('example.org/group/team/repo', { 'tools/t/main.rs': prints('util::value()'), 'util/lib.rs': returns(1) })
   expect((await ws.tpkg('run example.org/group/team/repo/tools/t')).stdout).toBe('1\n')

@@ -2,6 +2,7 @@
 import fs from 'node:fs'
 import { expect, test } from 'vitest'
 import { manifest, prints, returns, sandbox, TRIPLE, until } from '../support/sandbox'
+import { onLinux, pathList } from '../support/systems'
 
 const DERIVE = `// tpkg: crate-type proc-macro
 use proc_macro::TokenStream;
@@ -119,7 +120,7 @@ test("other tools' scripts run, and get their arguments", async () => {
   expect((await ws.tpkg('run short.rs')).stdout).toBe('1 \n')
 })
 
-test('a macro that reads Cargo.toml is shown one, and the files beside it still count', async () => {
+onLinux('a macro that reads Cargo.toml is shown one, and the files beside it still count', async () => {
   const ws = sandbox({
     'mac/Cargo.toml': manifest('mac', '[lib]\nproc-macro = true'),
     'mac/src/lib.rs': `use proc_macro::TokenStream;
@@ -169,7 +170,7 @@ test('the path hack takes nested IDs and versioned directories, and `tpkg rustc`
     'own/src/dep/lib.rs': returns(3),
     'own/old.rs': `extern mod dep;\n${prints('dep::value()')}`,
   })
-  const env = { RUST_PATH: `${ws.path('out')}:${ws.path('far/deep/kit-1.2')}` }
+  const env = { RUST_PATH: pathList(ws.path('out'), ws.path('far/deep/kit-1.2')) }
   expect((await ws.tpkg('run -r', { cwd: 'app', env })).stdout).toBe('1\n')
   expect((await ws.tpkg('run -r deep/kit/tool#1.2', { env })).stdout).toBe('2\n')
   await ws.tpkg('rustc old.rs', { cwd: 'own' })

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { prints, returns, sandbox } from '../support/sandbox'
+import { IS_LINUX, IS_WINDOWS } from '../support/systems'
 
 const BROKEN = 'compile_error!("must not be built");'
 
@@ -11,7 +12,7 @@ test('imports are found through mod and #[path], and never in comments, strings,
       #[path = "elsewhere/p.rs"] mod pathed;
       use std::fmt;
       #[cfg(test)] use testonly::x;
-      #[cfg(windows)] mod win { use testonly::x; }
+      #[cfg(target_os = "none")] mod bare { use testonly::x; }
       fn main() { let _: Option<fmt::Error> = None; let _ = r#"comment::x() "// tpkg: nothing"#; println!("{}", local::deep::f() + pathed::f()); }`,
     'src/app/local/deep.rs': 'use one::value; pub fn f() -> i64 { value() }',
     'src/app/elsewhere/p.rs': 'extern crate two as t; pub fn f() -> i64 { t::value() + ::three::value() }',
@@ -60,7 +61,9 @@ test('directives choose an edition, a crate type, and a package by path', async 
   })
   expect((await ws.tpkg('run app')).stdout).toBe('42\n')
   await ws.tpkg('build ffi')
-  expect(ws.list(ws.built('ffi'))).toEqual(['libffi.a', 'libffi.so'])
+  expect(ws.list(ws.built('ffi'))).toEqual(
+    expect.arrayContaining(IS_WINDOWS ? ['ffi.dll', 'ffi.lib'] : ['libffi.a', `libffi.${IS_LINUX ? 'so' : 'dylib'}`]),
+  )
   expect((await ws.tpkg('run dynamic')).stdout).toBe('8\n')
 })
 

@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process'
-import { readlinkSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { os } from '../../src/os'
 import { MACRO } from '../support/kinds'
 import { prints, returns, sandbox, TRIPLE } from '../support/sandbox'
+import { EXE, pathList } from '../support/systems'
 
 const VERSIONS = { 'src/t-1.0/main.rs': prints(1), 'src/t-2.0/main.rs': prints(2), 'src/t-3.0/main.rs': prints(3) }
 
@@ -11,7 +12,11 @@ test('versions live side by side behind one link, which prefer pins', async () =
   const linked = () => ws.exec(ws.bin('t')).trim()
   await ws.tpkg('install t#2.0')
   await ws.tpkg('install t#1.0')
-  expect([linked(), readlinkSync(ws.bin('t')), ws.exec(ws.bin('t-2.0'))]).toEqual(['1', 't-1.0', '2\n'])
+  expect([linked(), os.isLinkTo(ws.bin(`t${EXE}`), `t-1.0${EXE}`), ws.exec(ws.bin('t-2.0'))]).toEqual([
+    '1',
+    true,
+    '2\n',
+  ])
   await ws.tpkg('prefer t')
   await ws.tpkg('install t#3.0')
   expect(linked()).toBe('2')
@@ -44,7 +49,7 @@ test('install optimises unless --debug, and installs no tests', async () => {
 test('--root and --global choose the workspace, and the tool is compiled once', async () => {
   const ws = sandbox(VERSIONS)
   expect((await ws.tpkg('install t --root ../there')).stderr).toContain('is not on PATH')
-  const PATH = `${ws.bin('', '../home/.rust')}:${ws.env.PATH}`
+  const PATH = pathList(ws.bin('', '../home/.rust'), ws.env.PATH)
   expect(await ws.tpkg('install t --global', { env: { PATH } })).toMatchObject({
     compiled: [],
     stderr: expect.not.stringContaining('PATH'),
@@ -61,9 +66,9 @@ test('--root and --global choose the workspace, and the tool is compiled once', 
 
 test("a stranger's file, or another package's, is replaced only with --force", async () => {
   const ws = sandbox({ 'src/a/t/main.rs': prints(1), 'src/b/t/main.rs': prints(2) })
-  ws.write({ [ws.bin('t')]: 'mine' })
+  ws.write({ [ws.bin(`t${EXE}`)]: 'mine' })
   expect(await ws.fails('install a/t')).toContain('was not put there by tpkg')
-  expect([ws.read(ws.bin('t')), ws.list(ws.bin(''))]).toEqual(['mine', ['t']])
+  expect([ws.read(ws.bin(`t${EXE}`)), ws.list(ws.bin(''))]).toEqual(['mine', ['t']])
   await ws.tpkg('install a/t --force')
   expect(await ws.fails('install b/t')).toContain('belongs to package `a/t`')
   await ws.tpkg('install b/t -f')
@@ -86,7 +91,7 @@ test('a library brings those that it needs, which stay until it goes, and no lat
   expect((await ws.tpkg('run', { cwd: 'app' })).stdout).toBe('2\n')
   expect(await ws.json('info top')).toMatchObject({ kind: 'installed', dependencies: ['base'] })
 
-  await ws.tpkg('rustc app/main.rs --edition 2021 -o made')
+  await ws.tpkg('rustc app/main.rs --edition 2021 -o made' + EXE)
   expect(ws.exec('./made')).toBe('2\n')
   await ws.tpkg('install top --global', { cwd: 'w' })
   expect((await ws.tpkg('run', { cwd: 'app' })).stdout).toBe('51\n')

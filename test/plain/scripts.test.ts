@@ -1,6 +1,7 @@
 import { cpSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { prints, PROJECT, returns, sandbox, script, TRIPLE } from '../support/sandbox'
+import { onLinux, requireUnix } from '../support/systems'
 
 const pkg = (body: string, more = '') => `use tpkg::api;\n${script(body)}${more}`
 
@@ -10,6 +11,7 @@ test('the examples work', async () => {
   expect((await ws.tpkg('run examples/hello')).stdout).toBe('Hello, world!\n')
   expect((await ws.tpkg('run examples/generated')).stdout).toContain('He is helium')
   expect((await ws.tpkg('do examples/generated count')).stdout).toBe('3 elements\n')
+  requireUnix()
   expect((await ws.tpkg('run examples/c-library')).stdout).toBe('gcd(84, 36) = 12\n')
   ws.write({ 'examples/c-library/gcd.c': 'unsigned gcd(unsigned a, unsigned b) { return a + b; }' })
   expect((await ws.tpkg('run examples/c-library')).stdout).toContain('= 120')
@@ -34,7 +36,7 @@ test("a script chooses the crates, sees the target and cfgs, and a dependency's 
   expect(ws.list(ws.built('app'))).toEqual(['tool'])
 })
 
-test('a script reruns for the inputs that it names, and for those that it reads', async () => {
+onLinux('a script reruns for the inputs that it names, and for those that it reads', async () => {
   const ws = sandbox({
     'src/named/pkg.rs': pkg('api::input("a.txt"); api::input_env("MODE"); api::build_default();'),
     'src/any/pkg.rs': pkg('let _ = std::fs::read("b.txt"); api::build_default();'),

@@ -12,7 +12,7 @@ const systemDirs = isWindows ? [process.env.PATH] : ['/usr/bin', '/bin']
 export const PATH = [join(SYSROOT, 'bin'), dirname(process.execPath), ...systemDirs].join(delimiter)
 
 const OF_WINDOWS =
-  /^(System(Root|Drive)|windir|ComSpec|PATHEXT|TE?MP|Program(Data|Files.*)|LIB|INCLUDE|VC.*|Windows.*|WINE.*|CARGO_TARGET_.*_LINKER)$/i
+  /^(System(Root|Drive)|windir|ComSpec|PATHEXT|TE?MP|Program(Data|Files.*)|LIB|INCLUDE|VC.*|Windows.*|WINE.*)$/i
 
 /** The variables of a user who has this home. */
 export const variablesFor = (home: string) => ({

@@ -8,7 +8,7 @@ import { expect, inject, onTestFinished } from 'vitest'
 import { delimiter, dirname, join, ownForm, resolve } from '../../src/os/path'
 import { BIN, PATH, RUSTC, TRIPLE, variablesFor } from './programs'
 import { compilesIn, scriptsIn, whyNoReport } from './report'
-import { IS_WINDOWS, requireUnix } from './systems'
+import { asOnUnix, EXE, IS_WINDOWS, namesAsOnUnix, requireUnix } from './systems'
 
 export { BIN, PROJECT, SYSROOT, TRIPLE } from './programs'
 
@@ -22,6 +22,8 @@ echo "compiled $crate" >> "\${TPKG_TEST_LOG:-/dev/null}"
 [ -z "$AFTER_RUSTC" ] && exec "$REAL_RUSTC" "$@"
 "$REAL_RUSTC" "$@" && eval "$AFTER_RUSTC"
 `
+
+const UNIX_TOOLS = /^(\/(usr|bin)\/.*|sh|bash|cc|gcc|ar|make|find|tar|mv|cp|ln|env|script|gdb|flock|openssl)$/
 
 export type Files = Record<string, string | Buffer | null>
 export type Env = Record<string, string | undefined>
@@ -91,8 +93,8 @@ export class Sandbox {
   lib = (name = '', workspace = '.') => this.path(workspace, 'lib', TRIPLE, name)
   write = (files: Files) => writeFiles(this.dir, files)
   read = (name: string) => fs.readFileSync(this.path(name), 'utf8')
-  exists = (name: string) => fs.existsSync(this.path(name))
-  list = (dir: string) => (this.exists(dir) ? fs.readdirSync(this.path(dir)).sort() : [])
+  exists = (name: string) => fs.existsSync(this.path(name)) || fs.existsSync(this.path(name) + EXE)
+  list = (dir: string) => (this.exists(dir) ? namesAsOnUnix(fs.readdirSync(this.path(dir))).sort() : [])
   copy = (from: string, to: string) =>
     fs.cpSync(this.path(from), this.path(to), { recursive: true, filter: (it) => !/[\\/]\.rust$/.test(it) })
 
@@ -110,14 +112,19 @@ export class Sandbox {
 
   /** Runs any program in the sandbox's environment, and returns its stdout. */
   exec = (program: string, args: string[] = [], options?: Options) =>
-    execFileSync(program, args, { ...this.settings(options), stdio: 'pipe' })
+    execFileSync(this.program(program), args, { ...this.settings(options), stdio: 'pipe' })
 
   /** As `exec`, for a program that takes long. Vitest fails a run in which a test blocks for a minute. */
   execAsync = (program: string, args: string[] = [], options?: Options) =>
-    promisify(execFile)(program, args, this.settings(options)).then(
+    promisify(execFile)(this.program(program), args, this.settings(options)).then(
       ({ stdout }) => stdout,
       (error) => Promise.reject(new Error(`${error.message}\n${error.stdout}`)),
     )
+
+  private program(name: string) {
+    if (UNIX_TOOLS.test(name) || name === BIN) requireUnix()
+    return name
+  }
 
   private settings({ cwd = '.', env }: Options = {}) {
     return { cwd: this.path(cwd), env: this.envWith(env), encoding: 'utf8', maxBuffer: 1 << 28 } as const
@@ -163,9 +170,7 @@ export class Sandbox {
       const code = signal && signal !== 'SIGKILL' ? 128 + constants.signals[signal] : exitCode
       const result = {
         code,
-        ...text,
-        // Tests write the paths that they expect in messages as on Unix.
-        ...(IS_WINDOWS && { stderr: text.stderr.replace(/(?<=[\w.:])\\(?=[\w.])/g, '/') }),
+        ...asOnUnix(text),
         /** The crates that tpkg says it compiled. */
         compiled: compilesIn(text.stderr),
         /** The packages whose scripts it says it ran, and the stand-ins that wrote down that they did. */

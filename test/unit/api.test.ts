@@ -68,7 +68,7 @@ test('Workcache alone skips work whose inputs are as they were, in any copy', as
   expect(await shout('a', '?')).toMatchObject({ ran: true, reason: 'mark changed' })
   ws.write({ 'a/in.txt': 'two' })
   expect(await shout('a', '?', () => ws.write({ 'a/in.txt': 'three' }))).toMatchObject({
-    reason: 'file a/in.txt changed',
+    reason: expect.stringMatching(/^file a.in.txt changed$/),
     value: 3,
   })
   expect((await shout('a', '?')).value).toBe(5)

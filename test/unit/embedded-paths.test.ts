@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { embeddedPaths } from '../../src/execute/inputs/embedded-paths'
 import { sandbox } from '../support/sandbox'
+import { onLinux } from '../support/systems'
 
 const found = (file: string, paths: string[], besidesDebugInfo = true) =>
   embeddedPaths(
@@ -24,7 +25,7 @@ test('each path is found wherever it lies, whatever it has in common with the ot
   fc.assert(holds, { seed: 1, numRuns: 200 })
 })
 
-test('in an archive, a path that only the debug info holds counts only if that is asked for', () => {
+onLinux('in an archive, a path that only the debug info holds counts only if that is asked for', () => {
   const ws = sandbox({ 'a.c': 'const char *name = "/in/the/data";' })
   ws.exec('cc', ['-g', `-fdebug-prefix-map=${ws.dir}=/in/debug/info`, '-c', 'a.c'])
   ws.exec('ar', ['rc', 'liba.a', 'a.o'])

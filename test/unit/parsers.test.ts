@@ -17,6 +17,7 @@ import { formatCfg, holds, parseCfg, withoutTests } from '../../src/toolchain/cf
 import { parseSize } from '../../src/workcache/cache'
 import { Roots } from '../../src/workcache/roots'
 import { compareVersions, splitVersion } from '../../src/workspace/versions'
+import { onUnix } from '../support/systems'
 
 fc.configureGlobal({ seed: 20131, numRuns: 300 })
 
@@ -192,7 +193,7 @@ test('a directive is read back as written, and anything else is refused cleanly'
   )
 })
 
-test('dep-info escapes only the space', () => {
+onUnix('dep-info escapes only the space', () => {
   const file = fc
     .array(fc.constantFrom('a', ' ', '#', '$', ':', '\\b', '\t', 'é'), { minLength: 1 })
     .map((it) => `./${it.join('')}.rs`)
@@ -334,7 +335,7 @@ test('a predicate without `test` holds just where the whole one holds outside te
   )
 })
 
-test("the quick ways with a path agree with Node's", () => {
+onUnix("the quick ways with a path agree with Node's", () => {
   const paths = fc.array(fc.constantFrom('', '.', '..', '...', '..a', 'b', 'é ')).map((parts) => `/${parts.join('/')}`)
   fc.assert(
     fc.property(paths, (path) => {

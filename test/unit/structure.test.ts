@@ -1,12 +1,12 @@
 import { readdirSync, readFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
 import { dependenciesFirst } from '../../src/base/order'
+import { dirname, join, ownForm } from '../../src/os/path'
 import { PROJECT } from '../support/sandbox'
 
-const SOURCES = readdirSync(`${PROJECT}/src`, { recursive: true, encoding: 'utf8' }).filter((name) =>
-  name.endsWith('.ts'),
-)
+const SOURCES = readdirSync(`${PROJECT}/src`, { recursive: true, encoding: 'utf8' })
+  .map(ownForm)
+  .filter((name) => name.endsWith('.ts'))
 const importsOf = (name: string) =>
   [
     ...readFileSync(`${PROJECT}/src/${name}`, 'utf8').matchAll(

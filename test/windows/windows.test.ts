@@ -17,7 +17,7 @@ describe.runIf(IS_WINDOWS)('on Windows', () => {
       'my app/Cargo.toml': manifest('app', '[dependencies]\ngen = "1"\ndep.path = "dep"'),
       'my app/dep/Cargo.toml': manifest('dep'),
       'my app/dep/src/lib.rs': returns(1),
-      'my app/src/main.rs': `fn main() { println!("{} {} {} {}", file!(), dep::value(), gen::N, env!("CARGO_MANIFEST_DIR")) }`,
+      'my app/src/main.rs': `fn main() { println!("{} {} {} {}", file!() == r"src\\main.rs", dep::value(), gen::N, env!("CARGO_MANIFEST_DIR")) }`,
     })
     ws.publish('gen', '1.0.0', {
       'build.rs': script(
@@ -26,7 +26,7 @@ describe.runIf(IS_WINDOWS)('on Windows', () => {
       'src/lib.rs': 'pub const N: u8 = include!(concat!(env!("OUT_DIR"), "/n"));',
     })
     ws.copy('my app', 'other')
-    const printed = (dir: string) => `src\\main.rs 1 7 ${systemForm(ws.path(dir))}\n`
+    const printed = (dir: string) => `true 1 7 ${systemForm(ws.path(dir))}\n`
     expect((await ws.tpkg('cargo run', { cwd: 'my app' })).stdout).toBe(printed('my app'))
     expect(await ws.tpkg('cargo run', { cwd: 'other' })).toMatchObject({ stdout: printed('other'), compiled: ['app'] })
     expect((await ws.tpkg('cargo build', { cwd: 'OTHER' })).compiled).not.toContain('dep')
@@ -97,7 +97,9 @@ describe.runIf(IS_WINDOWS)('on Windows', () => {
     const cancels = `const stop = new AbortController()
       setInterval(() => require('fs').existsSync('../pid') && stop.abort(), 50).unref()
       require(process.argv[1]).build({ signal: stop.signal }).catch((error) => console.log(error.code))`
-    expect(await ws.execAsync(process.execPath, ['-e', cancels, `${BIN}/../..`], { cwd: 'app', env })).toBe('cancelled\n')
+    expect(await ws.execAsync(process.execPath, ['-e', cancels, `${BIN}/../..`], { cwd: 'app', env })).toBe(
+      'cancelled\n',
+    )
     await until(() => !isAlive(ws.path('pid')))
   })
 

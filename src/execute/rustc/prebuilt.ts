@@ -12,7 +12,7 @@ import { artifactsOf, type BuildContext, type UnitResult } from '../artifacts'
 
 /** A name by which rustc finds a library as a dependency, and which only the same bytes can share. */
 export function contentName(crate: string, digest: string, extension: string): string {
-  return `lib${crate}-${digest.slice(0, 16)}${extension}`
+  return `${extension === '.dll' ? '' : 'lib'}${crate}-${digest.slice(0, 16)}${extension}`
 }
 
 export function usePrebuilt({ session, depsDir }: BuildContext, unit: PrebuiltUnit): UnitResult {

@@ -2,7 +2,9 @@
 import type { Release } from '../../files/lock'
 import { os } from '../../os'
 import type { BuildContext, JobserverAccess } from '../artifacts'
-import { openTokens, type Tokens } from './tokens'
+import { openPipe } from './pipe-tokens'
+import { openSemaphore } from './semaphore-tokens'
+import type { Tokens } from './tokens'
 
 interface WaitingJob {
   priority: number
@@ -37,7 +39,7 @@ export class Jobserver implements JobserverAccess {
   }
 
   static async open(build: BuildContext): Promise<Jobserver> {
-    const pool = await openTokens(build)
+    const pool = await (os.jobserver === 'pipe' ? openPipe : openSemaphore)(build)
     return new Jobserver(pool ? 1 : build.jobs, pool)
   }
 

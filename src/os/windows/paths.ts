@@ -1,6 +1,6 @@
 /** Paths on Windows, which have drives, two separators and no letter case, and may not have some names. */
 import { win32 } from 'node:path'
-import type { PathForms } from '../path'
+import type { PathForms } from '../path-forms'
 
 function ownForm(path: string): string {
   return path
