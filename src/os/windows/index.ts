@@ -61,5 +61,6 @@ export const windows: OperatingSystem = {
   getCompiler: "install Visual Studio's build tools for C++, with a Windows SDK",
   addonLinkFlags: [],
   browser: 'explorer.exe',
+  // eslint-disable-next-line no-restricted-properties -- Windows sets it, and it describes the machine.
   describeProcessor: () => `${cpus()[0]?.model} ${process.env.PROCESSOR_IDENTIFIER}`,
 }

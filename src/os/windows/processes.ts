@@ -8,6 +8,8 @@ import { join, systemForm } from '../path'
 /** The variables in which tpkg gives paths to compilers, scripts and programs. */
 const HOLDS_PATHS =
   /^(PATH|OUT_DIR|CARGO(_MANIFEST_(DIR|PATH)|_TARGET_TMPDIR|_BIN_EXE_.*)?|RUSTDOC|RUSTC(_LINKER|(_WORKSPACE)?_WRAPPER)?)$/
+// eslint-disable-next-line no-restricted-properties -- What Windows gave this process, which no result depends on.
+const given = process.env
 const LONGEST_PLAIN_PATH = 259
 /** The exit code of a process that Ctrl-C has ended, as a signed number. */
 const STATUS_CONTROL_C_EXIT = 0xc000013a | 0
@@ -18,10 +20,10 @@ export function variablesOf(env: Env): Env {
 
 /** Of two spellings of a name, the later has the value. A name that this process was given keeps its case. */
 function variablesForChild(env: Env): Env {
-  const spelling = new Map(Object.keys(process.env).map((name) => [name.toUpperCase(), name]))
+  const spelling = new Map(Object.keys(given).map((name) => [name.toUpperCase(), name]))
   const entries = Object.entries(env).map(([name, value]): [string, [string, string | undefined]] => {
     const key = name.toUpperCase()
-    const isOwn = value !== undefined && HOLDS_PATHS.test(key) && value !== process.env[name]
+    const isOwn = value !== undefined && HOLDS_PATHS.test(key) && value !== given[name]
     return [key, [spelling.get(key) ?? name, isOwn ? systemForm(value) : value]]
   })
   return Object.fromEntries(new Map(entries).values())
@@ -41,11 +43,12 @@ export function spawn({ program, args, cwd, env }: Command, stdio: StdioOptions)
 }
 
 export function killTree(pid: number): void {
-  const taskkill = join(process.env.SystemRoot ?? 'C:/Windows', 'System32', 'taskkill.exe')
+  const taskkill = join(given.SystemRoot ?? 'C:/Windows', 'System32', 'taskkill.exe')
   spawnSync(taskkill, ['/F', '/T', '/PID', String(pid)], { stdio: 'ignore', windowsHide: true })
   attempt(() => process.kill(pid))
 }
 
 export function dieOf(): void {
+  // eslint-disable-next-line no-restricted-properties -- An exit code stands for the signal, which Windows lacks.
   process.exit(STATUS_CONTROL_C_EXIT)
 }
