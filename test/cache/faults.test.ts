@@ -164,7 +164,8 @@ test('the cache trims what was used longest ago, and reports and verifies itself
   const ws = sandbox(
     Object.fromEntries(['a', 'b', 'c'].map((name) => [`src/${name}/main.rs`, prints(`"${name}"`)])),
   ).withoutCache()
-  const env = { CARGO_INCREMENTAL: '0' }
+  // With neither incremental state nor objects to link again, a program that was dropped has to be compiled.
+  const env = { CARGO_INCREMENTAL: '0', TPKG_RELINK: '0' }
   for (const command of ['build a', 'build b', 'clean', 'build a']) await ws.tpkg(command, { env })
   const stats = await ws.json('cache stats')
   expect(stats).toMatchObject({ dir: ws.cache, hits: 1, misses: 2, maxSize: 20 * 2 ** 30 })

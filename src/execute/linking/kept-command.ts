@@ -9,18 +9,11 @@ import { Roots } from '../../workcache/roots'
 import type { JobserverAccess } from '../artifacts'
 import { OWN_DEPS } from '../edits/own-deps'
 import { environmentOf } from '../rustc/command'
-import type { Prepared } from '../rustc/prepared'
+import type { KeptCommand, Prepared } from '../rustc/prepared'
 
 export const LINK_INPUTS = 'link-inputs'
 /** If this file is in the output directory, the tracer writes the linker's arguments to it, and links the objects beside it. */
 const ARGUMENTS = `${LINK_INPUTS}/arguments`
-
-export interface KeptCommand {
-  /** The linker and its arguments, with the roots of `withLinkDirs` encoded. */
-  command: string[]
-  /** The directory that holds the program's own objects. */
-  objects: string
-}
 
 /** Call it before rustc runs. Once rustc has succeeded, the function that it returns gives the command, if all of it was kept. */
 export function keepCommand(prepared: Prepared, out: string): () => KeptCommand | undefined {

@@ -12,9 +12,9 @@ import type { Session } from '../../workcache/cache'
 import { actionKey, type ActionKey, type Declared } from '../../workcache/inputs'
 import { filesOf, isResult, isWellFormed, serialise, type Result, type StoredResult } from '../../workcache/results'
 import { findWork, runWork, type Outcome, type Work } from '../../workcache/work'
-import { mayShareState } from '../edits/conditions'
-import type { Prepared } from '../rustc/prepared'
-import { runLinker, type KeptCommand } from './kept-command'
+import { isSparingOn, mayShareState } from '../edits/conditions'
+import type { KeptCommand, Prepared } from '../rustc/prepared'
+import { runLinker } from './kept-command'
 
 /** A smaller program is quicker to unpack than to link. */
 const SMALLEST_PROGRAM = 2 << 20
@@ -31,7 +31,7 @@ const isUnlinked = shaped<Unlinked>({ command: isTexts, result: isText })
 export function hasUnlinkedForm(prepared: Prepared): boolean {
   const { build, unit } = prepared
   const isOwnProgram = unit.pkg.local && isProgram(unit) && unit.kind !== 'script'
-  return isOwnProgram && !unit.incremental && build.observing && mayShareState(prepared)
+  return isOwnProgram && !unit.incremental && isSparingOn(build) && mayShareState(prepared)
 }
 
 function declaredFor(key: ActionKey): Declared {

@@ -30,7 +30,6 @@ import type { Sandbox } from '../confine/sandbox'
 import { readsIgnoredFile } from '../inputs/confidential'
 import { declaredVariables, rootsOf } from '../inputs/portability'
 import { computedInputs } from '../inputs/unobserved'
-import type { KeptCommand } from '../linking/kept-command'
 import { hasUnlinkedForm, linkIfUnlinked, storeUnlinked } from '../linking/unlinked'
 import { historyKeysOf } from '../schedule/turn'
 import { isCompilerItself, needsFullPaths } from '../source-paths/full-paths'
@@ -45,7 +44,7 @@ import {
 } from './arguments'
 import { CompileRun } from './compile-run'
 import { withoutDescriptive } from './descriptive-variables'
-import type { RemoteExecutor } from './prepared'
+import type { KeptCommand, RemoteExecutor } from './prepared'
 import { isCompileRecord, type CompileRecord } from './record'
 
 export interface CompileRequest {

@@ -6,7 +6,6 @@ import type { CompileUnit } from '../../unit/unit'
 import type { Roots } from '../../workcache/roots'
 import type { Artifacts, BuildContext, DependencyOutputs, JobSlot } from '../artifacts'
 import type { Sandbox } from '../confine/sandbox'
-import type { KeptCommand } from '../linking/kept-command'
 
 /** What was worked out for a compile's key, and is needed to run it too. */
 export interface Prepared {
@@ -37,6 +36,14 @@ export interface Prepared {
   link: KeptCommand | undefined
   /** The key that it would have if only the metadata of its libraries counted. */
   keyBesidesCode(): string
+}
+
+/** The command with which rustc has linked a program. */
+export interface KeptCommand {
+  /** The linker and its arguments, with its roots and the link's directories encoded. */
+  command: string[]
+  /** The directory that holds the program's own objects. */
+  objects: string
 }
 
 /** A run of rustc elsewhere, in this machine's paths. */
