@@ -6,7 +6,7 @@ import { ancestors } from '../files/paths'
 import type { Context } from '../inputs/context'
 import { homeDir } from '../inputs/lookup'
 import { isTable, tableAt, textOf, type Table } from '../inputs/toml'
-import { join, resolve } from '../os/path'
+import { join, resolve, systemForm } from '../os/path'
 import { programPath, readConfigFiles, type ConfigFiles, type ConfigLayer } from './config-files'
 import { isLaterThan } from './settings/lookup'
 import { NEWEST_KNOWN, SINCE } from './settings/table'
@@ -162,7 +162,7 @@ export class CargoConfig {
 }
 
 function nameOf(layer: ConfigLayer | undefined): string {
-  return `\`${layer?.file ?? '--config cli option'}\``
+  return `\`${layer?.file === undefined ? '--config cli option' : systemForm(layer.file)}\``
 }
 
 function ownValue(table: Table, key: string): unknown {

@@ -3,7 +3,10 @@ import { os } from '../os'
 import { SHIM_DIR } from './paths'
 import { shipped } from './shipped'
 
-/** The script's path, unless it is missing or would find no Node, in the archive or on PATH. On Windows it is a batch file, which not every program can start. */
+/**
+ * The script's path, unless it is missing or would find no Node, in the archive or on PATH. Windows has none to give, since not
+ * every program can start a batch file.
+ */
 export function usableShim(
   isFile: (path: string) => boolean,
   isOnPath: (program: string) => boolean,

@@ -38,6 +38,8 @@ export interface OperatingSystem {
 
   /** Starts a process with exactly the command's variables. No shell sees its arguments. */
   spawn(command: Command, stdio: StdioOptions, options?: { detached?: boolean }): ChildProcess
+  /** An argument as it is shown in a command line, where the shells are not those of Unix. */
+  quote?: (word: string) => string
   /** How many characters of arguments a program is sure to take. */
   longestCommand(program: string): number
   /** The name under which `variablesOf` has a variable. */

@@ -2,6 +2,7 @@
 import type { TpkgError } from '../base/errors'
 import type { TpkgEvent, UnitName } from '../base/events'
 import { plural, shellWord } from '../base/text'
+import { os } from '../os'
 import type { FailedTest, MessageCount, UnitFacts } from '../base/unit-facts'
 import { displayPath } from '../files/paths'
 import { shortName } from '../workspace/records'
@@ -57,7 +58,7 @@ export class OwnVoice implements Voice {
     const { out } = this
     for (const test of this.failedTests.splice(0)) {
       const how = test.signal ? `were ended by signal ${test.signal}` : `failed with exit code ${test.code}`
-      const line = ['tpkg', test.intent, ...test.packageArgs, ...test.targetArgs].map(shellWord).join(' ')
+      const line = ['tpkg', test.intent, ...test.packageArgs, ...test.targetArgs].map(os.quote ?? shellWord).join(' ')
       out.error(`${out.paint('red', 'error')}: tests of \`${test.package}\` (${test.kind} \`${test.name}\`) ${how}\n`)
       out.error(`  ${out.paint('cyan', 'hint')}: to run them again, use \`${line}\`\n`)
     }

@@ -3,6 +3,7 @@ import { stripVTControlCharacters } from 'node:util'
 import { redact, type TpkgError } from '../base/errors'
 import type { TpkgEvent, UnitName } from '../base/events'
 import { shellWord } from '../base/text'
+import { os } from '../os'
 import { shortName } from '../workspace/records'
 import { elapsed } from './cargo/blanks'
 import { CargoVoice } from './cargo/cargo-voice'
@@ -86,7 +87,7 @@ export class Reporter implements Output {
       case 'command':
         if (event.isProbe && presentation.asCargo && !presentation.report) return
         return presentation.verbose
-          ? this.status('Running', `\`${redact([event.program, ...event.args].map(shellWord).join(' '))}\``)
+          ? this.status('Running', `\`${redact([event.program, ...event.args].map(os.quote ?? shellWord).join(' '))}\``)
           : undefined
       case 'output':
         if (event.stream === 'stderr') return this.error(event.text)

@@ -51,6 +51,10 @@ export function isWindowsCompanion(file: string): boolean {
   return /\.(pdb|dll\.(a|lib|exp))$/.test(file)
 }
 
+export function isPdb(file: string): boolean {
+  return file.endsWith('.pdb')
+}
+
 export function plainSoname(crateName: string): string {
   return `-Clink-arg=-Wl,-soname,lib${crateName}.so`
 }

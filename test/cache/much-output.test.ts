@@ -10,7 +10,7 @@ const floods = (macro: string) => `let piece = "x".repeat(1 << 20) + "\\n"; for 
 
 test('a directive after a flood is obeyed, and a failure shows the end of one', async () => {
   const { ws, run } = project('cargo', prints('env!("TOLD")'), {
-    script: `${floods('print')} println!("cargo:rustc-env=TOLD=1"); assert!(std::env::var("FAIL").is_err(), "the last words");`,
+    script: `${floods('print')} println!("cargo:rustc-env=TOLD=1\\ncargo:rerun-if-env-changed=FAIL"); assert!(std::env::var("FAIL").is_err(), "the last words");`,
   })
   expect((await run()).out).toBe('1')
   const stderr = await ws.fails('build', 65, { cwd: 'one', env: { FAIL: '1' } })

@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest'
 import * as api from '../../src/index'
 import { KINDS, project } from '../support/kinds'
 import { manifest, prints, returns, sandbox, script, until } from '../support/sandbox'
+import { EXE, onLinux } from '../support/systems'
 
 const resumed = ({ stderr }) => stderr.includes('Resuming')
 
@@ -112,45 +113,48 @@ test('a resumed build gives a unit the key that a whole one does', async () => {
 test('a crate that includes a file which the same build replaces is compiled again by the next', async () => {
   const ws = sandbox({ 'src/tool/main.rs': prints(1), 'src/app/main.rs': prints(0) })
   await ws.tpkg('build')
-  const sum = `include_bytes!("${ws.built('tool/tool')}").iter().map(|it| *it as u64).sum::<u64>()`
+  const sum = `include_bytes!("${ws.built(`tool/tool${EXE}`)}").iter().map(|it| *it as u64).sum::<u64>()`
   ws.write({ 'src/app/main.rs': prints(sum) })
   await ws.tpkg('build')
   await ws.tpkg('build')
   ws.write({ 'src/tool/main.rs': prints(2222) })
   await ws.tpkg('build')
   await ws.tpkg('build')
-  const expected = readFileSync(ws.built('tool/tool')).reduce((total, byte) => total + byte, 0)
+  const expected = readFileSync(ws.built(`tool/tool${EXE}`)).reduce((total, byte) => total + byte, 0)
   expect(ws.exec(ws.built('app/app'))).toBe(`${expected}\n`)
 })
 
-test('a build with a package script resumes, unless the edit is of something that the script is made of or read', async () => {
-  const choose = `println!("cargo:rustc-cfg={}{}", std::fs::read_to_string("choice").unwrap(), dep::value());`
-  const main = (
-    n: number,
-  ) => `#[cfg(a1)] fn n() -> i64 { 1 } #[cfg(b1)] fn n() -> i64 { 2 } #[cfg(b2)] fn n() -> i64 { other::value() }
+onLinux(
+  'a build with a package script resumes, unless the edit is of something that the script is made of or read',
+  async () => {
+    const choose = `println!("cargo:rustc-cfg={}{}", std::fs::read_to_string("choice").unwrap(), dep::value());`
+    const main = (
+      n: number,
+    ) => `#[cfg(a1)] fn n() -> i64 { 1 } #[cfg(b1)] fn n() -> i64 { 2 } #[cfg(b2)] fn n() -> i64 { other::value() }
     ${prints(`n() + ${n}`)}`
-  const ws = sandbox({
-    'src/app/main.rs': main(0),
-    'src/app/pkg.rs': script(`${choose} tpkg::api::build_default();`),
-    'src/app/choice': 'a',
-    'src/dep/lib.rs': returns(1),
-    'src/other/lib.rs': returns(3),
-  })
-  const after = async (files) => {
-    ws.write(files)
-    const result = await ws.tpkg('run app --explain')
-    return [result.stdout.trim(), result.ran, resumed(result)]
-  }
-  await after({})
-  expect(await after({ 'src/app/main.rs': main(10) })).toEqual(['11', [], true])
-  expect(await after({ 'src/app/main.rs': main(20) })).toEqual(['21', [], true])
-  expect(await after({ 'src/app/choice': 'b' })).toEqual(['22', ['app'], false])
-  expect(await after({ 'src/dep/lib.rs': returns(2) })).toEqual(['23', ['app'], false])
-  expect(await after({ 'src/other/lib.rs': returns(4) })).toEqual(['24', [], true])
+    const ws = sandbox({
+      'src/app/main.rs': main(0),
+      'src/app/pkg.rs': script(`${choose} tpkg::api::build_default();`),
+      'src/app/choice': 'a',
+      'src/dep/lib.rs': returns(1),
+      'src/other/lib.rs': returns(3),
+    })
+    const after = async (files) => {
+      ws.write(files)
+      const result = await ws.tpkg('run app --explain')
+      return [result.stdout.trim(), result.ran, resumed(result)]
+    }
+    await after({})
+    expect(await after({ 'src/app/main.rs': main(10) })).toEqual(['11', [], true])
+    expect(await after({ 'src/app/main.rs': main(20) })).toEqual(['21', [], true])
+    expect(await after({ 'src/app/choice': 'b' })).toEqual(['22', ['app'], false])
+    expect(await after({ 'src/dep/lib.rs': returns(2) })).toEqual(['23', ['app'], false])
+    expect(await after({ 'src/other/lib.rs': returns(4) })).toEqual(['24', [], true])
 
-  await ws.tpkg('cache gc --max 0')
-  expect((await after({ 'src/app/main.rs': main(30) })).slice(0, 2)).toEqual(['34', ['app']])
-})
+    await ws.tpkg('cache gc --max 0')
+    expect((await after({ 'src/app/main.rs': main(30) })).slice(0, 2)).toEqual(['34', ['app']])
+  },
+)
 
 test('a build with an installed library resumes, until that is installed again', async () => {
   const ws = sandbox({ 'libs/src/dep/lib.rs': returns(1), 'app/main.rs': prints('dep::value()') })

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { KINDS, project } from '../support/kinds'
 import { prints, returns, sandbox } from '../support/sandbox'
+import { EXE } from '../support/systems'
 
 /** What a build printed and compiled, what it counted. */
 const outcome = ({ out, compiled, stderr }) => [out, compiled, /\d+ restored, \d+ fresh/.exec(stderr)?.[0]]
@@ -63,7 +64,7 @@ test.each(['damaged', 'missing'])('a program whose stored file is %s is compiled
   await run()
   const blobs = join(ws.cache, 'v1/blobs')
   const stored = readdirSync(blobs, { recursive: true, encoding: 'utf8' }).map((name) => join(blobs, name))
-  const program = stored.find((path) => statSync(path).size > 1 << 20)!
+  const program = stored.find((path) => statSync(path).size === statSync(ws.built(`app/app${EXE}`, 'one')).size)!
   edit('main.rs', prints(2))
   await run()
   const { size, mtime } = statSync(program)

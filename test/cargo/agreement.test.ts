@@ -1,6 +1,8 @@
 // tpkg's own commands take Cargo's spellings, and agree with it on what crates rely on.
 import { expect, test } from 'vitest'
+import { ownForm } from '../../src/os/path'
 import { manifest, prints, returns, sandbox, script, TRIPLE } from '../support/sandbox'
+import { dylib, EXE, IS_LINUX } from '../support/systems'
 
 const ARGUMENTS = 'std::env::args().skip(1).collect::<Vec<_>>().join(",")'
 
@@ -56,11 +58,13 @@ test('a program finds the other members, a dylib and what a script copied beside
     'part/src/lib.rs': returns(7),
     'app/Cargo.toml': manifest('app', '[dependencies]\npart = { path = "../part" }'),
     'app/build.rs': script('std::fs::write(out.ancestors().nth(3).unwrap().join("settings.ini"), "").unwrap();'),
-    'app/src/main.rs': prints(`format!("{} {} {}", part::value(), ${beside('worker')}, ${beside('settings.ini')})`),
+    'app/src/main.rs': prints(
+      `format!("{} {} {}", part::value(), ${beside(`worker${EXE}`)}, ${beside('settings.ini')})`,
+    ),
   })
   await ws.tpkg('build -p app -p worker')
   expect(ws.exec(ws.built('app/app', 'target/.rust'))).toBe('7 true true\n')
-  expect(ws.exists(`target/.rust/build/${TRIPLE}/app/libpart.so`)).toBe(true)
+  expect(ws.exists(`target/.rust/build/${TRIPLE}/app/${dylib('part')}`)).toBe(true)
   expect(JSON.parse(ws.exec('cargo', ['metadata', '--no-deps', '--format-version=1'])).workspace_members).toHaveLength(
     3,
   )
@@ -117,6 +121,8 @@ test('doc needs no check, covers dependencies, and after an edit leaves the fetc
   ws.write({ 'src/lib.rs': source('second') })
   expect(await documented('old words')).toEqual(['app'])
   expect([ws.exists(page('app/fn.first.html')), ws.exists(page('kept/struct.Thing.html'))]).toEqual([false, true])
+  // Unobserved, the pages stay until a clean, as Cargo's do.
+  if (!IS_LINUX) await ws.tpkg('clean')
   await documented('new words')
   expect(ws.read(page('app/fn.second.html'))).toContain('new words')
 })
@@ -148,8 +154,8 @@ test("the user's remapping wins, a fetched script opens its own file, and `.rust
     'src/lib.rs': 'pub const AT: &str = file!();',
     'build.rs': script('std::fs::read(file!()).ok().or_else(|| file!().starts_with("/").then(Vec::new)).unwrap();'),
   })
-  expect((await ws.tpkg('run')).stdout).toBe('.rust/sources/kept-1.0.0/src/lib.rs\n')
-  expect((await ws.tpkg('run', { env: { RUSTFLAGS: `--remap-path-prefix=${ws.top}=/top` } })).stdout).toBe(
+  expect(ownForm((await ws.tpkg('run')).stdout)).toBe('.rust/sources/kept-1.0.0/src/lib.rs\n')
+  expect(ownForm((await ws.tpkg('run', { env: { RUSTFLAGS: `--remap-path-prefix=${ws.top}=/top` } })).stdout)).toBe(
     '/top/registry/kept-1.0.0/src/lib.rs\n',
   )
   expect(ws.exec('cargo', ['package', '--list', '--allow-dirty'])).not.toContain('.rust')

@@ -1,6 +1,7 @@
 // What rustc and scripts are given must be what Cargo gives them.
 import { readdirSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { os } from '../../src/os'
 import { manifest, prints, returns, sandbox, TRIPLE, type Sandbox } from '../support/sandbox'
 
 /** Writes down each compilation's arguments and variables. */
@@ -142,7 +143,9 @@ test("a script's directory and variables", async () => {
     ws
       .read(name)
       .split('\n')
-      .map((it) => it.replace(/^(OUT_DIR|LD_LIBRARY_PATH|CARGO_MAKEFLAGS|DUMP|RUSTC|RUSTDOC)=.*/, '$1'))
+      .map((it) =>
+        it.replace(RegExp(`^(OUT_DIR|${os.libraryPath.variable}|CARGO_MAKEFLAGS|DUMP|RUSTC|RUSTDOC)=.*`), '$1'),
+      )
       // Cargo is run here without rustup's proxy, which would set the last two as tpkg does.
       .filter((it) => !/^(TPKG_TEST_LOG|CARGO_TARGET_DIR|SSL_|RUSTUP_|CARGO_HOME)/.test(it))
 

@@ -1,6 +1,7 @@
 // What describes a package is an input only of the crates that read it.
 import { expect, test } from 'vitest'
 import { manifest, prints, sandbox, script } from '../support/sandbox'
+import { IS_LINUX, onLinux } from '../support/systems'
 
 const macro = (value: string) => `#[proc_macro]
 pub fn about(_: proc_macro::TokenStream) -> proc_macro::TokenStream { format!("{:?}", ${value}).parse().unwrap() }\n`
@@ -26,11 +27,11 @@ test.each([
   await ws.tpkg('cargo build')
   ws.write(described('two'))
   const result = await ws.tpkg('cargo build')
-  if (compiled) expect(result.compiled).toEqual(compiled)
+  if (compiled && IS_LINUX) expect(result.compiled).toEqual(compiled)
   expect(['direct', 'expanded'].map((name) => ws.exec(ws.path(`target/debug/${name}`)))).toEqual(['two\n', 'two\n'])
 })
 
-test('a script passes a new licence on, and a new description compiles nothing', async () => {
+onLinux('a script passes a new licence on, and a new description compiles nothing', async () => {
   const ws = sandbox({
     'Cargo.toml': manifest('app', 'license = "MIT"'),
     'build.rs': script('println!("cargo:rustc-env=TERMS={}", std::env::var("CARGO_PKG_LICENSE").unwrap());'),

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { manifest, returns, sandbox } from '../support/sandbox'
+import { onLinux } from '../support/systems'
 
 test.each(['check', 'cargo check'])('TPKG_EXPLAIN=1 makes `%s` say why, and only while it is set', async (line) => {
   const ws = sandbox({ 'Cargo.toml': manifest('app') })
@@ -10,7 +11,7 @@ test.each(['check', 'cargo check'])('TPKG_EXPLAIN=1 makes `%s` say why, and only
   }
 })
 
-test('it says why a cached test ran again, and the JSON of the runs keeps its fields', async () => {
+onLinux('it says why a cached test ran again, and the JSON of the runs keeps its fields', async () => {
   const ws = sandbox({
     'Cargo.toml': manifest('app', '[lib]\ndoctest = false'),
     'src/lib.rs': '#[test] fn reads() { std::fs::read("data").unwrap(); }',

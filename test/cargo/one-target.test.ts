@@ -1,7 +1,9 @@
 // `tpkg cargo rustc` and `tpkg cargo rustdoc` change one target, and share the rest with every other build.
 import { expect, test } from 'vitest'
 import { requireKnownFlags } from '../../src/invocation/cargo/extra-flags'
+import { systemForm } from '../../src/os/path'
 import { manifest, prints, returns, sandbox } from '../support/sandbox'
+import { dylib, IS_WINDOWS } from '../support/systems'
 
 const HANDED_OVER = /^note: handing over to Cargo: /m
 const APP = {
@@ -37,7 +39,9 @@ test('flags and crate types reach one target of the current package', async () =
 
   expect(await artifact('rustc --lib --crate-type cdylib')).toMatchObject({
     target: { kind: ['cdylib'], crate_types: ['cdylib'] },
-    filenames: [expect.stringMatching(/target\/debug\/libapp\.(so|dylib)$/)],
+    filenames: [dylib('app'), ...(IS_WINDOWS ? ['app.dll.lib', 'app.pdb'] : [])].map((it) =>
+      systemForm(ws.path('target/debug', it)),
+    ),
   })
   expect((await artifact('rustc --lib --profile check')).filenames).toEqual([expect.stringMatching(/\.rmeta$/)])
   expect((await artifact('rustc --lib --profile test')).profile.test).toBe(true)

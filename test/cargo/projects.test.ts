@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { build } from '../../src/index'
 import { BIN, manifest, prints, returns, sandbox, script, SYSROOT, TRIPLE } from '../support/sandbox'
+import { IS_WINDOWS, onUnix } from '../support/systems'
 
 const APP = { 'Cargo.toml': manifest('app', '[dependencies]\ndep = "1"'), 'src/main.rs': prints('dep::value()') }
 
@@ -230,7 +231,7 @@ test('a program starts once a large library is done, and both are stored', async
   expect(await ws.tpkg('run')).toMatchObject({ stdout: '2\n', compiled: [] })
 })
 
-test("scripts share tpkg's jobserver, and tpkg shares make's", async () => {
+onUnix("scripts share tpkg's jobserver, and tpkg shares make's", async () => {
   const make =
     'assert!(std::process::Command::new("make").env("MAKEFLAGS", std::env::var("CARGO_MAKEFLAGS").unwrap()).arg("-C").arg(&out).arg("-f").arg(std::fs::canonicalize("both.mk").unwrap()).status().unwrap().success());'
   const ws = sandbox({
@@ -253,7 +254,7 @@ test('a very long command goes through an argument file', async () => {
     'build.rs': script('for i in 0..5000 { println!("cargo:rustc-cfg=c{i}"); }'),
   })
   const { stdout, stderr } = await ws.tpkg('run -v')
-  expect([stdout, /rustc @\S+`/.test(stderr)]).toEqual(['true\n', true])
+  expect([stdout, /rustc(\.exe)? @\S+`/.test(stderr)]).toEqual(['true\n', true])
 })
 
 test('a script that writes into its own sources settles, and runs again where its file is missing', async () => {
@@ -267,7 +268,11 @@ test('a script that writes into its own sources settles, and runs again where it
   ws.copy('a', 'b')
   expect((await ws.tpkg('run', { cwd: 'a' })).stdout).toBe('4\n')
   expect(await ws.tpkg('build', { cwd: 'a' })).toMatchObject({ ran: [], compiled: [] })
-  expect(await ws.tpkg('run', { cwd: 'b' })).toMatchObject({ stdout: '4\n', ran: ['app'], compiled: [] })
+  expect(await ws.tpkg('run', { cwd: 'b' })).toMatchObject({
+    stdout: '4\n',
+    ran: ['app'],
+    compiled: IS_WINDOWS ? ['app'] : [],
+  })
 })
 
 test.each([
@@ -308,7 +313,7 @@ test.each([
     'a missing system library',
     { 'build.rs': script('println!("cargo:rustc-link-lib=absent");') },
     'build',
-    /-labsent[^]*cannot compile `app`/,
+    /(-labsent|absent\.lib)[^]*cannot compile `app`/,
   ],
 ])('%s exits 65 with the cause', async (_, files, command, message) => {
   const ws = sandbox({ 'Cargo.toml': manifest('app'), 'src/main.rs': prints(1), ...files })
@@ -316,7 +321,7 @@ test.each([
   expect(await ws.fails(command)).toMatch(message)
 })
 
-test('only Cargo packages need cargo', async () => {
+onUnix('only Cargo packages need cargo', async () => {
   const ws = sandbox({ 'c/Cargo.toml': manifest('c'), 'c/src/lib.rs': '', 'p/main.rs': prints(1) })
   for (const name of readdirSync('/usr/bin').filter((it) => /^(cc|ld|as|mkfifo)$/.test(it)))
     symlinkSync(join('/usr/bin', name), ws.path('../tools', name))

@@ -10,7 +10,18 @@ import { Profiles } from '../../src/cargo/profiles'
 import { entriesIn } from '../../src/cargo/settings/lookup'
 import { CONFIG as SETTINGS } from '../../src/cargo/settings/table'
 import { Reader } from '../../src/inputs/reader'
-import { manifest, prints, sandbox, script, SYSROOT, TRIPLE, type Env, type Sandbox } from '../support/sandbox'
+import {
+  manifest,
+  prints,
+  RUST_MINOR,
+  sandbox,
+  script,
+  SYSROOT,
+  TRIPLE,
+  type Env,
+  type Sandbox,
+} from '../support/sandbox'
+import { asOnUnix, onLinux, onUnix } from '../support/systems'
 
 const APP = { 'Cargo.toml': manifest('app'), 'src/main.rs': prints('cfg!(debug_assertions)') }
 const CARGO = join(SYSROOT, 'bin/cargo')
@@ -146,7 +157,7 @@ test('a configuration that Cargo refuses is refused, also where no Cargo package
     'app/src/main.rs': prints(1),
   })
   const cargo = (env?: Env) => spawnSync(CARGO, ['check'], { cwd: ws.path('app'), env: { ...ws.env, ...env } }).status
-  for (const [text, named, env] of REFUSED) {
+  for (const [text, named, env] of REFUSED.filter(([it]) => RUST_MINOR >= 94 || !it.startsWith('include'))) {
     ws.write({ [CONFIG]: text })
     expect(cargo(env), text).toBe(101)
     expect(await ws.fails('check plain', 65, { env }), text).toContain(named)
@@ -174,7 +185,9 @@ test('what Cargo warns of is warned of once on every run, and needs no hand-over
       .map((it) => it.split(';')[0])
       .sort()
   const expected = [
-    ...new Set(beginnings(spawnSync(CARGO, ['check'], { cwd: ws.dir, env: { ...ws.env, ...env }, encoding: 'utf8' }))),
+    ...new Set(
+      beginnings(asOnUnix(spawnSync(CARGO, ['check'], { cwd: ws.dir, env: { ...ws.env, ...env }, encoding: 'utf8' }))),
+    ),
   ]
   expect(expected).toHaveLength(5)
   for (const line of ['cargo check', 'cargo check', 'check']) {
@@ -183,7 +196,7 @@ test('what Cargo warns of is warned of once on every run, and needs no hand-over
   }
 })
 
-test('a known setting that tpkg does not carry out is handed over, or warned of', async () => {
+onUnix('a known setting that tpkg does not carry out is handed over, or warned of', async () => {
   const ws = sandbox({ ...APP, [CONFIG]: 'build.build-dir = "elsewhere"\nprofile.dev.split-debuginfo = "unpacked"' })
   expect(handedOver(await ws.tpkg('cargo check'))).toContain('`build.build-dir`')
   const env = { RUSTC_BOOTSTRAP: '1', CARGO_UNSTABLE_TRIM_PATHS: 'true', CARGO_PROFILE_DEV_TRIM_PATHS: 'all' }
@@ -284,7 +297,7 @@ test("the warning of the configuration's old name follows the files", async () =
   expect(await said()).not.toContain('warning')
 })
 
-test('a linker flavour that needs no C compiler gets none of the flags for one', async () => {
+onLinux('a linker flavour that needs no C compiler gets none of the flags for one', async () => {
   const ws = sandbox({
     'Cargo.toml': manifest('app', '[profile.dev]\npanic = "abort"'),
     'src/main.rs': `#![no_std] #![no_main] #[no_mangle] pub extern "C" fn _start() -> ! { loop {} }

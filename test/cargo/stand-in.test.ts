@@ -1,8 +1,9 @@
 // `tpkg cargo` has Cargo's command line, exit codes and target directory.
 import fs from 'node:fs'
-import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
+import { dirname, join, ownForm } from '../../src/os/path'
 import { BIN, manifest, prints, returns, sandbox, script, SYSROOT, TRIPLE } from '../support/sandbox'
+import { dylib, EXE, IS_WINDOWS } from '../support/systems'
 
 const APP = {
   'Cargo.toml': manifest('app', '[dependencies]\nutil = { path = "util" }'),
@@ -28,12 +29,12 @@ test('files are where Cargo leaves them, and another checkout or form of the com
   expect(ws.exec(ws.path('target/debug/app'))).toBe('1\n')
   expect(ws.exec(ws.path('target/debug/examples/demo'))).toBe('2\n')
   expect(ws.list('target/debug/deps').join()).toMatch(/libutil-[0-9a-f]{16}\.rlib/)
-  expect(ws.read('target/debug/app.d')).toContain(ws.path('util/src/lib.rs'))
+  expect(ownForm(ws.read('target/debug/app.d'))).toContain(ws.path('util/src/lib.rs'))
   expect(ws.list('target/debug/build').some((dir) => ws.exists(`target/debug/build/${dir}/out/app.1`))).toBe(true)
   expect(ws.exists('.rust')).toBe(false)
 
   const elsewhere = await ws.tpkg('cargo build', { cwd: '../copy', env: { CARGO_TARGET_DIR: 'out' } })
-  expect([elsewhere.compiled, ws.exec(ws.path('../copy/out/debug/app'))]).toEqual([[], '1\n'])
+  expect([elsewhere.compiled, ws.exec(ws.path('../copy/out/debug/app'))]).toEqual([IS_WINDOWS ? ['app'] : [], '1\n'])
   await ws.tpkg(`cargo build -rq --target ${TRIPLE}`)
   expect(ws.exec(ws.path(`target/${TRIPLE}/release/app`))).toBe('1\n')
 
@@ -51,7 +52,7 @@ test('Cargo takes turns with it in one target directory, also for a shared libra
       '#[cfg(not(feature = "other"))] #[no_mangle] pub fn usual_item() {}\n#[cfg(feature = "other")] #[no_mangle] pub fn other_item() {}',
   })
   const seen = () =>
-    [ws.read('target/debug/libplug.so'), ws.read('target/doc/plug/index.html')].map(
+    [ws.read(`target/debug/${dylib('plug')}`), ws.read('target/doc/plug/index.html')].map(
       (text) => /(usual|other)_item/.exec(text)?.[1],
     )
   const cargo = () => ['build', 'doc'].forEach((command) => ws.exec('cargo', [command]))
@@ -128,9 +129,9 @@ test('Cargo knows what it installs, and can remove it', async () => {
     'Cargo.toml': `${APP['Cargo.toml']}[workspace]\nmembers = ["unused"]`,
     'unused/Cargo.toml': manifest('unused'),
     'unused/src/lib.rs': '',
-    '../home/.cargo/bin/taken': 'mine',
+    [`../home/.cargo/bin/taken${EXE}`]: 'mine',
   })
-  const listed = () => ws.exec(join(SYSROOT, 'bin/cargo'), ['install', '--list'])
+  const listed = () => ownForm(ws.exec(join(SYSROOT, 'bin/cargo'), ['install', '--list'])).replaceAll('.exe', '')
   ws.publish('tool', '1.0.0', { 'src/main.rs': prints(1), 'src/bin/old.rs': prints(1) })
   ws.publish('taken', '1.0.0', { 'src/main.rs': prints(1) })
   for (const line of ['tool', '--path .'])
@@ -144,5 +145,5 @@ test('Cargo knows what it installs, and can remove it', async () => {
   expect(ws.exec(ws.path('../home/.cargo/bin/tool'))).toBe('2\n')
   ws.exec('cargo', ['uninstall', 'app'])
   expect([listed(), ws.list('../home/.cargo/bin')]).toEqual(['tool v2.0.0:\n    tool\n', ['taken', 'tool']])
-  expect(fs.readFileSync(ws.path('../home/.cargo/bin/taken'), 'utf8')).toBe('mine')
+  expect(fs.readFileSync(ws.path(`../home/.cargo/bin/taken${EXE}`), 'utf8')).toBe('mine')
 })

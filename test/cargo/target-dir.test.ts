@@ -3,7 +3,9 @@ import { spawn } from 'node:child_process'
 import * as fs from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { sha256 } from '../../src/files/hash'
+import { ownForm } from '../../src/os/path'
 import { manifest, sandbox, script, until } from '../support/sandbox'
+import { dylib, IS_WINDOWS, onLinux } from '../support/systems'
 
 const writes = (text: string) => `std::fs::write(out.join("n"), ${text}).unwrap();`
 
@@ -27,9 +29,12 @@ test("every OUT_DIR is in target/ and lasts without the cache, and only intermed
   const runs = built.stdout
     .split('\n')
     .flatMap((line) => (line.includes('build-script-executed') ? JSON.parse(line) : []))
-  const [own, fetched] = ['app', 'dep'].map((name) => runs.find((it) => it.out_dir.includes(`/build/${name}-`)))
+  const [own, fetched] = ['app', 'dep'].map((name) =>
+    runs.find((it) => ownForm(it.out_dir).includes(`/build/${name}-`)),
+  )
   expect(fetched.linked_paths).toEqual([fetched.out_dir])
-  for (const { out_dir } of runs) expect(out_dir).toMatch(/\/two\/target\/debug\/build\/\w+-[0-9a-f]{16}\/out$/)
+  for (const { out_dir } of runs)
+    expect(ownForm(out_dir)).toMatch(/\/two\/target\/debug\/build\/\w+-[0-9a-f]{16}\/out$/)
 
   const deps = (pattern: RegExp) =>
     fs.statSync(
@@ -38,7 +43,8 @@ test("every OUT_DIR is in target/ and lasts without the cache, and only intermed
         ws.list('two/target/debug/deps').find((it) => pattern.test(it))!,
       ),
     )
-  expect(deps(/^app-\w+$/)).toMatchObject({ ino: fs.statSync(ws.path('two/target/debug/app')).ino, nlink: 2 })
+  if (!IS_WINDOWS)
+    expect(deps(/^app-\w+$/)).toMatchObject({ ino: fs.statSync(ws.path('two/target/debug/app')).ino, nlink: 2 })
   expect(deps(/^app-\w+\.d$/).size).toBeGreaterThan(0)
   expect(deps(/rlib$/).nlink).toBeGreaterThan(1)
   expect(deps(/rlib$/).mode & 0o111).toBe(0)
@@ -73,7 +79,7 @@ test('a write to a linked library in target/ is noticed, and harms no other chec
   expect(ws.read(library)).toMatch(/^!<arch>/)
 })
 
-test("a build waits for Cargo's lock, and gives it up before the program starts", async () => {
+onLinux("a build waits for Cargo's lock, and gives it up before the program starts", async () => {
   const ws = sandbox({
     'Cargo.toml': manifest('app'),
     'src/main.rs': `fn main() { let args = ["-n", "target/debug/.cargo-lock", "echo", "free"];
@@ -112,7 +118,7 @@ test("tpkg's own commands start each profile's programs from a directory like Ca
     'src/lib.rs': '',
     'src/main.rs': `fn main() { let own = std::env::current_exe().unwrap();
       std::fs::create_dir(concat!(env!("OUT_DIR"), "/made")).unwrap();
-      println!("{} {} {}", own.iter().rev().nth(1).unwrap().to_str().unwrap(), own.with_file_name("libapp.so").exists(),
+      println!("{} {} {}", own.iter().rev().nth(1).unwrap().to_str().unwrap(), own.with_file_name("${dylib('app')}").exists(),
         include_str!(concat!(env!("OUT_DIR"), "/n"))) }`,
   })
   expect((await ws.tpkg('run --release')).stdout).toBe('release true release\n')

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { unusedDependenciesLevel } from '../../src/cargo/lints'
 import { manifest, prints, sandbox, SYSROOT } from '../support/sandbox'
+import { EXE } from '../support/systems'
 
 const MAIN = 'fn main() {}\n'
 const says = (...lines: string[]) => `fn main() { ${lines.map((line) => `println!("${line}");`).join(' ')} }\n`
@@ -175,7 +176,7 @@ test('files and pages of one name are reported', async () => {
   })
   const collisions = (...paths: string[]) => paths.map((path) => `output filename collision at ${path}`)
   expect(warningsIn(await ws.tpkg('cargo build -j1 -p a -p b --lib --bins --examples')).sort()).toEqual(
-    collisions(...['examples/demo', 'libsame.rlib', 'tool'].map((file) => ws.path(`target/debug/${file}`))),
+    collisions(...[`examples/demo${EXE}`, 'libsame.rlib', `tool${EXE}`].map((file) => ws.path(`target/debug/${file}`))),
   )
   expect(warningsIn(await ws.tpkg('doc -p a -p tool'))).toEqual(collisions('doc/tool/index.html'))
 })

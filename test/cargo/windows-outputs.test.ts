@@ -9,10 +9,7 @@ const BARE = `#![feature(no_core, lang_items)] #![no_core] #![no_main]
   #[no_mangle] pub extern "C" fn f() {}`
 const env = { RUSTC_BOOTSTRAP: '1' }
 
-test.each([
-  ['a program', 'main.rs', '', { 'my-app.exe': 'my_app.pdb' }],
-  ['a DLL', 'lib.rs', '[lib]\ncrate-type = ["cdylib"]', { 'my_app.dll': 'my_app.pdb', 'my_app.dll.lib': 'my_app.dll' }],
-])("%s has Cargo's files, which name each other as they are placed", async (_, file, more, mentions) => {
+function crossProject(file: string, more = '') {
   const ws = sandbox({ [`empty/lib/rustlib/${TARGET}/lib/none`]: '' })
   const flags = [
     `--sysroot=${ws.path('empty')}`,
@@ -24,6 +21,14 @@ test.each([
     'ours/Cargo.toml': manifest('my-app', more),
     [`ours/src/${file}`]: BARE,
   })
+  return ws
+}
+
+test.each([
+  ['a program', 'main.rs', '', { 'my-app.exe': 'my_app.pdb' }],
+  ['a DLL', 'lib.rs', '[lib]\ncrate-type = ["cdylib"]', { 'my_app.dll': 'my_app.pdb', 'my_app.dll.lib': 'my_app.dll' }],
+])("%s has Cargo's files, which name each other as they are placed", async (_, file, more, mentions) => {
+  const ws = crossProject(file, more)
   ws.copy('ours', 'theirs')
   await ws.tpkg(`cargo build --target ${TARGET}`, { cwd: 'ours', env })
   await ws.tpkg(`build --target ${TARGET}`, { cwd: 'ours', env })
@@ -36,4 +41,14 @@ test.each([
       expect(readFileSync(ws.path(dir, holder), 'latin1')).toContain(`${named}\0`)
       expect(ws.exists(`${dir}/${named}`)).toBe(true)
     }
+})
+
+test('another checkout shares a program, unless its .pdb names the sources', async () => {
+  const ws = crossProject('main.rs')
+  ws.copy('ours', 'other')
+  const compiled = async (cwd: string, profile: string) =>
+    (await ws.tpkg(`cargo build --target ${TARGET} --profile ${profile}`, { cwd, env })).compiled.length
+  expect([await compiled('ours', 'release'), await compiled('other', 'release')]).toEqual([1, 0])
+  expect([await compiled('ours', 'dev'), await compiled('other', 'dev')]).toEqual([1, 1])
+  expect(ws.read(`other/target/${TARGET}/debug/my_app.pdb`)).toMatch(/other[\\/]src[\\/]main\.rs/)
 })

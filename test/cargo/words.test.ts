@@ -61,7 +61,9 @@ test("tpkg's own commands say `Checking`, mark tests, count warnings and say how
   expect((await ws.tpkg('check')).stderr).toContain('Warnings 1 in app v0.1.0 (bin)')
   const { stderr } = await ws.try('test --no-fail-fast')
   expect(stderr).toContain('Compiling app v0.1.0 (bin, tests)')
-  expect(stderr).toMatch(/\(test `aborts`\) were ended by signal SIGABRT\n.*`tpkg test --test aborts`\n/)
+  expect(stderr).toMatch(
+    /\(test `aborts`\) (were ended by signal SIGABRT|failed with exit code 3221226505)\n.*`tpkg test --test aborts`\n/,
+  )
   expect(stderr).toMatch(/\(test `fails`\) failed with exit code 101\n.*`tpkg test --test fails`\n$/)
 
   const plain = sandbox({ 'src/a/lib.rs': '#[test] fn t() { panic!() }', 'src/b/lib.rs': '' })

@@ -2,6 +2,7 @@
 import * as fs from 'node:fs'
 import { expect, test } from 'vitest'
 import { manifest, prints, returns, sandbox } from '../support/sandbox'
+import { onLinux } from '../support/systems'
 
 const FILES = {
   'src/dep/lib.rs': `${returns(1)}#[test] fn passes() {}`,
@@ -9,7 +10,7 @@ const FILES = {
 }
 const warnings = (stderr: string) => stderr.match(/^warning: .*/gm) ?? []
 
-test('it spares another machine every compile and run, and holds only what the latest commands used', async () => {
+onLinux('it spares another machine every compile and run, and holds only what the latest commands used', async () => {
   const [first, second] = [sandbox(FILES), sandbox(FILES)]
   const file = first.path('../cache.tpkg')
   const commands = async (ws) => [await ws.tpkg('build app'), await ws.tpkg('test dep --cached')]
@@ -26,7 +27,7 @@ test('it spares another machine every compile and run, and holds only what the l
   expect((await second.json(`cache export ${file}`)).results).toBe(before.results)
 })
 
-test('a program travels as its objects, and is linked where its sources are the same', async () => {
+onLinux('a program travels as its objects, and is linked where its sources are the same', async () => {
   const files = {
     'Cargo.toml': manifest('app'),
     'src/main.rs': `${prints(1)}#[test] fn passes() {}`,

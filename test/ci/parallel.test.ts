@@ -1,7 +1,7 @@
 // `test --parallel`.
 import { expect, test } from 'vitest'
 import { MACRO } from '../support/kinds'
-import { manifest, sandbox } from '../support/sandbox'
+import { manifest, RUST_MINOR, sandbox } from '../support/sandbox'
 
 /** Statements that make one file and wait for another. */
 const meeting = (own: string, other: string) => `std::fs::write("${own}", "").unwrap();
@@ -36,19 +36,22 @@ test('the slowest goes first, and after a failure no other starts', async () => 
   expect([code, JSON.parse(stdout).runs.map(({ name }) => name)]).toEqual([101, ['b']])
 })
 
-test('doc tests of an older edition are merged, unless that changes their verdict', async () => {
-  const ws = sandbox({ 'Cargo.toml': manifest('app') })
-  const run = (line: string) => {
-    ws.write({ 'src/lib.rs': `/// \`\`\`\n/// ${line}\n/// \`\`\`\npub fn f() {}\n` })
-    return ws.try('test --doc --parallel')
-  }
-  expect(await run('assert_ne!(module_path!(), "rust_out");')).toMatchObject({ code: 0 })
-  expect((await run('#![feature(never_type)]')).stdout).toContain('E0554')
-  ws.write({ 'src/lib.rs': '/// ```ignore\n/// panic!();\n/// ```\npub fn f() {}\n' })
-  expect((await ws.try('test --doc --parallel -- --include-ignored')).code).toBe(101)
+test.runIf(RUST_MINOR >= 95)(
+  'doc tests of an older edition are merged, unless that changes their verdict',
+  async () => {
+    const ws = sandbox({ 'Cargo.toml': manifest('app') })
+    const run = (line: string) => {
+      ws.write({ 'src/lib.rs': `/// \`\`\`\n/// ${line}\n/// \`\`\`\npub fn f() {}\n` })
+      return ws.try('test --doc --parallel')
+    }
+    expect(await run('assert_ne!(module_path!(), "rust_out");')).toMatchObject({ code: 0 })
+    expect((await run('#![feature(never_type)]')).stdout).toContain('E0554')
+    ws.write({ 'src/lib.rs': '/// ```ignore\n/// panic!();\n/// ```\npub fn f() {}\n' })
+    expect((await ws.try('test --doc --parallel -- --include-ignored')).code).toBe(101)
 
-  const apart = await run('assert_eq!(module_path!(), "rust_out");')
-  expect([apart.code, apart.stdout.includes('FAILED')]).toEqual([0, false])
-  expect(apart.stderr).toMatch(/failed when merged.*\n +src\/lib.rs - f \(line 1\)/)
-  expect((await ws.tpkg('test --doc --parallel')).stderr).not.toContain('merged')
-})
+    const apart = await run('assert_eq!(module_path!(), "rust_out");')
+    expect([apart.code, apart.stdout.includes('FAILED')]).toEqual([0, false])
+    expect(apart.stderr).toMatch(/failed when merged.*\n +src\/lib.rs - f \(line 1\)/)
+    expect((await ws.tpkg('test --doc --parallel')).stderr).not.toContain('merged')
+  },
+)

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { MACRO } from '../support/kinds'
 import { manifest, prints, returns, sandbox, script } from '../support/sandbox'
+import { IS_LINUX, onLinux } from '../support/systems'
 
 function project() {
   const ws = sandbox({
@@ -28,7 +29,7 @@ test('an empty cache takes back what is whole, also in another place and after p
   }
   await ws.tpkg('cargo run', { cwd: 'app' })
   ws.copy('app', 'moved')
-  expect(await run('moved')).toMatchObject({ stdout: '21\n', compiled: [], ran: [] })
+  expect(await run('moved')).toMatchObject({ stdout: '21\n', compiled: IS_LINUX ? [] : ['app'], ran: [] })
 
   // This keeps what rust-cache does: the entries of three directories that are named after dependencies.
   const debug = 'moved/target/debug'
@@ -40,7 +41,7 @@ test('an empty cache takes back what is whole, also in another place and after p
   const macro = ws.path(
     debug,
     'deps',
-    ws.list(`${debug}/deps`).find((it) => it.endsWith('.so'))!,
+    ws.list(`${debug}/deps`).find((it) => /\.(so|dylib|dll)$/.test(it))!,
   )
   const damaged = fs.readFileSync(macro).fill(0, 1000, 2000)
   fs.rmSync(macro)
@@ -48,7 +49,7 @@ test('an empty cache takes back what is whole, also in another place and after p
   expect(await run('moved')).toMatchObject({ stdout: '21\n', compiled: ['app', 'mac'], ran: [] })
 })
 
-test('with no usable home, the cache is in target/', async () => {
+onLinux('with no usable home, the cache is in target/', async () => {
   const ws = project()
   const env = { TPKG_CACHE_DIR: undefined, HOME: '/dev/null', CARGO_HOME: `${ws.env.HOME}/.cargo` }
   expect((await ws.tpkg('cargo run', { cwd: 'app', env })).stderr).toMatch(

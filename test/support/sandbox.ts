@@ -10,7 +10,7 @@ import { BIN, PATH, RUSTC, TRIPLE, variablesFor } from './programs'
 import { compilesIn, scriptsIn, whyNoReport } from './report'
 import { asOnUnix, EXE, IS_WINDOWS, namesAsOnUnix, requireUnix } from './systems'
 
-export { BIN, PROJECT, SYSROOT, TRIPLE } from './programs'
+export { BIN, PROJECT, RUST_MINOR, SYSROOT, TRIPLE } from './programs'
 
 /** Writes down each crate that rustc compiles, and runs `$BEFORE_RUSTC` and `$AFTER_RUSTC` around that. */
 const SHIM = `#!/bin/sh

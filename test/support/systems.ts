@@ -6,6 +6,8 @@ import { getCurrentTest } from 'vitest/suite'
 export const IS_LINUX = process.platform === 'linux'
 export const IS_WINDOWS = process.platform === 'win32'
 export const EXE = IS_WINDOWS ? '.exe' : ''
+/** The file of a shared library. */
+export const dylib = (name: string) => (IS_WINDOWS ? `${name}.dll` : `lib${name}.${IS_LINUX ? 'so' : 'dylib'}`)
 /** The value of a variable such as `PATH`. */
 export const pathList = (...dirs: unknown[]) => dirs.join(delimiter)
 

@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { Reader } from '../../src/inputs/reader'
 import { forWindows, whyForbidden } from '../../src/os/windows/paths'
+import { quote } from '../../src/os/windows/processes'
 import { sdkIdentity } from '../../src/toolchain/sdk'
 import { settingPath } from '../../src/workspace/shells'
 import { sandbox, type Files } from '../support/sandbox'
@@ -13,6 +14,13 @@ test.each([
   ['\\\\?\\UNC\\host\\share\\a', '//host/share/a'],
   ['\\\\host\\share/a', '//host/share/a'],
 ])('%s is %s to tpkg', (given, own) => expect(forWindows.ownForm(given)).toBe(own))
+
+test.each([
+  ['target\\app.exe', 'target\\app.exe'],
+  ['', '""'],
+  ['my dir\\', '"my dir\\\\"'],
+  ['a="b\\"', '"a=\\"b\\\\\\""'],
+])('the argument %s is shown on Windows as %s', (word, shown) => expect(quote(word)).toBe(shown))
 
 test('a path comes back from the form of the system, and from below another directory', () => {
   const { ownForm, systemForm, asSubpath, fromSubpath } = forWindows

@@ -110,7 +110,10 @@ export function linkerArguments(
   return [...(linker ? [`-Clinker=${linker}`] : []), ...args.map((arg) => `-Clink-arg=${arg}`), ...linkFlags]
 }
 
-/** The program that rustc links with, given these arguments. A flavour that needs no C compiler is its linker's name. For MSVC there is none unless one is named, since rustc finds that in the SDK. */
+/**
+ * The program that rustc links with, given these arguments. A flavour that needs no C compiler is its linker's name. For MSVC
+ * there is none unless one is named, since rustc finds that in the SDK.
+ */
 export function linkerIn(args: string[], { triple }: Platform): string[] {
   const last = (option: string): string | undefined =>
     args.map((arg) => new RegExp(`^(?:-C\\s*|--codegen=)?${option}=(.*)`).exec(arg)?.[1]).findLast(Boolean)

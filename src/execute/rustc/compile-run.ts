@@ -5,7 +5,7 @@ import { statOf, walk } from '../../files/status'
 import { fromSubpath, join } from '../../os/path'
 import type { Exit } from '../../process/run'
 import type { Trace } from '../../toolchain/trace-log'
-import { isInDebugBundle } from '../../unit/file-names'
+import { isInDebugBundle, isPdb } from '../../unit/file-names'
 import { isMacro, isProgram, isRustLibrary, links } from '../../unit/unit'
 import type { Recorder } from '../../workcache/recorder'
 import type { FileOutput } from '../../workcache/results'
@@ -227,7 +227,8 @@ export class CompileRun {
     const suspects = exposed
       ? ['root', 'package', ...(unit.script || view ? ['cache', 'build'] : links(unit) ? ['build'] : [])]
       : []
-    const products = made.filter((name) => !isInDebugBundle(name)).map((name) => join(out, name))
+    const products = made.filter((name) => !isInDebugBundle(name) && !isPdb(name)).map((name) => join(out, name))
+    for (const name of made.filter(isPdb)) this.recordSourcesOfPdb(recorder, join(out, name))
     const above = unit.pkg.local && (inherited.reachesMacro || read.variables.length > 0)
     for (const path of products)
       dependOnEmbeddedPaths(recorder, roots, { path, size: statOf(path)?.size ?? 0 }, { suspects, above })
@@ -239,6 +240,18 @@ export class CompileRun {
       canExpandAgain:
         (unobserved === undefined && !mirror && canExpandAgain(trace, observation, read.variables)) || undefined,
     }
+  }
+
+  /**
+   * A linker for Windows makes the paths of sources absolute, and a debugger would then show another checkout's. The directory
+   * that it ran in, which it also notes, does no harm.
+   */
+  private recordSourcesOfPdb(recorder: Recorder, path: string): void {
+    const { unit, roots } = this.prepared
+    if (!unit.pkg.local || unit.kind === 'script') return
+    const file = { path, size: statOf(path)?.size ?? 0 }
+    if (dependOnEmbeddedPaths(recorder, roots, file, { suspects: [], other: `${unit.pkg.anchor}/` }))
+      recorder.dependOnPathOf('root')
   }
 
   /** For a program that is no script, only its own sources are looked at. The rest waits until its pass is to be cached. */

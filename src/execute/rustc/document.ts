@@ -162,11 +162,14 @@ async function runRustdoc(
 
   // rustdoc writes no dep-info, so without a whole trace the result depends on the entire package, as under Cargo.
   const { readsAllVariables, reachesMacro } = artifactsOf(unit, dependencyOutputs, { digests: [] })
-  if (observation.gap !== undefined && unit.pkg.local) {
+  const isBlind = observation.gap !== undefined && unit.pkg.local
+  if (isBlind) {
     if (unit.pkg.single) recorder.unstable = true
     else recorder.tree(unit.pkg.dir, await packageFiles(build, unit.pkg))
   }
-  if (whyUnobserved(observation, readsAllVariables) !== undefined && reachesMacro) limitSharing(build, first, recorder)
+  // What `env!` and `include_str!` read outside the package is then unknown too.
+  if (isBlind || (whyUnobserved(observation, readsAllVariables) !== undefined && reachesMacro))
+    limitSharing(build, first, recorder)
   return lines
 }
 

@@ -23,7 +23,7 @@ import { limitSharing, probesSystem, startRecording, watchAfterFailure, whyUnobs
 import { scriptWarning } from '../report/diagnostics'
 import { scriptRefusal } from '../report/script-refusals'
 import { checkoutOutDir, dependencyVariables, outDirIn, scriptCommand, writesToCheckout } from './command'
-import { namesPath, parseScriptOutput, searchDir, type ScriptOutput } from './directives'
+import { beyondLimits, namesPath, parseScriptOutput, searchDir, type ScriptOutput } from './directives'
 import { BUILD_TOOL_VARIABLES, ScriptInputs } from './inputs'
 import { ScriptPrinting } from './printing'
 import { removeProbeLeftovers } from './probes'
@@ -212,6 +212,8 @@ export class ScriptRun {
     if (unobserved !== undefined) {
       limitSharing(build, unit, recorder)
       for (const name of BUILD_TOOL_VARIABLES) recorder.env(name)
+      // To Cargo that is a failure, after which the script runs again whatever it watches.
+      if (unit.limits && beyondLimits(lines, output, unit.limits).length > 0) recorder.unstable = true
     } else if (unit.pkg.local && ended.ms < QUICK_MS) build.checkoutState.bindQuickScript(unit, recorder)
     const directives = lines.filter((line) => !/^cargo::?rerun-if-env-changed=/.test(line)).join('\n')
     const repeats = (name: string): boolean =>

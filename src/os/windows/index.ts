@@ -7,7 +7,7 @@ import { join } from '../path'
 import { unix } from '../unix'
 import { isInUse, isLinkTo, link, move, removeFile, replaceFile } from './files'
 import { whyForbidden } from './paths'
-import { dieOf, isBatchFile, killTree, spawn, variablesOf } from './processes'
+import { dieOf, isBatchFile, killTree, quote, spawn, variablesOf } from './processes'
 
 export const windows: OperatingSystem = {
   name: 'win32',
@@ -17,6 +17,7 @@ export const windows: OperatingSystem = {
   shell: 'powershell',
 
   spawn,
+  quote,
   longestCommand: (program) => (isBatchFile(program) ? 6000 : 30_000),
   variableName: (name) => name.toUpperCase(),
   variablesOf,

@@ -29,6 +29,13 @@ function variablesForChild(env: Env): Env {
   return Object.fromEntries(new Map(entries).values())
 }
 
+/** Backslashes are doubled only before a quotation mark. */
+export function quote(word: string): string {
+  return /^[^\s"]+$/.test(word)
+    ? word
+    : `"${word.replace(/(\\*)("|$)/g, (_, slashes: string, mark: string) => slashes + slashes + (mark && '\\"'))}"`
+}
+
 export function isBatchFile(program: string): boolean {
   return /\.(cmd|bat)$/i.test(program)
 }

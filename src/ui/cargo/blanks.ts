@@ -1,4 +1,5 @@
 /** The parts of Cargo's lines that differ at each repeat of a command. A snapshot's answer has blanks in their places. */
+import { os } from '../../os'
 
 export const BLANKS = { time: '\0time\0', args: '\0args\0' }
 
@@ -18,5 +19,6 @@ export function elapsed(): string {
 
 /** Words quoted as Cargo quotes them, which is more often than a shell needs. */
 export function commandLine(words: string[]): string {
-  return words.map((word) => (/^[\w=/,.+-]+$/.test(word) ? word : `'${word.replace(/['!]/g, "'\\$&'")}'`)).join(' ')
+  const onUnix = (word: string): string => (/^[\w=/,.+-]+$/.test(word) ? word : `'${word.replace(/['!]/g, "'\\$&'")}'`)
+  return words.map(os.quote ?? onUnix).join(' ')
 }
