@@ -1,8 +1,9 @@
 import { TpkgError } from '../base/errors'
 import { displayPath } from '../files/paths'
-import { statOf } from '../files/status'
+import { realpathOf, statOf, targetOf } from '../files/status'
 import type { Context } from '../inputs/context'
 import { userPath } from '../inputs/lookup'
+import { dirname, ownForm, resolve } from '../os/path'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { usedByProject } from '../travel/usage'
@@ -31,8 +32,9 @@ export interface CacheImportResult {
 export function cacheExport(context: Context, options: CacheArchiveOptions): Promise<CacheExportResult> {
   const file = fileOf(context, options, 'export')
   return withCache(context, { offline: true }, async (session) => {
-    const { isArchive, writeArchive } = await import('../travel/archive')
-    if (statOf(file)?.size && !(await isArchive(file)))
+    const { writeArchive, writerOf } = await import('../travel/archive')
+    const stats = statOf(file)
+    if (stats && (!stats.isFile() || (stats.size > 0 && !(await writerOf(file)))))
       throw new TpkgError('usage', `\`${displayPath(context, file)}\` exists, and is no archive of tpkg`, {
         hint: 'name another file, or remove this one',
       })
@@ -41,7 +43,7 @@ export function cacheExport(context: Context, options: CacheArchiveOptions): Pro
     const isKept = isEmpty && Boolean(statOf(file)?.size)
     const message = `no command has built anything here with this cache${isKept ? ', so the archive is left as it is' : ''}`
     if (isEmpty) session.emit({ type: 'warning', message })
-    const results = isKept ? 0 : await writeArchive(session, file, used)
+    const results = isKept ? 0 : await writeArchive(session, behindLink(file), used)
     return { file, size: statOf(file)?.size ?? 0, results, withheld: used.withheld }
   })
 }
@@ -59,7 +61,14 @@ export function cacheImport(context: Context, options: CacheArchiveOptions): Pro
   })
 }
 
+/** The path that writing to `file` would reach, even if nothing is there yet. */
+function behindLink(file: string): string {
+  if (statOf(file)) return realpathOf(file)
+  const target = targetOf(file)
+  return target === '' ? file : resolve(realpathOf(dirname(file)), target)
+}
+
 function fileOf(context: Context, { file }: CacheArchiveOptions, verb: string): string {
-  if (file) return userPath(context, file)
+  if (file && file !== '-' && !ownForm(file).endsWith('/')) return userPath(context, file)
   throw new TpkgError('usage', `\`tpkg cache ${verb}\` needs a file`, { hint: `write \`tpkg cache ${verb} FILE\`` })
 }

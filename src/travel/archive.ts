@@ -75,7 +75,8 @@ export async function writeArchive(session: Session, file: string, used: Used): 
   makeDir(dirname(file))
   const temporary = temporaryBeside(file)
   try {
-    await pipeline(whole, createWriteStream(temporary), { signal })
+    // Programs may hold secrets, so a private archive stays private.
+    await pipeline(whole, createWriteStream(temporary, { mode: statOf(file)?.mode }), { signal })
     os.replaceFile(temporary, file)
   } finally {
     rmSync(temporary, { force: true })
@@ -138,27 +139,23 @@ export interface Imported {
   problem?: string
 }
 
-/** Whether any release of tpkg has written the file. */
-export function isArchive(file: string): Promise<boolean> {
-  return startsWith(file, 'tpkg cache ')
-}
-
-async function startsWith(file: string, text: string): Promise<boolean> {
-  const chunks = await createReadStream(file, { end: text.length - 1 })
+/** Who has written a file. One that is cut short within its heading counts as this release's. */
+export async function writerOf(file: string): Promise<'this release' | 'another release' | undefined> {
+  const chunks = await createReadStream(file, { end: 2 * HEADING.length })
     .toArray()
     .catch(() => [])
-  return chunks.join('') === text
+  const start = chunks.join('')
+  if (start !== '' && HEADING.startsWith(start.slice(0, HEADING.length))) return 'this release'
+  return /^tpkg cache \d+, keys \d+\n/.test(start) ? 'another release' : undefined
 }
 
 export async function readArchive(session: Session, file: string): Promise<Imported> {
   const { cache, signal } = session
   const stats = statOf(file)
   if (!stats?.isFile()) return { results: 0, problem: stats ? 'it is no file' : 'there is no such file' }
-  if (!(await startsWith(file, HEADING)))
-    return {
-      results: 0,
-      problem: (await isArchive(file)) ? 'another release of tpkg wrote it' : 'it is no archive of tpkg',
-    }
+  const writer = await writerOf(file)
+  if (writer !== 'this release')
+    return { results: 0, problem: writer ? 'another release of tpkg wrote it' : 'it is no archive of tpkg' }
   let problem: string | undefined
   const noteProblem = (error: unknown): undefined => {
     throwIfCancelled(signal)

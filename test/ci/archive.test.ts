@@ -2,7 +2,7 @@
 import * as fs from 'node:fs'
 import { expect, test } from 'vitest'
 import { manifest, prints, returns, sandbox } from '../support/sandbox'
-import { onLinux } from '../support/systems'
+import { onLinux, onUnix } from '../support/systems'
 
 const FILES = {
   'src/dep/lib.rs': `${returns(1)}#[test] fn passes() {}`,
@@ -76,7 +76,8 @@ test('a damaged, foreign or missing archive costs one warning, and no other file
     cut: whole.subarray(0, whole.length >> 1),
     flipped: Buffer.from(whole).fill(7, whole.length >> 1, (whole.length >> 1) + 64),
     older: Buffer.from(whole).fill('0', 11, 12),
-    text: 'notes',
+    stump: whole.subarray(0, 5),
+    text: 'tpkg cache notes',
     missing: null,
   }
   const other = sandbox({ ...FILES, ...bad })
@@ -86,7 +87,20 @@ test('a damaged, foreign or missing archive costs one warning, and no other file
     ])
   expect(await other.tpkg('run app')).toMatchObject({ stdout: '1\n', compiled: ['app', 'dep'] })
   expect(await other.fails('cache export text', 2)).toContain('is no archive')
-  expect(other.read('text')).toBe('notes')
+  expect(other.read('text')).toBe('tpkg cache notes')
+  for (const name of ['stump', 'older']) expect((await other.json(`cache export ${name}`)).results).toBeGreaterThan(0)
+  for (const name of ['-', 'new/']) expect(await other.fails(`cache export ${name}`, 2)).toContain('needs a file')
+})
+
+onUnix('an export writes through a link, keeps the mode, and refuses a pipe', async () => {
+  const ws = sandbox(FILES)
+  await ws.tpkg('build app')
+  ws.exec('sh', ['-c', 'ln -s volume/real link && mkfifo pipe'])
+  await ws.tpkg('cache export link')
+  fs.chmodSync(ws.path('volume/real'), 0o600)
+  await ws.tpkg('cache export link')
+  expect([fs.readlinkSync(ws.path('link')), fs.statSync(ws.path('link')).mode & 0o777]).toEqual(['volume/real', 0o600])
+  expect(await ws.fails('cache export pipe', 2)).toContain('is no archive')
 })
 
 test('an export keeps what was imported until a build has succeeded', async () => {
