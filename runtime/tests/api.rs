@@ -16,7 +16,8 @@ fn calls_become_directives_and_variables_become_answers() {
     api::input("table.csv");
     api::cfg("has_table");
     api::link_lib("static=z");
-    api::link_search("/libs");
+    let libs = if cfg!(windows) { "C:/libs" } else { "/libs" };
+    api::link_search(libs);
     api::build_default();
     api::build_lib("x.rs");
     api::build_exe("y", "y.rs");
@@ -32,7 +33,7 @@ fn calls_become_directives_and_variables_become_answers() {
             "cargo::rerun-if-changed=table.csv",
             "cargo::rustc-cfg=has_table",
             "cargo::rustc-link-lib=static=z",
-            "cargo::rustc-link-search=native=/libs",
+            &format!("cargo::rustc-link-search=native={libs}"),
             "tpkg::build-default=",
             "tpkg::build-lib=x.rs",
             "tpkg::build-exe=y=y.rs",

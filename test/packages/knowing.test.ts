@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import { lineOf } from '../../src/dependencies/declarations'
 import { TAKES_VALUE } from '../../src/entry/arguments'
 import { manifest, prints, PROJECT, returns, sandbox } from '../support/sandbox'
+import { IS_WINDOWS } from '../support/systems'
 import { withImports } from './project'
 
 test('`why` gives each way from the line that imports it, and who turned each feature on', async () => {
@@ -15,7 +16,7 @@ test('`why` gives each way from the line that imports it, and who turned each fe
 features of leaf:
   fast  by tiny's feature more
 `)
-  expect((await ws.tpkg('why win')).stdout).toContain('tiny v1.0.0 (off in this build)')
+  expect((await ws.tpkg('why win')).stdout.includes('tiny v1.0.0 (off in this build)')).toBe(!IS_WINDOWS)
   expect((await ws.json('why crate:tiny@1')).matches[0].features).toEqual([
     { name: 'more', causes: [{ by: 'app', through: null, place: 'src/app/main.rs:2' }] },
   ])

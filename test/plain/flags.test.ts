@@ -108,7 +108,7 @@ test('a missing compiler, target or standard library is named', async () => {
   expect(await ws.fails('build --target s390x-unknown-linux-gnu')).toMatch(
     /standard library for `s390x.*not installed[^]*rustup target add/,
   )
-  expect(await ws.fails('build --linker /no/linker')).toMatch(/linker `.no.linker` not found/)
+  expect(await ws.fails('build --linker /no/linker')).toMatch(/linker `.*no.linker` not found/)
 })
 
 test('tpkg rustc builds what its input imports, and passes on the exit code', async () => {
