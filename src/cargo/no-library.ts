@@ -1,6 +1,6 @@
 /** Warnings about dependencies that have no library. Cargo builds without them. */
 import { unique } from '../base/text'
-import { dirname } from '../os/path'
+import { dirname, systemForm } from '../os/path'
 import { lacksLibrary } from './edges'
 import type { Features } from './features'
 import { aliasOf, type CargoDependency, type CargoPackage, type Metadata } from './model'
@@ -19,7 +19,7 @@ export function noLibraryWarnings(
       .filter((dependency) => lacksLibrary(metadata, platforms, dependency))
       .map(
         (dependency) =>
-          `${pkg.name} v${pkg.version} (${dirname(pkg.manifest_path)}) ignoring invalid dependency ` +
+          `${pkg.name} v${pkg.version} (${systemForm(dirname(pkg.manifest_path))}) ignoring invalid dependency ` +
           `\`${aliasOf(dependency)}\` which is missing a lib target`,
       ),
   )

@@ -24,9 +24,10 @@ export function cargoName(unit: CompileUnit, file: string): string | undefined {
     : publicName(unit, file, unit.name)
 }
 
-/** A shared library's file name. A Rust dylib keeps its hash unless it was linked with a plain soname, as programs look for that. */
+/** A shared library's file name. A Rust dylib keeps its hash unless it was linked under its plain name, as programs look for that. */
 export function sharedLibraryName(unit: CompileUnit, file: string): string {
-  const keepsHash = isDylib(unit) && !/\.(a|rlib)$/.test(file) && !unit.codegen.includes(plainSoname(unit.crateName))
+  const isPlain = unit.codegen.includes(plainSoname(unit.crateName)) || linksWithoutHash(unit)
+  const keepsHash = isDylib(unit) && !/\.(a|rlib)$/.test(file) && !isPlain
   return keepsHash ? file : file.replace(`-${unit.id}`, '')
 }
 
@@ -36,8 +37,8 @@ export function sharedLibraryName(unit: CompileUnit, file: string): string {
  */
 export function linksWithoutHash(unit: CompileUnit): boolean {
   const { platform, harness, kind, crateTypes } = unit
-  if (!platform.triple.includes('-windows-') || !links(unit) || harness || kind === 'script' || isDylib(unit))
-    return false
+  if (!platform.triple.includes('-windows-') || !links(unit) || harness || kind === 'script') return false
+  if (isDylib(unit)) return unit.cargoTarget !== undefined && unit.pkg.local && !unit.onHost
   return crateTypes.includes('cdylib') || (isProgram(unit) && platform.triple.endsWith('-msvc'))
 }
 

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { sha256 } from '../../src/files/hash'
 import { ownForm } from '../../src/os/path'
 import { manifest, sandbox, script, until } from '../support/sandbox'
-import { dylib, IS_WINDOWS, onLinux } from '../support/systems'
+import { dylib, IS_LINUX, IS_WINDOWS, onLinux } from '../support/systems'
 
 const writes = (text: string) => `std::fs::write(out.join("n"), ${text}).unwrap();`
 
@@ -21,7 +21,8 @@ test("every OUT_DIR is in target/ and lasts without the cache, and only intermed
     'build.rs': script(`${writes('"fetched"')} println!("cargo:rustc-link-search={}", out.display());`),
   })
   ws.copy('one', 'two')
-  await ws.tpkg('build', { cwd: 'one' })
+  // The two forms name sources differently, which only an ELF file can have filled in later.
+  await ws.tpkg(IS_LINUX ? 'build' : 'cargo build', { cwd: 'one' })
 
   const built = await ws.tpkg('cargo build --message-format=json', { cwd: 'two' })
   // The program holds the path of its OUT_DIR.

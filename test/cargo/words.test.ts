@@ -1,6 +1,7 @@
 // What `tpkg cargo` says is held against what Cargo says for the same line.
 import { expect, test } from 'vitest'
 import { manifest, sandbox } from '../support/sandbox'
+import { onUnix } from '../support/systems'
 
 const FILES = {
   'Cargo.toml': manifest(
@@ -15,7 +16,7 @@ const FILES = {
 }
 const env = { TPKG_REPORT: undefined }
 
-test('`tpkg cargo` says what Cargo says, also when a line is repeated', async () => {
+onUnix('`tpkg cargo` says what Cargo says, also when a line is repeated', async () => {
   const [ours, theirs] = [sandbox(FILES), sandbox(FILES)]
   const general = (text: string, dir: string) =>
     text

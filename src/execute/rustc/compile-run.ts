@@ -248,7 +248,7 @@ export class CompileRun {
    */
   private recordSourcesOfPdb(recorder: Recorder, path: string): void {
     const { unit, roots } = this.prepared
-    if (!unit.pkg.local || unit.kind === 'script') return
+    if (!unit.pkg.local || unit.kind === 'script' || isMacro(unit)) return
     const file = { path, size: statOf(path)?.size ?? 0 }
     if (dependOnEmbeddedPaths(recorder, roots, file, { suspects: [], other: `${unit.pkg.anchor}/` }))
       recorder.dependOnPathOf('root')

@@ -8,8 +8,9 @@ import { dirname, folded, join, resolve } from '../path'
 /** A virus scanner or an indexer holds a new file open for a moment. These pauses come to about two seconds. */
 const PAUSES_MS = [1, 5, 20, 50, 100, 200, 400, 600, 600]
 
+/** A directory is not empty while a removed file in it is still open. */
 export function isInUse(error: unknown): boolean {
-  return ['EPERM', 'EACCES', 'EBUSY'].includes(errno(error) ?? '')
+  return ['EPERM', 'EACCES', 'EBUSY', 'ENOTEMPTY'].includes(errno(error) ?? '')
 }
 
 function patiently(action: () => void): void {
