@@ -1,6 +1,6 @@
 /** The answer of `cargo metadata`, as far as tpkg reads it. */
 import { isTable, isText, isTexts, listOf, shaped } from '../base/shapes'
-import { ownForm } from '../os/path'
+import { join, ownForm } from '../os/path'
 import type { CargoDependency, CargoPackage } from './model'
 
 export interface RawPackage extends CargoPackage, Record<(typeof ABOUT)[number], string | null> {
@@ -48,12 +48,17 @@ export interface RawNode {
   deps: { name: string; pkg: string; dep_kinds: Pick<CargoDependency, 'kind' | 'target'>[] }[]
 }
 
-/** Changes the paths in Cargo's answer to tpkg's own form. */
-export function withOwnPaths(raw: RawMetadata): RawMetadata {
+/**
+ * Changes the paths in Cargo's answer to tpkg's own form. Cargo leaves the `..` in those of a source such as `../vendor`, which
+ * would make each checkout see another directory.
+ */
+export function withOwnPaths(raw: RawMetadata, realpath: (path: string) => string): RawMetadata {
+  const direct = (path: string): string => ownForm(path).replace(/^.*\/\.\.\//s, (above) => join(realpath(above), '/'))
   raw.workspace_root = ownForm(raw.workspace_root)
   for (const pkg of raw.packages) {
-    pkg.manifest_path = ownForm(pkg.manifest_path)
-    for (const target of pkg.targets) target.src_path = ownForm(target.src_path)
+    const inForm = pkg.source ? direct : ownForm
+    pkg.manifest_path = inForm(pkg.manifest_path)
+    for (const target of pkg.targets) target.src_path = inForm(target.src_path)
     for (const dependency of pkg.dependencies) dependency.path &&= ownForm(dependency.path)
   }
   return raw

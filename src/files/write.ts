@@ -54,7 +54,7 @@ function replace(path: string, create: (temporary: string) => void): void {
     create(temporary)
     os.replaceFile(temporary, path)
   } catch (error) {
-    rmSync(temporary, { force: true })
+    remove(temporary)
     throw Object.assign(error as Error, { dest: path })
   }
 }

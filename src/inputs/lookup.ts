@@ -14,6 +14,12 @@ export function userPath(context: Context, path: string): string {
   return /^~($|[\\/])/.test(path) ? join(homeDir(context), path.slice(1), '.') : resolve(context.cwd, path)
 }
 
+/** A path in the letter case that it has on the disk, so that a package has one ID however it is typed. */
+export function inOwnCase(reader: Reader, path: string): string {
+  const real = os.ignoresCase ? reader.realpath(path) : path
+  return real.toLowerCase() === path.toLowerCase() ? real : path
+}
+
 /** The file that starting `program` would run. */
 export function which({ reader, cwd }: Context, program: string, skip?: (path: string) => boolean): string | undefined {
   const dirs = /[\\/]/.test(program) ? [cwd] : (reader.env('PATH') ?? '').split(delimiter).filter(Boolean)

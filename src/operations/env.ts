@@ -5,6 +5,7 @@ import { CargoConfig } from '../cargo/config'
 import { SHIM_DIR } from '../files/paths'
 import { shipped } from '../files/shipped'
 import type { Context } from '../inputs/context'
+import { homeDir } from '../inputs/lookup'
 import { delimiter, ownForm, systemForm } from '../os/path'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
@@ -12,7 +13,7 @@ import { openProject } from '../plan/project'
 import { findAnyToolchain } from '../toolchain/rustc'
 import { cacheHome } from '../workcache/settings'
 import { binDir } from '../workspace/layout'
-import { settingPath, SHELLS, usersShell } from '../workspace/shells'
+import { isUnsafeInCmd, settingPath, SHELLS, usersShell } from '../workspace/shells'
 
 export interface EnvOptions extends CommonOptions {
   /** Default: the one that `SHELL` names, or on Windows else PowerShell. */
@@ -58,7 +59,9 @@ export function env(context: Context, options: EnvOptions): Promise<EnvResult> {
       .map(ownForm)
       .filter((dir) => dir !== '' && !binDirs.includes(dir))
     const dirs = [...binDirs, ...rest]
-    const script = settingPath(shell, dirs)
+    const script = settingPath(shell, binDirs, rest, homeDir(session))
+    for (const dir of shell === 'cmd' ? binDirs.filter((it) => isUnsafeInCmd(it, homeDir(session))) : [])
+      session.emit({ type: 'warning', message: `cmd may misread \`${systemForm(dir)}\`, so put that on PATH yourself` })
     const cache = cacheHome((name) => reader.env(name), session.cwd)
     return { path: dirs.map(systemForm).join(delimiter), binDirs, searchPath, defaultWorkspace, triple, cache, script }
   })

@@ -9,6 +9,7 @@ const O_EXLOCK = 0x20
 export const macos: OperatingSystem = {
   ...unix,
   sdk: 'xcode',
+  ignoresCase: true,
   tryFlock(path) {
     try {
       const descriptor = openSync(path, constants.O_CREAT | constants.O_RDWR | constants.O_NONBLOCK | O_EXLOCK)

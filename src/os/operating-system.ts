@@ -77,6 +77,8 @@ export interface OperatingSystem {
   link(target: string, path: string): void
   /** Whether `path` is what `link` would make for `target` now. */
   isLinkTo(path: string, target: string): boolean
+  /** Whether a file is usually found by its name in any letter case. */
+  ignoresCase: boolean
   /** Why a file cannot have this name, if it cannot. */
   whyForbidden: (name: string) => string | undefined
   hardLink(file: string, path: string): void

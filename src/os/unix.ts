@@ -92,6 +92,7 @@ export const unix: OperatingSystem = {
   hasSymlinks: true,
   link: symlinkSync,
   isLinkTo: (path, target) => attempt(() => decodeBytes(readlinkSync(nativePath(path), 'buffer'))) === target,
+  ignoresCase: false,
   whyForbidden: () => undefined,
   hardLink: linkSync,
   tryFlock(path) {

@@ -1,6 +1,7 @@
 /** Finds the packages in a directory tree. */
 import { remembered } from '../base/memo'
 import { crateNameOf } from '../cargo/model'
+import { inOwnCase } from '../inputs/lookup'
 import type { Reader } from '../inputs/reader'
 import { basename, dirname, join, relative } from '../os/path'
 import { shortName } from '../workspace/records'
@@ -72,7 +73,7 @@ export class Catalog {
 
   /** The directories in a scope that an ID can mean: its own, and those with a version after its name. */
   withId(scope: Scope, id: string): CatalogEntry[] {
-    const exact = join(scope.dir, id)
+    const exact = inOwnCase(this.reader, join(scope.dir, id))
     const prefix = `${shortName(id)}-`
     const versioned = this.reader.list(dirname(exact)).flatMap(({ name }) => {
       const version =

@@ -1,5 +1,6 @@
 /** Parses the text that names a package. It looks at no file. */
 import { TpkgError } from '../base/errors'
+import { ownForm } from '../os/path'
 import type { GitCandidate } from '../sources/git'
 
 export type PackageId = { version?: string } & (
@@ -37,7 +38,7 @@ export function parseId(text: string): PackageId {
   if (/\p{Cc}/u.test(text)) refuse('it has a control character')
   if (text.trim() === '') refuse('it is empty')
 
-  const { body, version } = splitOffVersion(text.trim())
+  const { body, version } = splitOffVersion(ownForm(text.trim()))
   if (version === '' || version?.startsWith('-'))
     refuse(version ? 'the version starts with `-`' : 'the version is empty')
   if (body.startsWith('crate:')) {

@@ -3,7 +3,7 @@ import { TpkgError } from '../base/errors'
 import { didYouMean } from '../base/text'
 import type { Cargo } from '../cargo/client'
 import { displayPath, isWithin } from '../files/paths'
-import { userPath } from '../inputs/lookup'
+import { inOwnCase, userPath } from '../inputs/lookup'
 import { join, relative } from '../os/path'
 import { isUrl } from '../sources/archive'
 import type { Session } from '../workcache/cache'
@@ -92,7 +92,11 @@ async function find(finder: Finder, id: PackageId, options: RootOptions): Promis
       return [await withVersion(locator, await fetcher.archive(location, session.cwd, options.sha256), id.version)]
     }
     case 'path':
-      return Promise.all(atPath(finder, userPath(session, id.path)).map((pkg) => withVersion(locator, pkg, id.version)))
+      return Promise.all(
+        atPath(finder, inOwnCase(session.reader, userPath(session, id.path))).map((pkg) =>
+          withVersion(locator, pkg, id.version),
+        ),
+      )
     case 'pattern':
       return nonEmpty(matching(finder, id.below, id.isPath), `${id.below && `${id.below}/`}...`)
     default: {

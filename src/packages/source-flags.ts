@@ -35,13 +35,18 @@ export function idsToInstall(
   if (refs.length > (git === undefined ? 0 : 1))
     refuse('--git takes one of --branch, --tag and --rev, and they need --git')
   if (path !== undefined) return { ids: [resolve(cwd, path)], members }
-  if (git !== undefined) return { ids: [[git, ...refs].join('#')], members }
+  if (git !== undefined) return { ids: [[repositoryUrl(cwd, git), ...refs].join('#')], members }
   if (version === undefined && registry === undefined) return { ids: names }
   if (names.length === 0 || (version !== undefined && names.length > 1))
     refuse(`name ${version === undefined ? 'a' : 'one'} crate to install`)
   return {
     ids: names.map((name) => `crate:${name.replace(/^crate:/, '')}${version === undefined ? '' : `#${version}`}`),
   }
+}
+
+/** As an ID, a path would mean the files as they are now, and not a commit. */
+function repositoryUrl(cwd: string, text: string): string {
+  return parseId(text).form === 'path' ? `file:///${resolve(cwd, text).replace(/^\//, '')}` : text
 }
 
 /** The directory whose Cargo configuration applies to an install: a local package's own, and Cargo's home for a fetched one. */

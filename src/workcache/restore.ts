@@ -170,7 +170,7 @@ export async function withOwnCopy<T>(
   const isRight = isCopyOf(source, digest)
   try {
     if (!isRight || !succeeds(() => os.hardLink(path, own)) || identity(own) !== before) {
-      rmSync(own, { force: true })
+      remove(own)
       await copyOut(session, source, own)
     }
     return await body(own)

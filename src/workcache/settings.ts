@@ -29,7 +29,7 @@ export const Bucket = {
   Blobs: 'blobs',
   /** An empty file for each rustc wrapper that has been seen to add coverage. */
   Instrumenters: 'instrumenters',
-  /** The compiled forms of `runtime/launcher`. */
+  /** The compiled forms of `runtime/launcher`, or on Windows of `runtime/semaphore`. */
   Launcher: 'launcher',
   Locks: 'locks',
   /** The snapshots of commands, and V8's bytecode. */

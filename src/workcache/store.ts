@@ -1,4 +1,4 @@
-import { chmodSync, copyFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync, type Stats } from 'node:fs'
+import { chmodSync, copyFileSync, renameSync, statSync, utimesSync, writeFileSync, type Stats } from 'node:fs'
 import { errno } from '../base/errors'
 import { digestFile, digestLargeFile, sha256, type Digest } from '../files/hash'
 import { statOf } from '../files/status'
@@ -38,7 +38,7 @@ export class Store {
     else linkOrCopy(file, temporary)
     const { size } = statSync(temporary)
     const blob = { digest: await digestLargeFile(temporary, size), size }
-    if (this.has(blob)) rmSync(temporary)
+    if (this.has(blob)) remove(temporary)
     else this.adopt(temporary, blob)
     return blob
   }

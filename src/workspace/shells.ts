@@ -1,4 +1,5 @@
 /** The commands by which the user's shell gets tpkg's directories on its `PATH`. */
+import { isWithin } from '../files/paths'
 import type { Reader } from '../inputs/reader'
 import { os } from '../os'
 import { asSubpath, basename, delimiter, systemForm } from '../os/path'
@@ -16,17 +17,28 @@ export function usersShell(reader: Reader): Shell {
 export function usingEnv(shell: Shell, ...flags: string[]): string {
   const command = ['tpkg env', ...flags].join(' ')
   if (shell === 'powershell') return `${command} | Invoke-Expression`
-  if (shell === 'cmd') return `for /f "delims=" %i in ('${command} --shell cmd') do %i`
+  if (shell === 'cmd') return `for /f "delims=" %i in ('${command} --shell cmd') do @call %i`
   return shell === 'fish' ? `${command} | source` : `eval "$(${command})"`
 }
 
-export function settingPath(shell: Shell, dirs: string[]): string {
-  const value = dirs.map(systemForm).join(delimiter)
-  // PowerShell takes typographic quotation marks for plain ones.
-  if (shell === 'powershell') return `$env:PATH = '${value.replace(/['\u2018-\u201b]/g, '$&$&')}'`
-  if (shell === 'cmd') return `set "PATH=${value.replaceAll('"', '')}"`
+/** The command that puts `first` before the `rest` of `PATH`. The shells of Windows read it in some code page, so it keeps to ASCII. */
+export function settingPath(shell: Shell, first: string[], rest: string[], home: string): string {
+  const dirs = [...first, ...rest]
+  if (shell === 'powershell') {
+    const value = dirs.map(systemForm).join(delimiter).replaceAll("'", "''")
+    return `$env:PATH = '${value.replace(/[^ -~]/g, (unit) => `' + [char]${unit.charCodeAt(0)} + '`)}'`
+  }
+  if (shell === 'cmd') {
+    const own = first.map((dir) => systemForm(isWithin(dir, home) ? `%USERPROFILE%${dir.slice(home.length)}` : dir))
+    return `set "PATH=${[...own, '%PATH%'].join(';')}"`
+  }
   // The Unix shells for Windows write `C:/dir` as `/C/dir`.
   const unix = dirs.map((dir) => (dir.startsWith('//') ? dir : asSubpath(dir)))
   if (shell === 'fish') return `set -gx PATH ${unix.map((dir) => `'${dir.replace(/['\\]/g, '\\$&')}'`).join(' ')}`
   return `export PATH='${unix.join(':').replaceAll("'", "'\\''")}'`
+}
+
+/** Whether cmd may misread a directory in that command. */
+export function isUnsafeInCmd(dir: string, home: string): boolean {
+  return /[^ -~]|[%^]/.test(isWithin(dir, home) ? dir.slice(home.length) : dir)
 }

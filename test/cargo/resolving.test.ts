@@ -248,3 +248,15 @@ test("under resolver 1, it is said when another platform's crate cannot be had a
   expect((await ws.tpkg('check')).stderr).toContain(doubt)
   expect((await ws.tpkg('cargo check')).stderr).toMatch(/handing over.*`win`/)
 })
+
+test('checkouts share the crates of a source that their configuration names with `..`', async () => {
+  const ws = sandbox({
+    'one/Cargo.toml': manifest('app', '[dependencies]\ndep = "1"'),
+    'one/src/lib.rs': '',
+    'one/.cargo/config.toml': '[source.test]\ndirectory = "../../registry"',
+  })
+  ws.publish('dep', '1.0.0', { 'src/lib.rs': 'pub const AT: &str = file!();' })
+  ws.copy('one', 'two')
+  await ws.tpkg('build', { cwd: 'one' })
+  expect((await ws.tpkg('build', { cwd: 'two' })).compiled).toEqual([])
+})

@@ -53,7 +53,8 @@ test("every OUT_DIR is in target/ and lasts without the cache, and only intermed
   fs.writeFileSync(`${own.out_dir}/n`, 'edited')
   expect(await ws.tpkg('cargo run', { cwd: 'two' })).toMatchObject({ compiled: [], stdout: `own ${own.out_dir}\n` })
   // Without the stored files the scripts have to run again.
-  for (const text of ['own', 'fetched']) fs.rmSync(`${ws.cache}/v1/blobs/${sha256(text).slice(0, 2)}/${sha256(text)}`)
+  for (const digest of ['own', 'fetched'].map(sha256))
+    ws.write({ [`${ws.cache}/v1/blobs/${digest.slice(0, 2)}/${digest}`]: null })
   ws.write({ 'two/target': null })
   expect((await ws.tpkg('cargo build', { cwd: 'two' })).ran).toEqual(['app', 'dep'])
 

@@ -134,3 +134,13 @@ test('a failed fetch or build leaves the earlier install, and shows no password'
 test('a bare name is never fetched', async () => {
   expect(await sandbox().fails('install regex')).toMatch(/cannot find package `regex`[^]*`crate:regex`/)
 })
+
+test('--git takes a commit from a repository that is named by its path', async () => {
+  const ws = sandbox()
+  ws.commit('./tool', { 'main.rs': prints(1) }, 'v1.0')
+  ws.write({ 'tool/main.rs': prints(2) })
+  for (const path of ['./tool', ws.path('tool')]) {
+    await ws.tpkg(`install --debug --root to --git ${path} --tag v1.0`)
+    expect(ws.exec(ws.bin('tool', 'to'))).toBe('1\n')
+  }
+})

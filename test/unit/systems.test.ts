@@ -5,7 +5,7 @@ import { Reader } from '../../src/inputs/reader'
 import { forWindows, whyForbidden } from '../../src/os/windows/paths'
 import { quote } from '../../src/os/windows/processes'
 import { sdkIdentity } from '../../src/toolchain/sdk'
-import { settingPath } from '../../src/workspace/shells'
+import { isUnsafeInCmd, settingPath } from '../../src/workspace/shells'
 import { sandbox, type Files } from '../support/sandbox'
 
 test.each([
@@ -43,7 +43,12 @@ test('names that Windows forbids', () => {
 })
 
 test("a directory's name stays text in PowerShell", () => {
-  expect(settingPath('powershell', ["it's’$(x)"])).toBe("$env:PATH = 'it''s’’$(x)'")
+  expect(settingPath('powershell', ["it's’$(x)"], [], '/home')).toBe("$env:PATH = 'it''s' + [char]8217 + '$(x)'")
+})
+
+test('cmd gets only ASCII for a home and a PATH that have other letters', () => {
+  expect(settingPath('cmd', ['/Zoë/bin'], ['/é'], '/Zoë')).toMatch(/^set "PATH=%USERPROFILE%.bin;%PATH%"$/)
+  expect(['/Zoë/bin', '/Zoë/é', '/100%'].map((dir) => isUnsafeInCmd(dir, '/Zoë'))).toEqual([false, true, true])
 })
 
 const INSTANCES = 'data/Microsoft/VisualStudio/Packages/_Instances'

@@ -1,9 +1,11 @@
 // What only Windows has. These need no git, and are the part that CI runs under Wine.
 import { execFileSync, spawn, spawnSync } from 'node:child_process'
+import { once } from 'node:events'
 import * as fs from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { os } from '../../src/os'
 import { systemForm } from '../../src/os/path'
+import { Store } from '../../src/workcache/store'
 import { BIN, manifest, prints, returns, sandbox, script, TRIPLE, until } from '../support/sandbox'
 import { IS_WINDOWS } from '../support/systems'
 
@@ -124,14 +126,36 @@ describe.runIf(IS_WINDOWS)('on Windows', () => {
 
   test("cmd finds tpkg's cargo, which hands the rest to cargo.exe", async () => {
     const ws = sandbox({ 'Cargo.toml': manifest('app'), 'src/main.rs': prints(1) })
-    const { stdout } = await ws.tpkg('env --cargo --shell cmd')
-    ws.write({ '../use.cmd': `@echo off\r\n${stdout.trim()}\r\ncall cargo run\r\ncall cargo pkgid\r\n` })
+    const using = `for /f "delims=" %%i in ('node.exe ${systemForm(BIN)} env --cargo --shell cmd') do @call %%i`
+    ws.write({ '../use.cmd': `@echo off\r\n${using}\r\ncall cargo run\r\ncall cargo pkgid\r\n` })
     const line = ['/c', systemForm(ws.path('../use.cmd'))]
     expect(execFileSync('cmd.exe', line, { cwd: ws.dir, env: ws.env, encoding: 'utf8', stdio: 'pipe' })).toMatch(
       /^1\npath\+file/,
     )
     expect((await ws.tpkg('cargo build')).compiled).toEqual([])
     expect((await ws.tpkg('env')).stdout).toMatch(/^\$env:PATH = '[A-Z]:\\/)
+  })
+
+  test('a package has one ID, whatever its letter case and separators', async () => {
+    const ws = sandbox({ 'src/group/hello/main.rs': prints(1) })
+    for (const name of ['GROUP\\HELLO', '.\\SRC\\Group\\Hello\\', 'group/hello'])
+      await ws.tpkg(`install --debug ${name}`)
+    expect((await ws.json('list')).packages.map(({ id }) => id)).toEqual(['group/hello'])
+    expect(ws.list('../cache/v1/tmp')).toEqual([])
+  })
+
+  test('a file that is in use is stored a second time', async () => {
+    const ws = sandbox({ 'src/app/main.rs': WAITS })
+    await ws.tpkg('build')
+    fs.copyFileSync(ws.built('app/app.exe'), ws.path('own.exe'))
+    const child = spawn(ws.path('own.exe'), { cwd: ws.dir })
+    await once(child.stdout, 'data')
+    let made = 0
+    const store = new Store(ws.path('blobs'), () => ws.path(`free-${made++}`))
+    const copied = await store.add(ws.path('own.exe'), true)
+    const linked = await store.add(ws.path('own.exe')).finally(() => ws.write({ stop: '' }))
+    await once(child, 'close')
+    expect(linked).toEqual(copied)
   })
 
   test('a forbidden name and confinement are refused, and the doctor wants no C compiler', async () => {

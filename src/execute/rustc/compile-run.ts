@@ -1,7 +1,8 @@
 /** One run of rustc for a unit whose result was not in the workcache: where it writes, and what is recorded of it. */
-import { readFileSync, rmSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { isWithin } from '../../files/paths'
 import { statOf, walk } from '../../files/status'
+import { os } from '../../os'
 import { fromSubpath, join } from '../../os/path'
 import type { Exit } from '../../process/run'
 import type { Trace } from '../../toolchain/trace-log'
@@ -91,7 +92,7 @@ export class CompileRun {
       const saveLink = state && keepLink(this.prepared, state, places.out)
       const keptCommand = hasUnlinkedForm(this.prepared) ? keepCommand(this.prepared, places.out) : undefined
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
-      rmSync(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`), { force: true })
+      os.removeFile(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`))
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
       const { exit, trace } =
         (await this.runRemotely(rustc, recorder, places)) ?? (await this.runHere(rustc, recorder, places, outputs))

@@ -150,7 +150,7 @@ export class IncrementalState {
 function dropMetadata(state: string): void {
   for (const crate of entriesOf(state))
     for (const { name, type } of entriesOf(join(state, crate.name)))
-      if (type === 'dir') rmSync(join(state, crate.name, name, METADATA), { force: true })
+      if (type === 'dir') remove(join(state, crate.name, name, METADATA))
 }
 
 /** Whether a message is rustc's warning that it cannot delete what `dropMetadata` has deleted already. */

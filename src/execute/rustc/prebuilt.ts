@@ -1,9 +1,9 @@
 /** Makes an installed library, and those that it was compiled against, available to a build. */
-import { copyFileSync, rmSync } from 'node:fs'
+import { copyFileSync } from 'node:fs'
 import { TpkgError } from '../../base/errors'
 import { displayPath } from '../../files/paths'
 import { statOf } from '../../files/status'
-import { CLONE } from '../../files/write'
+import { CLONE, remove } from '../../files/write'
 import { basename, extname, join } from '../../os/path'
 import type { PrebuiltUnit } from '../../unit/unit'
 import type { CopySource } from '../../workcache/restore'
@@ -32,7 +32,7 @@ export function usePrebuilt({ session, depsDir }: BuildContext, unit: PrebuiltUn
     const path = join(depsDir, name)
     // A resumed build finds the last build's copy here, which may have been truncated or written to.
     if (!isSealed(statOf(path), { size })) {
-      rmSync(path, { force: true })
+      remove(path)
       copyFileSync(installed, path, CLONE)
       seal(path)
     }

@@ -40,6 +40,7 @@ export const windows: OperatingSystem = {
   link,
   isLinkTo,
   hardLink: linkSync,
+  ignoresCase: true,
   whyForbidden,
   removeLock(path, close) {
     close()
