@@ -90,12 +90,13 @@ export class CompileRun {
     try {
       const isSeeded = seeding?.donor !== undefined && (await seeding.copy())
       const saveLink = state && keepLink(this.prepared, state, places.out)
-      const keptCommand = hasUnlinkedForm(this.prepared) ? keepCommand(this.prepared, places.out) : undefined
       // Crates that start on the new metadata must not find the code of an earlier build beside it.
       os.removeFile(join(build.depsDir, `lib${unit.crateName}-${unit.id}.rlib`))
       if (inherited.reachesMacro) build.checkoutState.unbind(unit)
-      const { exit, trace } =
-        (await this.runRemotely(rustc, recorder, places)) ?? (await this.runHere(rustc, recorder, places, outputs))
+      const remoteRun = await this.runRemotely(rustc, recorder, places)
+      const keptCommand =
+        !remoteRun && hasUnlinkedForm(this.prepared) ? keepCommand(this.prepared, places.out) : undefined
+      const { exit, trace } = remoteRun ?? (await this.runHere(rustc, recorder, places, outputs))
       this.prepared.trace = trace
       if (unit.pkg.local) build.outDirs.requireUnchanged()
       view?.forget(trace)
