@@ -16,7 +16,7 @@ const nodePrefix = join(process.execPath, isWindows ? '..' : '../..')
 
 /** The libraries that every system has. */
 const SYSTEM_LIBRARY =
-  { darwin: /^\/(usr\/lib|System)\//, win32: /^[a-z]:\\windows\\/i }[process.platform] ??
+  { darwin: /^\/(usr\/lib|System)\//, win32: /^[a-z]:\\windows\\|\\ucrtbase\.dll$/i }[process.platform] ??
   /^linux-|^(\/usr)?\/lib[^/]*\/([^/]+\/)?(ld-|lib(c|m|dl|rt|pthread|atomic|gcc_s|stdc\+\+|resolv|nss_\w+)[.-])/
 
 function refuse(problem) {
