@@ -32,13 +32,11 @@ export const NO_LOCKS = 'is on a file system that has no working locks'
  * where the worst outcome is work done twice.
  */
 export function tryLock(path: string, disposable = false): Release | undefined {
-  let db: Sqlite.Database | undefined
+  let db: Sqlite.Database
   try {
     makeDir(dirname(path))
-    db = openSqlite(path, 0)
-    db.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE')
+    db = disposable ? os.openLock(() => openExclusively(path)) : openExclusively(path)
   } catch (error) {
-    db?.close()
     const code = errno(error) ?? ''
     if (/^SQLITE_(BUSY|READONLY_DBMOVED|IOERR_FSTAT)/.test(code)) return undefined
     // On Windows, Cargo's lock keeps others from reading the file too.
@@ -50,6 +48,16 @@ export function tryLock(path: string, disposable = false): Release | undefined {
   }
   const close = (): void => void db.close()
   return disposable ? () => os.removeLock(path, close) : close
+}
+
+function openExclusively(path: string): Sqlite.Database {
+  const db = openSqlite(path, 0)
+  try {
+    return db.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE')
+  } catch (error) {
+    db.close()
+    throw error
+  }
 }
 
 /** As `tryLock`, for a lock that others may wait for. They are told who has it. */

@@ -87,6 +87,8 @@ export interface OperatingSystem {
    * held. Where there is no such lock to be had, it counts as taken. Absent where Cargo locks a file's bytes, as SQLite does.
    */
   tryFlock?(path: string): (() => void) | undefined
+  /** Opens a lock that another process may just be removing. */
+  openLock<T>(open: () => T): T
   /** Removes the file of a lock that this process holds, and calls `close` to give the lock up. */
   removeLock(path: string, close: () => void): void
 

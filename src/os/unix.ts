@@ -101,6 +101,7 @@ export const unix: OperatingSystem = {
     const { status } = spawnSync('flock', ['-n', '3'], { stdio: ['ignore', 'ignore', 'ignore', descriptor] })
     return status === 1 ? void closeSync(descriptor) : () => closeSync(descriptor)
   },
+  openLock: (open) => open(),
   removeLock(path, closeLock) {
     rmSync(path, { force: true })
     closeLock()

@@ -2,11 +2,12 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import * as fs from 'node:fs'
-import { describe, expect, test } from 'vitest'
+import { build as bundle } from 'esbuild'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { os } from '../../src/os'
-import { systemForm } from '../../src/os/path'
+import { join, systemForm } from '../../src/os/path'
 import { Store } from '../../src/workcache/store'
-import { BIN, manifest, prints, returns, sandbox, script, TRIPLE, until } from '../support/sandbox'
+import { BIN, manifest, prints, PROJECT, returns, sandbox, script, TRIPLE, until } from '../support/sandbox'
 import { IS_WINDOWS } from '../support/systems'
 
 /** It says that it runs, and then waits for the file `stop`. */
@@ -156,6 +157,22 @@ describe.runIf(IS_WINDOWS)('on Windows', () => {
     const linked = await store.add(ws.path('own.exe')).finally(() => ws.write({ stop: '' }))
     await once(child, 'close')
     expect(linked).toEqual(copied)
+  })
+
+  test('processes take turns at a lock that each of them removes', async () => {
+    const ws = sandbox()
+    const source = `import { tryLock } from './src/files/lock'; for (let i = 0; i < 1000; i++) tryLock('lock', true)?.()`
+    const outfile = join(PROJECT, 'dist', `locking-${process.pid}.js`)
+    onTestFinished(() => fs.rmSync(outfile))
+    await bundle({
+      stdin: { contents: source, resolveDir: PROJECT },
+      outfile,
+      bundle: true,
+      platform: 'node',
+      packages: 'external',
+    })
+    const runs = [1, 2, 3].map(() => ws.execAsync(process.execPath, [outfile]))
+    expect(await Promise.all(runs)).toEqual(['', '', ''])
   })
 
   test('a forbidden name and confinement are refused, and the doctor wants no C compiler', async () => {

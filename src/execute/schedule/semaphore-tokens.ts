@@ -30,9 +30,9 @@ function lastingCopy({ cache }: Session, { file, stored }: RuntimePart): string 
 }
 
 async function start(program: string, count: string, name: string): Promise<Tokens | undefined> {
-  const child = os.spawn({ program, args: [], cwd: '.' }, ['pipe', 'pipe', 'ignore'])
+  const child = attempt(() => os.spawn({ program, args: [], cwd: '.' }, ['pipe', 'pipe', 'ignore']))
+  if (!child?.stdin || !child.stdout) return undefined
   const { stdin, stdout } = child
-  if (!stdin || !stdout) return undefined
   stdin.on('error', () => undefined).write(`${count} ${name}\n`)
   const isOpen = await new Promise<boolean>((resolve) => {
     stdout.once('data', () => resolve(true))

@@ -13,16 +13,17 @@ export function isInUse(error: unknown): boolean {
   return ['EPERM', 'EACCES', 'EBUSY', 'ENOTEMPTY'].includes(errno(error) ?? '')
 }
 
-function patiently(action: () => void): void {
+/** Tries an action again while it fails in a way that `mayPass`. */
+export function patiently<T>(action: () => T, mayPass = isInUse): T {
   for (const ms of PAUSES_MS) {
     try {
       return action()
     } catch (error) {
-      if (!isInUse(error)) throw error
+      if (!mayPass(error)) throw error
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms)
     }
   }
-  action()
+  return action()
 }
 
 export function move(from: string, to: string): void {

@@ -2,10 +2,11 @@
 import { linkSync, rmSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { attempt } from '../../base/attempt'
+import { errno } from '../../base/errors'
 import type { OperatingSystem } from '../operating-system'
 import { join } from '../path'
 import { unix } from '../unix'
-import { isInUse, isLinkTo, link, move, removeFile, replaceFile } from './files'
+import { isInUse, isLinkTo, link, move, patiently, removeFile, replaceFile } from './files'
 import { whyForbidden } from './paths'
 import { dieOf, isBatchFile, killTree, quote, spawn, variablesOf } from './processes'
 
@@ -42,6 +43,8 @@ export const windows: OperatingSystem = {
   hardLink: linkSync,
   ignoresCase: true,
   whyForbidden,
+  // A file cannot be opened, nor made again, until its removal is complete.
+  openLock: (open) => patiently(open, (error) => /^SQLITE_(CANTOPEN|READONLY)$/.test(errno(error) ?? '')),
   removeLock(path, close) {
     close()
     // This fails if another process has opened it meanwhile, which then removes it.

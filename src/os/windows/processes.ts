@@ -2,8 +2,10 @@
 import { spawn as spawnProgram, spawnSync, type ChildProcess, type StdioOptions } from 'node:child_process'
 import { toNamespacedPath } from 'node:path'
 import { attempt } from '../../base/attempt'
+import { errno } from '../../base/errors'
 import type { Command, Env } from '../operating-system'
 import { join, systemForm } from '../path'
+import { patiently } from './files'
 
 /** The variables in which tpkg gives paths to compilers, scripts and programs. */
 const HOLDS_PATHS =
@@ -43,7 +45,9 @@ export function isBatchFile(program: string): boolean {
 export function spawn({ program, args, cwd, env }: Command, stdio: StdioOptions): ChildProcess {
   const file = program.length > LONGEST_PLAIN_PATH ? toNamespacedPath(program) : systemForm(program)
   const options = { cwd: systemForm(cwd), env: env && variablesForChild(env), stdio }
-  if (!isBatchFile(program)) return spawnProgram(file, args, options)
+  // Nothing has started after these errors, which a scanner's hold on a new program causes, or Wine on a busy machine.
+  const mayPass = (error: unknown): boolean => ['EBUSY', 'UNKNOWN'].includes(errno(error) ?? '')
+  if (!isBatchFile(program)) return patiently(() => spawnProgram(file, args, options), mayPass)
   // Only cmd.exe can run a batch file. This library escapes the arguments, so that they stay text.
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- Few commands need it.
   return (require('cross-spawn') as typeof spawnProgram)(file, args, options)
