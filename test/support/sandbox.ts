@@ -6,6 +6,7 @@ import { pathToFileURL } from 'node:url'
 import { promisify } from 'node:util'
 import { expect, inject, onTestFinished } from 'vitest'
 import { delimiter, dirname, join, ownForm, resolve } from '../../src/os/path'
+import { patiently } from '../../src/os/windows/files'
 import { BIN, PATH, RUSTC, TRIPLE, variablesFor } from './programs'
 import { compilesIn, scriptsIn, whyNoReport } from './report'
 import { asOnUnix, EXE, IS_WINDOWS, namesAsOnUnix, requireUnix } from './systems'
@@ -24,6 +25,9 @@ echo "compiled $crate" >> "\${TPKG_TEST_LOG:-/dev/null}"
 `
 
 const UNIX_TOOLS = /^(\/(usr|bin)\/.*|sh|bash|cc|gcc|ar|make|find|tar|mv|cp|ln|env|script|gdb|flock|openssl)$/
+
+/** On a busy machine, Wine now and then fails to start a process. */
+const starting = <T>(start: () => T) => patiently(start, (error: any) => error.code === 'UNKNOWN')
 
 export type Files = Record<string, string | Buffer | null>
 export type Env = Record<string, string | undefined>
@@ -152,10 +156,12 @@ export class Sandbox {
     fs.writeFileSync(log, '')
 
     const args = typeof command === 'string' ? command.split(' ').filter(Boolean) : command
-    const child = spawn(process.execPath, [BIN, ...args], {
-      cwd: this.path(cwd),
-      env: this.envWith({ TPKG_TEST_LOG: log, ...env }),
-    })
+    const child = starting(() =>
+      spawn(process.execPath, [BIN, ...args], {
+        cwd: this.path(cwd),
+        env: this.envWith({ TPKG_TEST_LOG: log, ...env }),
+      }),
+    )
     const text = { stdout: '', stderr: '' }
     child.stdin.end()
     child.stdout.on('data', (more) => (text.stdout += more))
