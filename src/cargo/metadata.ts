@@ -84,7 +84,8 @@ async function rawMetadata(
   const all = ['metadata', '--format-version=1', '--manifest-path', manifest, ...args]
   const raw = parseJson(await runCargo(cargo, subject, all, telling), isRawMetadata)
   if (!raw) throw new TpkgError('cargo-failed', `cannot read what \`cargo metadata\` says of ${subject}`)
-  return withOwnPaths(raw, (path) => cargo.session.reader.bystander().realpath(path))
+  const reader = cargo.session.reader.bystander()
+  return withOwnPaths(raw, (path) => reader.realpath(path))
 }
 
 async function condense(

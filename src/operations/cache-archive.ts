@@ -1,9 +1,10 @@
 import { TpkgError } from '../base/errors'
 import { displayPath } from '../files/paths'
-import { realpathOf, statOf, targetOf } from '../files/status'
+import { statOf } from '../files/status'
+import { throughLinks } from '../files/write'
 import type { Context } from '../inputs/context'
 import { userPath } from '../inputs/lookup'
-import { dirname, ownForm, resolve } from '../os/path'
+import { ownForm } from '../os/path'
 import type { CommonOptions } from '../pipeline/options'
 import { withCache } from '../pipeline/session'
 import { usedByProject } from '../travel/usage'
@@ -40,10 +41,10 @@ export function cacheExport(context: Context, options: CacheArchiveOptions): Pro
       })
     const used = await usedByProject(session)
     const isEmpty = used.results.length + used.withheld === 0
-    const isKept = isEmpty && Boolean(statOf(file)?.size)
+    const isKept = isEmpty && Boolean(stats?.size)
     const message = `no command has built anything here with this cache${isKept ? ', so the archive is left as it is' : ''}`
     if (isEmpty) session.emit({ type: 'warning', message })
-    const results = isKept ? 0 : await writeArchive(session, behindLink(file), used)
+    const results = isKept ? 0 : await writeArchive(session, throughLinks(file), used)
     return { file, size: statOf(file)?.size ?? 0, results, withheld: used.withheld }
   })
 }
@@ -59,13 +60,6 @@ export function cacheImport(context: Context, options: CacheArchiveOptions): Pro
     }
     return { file, results, problem }
   })
-}
-
-/** The path that writing to `file` would reach, even if nothing is there yet. */
-function behindLink(file: string): string {
-  if (statOf(file)) return realpathOf(file)
-  const target = targetOf(file)
-  return target === '' ? file : resolve(realpathOf(dirname(file)), target)
 }
 
 function fileOf(context: Context, { file }: CacheArchiveOptions, verb: string): string {

@@ -7,8 +7,9 @@ export const PROJECT = resolve(import.meta.dirname, '../..')
 export const BIN = join(PROJECT, 'bin/run.js')
 export const SYSROOT = ownForm(execFileSync('rustc', ['--print', 'sysroot'], { encoding: 'utf8' }).trim())
 export const RUSTC = join(SYSROOT, isWindows ? 'bin/rustc.exe' : 'bin/rustc')
-export const TRIPLE = /host: (.*)/.exec(execFileSync(RUSTC, ['-vV'], { encoding: 'utf8' }))![1]
-export const RUST_MINOR = Number(/ 1\.(\d+)/.exec(execFileSync(RUSTC, ['-V'], { encoding: 'utf8' }))![1])
+const version = execFileSync(RUSTC, ['-vV'], { encoding: 'utf8' })
+export const TRIPLE = /host: (.*)/.exec(version)![1]
+export const RUST_MINOR = Number(/ 1\.(\d+)/.exec(version)![1])
 const systemDirs = isWindows ? [process.env.PATH] : ['/usr/bin', '/bin']
 export const PATH = [join(SYSROOT, 'bin'), dirname(process.execPath), ...systemDirs].join(delimiter)
 
