@@ -4,13 +4,17 @@ import { Excerpt } from '../../src/base/excerpt'
 import { byLine } from '../../src/process/run'
 import { MACRO, project } from '../support/kinds'
 import { prints, seeded } from '../support/sandbox'
+import { IS_LINUX } from '../support/systems'
 
 /** More than a string of Node's can hold. */
 const floods = (macro: string) => `let piece = "x".repeat(1 << 20) + "\\n"; for _ in 0..520 { ${macro}!("{piece}") }`
 
+/** Where nothing is observed, the script has to say what it reads. */
+const WATCHES = IS_LINUX ? '' : 'println!("cargo:rerun-if-env-changed=FAIL");'
+
 test('a directive after a flood is obeyed, and a failure shows the end of one', async () => {
   const { ws, run } = project('cargo', prints('env!("TOLD")'), {
-    script: `${floods('print')} println!("cargo:rustc-env=TOLD=1\\ncargo:rerun-if-env-changed=FAIL"); assert!(std::env::var("FAIL").is_err(), "the last words");`,
+    script: `${floods('print')} println!("cargo:rustc-env=TOLD=1"); ${WATCHES} assert!(std::env::var("FAIL").is_err(), "the last words");`,
   })
   expect((await run()).out).toBe('1')
   const stderr = await ws.fails('build', 65, { cwd: 'one', env: { FAIL: '1' } })

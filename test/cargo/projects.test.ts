@@ -254,7 +254,7 @@ test('a very long command goes through an argument file', async () => {
     'build.rs': script('for i in 0..5000 { println!("cargo:rustc-cfg=c{i}"); }'),
   })
   const { stdout, stderr } = await ws.tpkg('run -v')
-  expect([stdout, /rustc(\.exe)? @\S+`/.test(stderr)]).toEqual(['true\n', true])
+  expect([stdout, (IS_WINDOWS ? /rustc\.exe @\S+`/ : /rustc @\S+`/).test(stderr)]).toEqual(['true\n', true])
 })
 
 test('a script that writes into its own sources settles, and runs again where its file is missing', async () => {
@@ -313,7 +313,7 @@ test.each([
     'a missing system library',
     { 'build.rs': script('println!("cargo:rustc-link-lib=absent");') },
     'build',
-    /(-labsent|absent\.lib)[^]*cannot compile `app`/,
+    IS_WINDOWS ? /absent\.lib[^]*cannot compile `app`/ : /-labsent[^]*cannot compile `app`/,
   ],
 ])('%s exits 65 with the cause', async (_, files, command, message) => {
   const ws = sandbox({ 'Cargo.toml': manifest('app'), 'src/main.rs': prints(1), ...files })

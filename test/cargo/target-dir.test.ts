@@ -54,7 +54,7 @@ test("every OUT_DIR is in target/ and lasts without the cache, and only intermed
   expect(await ws.tpkg('cargo run', { cwd: 'two' })).toMatchObject({ compiled: [], stdout: `own ${own.out_dir}\n` })
   // Without the stored files the scripts have to run again.
   for (const digest of ['own', 'fetched'].map(sha256))
-    ws.write({ [`${ws.cache}/v1/blobs/${digest.slice(0, 2)}/${digest}`]: null })
+    fs.rmSync(`${ws.cache}/v1/blobs/${digest.slice(0, 2)}/${digest}`, { force: !IS_LINUX })
   ws.write({ 'two/target': null })
   expect((await ws.tpkg('cargo build', { cwd: 'two' })).ran).toEqual(['app', 'dep'])
 

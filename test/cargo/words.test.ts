@@ -1,7 +1,7 @@
 // What `tpkg cargo` says is held against what Cargo says for the same line.
 import { expect, test } from 'vitest'
 import { manifest, sandbox } from '../support/sandbox'
-import { onUnix } from '../support/systems'
+import { IS_WINDOWS, onUnix } from '../support/systems'
 
 const FILES = {
   'Cargo.toml': manifest(
@@ -62,9 +62,8 @@ test("tpkg's own commands say `Checking`, mark tests, count warnings and say how
   expect((await ws.tpkg('check')).stderr).toContain('Warnings 1 in app v0.1.0 (bin)')
   const { stderr } = await ws.try('test --no-fail-fast')
   expect(stderr).toContain('Compiling app v0.1.0 (bin, tests)')
-  expect(stderr).toMatch(
-    /\(test `aborts`\) (were ended by signal SIGABRT|failed with exit code 3221226505)\n.*`tpkg test --test aborts`\n/,
-  )
+  const aborted = IS_WINDOWS ? 'failed with exit code 3221226505' : 'were ended by signal SIGABRT'
+  expect(stderr).toMatch(RegExp(`\\(test \`aborts\`\\) ${aborted}\n.*\`tpkg test --test aborts\`\n`))
   expect(stderr).toMatch(/\(test `fails`\) failed with exit code 101\n.*`tpkg test --test fails`\n$/)
 
   const plain = sandbox({ 'src/a/lib.rs': '#[test] fn t() { panic!() }', 'src/b/lib.rs': '' })

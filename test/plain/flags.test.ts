@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { prints, returns, sandbox, SYSROOT, TRIPLE } from '../support/sandbox'
-import { IS_LINUX, requireUnix } from '../support/systems'
+import { IS_LINUX, IS_WINDOWS, requireUnix } from '../support/systems'
 
 const APP = {
   'src/app/main.rs': prints('format!("{} {} {}", cfg!(x), cfg!(y = "1"), dep::X)'),
@@ -108,7 +108,9 @@ test('a missing compiler, target or standard library is named', async () => {
   expect(await ws.fails('build --target s390x-unknown-linux-gnu')).toMatch(
     /standard library for `s390x.*not installed[^]*rustup target add/,
   )
-  expect(await ws.fails('build --linker /no/linker')).toMatch(/linker `.*no.linker` not found/)
+  expect(await ws.fails('build --linker /no/linker')).toMatch(
+    IS_WINDOWS ? /linker `[A-Z]:.no.linker` not found/ : /linker `.no.linker` not found/,
+  )
 })
 
 test('tpkg rustc builds what its input imports, and passes on the exit code', async () => {
